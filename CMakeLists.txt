@@ -1,0 +1,27 @@
+cmake_minimum_required(VERSION 3.20)
+project(southwell VERSION 0.1.0 LANGUAGES CXX)
+
+option(SOUTHWELL_PYTHON "Build the Python modules" ${SKBUILD})
+option(SOUTHWELL_TESTS "Build the C++ tests" OFF)
+
+# The suffix finds the copy of Eigen that the cmeel-eigen package installs.
+if(NOT TARGET Eigen3::Eigen)
+  find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+endif()
+find_package(Threads REQUIRED)
+
+add_library(southwell INTERFACE)
+add_library(southwell::southwell ALIAS southwell)
+target_compile_features(southwell INTERFACE cxx_std_20)
+target_link_libraries(southwell INTERFACE Eigen3::Eigen Threads::Threads)
+target_include_directories(southwell INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>)
+
+if(SOUTHWELL_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()
+
+if(SOUTHWELL_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

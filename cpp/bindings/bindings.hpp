@@ -1,0 +1,22 @@
+#pragma once
+
+#include <pybind11/eigen.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "southwell/core/options.hpp"
+#include "southwell/matrix/matrix.hpp"
+
+namespace southwell::bindings {
+
+namespace py = pybind11;
+
+/// The call guard of every function that does real work.
+using WithoutGil = py::call_guard<py::gil_scoped_release>;
+
+void bind_core(py::module_& module);
+void bind_matrix(py::module_& module);
+void bind_losses(py::module_& module);
+void bind_problem(py::module_& module);
+
+}  // namespace southwell::bindings

@@ -1,0 +1,76 @@
+#include "bindings.hpp"
+#include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/sparse.hpp"
+
+// These views trust the layouts that `southwell._checks` has established.
+
+namespace southwell::bindings {
+
+namespace {
+
+template <class T>
+const T* data_of(const py::array& array) {
+  return static_cast<const T*>(array.data());
+}
+
+template <class Scalar>
+std::shared_ptr<Matrix> dense_view(const py::array& A, bool by_rows) {
+  const Index rows = A.shape(0), cols = A.shape(1),
+              stride = A.strides(by_rows ? 0 : 1) / A.itemsize();
+  if (by_rows)
+    return std::make_shared<DenseMatrix<Scalar, Eigen::RowMajor>>(data_of<Scalar>(A), rows, cols,
+                                                                  stride);
+  return std::make_shared<DenseMatrix<Scalar>>(data_of<Scalar>(A), rows, cols, stride);
+}
+
+template <class Scalar, class Int>
+std::shared_ptr<Matrix> sparse_view(const py::array& values, const py::array& indices,
+                                    const py::array& starts, Index rows) {
+  return std::make_shared<SparseMatrix<Scalar, Int>>(data_of<Scalar>(values), data_of<Int>(indices),
+                                                     data_of<Int>(starts), data_of<Int>(starts) + 1,
+                                                     rows, starts.size() - 1);
+}
+
+template <class Int>
+bool check_structure(const char* name, const py::array& indices, const py::array& starts,
+                     Index length) {
+  return check_compressed(name, data_of<Int>(starts), data_of<Int>(indices), starts.size() - 1,
+                          length, indices.size());
+}
+
+}  // namespace
+
+void bind_matrix(py::module_& module) {
+  py::class_<Matrix, std::shared_ptr<Matrix>>(module, "Matrix")
+      .def(
+          "require_finite", [](const Matrix& A, const char* name) { require_finite(name, A); },
+          WithoutGil());
+
+  module.def(
+      "dense_view",
+      [](const py::array& A, bool by_rows) {
+        return A.itemsize() == 4 ? dense_view<float>(A, by_rows) : dense_view<double>(A, by_rows);
+      },
+      py::keep_alive<0, 1>());
+
+  module.def(
+      "sparse_view",
+      [](const py::array& values, const py::array& indices, const py::array& starts, Index rows) {
+        const bool narrow = indices.itemsize() == 4;
+        const auto make =
+            values.itemsize() == 4
+                ? (narrow ? sparse_view<float, std::int32_t> : sparse_view<float, std::int64_t>)
+                : (narrow ? sparse_view<double, std::int32_t> : sparse_view<double, std::int64_t>);
+        return make(values, indices, starts, rows);
+      },
+      py::keep_alive<0, 1>(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>());
+
+  module.def("check_compressed",
+             [](const char* name, const py::array& indices, const py::array& starts, Index length) {
+               const auto check = indices.itemsize() == 4 ? check_structure<std::int32_t>
+                                                          : check_structure<std::int64_t>;
+               return check(name, indices, starts, length);
+             });
+}
+
+}  // namespace southwell::bindings

@@ -1,0 +1,10 @@
+#include "bindings.hpp"
+
+// The module is built once per instruction set, under the name that CMake passes in.
+PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
+  using namespace southwell::bindings;
+  bind_core(module);
+  bind_matrix(module);
+  bind_losses(module);
+  bind_problem(module);
+}

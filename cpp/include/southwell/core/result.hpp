@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "southwell/core/types.hpp"
+
+namespace southwell {
+
+enum class Status : std::uint8_t {
+  converged,
+  max_iter,
+  max_time,
+  stalled,  // at the limit of precision
+  infeasible,
+  unbounded,  // no minimiser: the objective falls for ever along a ray
+  stopped,    // by the callback
+  numerical_failure,
+};
+
+/// How good a point is.
+struct Certificate {
+  double objective = not_a_number;
+  /// An upper bound on objective minus optimum, up to rounding; infinite where none is known.
+  double gap = infinity;
+  /// The natural residual max |x - prox(x - grad f)| (Luo and Tseng 1992, eq. 11).
+  double residual = infinity;
+  /// A proven bound on the Euclidean distance from x to the solution; infinite where none is known.
+  double distance_bound = infinity;
+};
+
+struct Counts {
+  Index updates = 0;        // coordinate (or block) updates
+  Index derivatives = 0;    // partial derivatives; a whole gradient counts one per coordinate
+  Index functions = 0;      // evaluations of the smooth part
+  Index line_searches = 0;  // searches begun; each trial step counts under `functions`
+};
+
+struct HistoryEntry {
+  Index n_iter;
+  double seconds;
+  double objective;
+  double gap;
+  double residual;
+};
+
+struct Result : Certificate {
+  Vector x;
+  double intercept = 0;
+  Status status = Status::numerical_failure;
+  std::string message;
+  /// The factor by which the residual fell per iteration late in the run: an estimate, not a bound.
+  double rate = not_a_number;
+  Index n_iter = 0;
+  Counts counts;
+  std::vector<HistoryEntry> history;
+
+  bool success() const { return status == Status::converged; }
+};
+
+}  // namespace southwell

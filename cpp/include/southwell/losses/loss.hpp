@@ -1,0 +1,144 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "southwell/core/errors.hpp"
+
+namespace southwell {
+
+/// Losses work on a batch of rows at a time: on the stack, in cache and vectorised.
+inline constexpr Index batch_size = 256;
+using Batch = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, batch_size, 1>;
+
+/// The rows of a batch: `count` of them from `start` on, of all rows or of those in `listed`.
+struct Rows {
+  Index start;
+  Index count;
+  const Index* listed = nullptr;
+
+  /// These rows of a vector that has an entry for every row.
+  Batch of(const Vector& v) const {
+    if (!listed) return v.segment(start, count).array();
+    Batch picked(count);
+    for (Index k = 0; k < count; ++k) picked[k] = v[listed[start + k]];
+    return picked;
+  }
+};
+
+struct LossTerms {
+  Batch value, slope, curvature;
+};
+
+/// g(z) = sum_i w_i phi_i(z_i), with each phi_i convex and smooth on an open interval.
+///
+/// A new loss overrides `terms`; with `conjugates` it also gets a duality gap.
+class Loss {
+ public:
+  explicit Loss(Vector weights) : weights_(std::move(weights)), total_weight_(weights_.sum()) {}
+  virtual ~Loss() = default;
+
+  Index size() const { return weights_.size(); }
+  const Vector& weights() const { return weights_; }
+  double total_weight() const { return total_weight_; }
+
+  /// phi and its first two derivatives. The value is infinite outside the domain.
+  virtual void terms(const Rows& rows, const Batch& z, LossTerms& out) const = 0;
+
+  virtual bool has_conjugate() const { return false; }
+  /// phi*(s), for slopes s within `slopes`.
+  virtual Batch conjugates(const Rows& rows, const Batch& /*s*/) const {
+    return Batch::Constant(rows.count, infinity);
+  }
+  /// The limits of phi_i' at the two ends of its domain, which bound the domain of phi_i*. A limit
+  /// of 0 means that the row's loss falls for ever that way, as for a class that can be separated.
+  virtual Interval slopes(Index /*row*/) const { return {}; }
+
+  virtual bool is_quadratic() const { return false; }
+  /// A guess at the constant c that minimises g(z + c).
+  virtual double best_shift(const Vector& /*z*/) const { return 0; }
+
+  /// Returns g(z), and fills in its gradient and the diagonal of its Hessian.
+  double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const {
+    return evaluate(nullptr, z, gradient, curvature);
+  }
+
+  /// The same over the listed rows only; the three vectors have one entry for each of them.
+  double evaluate(const Indices& rows, const VectorView& z, VectorRef gradient,
+                  VectorRef curvature) const {
+    return evaluate(rows.data(), z, gradient, curvature);
+  }
+
+  /// g*(scale * u), infinite outside its domain.
+  double conjugate(const Vector& u, double scale) const {
+    double sum = 0;
+    for (Index start = 0; start < size(); start += batch_size) {
+      const Rows rows{start, std::min(batch_size, size() - start)};
+      const Batch w = rows.of(weights_);
+      Batch s = scale * rows.of(u) / w;
+      for (Index k = 0; k < rows.count; ++k) {
+        const double inside = slopes(start + k).clip(w[k] > 0 ? s[k] : 0);
+        if (w[k] > 0 && !(std::abs(inside - s[k]) <= 8 * epsilon * std::abs(inside)))
+          return infinity;
+        s[k] = inside;
+      }
+      sum += weigh(w, conjugates(rows, s)).sum();
+    }
+    return sum;
+  }
+
+ protected:
+  /// The weights of a mean over `y`: equal if `sample_weight` is empty.
+  static Vector mean_weights(const Vector& y, const Vector& sample_weight) {
+    require(y.size() > 0, "y is empty; it needs one entry per row of A");
+    require_finite("y", y);
+    if (sample_weight.size() == 0)
+      return Vector::Constant(y.size(), 1.0 / static_cast<double>(y.size()));
+    require_size("sample_weight", sample_weight.size(), y.size(), "entry of y");
+    require_each(
+        "sample_weight", sample_weight, [](double w) { return w >= 0 && w < infinity; },
+        "weights must be finite and at least 0");
+    const double largest = sample_weight.maxCoeff();
+    require(largest > 0, "sample_weight is all zero; at least one row needs a positive weight");
+    return sample_weight / largest / (sample_weight / largest).sum();
+  }
+
+  /// log(1 + x) for x > -1, twice as fast as Eigen's, which is not vectorised.
+  static Batch log1p(const Batch& x) {
+    const Batch sum = 1 + x;
+    return sum.log() + (x - (sum - 1)) / sum;
+  }
+
+ private:
+  /// A row without weight counts for nothing, even where its term is not finite.
+  static Batch weigh(const Batch& w, const Batch& term) {
+    Batch out(w.size());
+    for (Index k = 0; k < w.size(); ++k) {
+      const double product = w[k] * term[k];
+      out[k] = w[k] > 0 ? product : 0;
+    }
+    return out;
+  }
+
+  double evaluate(const Index* listed, const VectorView& z, VectorRef& gradient,
+                  VectorRef& curvature) const {
+    double sum = 0;
+    LossTerms out;
+    for (Index start = 0; start < z.size(); start += batch_size) {
+      const Rows rows{start, std::min(batch_size, z.size() - start), listed};
+      const Batch w = rows.of(weights_);
+      terms(rows, z.segment(start, rows.count).array(), out);
+      sum += weigh(w, out.value).sum();
+      gradient.segment(start, rows.count) = weigh(w, out.slope).matrix();
+      curvature.segment(start, rows.count) = weigh(w, out.curvature).matrix();
+    }
+    return sum;
+  }
+
+  Vector weights_;
+  double total_weight_;
+};
+
+using LossPtr = std::shared_ptr<const Loss>;
+
+}  // namespace southwell

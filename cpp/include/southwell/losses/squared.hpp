@@ -1,0 +1,38 @@
+#pragma once
+
+#include "southwell/losses/loss.hpp"
+
+namespace southwell {
+
+/// The weighted mean of (z - y)^2 / 2.
+class Squared final : public Loss {
+ public:
+  explicit Squared(Vector y, const Vector& sample_weight = {})
+      : Loss(mean_weights(y, sample_weight)), y_(std::move(y)) {
+    require_each(
+        "y", y_, [](double value) { return std::abs(value) < 1e140; },
+        "that is too large to be squared: rescale y");
+    const double largest = y_.cwiseAbs().maxCoeff();
+    require(largest == 0 || largest > 1e-140, "y is at most ", largest,
+            " in size, too small to be squared: rescale it");
+  }
+
+  void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
+    out.slope = z - rows.of(y_);
+    out.value = 0.5 * out.slope.square();
+    out.curvature.setOnes(rows.count);
+  }
+
+  bool has_conjugate() const override { return true; }
+  Batch conjugates(const Rows& rows, const Batch& s) const override {
+    return s * (0.5 * s + rows.of(y_));
+  }
+
+  bool is_quadratic() const override { return true; }
+  double best_shift(const Vector& z) const override { return weights().dot(y_ - z); }
+
+ private:
+  Vector y_;
+};
+
+}  // namespace southwell

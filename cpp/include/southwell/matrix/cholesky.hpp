@@ -1,0 +1,164 @@
+#pragma once
+
+#include <utility>
+
+#include "southwell/core/threads.hpp"
+#include "southwell/matrix/product.hpp"
+
+namespace southwell {
+
+/// The factor R of a positive definite H = R'R whose rows and columns come and go.
+class Cholesky {
+ public:
+  Index size() const { return size_; }
+
+  /// The work of growing a factor from one size to another.
+  static double append_cost(Index from, Index to) {
+    const auto a = static_cast<double>(from), b = static_cast<double>(to);
+    return 1.7 * cost::blocked * (b * b * b - a * a * a) / 6 + (b - a) * (a + b) * 10;
+  }
+
+  /// The work of removing one row and column from a factor of this size, on average.
+  static double remove_cost(Index size) { return 0.8 * square(static_cast<double>(size)); }
+
+  /// Adds rows and columns to H. `columns` holds the new columns down to the diagonal. Returns
+  /// false, with nothing added, if H would not be positive definite.
+  bool append(const Dense& columns, Threads& threads) {
+    constexpr Index step = 256;
+    const Index start = size_, end = columns.rows();
+    reserve(end);
+    for (Index first = start; first < end; first += step) {
+      const Index count = std::min(step, end - first);
+      for (Index j = first; j < first + count; ++j) {
+        std::copy_n(&columns(0, j - start), first + count, &R_(0, j));
+      }
+      const double work = append_cost(first, first + count);
+      threads.for_ranges(count, step / 2, work, [&](Index offset, Index width) {
+        forward_substitute(0, first, first + offset, width);
+      });
+      if (!factor_corner(0, first, count)) return false;
+    }
+    size_ = end;
+    return true;
+  }
+
+  /// Keeps the leading rows and columns only.
+  void truncate(Index size) { size_ = size; }
+
+  /// Removes the rows and columns at the rising `places`. The work grows with the distance from the
+  /// end, so entries that may leave belong there.
+  void remove(const Indices& places, Threads& threads) {
+    for (auto place = places.rbegin(); place != places.rend(); ++place) {
+      remove(*place);
+      threads.spend(remove_cost(size_));
+    }
+  }
+
+  /// Overwrites b with the solution of H x = b.
+  void solve(Vector& b) const {
+    for (Index j = 0; j < size_; ++j)
+      b[j] = (b[j] - kernels::dot(&R_(0, j), b.data(), j)) / R_(j, j);
+    for (Index j = size_ - 1; j >= 0; --j) {
+      b[j] /= R_(j, j);
+      kernels::add(&R_(0, j), -b[j], b.data(), j);
+    }
+  }
+
+ private:
+  static constexpr Index leaf = 24;  // below this the recursions use plain loops
+
+  kernels::Panel panel(Index top, Index left, Index count) const {
+    return {&R_(top, left), R_.rows(), count};
+  }
+
+  void reserve(Index size) {
+    if (size <= R_.cols()) return;
+    const Index capacity = size + size / 4;
+    // An odd number of cache lines per column spreads the columns over the cache.
+    Dense larger(8 * ((capacity + 7) / 8 | 1), capacity);
+    for (Index j = 0; j < size_; ++j) std::copy_n(&R_(0, j), j + 1, &larger(0, j));
+    R_ = std::move(larger);
+  }
+
+  void substitute_directly(Index top, Index bottom, Index left, Index width) {
+    for (Index i = top; i < bottom; ++i) {
+      const double inverse = 1 / R_(i, i);
+      Index j = left;
+      for (; j + 4 <= left + width; j += 4) {
+        std::array<double, 4> sums{};
+        kernels::dot<double>({&R_(top, j), &R_(top, j + 1), &R_(top, j + 2), &R_(top, j + 3)},
+                             &R_(top, i), i - top, sums.data());
+        for (Index k = 0; k < 4; ++k) R_(i, j + k) = (R_(i, j + k) - sums[k]) * inverse;
+      }
+      for (; j < left + width; ++j) {
+        R_(i, j) = (R_(i, j) - kernels::dot(&R_(top, i), &R_(top, j), i - top)) * inverse;
+      }
+    }
+  }
+
+  /// Solves for rows `top` to `bottom` of `width` columns, given that the rows above are done with.
+  void forward_substitute(Index top, Index bottom, Index left, Index width) {
+    if (bottom - top <= leaf || width < 4) return substitute_directly(top, bottom, left, width);
+    const Index half = (bottom - top + leaf) / (2 * leaf) * leaf, middle = top + half;
+    forward_substitute(top, middle, left, width);
+    kernels::add_product(-1, panel(top, middle, bottom - middle), panel(top, left, width), half,
+                         &R_(middle, left), R_.rows());
+    forward_substitute(middle, bottom, left, width);
+  }
+
+  /// Factors the diagonal block at `first`, after subtracting what rows `top` to `first` explain.
+  bool factor_corner(Index top, Index first, Index count) {
+    const kernels::Panel above = panel(top, first, count);
+    kernels::add_product(-1, above, above, first - top, &R_(first, first), R_.rows(),
+                         kernels::Part::upper);
+    if (count > leaf) {
+      const Index half = count / 2;
+      if (!factor_corner(first, first, half)) return false;
+      forward_substitute(first, first + half, first + half, count - half);
+      return factor_corner(first, first + half, count - half);
+    }
+    for (Index j = first; j < first + count; ++j) {
+      forward_substitute(first, j, j, 1);
+      const double pivot = R_(j, j) - kernels::dot(&R_(first, j), &R_(first, j), j - first);
+      if (!(pivot > 0)) return false;
+      R_(j, j) = std::sqrt(pivot);
+    }
+    return true;
+  }
+
+  /// Shifting the later columns left leaves one entry below each diagonal, which Givens rotations
+  /// clear. Several columns go through the rotations together, since each alone is a serial chain.
+  void remove(Index place) {
+    constexpr Index together = 8;
+    --size_;
+    Vector cosines(size_), sines(size_);
+    const auto rotate = [&](Index i, Index j, double& carried) {
+      const double below = R_(i + 1, j + 1);
+      R_(i, j) = cosines[i] * carried + sines[i] * below;
+      carried = cosines[i] * below - sines[i] * carried;
+    };
+    for (Index left = place; left < size_; left += together) {
+      const Index count = std::min(together, size_ - left);
+      std::array<double, together> carried{};
+      for (Index k = 0; k < count; ++k) {
+        std::copy_n(&R_(0, left + k + 1), place, &R_(0, left + k));
+        carried[k] = R_(place, left + k + 1);
+      }
+      for (Index i = place; i < left; ++i) {
+        for (Index k = 0; k < count; ++k) rotate(i, left + k, carried[k]);
+      }
+      for (Index k = 0, j = left; k < count; ++k, ++j) {
+        for (Index i = left; i < j; ++i) rotate(i, j, carried[k]);
+        const double below = R_(j + 1, j + 1);
+        R_(j, j) = std::sqrt(square(carried[k]) + square(below));
+        cosines[j] = carried[k] / R_(j, j);
+        sines[j] = below / R_(j, j);
+      }
+    }
+  }
+
+  Dense R_;
+  Index size_ = 0;
+};
+
+}  // namespace southwell

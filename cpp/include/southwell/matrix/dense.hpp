@@ -1,0 +1,206 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "southwell/matrix/matrix.hpp"
+#include "southwell/matrix/product.hpp"
+
+namespace southwell {
+
+/// A view of dense data as contiguous lines: columns, or rows if `Order` is Eigen::RowMajor.
+template <class Scalar, int Order = Eigen::ColMajor>
+class DenseMatrix final : public Matrix {
+  static constexpr bool by_rows = Order == Eigen::RowMajor;
+
+ public:
+  /// `stride` is the distance from one line to the next. `owner`, if given, keeps the data alive.
+  DenseMatrix(const Scalar* data, Index rows, Index cols, Index stride,
+              std::shared_ptr<const void> owner = {})
+      : Matrix(rows, cols), data_(data), stride_(stride), owner_(std::move(owner)) {}
+
+  bool has_fast_columns() const override { return !by_rows; }
+  Index stored(Index /*j*/) const override { return rows(); }
+  double pass_cost() const override {
+    return static_cast<double>(lines()) * (static_cast<double>(length()) + cost::visit);
+  }
+  double gram_entry_cost() const override { return cost::blocked * static_cast<double>(rows()); }
+
+  double dot(Index j, const double* v) const override {
+    if constexpr (!by_rows) return kernels::dot(line(j), v, rows());
+    double sum = 0;
+    for (Index i = 0; i < rows(); ++i) sum += at(i, j) * v[i];
+    return sum;
+  }
+
+  void add_column(Index j, double step, const double* weights, double* v) const override {
+    if constexpr (by_rows) {
+      for (Index i = 0; i < rows(); ++i) v[i] += step * (weights ? weights[i] : 1) * at(i, j);
+    } else if (weights) {
+      kernels::add(line(j), step, weights, v, rows());
+    } else {
+      kernels::add(line(j), step, v, rows());
+    }
+  }
+
+  void read_column(Index j, Column& column) const override {
+    column.rows.resize(rows());
+    column.values.resize(rows());
+    std::iota(column.rows.begin(), column.rows.end(), Index{0});
+    for (Index i = 0; i < rows(); ++i) column.values[i] = at(i, j);
+  }
+
+  Vector multiply(const VectorView& x, Threads& threads) const override {
+    return by_rows ? dot_lines(x, threads) : combine_lines(x, threads);
+  }
+
+  Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
+    return by_rows ? combine_lines(v, threads) : dot_lines(v, threads);
+  }
+
+  Moments moments(const VectorView& weights, Threads& threads) const override {
+    if constexpr (by_rows) {
+      const Dense both = sum_over_lines(2, threads, [&](Index i, Index end, Index j, auto out) {
+        for (; i < end; ++i) {
+          kernels::add_moments(line(i) + j, weights[i], out.rows(), &out(0, 0), &out(0, 1));
+        }
+      });
+      return {both.col(0), both.col(1)};
+    }
+    Moments out{Vector(cols()), Vector(cols())};
+    threads.for_ranges(cols(), lines_per_task(), pass_cost(), [&](Index start, Index count) {
+      for (Index j = start; j < start + count; ++j) {
+        kernels::moments(line(j), weights.data(), rows(), out.sums[j], out.squares[j]);
+      }
+    });
+    return out;
+  }
+
+  Dense gram(const Indices& columns, Index first, const VectorView& weights,
+             Threads& threads) const override {
+    constexpr Index depth = 376;  // rows weighted at a time, so that the copy stays small
+    const Index size = std::ssize(columns), stride = (std::min(depth, rows()) + 7) / 8 * 8;
+    Dense product = Dense::Zero(size, size - first);
+    Vector panel(stride * size);
+    for (Index top = 0; top < rows(); top += depth) {
+      const Index height = std::min(depth, rows() - top);
+      const Vector roots = weights.segment(top, height).cwiseSqrt();
+      for (Index k = 0; k < size; ++k) {
+        double* __restrict out = &panel[k * stride];
+        const Scalar* in = &at(top, columns[k]);
+        for (Index i = 0; i < height; ++i) out[i] = roots[i] * in[by_rows ? i * stride_ : i];
+      }
+      const double work = cost::blocked * static_cast<double>(height * product.size());
+      threads.for_ranges(size - first, 128, work, [&](Index start, Index count) {
+        kernels::add_product(1, {panel.data(), stride, first + start + count},
+                             {&panel[(first + start) * stride], stride, count}, height,
+                             &product(0, start), size, kernels::Part::upper);
+      });
+    }
+    return product;
+  }
+
+  MatrixPtr select(const Indices& columns, const Vector& shifts, Threads& threads) const override {
+    if (shifts.size() > 0) return copy<double>(columns, shifts, threads);
+    if constexpr (by_rows) return copy<Scalar>(columns, Vector::Zero(std::ssize(columns)), threads);
+    auto view = std::make_shared<DenseMatrix>(data_, rows(), std::ssize(columns), stride_, owner_);
+    for (const Index j : columns) view->picked_.push_back(line(j));
+    return view;
+  }
+
+ private:
+  Index lines() const { return by_rows ? rows() : cols(); }
+  Index length() const { return by_rows ? cols() : rows(); }
+  Index lines_per_task() const { return 4 * (1 + 32768 / (length() + 1)); }
+  const Scalar* line(Index k) const { return picked_.empty() ? data_ + k * stride_ : picked_[k]; }
+  const Scalar& at(Index i, Index j) const { return by_rows ? line(i)[j] : line(j)[i]; }
+
+  Vector dot_lines(const VectorView& v, Threads& threads) const {
+    Vector out(lines());
+    threads.for_ranges(lines(), lines_per_task(), pass_cost(), [&](Index k, Index count) {
+      const Index end = k + count;
+      for (; k + 4 <= end; k += 4) {
+        kernels::dot<Scalar>({line(k), line(k + 1), line(k + 2), line(k + 3)}, v.data(), length(),
+                             &out[k]);
+      }
+      for (; k < end; ++k) out[k] = kernels::dot(line(k), v.data(), length());
+    });
+    return out;
+  }
+
+  Vector combine_lines(const VectorView& steps, Threads& threads) const {
+    return sum_over_lines(1, threads, [&](Index k, Index end, Index offset, auto out) {
+      kernels::Four<Scalar> batch{};
+      std::array<double, 4> factors{};
+      Index held = 0;
+      for (; k < end; ++k) {
+        if (steps[k] == 0 && !by_rows) continue;
+        batch[held] = line(k) + offset;
+        factors[held] = steps[k];
+        held = (held + 1) % 4;
+        if (held == 0) kernels::add(batch, factors, out.data(), out.rows());
+      }
+      for (Index r = 0; r < held; ++r) kernels::add(batch[r], factors[r], out.data(), out.rows());
+    });
+  }
+
+  /// Sums `outputs` vectors over the lines. add(first line, end line, offset, out) covers one tile:
+  /// long lines are cut into segments, and short ones into groups whose sums are added in order.
+  template <class Add>
+  Dense sum_over_lines(Index outputs, Threads& threads, Add add) const {
+    constexpr Index segment = 2048;
+    const Index segments = (length() + segment - 1) / segment;
+    const Index groups =
+        std::clamp(lines() / lines_per_task(), Index{1}, 1 + 16 / std::max(segments, Index{1}));
+    Dense sums = Dense::Zero(length(), outputs * groups);
+    threads.for_each(segments * groups, pass_cost(), [&](Index task) {
+      const Index group = task / segments, offset = task % segments * segment;
+      add(lines() * group / groups, lines() * (group + 1) / groups, offset,
+          sums.block(offset, group * outputs, std::min(segment, length() - offset), outputs));
+    });
+    if (groups == 1) return sums;
+    for (Index g = 1; g < groups; ++g)
+      sums.leftCols(outputs) += sums.middleCols(g * outputs, outputs);
+    return sums.leftCols(outputs);
+  }
+
+  template <class Target>
+  MatrixPtr copy(const Indices& columns, const Vector& shifts, Threads& threads) const {
+    const Index count = std::ssize(columns);
+    auto data = std::make_shared<Eigen::MatrixX<Target>>(rows(), count);
+    const double work = cost::sparse * static_cast<double>(data->size());
+    threads.for_ranges(rows(), by_rows ? 16 : 4096, work, [&](Index top, Index height) {
+      for (Index k = 0; k < count; ++k) {
+        for (Index i = top; i < top + height; ++i) {
+          (*data)(i, k) = static_cast<Target>(at(i, columns[k]) - shifts[k]);
+        }
+      }
+    });
+    return std::make_shared<DenseMatrix<Target>>(data->data(), rows(), count, rows(), data);
+  }
+
+  const Scalar* data_;
+  Index stride_;
+  std::shared_ptr<const void> owner_;
+  std::vector<const Scalar*> picked_;  // the columns of a selection
+};
+
+/// A view of an Eigen matrix, map or block, which must outlive it.
+template <class Derived>
+MatrixPtr view(const Eigen::DenseBase<Derived>& matrix) {
+  const Derived& A = matrix.derived();
+  require(A.innerStride() == 1, "A must have contiguous rows or columns; copy it with eval()");
+  constexpr int order = Derived::IsRowMajor ? Eigen::RowMajor : Eigen::ColMajor;
+  return std::make_shared<DenseMatrix<typename Derived::Scalar, order>>(A.data(), A.rows(),
+                                                                        A.cols(), A.outerStride());
+}
+
+/// Takes a temporary matrix over, where a view would dangle.
+template <class Scalar, int Order>
+MatrixPtr view(Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Order>&& matrix) {
+  auto A = std::make_shared<std::decay_t<decltype(matrix)>>(std::move(matrix));
+  return std::make_shared<DenseMatrix<Scalar, Order>>(A->data(), A->rows(), A->cols(),
+                                                      A->outerStride(), A);
+}
+
+}  // namespace southwell

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <memory>
+
+#include "southwell/core/errors.hpp"
+#include "southwell/core/threads.hpp"
+#include "southwell/core/types.hpp"
+
+namespace southwell {
+
+class Matrix;
+using MatrixPtr = std::shared_ptr<const Matrix>;
+
+/// Weighted sums over the rows, one for each column.
+struct Moments {
+  Vector sums;     // sum_i w_i a_ij
+  Vector squares;  // sum_i w_i a_ij^2
+};
+
+/// The stored entries of one column, by rising row.
+struct Column {
+  Indices rows;
+  std::vector<double> values;
+};
+
+/// What the methods may ask of a matrix, whatever its scalar type and storage.
+class Matrix {
+ public:
+  Matrix(Index rows, Index cols) : rows_(rows), cols_(cols) {}
+  virtual ~Matrix() = default;
+
+  Index rows() const { return rows_; }
+  Index cols() const { return cols_; }
+
+  /// False for row-major storage: single columns are slow there, and `select` makes them fast.
+  virtual bool has_fast_columns() const { return true; }
+  /// Stored entries of column j.
+  virtual Index stored(Index j) const = 0;
+  /// The work of one product with the whole matrix.
+  virtual double pass_cost() const = 0;
+  /// The work of one entry of `gram`, on average.
+  virtual double gram_entry_cost() const = 0;
+
+  /// a_j' v.
+  virtual double dot(Index j, const double* v) const = 0;
+  /// v += step * a_j, or step * weights .* a_j when `weights` is not null.
+  virtual void add_column(Index j, double step, const double* weights, double* v) const = 0;
+  /// Overwrites `column`, reusing its memory.
+  virtual void read_column(Index j, Column& column) const = 0;
+
+  /// A x. Column-major storage skips the zeros of x.
+  virtual Vector multiply(const VectorView& x, Threads& threads) const = 0;
+  /// A' v.
+  virtual Vector multiply_transposed(const VectorView& v, Threads& threads) const = 0;
+  virtual Moments moments(const VectorView& weights, Threads& threads) const = 0;
+  /// Columns `first` onwards of B' diag(weights) B, where B is the listed columns and weights >= 0.
+  /// Only entries on and above the diagonal of the whole product are meaningful.
+  virtual Dense gram(const Indices& columns, Index first, const VectorView& weights,
+                     Threads& threads) const = 0;
+
+  /// The listed columns with fast access, less `shifts` (one for each) unless that is empty. A
+  /// view where the storage allows, so it must not outlive the data.
+  virtual MatrixPtr select(const Indices& columns, const Vector& shifts,
+                           Threads& threads) const = 0;
+
+ private:
+  Index rows_;
+  Index cols_;
+};
+
+/// Throws for the first NaN or infinity. Only columns whose `summary` (any sum over their entries)
+/// is not finite are read.
+inline void require_finite(const char* name, const Matrix& A, const VectorView& summary) {
+  Column column;
+  for (Index j = 0; j < A.cols(); ++j) {
+    if (std::isfinite(summary[j])) continue;
+    A.read_column(j, column);
+    for (Index k = 0; k < std::ssize(column.rows); ++k) {
+      require(std::isfinite(column.values[k]), name, "[", column.rows[k], ", ", j, "] is ",
+              column.values[k], "; every entry must be finite: drop or impute it");
+    }
+  }
+}
+
+inline void require_finite(const char* name, const Matrix& A) {
+  Threads serial;
+  require_finite(name, A, A.multiply_transposed(Vector::Zero(A.rows()), serial));
+}
+
+}  // namespace southwell

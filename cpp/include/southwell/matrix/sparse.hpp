@@ -1,0 +1,270 @@
+#pragma once
+
+#include <Eigen/SparseCore>
+#include <cstdint>
+#include <memory>
+#include <utility>
+
+#include "southwell/matrix/matrix.hpp"
+
+namespace southwell {
+
+/// Throws unless compressed storage with `lines` lines of `length` places and `capacity` entries is
+/// safe to read. Returns whether it is also canonical: indices rise strictly within each line.
+template <class Int>
+bool check_compressed(const char* name, const Int* starts, const Int* indices, Index lines,
+                      Index length, Index capacity) {
+  require(starts[0] == 0, name, " is corrupt: indptr[0] is ", starts[0], ", not 0");
+  for (Index j = 0; j < lines; ++j) {
+    require(starts[j] <= starts[j + 1] && starts[j + 1] <= capacity, name, " is corrupt: indptr[",
+            j + 1, "] is ", starts[j + 1], ", outside ", starts[j], " to ", capacity);
+  }
+  const Index size = starts[lines];
+  if (size == 0) return true;
+  // Flat loops vectorise; the indices are canonical if they only ever fall where a line starts.
+  Int least = indices[0], most = indices[0], falls = 0;
+  for (Index k = 1; k < size; ++k) {
+    least = std::min(least, indices[k]);
+    most = std::max(most, indices[k]);
+    falls += static_cast<Int>(indices[k] <= indices[k - 1]);
+  }
+  for (Index k = 0; (least < 0 || most >= length) && k < size; ++k) {
+    require(0 <= indices[k] && indices[k] < length, name, " is corrupt: indices[", k, "] is ",
+            indices[k], ", outside 0 to ", length - 1);
+  }
+  for (Index j = 1; j < lines; ++j) {
+    const Index k = std::min<Index>(starts[j], size - 1);
+    const bool opens_line = k > 0 && starts[j] < starts[j + 1];
+    falls -= static_cast<Int>(opens_line & (indices[k] <= indices[std::max(k, Index{1}) - 1]));
+  }
+  return falls == 0;
+}
+
+/// A view of canonical compressed sparse columns.
+template <class Scalar, class Int>
+class SparseMatrix final : public Matrix {
+ public:
+  /// Column j is entries starts[j] to ends[j] - 1. `owner`, if given, keeps the arrays alive.
+  SparseMatrix(const Scalar* values, const Int* indices, const Int* starts, const Int* ends,
+               Index rows, Index cols, std::shared_ptr<const void> owner = {})
+      : Matrix(rows, cols),
+        values_(values),
+        indices_(indices),
+        starts_(starts),
+        ends_(ends),
+        owner_(std::move(owner)) {
+    for (Index j = 0; j < cols; ++j) entries_ += ends[j] - starts[j];
+  }
+
+  Index stored(Index j) const override { return ends_[j] - starts_[j]; }
+  double pass_cost() const override {
+    return cost::sparse * static_cast<double>(entries_) + cost::visit * static_cast<double>(cols());
+  }
+  double gram_entry_cost() const override {
+    const double size = std::max(static_cast<double>(cols()), 1.0);
+    const double per_column = static_cast<double>(entries_) / size;
+    // Pairs that share a row, twice what an even spread would give; then the passes that list rows.
+    const double pairs = 2 * square(per_column) / static_cast<double>(rows());
+    return 2 + cost::sparse * pairs + 2 * cost::visit * per_column / size;
+  }
+
+  double dot(Index j, const double* v) const override {
+    double even = 0, odd = 0;
+    Index k = starts_[j];
+    for (const Index end = ends_[j]; k + 1 < end; k += 2) {
+      even += values_[k] * v[indices_[k]];
+      odd += values_[k + 1] * v[indices_[k + 1]];
+    }
+    if (k < ends_[j]) even += values_[k] * v[indices_[k]];
+    return even + odd;
+  }
+
+  void add_column(Index j, double step, const double* weights, double* v) const override {
+    const Index end = ends_[j];
+    if (weights) {
+      for (Index k = starts_[j]; k < end; ++k) {
+        v[indices_[k]] += step * values_[k] * weights[indices_[k]];
+      }
+    } else {
+      for (Index k = starts_[j]; k < end; ++k) v[indices_[k]] += step * values_[k];
+    }
+  }
+
+  void read_column(Index j, Column& column) const override {
+    column.rows.assign(indices_ + starts_[j], indices_ + ends_[j]);
+    column.values.assign(values_ + starts_[j], values_ + ends_[j]);
+  }
+
+  Vector multiply(const VectorView& x, Threads& threads) const override {
+    Vector out = Vector::Zero(rows());
+    for (Index j = 0; j < cols(); ++j) {
+      if (x[j] == 0) continue;
+      add_column(j, x[j], nullptr, out.data());
+      threads.spend(cost::sparse * static_cast<double>(stored(j)));
+    }
+    return out;
+  }
+
+  Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
+    Vector out(cols());
+    for_columns(threads, [&](Index j) { out[j] = dot(j, v.data()); });
+    return out;
+  }
+
+  Moments moments(const VectorView& weights, Threads& threads) const override {
+    Moments out{Vector(cols()), Vector(cols())};
+    for_columns(threads, [&](Index j) {
+      double sum = 0, squares = 0;
+      for (Index k = starts_[j]; k < ends_[j]; ++k) {
+        const double weighted = weights[indices_[k]] * values_[k];
+        sum += weighted;
+        squares += weighted * values_[k];
+      }
+      out.sums[j] = sum;
+      out.squares[j] = squares;
+    });
+    return out;
+  }
+
+  /// Takes a band of rows at a time, so that its lists stay in cache.
+  Dense gram(const Indices& columns, Index first, const VectorView& weights,
+             Threads& threads) const override {
+    const Index size = std::ssize(columns);
+    Indices from(size), to(size);
+    Index total = 0;
+    for (Index place = 0; place < size; ++place) {
+      to[place] = starts_[columns[place]];
+      total += stored(columns[place]);
+    }
+    Dense product = Dense::Zero(size, size - first);
+    const Index height = 1 + rows() / (1 + total / std::max(Index{16384}, product.size() / 4));
+    RowLists lists;
+    for (Index top = 0; top < rows(); top += height) {
+      from = to;
+      for (Index place = 0; place < size; ++place) {
+        const auto end = std::lower_bound(indices_ + from[place], indices_ + ends_[columns[place]],
+                                          top + height);
+        to[place] = end - indices_;
+      }
+      lists.reset(indices_, from, to, top, height);
+      // Each column joins the lists in turn, so it meets only itself and those before it.
+      for (Index place = 0; place < size; ++place) {
+        double* out = place < first ? nullptr : &product(0, place - first);
+        for (Index k = from[place]; k < to[place]; ++k) {
+          const Index i = indices_[k];
+          auto& [begin, end] = lists.spans[i - top];
+          *end++ = {values_[k], static_cast<std::int32_t>(place)};
+          if (!out) continue;
+          const double factor = weights[i] * values_[k];
+          for (const auto* entry = begin; entry != end; ++entry)
+            out[entry->place] += factor * entry->value;
+        }
+        threads.spend(cost::visit * static_cast<double>(to[place] - from[place]));
+      }
+    }
+    return product;
+  }
+
+  MatrixPtr select(const Indices& columns, const Vector& shifts,
+                   Threads& /*threads*/) const override {
+    if (shifts.size() > 0) return shifted_copy(columns, shifts);
+    const Index count = std::ssize(columns);
+    auto held = std::make_shared<std::pair<std::vector<Int>, std::shared_ptr<const void>>>(
+        std::vector<Int>(2 * count), owner_);
+    Int* limits = held->first.data();
+    for (Index k = 0; k < count; ++k) {
+      limits[k] = starts_[columns[k]];
+      limits[count + k] = ends_[columns[k]];
+    }
+    return std::make_shared<SparseMatrix>(values_, indices_, limits, limits + count, rows(), count,
+                                          held);
+  }
+
+ private:
+  /// Empty lists, one for each row of a band, with room for entries from[c] to to[c] - 1 of each c.
+  struct RowLists {
+    struct Entry {
+      Scalar value;
+      std::int32_t place;
+    };
+    std::vector<Entry> entries;
+    std::vector<std::pair<Entry*, Entry*>> spans;
+    Indices counts;
+
+    void reset(const Int* indices, const Indices& from, const Indices& to, Index top,
+               Index height) {
+      counts.assign(height + 1, 0);
+      for (Index c = 0; c < std::ssize(from); ++c) {
+        for (Index k = from[c], end = to[c]; k < end; ++k) ++counts[indices[k] - top + 1];
+      }
+      std::partial_sum(counts.begin(), counts.end(), counts.begin());
+      entries.resize(counts.back());
+      spans.resize(height);
+      for (Index i = 0; i < height; ++i)
+        spans[i].first = spans[i].second = entries.data() + counts[i];
+    }
+  };
+
+  template <class Visit>
+  void for_columns(Threads& threads, Visit visit) const {
+    const Index per_task = 1 + 65536 * cols() / (entries_ + cols() + 1);
+    threads.for_ranges(cols(), per_task, pass_cost(), [&](Index start, Index count) {
+      for (Index j = start; j < start + count; ++j) visit(j);
+    });
+  }
+
+  /// A shifted column is stored in full; the others stay sparse.
+  MatrixPtr shifted_copy(const Indices& columns, const Vector& shifts) const {
+    struct Arrays {
+      std::vector<double> values;
+      std::vector<std::int64_t> indices, starts{0};
+    };
+    auto out = std::make_shared<Arrays>();
+    for (Index place = 0; place < shifts.size(); ++place) {
+      const Index j = columns[place];
+      if (shifts[place] == 0) {
+        out->values.insert(out->values.end(), values_ + starts_[j], values_ + ends_[j]);
+        out->indices.insert(out->indices.end(), indices_ + starts_[j], indices_ + ends_[j]);
+      } else {
+        out->values.resize(out->values.size() + rows(), -shifts[place]);
+        add_column(j, 1, nullptr, out->values.data() + out->starts.back());
+        for (Index i = 0; i < rows(); ++i) out->indices.push_back(i);
+      }
+      out->starts.push_back(std::ssize(out->values));
+    }
+    return std::make_shared<SparseMatrix<double, std::int64_t>>(
+        out->values.data(), out->indices.data(), out->starts.data(), out->starts.data() + 1, rows(),
+        shifts.size(), out);
+  }
+
+  const Scalar* values_;
+  const Int* indices_;
+  const Int* starts_;
+  const Int* ends_;
+  std::shared_ptr<const void> owner_;
+  Index entries_ = 0;
+};
+
+/// A view of a column-major Eigen sparse matrix or map, which must outlive it.
+template <class Derived>
+MatrixPtr view(const Eigen::SparseCompressedBase<Derived>& A,
+               std::shared_ptr<const void> owner = {}) {
+  static_assert(!Derived::IsRowMajor, "assign a row-major sparse matrix to a column-major one");
+  require(A.isCompressed(), "A is not compressed; call makeCompressed()");
+  const auto* starts = A.outerIndexPtr();
+  require(check_compressed("A", starts, A.innerIndexPtr(), A.cols(), A.rows(), A.nonZeros()),
+          "A has unsorted or repeated row indices; build it with setFromTriplets()");
+  return std::make_shared<SparseMatrix<typename Derived::Scalar, typename Derived::StorageIndex>>(
+      A.valuePtr(), A.innerIndexPtr(), starts, starts + 1, A.rows(), A.cols(), std::move(owner));
+}
+
+/// Takes a temporary matrix over, where a view would dangle.
+template <class Scalar, class Int>
+MatrixPtr view(Eigen::SparseMatrix<Scalar, Eigen::ColMajor, Int>&& matrix) {
+  auto A = std::make_shared<std::decay_t<decltype(matrix)>>();
+  A->swap(matrix);
+  A->makeCompressed();
+  return view(*A, A);
+}
+
+}  // namespace southwell

@@ -1,0 +1,138 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "southwell/methods/subproblem.hpp"
+#include "southwell/rules/working_set.hpp"
+#include "southwell/stopping/assessment.hpp"
+
+namespace southwell {
+
+/// The settings of the default method.
+struct Auto {
+  Stop stop = Stop::gap;
+};
+
+/// The default method. In each round one pass over A certifies the point and picks a working set,
+/// and the subproblem on that set is solved as far as is worth it.
+class WorkingSetSolver {
+ public:
+  static constexpr Index default_max_iter = 1000;
+
+  WorkingSetSolver(const Problem& problem, Start start, Threads& threads)
+      : point_(first_point(problem, std::move(start), threads)),
+        assessment_(problem, point_, threads),
+        main_(problem.has_intercept()),
+        open_block_(problem.has_intercept()) {}
+
+  Result solve(const Problem& problem, const Auto& settings, Run& run) {
+    const Indices open = problem.open_coordinates();
+    std::optional<std::string> escape = find_axis_escape(problem, open);
+    Progression progression;
+    for (Index round = 0;; ++round) {
+      run.counts.derivatives += problem.cols();
+      if (settings.stop == Stop::residual)
+        assessment_.complete_residual(problem, point_, run.threads);
+      std::optional<Status> verdict = assessment_.verdict(problem, settings.stop, run.tol());
+      if (!verdict && progression.has_stalled(assessment_)) verdict = Status::stalled;
+      if (escape) verdict = Status::unbounded;
+      const double intercept = point_.intercept(problem);
+      if (const auto status = run.record(round, assessment_, point_.x, intercept, verdict)) {
+        if (settings.stop == Stop::gap) assessment_.complete_residual(problem, point_, run.threads);
+        return run.finish(*status, assessment_, point_.x, intercept, escape.value_or(""));
+      }
+      escape = improve(problem, open, shortfall(problem, settings, run.tol()), run);
+      assessment_ = Assessment(problem, point_, run.threads);
+    }
+  }
+
+ private:
+  /// Tells when neither the objective nor the optimality conditions improve any more.
+  struct Progression {
+    double objective = infinity, residual = infinity;
+    Index idle = 0;
+
+    bool has_stalled(const Assessment& now) {
+      const bool better =
+          now.objective < objective - now.rounding || now.relative_residual < 0.9 * residual;
+      if (better) objective = now.objective;
+      if (better) residual = std::min(residual, now.relative_residual);
+      idle = better ? 0 : idle + 1;
+      return idle >= 8;
+    }
+  };
+
+  static Iterate first_point(const Problem& problem, Start start, Threads& threads) {
+    validate(problem, start, "x0");
+    if (!start.x) return {problem, std::move(start), threads};
+    start.x = problem.penalty().project(std::move(*start.x));
+    const bool guessed = problem.has_intercept() && !start.intercept;
+    Iterate warm(problem, std::move(start), threads);
+    if (guessed) warm.settle_intercept(problem.loss());
+    Iterate cold(problem, {}, threads);
+    const auto objective = [&](const Iterate& point) {
+      const PerCoordinate& linear = problem.linear();
+      return point.fit.value + problem.penalty().value(point.x) +
+             (linear.is_uniform() ? 0 : linear.values().dot(point.x));
+    };
+    // Far from the data a loss is nearly flat or overflows, and Newton's steps are poor.
+    return objective(warm) <= objective(cold) || !std::isfinite(cold.fit.value) ? std::move(warm)
+                                                                                : std::move(cold);
+  }
+
+  /// The factor by which the error must yet fall.
+  double shortfall(const Problem& problem, const Auto& settings, double tol) const {
+    if (settings.stop == Stop::residual) return tol / assessment_.residual;
+    if (!problem.loss().has_conjugate()) return tol / assessment_.relative_residual;
+    return assessment_.gap < infinity
+               ? std::min(tol * std::abs(assessment_.objective) / assessment_.gap, 1.0)
+               : 0;
+  }
+
+  std::optional<std::string> improve(const Problem& problem, const Indices& open, double shortfall,
+                                     Run& run) {
+    set_.update(problem, point_.x, assessment_.products, assessment_.unsettled);
+    main_.set_members(problem, set_.members, set_.kept, run.threads);
+    const bool may_escape =
+        !open.empty() && !(problem.loss().is_quadratic() && problem.linear().is_uniform());
+    const bool complete = std::ssize(set_.members) == problem.cols();
+    const double pass =
+        problem.matrix().pass_cost() + cost::loss * static_cast<double>(problem.rows());
+    // Accuracy beyond what the coordinates left out will undo is wasted.
+    const double wanted = std::max(0.2 * shortfall, set_.leaves_violators ? 0.05 : 0);
+    const bool settled = 50 * set_.kept.size() >= 49 * set_.members.size();
+    const Accuracy reduction{settled ? 0.03 : 0.3, wanted, complete ? infinity : 2 * pass};
+    auto escape =
+        main_.descend(problem, point_, problem.offset(), gather(assessment_.products, set_.members),
+                      reduction, may_escape, run);
+    if (escape || open.empty() || 2 * open.size() > set_.members.size()) return escape;
+    return settle_open_block(problem, open, run);
+  }
+
+  /// The gap is finite or useful only when the open coordinates are optimal to rounding. If they
+  /// are few, solving for them alone is cheaper than solving for all that exactly.
+  std::optional<std::string> settle_open_block(const Problem& problem, const Indices& open,
+                                               Run& run) {
+    open_block_.set_members(problem, open, {}, run.threads);
+    const Vector base =
+        (point_.fit.z - open_block_.contribution(point_.x, run.threads)).array() - point_.level;
+    return open_block_.descend(problem, point_, base, std::nullopt, {0, 0, infinity},
+                               !problem.loss().is_quadratic(), run);
+  }
+
+  Iterate point_;
+  Assessment assessment_;
+  WorkingSet set_;
+  Subproblem main_, open_block_;
+};
+
+/// Solves a problem by the default method.
+inline Result solve(const Problem& problem, const Options& options = {}, Start start = {},
+                    const Auto& settings = {}) {
+  Run run(options, WorkingSetSolver::default_max_iter);
+  return WorkingSetSolver(problem, std::move(start), run.threads).solve(problem, settings, run);
+}
+
+}  // namespace southwell

@@ -1,0 +1,130 @@
+#pragma once
+
+#include <utility>
+
+#include "southwell/matrix/kernels.hpp"
+#include "southwell/matrix/matrix.hpp"
+#include "southwell/models/quadratic.hpp"
+
+namespace southwell {
+
+/// B' diag(weights) B for a set of columns B. With an intercept the columns are centred, which is
+/// the same as keeping the intercept optimal after every move.
+///
+/// It starts with residual updates, where an image is weights .* (B d) followed by its sum, and
+/// moves to the Gram matrix, where an image is H d, once that pays.
+class ColumnHessian final : public Hessian {
+ public:
+  explicit ColumnHessian(bool centre) : centre_(centre) {}
+
+  /// Lets go of the columns, but keeps the products of those at the rising places `kept`.
+  void release(const Indices& kept) {
+    B_ = nullptr;
+    const Index known = std::lower_bound(kept.begin(), kept.end(), gram_.cols()) - kept.begin();
+    if (known < gram_.cols()) gram_ = gram_block(Indices(kept.begin(), kept.begin() + known), 0);
+    diagonal_.resize(0);
+  }
+
+  /// The columns that were kept come first.
+  void set_columns(MatrixPtr B) { B_ = std::move(B); }
+
+  /// Keeps the old weights, and all that was computed from them, if the new ones differ by no more
+  /// than the share `leeway`: the step is then nearly Newton's at a fraction of the price. Returns
+  /// true if H changed.
+  bool set_weights(const Vector& weights, double leeway, Threads& threads) {
+    const bool changed = weights_.size() == 0 || (weights - weights_).lpNorm<1>() > leeway * total_;
+    if (changed) {
+      weights_ = weights;
+      total_ = weights.sum();
+      uniform_ = weights.minCoeff() == weights.maxCoeff();
+      gram_.resize(0, 0);
+    }
+    if (changed || diagonal_.size() == 0) measure(threads);
+    return changed;
+  }
+
+  /// The weighted means of the columns, or zeros without an intercept.
+  const Vector& means() const { return means_; }
+  const Vector& diagonal() const override { return diagonal_; }
+
+  Index image_size() const override { return has_gram() ? B_->cols() : B_->rows() + 1; }
+
+  void add(Index j, double step, Vector& image) const override {
+    if (has_gram()) return kernels::add(&gram_(0, j), step, image.data(), image.size());
+    B_->add_column(j, uniform_ ? step * weights_[0] : step, uniform_ ? nullptr : weights_.data(),
+                   image.data());
+    image[B_->rows()] += step * total_ * means_[j];
+  }
+
+  double read(Index j, const Vector& image) const override {
+    return has_gram() ? image[j] : B_->dot(j, image.data()) - means_[j] * image[B_->rows()];
+  }
+
+  double sweep_cost(const Indices& listed) const override {
+    const auto count = static_cast<double>(listed.size()), size = static_cast<double>(B_->cols());
+    return has_gram() ? count * (size + cost::visit) : 1.5 * B_->pass_cost() * count / size;
+  }
+
+  Dense block(const Indices& listed, Index first, Threads& threads) const override {
+    return has_gram() ? gram_block(listed, first) : products(listed, first, threads);
+  }
+  double entry_cost() const override { return has_gram() ? 2 : B_->gram_entry_cost(); }
+
+  bool improve(double& credit, Threads& threads) override {
+    const Index known = gram_.cols(), size = B_->cols();
+    const double pass = B_->pass_cost();
+    if (has_gram()) return false;
+    const double price = entry_cost() * static_cast<double>(size * size - known * known) / 2;
+    // Beyond the cache, a Gram sweep is only quicker if it reads fewer numbers.
+    const bool quicker = static_cast<double>(size * size) <= (size <= 512 ? 2 : 0.7) * pass;
+    constexpr double certain_passes = 12, optimism = 3;  // little is solved in fewer passes
+    const bool affordable = price <= optimism * credit + certain_passes * pass;
+    if (!(quicker && affordable) && B_->has_fast_columns()) return false;
+    credit = std::max(credit - price / optimism, 0.0);
+    const Dense added = products(all_indices(size), known, threads);
+    gram_.conservativeResize(size, size);
+    for (Index j = known; j < size; ++j) {
+      gram_.col(j).head(j + 1) = added.col(j - known).head(j + 1);
+      gram_.row(j).head(j) = added.col(j - known).head(j).transpose();
+    }
+    return true;
+  }
+
+ private:
+  bool has_gram() const { return gram_.cols() == B_->cols(); }
+
+  void measure(Threads& threads) {
+    const Moments moments = B_->moments(weights_, threads);
+    means_ = moments.sums * (centre_ && total_ > 0 ? 1 / total_ : 0);
+    // The floor covers the cancellation in a column that is nearly constant under these weights.
+    diagonal_ =
+        (moments.squares - means_.cwiseProduct(moments.sums)).cwiseMax(1e-10 * moments.squares);
+  }
+
+  Dense products(const Indices& listed, Index first, Threads& threads) const {
+    Dense product = B_->gram(listed, first, weights_, threads);
+    const Vector means = gather(means_, listed);
+    for (Index k = 0; centre_ && k < product.cols(); ++k) {
+      product.col(k) -= total_ * means[first + k] * means;
+    }
+    return product;
+  }
+
+  Dense gram_block(const Indices& listed, Index first) const {
+    const Index size = std::ssize(listed);
+    Dense picked(size, size - first);
+    for (Index k = first; k < size; ++k)
+      picked.col(k - first) = gather(gram_.col(listed[k]), listed);
+    return picked;
+  }
+
+  bool centre_;
+  MatrixPtr B_;
+  Vector weights_;
+  double total_ = 0;
+  bool uniform_ = false;
+  Vector means_, diagonal_;
+  Dense gram_;  // of the leading columns
+};
+
+}  // namespace southwell

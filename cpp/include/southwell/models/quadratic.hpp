@@ -1,0 +1,96 @@
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "southwell/core/threads.hpp"
+#include "southwell/penalties/separable.hpp"
+
+namespace southwell {
+
+/// A positive semidefinite H, used one column at a time.
+///
+/// A product H d is held as an "image": a vector that is linear in d, in whatever form makes `add`
+/// and `read` cheap.
+class Hessian {
+ public:
+  virtual ~Hessian() = default;
+
+  /// No entry is below the true one.
+  virtual const Vector& diagonal() const = 0;
+
+  virtual Index image_size() const = 0;
+  /// d_j += step.
+  virtual void add(Index j, double step, Vector& image) const = 0;
+  /// (H d)_j.
+  virtual double read(Index j, const Vector& image) const = 0;
+  /// The work of one `read` and one `add` for each listed coordinate.
+  virtual double sweep_cost(const Indices& listed) const = 0;
+
+  /// Columns `first` onwards of H[listed, listed], down to the diagonal.
+  virtual Dense block(const Indices& listed, Index first, Threads& threads) const = 0;
+  /// The work of one entry of `block`.
+  virtual double entry_cost() const = 0;
+
+  /// Moves to a form with cheaper sweeps if there is one that `credit` pays for, and deducts its
+  /// price. Returns true if it did, which voids all images.
+  virtual bool improve(double& /*credit*/, Threads& /*threads*/) { return false; }
+
+  /// The image of the vector that has `steps` at the listed coordinates.
+  virtual Vector image(const Indices& listed, const Vector& steps, Threads& /*threads*/) const {
+    Vector sum = Vector::Zero(image_size());
+    for (Index k = 0; k < steps.size(); ++k) {
+      if (steps[k] != 0) add(listed[k], steps[k], sum);
+    }
+    return sum;
+  }
+
+  /// The listed entries of the product that `image` holds.
+  virtual Vector entries(const Indices& listed, const Vector& image, Threads& /*threads*/) const {
+    Vector values(std::ssize(listed));
+    for (Index k = 0; k < values.size(); ++k) values[k] = read(listed[k], image);
+    return values;
+  }
+};
+
+/// <slope, x - origin> + (x - origin)' H (x - origin) / 2 + penalty(x), at its current point x.
+struct Quadratic {
+  Hessian& hessian;
+  std::vector<ScalarPenalty> penalties;
+  Vector origin, slope;
+  Vector x = origin;
+  Vector image = Vector::Zero(hessian.image_size());  // of x - origin
+
+  Index size() const { return x.size(); }
+  /// Of the smooth part.
+  double partial(Index j) const { return slope[j] + hessian.read(j, image); }
+
+  void move(Index j, double to) {
+    hessian.add(j, to - x[j], image);
+    x[j] = to;
+  }
+
+  /// The coordinates at neither a kink nor a bound, on which the objective is smooth.
+  Indices face() const {
+    Indices smooth;
+    for (Index j = 0; j < size(); ++j) {
+      const Interval piece = penalties[j].smooth_piece(x[j]);
+      if (piece.lower < piece.upper && hessian.diagonal()[j] > 0) smooth.push_back(j);
+    }
+    return smooth;
+  }
+
+  /// The length, in the norm of H's diagonal, of the exact steps on each coordinate alone from the
+  /// origin. It is 0 at a minimiser, and free of the units of x.
+  double error_at_origin() const {
+    double sum = 0;
+    for (Index j = 0; j < size(); ++j) {
+      const double curvature = hessian.diagonal()[j];
+      const double step = penalties[j].minimiser(origin[j], slope[j], curvature) - origin[j];
+      if (std::isfinite(step)) sum += (curvature + penalties[j].l2) * step * step;
+    }
+    return std::sqrt(sum);
+  }
+};
+
+}  // namespace southwell

@@ -1,0 +1,11 @@
+#pragma once
+
+// The whole library. Each header can also be included alone, which compiles faster.
+
+#include "southwell/losses/logistic.hpp"
+#include "southwell/losses/poisson.hpp"
+#include "southwell/losses/squared.hpp"
+#include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/sparse.hpp"
+#include "southwell/methods/certify.hpp"
+#include "southwell/methods/working_set.hpp"

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "southwell/models/quadratic.hpp"
+
+namespace southwell {
+
+/// The gradient of a quadratic and its penalty on a face, where both are smooth.
+inline Vector face_gradient(const Quadratic& model, const Indices& face, Threads& threads) {
+  Vector gradient = model.hessian.entries(face, model.image, threads);
+  for (Index k = 0; k < gradient.size(); ++k) {
+    const Index j = face[k];
+    gradient[k] += model.slope[j] + model.penalties[j].derivative(model.x[j]);
+  }
+  return gradient;
+}
+
+/// A step on the coordinates of a face.
+struct FaceDirection {
+  Vector step;
+  Vector image;  // of the step
+};
+
+/// Moves to the first minimum on the path x + t step, 0 <= t <= 1, where each coordinate stops when
+/// it meets a kink or a bound. Returns the places in `face` of those that stopped, in rising order.
+///
+/// The objective is piecewise quadratic in t, and each stop costs one column.
+inline Indices search_face(Quadratic& model, const Indices& face, const Vector& gradient,
+                           FaceDirection direction, Threads& threads) {
+  auto& [step, image] = direction;
+  const Hessian& H = model.hessian;
+  double slope = gradient.dot(step), curvature = step.dot(H.entries(face, image, threads));
+  std::vector<std::pair<double, Index>> stops;
+  const auto end_of = [&](Index k) {
+    const Interval piece = model.penalties[face[k]].smooth_piece(model.x[face[k]]);
+    return step[k] > 0 ? piece.upper : piece.lower;
+  };
+  for (Index k = 0; k < step.size(); ++k) {
+    curvature += model.penalties[face[k]].l2 * square(step[k]);
+    const double time = (end_of(k) - model.x[face[k]]) / step[k];
+    if (step[k] != 0 && time <= 1) stops.emplace_back(time, k);
+  }
+  if (!(slope < 0 && curvature < infinity)) return {};
+  std::sort(stops.begin(), stops.end());
+
+  Indices stopped;
+  double t = 0;
+  for (const auto& [time, k] : stops) {
+    if (slope + curvature * (time - t) > 0) break;
+    slope += curvature * (time - t);
+    t = time;
+    const Index j = face[k];
+    const ScalarPenalty& penalty = model.penalties[j];
+    const double pull = H.read(j, image), own = penalty.l2 * step[k];
+    slope -= step[k] * (model.partial(j) + penalty.derivative(model.x[j]) + t * (pull + own));
+    curvature -= step[k] * (2 * pull + own - H.diagonal()[j] * step[k]);
+    H.add(j, -step[k], image);
+    model.move(j, end_of(k));
+    step[k] = 0;
+    stopped.push_back(k);
+    if (slope >= 0) break;
+  }
+  if (slope < 0) t = curvature > 0 ? std::min(t - slope / curvature, 1.0) : 1;
+
+  model.image += t * image;
+  for (Index k = 0; k < step.size(); ++k) {
+    double& x = model.x[face[k]];
+    x = model.penalties[face[k]].smooth_piece(x).clip(x + t * step[k]);
+  }
+  std::sort(stopped.begin(), stopped.end());
+  return stopped;
+}
+
+}  // namespace southwell
