@@ -1,0 +1,1 @@
+"""Lasso, logistic and Poisson regression beside their peers."""

@@ -1,0 +1,21 @@
+"""Fast coordinate methods whose answers carry a proof of their accuracy."""
+
+from . import losses, methods
+from ._problem import Problem
+from ._result import Certificate, ConvergenceWarning, Progress, Result, Status
+from ._solve import certify, solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Certificate",
+    "ConvergenceWarning",
+    "Problem",
+    "Progress",
+    "Result",
+    "Status",
+    "certify",
+    "losses",
+    "methods",
+    "solve",
+]

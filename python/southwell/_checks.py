@@ -1,0 +1,265 @@
+"""Turns what users pass into what the engine takes. Nothing here changes its input.
+
+Types and shapes are checked here. Rules about values (signs, matching sizes, finite entries of a
+matrix) live in the engine, so that C++ callers get the same errors.
+"""
+
+import copy
+import operator
+import sys
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._engine import engine
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A checked matrix: an array or a canonical CSC array, and the engine's view of it."""
+
+    data: Any
+    view: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, cols = self.data.shape
+        return rows, cols
+
+
+def is_sparse(value: object) -> bool:
+    # Importing SciPy is slow, and no sparse matrix exists until someone has.
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
+    """Float32 and float64 data with contiguous rows or columns, or in CSC form, are not copied."""
+    data = value if is_sparse(value) else as_array(value, name)
+    if data.ndim != 2:
+        raise ValueError(
+            f"{name} has shape {data.shape} but must be 2-D; reshape(-1, 1) makes one column"
+        )
+    if 0 in data.shape:
+        raise ValueError(f"{name} has shape {data.shape}; it needs at least one row and one column")
+    matrix = _sparse_matrix(data, name) if is_sparse(data) else _dense_matrix(data)
+    if check_finite:
+        matrix.view.require_finite(name)
+    return matrix
+
+
+def as_array(value: Any, name: str) -> NDArray[np.floating[Any]]:
+    """An aligned, native float32 or float64 array of any shape. NaN and infinity pass."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        place = _place(name, np.argwhere(np.ma.getmaskarray(value))[0])
+        raise ValueError(f"{place} is masked; drop or impute it")
+    try:
+        array = value.toarray() if is_sparse(value) else np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not rectangular: its rows differ in length") from error
+    if array.dtype.kind == "O":
+        array = _from_objects(array, name)
+    elif array.dtype.kind in "US" and array.size:
+        _from_objects(np.asarray(value, dtype=object), name)
+    return np.require(array, _float_type(array.dtype, name), "A")
+
+
+def as_vector(value: Any, name: str, *, finite: bool = True) -> Floats:
+    """A float64 copy. A single column counts as a vector."""
+    array = as_array(value, name)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{name} has shape {array.shape} but must be 1-D or a single column")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty; it needs at least one entry")
+    if finite:
+        require_finite(array, name)
+    return array.astype(np.float64)
+
+
+def as_optional_vector(value: Any, name: str) -> Floats | None:
+    return None if value is None else as_vector(value, name)
+
+
+def or_empty(vector: Floats | None) -> Floats:
+    """The engine takes an empty vector for one that is absent."""
+    return np.empty(0) if vector is None else vector
+
+
+def read_only(value: Any) -> Any:
+    """A view that refuses writes, which the engine's own copy would not see."""
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return value
+
+
+def require_finite(array: NDArray[np.floating[Any]], name: str) -> None:
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(array))[0]
+        raise ValueError(
+            f"{_place(name, index)} is {array[tuple(index)]}; "
+            "every entry must be finite: drop or impute it"
+        )
+
+
+def as_number(value: Any, name: str) -> float:
+    if isinstance(value, float):
+        return float(value)
+    if value is None or np.ndim(value) != 0:
+        raise TypeError(f"{name} must be a single number, not {type(value).__name__}")
+    return float(as_array(value, name))
+
+
+def as_integer(value: Any, name: str) -> int:
+    try:
+        integer = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} is {value!r}; it must be an integer") from None
+    if abs(integer) >= 2**63:
+        raise ValueError(f"{name} is {integer}; it must fit in 64 bits")
+    return integer
+
+
+def as_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {value!r}; it must be True or False")
+    return bool(value)
+
+
+def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(map(repr, choices))}")
+    return value
+
+
+def as_per_coordinate(value: Any, name: str) -> float | Floats:
+    """One number for all coordinates, or a vector. Infinity passes."""
+    if isinstance(value, float) or value is None or as_array(value, name).ndim == 0:
+        return as_number(value, name)
+    return as_vector(value, name, finite=False)
+
+
+def to_engine(value: float | Floats) -> Any:
+    """The engine's form of what `as_per_coordinate` returns."""
+    if isinstance(value, float):
+        return engine.PerCoordinate.uniform(value)
+    return engine.PerCoordinate(value)
+
+
+def as_bounds(bounds: Any) -> tuple[float | Floats, float | Floats]:
+    """Takes None, (lower, upper) or SciPy's Bounds. None, whole or as an entry, is an open side."""
+    if bounds is None:
+        return -np.inf, np.inf
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.squeeze(bounds.lb), np.squeeze(bounds.ub)
+    try:
+        lower, upper = bounds
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a pair (lower, upper), each None, a number or one number per coordinate"
+        ) from None
+    return _as_bound(lower, -np.inf, "lower bound"), _as_bound(upper, np.inf, "upper bound")
+
+
+def _as_bound(side: Any, open_value: float, name: str) -> float | Floats:
+    if isinstance(side, list | tuple):
+        side = [open_value if entry is None else entry for entry in side]
+    return open_value if side is None else as_per_coordinate(side, name)
+
+
+def _place(name: str, index: Any) -> str:
+    return f"{name}[{', '.join(str(int(i)) for i in index)}]" if len(index) else name
+
+
+def _float_type(dtype: np.dtype[Any], name: str) -> type[np.floating[Any]]:
+    if dtype.kind not in "biuf":
+        kind = "complex numbers" if dtype.kind == "c" else f"values of type {dtype}"
+        raise TypeError(f"{name} holds {kind}; it must hold real numbers")
+    return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64
+
+
+def _from_objects(array: NDArray[Any], name: str) -> Floats:
+    """Mixed and nullable data frames arrive as arrays of Python objects."""
+    unreal = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
+    refused = {
+        kind
+        for kind in set(map(type, array.flat))
+        if issubclass(kind, unreal) or not hasattr(kind, "__float__")
+    }
+    for index, cell in np.ndenumerate(array) if refused else ():
+        if type(cell) not in refused:
+            continue
+        if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+            raise ValueError(f"{_place(name, index)} is missing; drop or impute it")
+        raise TypeError(
+            f"{_place(name, index)} is {cell!r:.40}, not a real number; encode or drop it"
+        )
+    return array.astype(np.float64)
+
+
+def _dense_matrix(array: NDArray[np.floating[Any]]) -> Matrix:
+    down, across = array.strides
+    if array.itemsize not in (down, across):
+        array = array.copy(order="F")
+        down = array.itemsize
+    by_rows = down != array.itemsize or (array.shape[0] == 1 and across == array.itemsize)
+    return Matrix(array, engine.dense_view(array, by_rows))
+
+
+def _sparse_matrix(matrix: Any, name: str) -> Matrix:
+    dtype = _float_type(matrix.dtype, name)
+    if matrix.format in ("dia", "dok", "lil"):
+        matrix = matrix.tocsr()
+    # SciPy's conversions trust the indices, so these are checked first.
+    canonical = _check_structure(matrix, name)
+    if matrix.format != "csc" or not canonical:
+        # Duplicates are summed as floats: narrow integers would overflow.
+        matrix = _with_values(matrix, dtype).tocsc(copy=True)
+        matrix.sum_duplicates()
+    values = np.require(matrix.data, dtype, ["A", "C"])
+    view = engine.sparse_view(values, *_index_arrays(matrix, name), matrix.shape[0])
+    return Matrix(_with_values(matrix, dtype, values), view)
+
+
+def _with_values(matrix: Any, dtype: type, values: Any = None) -> Any:
+    if matrix.dtype == dtype:
+        return matrix
+    twin = copy.copy(matrix)
+    twin.data = matrix.data.astype(dtype) if values is None else values
+    return twin
+
+
+def _index_arrays(matrix: Any, name: str) -> tuple[Any, Any]:
+    common = np.promote_types(matrix.indices.dtype, matrix.indptr.dtype)
+    if common.kind not in "iu":
+        raise ValueError(f"{name} is corrupt: its indices are not integers")
+    dtype = np.int32 if common == np.int32 else np.int64
+    return np.require(matrix.indices, dtype, ["A", "C"]), np.require(
+        matrix.indptr, dtype, ["A", "C"]
+    )
+
+
+def _check_structure(matrix: Any, name: str) -> bool:
+    """Returns whether the indices are sorted and distinct."""
+    rows, cols = matrix.shape
+    if matrix.format == "coo":
+        for axis, index, size in (("row", matrix.row, rows), ("col", matrix.col, cols)):
+            if index.shape != matrix.data.shape:
+                raise ValueError(f"{name} is corrupt: {axis} and data differ in length")
+            for k in np.flatnonzero((index < 0) | (index >= size))[:1]:
+                raise ValueError(
+                    f"{name} is corrupt: {axis}[{k}] is {index[k]}, outside 0 to {size - 1}"
+                )
+        return False
+    height, width = getattr(matrix, "blocksize", (1, 1))
+    lines, length = (cols, rows) if matrix.format == "csc" else (rows // height, cols // width)
+    if matrix.indptr.shape != (lines + 1,) or matrix.indices.shape != matrix.data.shape[:1]:
+        raise ValueError(f"{name} is corrupt: the lengths of indptr, indices and data do not fit")
+    return bool(engine.check_compressed(name, *_index_arrays(matrix, name), length))

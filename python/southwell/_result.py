@@ -1,0 +1,130 @@
+"""What the solvers return."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from ._checks import Floats
+from ._storage import Stored
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped short of convergence. Its result holds the best point found."""
+
+
+class Status(StrEnum):
+    """Why a solver stopped. Each member equals its name as a string."""
+
+    # In the order of the engine's enumeration.
+    CONVERGED = "converged"
+    MAX_ITER = "max_iter"
+    MAX_TIME = "max_time"
+    STALLED = "stalled"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    STOPPED = "stopped"
+    NUMERICAL_FAILURE = "numerical_failure"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Certificate(Stored):
+    """How good a point is.
+
+    Attributes:
+        objective: The objective at the point.
+        gap: An upper bound on objective minus optimum, up to rounding; inf where none is known.
+        residual: The natural residual, max abs(x - prox(x - grad f)), which is 0 at a solution.
+        distance_bound: A proven bound on the Euclidean distance to the solution, or inf.
+    """
+
+    objective: float
+    gap: float
+    residual: float
+    distance_bound: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Progress:
+    """What a callback receives at each iteration. It may keep `x`, which is a copy."""
+
+    n_iter: int
+    x: Floats
+    intercept: float
+    objective: float
+    gap: float
+    residual: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Certificate):
+    """An answer with its certificate.
+
+    Attributes:
+        x: The answer. Zeros are exact, and bounds hold exactly.
+        intercept: 0 if the problem has none.
+        status: Why the solver stopped.
+        message: The same in words, with what to do about it.
+        rate: The factor by which the residual fell per iteration late in the run. An estimate.
+        n_iter: Iterations done.
+        counts: "updates", "derivatives", "functions" and "line_searches".
+        history: With history=True, arrays "n_iter", "seconds", "objective", "gap" and "residual".
+    """
+
+    x: Floats
+    intercept: float
+    status: Status
+    message: str
+    rate: float
+    n_iter: int
+    counts: dict[str, int]
+    history: dict[str, Floats] | None
+
+    @property
+    def success(self) -> bool:
+        """Whether the solver converged."""
+        return self.status == Status.CONVERGED
+
+    def __repr__(self) -> str:
+        x = np.asarray(self.x) if not hasattr(self.x, "nnz") else self.x
+        nonzero = x.nnz if hasattr(x, "nnz") else np.count_nonzero(x)
+        lines = {
+            "status": f"{self.status} after {self.n_iter} iterations",
+            "objective": f"{self.objective:.10g}",
+            "gap": f"{self.gap:.2g}",
+            "residual": f"{self.residual:.2g}",
+            "x": f"{' x '.join(map(str, x.shape))} entries, {nonzero} nonzero",
+        }
+        if np.any(self.intercept):
+            lines["intercept"] = np.array2string(np.asarray(self.intercept), precision=6)
+        if not self.success:
+            lines["message"] = self.message
+        return "\n".join([type(self).__name__, *(f"  {k:<10} {v}" for k, v in lines.items())])
+
+    def _state(self) -> dict[str, Any]:
+        return {**vars(self), "status": str(self.status)}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, status=Status(state["status"]))
+
+
+def certificate_fields(native: Any) -> dict[str, Any]:
+    return {key: getattr(native, key) for key in ("objective", "gap", "residual", "distance_bound")}
+
+
+def result_fields(native: Any) -> dict[str, Any]:
+    """The arguments of `Result` for one of the engine's results."""
+    trace = native.history
+    columns = ("n_iter", "seconds", "objective", "gap", "residual")
+    counts = ("updates", "derivatives", "functions", "line_searches")
+    return {
+        **certificate_fields(native),
+        **{key: getattr(native, key) for key in ("x", "intercept", "message", "rate", "n_iter")},
+        "status": _STATUSES[native.status],
+        "counts": dict(zip(counts, native.counts, strict=True)),
+        "history": dict(zip(columns, trace.T, strict=True)) if len(trace) else None,
+    }
+
+
+_STATUSES = list(Status)

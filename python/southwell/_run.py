@@ -1,0 +1,119 @@
+"""The keywords that every solver takes, and the way every solve begins and ends."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypedDict, TypeVar
+
+import numpy as np
+
+from ._checks import Floats, as_flag, as_integer, as_number
+from ._engine import engine
+from ._result import ConvergenceWarning, Progress, Result
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+class Options(TypedDict, total=False):
+    """See `southwell.solve` for their meaning."""
+
+    tol: float
+    max_iter: int | None
+    max_time: float | None
+    n_threads: int | None
+    random_state: int | np.random.Generator | np.random.RandomState | None
+    callback: Callable[[Progress], object] | None
+    progress: bool
+    history: bool
+
+
+@contextmanager
+def running(options: Options) -> Iterator[Any]:
+    """Yields the engine's options, and closes the progress bar afterwards."""
+    for key in options.keys() - Options.__optional_keys__:
+        known = ", ".join(Options.__annotations__)
+        raise TypeError(f"unexpected keyword argument {key!r}; the solver options are {known}")
+    tol = as_number(options.get("tol", 1e-6), "tol")
+    max_iter, max_time = options.get("max_iter"), options.get("max_time")
+    callback = options.get("callback")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback is {callback!r}; it must be a function of one argument")
+    bar = _Bar(tol) if as_flag(options.get("progress", False), "progress") else None
+
+    def report(n_iter: int, x: Floats, intercept: float, *measures: float) -> bool:
+        objective, gap, residual = measures
+        now = Progress(
+            n_iter=n_iter, x=x, intercept=intercept, objective=objective, gap=gap, residual=residual
+        )
+        if bar:
+            bar.show(now)
+        answer = callback(now) if callback else None
+        return answer is True or answer is np.True_
+
+    try:
+        yield engine.Options(
+            tol,
+            None if max_iter is None else as_integer(max_iter, "max_iter"),
+            math.inf if max_time is None else as_number(max_time, "max_time"),
+            thread_count(options.get("n_threads")),
+            as_seed(options.get("random_state")),
+            as_flag(options.get("history", False), "history"),
+            report if bar or callback else None,
+        )
+    finally:
+        if bar:
+            bar.close()
+
+
+def checked(result: AnyResult, stacklevel: int = 3) -> AnyResult:
+    """Warns the caller of a public function if its result is short of convergence."""
+    if not result.success:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=stacklevel)
+    return result
+
+
+def thread_count(n_threads: int | None) -> int:
+    if n_threads is not None and n_threads != -1:
+        return max(min(as_integer(n_threads, "n_threads"), 1024), -1024)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # joblib and Dask set this in their workers, to keep them from oversubscribing the cores.
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(cores or 1, int(limit) if limit.isdigit() else 8), 1)
+
+
+def as_seed(random_state: Any) -> int:
+    if random_state is None:
+        return 0
+    if not isinstance(random_state, int | np.integer) and hasattr(random_state, "bytes"):
+        return int.from_bytes(random_state.bytes(7), "little")
+    seed = as_integer(random_state, "random_state")
+    if seed < 0:
+        raise ValueError(f"random_state is {seed}; it must be at least 0")
+    return seed
+
+
+class _Bar:
+    """Counts digits of accuracy, since the number of iterations is not known ahead."""
+
+    def __init__(self, tol: float) -> None:
+        from tqdm.auto import tqdm
+
+        digits = max(-math.log10(max(tol, 1e-16)), 0.1)
+        layout = "{percentage:3.0f}%|{bar}| {n:.1f}/{total:.1f} digits [{elapsed}{postfix}]"
+        self._bar = tqdm(total=digits, bar_format=layout, miniters=0)
+        self._first_residual = 0.0
+
+    def show(self, now: Progress) -> None:
+        self._first_residual = self._first_residual or now.residual
+        if math.isfinite(now.gap):
+            name, error, scale = "gap", now.gap, abs(now.objective)
+        else:
+            name, error, scale = "residual", now.residual, self._first_residual
+        digits = -math.log10(max(error / scale, 1e-99)) if error < scale < math.inf else 0.0
+        self._bar.set_postfix_str(f"iteration {now.n_iter}, {name} {error:.1e}", refresh=False)
+        self._bar.update(max(min(digits, self._bar.total) - self._bar.n - 1e-12, 0))
+
+    def close(self) -> None:
+        self._bar.close()

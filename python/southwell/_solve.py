@@ -1,0 +1,80 @@
+"""Solving and certifying a `Problem`."""
+
+from typing import Any, Unpack
+
+from numpy.typing import ArrayLike
+
+from ._checks import as_choice, as_number, as_optional_vector, as_vector
+from ._engine import engine
+from ._problem import Problem
+from ._result import Certificate, Result, certificate_fields, result_fields
+from ._run import Options, checked, running
+from .methods import Auto
+
+_METHODS = {"auto": Auto}
+
+
+def solve(
+    problem: Problem,
+    method: str | Auto = "auto",
+    x0: ArrayLike | Result | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Solves a problem, and proves how accurate the answer is.
+
+    Args:
+        problem: What to solve.
+        method: A name, or a settings object from `southwell.methods`.
+        x0: A start, or an earlier result. It is moved into the bounds.
+        tol: Converged means gap <= tol * abs(objective). The default is 1e-6.
+        max_iter: The most iterations. None is the method's own limit.
+        max_time: The most seconds.
+        n_threads: None is the available cores, up to 8 or OMP_NUM_THREADS. The result is the same
+            for any number.
+        random_state: Seeds the order of the coordinates. None is 0, so runs repeat.
+        callback: Called with a `Progress` at each iteration. It stops the run by returning True.
+        progress: Whether to show a progress bar.
+        history: Whether to keep a trace in `Result.history`.
+
+    Warns:
+        ConvergenceWarning: If the status is not "converged".
+    """
+    native = native_problem(problem)
+    if not isinstance(method, Auto):
+        method = _METHODS[as_choice(method, "method", _METHODS)]()
+    if isinstance(x0, Result):
+        start = engine.Start(as_vector(x0.x, "x0"), x0.intercept if problem.intercept else None)
+    else:
+        start = engine.Start(as_optional_vector(x0, "x0"), None)
+    with running(options) as native_options:
+        found = engine.solve(native, native_options, start, method._to_engine())
+    return checked(Result(**result_fields(found)))
+
+
+def certify(
+    problem: Problem,
+    x: ArrayLike,
+    intercept: float = 0.0,
+    *,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    n_threads: int | None = None,
+) -> Certificate:
+    """The objective, gap and residual of any point, such as another solver's answer.
+
+    The dual bound is improved until the gap is within twice the true error, which can take as long
+    as a solve. `max_iter` and `max_time` limit that work, and the gap is a true bound wherever it
+    stops. Outside the bounds, the objective and the gap are infinite.
+    """
+    point = as_vector(x, "x"), as_number(intercept, "intercept")
+    with running({"max_iter": max_iter, "max_time": max_time, "n_threads": n_threads}) as options:
+        found = engine.certify(native_problem(problem), *point, options)
+    return Certificate(**certificate_fields(found))
+
+
+def native_problem(problem: Problem) -> Any:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem is a {type(problem).__name__}; build one with southwell.Problem(A, loss)"
+        )
+    return problem._native
