@@ -18,5 +18,8 @@ void bind_core(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_losses(py::module_& module);
 void bind_problem(py::module_& module);
+void bind_dual(py::module_& module);
+void bind_splitting(py::module_& module);
+void bind_descent(py::module_& module);
 
 }  // namespace southwell::bindings

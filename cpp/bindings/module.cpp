@@ -7,4 +7,7 @@ PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
   bind_matrix(module);
   bind_losses(module);
   bind_problem(module);
+  bind_dual(module);
+  bind_splitting(module);
+  bind_descent(module);
 }
