@@ -21,16 +21,16 @@ struct Options {
   /// Converged means gap <= tol * |objective|; where no gap exists, a relative residual <= tol.
   double tol = 1e-6;
   /// Unset: the method's own limit.
-  std::optional<Index> max_iter;
+  std::optional<Index> max_iter{};
   double max_time = infinity;  // seconds
   /// The result does not depend on it, to the bit.
   int n_threads = 1;
   std::uint64_t random_state = 0;
   bool history = false;
   /// Returns true to stop the run.
-  std::function<bool(const Progress&)> callback;
+  std::function<bool(const Progress&)> callback{};
   /// Called some twenty times a second on the calling thread; it aborts the run by throwing.
-  std::function<void()> interrupt;
+  std::function<void()> interrupt{};
 
   void validate() const {
     require(tol >= 0 && tol < infinity, "tol is ", tol, "; it must be finite and at least 0");
