@@ -14,6 +14,14 @@ namespace py = pybind11;
 /// The call guard of every function that does real work.
 using WithoutGil = py::call_guard<py::gil_scoped_release>;
 
+/// A reference to a Python object that can be copied and dropped without the GIL.
+inline std::shared_ptr<py::object> share(py::object object) {
+  return {new py::object(std::move(object)), [](py::object* held) {
+            const py::gil_scoped_acquire gil;
+            delete held;
+          }};
+}
+
 void bind_core(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_losses(py::module_& module);

@@ -7,15 +7,9 @@ namespace southwell::bindings {
 
 namespace {
 
-/// Options are copied without the GIL, so they share one reference to the Python callback.
 std::function<bool(const Progress&)> wrap_callback(py::object callback) {
   if (callback.is_none()) return {};
-  const std::shared_ptr<py::object> held(new py::object(std::move(callback)),
-                                         [](py::object* object) {
-                                           const py::gil_scoped_acquire gil;
-                                           delete object;
-                                         });
-  return [held](const Progress& now) {
+  return [held = share(std::move(callback))](const Progress& now) {
     const py::gil_scoped_acquire gil;
     return (*held)(now.n_iter, Vector(now.x), now.intercept, now.objective, now.gap, now.residual)
         .cast<bool>();

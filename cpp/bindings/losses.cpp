@@ -1,11 +1,50 @@
 #include "bindings.hpp"
+#include "southwell/losses/gamma.hpp"
+#include "southwell/losses/huber.hpp"
 #include "southwell/losses/logistic.hpp"
+#include "southwell/losses/multinomial.hpp"
 #include "southwell/losses/poisson.hpp"
 #include "southwell/losses/squared.hpp"
+#include "southwell/losses/squared_hinge.hpp"
+#include "southwell/losses/tweedie.hpp"
 
 namespace southwell::bindings {
 
 namespace {
+
+/// A loss whose terms come from Python, which has checked their shapes.
+class PythonLoss final : public Loss {
+ public:
+  PythonLoss(Vector y, const Vector& weights, py::object terms, py::object conjugate)
+      : Loss(mean_weights(y, weights)),
+        y_(std::move(y)),
+        has_conjugate_(!conjugate.is_none()),
+        terms_(share(std::move(terms))),
+        conjugate_(share(std::move(conjugate))) {}
+
+  void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
+    const Vector all = call(*terms_, rows, z);
+    out.value = all.head(rows.count);
+    out.slope = all.segment(rows.count, rows.count);
+    out.curvature = all.tail(rows.count);
+  }
+
+  bool has_conjugate() const override { return has_conjugate_; }
+  Batch conjugates(const Rows& rows, const Batch& s) const override {
+    return call(*conjugate_, rows, s);
+  }
+  bool has_flat_parts() const override { return true; }
+
+ private:
+  Vector call(const py::object& function, const Rows& rows, const Batch& at) const {
+    const py::gil_scoped_acquire gil;
+    return function(Vector(at), Vector(rows.of(y_))).cast<Vector>();
+  }
+
+  Vector y_;
+  bool has_conjugate_;
+  std::shared_ptr<py::object> terms_, conjugate_;
+};
 
 /// A loss made from y, sample weights and any parameters of its own.
 template <class Kind, class... Parameters>
@@ -13,7 +52,7 @@ void bind_loss(py::module_& module, const char* name) {
   module.def(name,
              [](const Vector& y, const Vector& weights,
                 Parameters... parameters) -> std::shared_ptr<Loss> {
-               return std::make_shared<Kind>(y, weights, parameters...);
+               return std::make_shared<Kind>(y, weights, std::move(parameters)...);
              });
 }
 
@@ -24,6 +63,12 @@ void bind_losses(py::module_& module) {
   bind_loss<Squared>(module, "squared_loss");
   bind_loss<Logistic>(module, "logistic_loss");
   bind_loss<Poisson>(module, "poisson_loss");
+  bind_loss<Gamma>(module, "gamma_loss");
+  bind_loss<SquaredHinge>(module, "squared_hinge_loss");
+  bind_loss<Huber, double>(module, "huber_loss");
+  bind_loss<Tweedie, double>(module, "tweedie_loss");
+  bind_loss<Multinomial, Index>(module, "multinomial_loss");
+  bind_loss<PythonLoss, py::object, py::object>(module, "python_loss");
 }
 
 }  // namespace southwell::bindings

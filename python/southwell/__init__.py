@@ -3,6 +3,7 @@
 from . import losses, methods
 from ._descent import *  # noqa: F403
 from ._dual import *  # noqa: F403
+from ._path import Path, path
 from ._problem import Problem
 from ._result import Certificate, ConvergenceWarning, Progress, Result, Status
 from ._solve import certify, solve
@@ -13,6 +14,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Certificate",
     "ConvergenceWarning",
+    "Path",
     "Problem",
     "Progress",
     "Result",
@@ -20,5 +22,6 @@ __all__ = [
     "certify",
     "losses",
     "methods",
+    "path",
     "solve",
 ]

@@ -139,6 +139,22 @@ def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
+def as_labels(value: Any, name: str) -> NDArray[np.intp]:
+    """Labels of any one sortable kind, as 0, 1, ... in their sorted order."""
+    try:
+        labels = np.asarray(value)
+        distinct, codes = np.unique(labels, return_inverse=True)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must hold one label per column, all of one kind") from None
+    if labels.ndim != 1 or labels.size == 0:
+        raise ValueError(f"{name} has shape {labels.shape}; it must hold one label per column")
+    if np.any(distinct != distinct):
+        raise ValueError(
+            f"{name}[{np.argmax(labels != labels)}] is missing; every column needs a label"
+        )
+    return codes
+
+
 def as_per_coordinate(value: Any, name: str) -> float | Floats:
     """One number for all coordinates, or a vector. Infinity passes."""
     if isinstance(value, float) or value is None or as_array(value, name).ndim == 0:

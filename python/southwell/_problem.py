@@ -2,19 +2,27 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import (
+    Floats,
+    as_array,
     as_bounds,
     as_flag,
+    as_labels,
     as_matrix,
+    as_number,
     as_optional_vector,
     as_per_coordinate,
+    as_vector,
     or_empty,
     read_only,
+    require_finite,
     to_engine,
 )
 from ._engine import engine
+from ._result import Result
 from ._storage import Stored
 from .losses import Loss
 
@@ -22,9 +30,11 @@ from .losses import Loss
 class Problem(Stored):
     """Minimise, over lower <= x <= upper,
 
-        loss(A x + intercept + offset) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2.
+        loss(A x + intercept + offset) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2
+            + sum group_weights_g |x_g|_2.
 
-    The arguments can be read back as attributes, but not changed.
+    The arguments can be read back as attributes, but not changed. `feature_names` holds the column
+    names of a data frame.
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
@@ -33,7 +43,9 @@ class Problem(Stored):
         l1, l2: A weight of at least 0, or one per column. An infinite `l1` pins a coordinate to 0.
         bounds: (lower, upper), each None, a number or one number per column.
         linear: One number per column.
-        offset: One number per row.
+        groups: A label for each column.
+        group_weights: A weight of at least 0, or one per group in the order of the sorted labels.
+        offset: One number per row, or for the multinomial loss one per row and class.
         intercept: Whether to fit an intercept, which has neither penalty nor bounds.
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
             column j. The bounds, the linear term and the answer stay in the units of A.
@@ -48,6 +60,8 @@ class Problem(Stored):
         l2: ArrayLike = 0.0,
         bounds: Any = None,
         linear: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        group_weights: ArrayLike = 0.0,
         offset: ArrayLike | None = None,
         intercept: bool = False,
         standardize: bool = False,
@@ -66,20 +80,68 @@ class Problem(Stored):
             "l2": as_per_coordinate(l2, "l2"),
             "bounds": as_bounds(bounds),
             "linear": as_optional_vector(linear, "linear"),
-            "offset": as_optional_vector(offset, "offset"),
+            "groups": None if groups is None else as_labels(groups, "groups"),
+            "group_weights": as_per_coordinate(group_weights, "group_weights"),
+            "offset": None if offset is None else _as_offset(offset, loss),
             "intercept": as_flag(intercept, "intercept"),
             "standardize": as_flag(standardize, "standardize"),
         }
-        self._given = given
+        names = getattr(A, "columns", None)
+        self._given = {**given, "feature_names": None if names is None else list(map(str, names))}
+        cols = matrix.shape[1]
+        self._x_shape = (cols,) if loss._outputs == 1 else (loss._outputs, cols)
         self._native = engine.Problem(
             matrix.view,
             loss._native,
             *map(to_engine, (given["l1"], given["l2"], *given["bounds"])),
             or_empty(given["linear"]),
-            or_empty(given["offset"]),
+            or_empty(given["offset"]).T.ravel(),
             given["intercept"],
             given["standardize"],
+            or_empty(given["groups"]),
+            to_engine(given["group_weights"]),
         )
+
+    def _flatten(self, x: Any, intercept: Any, name: str) -> tuple[Floats, Any]:
+        """A user's point as the engine lays it out. With several outputs, intercepts end x."""
+        if len(self._x_shape) == 1:
+            return as_vector(x, name), None if intercept is None else as_number(
+                intercept, "intercept"
+            )
+        x, levels = as_array(x, name), as_array(0 if intercept is None else intercept, "intercept")
+        if x.shape != self._x_shape or levels.shape not in ((), self._x_shape[:1]):
+            raise ValueError(
+                f"{name} must have shape {self._x_shape}, a row for each class, "
+                "and intercept an entry for each"
+            )
+        require_finite(x, name)
+        if not self.intercept:
+            return x.ravel().astype(float), float(np.abs(levels).max())
+        return np.append(x, np.broadcast_to(levels, len(x))).astype(float), None
+
+    def _start(self, x0: Any) -> Any:
+        if x0 is None:
+            return engine.Start(None, None)
+        if isinstance(x0, Result):
+            return engine.Start(
+                *self._flatten(x0.x, x0.intercept if self.intercept else None, "x0")
+            )
+        return engine.Start(*self._flatten(x0, None, "x0"))
+
+    def _arrange(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """Undoes `_flatten` on the fields of a result."""
+        if len(self._x_shape) == 1:
+            return fields
+        classes, cols = self._x_shape
+        x, levels = np.split(fields["x"], [classes * cols])
+        # The loss is the same for any shift common to the classes, so what is free sums to 0.
+        x, (lower, upper) = x.reshape(classes, cols), self.bounds
+        free = (self.l1 + self.l2 == 0) & (lower == -np.inf) & (upper == np.inf)
+        if self.groups is not None:
+            free &= np.broadcast_to(self.group_weights, self.groups.max() + 1)[self.groups] == 0
+        x = x - np.where(free, x.mean(axis=0), 0)
+        levels = levels - levels.mean() if self.intercept else np.zeros(classes)
+        return {**fields, "x": x, "intercept": levels}
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_given", ()):
@@ -96,8 +158,30 @@ class Problem(Stored):
         return self._given
 
     def _restore(self, state: dict[str, Any]) -> None:
+        names = state.pop("feature_names")
         Problem.__init__(self, **state)
+        self._given["feature_names"] = names
 
     def __repr__(self) -> str:
         rows, cols = self.A.shape
         return f"<Problem: {rows} x {cols}, {type(self.loss).__name__} loss>"
+
+
+def native_problem(problem: Problem) -> Any:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem is a {type(problem).__name__}; build one with southwell.Problem(A, loss)"
+        )
+    return problem._native
+
+
+def _as_offset(offset: ArrayLike, loss: Loss) -> Floats:
+    if loss._outputs == 1:
+        return as_vector(offset, "offset")
+    table, shape = as_array(offset, "offset"), (len(loss.y), loss._outputs)
+    if table.shape != shape:
+        raise ValueError(
+            f"offset has shape {table.shape} but needs {shape}, a column for each class"
+        )
+    require_finite(table, "offset")
+    return table.astype(float)

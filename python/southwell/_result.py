@@ -63,7 +63,7 @@ class Result(Certificate):
 
     Attributes:
         x: The answer. Zeros are exact, and bounds hold exactly.
-        intercept: 0 if the problem has none.
+        intercept: 0 if the problem has none. With the multinomial loss, one for each class.
         status: Why the solver stopped.
         message: The same in words, with what to do about it.
         rate: The factor by which the residual fell per iteration late in the run. An estimate.
@@ -73,7 +73,7 @@ class Result(Certificate):
     """
 
     x: Floats
-    intercept: float
+    intercept: Any
     status: Status
     message: str
     rate: float

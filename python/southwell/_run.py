@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypedDict, TypeVar
 
 import numpy as np
@@ -14,6 +15,9 @@ from ._engine import engine
 from ._result import ConvergenceWarning, Progress, Result
 
 AnyResult = TypeVar("AnyResult", bound=Result)
+
+# The estimators switch to a category that scikit-learn's filters match too.
+warning_category = ContextVar("warning_category", default=ConvergenceWarning)
 
 
 class Options(TypedDict, total=False):
@@ -70,7 +74,7 @@ def running(options: Options) -> Iterator[Any]:
 def checked(result: AnyResult, stacklevel: int = 3) -> AnyResult:
     """Warns the caller of a public function if its result is short of convergence."""
     if not result.success:
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=stacklevel)
+        warnings.warn(result.message, warning_category.get(), stacklevel=stacklevel)
     return result
 
 

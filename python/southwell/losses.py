@@ -1,23 +1,56 @@
 """Losses g(z) of the predictions z. Each is a mean over the rows, weighted by `sample_weight`."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import as_optional_vector, as_vector, or_empty, read_only
+from ._checks import (
+    Floats,
+    as_array,
+    as_integer,
+    as_number,
+    as_optional_vector,
+    as_vector,
+    or_empty,
+    read_only,
+)
 from ._engine import engine
 from ._storage import Stored
 
-__all__ = ["Logistic", "Loss", "Poisson", "Squared"]
+__all__ = [
+    "Custom",
+    "Gamma",
+    "Huber",
+    "Logistic",
+    "Loss",
+    "Multinomial",
+    "Poisson",
+    "Squared",
+    "SquaredHinge",
+    "Tweedie",
+]
 
 
 class Loss(Stored):
     """The base of all losses. It keeps read-only copies of `y` and `sample_weight`."""
 
+    _outputs = 1
+
     def __init__(self, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
+        self._set_up(y, sample_weight)
+
+    def _set_up(self, y: ArrayLike, sample_weight: ArrayLike | None, **parameters: Any) -> None:
         self._y = as_vector(y, "y")
         self._sample_weight = as_optional_vector(sample_weight, "sample_weight")
-        self._native = self._build(self._y, or_empty(self._sample_weight))
+        self._parameters = parameters
+        self._native = self._build(self._y, or_empty(self._sample_weight), **parameters)
+
+    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
+        if not hasattr(self, "_factory"):
+            raise TypeError("Loss is only a base class; for a loss of your own, use losses.Custom")
+        return getattr(engine, self._factory)(y, weights, *parameters.values())
 
     @property
     def y(self) -> Any:
@@ -27,11 +60,8 @@ class Loss(Stored):
     def sample_weight(self) -> Any:
         return read_only(self._sample_weight)
 
-    def _build(self, y: Any, weights: Any) -> Any:
-        raise TypeError("Loss is only a base class; use one of its subclasses, such as Squared")
-
     def _state(self) -> dict[str, Any]:
-        return {"y": self._y, "sample_weight": self._sample_weight}
+        return {"y": self._y, "sample_weight": self._sample_weight, **self._parameters}
 
     def _restore(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, **state)
@@ -44,19 +74,126 @@ class Loss(Stored):
 class Squared(Loss):
     """mean (z - y)^2 / 2."""
 
-    def _build(self, y: Any, weights: Any) -> Any:
-        return engine.squared_loss(y, weights)
+    _factory = "squared_loss"
+
+
+class Huber(Loss):
+    """The mean of r^2 / 2 where |r| <= delta and of delta (|r| - delta / 2) beyond, r = z - y."""
+
+    _factory = "huber_loss"
+
+    def __init__(
+        self, y: ArrayLike, sample_weight: ArrayLike | None = None, *, delta: float = 1.0
+    ) -> None:
+        self._set_up(y, sample_weight, delta=as_number(delta, "delta"))
 
 
 class Logistic(Loss):
     """mean log(1 + exp(-s z)), where s is the sign of the label. Labels are 0/1 or -1/+1."""
 
-    def _build(self, y: Any, weights: Any) -> Any:
-        return engine.logistic_loss(y, weights)
+    _factory = "logistic_loss"
+
+
+class SquaredHinge(Loss):
+    """mean max(0, 1 - s z)^2, where s is the sign of the label. Labels are 0/1 or -1/+1."""
+
+    _factory = "squared_hinge_loss"
+
+
+class Multinomial(Loss):
+    """mean log sum_k exp(z_k) - z_y, for labels 0, 1, ..., n_classes - 1.
+
+    The answer has a row of coefficients and an intercept for each class. Without `n_classes`, the
+    largest label is the last.
+    """
+
+    _factory = "multinomial_loss"
+
+    def __init__(
+        self, y: ArrayLike, sample_weight: ArrayLike | None = None, *, n_classes: int | None = None
+    ) -> None:
+        if n_classes is not None and as_integer(n_classes, "n_classes") < 2:
+            raise ValueError(f"n_classes is {n_classes}; it must be at least 2")
+        self._set_up(y, sample_weight, n_classes=n_classes or 0)
+        self._outputs = self._parameters["n_classes"] = int(n_classes or self._y.max() + 1)
 
 
 class Poisson(Loss):
     """The mean half deviance exp(z) - y - y (z - log y), for y >= 0."""
 
-    def _build(self, y: Any, weights: Any) -> Any:
-        return engine.poisson_loss(y, weights)
+    _factory = "poisson_loss"
+
+
+class Gamma(Loss):
+    """The mean half deviance y exp(-z) - 1 + z - log y, for y > 0."""
+
+    _factory = "gamma_loss"
+
+
+class Tweedie(Loss):
+    """The mean half deviance of the Tweedie family with mean exp(z) and variance mean^power.
+
+    It is convex, and has a gap, for 1 <= power <= 2. For power <= 0 or power > 2 the solver finds a
+    stationary point, and the gap is infinite.
+    """
+
+    def __init__(
+        self, y: ArrayLike, sample_weight: ArrayLike | None = None, *, power: float = 1.5
+    ) -> None:
+        self._set_up(y, sample_weight, power=as_number(power, "power"))
+
+    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
+        power = parameters["power"]
+        if power in (1, 2):
+            return (engine.poisson_loss if power == 1 else engine.gamma_loss)(y, weights)
+        return engine.tweedie_loss(y, weights, power)
+
+
+class Custom(Loss):
+    """A convex loss of your own. Both functions get batches of rows, and work entry by entry.
+
+    Args:
+        terms: terms(z, y) returns the loss and its first and second derivatives in z. Outside its
+            domain the loss is inf.
+        conjugate: conjugate(s, y) returns the maximum over z of s z - loss(z, y), or inf. With it
+            the answer has a gap; without it the solver stops on the residual.
+    """
+
+    def __init__(
+        self,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        terms: Callable[[Floats, Floats], tuple[ArrayLike, ArrayLike, ArrayLike]],
+        conjugate: Callable[[Floats, Floats], ArrayLike] | None = None,
+    ) -> None:
+        if not callable(terms) or not (conjugate is None or callable(conjugate)):
+            raise TypeError("terms and conjugate must be functions of two arrays")
+        self._set_up(y, sample_weight, terms=terms, conjugate=conjugate)
+
+    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
+        terms, conjugate = parameters["terms"], parameters["conjugate"]
+
+        def stacked_terms(z: Floats, y: Floats) -> Floats:
+            found = terms(z, y)
+            if not isinstance(found, tuple | list) or len(found) != 3:
+                raise TypeError("terms must return three arrays: the loss and its two derivatives")
+            value, slope, curvature = (_per_row(part, z, "terms") for part in found)
+            for k in np.flatnonzero(np.isfinite(value) & (curvature < 0))[:1]:
+                raise ValueError(
+                    f"terms gave the second derivative {curvature[k]} at z = {z[k]}; the loss must "
+                    "be convex: use southwell.minimize for one that is not"
+                )
+            return np.concatenate([value, slope, curvature])
+
+        def conjugates(s: Floats, y: Floats) -> Floats:
+            return _per_row(conjugate(s, y), s, "conjugate")
+
+        return engine.python_loss(y, weights, stacked_terms, conjugates if conjugate else None)
+
+
+def _per_row(value: Any, like: Floats, source: str) -> Floats:
+    array = as_array(value, f"what {source} returned")
+    if array.shape not in ((), like.shape):
+        raise ValueError(f"{source} returned shape {array.shape} for a batch of shape {like.shape}")
+    return np.broadcast_to(array, like.shape).astype(np.float64)

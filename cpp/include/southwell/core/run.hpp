@@ -19,11 +19,14 @@ namespace southwell {
 /// and hands the status to `finish`.
 class Run {
  public:
-  Run(const Options& options, Index default_max_iter)
+  /// `max_time` counts from `start`.
+  Run(const Options& options, Index default_max_iter,
+      Threads::Clock::time_point start = Threads::Clock::now())
       : threads(options.n_threads, options.interrupt),
         random(options.random_state),
         options_(options),
-        max_iter_(options.max_iter.value_or(default_max_iter)) {
+        max_iter_(options.max_iter.value_or(default_max_iter)),
+        start_(start) {
     options.validate();
   }
 
@@ -33,12 +36,15 @@ class Run {
 
   double tol() const { return options_.tol; }
   Index max_iter() const { return max_iter_; }
+  Threads::Clock::time_point start() const { return start_; }
   double seconds() const {
     return std::chrono::duration<double>(Threads::Clock::now() - start_).count();
   }
   bool out_of_time() const {
     return options_.max_time < infinity && seconds() >= options_.max_time;
   }
+
+  bool may_iterate() const { return max_iter_ > 0 && !out_of_time(); }
 
   /// Logs the point reached after `n_iter` iterations. Returns the reason to stop, if there is one:
   /// the method's own verdict first, then the callback's, then the limits.
@@ -120,7 +126,7 @@ class Run {
 
   Options options_;
   Index max_iter_;
-  Threads::Clock::time_point start_ = Threads::Clock::now();
+  Threads::Clock::time_point start_;
   HistoryEntry last_{};
   std::vector<HistoryEntry> history_;
   std::vector<HistoryEntry> milestones_;  // the iteration count doubles from one to the next

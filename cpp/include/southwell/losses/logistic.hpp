@@ -8,17 +8,11 @@ namespace southwell {
 class Logistic final : public Loss {
  public:
   explicit Logistic(const Vector& y, const Vector& sample_weight = {})
-      : Loss(mean_weights(y, sample_weight)), signs_(y.size()) {
-    const double negative = y.minCoeff() < 0 ? -1 : 0;
-    require_each(
-        "y", y, [&](double label) { return label == 1 || label == negative; },
-        "the labels must be 0 and 1, or -1 and +1");
-    for (Index i = 0; i < y.size(); ++i) signs_[i] = y[i] > 0 ? 1 : -1;
-  }
+      : Loss(mean_weights(y, sample_weight)), signs_(label_signs(y)) {}
 
   void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
     const Batch signs = rows.of(signs_), margin = signs * z;
-    const Batch odds = (-margin.abs()).exp(), larger = (1 + odds).inverse();
+    const Batch odds = exp(-margin.abs()), larger = (1 + odds).inverse();
     out.value = log1p(odds) - margin.min(0.0);
     out.curvature = odds * larger.square();
     out.slope.resize(rows.count);
@@ -31,7 +25,7 @@ class Logistic final : public Loss {
   bool has_conjugate() const override { return true; }
   Batch conjugates(const Rows& /*rows*/, const Batch& s) const override {
     const Batch p = s.abs().min(1 - s.abs());  // the entropy is symmetric
-    return p * p.max(std::numeric_limits<double>::min()).log() + (1 - p) * log1p(-p);
+    return p * log(p.max(std::numeric_limits<double>::min())) + (1 - p) * log1p(-p);
   }
   Interval slopes(Index row) const override {
     return {std::min(-signs_[row], 0.0), std::max(-signs_[row], 0.0)};

@@ -28,6 +28,10 @@ struct Rows {
 
 struct LossTerms {
   Batch value, slope, curvature;
+
+  void resize(Index count) {
+    for (Batch* term : {&value, &slope, &curvature}) term->resize(count);
+  }
 };
 
 /// g(z) = sum_i w_i phi_i(z_i), with each phi_i convex and smooth on an open interval.
@@ -55,11 +59,18 @@ class Loss {
   virtual Interval slopes(Index /*row*/) const { return {}; }
 
   virtual bool is_quadratic() const { return false; }
+  /// Whether the curvature can be exactly 0. Newton steps then need damping, and a row whose slope
+  /// tends to 0 reaches its floor.
+  virtual bool has_flat_parts() const { return false; }
+  /// Predictions per row of the data. With several, z lists all rows for each output in turn.
+  virtual Index outputs() const { return 1; }
+  /// Removes from a change of z any part that leaves the loss as it is.
+  virtual void remove_invariance(Vector& /*step*/) const {}
   /// A guess at the constant c that minimises g(z + c).
   virtual double best_shift(const Vector& /*z*/) const { return 0; }
 
   /// Returns g(z), and fills in its gradient and the diagonal of its Hessian.
-  double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const {
+  virtual double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const {
     return evaluate(nullptr, z, gradient, curvature);
   }
 
@@ -103,10 +114,47 @@ class Loss {
     return sample_weight / largest / (sample_weight / largest).sum();
   }
 
+  /// -1 or +1 for labels 0/1 or -1/+1.
+  static Vector label_signs(Vector y) {
+    const double negative = y.minCoeff() < 0 ? -1 : 0;
+    require_each(
+        "y", y, [&](double label) { return label == 1 || label == negative; },
+        "the labels must be 0 and 1, or -1 and +1");
+    for (double& label : y) label = label > 0 ? 1 : -1;
+    return y;
+  }
+
+  /// The log of the weighted mean of exp(v), without overflow.
+  double log_mean_exp(const Vector& v) const {
+    double top = -infinity, sum = 0;
+    for (Index i = 0; i < size(); ++i) top = std::max(top, weights_[i] > 0 ? v[i] : top);
+    for (Index start = 0; start < size(); start += batch_size) {
+      const Rows rows{start, std::min(batch_size, size() - start)};
+      sum += weigh(rows.of(weights_), exp(rows.of(v) - top)).sum();
+    }
+    return top + std::log(sum);
+  }
+
+  // Each use of Eigen's exp and log inside a larger expression would be compiled afresh.
+  EIGEN_DONT_INLINE static Batch exp(const Batch& x) { return x.exp(); }
+  EIGEN_DONT_INLINE static Batch log(const Batch& x) { return x.log(); }
+
+  /// exp(x) - 1 - x, given exp(x), without the cancellation near 0.
+  static Batch exp_remainder(const Batch& x, const Batch& exp_x) {
+    Batch out(x.size());
+    for (Index k = 0; k < x.size(); ++k) {
+      const double d = x[k], far = exp_x[k] - 1 - d;
+      const double near =
+          d * d * (1. / 2 + d * (1. / 6 + d * (1. / 24 + d * (1. / 120 + d * (1. / 720)))));
+      out[k] = std::abs(d) < 5e-3 ? near : far;
+    }
+    return out;
+  }
+
   /// log(1 + x) for x > -1, twice as fast as Eigen's, which is not vectorised.
   static Batch log1p(const Batch& x) {
     const Batch sum = 1 + x;
-    return sum.log() + (x - (sum - 1)) / sum;
+    return log(sum) + (x - (sum - 1)) / sum;
   }
 
  private:

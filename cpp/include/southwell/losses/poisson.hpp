@@ -17,13 +17,13 @@ class Poisson final : public Loss {
   /// Works with the ratio of mean to count, so that large counts do not cancel.
   void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
     const Batch y = rows.of(y_), d = z - rows.of(log_unit_);
-    out.curvature = rows.of(unit_) * d.exp();
+    const Batch ratio = exp(d), remainder = exp_remainder(d, ratio);
+    out.curvature = rows.of(unit_) * ratio;
     out.slope = out.curvature - y;
-    out.value = out.slope - y * d;
-    const Batch series = y * d.square() * (1. / 2 + d * (1. / 6 + d * (1. / 24 + d * (1. / 120))));
+    out.value.resize(rows.count);
     for (Index k = 0; k < rows.count; ++k) {
-      const double near = series[k], far = out.value[k];
-      out.value[k] = (std::abs(d[k]) < 2e-3) & (y[k] > 0) ? near : far;
+      const double counted = y[k] * remainder[k], uncounted = ratio[k];
+      out.value[k] = y[k] > 0 ? counted : uncounted;
     }
   }
 
@@ -33,14 +33,13 @@ class Poisson final : public Loss {
     // The log of mean / unit; where y > 0 a correction restores what the quotient rounded away.
     const Batch ratio = (mean / unit).max(std::numeric_limits<double>::min());
     const Batch correction = y * (s / unit - (ratio - 1));
-    return mean * ratio.log() + correction + s * (rows.of(log_unit_) - 1);
+    return mean * log(ratio) + correction + s * (rows.of(log_unit_) - 1);
   }
   Interval slopes(Index row) const override { return {-y_[row], infinity}; }
 
   double best_shift(const Vector& z) const override {
-    const double top = z.maxCoeff();
-    const double ratio = weights().dot(y_) / weights().dot((z.array() - top).exp().matrix());
-    return (ratio > 0 && ratio < infinity ? std::log(ratio) : 0) - top;
+    const double mean = weights().dot(y_);
+    return (mean > 0 ? std::log(mean) : 0) - log_mean_exp(z);
   }
 
  private:

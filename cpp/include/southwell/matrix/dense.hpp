@@ -33,6 +33,13 @@ class DenseMatrix final : public Matrix {
     return sum;
   }
 
+  double weighted_dot(Index j, const double* weights, const double* v) const override {
+    if constexpr (!by_rows) return kernels::dot(line(j), weights, v, rows());
+    double sum = 0;
+    for (Index i = 0; i < rows(); ++i) sum += at(i, j) * weights[i] * v[i];
+    return sum;
+  }
+
   void add_column(Index j, double step, const double* weights, double* v) const override {
     if constexpr (by_rows) {
       for (Index i = 0; i < rows(); ++i) v[i] += step * (weights ? weights[i] : 1) * at(i, j);

@@ -40,6 +40,19 @@ double dot(const Scalar* a, const double* v, Index size) {
   return sum;
 }
 
+template <class Scalar>
+double dot(const Scalar* a, const double* weights, const double* v, Index size) {
+  Lanes s0 = Lanes::Zero(), s1 = s0;
+  Index i = 0;
+  for (; i + 2 * width <= size; i += 2 * width) {
+    s0 += load(a + i) * load(weights + i) * load(v + i);
+    s1 += load(a + i + width) * load(weights + i + width) * load(v + i + width);
+  }
+  double sum = (s0 + s1).sum();
+  for (; i < size; ++i) sum += a[i] * weights[i] * v[i];
+  return sum;
+}
+
 /// Four lines share each load of v, and give the memory four streams to fetch.
 template <class Scalar>
 using Four = std::array<const Scalar*, 4>;

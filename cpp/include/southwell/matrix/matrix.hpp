@@ -43,6 +43,8 @@ class Matrix {
 
   /// a_j' v.
   virtual double dot(Index j, const double* v) const = 0;
+  /// a_j' (weights .* v).
+  virtual double weighted_dot(Index j, const double* weights, const double* v) const = 0;
   /// v += step * a_j, or step * weights .* a_j when `weights` is not null.
   virtual void add_column(Index j, double step, const double* weights, double* v) const = 0;
   /// Overwrites `column`, reusing its memory.

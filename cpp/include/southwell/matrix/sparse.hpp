@@ -79,6 +79,13 @@ class SparseMatrix final : public Matrix {
     return even + odd;
   }
 
+  double weighted_dot(Index j, const double* weights, const double* v) const override {
+    double sum = 0;
+    for (Index k = starts_[j]; k < ends_[j]; ++k)
+      sum += values_[k] * weights[indices_[k]] * v[indices_[k]];
+    return sum;
+  }
+
   void add_column(Index j, double step, const double* weights, double* v) const override {
     const Index end = ends_[j];
     if (weights) {

@@ -37,7 +37,7 @@ class QuadraticSolver {
     work_ = 0;
     double error_before = 0, work_before = 0;  // the last cycle's iterations, if it had any
     for (Index cycle = 0; cycle < most_cycles && !run.out_of_time(); ++cycle) {
-      improve_hessian(model, run);
+      model.improve_hessian(hessian_credit_, run.threads);
       run.random.shuffle(all);
       const double error = counted_sweep(model, all, run);
       if (error_before > 0)
@@ -54,6 +54,17 @@ class QuadraticSolver {
     return work_;
   }
 
+  /// Steps shorter than this are lost in the rounding of x and of the gradient.
+  static double resolution(const Quadratic& model) {
+    double sum = 0;
+    for (Index j = 0; j < model.size(); ++j) {
+      const double curvature = model.hessian.diagonal()[j] + model.penalties[j].l2;
+      if (curvature == 0 || model.x[j] == 0) continue;
+      sum += curvature * square(model.x[j]) + square(model.slope[j]) / curvature;
+    }
+    return std::max(epsilon * std::sqrt(sum), 100 * epsilon * model.error_at_origin());
+  }
+
  private:
   /// Finishes on the face, unless that is dear beside the credit or the `remaining` iterations.
   bool try_newton(Quadratic& model, const Indices& face, double remaining, Run& run) {
@@ -64,28 +75,11 @@ class QuadraticSolver {
       return false;
     credit_ = std::max(credit_ - price, 0.0);
     hessian_credit_ += price;  // much of the price is for entries of the Gram matrix
-    improve_hessian(model, run);
+    model.improve_hessian(hessian_credit_, run.threads);
     const double work = newton.minimise(model, face, run);
     work_ += work;
     hessian_credit_ += std::max(work - price, 0.0);
     return true;
-  }
-
-  void improve_hessian(Quadratic& model, Run& run) {
-    if (!model.hessian.improve(hessian_credit_, run.threads)) return;
-    model.image =
-        model.hessian.image(all_indices(model.size()), model.x - model.origin, run.threads);
-  }
-
-  /// Steps shorter than this are lost in the rounding of x and of the gradient.
-  static double resolution(const Quadratic& model) {
-    double sum = 0;
-    for (Index j = 0; j < model.size(); ++j) {
-      const double curvature = model.hessian.diagonal()[j] + model.penalties[j].l2;
-      if (curvature == 0 || model.x[j] == 0) continue;
-      sum += curvature * square(model.x[j]) + square(model.slope[j]) / curvature;
-    }
-    return std::max(epsilon * std::sqrt(sum), 100 * epsilon * model.error_at_origin());
   }
 
   /// Extrapolated sweeps over the face, then conjugate gradients if those were slow.

@@ -1,11 +1,12 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 
-#include "southwell/methods/quadratic_solver.hpp"
-#include "southwell/models/column_hessian.hpp"
+#include "southwell/methods/group_solver.hpp"
+#include "southwell/models/softmax_hessian.hpp"
 #include "southwell/steps/armijo.hpp"
 #include "southwell/stopping/escape.hpp"
 
@@ -16,17 +17,20 @@ namespace southwell {
 /// log enters the inner loop.
 class Subproblem {
  public:
-  explicit Subproblem(bool intercept) : hessian_(intercept) {}
+  explicit Subproblem(const Problem& problem)
+      : hessian_(problem.loss().outputs() > 1
+                     ? std::make_unique<SoftmaxHessian>()
+                     : std::make_unique<ColumnHessian>(problem.has_intercept())) {}
 
   /// The first members are the old ones at the rising places `kept`.
   void set_members(const Problem& problem, const Indices& members, const Indices& kept,
                    Threads& threads) {
     if (B_ && members == members_) return;
     members_ = members;
-    hessian_.release(kept);
+    hessian_->release(kept);
     B_ = nullptr;  // a copy is freed before the next is made
     B_ = problem.columns(members, threads);
-    hessian_.set_columns(B_);
+    hessian_->set_columns(B_);
     solver_.newton.renumber(kept);
   }
 
@@ -35,142 +39,178 @@ class Subproblem {
     return B_->multiply(gather(x, members_), threads);
   }
 
+  /// Moves the members to x if that lowers the objective.
+  void try_point(const Problem& problem, Iterate& point, Vector x, double level, Run& run) {
+    select_penalties(problem);
+    search(problem, point, problem.offset(),
+           {gather(point.x, members_), std::move(x), level - point.level},
+           {.sigma = 0, .smallest = 1}, run);
+  }
+
   /// Moves `point` until the error has fallen by the factors in `reduction`. `base` is the part of
-  /// the predictions that other coordinates and the offset give, and `products` the gradient of the
-  /// loss in the members, if known. If `may_escape`, returns the proof that there is no minimiser
-  /// when a step gives one.
+  /// the predictions that other coordinates and the offset give, and `products` the balanced
+  /// gradient of the loss in the members, if known. If `may_escape`, returns the proof that there
+  /// is no minimiser when a step gives one.
   std::optional<std::string> descend(const Problem& problem, Iterate& point, const Vector& base,
                                      std::optional<Vector> products, Accuracy reduction,
                                      bool may_escape, Run& run) {
     constexpr Index most_steps = 20;
     constexpr double usual_leeway = 0.05;
-    std::vector<ScalarPenalty> penalties;
-    penalties.reserve(members_.size());
-    for (const Index j : members_) penalties.push_back(problem.penalty()[j]);
-    update_hessian(point, usual_leeway, run);
+    select_penalties(problem);
+    update_hessian(problem, point, usual_leeway, run);
+    if (problem.loss().has_flat_parts()) products.reset();  // balanced with other weights than H's
     Accuracy accuracy;
     double work = 0, previous = infinity;
-    for (Index step = 0; step < most_steps && !run.out_of_time(); ++step) {
-      Quadratic model{hessian_, penalties, gather(point.x, members_),
-                      slope(problem, point, std::exchange(products, {}), run)};
-      const double error = std::hypot(model.error_at_origin(), level_error(problem, point));
-      if (step == 0)
+    for (Index count = 0; count < most_steps && !run.out_of_time(); ++count) {
+      const double imbalance = problem.has_intercept() ? point.fit.gradient.sum() : 0;
+      if (!products)
+        products = B_->multiply_transposed(point.fit.gradient, run.threads) -
+                   imbalance * hessian_->means();
+      run.counts.derivatives += B_->cols();
+      Quadratic model{*hessian_, penalties_, gather(point.x, members_),
+                      *std::exchange(products, {}) + linear_};
+      const double error = std::hypot(GroupSolver::error_at_origin(model, groups_),
+                                      level_step(imbalance) * std::sqrt(hessian_->total_weight()));
+      if (count == 0) {
         accuracy = {reduction.required * error, reduction.wanted * error, reduction.budget};
-      if (step > 0) {
-        if (accuracy.is_met(error, work) || (error >= previous && !gained_)) break;
+      } else if (accuracy.is_met(error, work) || (error >= previous && !gained_)) {
+        break;
+      } else {
         // Slow progress may be the fault of an old Hessian.
-        update_hessian(point, error > 0.4 * previous ? 0 : usual_leeway, run);
-        model.image.setZero(hessian_.image_size());
+        model.slope += imbalance * hessian_->means();
+        update_hessian(problem, point, error > 0.4 * previous ? 0 : usual_leeway, run);
+        model.slope -= imbalance * hessian_->means();
+        model.image.setZero(hessian_->image_size());
       }
       previous = error;
 
-      // The model of any other loss is not worth solving much more exactly than it is true.
-      Accuracy inner{accuracy.required, accuracy.wanted, accuracy.budget - work};
-      if (!problem.loss().is_quadratic()) {
-        const double size = error / std::sqrt(std::abs(point.fit.value) + square(error));
-        inner.wanted = std::max(0.5 * accuracy.wanted, 0.3 * size * error);
-        inner.required = std::min(accuracy.required, 0.3 * error);
-      }
-      work += solver_.minimise(model, inner, run) + 3 * B_->pass_cost() +
-              cost::loss * static_cast<double>(problem.rows());
-      const double level_step =
-          problem.has_intercept()
-              ? point.fit.intercept_step() - hessian_.means().dot(model.x - model.origin)
-              : 0;
-      const bool moved = search(problem, point, base, model, level_step, run);
+      const Accuracy inner = model_accuracy(problem, point, accuracy, error, work);
+      work += groups_.empty() ? solver_.minimise(model, inner, run)
+                              : group_solver_.minimise(model, groups_, inner, run);
+      work += 3 * B_->pass_cost() + cost::loss * static_cast<double>(problem.rows());
+      const Step step{model.origin, model.x,
+                      level_step(imbalance) - hessian_->means().dot(model.x - model.origin)};
+      const double length = search(problem, point, base, step, {.sigma = 1e-2}, run);
+      damping_ = Interval{1e-12, 1}.clip(length == 1 ? 0.1 * damping_ : 2 * damping_ / length);
       if (may_escape) {
-        if (auto proof = escape(problem, point, model, level_step, run)) return proof;
+        if (auto proof = escape(problem, point, step, run)) return proof;
       }
-      if (!moved || problem.loss().is_quadratic()) break;
+      if (length == 0 || problem.loss().is_quadratic()) break;
     }
     return std::nullopt;
   }
 
  private:
-  void update_hessian(const Iterate& point, double leeway, Run& run) {
-    if (hessian_.set_weights(point.fit.curvature, leeway, run.threads)) solver_.newton.reset();
-  }
+  struct Step {
+    Vector from, to;  // of the members
+    double level;     // the change of the intercept
+  };
 
-  Vector slope(const Problem& problem, const Iterate& point, std::optional<Vector> products,
-               Run& run) const {
-    if (!products) {
-      const Fit& fit = point.fit;
-      products = B_->multiply_transposed(
-          problem.has_intercept() ? fit.balanced_gradient() : fit.gradient, run.threads);
-      run.counts.derivatives += B_->cols();
+  void select_penalties(const Problem& problem) {
+    penalties_.clear();
+    linear_.resize(B_->cols());
+    for (const Index j : members_) {
+      linear_[std::ssize(penalties_)] = problem.linear()[j];
+      penalties_.push_back(problem.penalty()[j]);
     }
-    for (Index k = 0; k < B_->cols(); ++k) (*products)[k] += problem.linear()[members_[k]];
-    return std::move(*products);
+    groups_ = problem.groups().select(members_);
   }
 
-  static double level_error(const Problem& problem, const Iterate& point) {
-    return problem.has_intercept()
-               ? point.fit.intercept_step() * std::sqrt(point.fit.curvature.sum())
-               : 0;
+  /// Rows without curvature get a share of the others', which shrinks while full steps succeed
+  /// (Marquardt 1963).
+  void update_hessian(const Problem& problem, const Iterate& point, double leeway, Run& run) {
+    const Vector& curvature = point.fit.curvature;
+    Vector damped;
+    if (problem.loss().has_flat_parts()) {
+      const Vector& weights = problem.loss().weights();
+      double most = 0;
+      for (Index i = 0; i < weights.size(); ++i)
+        most = std::max(most, curvature[i] > 0 ? curvature[i] / weights[i] : 0);
+      damped =
+          (curvature.array() > 0).select(curvature, damping_ * (most > 0 ? most : 1) * weights);
+    }
+    if (hessian_->set_weights(damped.size() > 0 ? damped : curvature, leeway, run.threads))
+      solver_.newton.reset();
   }
 
-  /// The Armijo rule towards the model's minimiser. Returns false if no step was accepted.
-  bool search(const Problem& problem, Iterate& point, const Vector& base, const Quadratic& model,
-              double level_step, Run& run) {
-    Vector x = model.x;
+  double level_step(double imbalance) const {
+    return hessian_->total_weight() > 0 ? -imbalance / hessian_->total_weight() : 0;
+  }
+
+  /// The model of a loss that is not quadratic is not worth solving much more exactly than it is
+  /// true.
+  static Accuracy model_accuracy(const Problem& problem, const Iterate& point, Accuracy accuracy,
+                                 double error, double work) {
+    accuracy.budget -= work;
+    if (problem.loss().is_quadratic()) return accuracy;
+    const double size = error / std::sqrt(std::abs(point.fit.value) + square(error));
+    return {std::min(accuracy.required, 0.3 * error),
+            std::max(0.5 * accuracy.wanted, 0.3 * size * error), accuracy.budget};
+  }
+
+  /// Takes as much of the step as the rule allows, and returns that share.
+  double search(const Problem& problem, Iterate& point, const Vector& base, const Step& step,
+                const Armijo& rule, Run& run) {
+    Vector x = step.to;
     const auto other_change = [&] {
-      double sum = 0;
-      for (Index k = 0; k < x.size(); ++k) {
-        sum += model.penalties[k].change(model.origin[k], x[k]) +
-               problem.linear()[members_[k]] * (x[k] - model.origin[k]);
-      }
+      double sum = groups_.change(step.from, x);
+      for (Index k = 0; k < x.size(); ++k)
+        sum += penalties_[k].change(step.from[k], x[k]) + linear_[k] * (x[k] - step.from[k]);
       return sum;
     };
     // Predictions are recomputed, not updated, so that no error builds up in them.
-    const Vector end = (base + B_->multiply(x, run.threads)).array() + (point.level + level_step);
+    Vector end = B_->multiply(x, run.threads);
     const Fit& now = point.fit;
+    end.array() += base.array() + (point.level + step.level);
     const double predicted = std::min(now.gradient.dot(end - now.z) + other_change(), 0.0);
     const double noise =
-        8 * epsilon *
-        (std::abs(now.value) +
-         now.gradient.cwiseAbs().dot(now.z.cwiseAbs() + end.cwiseAbs().cwiseMin(now.z.cwiseAbs())));
+        8 * epsilon * (std::abs(now.value) + 2 * now.gradient.cwiseProduct(now.z).lpNorm<1>());
     double change = 0;
-    const double length = Armijo{.sigma = 1e-2}.search(1, predicted, run.counts, [&](double t) {
-      trial_.z = end;
-      if (t < 1) {
+    const double length = rule.search(1, predicted, run.counts, [&](double t) {
+      if (t == 1) {
+        trial_.z = end;
+      } else {
         trial_.z = now.z + t * (end - now.z);
-        for (Index k = 0; k < x.size(); ++k) {
-          x[k] = model.penalties[k].box.clip(model.origin[k] + t * (model.x[k] - model.origin[k]));
-        }
+        for (Index k = 0; k < x.size(); ++k)
+          x[k] = penalties_[k].box.clip(step.from[k] + t * (step.to[k] - step.from[k]));
       }
       trial_.evaluate(problem.loss());
       run.threads.spend(cost::loss * static_cast<double>(problem.rows()));
       change = trial_.value - now.value + other_change();
-      return change - noise;
+      return std::isfinite(trial_.gradient.sum()) ? change - noise : infinity;
     });
     gained_ = length > 0 && change < -noise;
-    if (length == 0) return false;
+    if (length == 0) return 0;
     scatter(x, members_, point.x);
-    point.level += length * level_step;
+    point.level += length * step.level;
     std::swap(point.fit, trial_);
-    return true;
+    return length;
   }
 
   /// Newton's steps settle on a ray of escape if there is one, and so does x itself if all rows
   /// separate.
-  std::optional<std::string> escape(const Problem& problem, const Iterate& point,
-                                    const Quadratic& model, double level_step, Run& run) const {
-    const Vector step = model.x - model.origin;
+  std::optional<std::string> escape(const Problem& problem, const Iterate& point, const Step& step,
+                                    Run& run) const {
     // A long step that gains next to nothing is suspect even if it is not quite clean.
     const bool flat =
         std::abs(trial_.value - point.fit.value) <= 1e-9 * std::abs(point.fit.value) &&
         (trial_.z - point.fit.z).cwiseAbs().maxCoeff() > 0.5;
-    if (auto proof =
-            find_escape(problem, members_, *B_, step, level_step, flat ? 1e-4 : 1e-10, run.threads))
+    if (auto proof = find_escape(problem, members_, *B_, step.to - step.from, step.level,
+                                 flat ? 1e-4 : 1e-10, run.threads))
       return proof;
     if (problem.loss().is_quadratic()) return std::nullopt;
-    return find_escape(problem, members_, *B_, model.x, point.level, 0, run.threads);
+    return find_escape(problem, members_, *B_, step.to, point.level, 0, run.threads);
   }
 
   Indices members_;
   MatrixPtr B_;
-  ColumnHessian hessian_;
+  std::vector<ScalarPenalty> penalties_;
+  Vector linear_;
+  Groups groups_;
+  std::unique_ptr<ColumnHessian> hessian_;
   QuadraticSolver solver_;
+  GroupSolver group_solver_;
+  double damping_ = 0.1;
   Fit trial_;  // after a step, the fit before it
   bool gained_ = false;
 };

@@ -24,14 +24,51 @@ class WorkingSetSolver {
   WorkingSetSolver(const Problem& problem, Start start, Threads& threads)
       : point_(first_point(problem, std::move(start), threads)),
         assessment_(problem, point_, threads),
-        main_(problem.has_intercept()),
-        open_block_(problem.has_intercept()) {}
+        main_(problem),
+        open_block_(problem) {}
+
+  /// The balanced gradient of the loss at the current point.
+  const Vector& products() const { return assessment_.products; }
 
   Result solve(const Problem& problem, const Auto& settings, Run& run) {
     const Indices open = problem.open_coordinates();
+    return iterate(problem, open, settings, 0, find_axis_escape(problem, open), run);
+  }
+
+  /// Solves the next problem of a path, whose penalties are smaller by the share `change`. The
+  /// first working set is the one for `guide`, and the start continues the last move by `stride`
+  /// times its length. Often that round is the only one.
+  Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
+                    Run& run) {
+    const Indices open = problem.open_coordinates();
     std::optional<std::string> escape = find_axis_escape(problem, open);
+    const Vector earlier = std::exchange(last_x_, point_.x);
+    const double earlier_level = std::exchange(last_level_, point_.level);
+    if (escape || !run.may_iterate() || !(change > 0)) {
+      assessment_.assess(problem, point_);
+      return iterate(problem, open, {}, 0, std::move(escape), run);
+    }
+    set_.update(guide, point_.x, products(), find_unsettled(guide, point_.x, products()));
+    main_.set_members(problem, set_.members, set_.kept, run.threads);
+    if (stride < 2 && earlier.size() > 0) {
+      Vector x = gather(point_.x, set_.members);
+      for (Index k = 0; k < x.size(); ++k) {
+        const Index j = set_.members[k];
+        x[k] = problem.penalty()[j].smooth_piece(x[k]).clip(x[k] + stride * (x[k] - earlier[j]));
+      }
+      main_.try_point(problem, point_, std::move(x),
+                      point_.level + stride * (point_.level - earlier_level), run);
+    }
+    const double reduction = set_.leaves_violators ? 0.05 : std::min(run.tol() / change, 0.3);
+    escape = descend(problem, open, std::nullopt, {reduction, reduction, 0}, run);
+    return iterate(problem, open, {}, 1, std::move(escape), run);
+  }
+
+ private:
+  Result iterate(const Problem& problem, const Indices& open, const Auto& settings, Index round,
+                 std::optional<std::string> escape, Run& run) {
     Progression progression;
-    for (Index round = 0;; ++round) {
+    for (;; ++round) {
       run.counts.derivatives += problem.cols();
       if (settings.stop == Stop::residual)
         assessment_.complete_residual(problem, point_, run.threads);
@@ -44,11 +81,9 @@ class WorkingSetSolver {
         return run.finish(*status, assessment_, point_.x, intercept, escape.value_or(""));
       }
       escape = improve(problem, open, shortfall(problem, settings, run.tol()), run);
-      assessment_ = Assessment(problem, point_, run.threads);
     }
   }
 
- private:
   /// Tells when neither the objective nor the optimality conditions improve any more.
   struct Progression {
     double objective = infinity, residual = infinity;
@@ -74,7 +109,7 @@ class WorkingSetSolver {
     Iterate cold(problem, {}, threads);
     const auto objective = [&](const Iterate& point) {
       const PerCoordinate& linear = problem.linear();
-      return point.fit.value + problem.penalty().value(point.x) +
+      return point.fit.value + problem.penalty().value(point.x) + problem.groups().value(point.x) +
              (linear.is_uniform() ? 0 : linear.values().dot(point.x));
     };
     // Far from the data a loss is nearly flat or overflows, and Newton's steps are poor.
@@ -95,8 +130,6 @@ class WorkingSetSolver {
                                      Run& run) {
     set_.update(problem, point_.x, assessment_.products, assessment_.unsettled);
     main_.set_members(problem, set_.members, set_.kept, run.threads);
-    const bool may_escape =
-        !open.empty() && !(problem.loss().is_quadratic() && problem.linear().is_uniform());
     const bool complete = std::ssize(set_.members) == problem.cols();
     const double pass =
         problem.matrix().pass_cost() + cost::loss * static_cast<double>(problem.rows());
@@ -104,11 +137,21 @@ class WorkingSetSolver {
     const double wanted = std::max(0.2 * shortfall, set_.leaves_violators ? 0.05 : 0);
     const bool settled = 50 * set_.kept.size() >= 49 * set_.members.size();
     const Accuracy reduction{settled ? 0.03 : 0.3, wanted, complete ? infinity : 2 * pass};
-    auto escape =
-        main_.descend(problem, point_, problem.offset(), gather(assessment_.products, set_.members),
-                      reduction, may_escape, run);
-    if (escape || open.empty() || 2 * open.size() > set_.members.size()) return escape;
-    return settle_open_block(problem, open, run);
+    return descend(problem, open, gather(products(), set_.members), reduction, run);
+  }
+
+  /// Ends with the pass that assesses the new point.
+  std::optional<std::string> descend(const Problem& problem, const Indices& open,
+                                     std::optional<Vector> products, const Accuracy& reduction,
+                                     Run& run) {
+    const bool may_escape =
+        !open.empty() && !(problem.loss().is_quadratic() && problem.linear().is_uniform());
+    auto escape = main_.descend(problem, point_, problem.offset(), std::move(products), reduction,
+                                may_escape, run);
+    if (!escape && !open.empty() && 2 * open.size() <= set_.members.size())
+      escape = settle_open_block(problem, open, run);
+    assessment_ = Assessment(problem, point_, run.threads);
+    return escape;
   }
 
   /// The gap is finite or useful only when the open coordinates are optimal to rounding. If they
@@ -126,6 +169,8 @@ class WorkingSetSolver {
   Assessment assessment_;
   WorkingSet set_;
   Subproblem main_, open_block_;
+  Vector last_x_;  // the solution before this one on a path
+  double last_level_ = 0;
 };
 
 /// Solves a problem by the default method.

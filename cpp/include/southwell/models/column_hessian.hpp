@@ -13,7 +13,7 @@ namespace southwell {
 ///
 /// It starts with residual updates, where an image is weights .* (B d) followed by its sum, and
 /// moves to the Gram matrix, where an image is H d, once that pays.
-class ColumnHessian final : public Hessian {
+class ColumnHessian : public Hessian {
  public:
   explicit ColumnHessian(bool centre) : centre_(centre) {}
 
@@ -39,25 +39,27 @@ class ColumnHessian final : public Hessian {
       uniform_ = weights.minCoeff() == weights.maxCoeff();
       gram_.resize(0, 0);
     }
-    if (changed || diagonal_.size() == 0) measure(threads);
+    if (changed || diagonal_.size() == 0) {
+      means_.setZero(B_->cols());
+      diagonal_ = measure(threads);
+    }
     return changed;
   }
 
   /// The weighted means of the columns, or zeros without an intercept.
   const Vector& means() const { return means_; }
+  double total_weight() const { return total_; }
   const Vector& diagonal() const override { return diagonal_; }
 
-  Index image_size() const override { return has_gram() ? B_->cols() : B_->rows() + 1; }
+  Index image_size() const override { return has_gram() ? B_->cols() : B_->rows() + sums_size(); }
 
   void add(Index j, double step, Vector& image) const override {
-    if (has_gram()) return kernels::add(&gram_(0, j), step, image.data(), image.size());
-    B_->add_column(j, uniform_ ? step * weights_[0] : step, uniform_ ? nullptr : weights_.data(),
-                   image.data());
-    image[B_->rows()] += step * total_ * means_[j];
+    if (has_gram()) return kernels::add(&gram_(0, j), step, image.data(), gram_.rows());
+    add_residual(j, step, image.data(), &image[B_->rows()]);
   }
 
   double read(Index j, const Vector& image) const override {
-    return has_gram() ? image[j] : B_->dot(j, image.data()) - means_[j] * image[B_->rows()];
+    return has_gram() ? image[j] : read_residual(j, image.data(), &image[B_->rows()]);
   }
 
   double sweep_cost(const Indices& listed) const override {
@@ -90,18 +92,34 @@ class ColumnHessian final : public Hessian {
     return true;
   }
 
+ protected:
+  const Matrix& columns() const { return *B_; }
+  const Vector& weights() const { return weights_; }
+
  private:
   bool has_gram() const { return gram_.cols() == B_->cols(); }
 
-  void measure(Threads& threads) {
-    const Moments moments = B_->moments(weights_, threads);
-    means_ = moments.sums * (centre_ && total_ > 0 ? 1 / total_ : 0);
-    // The floor covers the cancellation in a column that is nearly constant under these weights.
-    diagonal_ =
-        (moments.squares - means_.cwiseProduct(moments.sums)).cwiseMax(1e-10 * moments.squares);
+  virtual Index sums_size() const { return 1; }
+
+  virtual void add_residual(Index j, double step, double* image, double* sums) const {
+    B_->add_column(j, uniform_ ? step * weights_[0] : step, uniform_ ? nullptr : weights_.data(),
+                   image);
+    *sums += step * total_ * means_[j];
   }
 
-  Dense products(const Indices& listed, Index first, Threads& threads) const {
+  virtual double read_residual(Index j, const double* image, const double* sums) const {
+    return B_->dot(j, image) - means_[j] * *sums;
+  }
+
+  /// Returns the diagonal.
+  virtual Vector measure(Threads& threads) {
+    const Moments moments = B_->moments(weights_, threads);
+    if (centre_ && total_ > 0) means_ = moments.sums / total_;
+    // The floor covers the cancellation in a column that is nearly constant under these weights.
+    return (moments.squares - means_.cwiseProduct(moments.sums)).cwiseMax(1e-10 * moments.squares);
+  }
+
+  virtual Dense products(const Indices& listed, Index first, Threads& threads) const {
     Dense product = B_->gram(listed, first, weights_, threads);
     const Vector means = gather(means_, listed);
     for (Index k = 0; centre_ && k < product.cols(); ++k) {

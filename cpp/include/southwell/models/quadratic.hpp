@@ -11,7 +11,7 @@ namespace southwell {
 /// A positive semidefinite H, used one column at a time.
 ///
 /// A product H d is held as an "image": a vector that is linear in d, in whatever form makes `add`
-/// and `read` cheap.
+/// and `read` cheap. The vector may go on beyond `image_size`, for the use of a wrapper.
 class Hessian {
  public:
   virtual ~Hessian() = default;
@@ -84,12 +84,20 @@ struct Quadratic {
   /// origin. It is 0 at a minimiser, and free of the units of x.
   double error_at_origin() const {
     double sum = 0;
-    for (Index j = 0; j < size(); ++j) {
-      const double curvature = hessian.diagonal()[j];
-      const double step = penalties[j].minimiser(origin[j], slope[j], curvature) - origin[j];
-      if (std::isfinite(step)) sum += (curvature + penalties[j].l2) * step * step;
-    }
+    for (Index j = 0; j < size(); ++j) sum += squared_error_at_origin(j);
     return std::sqrt(sum);
+  }
+
+  double squared_error_at_origin(Index j) const {
+    const double curvature = hessian.diagonal()[j];
+    const double step = penalties[j].minimiser(origin[j], slope[j], curvature) - origin[j];
+    return std::isfinite(step) ? (curvature + penalties[j].l2) * step * step : 0;
+  }
+
+  /// See `Hessian::improve`.
+  void improve_hessian(double& credit, Threads& threads) {
+    if (hessian.improve(credit, threads))
+      image = hessian.image(all_indices(size()), x - origin, threads);
   }
 };
 

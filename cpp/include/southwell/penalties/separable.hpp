@@ -22,10 +22,18 @@ class PerCoordinate {
     return is_uniform() ? *this : PerCoordinate(gather(values_, indices));
   }
 
+  /// Infinite values stay so, even for a factor of 0.
+  PerCoordinate scaled(double factor) const {
+    PerCoordinate result = *this;
+    for (double& value : result.values_) value = value == infinity ? value : value * factor;
+    return result;
+  }
+
   template <class Predicate>
-  void validate(const char* name, Index size, Predicate valid, const char* rule) const {
+  void validate(const char* name, Index size, Predicate valid, const char* rule,
+                const char* one_per = "coordinate") const {
     if (is_uniform()) return require(valid(values_[0]), name, " is ", values_[0], "; ", rule);
-    require_size(name, values_.size(), size, "coordinate");
+    require_size(name, values_.size(), size, one_per);
     require_each(name, values_, valid, rule);
   }
 
@@ -119,6 +127,10 @@ struct SeparablePenalty {
 
   SeparablePenalty select(const Indices& indices) const {
     return {l1.select(indices), l2.select(indices), lower.select(indices), upper.select(indices)};
+  }
+
+  SeparablePenalty scaled(double factor) const {
+    return {l1.scaled(factor), l2.scaled(factor), lower, upper};
   }
 
   bool is_uniform() const {

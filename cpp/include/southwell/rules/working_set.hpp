@@ -1,11 +1,38 @@
 #pragma once
 
+#include <array>
 #include <utility>
 #include <vector>
 
 #include "southwell/models/problem.hpp"
 
 namespace southwell {
+
+/// The coordinates that are not at rest at 0 when the loss has the gradient `products`. A group is
+/// listed whole or not at all.
+inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& products) {
+  const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
+  Indices unsettled;
+  std::array<Index, 256> found{};  // filled without branches, which would be mispredicted
+  for (Index start = 0; start < x.size(); start += std::ssize(found)) {
+    Index count = 0;
+    for (Index j = start, end = std::min(start + std::ssize(found), x.size()); j < end; ++j) {
+      found[count] = j;
+      count +=
+          static_cast<Index>((x[j] != 0) | !(std::abs(products[j]) + std::abs(linear[j]) <= l1[j]));
+    }
+    unsettled.insert(unsettled.end(), found.begin(), found.begin() + count);
+  }
+  if (problem.groups().empty()) return unsettled;
+  std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
+  for (const Group& group : problem.groups()) {
+    const double pull =
+        group.pull_at_zero(problem.penalty(), [&](Index k) { return products[group.members[k]]; });
+    if (group.norm(x) == 0 && pull <= group.weight) continue;
+    unsettled.insert(unsettled.end(), group.members.begin(), group.members.end());
+  }
+  return unsettled;
+}
 
 /// The coordinates of a subproblem: all that are not 0, and the best of the rest by their
 /// Gauss-Southwell scores.
@@ -24,20 +51,25 @@ struct WorkingSet {
       members = all_indices(problem.cols());
       return;
     }
-    // Negated, so that the best sorts first: how far the slope exceeds what the penalty can
-    // balance.
+    const Groups& groups = problem.groups();
+    const Vector group_ranks = rank_groups(problem, x, products);
     const auto rank_of = [&](Index j) {
+      if (groups.of(j) != Groups::none) return group_ranks[groups.of(j)];
+      const ScalarPenalty penalty = problem.penalty()[j];
+      if (x[j] != 0 || (penalty.l1 == 0 && penalty.box.lower < 0 && penalty.box.upper > 0))
+        return certain;
       const double slope = -products[j] - problem.linear()[j];
-      const Interval balanced = problem.penalty()[j].subgradients(0);
+      const Interval balanced = penalty.subgradients(0);
       const double excess = std::max(slope - balanced.upper, balanced.lower - slope);
       return excess == 0 ? 0 : -excess / problem.norm(j);
     };
     Ranked violators;
     Indices chosen;
     for (const Index j : unsettled) {
-      if (x[j] != 0) {
+      const double rank = rank_of(j);
+      if (rank == certain) {
         chosen.push_back(j);
-      } else if (const double rank = rank_of(j); rank < 0) {
+      } else if (rank < 0) {
         violators.emplace_back(rank, j);
       }
     }
@@ -50,17 +82,41 @@ struct WorkingSet {
     // their products are known.
     Ranked resting;
     for (const Index j : members) {
-      if (x[j] == 0 && !(rank_of(j) < 0)) resting.emplace_back(rank_of(j), j);
+      if (const double rank = rank_of(j); rank >= 0) resting.emplace_back(rank, j);
     }
     const Index spare = std::max(least_growth, 3 * support / 10);
     resting.resize(keep_best(resting, spare));
     for (const auto& entry : resting) chosen.push_back(entry.second);
+    for (Index k = 0, count = std::ssize(chosen); k < count; ++k) {
+      const Index place = groups.of(chosen[k]);
+      if (place == Groups::none) continue;
+      // Members rank alike, so a group that is in at all is in with its first member.
+      const Indices& whole = groups[place].members;
+      if (chosen[k] == whole[0]) chosen.insert(chosen.end(), whole.begin(), whole.end());
+    }
     replace(std::move(chosen));
   }
 
  private:
   static constexpr Index least_growth = 50;
+  /// A rank is how far the slope exceeds what the penalty can balance at 0, over the column's norm;
+  /// negated, so that the best sorts first. Coordinates that are not 0, or have no kink there, are
+  /// in.
   using Ranked = std::vector<std::pair<double, Index>>;
+  static constexpr double certain = -infinity;
+
+  static Vector rank_groups(const Problem& problem, const Vector& x, const Vector& products) {
+    Vector ranks(problem.groups().size());
+    for (Index place = 0; place < ranks.size(); ++place) {
+      const Group& group = problem.groups()[place];
+      const double pull = group.pull_at_zero(problem.penalty(),
+                                             [&](Index k) { return products[group.members[k]]; });
+      const double norm = group.norm_of(
+          [&](Index k) { return problem.norm(group.members[k]) / square(group.scales[k]); });
+      ranks[place] = group.norm(x) > 0 ? certain : (group.weight - pull) / norm;
+    }
+    return ranks;
+  }
 
   /// How many violators to take in. The set grows faster while most newcomers join the support, and
   /// by as much as is cheap beside a pass.
@@ -88,6 +144,7 @@ struct WorkingSet {
 
   void replace(Indices chosen) {
     std::sort(chosen.begin(), chosen.end());
+    chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
     std::vector<bool> is_old(chosen.size());
     Indices next;
     kept.clear();

@@ -1,11 +1,12 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <optional>
 #include <vector>
 
 #include "southwell/core/result.hpp"
+#include "southwell/models/iterate.hpp"
+#include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/gap.hpp"
 
 namespace southwell {
@@ -38,6 +39,27 @@ inline double distance_bound(const Problem& problem, double gap) {
   return least > 0 && gap < infinity ? std::sqrt(2 * gap / least) : infinity;
 }
 
+/// max |x - prox(x - gradient)| over the listed coordinates, which hold all of a group or none.
+/// `products` is the gradient of the loss.
+inline double natural_residual(const Problem& problem, const Vector& x, const Vector& products,
+                               const Indices& listed) {
+  double residual = 0;
+  for (const Index j : listed) {
+    const Index place = problem.groups().of(j);
+    if (place == Groups::none) {
+      const double slope = products[j] + problem.linear()[j];
+      residual =
+          std::max(residual, std::abs(x[j] - problem.penalty()[j].minimiser(x[j], slope, 1)));
+    } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
+      const Vector from = gather(x, group.members);
+      const Vector to = group.minimiser(problem.penalty(), from, gather(products, group.members),
+                                        Vector::Ones(group.size()));
+      residual = std::max(residual, (to - from).lpNorm<Eigen::Infinity>());
+    }
+  }
+  return residual;
+}
+
 /// All that one pass over A tells about a point of a problem.
 class Assessment : public Certificate {
  public:
@@ -58,41 +80,41 @@ class Assessment : public Certificate {
 
   /// Measures the same point under another penalty, without a pass.
   void assess(const Problem& problem, const Iterate& point) {
-    find_unsettled(problem, point.x);
+    unsettled = find_unsettled(problem, point.x, products);
     const Noise noise = measure_objective(problem, point);
-    std::vector<DualCoordinate> coordinates;
-    double largest_scale = 1;
     const double imbalance = problem.has_intercept() ? std::abs(point.fit.gradient.sum()) : 0;
+    residual = std::max(imbalance, natural_residual(problem, point.x, products, unsettled));
+
     double violation =
         std::max(imbalance / std::sqrt(problem.loss().total_weight()) - noise.per_norm, 0.0);
-    residual = imbalance;
+    DualityGap dual;
+    // With no curvature anywhere, nothing could balance the gradient.
+    if (violation > 0 && point.fit.curvature.isZero(0)) dual.limit(1, 0);
+    const auto miss = [&](Index j, double size) {
+      if (size > violation * problem.norm(j)) violation = size / problem.norm(j);
+    };
+    const auto slack = [&](Index j) {
+      return noise.per_norm * problem.norm(j) + noise.per_shift * std::abs(problem.shift(j)) +
+             4 * epsilon * std::abs(problem.linear()[j]);
+    };
     for (const Index j : unsettled) {
-      const ScalarPenalty penalty = problem.penalty()[j];
-      const double x = point.x[j], linear = problem.linear()[j], slope = -products[j] - linear;
-      // A slope within its own rounding error of optimal counts as optimal. No scaling of u could
-      // otherwise satisfy a coordinate that has no penalty and an open side.
-      const double norm = problem.norm(j);
-      const double slack = noise.per_norm * norm + noise.per_shift * std::abs(problem.shift(j)) +
-                           4 * epsilon * std::abs(linear);
-      if (x == 0 && linear == 0 && penalty.is_plain()) {
-        // Early on there are thousands of these, and all they do is limit the scale of u.
-        const double size = std::abs(slope) - slack;
-        residual = std::max(residual, std::abs(slope) - penalty.l1);
-        if (size - penalty.l1 > violation * norm) violation = (size - penalty.l1) / norm;
-        if (size * largest_scale > penalty.l1) largest_scale = penalty.l1 / size;
-        continue;
+      const Index place = problem.groups().of(j);
+      if (place == Groups::none) {
+        miss(j, dual.add(problem.penalty()[j], point.x[j], products[j], problem.linear()[j],
+                         slack(j)));
+      } else if (j == problem.groups()[place].members[0]) {
+        dual.add(problem.groups()[place], problem.penalty(), point.x, products, slack, miss);
       }
-      residual = std::max(residual, std::abs(x - penalty.minimiser(x, -slope, 1)));
-      const double optimal = penalty.subgradients(x).clip(slope);
-      const double taken = Interval{slope - slack, slope + slack}.clip(optimal);
-      if (taken != optimal) violation = std::max(violation, std::abs(taken - optimal) / norm);
-      coordinates.push_back({penalty, x, -linear, taken});
     }
     relative_residual = violation == 0 ? 0 : violation / noise.dual_norm;
+
     gap = distance_bound = infinity;
     if (!std::isfinite(objective) || !problem.loss().has_conjugate()) return;
-    gap = rounding + duality_gap(problem.loss(), point.fit, u_, !problem.has_intercept(),
-                                 coordinates, largest_scale);
+    const auto loss_gap = [&](double t) {
+      if (t == 1 && !problem.has_intercept()) return 0.0;  // u is the gradient itself
+      return point.fit.value + problem.loss().conjugate(u_, t) - t * u_.dot(point.fit.z);
+    };
+    gap = rounding + dual.value(loss_gap, point.fit.value);
     distance_bound = southwell::distance_bound(problem, gap);
   }
 
@@ -104,15 +126,31 @@ class Assessment : public Certificate {
   }
 
   /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
-  /// it the natural residual, at the price of a pass.
+  /// it the natural residual.
   void complete_residual(const Problem& problem, const Iterate& point, Threads& threads) {
     if (!problem.has_intercept()) return;
-    const Vector gradient = problem.matrix().multiply_transposed(point.fit.gradient, threads);
-    residual = std::abs(point.fit.gradient.sum());
+    const Fit& fit = point.fit;
+    const double imbalance = std::abs(fit.gradient.sum());
+    if (imbalance <= 4 * epsilon * fit.gradient.lpNorm<1>()) return;
+    // Balancing moved each product by at most `reach` times the column's norm, so most coordinates
+    // are known to rest without a pass.
+    const auto weights = problem.loss().weights().array().max(std::numeric_limits<double>::min());
+    const double reach = std::sqrt(((fit.gradient - u_).array().square() / weights).sum());
+    Vector gradient(problem.cols());
     for (Index j = 0; j < problem.cols(); ++j) {
-      const double x = point.x[j], slope = gradient[j] + problem.linear()[j];
-      residual = std::max(residual, std::abs(x - problem.penalty()[j].minimiser(x, slope, 1)));
+      gradient[j] =
+          std::abs(products[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
     }
+    Indices listed = find_unsettled(problem, point.x, gradient);
+    if (4 * std::ssize(listed) > problem.cols() || !problem.groups().empty()) {
+      gradient = problem.matrix().multiply_transposed(fit.gradient, threads);
+      listed = find_unsettled(problem, point.x, gradient);
+    } else {
+      scatter(
+          problem.matrix().select(listed, {}, threads)->multiply_transposed(fit.gradient, threads),
+          listed, gradient);
+    }
+    residual = std::max(imbalance, natural_residual(problem, point.x, gradient, listed));
   }
 
  private:
@@ -130,21 +168,6 @@ class Assessment : public Certificate {
     return products;
   }
 
-  void find_unsettled(const Problem& problem, const Vector& x) {
-    const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
-    unsettled.clear();
-    std::array<Index, 256> found{};  // filled without branches, which would be mispredicted
-    for (Index start = 0; start < x.size(); start += std::ssize(found)) {
-      Index count = 0;
-      for (Index j = start, end = std::min(start + std::ssize(found), x.size()); j < end; ++j) {
-        found[count] = j;
-        count += static_cast<Index>((x[j] != 0) |
-                                    !(std::abs(products[j]) + std::abs(linear[j]) <= l1[j]));
-      }
-      unsettled.insert(unsettled.end(), found.begin(), found.begin() + count);
-    }
-  }
-
   Noise measure_objective(const Problem& problem, const Iterate& point) {
     double penalty = 0, linear = 0, linear_size = 0, reach = square(point.level);
     for (const Index j : unsettled) {
@@ -155,6 +178,7 @@ class Assessment : public Certificate {
       linear_size += std::abs(problem.linear()[j] * x);
       reach += square(problem.norm(j) * x) / problem.loss().total_weight();
     }
+    penalty += problem.groups().value(point.x);
     objective = point.fit.value + penalty + linear;
 
     // Each prediction carries the rounding of the terms that sum to it.

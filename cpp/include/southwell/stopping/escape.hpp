@@ -4,6 +4,7 @@
 // functions test candidate rays, and say what they found in words for the user.
 
 #include <optional>
+#include <set>
 #include <string>
 
 #include "southwell/models/iterate.hpp"
@@ -26,7 +27,7 @@ class Ray {
     if (std::abs(step) <= still_ || loss.weights()[i] == 0) return;
     const Interval slopes = loss.slopes(i);
     const double slope = step > 0 ? slopes.upper : slopes.lower;
-    if (slope == 0) separated_.push_back(i);
+    if (slope == 0 && !loss.has_flat_parts()) separated_.insert(i % (loss.size() / loss.outputs()));
     add(loss.weights()[i] * step * slope);
   }
 
@@ -40,7 +41,7 @@ class Ray {
     }
     if (is_blocked() || slope_ > 4 * epsilon * size_ || separated_.empty()) return std::nullopt;
     return text("No minimiser exists: moving ", moving, " towards infinity fits rows ",
-                list_indices(separated_),
+                list_indices({separated_.begin(), separated_.end()}),
                 " ever better (separable classes, one class only, or counts that are all zero). "
                 "Add a penalty or bounds, or check y.");
   }
@@ -53,7 +54,7 @@ class Ray {
 
   double still_;
   double slope_ = 0, size_ = 0;
-  Indices separated_;
+  std::set<Index> separated_;
 };
 
 /// Tests the intercept and each open coordinate alone, exactly.
@@ -105,6 +106,7 @@ inline std::optional<std::string> find_escape(const Problem& problem, const Indi
   if (!(reach > 0 && reach < infinity)) return std::nullopt;
 
   Vector dz = B.multiply(step, threads).array() + level_step;
+  problem.loss().remove_invariance(dz);
   // The predictions may stand still only on a ray that the linear term drives, and that is a null
   // direction to rounding; a ray that separates rows is judged against their own movement.
   const double moved = (dz.array() * problem.loss().weights().array().sign()).abs().maxCoeff();

@@ -1,0 +1,90 @@
+#pragma once
+
+#include "southwell/losses/loss.hpp"
+
+namespace southwell {
+
+/// The weighted mean of log sum_k exp(z_k) - z_y, for labels y in 0, ..., classes - 1.
+///
+/// z lists all rows for class 0, then all rows for class 1, and so on. The curvature is w p, with p
+/// the class probabilities; a row's Hessian is w (diag(p) - p p').
+class Multinomial final : public Loss {
+ public:
+  /// Without `classes`, the largest label is the last.
+  explicit Multinomial(const Vector& y, const Vector& sample_weight = {}, Index classes = 0)
+      : Loss(repeated_weights(y, sample_weight, classes)), labels_(y.begin(), y.end()) {}
+
+  Index outputs() const override { return size() / samples(); }
+
+  void terms(const Rows& /*rows*/, const Batch& /*z*/, LossTerms& /*out*/) const override {
+    require(false,
+            "the multinomial loss couples the classes of a row; only method \"auto\" solves it");
+  }
+
+  double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const override {
+    const Index n = samples();
+    double sum = 0;
+    for (Index start = 0; start < n; start += batch_size) {
+      const Index count = std::min(batch_size, n - start);
+      const auto of_class = [&](auto& v, Index k) {
+        return v.segment(k * n + start, count).array();
+      };
+      Batch top = of_class(z, 0), others = Batch::Zero(count), own(count);
+      for (Index k = 1; k < outputs(); ++k) top = top.max(of_class(z, k));
+      for (Index k = 0; k < outputs(); ++k) of_class(curvature, k) = exp(of_class(z, k) - top);
+      // The own class is kept apart, so that a loss near 0 keeps its digits.
+      for (Index r = 0; r < count; ++r) own[r] = std::exchange(curvature[own_place(start + r)], 0);
+      for (Index k = 0; k < outputs(); ++k) others += of_class(curvature, k);
+      const Batch w = weights().segment(start, count).array(), share = w / (own + others);
+      const Batch log_total = log1p((own - 1) + others);
+      for (Index k = 0; k < outputs(); ++k) of_class(gradient, k) = of_class(curvature, k) *= share;
+      for (Index r = 0; r < count; ++r) {
+        const Index place = own_place(start + r);
+        gradient[place] = -others[r] * share[r];
+        curvature[place] = own[r] * share[r];
+        sum += w[r] * (log_total[r] + (top[r] - z[place]));
+      }
+    }
+    return sum;
+  }
+
+  bool has_conjugate() const override { return true; }
+  /// The entries of q log q, where q = s + [k = y]. The slopes of a row must sum to 0.
+  Batch conjugates(const Rows& /*rows*/, const Batch& s) const override {
+    const Batch other = s * log(s.max(std::numeric_limits<double>::min()));
+    const Batch own = (1 + s) * log1p(s.max(epsilon / 2 - 1));
+    return (s < 0).select(own, other);
+  }
+  Interval slopes(Index place) const override {
+    return place == own_place(place % samples()) ? Interval{-1, 0} : Interval{0, 1};
+  }
+
+  void remove_invariance(Vector& step) const override {
+    for (Index i = 0; i < samples(); ++i) {
+      const double own = step[own_place(i)];
+      for (Index k = 0; k < outputs(); ++k) step[k * samples() + i] -= own;
+    }
+  }
+
+ private:
+  static Vector repeated_weights(const Vector& y, const Vector& sample_weight, Index classes) {
+    const Vector weights = mean_weights(y, sample_weight);
+    const auto limit = static_cast<double>(classes > 0 ? classes : y.size() + 1);
+    require_each(
+        "y", y,
+        [&](double label) { return label >= 0 && label < limit && label == std::floor(label); },
+        "the labels must be 0, 1, 2 and so on, one for each class");
+    if (classes <= 0) classes = static_cast<Index>(y.maxCoeff()) + 1;
+    require(classes >= 2, "y has one class only; the multinomial loss needs at least two");
+    Vector repeated(classes * y.size());
+    for (Index k = 0; k < classes; ++k) repeated.segment(k * y.size(), y.size()) = weights;
+    return repeated;
+  }
+
+  Index samples() const { return std::ssize(labels_); }
+  Index own_place(Index i) const { return labels_[i] * samples() + i; }
+
+  Indices labels_;
+};
+
+}  // namespace southwell

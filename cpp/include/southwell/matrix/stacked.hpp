@@ -1,0 +1,200 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "southwell/matrix/dense.hpp"
+
+namespace southwell {
+
+/// The matrix of a model with several outputs: a copy of A for each, down the diagonal, never
+/// formed. A column is one column of A, or a column of ones, in the rows of one output.
+class StackedMatrix final : public Matrix {
+ public:
+  static constexpr Index ones = -1;
+  struct Origin {
+    Index output;
+    Index source;  // a column of A, or `ones`
+  };
+
+  /// All columns of A for output 0, then for output 1 and so on; then any intercepts.
+  static MatrixPtr repeat(MatrixPtr A, Index outputs, bool intercepts) {
+    std::vector<Origin> origins;
+    for (Index k = 0; k < outputs; ++k) {
+      for (Index j = 0; j < A->cols(); ++j) origins.push_back({k, j});
+    }
+    for (Index k = 0; intercepts && k < outputs; ++k) origins.push_back({k, ones});
+    return std::make_shared<StackedMatrix>(std::move(A), outputs, std::move(origins));
+  }
+
+  StackedMatrix(MatrixPtr A, Index outputs, std::vector<Origin> origins)
+      : Matrix(A->rows() * outputs, std::ssize(origins)),
+        A_(std::move(A)),
+        origins_(std::move(origins)),
+        height_(A_->rows()),
+        ones_data_(Vector::Ones(height_)),
+        ones_(ones_data_.data(), height_, 1, height_) {}
+
+  Index outputs() const { return rows() / height_; }
+  Index height() const { return height_; }
+  Index output(Index j) const { return origins_[j].output; }
+
+  /// v += step * weights .* column j, where the vectors span the rows of one output.
+  void add_folded(Index j, double step, const double* weights, double* v) const {
+    holder(j).add_column(source(j), step, weights, v);
+  }
+  double weighted_dot_folded(Index j, const double* weights, const double* v) const {
+    return holder(j).weighted_dot(source(j), weights, v);
+  }
+
+  /// `gram` as though all outputs shared their rows.
+  Dense gram_folded(const Indices& columns, Index first, const VectorView& weights,
+                    Threads& threads) const {
+    Indices sources;
+    for (const Index j : columns) sources.push_back(source(j));
+    const Index size = std::ssize(columns);
+    Dense product =
+        A_->cols() > 0 ? A_->gram(sources, first, weights, threads) : Dense(size, size - first);
+    for (Index k = 0; k < size; ++k) {
+      if (origins_[columns[k]].source != ones) continue;
+      for (Index l = 0; l < size; ++l) {
+        const double sum = holder(columns[l]).dot(sources[l], weights.data());
+        if (l >= first) product(k, l - first) = sum;
+        if (k >= first) product(l, k - first) = sum;
+      }
+    }
+    return product;
+  }
+
+  bool has_fast_columns() const override { return A_->has_fast_columns(); }
+  Index stored(Index j) const override { return holder(j).stored(source(j)); }
+  double pass_cost() const override {
+    return (A_->pass_cost() + ones_.pass_cost()) * static_cast<double>(cols()) /
+           static_cast<double>(A_->cols() + 1);
+  }
+  double gram_entry_cost() const override { return 2 * A_->gram_entry_cost(); }
+
+  double dot(Index j, const double* v) const override {
+    return holder(j).dot(source(j), v + top(j));
+  }
+  double weighted_dot(Index j, const double* weights, const double* v) const override {
+    return weighted_dot_folded(j, weights + top(j), v + top(j));
+  }
+  void add_column(Index j, double step, const double* weights, double* v) const override {
+    add_folded(j, step, weights ? weights + top(j) : nullptr, v + top(j));
+  }
+  void read_column(Index j, Column& column) const override {
+    holder(j).read_column(source(j), column);
+    for (Index& row : column.rows) row += top(j);
+  }
+
+  Vector multiply(const VectorView& x, Threads& threads) const override {
+    Dense steps = Dense::Zero(A_->cols(), outputs());
+    Vector out = Vector::Zero(rows());
+    for (Index j = 0; j < cols(); ++j) {
+      if (origins_[j].source == ones) {
+        add_column(j, x[j], nullptr, out.data());
+      } else {
+        steps(source(j), output(j)) += x[j];
+      }
+    }
+    for (Index k = 0; k < outputs(); ++k)
+      out.segment(k * height_, height_) += A_->multiply(steps.col(k), threads);
+    return out;
+  }
+
+  Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
+    Vector out(cols());
+    if (2 * cols() < A_->cols() * outputs()) {
+      for (Index j = 0; j < cols(); ++j) out[j] = dot(j, v.data());
+      return out;
+    }
+    std::vector<Vector> parts;
+    for (Index k = 0; k < outputs(); ++k)
+      parts.push_back(A_->multiply_transposed(v.segment(k * height_, height_), threads));
+    for (Index j = 0; j < cols(); ++j)
+      out[j] = origins_[j].source == ones ? dot(j, v.data()) : parts[output(j)][source(j)];
+    return out;
+  }
+
+  Moments moments(const VectorView& weights, Threads& threads) const override {
+    std::vector<Moments> parts;
+    for (Index k = 0; k < outputs(); ++k)
+      parts.push_back(A_->moments(weights.segment(k * height_, height_), threads));
+    Moments out{Vector(cols()), Vector(cols())};
+    for (Index j = 0; j < cols(); ++j) {
+      const bool constant = origins_[j].source == ones;
+      out.sums[j] = constant ? dot(j, weights.data()) : parts[output(j)].sums[source(j)];
+      out.squares[j] = constant ? out.sums[j] : parts[output(j)].squares[source(j)];
+    }
+    return out;
+  }
+
+  Dense gram(const Indices& columns, Index first, const VectorView& weights,
+             Threads& threads) const override {
+    return gram_by_outputs(columns, first, threads, [&](Index k, Index l) {
+      return k == l ? Vector(weights.segment(k * height_, height_)) : Vector();
+    });
+  }
+
+  /// `gram` where outputs k and l meet with the row weights between(k, l), or not at all if empty.
+  Dense gram_by_outputs(const Indices& columns, Index first, Threads& threads,
+                        const std::function<Vector(Index, Index)>& between) const {
+    const Index size = std::ssize(columns);
+    std::vector<Indices> older(outputs()), newer(outputs());
+    for (Index place = 0; place < size; ++place)
+      (place < first ? older : newer)[output(columns[place])].push_back(place);
+    Dense product = Dense::Zero(size, size - first);
+    for (Index l = 0; l < outputs(); ++l) {
+      for (Index k = 0; k < outputs() && !newer[l].empty(); ++k) {
+        Indices places = older[k], listed;
+        if (k < l) places.insert(places.end(), newer[k].begin(), newer[k].end());
+        const Index split = std::ssize(places);
+        const Vector weights = k == l || split > 0 ? between(k, l) : Vector();
+        if (weights.size() == 0) continue;
+        places.insert(places.end(), newer[l].begin(), newer[l].end());
+        for (const Index place : places) listed.push_back(columns[place]);
+        const Dense part = gram_folded(listed, split, weights, threads);
+        for (Index c = split; c < std::ssize(places); ++c) {
+          for (Index r = 0; r < (k == l ? c + 1 : split); ++r) {
+            const auto [low, high] = std::minmax(places[r], places[c]);
+            product(low, high - first) = part(r, c - split);
+          }
+        }
+      }
+    }
+    return product;
+  }
+
+  MatrixPtr select(const Indices& columns, const Vector& shifts, Threads& threads) const override {
+    require(shifts.size() == 0, "the columns of a stacked matrix cannot be shifted");
+    Indices sources, place(A_->cols(), ones);
+    std::vector<Origin> origins;
+    for (const Index j : columns) {
+      const Index from = origins_[j].source;
+      if (from != ones && place[from] == ones) {
+        place[from] = std::ssize(sources);
+        sources.push_back(from);
+      }
+      origins.push_back({output(j), from == ones ? ones : place[from]});
+    }
+    return std::make_shared<StackedMatrix>(A_->select(sources, {}, threads), outputs(),
+                                           std::move(origins));
+  }
+
+ private:
+  const Matrix& holder(Index j) const {
+    return origins_[j].source == ones ? static_cast<const Matrix&>(ones_) : *A_;
+  }
+  Index source(Index j) const { return std::max(origins_[j].source, Index{0}); }
+  Index top(Index j) const { return output(j) * height_; }
+
+  MatrixPtr A_;
+  std::vector<Origin> origins_;
+  Index height_;
+  Vector ones_data_;
+  DenseMatrix<double> ones_;
+};
+
+}  // namespace southwell

@@ -1,0 +1,164 @@
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "southwell/penalties/separable.hpp"
+
+namespace southwell {
+
+/// weight * |scales .* x[members]|, on top of the members' own penalties.
+struct Group {
+  double weight = 0;
+  Indices members{};
+  std::vector<double> scales{};
+
+  Index size() const { return std::ssize(members); }
+
+  /// The scaled norm of value(k) over the members k = 0, 1, ...
+  template <class Value>
+  double norm_of(Value value) const {
+    double sum = 0;
+    for (Index k = 0; k < size(); ++k) sum += square(scales[k] * value(k));
+    return std::sqrt(sum);
+  }
+  double norm(const Vector& x) const {
+    return norm_of([&](Index k) { return x[members[k]]; });
+  }
+
+  /// The dual norm of what the members' own penalties leave unbalanced at 0 of the slopes
+  /// -slope(k). The group rests at 0 if that is within its weight.
+  template <class Penalties, class Slope>
+  double pull_at_zero(const Penalties& own, Slope slope) const {
+    return norm_of([&](Index k) {
+      const ScalarPenalty penalty = own[members[k]];
+      if (!penalty.box.contains(0)) return infinity;
+      return (slope(k) + penalty.subgradients(0).clip(-slope(k))) / square(scales[k]);
+    });
+  }
+
+  /// The minimiser over y of sum_k slope_k (y - x)_k + curvature_k (y - x)_k^2 / 2 plus all
+  /// penalties. The three vectors have an entry for each member; `own` is indexed by coordinate.
+  ///
+  /// At a solution of norm r the group acts as a ridge of weight / r, which leaves one equation in
+  /// r.
+  template <class Penalties>
+  Vector minimiser(const Penalties& own, const Vector& x, const Vector& slope,
+                   const Vector& curvature) const {
+    Vector y = Vector::Zero(size());
+    if (pull_at_zero(own, [&](Index k) { return slope[k] - curvature[k] * x[k]; }) <= weight)
+      return y;
+    // r / |y(r)| rises with r; it is linear in the plain case, where the secant method is exact.
+    const auto excess = [&](double r) {
+      for (Index k = 0; k < size(); ++k) {
+        ScalarPenalty penalty = own[members[k]];
+        penalty.l2 += weight * square(scales[k]) / r;
+        y[k] = penalty.minimiser(x[k], slope[k], curvature[k]);
+      }
+      return r / norm_of([&](Index k) { return y[k]; }) - 1;
+    };
+    double r = norm_of([&](Index k) {
+      return curvature[k] > 0 ? std::abs(x[k]) + std::abs(slope[k]) / curvature[k] : 0;
+    });
+    Interval bracket{0, infinity};
+    double last = 0, last_excess = -1;
+    r = r > 0 ? r : 1;
+    for (int count = 0; count < 100; ++count) {
+      const double now = excess(r);
+      if (std::abs(now) <= 4 * epsilon) break;
+      (now < 0 ? bracket.lower : bracket.upper) = r;
+      const double secant = r - now * (r - last) / (now - last_excess);
+      last = r;
+      last_excess = now;
+      const bool inside = bracket.lower < secant && secant < bracket.upper;
+      r = inside                      ? secant
+          : bracket.upper == infinity ? 4 * r
+          : bracket.lower == 0        ? r / 16
+                                      : 0.5 * (bracket.lower + bracket.upper);
+      if (std::abs(r - last) <= 2 * epsilon * r) break;
+    }
+    return y;
+  }
+};
+
+/// Disjoint groups, each of positive weight. A coordinate need not be in one.
+class Groups {
+ public:
+  Groups() = default;
+
+  /// Coordinate j is in group labels[j]. Groups of weight 0 are dropped.
+  Groups(const Indices& labels, const PerCoordinate& weights, const PerCoordinate& scales)
+      : place_(labels.size(), none) {
+    Indices place_of_label(*std::max_element(labels.begin(), labels.end()) + 1, none);
+    for (Index j = 0; j < std::ssize(labels); ++j) {
+      if (labels[j] == none || weights[labels[j]] == 0) continue;
+      Index& place = place_of_label[labels[j]];
+      if (place == none) {
+        place = std::ssize(list_);
+        list_.push_back({weights[labels[j]]});
+      }
+      place_[j] = place;
+      list_[place].members.push_back(j);
+      list_[place].scales.push_back(scales[j]);
+    }
+  }
+
+  static constexpr Index none = -1;
+
+  bool empty() const { return list_.empty(); }
+  auto begin() const { return list_.begin(); }
+  auto end() const { return list_.end(); }
+  Index size() const { return std::ssize(list_); }
+  const Group& operator[](Index place) const { return list_[place]; }
+  /// The place of coordinate j's group, or `none`.
+  Index of(Index j) const { return empty() ? none : place_[j]; }
+
+  double value(const Vector& x) const {
+    double sum = 0;
+    for (const Group& group : list_) sum += group.weight * group.norm(x);
+    return sum;
+  }
+
+  /// value(to) - value(from), without the cancellation.
+  double change(const Vector& from, const Vector& to) const {
+    double sum = 0;
+    for (const Group& group : list_) {
+      double squares = 0;
+      for (Index k = 0; k < group.size(); ++k) {
+        const Index j = group.members[k];
+        squares += square(group.scales[k]) * (to[j] - from[j]) * (to[j] + from[j]);
+      }
+      if (squares != 0) sum += group.weight * squares / (group.norm(from) + group.norm(to));
+    }
+    return sum;
+  }
+
+  Groups scaled(double factor) const {
+    Groups result = factor > 0 ? *this : Groups();
+    for (Group& group : result.list_) group.weight *= factor;
+    return result;
+  }
+
+  /// The groups over the listed coordinates, which must hold all of a group or none.
+  Groups select(const Indices& listed) const {
+    if (empty() || listed.empty()) return {};
+    Indices labels;
+    Vector weights(size()), scales = Vector::Ones(std::ssize(listed));
+    for (const Index j : listed) {
+      labels.push_back(of(j));
+      if (of(j) == none) continue;
+      const Group& group = list_[of(j)];
+      weights[of(j)] = group.weight;
+      scales[std::ssize(labels) - 1] =
+          group.scales[std::find(group.members.begin(), group.members.end(), j) -
+                       group.members.begin()];
+    }
+    return {labels, weights, scales};
+  }
+
+ private:
+  std::vector<Group> list_;
+  Indices place_;
+};
+
+}  // namespace southwell

@@ -1,0 +1,137 @@
+"""Regularisation paths."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._checks import Floats, as_flag, as_integer, as_number, as_vector
+from ._engine import engine
+from ._problem import Problem, native_problem
+from ._result import Result, Status, result_fields
+from ._run import Options, running, warning_category
+from ._storage import Stored
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Path(Stored):
+    """Certified answers over a grid of penalties. `path[k]` is the `Result` at `alphas[k]`.
+
+    Attributes:
+        alphas: The factors on the penalties.
+        x: The answers, one row each.
+        feature_names: The column names of a data frame, or None.
+    """
+
+    alphas: Floats
+    x: Floats
+    feature_names: list[str] | None
+    _points: list[dict[str, Any]]  # the other fields of each result
+
+    def __len__(self) -> int:
+        return len(self.alphas)
+
+    def __getitem__(self, k: int) -> Result:
+        point = self._points[as_integer(k, "the index of a path")]
+        return Result(**{**point, "status": Status(point["status"]), "x": self.x[k]})
+
+    def _column(self, field: str) -> NDArray[Any]:
+        return np.array([point[field] for point in self._points])
+
+    @property
+    def intercept(self) -> Floats:
+        return self._column("intercept")
+
+    @property
+    def objective(self) -> Floats:
+        return self._column("objective")
+
+    @property
+    def gap(self) -> Floats:
+        return self._column("gap")
+
+    @property
+    def success(self) -> bool:
+        """Whether every point converged."""
+        return all(point["status"] == Status.CONVERGED for point in self._points)
+
+    def __repr__(self) -> str:
+        nonzeros = np.count_nonzero(self.x.reshape(len(self), -1), axis=1)
+        converged = np.sum(self._column("status") == Status.CONVERGED.value)
+        return (
+            f"Path\n  alphas     {len(self)}, from {self.alphas[0]:.4g} to {self.alphas[-1]:.4g}\n"
+            f"  nonzeros   from {nonzeros[0]} to {nonzeros[-1]} of {self.x[0].size}\n"
+            f"  converged  {converged} of {len(self)}, largest gap {self.gap.max():.2g}"
+        )
+
+
+def path(
+    problem: Problem,
+    alphas: ArrayLike | None = None,
+    *,
+    n_alphas: int = 100,
+    min_ratio: float = 1e-3,
+    **options: Unpack[Options],
+) -> Path:
+    """Solves a problem with its l1, l2 and group weights times each alpha.
+
+    Args:
+        problem: Its weights set the mix of penalties; l1=1 gives the lasso path.
+        alphas: Any order, which the answer keeps. None gives `n_alphas` values that fall
+            geometrically from the least alpha at which no penalised coordinate has left 0 (or its
+            bound nearest 0) to `min_ratio` times that.
+        options: As for `solve`. `max_iter` limits each point, and `max_time` the whole path.
+
+    Warns:
+        ConvergenceWarning: Once, if any point is short of convergence.
+    """
+    native = native_problem(problem)
+    if alphas is not None and np.ndim(alphas) == 0:
+        raise TypeError(f"alphas is {alphas}; pass a sequence, or n_alphas for the size of a grid")
+    given = np.empty(0) if alphas is None else as_vector(alphas, "alphas")
+    count = len(given) or as_integer(n_alphas, "n_alphas")
+    if count < 1:
+        raise ValueError(f"n_alphas is {count}; it must be at least 1")
+    grid, x = np.empty(count), np.zeros((count, *problem._x_shape))
+    points: list[dict[str, Any]] = [{}] * count
+    bar = _bar(count) if as_flag(options.pop("progress", False), "progress") else None
+
+    def visit(k: int, alpha: float, found: Any) -> None:
+        point = problem._arrange(result_fields(found))
+        row = point.pop("x")
+        np.copyto(x[k], row, where=row != 0)  # pages of zeros stay untouched and unallocated
+        grid[k], points[k] = alpha, {**point, "status": str(point["status"])}
+        if bar is not None:
+            bar.update()
+
+    try:
+        with running(options) as native_options:
+            engine.path(
+                native, given, count, as_number(min_ratio, "min_ratio"), native_options, visit
+            )
+    finally:
+        if bar is not None:
+            bar.close()
+    short = [k for k, point in enumerate(points) if point["status"] != Status.CONVERGED]
+    if short:
+        warnings.warn(
+            f"{len(short)} of {count} points did not converge. At alpha = {grid[short[0]]:.4g}: "
+            f"{points[short[0]]['message']}",
+            warning_category.get(),
+            stacklevel=2,
+        )
+    return Path(alphas=grid, x=x, feature_names=problem.feature_names, _points=points)
+
+
+def automatic_alphas(problem: Problem, count: int, min_ratio: float) -> Floats:
+    """The grid that `path` would use."""
+    with running({}) as options:
+        return np.asarray(engine.path_alphas(problem._native, count, min_ratio, options))
+
+
+def _bar(count: int) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(total=count, unit="alpha")

@@ -1,0 +1,206 @@
+"""What the estimators share: input checks, the problem that they pose, and the call of the solver."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+from sklearn import exceptions
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import assert_all_finite
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .. import _result
+from .._checks import (
+    Floats,
+    as_array,
+    as_bounds,
+    as_flag,
+    as_matrix,
+    as_number,
+    as_vector,
+    is_sparse,
+)
+from .._problem import Problem
+from .._result import Result
+from .._run import Options, warning_category
+from .._solve import solve
+from .._storage import Stored
+from ..losses import Loss
+
+
+class ConvergenceWarning(_result.ConvergenceWarning, exceptions.ConvergenceWarning):
+    """Filters written for either library apply."""
+
+
+@contextmanager
+def sklearn_warnings() -> Iterator[None]:
+    token = warning_category.set(ConvergenceWarning)
+    try:
+        yield
+    finally:
+        warning_category.reset(token)
+
+
+def in_range(value: Any, name: str, most: float = math.inf) -> float:
+    number = as_number(value, name)
+    if not 0 <= number <= most:
+        limit = "at least 0" if most == math.inf else f"between 0 and {most:g}"
+        raise ValueError(f"{name} is {number}; it must be {limit}")
+    return number
+
+
+def row_weights(sample_weight: Any, rows: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    weights = as_array(sample_weight, "sample_weight")
+    weights = as_vector(np.full(rows, weights) if weights.ndim == 0 else weights, "sample_weight")
+    if len(weights) != rows:
+        raise ValueError(f"sample_weight has {len(weights)} entries but X has {rows} rows")
+    return weights
+
+
+class Estimator(Stored, BaseEstimator):
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """Stores a constructor's `locals()` unchanged, as scikit-learn requires."""
+        vars(self).update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
+
+    def _checked(self, X: Any, y: Any = "no_validation", **rules: Any) -> Any:
+        """scikit-learn's checks, less its pass over X: the engine finds NaN as it reads X anyway."""
+        for name, value in (("X", X), ("y", y)):
+            if isinstance(value, np.ma.MaskedArray):
+                as_array(value, name)
+        return validate_data(
+            self,
+            X,
+            y,
+            accept_sparse=True,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+            **rules,
+        )
+
+    @contextmanager
+    def _explaining_nan(self, X: Any) -> Iterator[None]:
+        """Adds scikit-learn's words, which its users' code may look for, to an error about X."""
+        try:
+            yield
+        except ValueError as error:
+            if not str(error).startswith(("A[", "X[", "M[")):
+                raise
+            try:
+                assert_all_finite(X.tocoo() if is_sparse(X) else X, input_name="X")
+            except ValueError as theirs:
+                raise ValueError(f"{theirs} X{str(error)[1:]}") from None
+            raise
+
+    def _options(self) -> Options:
+        seed = getattr(self, "random_state", None)
+        return {"tol": self.tol, "max_iter": self.max_iter, "random_state": seed}
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class LinearEstimator(Estimator):
+    coef_: Any
+    intercept_: Any
+    result_: Any
+
+    def _penalty_weights(self, cols: int) -> Any:
+        if self.penalty_weights is None:
+            return 1.0
+        weights = as_vector(self.penalty_weights, "penalty_weights", finite=False)
+        if len(weights) != cols:
+            raise ValueError(
+                f"penalty_weights has {len(weights)} entries but X has {cols} features"
+            )
+        for j in np.flatnonzero(~(weights >= 0))[:1]:
+            raise ValueError(f"penalty_weights[{j}] is {weights[j]}; weights must be at least 0")
+        return weights
+
+    def _problem(
+        self, X: Any, loss: Loss, alpha: float, l1_ratio: float, offset: Any, **terms: Any
+    ) -> Problem:
+        """The penalty is alpha (l1_ratio |x| + (1 - l1_ratio) x^2 / 2) times the penalty weights."""
+        weights = self._penalty_weights(X.shape[1])
+        excluded = weights == math.inf
+        weights = np.where(excluded, 0, weights) * alpha
+        lower, upper = as_bounds(self.bounds)
+        if as_flag(getattr(self, "positive", False), "positive"):
+            lower = np.maximum(lower, 0)
+        with self._explaining_nan(X):
+            return Problem(
+                X,
+                loss,
+                l1=np.where(excluded, math.inf, weights * l1_ratio),
+                l2=weights * (1 - l1_ratio),
+                bounds=(lower, upper),
+                offset=offset,
+                intercept=as_flag(self.fit_intercept, "fit_intercept"),
+                standardize=self.standardize,
+                **terms,
+            )
+
+    def _solve(self, problem: Problem, earlier: Any) -> Result:
+        """`earlier` is the last answer, or None. It serves as a start if it fits."""
+        warm = getattr(self, "warm_start", False) and np.shape(earlier) == problem._x_shape
+        options = self._options()
+        options["progress"] = bool(getattr(self, "verbose", False))
+        with sklearn_warnings():
+            return solve(problem, x0=earlier if warm else None, **options)
+
+    def _linear_predictor(self, X: Any, offset: Any) -> Any:
+        check_is_fitted(self)
+        X = self._checked(X, reset=False)
+        with self._explaining_nan(X):
+            X = as_matrix(X, "X").data
+        z = X @ self.coef_.T
+        z = (z.toarray() if is_sparse(z) else z) + self.intercept_
+        if offset is None:
+            return z
+        offset = as_array(offset, "offset")
+        assert_all_finite(offset, input_name="offset")
+        if offset.shape not in ((len(z),), (len(z), 1), z.shape):
+            raise ValueError(f"offset has shape {offset.shape} but the predictions have {z.shape}")
+        return z + offset.reshape(len(z), *[-1] * (z.ndim - 1))
+
+
+class Regressor(RegressorMixin, LinearEstimator):
+    """A model of one target. Subclasses give the loss and the mix of penalties."""
+
+    def _loss(self, y: Any, weights: Any) -> Loss:
+        raise NotImplementedError
+
+    def _pose(self, X: Any, y: Any, weights: Any, offset: Any) -> Problem:
+        alpha, l1_ratio = in_range(self.alpha, "alpha"), in_range(self.l1_ratio, "l1_ratio", 1)
+        return self._problem(X, self._loss(y, weights), alpha, l1_ratio, offset)
+
+    def _adopt(self, result: Result) -> None:
+        self.result_ = result
+        self.coef_, self.intercept_, self.dual_gap_ = result.x.copy(), result.intercept, result.gap
+        self.n_iter_: Any = max(result.n_iter, 1)  # scikit-learn counts the first check too
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+        X, y = self._checked(X, y, y_numeric=True)
+        problem = self._pose(X, y, row_weights(sample_weight, len(y)), offset)
+        self._adopt(self._solve(problem, getattr(self, "coef_", None)))
+        return self
+
+    def _mean(self, z: Any) -> Any:
+        return z
+
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
+        return self._mean(self._linear_predictor(X, offset))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+        """The share of the variance (R^2) or of the deviance (D^2) that the model explains."""
+        return float(self._explained(y, self.predict(X, offset=offset), sample_weight))
+
+    def _explained(self, y: Any, predicted: Any, weights: Any) -> Any:
+        from sklearn.metrics import r2_score
+
+        return r2_score(y, predicted, sample_weight=weights)

@@ -1,0 +1,105 @@
+"""Generalised linear models.
+
+Each minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2). The default
+l1_ratio of 0 is scikit-learn's ridge.
+"""
+
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import d2_tweedie_score
+
+from .._checks import as_choice, as_number
+from ..losses import Loss, Squared, Tweedie
+from ._base import Regressor
+
+
+class TweedieFamily(Regressor):
+    power: Any
+    link = "log"
+
+    def _has_log_link(self) -> bool:
+        link = as_choice(self.link, "link", ("auto", "identity", "log"))
+        return link == "log" or (link == "auto" and as_number(self.power, "power") > 0)
+
+    def _loss(self, y: Any, weights: Any) -> Loss:
+        if self._has_log_link():
+            return Tweedie(y, weights, power=self.power)
+        if self.power != 0:
+            raise ValueError(f"the identity link needs power=0, not {self.power}; use link='log'")
+        return Squared(y, weights)
+
+    def _mean(self, z: Any) -> Any:
+        return np.exp(z) if self._has_log_link() else z
+
+    def _explained(self, y: Any, predicted: Any, weights: Any) -> Any:
+        return d2_tweedie_score(y, predicted, sample_weight=weights, power=self.power)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = isinstance(self.power, int | float) and self.power >= 1
+        return tags
+
+
+class FixedPower(TweedieFamily):
+    def __init__(
+        self,
+        *,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        verbose: int = 0,
+        solver: str = "lbfgs",
+    ) -> None:
+        self._keep(locals())
+
+
+class PoissonRegressor(FixedPower):
+    """Counts, with a log link. For an exposure t, pass offset=log(t).
+
+    Minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
+    """
+
+    power = 1.0
+
+
+class GammaRegressor(FixedPower):
+    """Positive amounts, with a log link.
+
+    Minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
+    """
+
+    power = 2.0
+
+
+class TweedieRegressor(TweedieFamily):
+    """A variance of mean^power, with the log link or, for power=0, the identity.
+
+    Minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2). Under the
+    log link that is convex, and has a gap, for 1 <= power <= 2 only.
+    """
+
+    def __init__(
+        self,
+        *,
+        power: float = 0.0,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        link: str = "auto",
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        verbose: int = 0,
+        solver: str = "lbfgs",
+    ) -> None:
+        self._keep(locals())

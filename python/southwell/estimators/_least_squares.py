@@ -1,0 +1,158 @@
+"""Penalised least squares."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import as_labels, as_vector
+from .._problem import Problem
+from ..losses import Loss, Squared
+from ._base import Regressor, in_range, row_weights
+
+
+class LeastSquares(Regressor):
+    """A y with several columns is fitted column by column, and `result_` is then a list."""
+
+    def _loss(self, y: Any, weights: Any) -> Loss:
+        return Squared(y, weights)
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        check_input: bool = True,
+        *,
+        offset: Any = None,
+    ) -> Self:
+        X, y = self._checked(X, y, y_numeric=True, multi_output=True)
+        weights = row_weights(sample_weight, y.shape[0])
+        targets = (y.toarray() if sparse.issparse(y) else y).reshape(y.shape[0], -1).T
+        earlier = np.atleast_2d(getattr(self, "coef_", 0))
+        results = []
+        for k, target in enumerate(targets):
+            own = np.asarray(offset)[:, k] if np.shape(offset) == targets.T.shape else offset
+            results.append(
+                self._solve(self._pose(X, target, weights, own), earlier[k % len(earlier)])
+            )
+        self._adopt(results[0])
+        if y.ndim == 2 and self.fit_intercept:
+            self.intercept_ = np.array([result.intercept for result in results])
+        if len(results) > 1:
+            self.result_ = results
+            self.coef_ = np.array([result.x for result in results])
+            self.dual_gap_: Any = np.array([result.gap for result in results])
+            self.n_iter_ = [max(result.n_iter, 1) for result in results]
+        return self
+
+    @property
+    def sparse_coef_(self) -> Any:
+        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+class ElasticNet(LeastSquares):
+    """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
+
+    `southwell.estimators` describes the parameters that scikit-learn does not have.
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 0.5,
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        precompute: Any = False,
+        copy_X: bool = True,
+        selection: str = "cyclic",
+    ) -> None:
+        self._keep(locals())
+
+
+class Lasso(LeastSquares):
+    """Minimises |y - Xw|^2 / 2n + alpha |w|_1.
+
+    `southwell.estimators` describes the parameters that scikit-learn does not have.
+    """
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        precompute: Any = False,
+        copy_X: bool = True,
+        selection: str = "cyclic",
+    ) -> None:
+        self._keep(locals())
+
+
+class GroupLasso(LeastSquares):
+    """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) sum_g v_g |w_g|_2).
+
+    Args:
+        groups: A label for each feature. None puts each feature in a group of its own.
+        l1_ratio: Above 0, this is the sparse-group lasso.
+        group_weights: v, in the order of the sorted labels. None is the root of each group's size.
+        penalty_weights: Factors on the l1 part.
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        groups: Any = None,
+        l1_ratio: float = 0.0,
+        group_weights: Any = None,
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+    ) -> None:
+        self._keep(locals())
+
+    def _pose(self, X: Any, y: Any, weights: Any, offset: Any) -> Problem:
+        alpha, l1_ratio = in_range(self.alpha, "alpha"), in_range(self.l1_ratio, "l1_ratio", 1)
+        groups = np.arange(X.shape[1]) if self.groups is None else as_labels(self.groups, "groups")
+        if self.group_weights is None:
+            factors = np.sqrt(np.bincount(groups))
+        else:
+            factors = as_vector(self.group_weights, "group_weights")
+        return self._problem(
+            X,
+            Squared(y, weights),
+            alpha * l1_ratio,
+            1.0,
+            offset,
+            groups=groups,
+            group_weights=alpha * (1 - l1_ratio) * factors,
+        )

@@ -1,0 +1,161 @@
+"""Binary and multinomial logistic regression."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse, special
+from sklearn.base import ClassifierMixin
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import as_choice, as_number
+from .._problem import Problem
+from .._result import Result
+from ..losses import Logistic, Multinomial
+from ._base import LinearEstimator, in_range, row_weights
+
+
+class Classifier(ClassifierMixin, LinearEstimator):
+    def _encoded(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+        """Sets `classes_`. Returns X, the labels as 0, 1, ..., and the weights of the rows."""
+        X, y = self._checked(X, y)
+        if y.dtype.kind not in "biu":
+            check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        weights = row_weights(sample_weight, len(y))
+        weights = np.ones(len(y)) if weights is None else weights
+        if self.class_weight is not None:
+            factors = compute_class_weight(
+                self.class_weight, classes=self.classes_, y=y, sample_weight=weights
+            )
+            weights = np.multiply(
+                weights, factors[labels], where=weights != 0, out=np.zeros(len(y))
+            )
+        return X, labels, weights
+
+    def _l1_ratio(self, given: Any) -> float:
+        """The older `penalty` parameter overrides l1_ratio, as it does in scikit-learn."""
+        if self.penalty is not None:
+            as_choice(self.penalty, "penalty", ("deprecated", "l1", "l2", "elasticnet"))
+        if self.penalty in ("l1", "l2", None):
+            return float(self.penalty == "l1")
+        if given is None and self.penalty == "deprecated":
+            return 0.0
+        return in_range(given, "l1_ratio", 1)
+
+    def _modelled(self, labels: Any, weights: Any) -> Any:
+        """The classes in the problem. One without weight would send its intercept to -inf."""
+        present = np.flatnonzero(np.bincount(labels, weights))
+        if len(present) == 1:
+            raise ValueError(
+                f"y has only one class with any weight, {self.classes_[present[0]]}; "
+                "a classifier needs at least 2 classes"
+            )
+        return present if self.fit_intercept and len(present) else np.arange(len(self.classes_))
+
+    def _pose(
+        self, X: Any, labels: Any, weights: Any, offset: Any, C: float, l1_ratio: float
+    ) -> Problem:
+        kept = self._modelled(labels, weights)
+        if len(self.classes_) == 2:
+            loss: Any = Logistic(labels, weights)
+        else:
+            codes = np.minimum(np.searchsorted(kept, labels), len(kept) - 1)
+            loss = Multinomial(codes, weights, n_classes=len(kept))
+            if np.shape(offset) == (len(labels), len(self.classes_)):
+                offset = np.asarray(offset)[:, kept]
+        return self._problem(X, loss, 1 / (C * weights.sum()), l1_ratio, offset)
+
+    def _spread(self, x: Any, intercept: Any, kept: Any) -> tuple[Any, Any]:
+        """An answer as `coef_` and `intercept_`."""
+        if len(self.classes_) == 2:
+            return np.array([x]), np.array([intercept])
+        coef, level = (
+            np.zeros((len(self.classes_), x.shape[1])),
+            np.full(len(self.classes_), -np.inf),
+        )
+        coef[kept], level[kept] = x, intercept
+        return coef, level
+
+    def _fit_at(
+        self, X: Any, labels: Any, weights: Any, offset: Any, C: float, l1_ratio: float
+    ) -> Result:
+        earlier = getattr(self, "coef_", np.empty(0))
+        earlier = np.squeeze(earlier.toarray() if sparse.issparse(earlier) else earlier)
+        result = self.result_ = self._solve(
+            self._pose(X, labels, weights, offset, C, l1_ratio), earlier
+        )
+        self.coef_, self.intercept_ = self._spread(
+            result.x, result.intercept, self._modelled(labels, weights)
+        )
+        return result
+
+    def decision_function(self, X: Any, *, offset: Any = None) -> Any:
+        z = self._linear_predictor(X, offset)
+        return z[:, 0] if z.shape[1] == 1 else z
+
+    def predict_log_proba(self, X: Any, *, offset: Any = None) -> Any:
+        z = self.decision_function(X, offset=offset)
+        return special.log_softmax(np.column_stack([0 * z, z]) if z.ndim == 1 else z, axis=1)
+
+    def predict_proba(self, X: Any, *, offset: Any = None) -> Any:
+        return np.exp(self.predict_log_proba(X, offset=offset))
+
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
+        z = self.decision_function(X, offset=offset)
+        return self.classes_[(z > 0).astype(int) if z.ndim == 1 else z.argmax(axis=1)]
+
+    def sparsify(self) -> Self:
+        """Stores `coef_` as a sparse matrix."""
+        check_is_fitted(self)
+        self.coef_ = sparse.csr_matrix(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Stores `coef_` as an array."""
+        check_is_fitted(self)
+        self.coef_ = self.coef_.toarray() if sparse.issparse(self.coef_) else self.coef_
+        return self
+
+
+class LogisticRegression(Classifier):
+    """Minimises C sum(log-loss) + l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2.
+
+    Three or more classes get the multinomial loss. The intercept is never penalised, whatever
+    `solver` says. `result_` holds that objective over C times the total weight of the rows.
+    """
+
+    def __init__(
+        self,
+        penalty: str | None = "deprecated",
+        *,
+        C: float = 1.0,
+        l1_ratio: float | None = 0.0,
+        fit_intercept: bool = True,
+        class_weight: Any = None,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        verbose: int = 0,
+        solver: str = "lbfgs",
+        dual: bool = False,
+        intercept_scaling: float = 1,
+        n_jobs: int | None = None,
+    ) -> None:
+        self._keep(locals())
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+        C = math.inf if self.penalty is None else as_number(self.C, "C")
+        if not C > 0:
+            raise ValueError(f"C is {C}; it must be above 0")
+        result = self._fit_at(
+            *self._encoded(X, y, sample_weight), offset, C, self._l1_ratio(self.l1_ratio)
+        )
+        self.n_iter_ = np.array([max(result.n_iter, 1)])
+        return self

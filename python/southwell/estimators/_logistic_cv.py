@@ -1,0 +1,148 @@
+"""Logistic regression that chooses its penalty by cross-validation."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.metrics import get_scorer
+
+from .._checks import Floats, as_integer, as_vector
+from .._path import Path
+from .._problem import Problem
+from ._logistic import Classifier
+from ._search import PathSearch, Sample
+
+
+class LogisticRegressionCV(PathSearch, Classifier):
+    """`LogisticRegression` with C, and the l1 ratio, chosen by cross-validation.
+
+    Args:
+        scoring: Any scikit-learn scorer. The default is accuracy.
+        rule: "best", or "1se" for the smallest C within one standard error of the best.
+        refit: If False, the best models of the folds are averaged, and `result_` is None.
+        use_legacy_attributes: Chooses between scikit-learn's two layouts of `C_`, `l1_ratio_`,
+            `scores_`, `coefs_paths_` and `n_iter_`. The default is the older one.
+    """
+
+    def __init__(
+        self,
+        *,
+        Cs: Any = 10,
+        l1_ratios: Any = None,
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        refit: bool = True,
+        fit_intercept: bool = True,
+        class_weight: Any = None,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+        use_legacy_attributes: bool = True,
+        penalty: str = "deprecated",
+        solver: str = "lbfgs",
+        dual: bool = False,
+        intercept_scaling: float = 1.0,
+    ) -> None:
+        self._keep(locals())
+
+    def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
+        return self._pose(sample.X, sample.y, _weights(sample), sample.offset, 1.0, l1_ratio)
+
+    def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
+        kept = self._modelled(train.y, _weights(train))
+        models = [
+            self._spread(x, level, kept) for x, level in zip(found.x, found.intercept, strict=True)
+        ]
+        scores = self._apply_scorer(self.scoring or "accuracy", models, test, self.classes_[test.y])
+        columns = 2 if self.fit_intercept else 1
+        coefs = [np.column_stack(model[:columns]) for model in models]
+        return scores, (
+            coefs,
+            [max(point.n_iter, 1) for point in map(found.__getitem__, range(len(found)))],
+        )
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
+    ) -> Self:
+        """`groups` goes to the splitter."""
+        X, labels, weights = self._encoded(X, y, sample_weight)
+        weighted = sample_weight is not None or self.class_weight is not None
+        sample = self._sample(X, labels, weights if weighted else None, offset)
+        self._modelled(labels, weights)
+        self.Cs_ = self._grid()
+        mixed = self.l1_ratios is not None and self.penalty not in ("l1", "l2")
+        ratios = [self._l1_ratio(ratio) for ratio in (self.l1_ratios if mixed else [None])]
+        self.l1_ratios_ = np.array(ratios if mixed else [None])
+
+        rising = np.argsort(self.Cs_, kind="stable")
+        extras = self._search(sample, ratios, [1 / self.Cs_[rising]] * len(ratios), groups)
+        ratio, best = self._choose()
+        given_order = np.argsort(rising)
+        self.cv_scores_ = self.cv_scores_[:, given_order]
+        # From here on, tables are indexed by fold, ratio and C.
+        scores = self.cv_scores_.transpose(2, 0, 1)
+        coefs, n_iter = (
+            np.swapaxes(np.reshape(part, (len(ratios), len(scores), *np.shape(part)[1:])), 0, 1)[
+                :, :, given_order
+            ]
+            for part in zip(*extras, strict=True)
+        )
+        if self.refit:
+            C, l1_ratio = self.Cs_[rising[best]], ratios[ratio]
+            self._fit_at(sample.X, labels, weights, offset, C, l1_ratio)
+        else:
+            by_ratio, by_C = np.unravel_index(
+                scores.reshape(len(scores), -1).argmax(axis=1), scores.shape[1:]
+            )
+            C, l1_ratio = self.Cs_[by_C].mean(), np.mean(np.array(ratios)[by_ratio])
+            mean = coefs[np.arange(len(scores)), by_ratio, by_C].mean(axis=0)
+            self.coef_, self.result_ = mean[:, : X.shape[1]], None
+            self.intercept_ = mean[:, -1] if self.fit_intercept else np.zeros(len(mean))
+        self._lay_out(float(C), float(l1_ratio), scores, coefs, n_iter, mixed)
+        return self
+
+    def _grid(self) -> Floats:
+        count = as_integer(self.Cs, "Cs") if np.ndim(self.Cs) == 0 else None
+        grid = as_vector(
+            self.Cs if count is None else np.logspace(-4, 4, max(count, 0)), "Cs", finite=False
+        )
+        for k in np.flatnonzero(~(grid > 0))[:1]:
+            raise ValueError(f"Cs[{k}] is {grid[k]}; each must be above 0")
+        return grid
+
+    def _lay_out(
+        self, C: float, l1_ratio: float, scores: Any, coefs: Any, n_iter: Any, mixed: bool
+    ) -> None:
+        self.C_: Any = C
+        self.l1_ratio_: Any = l1_ratio
+        self.scores_, self.coefs_paths_, self.n_iter_ = scores, coefs, n_iter
+        if not self.use_legacy_attributes:
+            return
+
+        def older(table: Any) -> Any:
+            return np.swapaxes(table, 1, 2) if mixed else table[:, 0]
+
+        keys = self.classes_[1:] if len(self.classes_) == 2 else self.classes_
+        self.C_, self.l1_ratio_ = (
+            np.full(len(keys), C),
+            np.full(len(keys), l1_ratio if mixed else None),
+        )
+        self.scores_ = {key: older(scores) for key in keys}
+        self.coefs_paths_ = {key: older(coefs[:, :, :, k]) for k, key in enumerate(keys)}
+        self.n_iter_ = older(n_iter)[None]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The score that chose the penalty."""
+        if self.scoring is None:
+            return float(super().score(X, y, sample_weight))
+        weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return float(get_scorer(self.scoring)(self, X, y, **weighted))
+
+
+def _weights(sample: Sample) -> Any:
+    return np.ones(len(sample.y)) if sample.weights is None else sample.weights

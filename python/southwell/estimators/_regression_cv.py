@@ -1,0 +1,179 @@
+"""Regressors that choose their penalty by cross-validation.
+
+Beside scikit-learn's parameters they take `scoring` (any scorer; None is the mean deviance) and `rule`
+("best", or "1se" for the strongest penalty within one standard error of the best).
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from .._checks import Floats, as_integer, as_number, as_vector
+from .._path import Path, automatic_alphas
+from .._problem import Problem
+from ..losses import Loss, Squared
+from ._base import Regressor, in_range, row_weights
+from ._glm import TweedieFamily
+from ._search import PathSearch, Sample, predictions
+
+
+class RegressorSearch(PathSearch, Regressor):
+    def _deviances(self, y: Any, z: Any) -> Any:
+        raise NotImplementedError
+
+    def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
+        return self._problem(
+            sample.X, self._loss(sample.y, sample.weights), 1.0, l1_ratio, sample.offset
+        )
+
+    def _grid(self, sample: Sample, l1_ratio: float) -> Floats:
+        if self.alphas is not None and np.ndim(self.alphas) > 0:
+            return -np.sort(-as_vector(self.alphas, "alphas"))
+        count = 100 if self.alphas is None else as_integer(self.alphas, "alphas")
+        if not 0 < as_number(self.eps, "eps") <= 1:
+            raise ValueError(f"eps is {self.eps}; it must be above 0 and at most 1")
+        return automatic_alphas(self._unit_problem(sample, l1_ratio), count, self.eps)
+
+    def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
+        rows = self._deviances(test.y[:, None], predictions(found, test))
+        deviance = np.average(rows, axis=0, weights=test.weights)
+        if self.scoring is None:
+            return -deviance, deviance
+        models = zip(found.x, found.intercept, strict=True)
+        return self._apply_scorer(self.scoring, models, test, test.y), deviance
+
+    def _keep_deviances(self, table: Floats) -> None:
+        self.mse_path_ = table
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
+    ) -> Self:
+        """`groups` goes to the splitter."""
+        X, y = self._checked(X, y, y_numeric=True)
+        sample = self._sample(X, y, row_weights(sample_weight, len(y)), offset)
+        ratios = [
+            in_range(ratio, "l1_ratio", 1)
+            for ratio in as_vector(np.ravel(self.l1_ratio), "l1_ratio")
+        ]
+        grids = [self._grid(sample, ratio) for ratio in ratios]
+        deviances = self._search(sample, ratios, grids, groups)
+        table = np.reshape(deviances, (len(ratios), -1, len(grids[0]))).transpose(0, 2, 1)
+        self._keep_deviances(table[0] if len(ratios) == 1 else table)
+        shared = len(ratios) == 1 or (self.alphas is not None and np.ndim(self.alphas) > 0)
+        self.alphas_ = grids[0] if shared else np.array(grids)
+        ratio, best = self._choose()
+        self.alpha_, self.l1_ratio_ = float(grids[ratio][best]), ratios[ratio]
+        loss = self._loss(y, sample.weights)
+        self._adopt(
+            self._solve(self._problem(sample.X, loss, self.alpha_, self.l1_ratio_, offset), None)
+        )
+        return self
+
+
+class LeastSquaresSearch(RegressorSearch):
+    def _loss(self, y: Any, weights: Any) -> Loss:
+        return Squared(y, weights)
+
+    def _deviances(self, y: Any, z: Any) -> Any:
+        return (z - y) ** 2
+
+
+class LassoCV(LeastSquaresSearch):
+    """`Lasso` with alpha chosen by cross-validation.
+
+    Args:
+        scoring: Any scikit-learn scorer. None is the mean squared error.
+        rule: "best", or "1se" for the largest alpha within one standard error of the best.
+    """
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        *,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: int = False,
+        random_state: Any = None,
+        precompute: Any = "auto",
+        copy_X: bool = True,
+        selection: str = "cyclic",
+    ) -> None:
+        self._keep(locals())
+
+
+class ElasticNetCV(LeastSquaresSearch):
+    """`ElasticNet` with alpha, and l1_ratio if it is a list, chosen as `LassoCV` does."""
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 0.5,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        positive: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+        precompute: Any = "auto",
+        copy_X: bool = True,
+        selection: str = "cyclic",
+    ) -> None:
+        self._keep(locals())
+
+
+class PoissonRegressorCV(RegressorSearch, TweedieFamily):
+    """`PoissonRegressor` with its penalty chosen as `LassoCV` does. The default is the lasso penalty.
+
+    `deviance_path_` holds the mean Poisson deviance of each alpha and fold.
+    """
+
+    power = 1.0
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 1.0,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self._keep(locals())
+
+    def _deviances(self, y: Any, z: Any) -> Any:
+        return 2 * special.kl_div(y, np.exp(z))
+
+    def _keep_deviances(self, table: Floats) -> None:
+        self.deviance_path_ = table
