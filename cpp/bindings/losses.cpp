@@ -59,7 +59,7 @@ void bind_loss(py::module_& module, const char* name) {
 }  // namespace
 
 void bind_losses(py::module_& module) {
-  const py::class_<Loss, std::shared_ptr<Loss>> base(module, "Loss");
+  py::class_<Loss, std::shared_ptr<Loss>>(module, "Loss").def("best_shift", &Loss::best_shift);
   bind_loss<Squared>(module, "squared_loss");
   bind_loss<Logistic>(module, "logistic_loss");
   bind_loss<Poisson>(module, "poisson_loss");

@@ -38,6 +38,10 @@ def is_sparse(value: object) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
+def is_dask(value: object) -> bool:
+    return hasattr(type(value), "__dask_graph__")
+
+
 def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
     """Float32 and float64 data with contiguous rows or columns, or in CSC form, are not copied."""
     data = value if is_sparse(value) else as_array(value, name)
@@ -85,6 +89,19 @@ def as_vector(value: Any, name: str, *, finite: bool = True) -> Floats:
 
 def as_optional_vector(value: Any, name: str) -> Floats | None:
     return None if value is None else as_vector(value, name)
+
+
+def as_offset(offset: Any, rows: int, outputs: int) -> Floats:
+    """A vector, or for several outputs a column for each."""
+    if outputs == 1:
+        return as_vector(offset, "offset")
+    table = as_array(offset, "offset")
+    if table.shape != (rows, outputs):
+        raise ValueError(
+            f"offset has shape {table.shape} but needs {(rows, outputs)}, a column for each class"
+        )
+    require_finite(table, "offset")
+    return table.astype(np.float64)
 
 
 def or_empty(vector: Floats | None) -> Floats:

@@ -13,9 +13,11 @@ from ._checks import (
     as_labels,
     as_matrix,
     as_number,
+    as_offset,
     as_optional_vector,
     as_per_coordinate,
     as_vector,
+    is_dask,
     or_empty,
     read_only,
     require_finite,
@@ -38,7 +40,8 @@ class Problem(Stored):
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
-            are used in place, so leave them unchanged while the problem is in use.
+            are used in place, so leave them unchanged while the problem is in use. The rows of a
+            Dask array or data frame stay on the workers.
         loss: One of `southwell.losses`.
         l1, l2: A weight of at least 0, or one per column. An infinite `l1` pins a coordinate to 0.
         bounds: (lower, upper), each None, a number or one number per column.
@@ -71,10 +74,15 @@ class Problem(Stored):
                 f"loss is a {type(loss).__name__}; it must come from southwell.losses, "
                 "as in losses.Squared(y)"
             )
+        remote = is_dask(A)
+        if not remote and loss._native is None:
+            loss = loss._in_memory()
+        if offset is not None and not (remote and is_dask(offset)):
+            offset = as_offset(offset, len(offset if remote else loss.y), loss._outputs)
         # The engine finds entries that are not finite while it measures the columns.
-        matrix = as_matrix(A, "A", check_finite=False)
+        matrix = None if remote else as_matrix(A, "A", check_finite=False)
         given: dict[str, Any] = {
-            "A": matrix.data,
+            "A": matrix.data if matrix else A,
             "loss": loss,
             "l1": as_per_coordinate(l1, "l1"),
             "l2": as_per_coordinate(l2, "l2"),
@@ -82,25 +90,31 @@ class Problem(Stored):
             "linear": as_optional_vector(linear, "linear"),
             "groups": None if groups is None else as_labels(groups, "groups"),
             "group_weights": as_per_coordinate(group_weights, "group_weights"),
-            "offset": None if offset is None else _as_offset(offset, loss),
+            "offset": offset,
             "intercept": as_flag(intercept, "intercept"),
             "standardize": as_flag(standardize, "standardize"),
         }
         names = getattr(A, "columns", None)
         self._given = {**given, "feature_names": None if names is None else list(map(str, names))}
-        cols = matrix.shape[1]
-        self._x_shape = (cols,) if loss._outputs == 1 else (loss._outputs, cols)
-        self._native = engine.Problem(
-            matrix.view,
-            loss._native,
+        terms = engine.Terms(
             *map(to_engine, (given["l1"], given["l2"], *given["bounds"])),
             or_empty(given["linear"]),
-            or_empty(given["offset"]).T.ravel(),
+            or_empty(None if remote else offset).T.ravel(),
             given["intercept"],
             given["standardize"],
             or_empty(given["groups"]),
             to_engine(given["group_weights"]),
         )
+        if matrix:
+            self._shape = matrix.shape
+            self._native = engine.Problem(matrix.view, loss._native, terms)
+        else:
+            from ._cluster import Cluster
+
+            self._cluster = Cluster(A, loss, offset, given["intercept"])
+            self._shape = self._cluster.rows, self._cluster.cols
+            self._native = self._cluster.problem(terms)
+        self._x_shape = self._shape[1:] if loss._outputs == 1 else (loss._outputs, self._shape[1])
 
     def _flatten(self, x: Any, intercept: Any, name: str) -> tuple[Floats, Any]:
         """A user's point as the engine lays it out. With several outputs, intercepts end x."""
@@ -163,7 +177,7 @@ class Problem(Stored):
         self._given["feature_names"] = names
 
     def __repr__(self) -> str:
-        rows, cols = self.A.shape
+        rows, cols = self._shape
         return f"<Problem: {rows} x {cols}, {type(self.loss).__name__} loss>"
 
 
@@ -173,15 +187,3 @@ def native_problem(problem: Problem) -> Any:
             f"problem is a {type(problem).__name__}; build one with southwell.Problem(A, loss)"
         )
     return problem._native
-
-
-def _as_offset(offset: ArrayLike, loss: Loss) -> Floats:
-    if loss._outputs == 1:
-        return as_vector(offset, "offset")
-    table, shape = as_array(offset, "offset"), (len(loss.y), loss._outputs)
-    if table.shape != shape:
-        raise ValueError(
-            f"offset has shape {table.shape} but needs {shape}, a column for each class"
-        )
-    require_finite(table, "offset")
-    return table.astype(float)

@@ -13,6 +13,7 @@ from ._checks import (
     as_number,
     as_optional_vector,
     as_vector,
+    is_dask,
     or_empty,
     read_only,
 )
@@ -42,10 +43,23 @@ class Loss(Stored):
         self._set_up(y, sample_weight)
 
     def _set_up(self, y: ArrayLike, sample_weight: ArrayLike | None, **parameters: Any) -> None:
-        self._y = as_vector(y, "y")
-        self._sample_weight = as_optional_vector(sample_weight, "sample_weight")
+        # Dask collections are checked chunk by chunk, once they meet their matrix.
+        self._y: Any = y if is_dask(y) else as_vector(y, "y")
+        self._sample_weight: Any = (
+            sample_weight
+            if is_dask(sample_weight)
+            else as_optional_vector(sample_weight, "sample_weight")
+        )
         self._parameters = parameters
-        self._native = self._build(self._y, or_empty(self._sample_weight), **parameters)
+        self._native: Any = None
+        if not is_dask(y) and not is_dask(sample_weight):
+            self._native = self._build(self._y, or_empty(self._sample_weight), **parameters)
+
+    def _in_memory(self) -> "Loss":
+        parts = (
+            part.compute() if is_dask(part) else part for part in (self._y, self._sample_weight)
+        )
+        return type(self)(*parts, **self._parameters)
 
     def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
         if not hasattr(self, "_factory"):
@@ -68,7 +82,8 @@ class Loss(Stored):
 
     def __repr__(self) -> str:
         weighted = "" if self._sample_weight is None else ", weighted"
-        return f"<{type(self).__name__} loss on {len(self._y)} rows{weighted}>"
+        rows = "Dask" if is_dask(self._y) else len(self._y)
+        return f"<{type(self).__name__} loss on {rows} rows{weighted}>"
 
 
 class Squared(Loss):
@@ -115,7 +130,7 @@ class Multinomial(Loss):
         if n_classes is not None and as_integer(n_classes, "n_classes") < 2:
             raise ValueError(f"n_classes is {n_classes}; it must be at least 2")
         self._set_up(y, sample_weight, n_classes=n_classes or 0)
-        self._outputs = self._parameters["n_classes"] = int(n_classes or self._y.max() + 1)
+        self._outputs = self._parameters["n_classes"] = n_classes or _count_classes(self._y)
 
 
 class Poisson(Loss):
@@ -190,6 +205,11 @@ class Custom(Loss):
             return _per_row(conjugate(s, y), s, "conjugate")
 
         return engine.python_loss(y, weights, stacked_terms, conjugates if conjugate else None)
+
+
+def _count_classes(y: Any) -> int:
+    largest = np.max(y.max().compute() if is_dask(y) else y)
+    return max(int(largest) + 1, 2) if np.isfinite(largest) else 2  # the chunks name any NaN
 
 
 def _per_row(value: Any, like: Floats, source: str) -> Floats:

@@ -13,5 +13,6 @@
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/methods/certify.hpp"
+#include "southwell/methods/chunk.hpp"
 #include "southwell/methods/path.hpp"
 #include "southwell/methods/working_set.hpp"

@@ -13,13 +13,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import _result
 from .._checks import (
-    Floats,
     as_array,
     as_bounds,
     as_flag,
     as_matrix,
     as_number,
     as_vector,
+    is_dask,
     is_sparse,
 )
 from .._problem import Problem
@@ -51,9 +51,12 @@ def in_range(value: Any, name: str, most: float = math.inf) -> float:
     return number
 
 
-def row_weights(sample_weight: Any, rows: int) -> Floats | None:
-    if sample_weight is None:
-        return None
+def row_weights(sample_weight: Any, y: Any) -> Any:
+    if sample_weight is None or is_dask(sample_weight):
+        return sample_weight
+    if is_dask(y):
+        return as_vector(sample_weight, "sample_weight")
+    rows = y.shape[0]
     weights = as_array(sample_weight, "sample_weight")
     weights = as_vector(np.full(rows, weights) if weights.ndim == 0 else weights, "sample_weight")
     if len(weights) != rows:
@@ -61,13 +64,21 @@ def row_weights(sample_weight: Any, rows: int) -> Floats | None:
     return weights
 
 
+def in_memory(*values: Any) -> list[Any]:
+    return [value.compute() if is_dask(value) else value for value in values]
+
+
 class Estimator(Stored, BaseEstimator):
+    _takes_dask = False
+
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's `locals()` unchanged, as scikit-learn requires."""
         vars(self).update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
 
     def _checked(self, X: Any, y: Any = "no_validation", **rules: Any) -> Any:
         """scikit-learn's checks, less its pass over X: the engine finds NaN as it reads X anyway."""
+        if is_dask(X):
+            return self._checked_lazily(X, y, rules.get("reset", True))
         for name, value in (("X", X), ("y", y)):
             if isinstance(value, np.ma.MaskedArray):
                 as_array(value, name)
@@ -81,13 +92,24 @@ class Estimator(Stored, BaseEstimator):
             **rules,
         )
 
+    def _checked_lazily(self, X: Any, y: Any, reset: bool) -> Any:
+        """Checks the columns only. The workers check the rows."""
+        if not self._takes_dask and reset:
+            raise TypeError(
+                f"{type(self).__name__} needs X in memory; call X.compute(). To spread "
+                "cross-validation over a cluster, use joblib's Dask backend"
+            )
+        columns = X._meta if hasattr(X, "columns") else np.empty((0, *X.shape[1:]))
+        validate_data(self, columns, reset=reset, skip_check_array=True)
+        return X if isinstance(y, str) else (X, y if is_dask(y) else np.asarray(y))
+
     @contextmanager
     def _explaining_nan(self, X: Any) -> Iterator[None]:
         """Adds scikit-learn's words, which its users' code may look for, to an error about X."""
         try:
             yield
         except ValueError as error:
-            if not str(error).startswith(("A[", "X[", "M[")):
+            if is_dask(X) or not str(error).startswith(("A[", "X[", "M[")):
                 raise
             try:
                 assert_all_finite(X.tocoo() if is_sparse(X) else X, input_name="X")
@@ -106,6 +128,7 @@ class Estimator(Stored, BaseEstimator):
 
 
 class LinearEstimator(Estimator):
+    _takes_dask = True
     coef_: Any
     intercept_: Any
     result_: Any
@@ -126,7 +149,7 @@ class LinearEstimator(Estimator):
         self, X: Any, loss: Loss, alpha: float, l1_ratio: float, offset: Any, **terms: Any
     ) -> Problem:
         """The penalty is alpha (l1_ratio |x| + (1 - l1_ratio) x^2 / 2) times the penalty weights."""
-        weights = self._penalty_weights(X.shape[1])
+        weights = self._penalty_weights(self.n_features_in_)
         excluded = weights == math.inf
         weights = np.where(excluded, 0, weights) * alpha
         lower, upper = as_bounds(self.bounds)
@@ -152,6 +175,14 @@ class LinearEstimator(Estimator):
         options["progress"] = bool(getattr(self, "verbose", False))
         with sklearn_warnings():
             return solve(problem, x0=earlier if warm else None, **options)
+
+    def _by_chunks(
+        self, method: str, X: Any, offset: Any, tail: tuple[int, ...], dtype: Any
+    ) -> Any:
+        """A method's answer as a Dask array, whose rows have the shape `tail`."""
+        from .._cluster import map_rows
+
+        return map_rows(getattr(self, method), self._checked(X, reset=False), offset, tail, dtype)
 
     def _linear_predictor(self, X: Any, offset: Any) -> Any:
         check_is_fitted(self)
@@ -186,7 +217,7 @@ class Regressor(RegressorMixin, LinearEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
         X, y = self._checked(X, y, y_numeric=True)
-        problem = self._pose(X, y, row_weights(sample_weight, len(y)), offset)
+        problem = self._pose(X, y, row_weights(sample_weight, y), offset)
         self._adopt(self._solve(problem, getattr(self, "coef_", None)))
         return self
 
@@ -194,11 +225,14 @@ class Regressor(RegressorMixin, LinearEstimator):
         return z
 
     def predict(self, X: Any, *, offset: Any = None) -> Any:
+        check_is_fitted(self)
+        if is_dask(X):
+            return self._by_chunks("predict", X, offset, self.coef_.shape[:-1], float)
         return self._mean(self._linear_predictor(X, offset))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The share of the variance (R^2) or of the deviance (D^2) that the model explains."""
-        return float(self._explained(y, self.predict(X, offset=offset), sample_weight))
+        return float(self._explained(*in_memory(y, self.predict(X, offset=offset), sample_weight)))
 
     def _explained(self, y: Any, predicted: Any, weights: Any) -> Any:
         from sklearn.metrics import r2_score

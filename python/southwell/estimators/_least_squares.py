@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._checks import as_labels, as_vector
+from .._checks import as_labels, as_vector, is_dask
 from .._problem import Problem
 from ..losses import Loss, Squared
 from ._base import Regressor, in_range, row_weights
@@ -26,8 +26,10 @@ class LeastSquares(Regressor):
         *,
         offset: Any = None,
     ) -> Self:
+        if is_dask(X):
+            return super().fit(X, y, sample_weight, offset=offset)
         X, y = self._checked(X, y, y_numeric=True, multi_output=True)
-        weights = row_weights(sample_weight, y.shape[0])
+        weights = row_weights(sample_weight, y)
         targets = (y.toarray() if sparse.issparse(y) else y).reshape(y.shape[0], -1).T
         earlier = np.atleast_2d(getattr(self, "coef_", 0))
         results = []
@@ -142,7 +144,11 @@ class GroupLasso(LeastSquares):
 
     def _pose(self, X: Any, y: Any, weights: Any, offset: Any) -> Problem:
         alpha, l1_ratio = in_range(self.alpha, "alpha"), in_range(self.l1_ratio, "l1_ratio", 1)
-        groups = np.arange(X.shape[1]) if self.groups is None else as_labels(self.groups, "groups")
+        groups = (
+            np.arange(self.n_features_in_)
+            if self.groups is None
+            else as_labels(self.groups, "groups")
+        )
         if self.group_weights is None:
             factors = np.sqrt(np.bincount(groups))
         else:

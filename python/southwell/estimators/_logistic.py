@@ -6,33 +6,54 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse, special
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import as_choice, as_number
+from .._checks import as_choice, as_number, is_dask
 from .._problem import Problem
 from .._result import Result
 from ..losses import Logistic, Multinomial
-from ._base import LinearEstimator, in_range, row_weights
+from ._base import LinearEstimator, in_memory, in_range, row_weights
+
+
+def _apply(function: Any, values: Any, dtype: Any) -> Any:
+    """An entry-by-entry function of an array, or lazily of a Dask array."""
+    if not is_dask(values):
+        return function(values)
+    return values.map_blocks(lambda block: function(block), meta=np.empty(0, dtype))
+
+
+def _class_totals(labels: Any, weights: Any) -> Any:
+    return np.asarray(np.bincount(labels, weights=weights))
 
 
 class Classifier(ClassifierMixin, LinearEstimator):
     def _encoded(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
         """Sets `classes_`. Returns X, the labels as 0, 1, ..., and the weights of the rows."""
         X, y = self._checked(X, y)
+        weights = row_weights(sample_weight, y)
+        if is_dask(X):
+            from .._cluster import distinct, side_by_side
+
+            y, weights = side_by_side(X, {"y": y, "sample_weight": weights})
+        self.classes_ = distinct(y) if is_dask(y) else np.unique(y)
         if y.dtype.kind not in "biu":
-            check_classification_targets(y)
-        self.classes_, labels = np.unique(y, return_inverse=True)
-        weights = row_weights(sample_weight, len(y))
-        weights = np.ones(len(y)) if weights is None else weights
+            check_classification_targets(self.classes_ if is_dask(y) else y)
+        labels = _apply(self.classes_.searchsorted, y, np.intp)
+        if weights is None:
+            weights = _apply(np.ones(len(self.classes_)).take, labels, float)
         if self.class_weight is not None:
+            totals = _class_totals(labels, weights)
+            # scikit-learn's rule needs only each class's total weight.
             factors = compute_class_weight(
-                self.class_weight, classes=self.classes_, y=y, sample_weight=weights
+                self.class_weight,
+                classes=self.classes_,
+                y=self.classes_,
+                sample_weight=np.where(totals > 0, totals, 1e-300 * totals.max()),
             )
-            weights = np.multiply(
-                weights, factors[labels], where=weights != 0, out=np.zeros(len(y))
-            )
+            weights = weights * _apply(np.where(totals > 0, factors, 0).take, labels, float)
         return X, labels, weights
 
     def _l1_ratio(self, given: Any) -> float:
@@ -47,7 +68,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
 
     def _modelled(self, labels: Any, weights: Any) -> Any:
         """The classes in the problem. One without weight would send its intercept to -inf."""
-        present = np.flatnonzero(np.bincount(labels, weights))
+        present = np.flatnonzero(_class_totals(labels, weights))
         if len(present) == 1:
             raise ValueError(
                 f"y has only one class with any weight, {self.classes_[present[0]]}; "
@@ -62,11 +83,11 @@ class Classifier(ClassifierMixin, LinearEstimator):
         if len(self.classes_) == 2:
             loss: Any = Logistic(labels, weights)
         else:
-            codes = np.minimum(np.searchsorted(kept, labels), len(kept) - 1)
-            loss = Multinomial(codes, weights, n_classes=len(kept))
-            if np.shape(offset) == (len(labels), len(self.classes_)):
+            codes = np.minimum(kept.searchsorted(range(len(self.classes_))), len(kept) - 1)
+            loss = Multinomial(_apply(codes.take, labels, np.intp), weights, n_classes=len(kept))
+            if len(kept) < len(self.classes_) and np.shape(offset)[1:] == self.classes_.shape:
                 offset = np.asarray(offset)[:, kept]
-        return self._problem(X, loss, 1 / (C * weights.sum()), l1_ratio, offset)
+        return self._problem(X, loss, 1 / (C * float(weights.sum())), l1_ratio, offset)
 
     def _spread(self, x: Any, intercept: Any, kept: Any) -> tuple[Any, Any]:
         """An answer as `coef_` and `intercept_`."""
@@ -93,10 +114,17 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return result
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Any:
+        if is_dask(X):
+            check_is_fitted(self)
+            tail = self.classes_.shape if len(self.classes_) > 2 else ()
+            return self._by_chunks("decision_function", X, offset, tail, float)
         z = self._linear_predictor(X, offset)
         return z[:, 0] if z.shape[1] == 1 else z
 
     def predict_log_proba(self, X: Any, *, offset: Any = None) -> Any:
+        if is_dask(X):
+            check_is_fitted(self)
+            return self._by_chunks("predict_log_proba", X, offset, self.classes_.shape, float)
         z = self.decision_function(X, offset=offset)
         return special.log_softmax(np.column_stack([0 * z, z]) if z.ndim == 1 else z, axis=1)
 
@@ -104,8 +132,16 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return np.exp(self.predict_log_proba(X, offset=offset))
 
     def predict(self, X: Any, *, offset: Any = None) -> Any:
+        if is_dask(X):
+            check_is_fitted(self)
+            return self._by_chunks("predict", X, offset, (), self.classes_.dtype)
         z = self.decision_function(X, offset=offset)
         return self.classes_[(z > 0).astype(int) if z.ndim == 1 else z.argmax(axis=1)]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+        """The accuracy."""
+        y, predicted, weights = in_memory(y, self.predict(X, offset=offset), sample_weight)
+        return float(accuracy_score(y, predicted, sample_weight=weights))
 
     def sparsify(self) -> Self:
         """Stores `coef_` as a sparse matrix."""

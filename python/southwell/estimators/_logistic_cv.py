@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.metrics import get_scorer
 
 from .._checks import Floats, as_integer, as_vector
 from .._path import Path
@@ -136,12 +135,14 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self.coefs_paths_ = {key: older(coefs[:, :, :, k]) for k, key in enumerate(keys)}
         self.n_iter_ = older(n_iter)[None]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The score that chose the penalty."""
         if self.scoring is None:
-            return float(super().score(X, y, sample_weight))
-        weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return float(get_scorer(self.scoring)(self, X, y, **weighted))
+            return super().score(X, y, sample_weight, offset=offset)
+        sample = Sample(self._checked(X, reset=False), y, sample_weight, offset)
+        return float(
+            self._apply_scorer(self.scoring, [(self.coef_, self.intercept_)], sample, y)[0]
+        )
 
 
 def _weights(sample: Sample) -> Any:

@@ -51,7 +51,7 @@ class RegressorSearch(PathSearch, Regressor):
     ) -> Self:
         """`groups` goes to the splitter."""
         X, y = self._checked(X, y, y_numeric=True)
-        sample = self._sample(X, y, row_weights(sample_weight, len(y)), offset)
+        sample = self._sample(X, y, row_weights(sample_weight, y), offset)
         ratios = [
             in_range(ratio, "l1_ratio", 1)
             for ratio in as_vector(np.ravel(self.l1_ratio), "l1_ratio")

@@ -35,6 +35,8 @@ class PathSearch(LinearEstimator):
     After `_search`, `cv_scores_` has the shape (l1 ratios, strengths, folds); higher is better.
     """
 
+    _takes_dask = False
+
     def _sample(self, X: Any, y: Any, weights: Any, offset: Any) -> Sample:
         with self._explaining_nan(X):
             X = as_matrix(X, "X").data

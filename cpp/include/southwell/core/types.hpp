@@ -46,6 +46,24 @@ inline Vector gather(const VectorView& v, const Indices& indices) {
   return picked;
 }
 
+inline Indices nonzero_places(const Vector& v) {
+  Indices places;
+  for (Index j = 0; j < v.size(); ++j) {
+    if (v[j] != 0) places.push_back(j);
+  }
+  return places;
+}
+
+/// Columns `first` onwards of M[listed, listed].
+inline Dense principal_block(const Dense& M, const Indices& listed, Index first) {
+  const Index size = std::ssize(listed);
+  Dense block(size, size - first);
+  for (Index k = first; k < size; ++k) {
+    for (Index r = 0; r < size; ++r) block(r, k - first) = M(listed[r], listed[k]);
+  }
+  return block;
+}
+
 /// v[indices] = values.
 inline void scatter(const VectorView& values, const Indices& indices, VectorRef v) {
   for (Index k = 0; k < values.size(); ++k) v[indices[k]] = values[k];

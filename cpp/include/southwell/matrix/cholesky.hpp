@@ -56,11 +56,20 @@ class Cholesky {
 
   /// Overwrites b with the solution of H x = b.
   void solve(Vector& b) const {
-    for (Index j = 0; j < size_; ++j)
-      b[j] = (b[j] - kernels::dot(&R_(0, j), b.data(), j)) / R_(j, j);
+    forward(b.data());
+    backward(b.data());
+  }
+
+  /// Overwrites b with the solution of R' x = b.
+  void forward(double* b) const {
+    for (Index j = 0; j < size_; ++j) b[j] = (b[j] - kernels::dot(&R_(0, j), b, j)) / R_(j, j);
+  }
+
+  /// Overwrites b with the solution of R x = b.
+  void backward(double* b) const {
     for (Index j = size_ - 1; j >= 0; --j) {
       b[j] /= R_(j, j);
-      kernels::add(&R_(0, j), -b[j], b.data(), j);
+      kernels::add(&R_(0, j), -b[j], b, j);
     }
   }
 

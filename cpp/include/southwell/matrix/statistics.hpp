@@ -1,93 +1,92 @@
 #pragma once
 
+#include <functional>
 #include <utility>
 
 #include "southwell/matrix/matrix.hpp"
 
 namespace southwell {
 
-/// Weighted means and spreads of the columns, accurate however far they are from centred.
-class ColumnStatistics {
- public:
-  /// Refuses entries that are not finite, or whose squares leave the range of a double.
-  ColumnStatistics(const Matrix& A, const Vector& weights, bool centre, Threads& threads)
-      : total_(weights.sum()), moments_(A.moments(weights, threads)) {
-    require_representable(A, weights, threads);
-    if (centre) shift_far_columns(A, weights, threads);
-    moments_.sums.array() =
-        (moments_.squares.array() - moments_.sums.array().square() / total_).max(0.0).sqrt();
-    centred_norms_ = std::move(moments_.sums);
-    moments_.squares = moments_.squares.cwiseSqrt();
-    norms_ = std::move(moments_.squares);
+/// The moments of the listed columns less `shifts` (which may be empty); of all if none is listed.
+inline Moments measure_columns(const Matrix& A, const Vector& weights, const Indices& listed,
+                               const Vector& shifts, Threads& threads) {
+  if (listed.empty()) return A.moments(weights, threads);
+  // A selection may be a copy, so only a few columns are selected at a time.
+  const Index count = std::ssize(listed), batch = std::max(Index{8}, count / 16);
+  Moments all{Vector(count), Vector(count)};
+  for (Index start = 0; start < count; start += batch) {
+    const Index size = std::min(batch, count - start);
+    const Indices some(listed.begin() + start, listed.begin() + start + size);
+    const Vector less = shifts.size() > 0 ? Vector(shifts.segment(start, size)) : Vector();
+    const Moments part = A.select(some, less, threads)->moments(weights, threads);
+    all.sums.segment(start, size) = part.sums;
+    all.squares.segment(start, size) = part.squares;
   }
+  return all;
+}
+
+/// Weighted means and spreads of the columns, accurate however far they are from centred.
+struct ColumnStatistics {
+  /// `measure_columns` for (listed, shifts), with the weights times a factor.
+  using Measure = std::function<Moments(const Indices&, const Vector&, double)>;
 
   /// sqrt(sum_i w_i a_ij^2), after any shift.
-  double norm(Index j) const { return norms_[j]; }
-
-  /// The norm about the mean. Needs `centre`.
-  double centred_norm(Index j) const { return centred_norms_[j]; }
-
+  Vector norms{};
+  /// The norms about the means; accurate only if they were measured with `centre`.
+  Vector centred_norms{};
   /// The mean of each column so far from centred that products with it would cancel, and 0 for the
   /// others. Empty if there is no such column.
-  const Vector& shifts() const { return shifts_; }
+  Vector shifts{};
 
- private:
-  double centred_squares(Index j) const {
-    return moments_.squares[j] - square(moments_.sums[j]) / total_;
-  }
-
-  void require_representable(const Matrix& A, const Vector& weights, Threads& threads) const {
-    constexpr double largest = 1e280, smallest = 1e-280;
-    require_finite("A", A, moments_.squares);
-    Indices faint;
-    for (Index j = 0; j < A.cols(); ++j) {
-      require(moments_.squares[j] <= largest, "column ", j,
-              " of A is too large (about 1e140 or more) to be squared; rescale it");
-      if (moments_.squares[j] < smallest && A.stored(j) > 0) faint.push_back(j);
+  /// `total` is the sum of the weights. Refuses columns whose squares leave the range of a double;
+  /// those that `may_be_nonzero` denies are not looked at twice.
+  static ColumnStatistics of(const Measure& measure, double total, bool centre,
+                             const std::function<bool(Index)>& may_be_nonzero) {
+    Moments moments = measure({}, {}, 1);
+    Indices faint, far;
+    for (Index j = 0; j < moments.squares.size(); ++j) {
+      const double squares = moments.squares[j];
+      if (!(squares <= 1e280))
+        require(false, "column ", j,
+                " of A is too large (about 1e140 or more) to be squared; rescale it");
+      if (squares < 1e-280 && may_be_nonzero(j)) faint.push_back(j);
+      if (centre && square(moments.sums[j]) > (1 - 1e-3) * total * squares) far.push_back(j);
     }
-    if (faint.empty()) return;
     // Magnified weights tell a column that underflows from one that is zero.
-    const Vector magnified = weights * (1e300 / std::max(total_, 1.0));
-    for_batches(faint, [&](const Indices& batch) {
-      const Vector squares = A.select(batch, {}, threads)->moments(magnified, threads).squares;
-      for (Index k = 0; k < squares.size(); ++k) {
-        require(squares[k] == 0, "column ", batch[k],
-                " of A is too small (about 1e-140 or less) to be squared; rescale it");
-      }
-    });
-  }
-
-  void shift_far_columns(const Matrix& A, const Vector& weights, Threads& threads) {
-    Indices far;
-    for (Index j = 0; j < A.cols(); ++j) {
-      if (centred_squares(j) < 1e-3 * moments_.squares[j]) far.push_back(j);
+    const Vector magnified =
+        faint.empty() ? Vector() : measure(faint, {}, 1e300 / std::max(total, 1.0)).squares;
+    for (Index k = 0; k < magnified.size(); ++k) {
+      require(magnified[k] == 0, "column ", faint[k],
+              " of A is too small (about 1e-140 or less) to be squared; rescale it");
     }
-    if (far.empty()) return;
-    shifts_.setZero(A.cols());
-    for_batches(far, [&](const Indices& batch) {
-      // The second shift corrects the rounding of the first: a constant column becomes exactly 0.
-      for (int pass = 0; pass < 2; ++pass) {
-        const Vector means = gather(shifts_, batch) + gather(moments_.sums, batch) / total_;
-        const Moments about = A.select(batch, means, threads)->moments(weights, threads);
-        scatter(means, batch, shifts_);
-        scatter(about.sums, batch, moments_.sums);
-        scatter(about.squares, batch, moments_.squares);
-      }
-    });
-  }
 
-  /// A selection may be a copy, so only a few columns are selected at a time.
-  template <class Visit>
-  static void for_batches(const Indices& columns, Visit visit) {
-    const Index count = std::ssize(columns), size = std::max(Index{8}, count / 16);
-    for (Index k = 0; k < count; k += size) {
-      visit(Indices(columns.begin() + k, columns.begin() + std::min(count, k + size)));
+    Vector shifts = Vector::Zero(far.empty() ? 0 : moments.sums.size());
+    // The second shift corrects the rounding of the first: a constant column becomes exactly 0.
+    for (int pass = 0; pass < 2 && !far.empty(); ++pass) {
+      const Vector means = gather(shifts, far) + gather(moments.sums, far) / total;
+      const Moments about = measure(far, means, 1);
+      scatter(means, far, shifts);
+      scatter(about.sums, far, moments.sums);
+      scatter(about.squares, far, moments.squares);
     }
+    for (Index j = 0; j < moments.sums.size(); ++j) {
+      moments.sums[j] =
+          std::sqrt(std::max(moments.squares[j] - square(moments.sums[j]) / total, 0.0));
+      moments.squares[j] = std::sqrt(moments.squares[j]);
+    }
+    return {std::move(moments.squares), std::move(moments.sums), std::move(shifts)};
   }
 
-  double total_;
-  Moments moments_;  // until the norms take over their memory
-  Vector norms_, centred_norms_, shifts_;
+  /// Also refuses entries that are not finite.
+  static ColumnStatistics of(const Matrix& A, const Vector& weights, bool centre,
+                             Threads& threads) {
+    const auto measure = [&](const Indices& listed, const Vector& shifts, double factor) {
+      Moments moments = measure_columns(A, factor * weights, listed, shifts, threads);
+      if (listed.empty()) require_finite("A", A, moments.squares);
+      return moments;
+    };
+    return of(measure, weights.sum(), centre, [&](Index j) { return A.stored(j) > 0; });
+  }
 };
 
 }  // namespace southwell

@@ -18,9 +18,9 @@ inline Certificate certify(const Problem& problem, const Vector& x, double inter
   const Start start{x, intercept};
   validate(problem, start, "x");
   Threads threads(options.n_threads, options.interrupt);
-  const Iterate point(problem, start, threads);
-  Assessment at_x(problem, point, threads);
-  at_x.complete_residual(problem, point, threads);
+  const auto point = make_point(problem, start, threads);
+  Assessment at_x(problem, *point, threads);
+  at_x.complete_residual(problem, *point, threads);
   if (problem.penalty().project(x) != x || !std::isfinite(at_x.objective)) {
     return {.objective = infinity, .residual = at_x.residual};
   }

@@ -1,14 +1,27 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 
 #include "southwell/methods/subproblem.hpp"
+#include "southwell/models/iterate.hpp"
+#include "southwell/models/remote_point.hpp"
 #include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/assessment.hpp"
 
 namespace southwell {
+
+/// Takes `start` as it is, feasible or not.
+inline std::unique_ptr<Point> make_point(const Problem& problem, const Start& start,
+                                         Threads& threads) {
+  if (problem.cluster()) return std::make_unique<RemotePoint>(problem, start);
+  auto point = std::make_unique<Iterate>(problem, start, threads);
+  if (problem.has_intercept() && start.x && !start.intercept)
+    point->settle_intercept(problem.loss());
+  return point;
+}
 
 /// The settings of the default method.
 struct Auto {
@@ -22,10 +35,11 @@ class WorkingSetSolver {
   static constexpr Index default_max_iter = 1000;
 
   WorkingSetSolver(const Problem& problem, Start start, Threads& threads)
-      : point_(first_point(problem, std::move(start), threads)),
+      : held_(first_point(problem, std::move(start), threads)),
+        point_(*held_),
         assessment_(problem, point_, threads),
-        main_(problem),
-        open_block_(problem) {}
+        main_(problem, point_),
+        open_block_(problem, point_, true) {}
 
   /// The balanced gradient of the loss at the current point.
   const Vector& products() const { return assessment_.products; }
@@ -56,8 +70,8 @@ class WorkingSetSolver {
         const Index j = set_.members[k];
         x[k] = problem.penalty()[j].smooth_piece(x[k]).clip(x[k] + stride * (x[k] - earlier[j]));
       }
-      main_.try_point(problem, point_, std::move(x),
-                      point_.level + stride * (point_.level - earlier_level), run);
+      main_.try_point(problem, std::move(x), point_.level + stride * (point_.level - earlier_level),
+                      run);
     }
     const double reduction = set_.leaves_violators ? 0.05 : std::min(run.tol() / change, 0.3);
     escape = descend(problem, open, std::nullopt, {reduction, reduction, 0}, run);
@@ -99,22 +113,20 @@ class WorkingSetSolver {
     }
   };
 
-  static Iterate first_point(const Problem& problem, Start start, Threads& threads) {
+  static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads) {
     validate(problem, start, "x0");
-    if (!start.x) return {problem, std::move(start), threads};
+    auto cold = make_point(problem, {}, threads);
+    if (!start.x) return cold;
     start.x = problem.penalty().project(std::move(*start.x));
-    const bool guessed = problem.has_intercept() && !start.intercept;
-    Iterate warm(problem, std::move(start), threads);
-    if (guessed) warm.settle_intercept(problem.loss());
-    Iterate cold(problem, {}, threads);
-    const auto objective = [&](const Iterate& point) {
+    auto warm = make_point(problem, start, threads);
+    const auto objective = [&](const Point& point) {
       const PerCoordinate& linear = problem.linear();
-      return point.fit.value + problem.penalty().value(point.x) + problem.groups().value(point.x) +
+      return point.loss() + problem.penalty().value(point.x) + problem.groups().value(point.x) +
              (linear.is_uniform() ? 0 : linear.values().dot(point.x));
     };
     // Far from the data a loss is nearly flat or overflows, and Newton's steps are poor.
-    return objective(warm) <= objective(cold) || !std::isfinite(cold.fit.value) ? std::move(warm)
-                                                                                : std::move(cold);
+    return std::move(objective(*warm) <= objective(*cold) || !std::isfinite(cold->loss()) ? warm
+                                                                                          : cold);
   }
 
   /// The factor by which the error must yet fall.
@@ -131,12 +143,14 @@ class WorkingSetSolver {
     set_.update(problem, point_.x, assessment_.products, assessment_.unsettled);
     main_.set_members(problem, set_.members, set_.kept, run.threads);
     const bool complete = std::ssize(set_.members) == problem.cols();
-    const double pass =
-        problem.matrix().pass_cost() + cost::loss * static_cast<double>(problem.rows());
+    const double pass = problem.cluster() ? 0
+                                          : problem.matrix().pass_cost() +
+                                                cost::loss * static_cast<double>(problem.rows());
     // Accuracy beyond what the coordinates left out will undo is wasted.
     const double wanted = std::max(0.2 * shortfall, set_.leaves_violators ? 0.05 : 0);
     const bool settled = 50 * set_.kept.size() >= 49 * set_.members.size();
-    const Accuracy reduction{settled ? 0.03 : 0.3, wanted, complete ? infinity : 2 * pass};
+    const Accuracy reduction{settled ? 0.03 : 0.3, wanted,
+                             complete && !problem.cluster() ? infinity : 2 * pass};
     return descend(problem, open, gather(products(), set_.members), reduction, run);
   }
 
@@ -146,29 +160,27 @@ class WorkingSetSolver {
                                      Run& run) {
     const bool may_escape =
         !open.empty() && !(problem.loss().is_quadratic() && problem.linear().is_uniform());
-    auto escape = main_.descend(problem, point_, problem.offset(), std::move(products), reduction,
-                                may_escape, run);
-    if (!escape && !open.empty() && 2 * open.size() <= set_.members.size())
-      escape = settle_open_block(problem, open, run);
+    auto escape = main_.descend(problem, std::move(products), reduction, may_escape, run);
+    // The gap is finite or useful only when the open coordinates are optimal to rounding. If they
+    // are few, solving for them alone is cheaper than solving for all that exactly.
+    if (!escape && !open.empty() && 2 * open.size() <= set_.members.size() && !problem.cluster()) {
+      open_block_.set_members(problem, open,
+                              open == open_members_ ? all_indices(std::ssize(open)) : Indices(),
+                              run.threads);
+      open_members_ = open;
+      escape = open_block_.descend(problem, std::nullopt, {0, 0, infinity},
+                                   !problem.loss().is_quadratic(), run);
+    }
     assessment_ = Assessment(problem, point_, run.threads);
     return escape;
   }
 
-  /// The gap is finite or useful only when the open coordinates are optimal to rounding. If they
-  /// are few, solving for them alone is cheaper than solving for all that exactly.
-  std::optional<std::string> settle_open_block(const Problem& problem, const Indices& open,
-                                               Run& run) {
-    open_block_.set_members(problem, open, {}, run.threads);
-    const Vector base =
-        (point_.fit.z - open_block_.contribution(point_.x, run.threads)).array() - point_.level;
-    return open_block_.descend(problem, point_, base, std::nullopt, {0, 0, infinity},
-                               !problem.loss().is_quadratic(), run);
-  }
-
-  Iterate point_;
+  std::unique_ptr<Point> held_;
+  Point& point_;
   Assessment assessment_;
   WorkingSet set_;
   Subproblem main_, open_block_;
+  Indices open_members_;
   Vector last_x_;  // the solution before this one on a path
   double last_level_ = 0;
 };

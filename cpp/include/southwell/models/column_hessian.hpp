@@ -4,7 +4,7 @@
 
 #include "southwell/matrix/kernels.hpp"
 #include "southwell/matrix/matrix.hpp"
-#include "southwell/models/quadratic.hpp"
+#include "southwell/models/point.hpp"
 
 namespace southwell {
 
@@ -13,7 +13,7 @@ namespace southwell {
 ///
 /// It starts with residual updates, where an image is weights .* (B d) followed by its sum, and
 /// moves to the Gram matrix, where an image is H d, once that pays.
-class ColumnHessian : public Hessian {
+class ColumnHessian : public CentredHessian {
  public:
   explicit ColumnHessian(bool centre) : centre_(centre) {}
 
@@ -21,7 +21,8 @@ class ColumnHessian : public Hessian {
   void release(const Indices& kept) {
     B_ = nullptr;
     const Index known = std::lower_bound(kept.begin(), kept.end(), gram_.cols()) - kept.begin();
-    if (known < gram_.cols()) gram_ = gram_block(Indices(kept.begin(), kept.begin() + known), 0);
+    if (known < gram_.cols())
+      gram_ = principal_block(gram_, Indices(kept.begin(), kept.begin() + known), 0);
     diagonal_.resize(0);
   }
 
@@ -46,9 +47,6 @@ class ColumnHessian : public Hessian {
     return changed;
   }
 
-  /// The weighted means of the columns, or zeros without an intercept.
-  const Vector& means() const { return means_; }
-  double total_weight() const { return total_; }
   const Vector& diagonal() const override { return diagonal_; }
 
   Index image_size() const override { return has_gram() ? B_->cols() : B_->rows() + sums_size(); }
@@ -68,7 +66,7 @@ class ColumnHessian : public Hessian {
   }
 
   Dense block(const Indices& listed, Index first, Threads& threads) const override {
-    return has_gram() ? gram_block(listed, first) : products(listed, first, threads);
+    return has_gram() ? principal_block(gram_, listed, first) : products(listed, first, threads);
   }
   double entry_cost() const override { return has_gram() ? 2 : B_->gram_entry_cost(); }
 
@@ -128,20 +126,11 @@ class ColumnHessian : public Hessian {
     return product;
   }
 
-  Dense gram_block(const Indices& listed, Index first) const {
-    const Index size = std::ssize(listed);
-    Dense picked(size, size - first);
-    for (Index k = first; k < size; ++k)
-      picked.col(k - first) = gather(gram_.col(listed[k]), listed);
-    return picked;
-  }
-
   bool centre_;
   MatrixPtr B_;
   Vector weights_;
-  double total_ = 0;
   bool uniform_ = false;
-  Vector means_, diagonal_;
+  Vector diagonal_;
   Dense gram_;  // of the leading columns
 };
 

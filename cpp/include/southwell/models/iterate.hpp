@@ -1,55 +1,26 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <utility>
 
-#include "southwell/models/problem.hpp"
+#include "southwell/models/column_restriction.hpp"
 
 namespace southwell {
 
-/// Where to start. Without `x`, the feasible point nearest 0; without `intercept`, a good guess.
-struct Start {
-  std::optional<Vector> x{};
-  std::optional<double> intercept{};
-};
-
-/// The loss and its derivatives at the predictions z.
-struct Fit {
-  Vector z, gradient, curvature;
-  double value = 0;
-
-  void evaluate(const Loss& loss) {
-    gradient.resize(z.size());
-    curvature.resize(z.size());
-    value = loss.evaluate(z, gradient, curvature);
-  }
-
-  /// The Newton step on the intercept.
-  double intercept_step() const {
-    const double total = curvature.sum();
-    return total > 0 ? -gradient.sum() / total : 0;
-  }
-
-  /// The gradient that the step would leave, which sums to 0.
-  Vector balanced_gradient() const { return gradient + intercept_step() * curvature; }
-};
-
-/// A point of a `Problem`, with its fit.
-struct Iterate {
-  Vector x;
-  double level = 0;  // the intercept that goes with the shifted columns
+/// A point of a problem whose rows are in memory.
+class Iterate final : public Point {
+ public:
   Fit fit;
 
   /// Takes `start` as it is, feasible or not.
-  Iterate(const Problem& problem, Start start, Threads& threads)
-      : x(start.x ? std::move(*start.x) : problem.penalty().project(Vector::Zero(problem.cols()))) {
-    fit.z = problem.offset() + product(problem, x, threads);
-    if (problem.has_intercept()) {
-      level =
-          start.intercept ? *start.intercept + absorbed(problem) : problem.loss().best_shift(fit.z);
-      fit.z.array() += level;
-    }
-    fit.evaluate(problem.loss());
+  Iterate(const Problem& problem, const Start& start, Threads& threads) : Point(problem, start) {
+    evaluate(problem, problem.has_intercept() && !start.intercept, threads);
+  }
+
+  Iterate(const Problem& problem, const Vector& at, double at_level, Threads& threads)
+      : Point(problem, {at}) {
+    level = at_level;
+    evaluate(problem, false, threads);
   }
 
   /// Newton steps on the intercept alone, for as long as they bring its derivative nearer to 0.
@@ -65,37 +36,47 @@ struct Iterate {
     }
   }
 
-  double intercept(const Problem& problem) const { return level - absorbed(problem); }
-
   /// The shifted columns times x.
   static Vector product(const Problem& problem, const Vector& x, Threads& threads) {
-    Indices support;
-    for (Index j = 0; j < x.size(); ++j) {
-      if (x[j] != 0) support.push_back(j);
-    }
-    if (support.empty()) return Vector::Zero(problem.rows());
+    const Indices support = nonzero_places(x);
+    if (support.empty()) return Vector::Zero(problem.matrix().rows());
     if (!problem.has_shifts()) return problem.matrix().multiply(x, threads);
     return problem.columns(support, threads)->multiply(gather(x, support), threads);
   }
 
+  double loss() const override { return fit.value; }
+  RowSums sums(const Problem& problem) const override { return fit.sums(problem.loss()); }
+
+  Vector products(const Problem& problem, double step, Threads& threads) const override {
+    return problem.matrix().multiply_transposed(fit.gradient + step * fit.curvature, threads);
+  }
+
+  Vector plain_products(const Problem& problem, const Indices& listed,
+                        Threads& threads) const override {
+    if (4 * std::ssize(listed) > problem.cols()) return products(problem, 0, threads);
+    Vector some = Vector::Zero(problem.cols());
+    scatter(
+        problem.matrix().select(listed, {}, threads)->multiply_transposed(fit.gradient, threads),
+        listed, some);
+    return some;
+  }
+
+  double loss_gap(const Problem& problem, double step, double scale) const override {
+    const Vector u = fit.gradient + step * fit.curvature;
+    return fit.value + problem.loss().conjugate(u, scale) - scale * u.dot(fit.z);
+  }
+
+  std::unique_ptr<Restriction> restriction(const Problem& problem, bool partial) override {
+    return std::make_unique<ColumnRestriction>(problem, *this, fit, partial);
+  }
+
  private:
-  double absorbed(const Problem& problem) const {
-    double sum = 0;
-    for (Index j = 0; problem.has_shifts() && j < x.size(); ++j) sum += problem.shift(j) * x[j];
-    return sum;
+  void evaluate(const Problem& problem, bool guess_level, Threads& threads) {
+    fit.z = problem.offset() + product(problem, x, threads);
+    if (guess_level) level = problem.loss().best_shift(fit.z);
+    fit.z.array() += level;
+    fit.evaluate(problem.loss());
   }
 };
-
-/// Checks a user's point, which error messages call `name`.
-inline void validate(const Problem& problem, const Start& start, const char* name) {
-  if (start.x) {
-    require_size(name, start.x->size(), problem.cols(), "column of A");
-    require_finite(name, *start.x);
-  }
-  const double intercept = start.intercept.value_or(0);
-  require(std::isfinite(intercept), "intercept is ", intercept, "; it must be finite");
-  require(intercept == 0 || problem.has_intercept(), "intercept is ", intercept,
-          " but the problem has none; build it with an intercept");
-}
 
 }  // namespace southwell

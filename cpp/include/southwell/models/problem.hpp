@@ -1,11 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <utility>
 
 #include "southwell/losses/loss.hpp"
 #include "southwell/matrix/stacked.hpp"
 #include "southwell/matrix/statistics.hpp"
+#include "southwell/models/cluster.hpp"
 #include "southwell/penalties/groups.hpp"
 
 namespace southwell {
@@ -37,25 +39,57 @@ struct Terms {
 class Problem {
  public:
   Problem(MatrixPtr A, LossPtr loss, Terms terms = {}, Threads threads = Threads())
-      : A_(std::move(A)),
-        loss_(std::move(loss)),
-        penalty_{std::move(terms.l1), std::move(terms.l2), std::move(terms.lower),
-                 std::move(terms.upper)},
-        linear_(terms.linear.size() > 0 ? PerCoordinate(terms.linear) : PerCoordinate(0.0)),
-        offset_(std::move(terms.offset)),
-        intercept_(terms.intercept) {
-    validate(terms);
-    if (offset_.size() == 0) offset_.setZero(loss_->size());
+      : A_(std::move(A)), loss_(std::move(loss)) {
+    require(A_ && loss_, "a problem needs a matrix and a loss");
+    take(terms, A_->rows(), A_->cols());
+    require_size("y", loss_->size() / loss_->outputs(), rows(), "row of A");
+    take_offset(std::move(terms.offset));
     const Vector weights = loss_->weights().head(rows());
-    statistics_ = std::make_shared<ColumnStatistics>(*A_, weights, intercept_, threads);
-    PerCoordinate scales = terms.standardize ? standardize(weights, threads) : 1.0;
-    if (loss_->outputs() > 1) stack(terms.groups, scales, threads);
-    if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
+    complete(terms,
+             [&](bool centre) { return ColumnStatistics::of(*A_, weights, centre, threads); });
   }
 
-  Index rows() const { return A_->rows(); }
-  Index cols() const { return A_->cols(); }
-  const Matrix& matrix() const { return *A_; }
+  /// The rows and the offset are on a cluster. `loss` stands for theirs: a loss of the same kind on
+  /// a few rows, which include the least and the greatest y.
+  Problem(std::shared_ptr<const Cluster> cluster, LossPtr loss, Terms terms)
+      : cluster_(std::move(cluster)), loss_(std::move(loss)) {
+    take(terms, cluster_->rows, cluster_->cols);
+    const auto measure = [&](const Indices& listed, const Vector& shifts, double factor) {
+      const Vector both = cluster_
+                              ->ask({.kind = Request::Kind::moments,
+                                     .columns = listed,
+                                     .values = shifts,
+                                     .scale = factor})
+                              .sums;
+      return Moments{both.head(both.size() / 2), both.tail(both.size() / 2)};
+    };
+    complete(terms, [&](bool centre) {
+      return ColumnStatistics::of(measure, 1, centre, [](Index) { return true; });
+    });
+  }
+
+  /// Some rows of a problem on a cluster, with that problem's shifts. It has no penalty and no
+  /// norms.
+  static Problem chunk(MatrixPtr A, LossPtr loss, Vector offset, bool intercept,
+                       const Vector& shifts) {
+    Problem part;
+    part.A_ = std::move(A);
+    part.loss_ = std::move(loss);
+    part.take({.intercept = intercept}, part.A_->rows(), part.A_->cols());
+    part.take_offset(std::move(offset));
+    part.statistics_ = std::make_shared<ColumnStatistics>(ColumnStatistics{.shifts = shifts});
+    if (part.loss_->outputs() > 1) part.stack_matrix();
+    return part;
+  }
+
+  Index rows() const { return rows_; }
+  Index cols() const { return cols_; }
+  const Matrix& matrix() const {
+    require(A_ != nullptr, "the rows are on a cluster, and only method \"auto\" works there");
+    return *A_;
+  }
+  /// Null if the rows are in memory.
+  const Cluster* cluster() const { return cluster_.get(); }
   const Loss& loss() const { return *loss_; }
   /// In the user's units: standardisation is folded into its weights.
   const SeparablePenalty& penalty() const { return penalty_; }
@@ -66,10 +100,11 @@ class Problem {
   bool has_intercept() const { return intercept_; }
 
   /// With an intercept, columns far from centred are shifted, and the intercept absorbs the shifts.
-  double shift(Index j) const { return has_shifts() ? statistics_->shifts()[j] : 0; }
-  bool has_shifts() const { return statistics_->shifts().size() > 0; }
+  double shift(Index j) const { return has_shifts() ? shifts()[j] : 0; }
+  bool has_shifts() const { return shifts().size() > 0; }
+  const Vector& shifts() const { return statistics_->shifts; }
   /// The weighted norm of column j after its shift: 0 if the column has no effect on the fit.
-  double norm(Index j) const { return statistics_->norm(j); }
+  double norm(Index j) const { return statistics_->norms[j]; }
 
   /// The same data under other penalties, which are taken as valid and as already standardised.
   Problem with_penalty(SeparablePenalty penalty, Groups groups) const {
@@ -86,7 +121,7 @@ class Problem {
 
   /// The listed columns after their shifts.
   MatrixPtr columns(const Indices& listed, Threads& threads) const {
-    Vector shifts = has_shifts() ? gather(statistics_->shifts(), listed) : Vector();
+    Vector shifts = has_shifts() ? gather(statistics_->shifts, listed) : Vector();
     if (shifts.isZero(0)) shifts.resize(0);
     const bool whole = std::ssize(listed) == cols() && std::is_sorted(listed.begin(), listed.end());
     // Rows serve as they are only if the Gram matrix is cheap, since it needs no single column.
@@ -114,22 +149,32 @@ class Problem {
   }
 
  private:
-  void validate(const Terms& terms) const {
-    require(A_ && loss_, "a problem needs a matrix and a loss");
-    require(rows() > 0 && cols() > 0, "A is ", rows(), " x ", cols(),
+  Problem() = default;
+
+  void take(const Terms& terms, Index rows, Index cols) {
+    require(rows > 0 && cols > 0, "A is ", rows, " x ", cols,
             "; it needs at least one row and one column");
-    require_size("y", loss_->size() / loss_->outputs(), rows(), "row of A");
-    penalty_.validate(cols());
+    rows_ = rows;
+    cols_ = cols;
+    intercept_ = terms.intercept;
+    penalty_ = {terms.l1, terms.l2, terms.lower, terms.upper};
+    penalty_.validate(cols);
+    if (terms.linear.size() > 0) linear_ = terms.linear;
     linear_.validate(
-        "linear", cols(), [](double b) { return std::isfinite(b); }, "every entry must be finite");
-    if (offset_.size() > 0) {
-      require_size("offset", offset_.size(), loss_->size(),
-                   loss_->outputs() > 1 ? "row and class" : "row of A");
-    }
-    require_finite("offset", offset_);
+        "linear", cols, [](double b) { return std::isfinite(b); }, "every entry must be finite");
     require(linear_.is_uniform() || (terms.groups.empty() && loss_->outputs() == 1),
             "linear cannot be combined with groups or with the multinomial loss");
+    validate_groups(terms);
+  }
 
+  void take_offset(Vector offset) {
+    offset_ = offset.size() > 0 ? std::move(offset) : Vector::Zero(loss_->size());
+    require_size("offset", offset_.size(), loss_->size(),
+                 loss_->outputs() > 1 ? "row and class" : "row of A");
+    require_finite("offset", offset_);
+  }
+
+  void validate_groups(const Terms& terms) const {
     if (terms.groups.empty()) {
       return require(terms.group_weights.values().isZero(0),
                      "group_weights needs groups: the group of each column");
@@ -143,16 +188,28 @@ class Problem {
         "it must be finite and at least 0", "group");
   }
 
+  /// measure(centre) gives the statistics of A.
+  void complete(Terms& terms, const std::function<ColumnStatistics(bool)>& measure) {
+    const bool centre = intercept_ && loss_->outputs() == 1;
+    ColumnStatistics statistics = measure(centre);
+    PerCoordinate scales = 1.0;
+    if (terms.standardize)
+      scales = standardize(centre ? statistics.centred_norms : measure(true).centred_norms);
+    if (loss_->outputs() > 1) stack(statistics, terms.groups, scales);
+    statistics_ = std::make_shared<ColumnStatistics>(std::move(statistics));
+    if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
+  }
+
+  double root_weight() const {
+    return std::sqrt(loss_->total_weight() / static_cast<double>(loss_->outputs()));
+  }
+
   /// Scaling a column is the same as scaling its penalty, and centring it changes only the
   /// intercept, so the data stay as they are. Returns the scales.
-  PerCoordinate standardize(const Vector& weights, Threads& threads) {
-    const auto centred =
-        intercept_ ? statistics_ : std::make_shared<ColumnStatistics>(*A_, weights, true, threads);
-    const double root_total = std::sqrt(weights.sum());
-    Vector scales(cols()), l1(cols()), l2(cols());
+  PerCoordinate standardize(const Vector& centred_norms) {
+    Vector scales = centred_norms / root_weight(), l1(cols()), l2(cols());
     for (Index j = 0; j < cols(); ++j) {
-      const double deviation = centred->centred_norm(j) / root_total;
-      scales[j] = deviation > 0 ? deviation : 1;
+      if (scales[j] == 0) scales[j] = 1;
       l1[j] = penalty_.l1[j] * scales[j];
       l2[j] = penalty_.l2[j] * square(scales[j]);
     }
@@ -161,10 +218,15 @@ class Problem {
     return scales;
   }
 
-  void stack(Indices& labels, PerCoordinate& scales, Threads& threads) {
+  void stack_matrix() {
+    if (A_) A_ = StackedMatrix::repeat(A_, loss_->outputs(), intercept_);
+    rows_ *= loss_->outputs();
+    cols_ = (cols_ + static_cast<Index>(std::exchange(intercept_, false))) * loss_->outputs();
+  }
+
+  void stack(ColumnStatistics& statistics, Indices& labels, PerCoordinate& scales) {
     const Index width = cols(), shared = width * loss_->outputs();
-    A_ = StackedMatrix::repeat(A_, loss_->outputs(), std::exchange(intercept_, false));
-    statistics_ = std::make_shared<ColumnStatistics>(*A_, loss_->weights(), false, threads);
+    stack_matrix();
     const auto repeat = [&](const PerCoordinate& values, double for_intercepts) {
       Vector all = Vector::Constant(cols(), for_intercepts);
       for (Index j = 0; j < shared; ++j) all[j] = values[j % width];
@@ -172,6 +234,7 @@ class Problem {
     };
     penalty_ = {repeat(penalty_.l1, 0), repeat(penalty_.l2, 0), repeat(penalty_.lower, -infinity),
                 repeat(penalty_.upper, infinity)};
+    statistics = {repeat(statistics.norms, root_weight()).values()};
     scales = repeat(scales, 1);
     if (labels.empty()) return;
     labels.resize(cols(), Groups::none);
@@ -179,12 +242,14 @@ class Problem {
   }
 
   MatrixPtr A_;
+  std::shared_ptr<const Cluster> cluster_;
   LossPtr loss_;
   SeparablePenalty penalty_;
   Groups groups_;
   PerCoordinate linear_;
   Vector offset_;
-  bool intercept_;
+  Index rows_ = 0, cols_ = 0;
+  bool intercept_ = false;
   std::shared_ptr<const ColumnStatistics> statistics_;
 };
 

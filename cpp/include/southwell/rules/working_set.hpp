@@ -46,7 +46,11 @@ struct WorkingSet {
   /// `products` is the gradient of the loss, and `unsettled` lists all that are not at rest at 0.
   void update(const Problem& problem, const Vector& x, const Vector& products,
               const Indices& unsettled) {
-    if (problem.cols() <= 64) {  // rounds spent on choosing would cost more than they save
+    const Index capacity = problem.cluster() ? problem.cluster()->capacity : problem.cols();
+    if (problem.cols() <=
+        std::min(capacity, problem.cluster()
+                               ? remote_growth
+                               : 64)) {  // rounds spent on choosing would cost more than they save
       kept = members;
       members = all_indices(problem.cols());
       return;
@@ -94,11 +98,13 @@ struct WorkingSet {
       const Indices& whole = groups[place].members;
       if (chosen[k] == whole[0]) chosen.insert(chosen.end(), whole.begin(), whole.end());
     }
+    if (std::ssize(chosen) > capacity) chosen = best_block(problem, x, products, chosen, capacity);
     replace(std::move(chosen));
   }
 
  private:
   static constexpr Index least_growth = 50;
+  static constexpr Index remote_growth = 256;  // a round is dear beside a Hessian of this size
   /// A rank is how far the slope exceeds what the penalty can balance at 0, over the column's norm;
   /// negated, so that the best sorts first. Coordinates that are not 0, or have no kink there, are
   /// in.
@@ -121,6 +127,7 @@ struct WorkingSet {
   /// How many violators to take in. The set grows faster while most newcomers join the support, and
   /// by as much as is cheap beside a pass.
   Index room(const Problem& problem, const Vector& x, Index support, Ranked& violators) const {
+    if (problem.cluster()) return std::max(remote_growth, 2 * support);
     const Index least = keep_best(violators, least_growth);
     double stored = 1;
     for (Index k = 0; k < least; ++k)
@@ -133,6 +140,40 @@ struct WorkingSet {
     const auto joined = std::count_if(newcomers, members.end(), [&](Index j) { return x[j] != 0; });
     const Index growth = 10 * joined > 7 * (members.end() - newcomers) ? 2 : 1;
     return std::max({least, static_cast<Index>(cheap), growth * support});
+  }
+
+  /// The `capacity` coordinates, in whole groups, that would move furthest. The rest wait their
+  /// turn.
+  Indices best_block(const Problem& problem, const Vector& x, const Vector& products,
+                     const Indices& chosen, Index capacity) {
+    Ranked ranked;
+    for (const Index j : chosen) {
+      const Index place = problem.groups().of(j);
+      if (place == Groups::none) {
+        const double to = problem.penalty()[j].minimiser(x[j], products[j] + problem.linear()[j],
+                                                         square(problem.norm(j)));
+        ranked.emplace_back(
+            problem.norm(j) > 0 ? -std::abs(to - x[j]) * problem.norm(j) : -std::abs(to - x[j]), j);
+      } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
+        Vector norms(group.size());
+        for (Index k = 0; k < group.size(); ++k) norms[k] = problem.norm(group.members[k]);
+        const Vector from = gather(x, group.members);
+        const Vector to = group.minimiser(problem.penalty(), from, gather(products, group.members),
+                                          norms.cwiseAbs2());
+        ranked.emplace_back(-(to - from).cwiseProduct(norms).lpNorm<Eigen::Infinity>(), j);
+      }
+    }
+    std::sort(ranked.begin(), ranked.end());
+    ranked.erase(std::unique(ranked.begin(), ranked.end()), ranked.end());
+    Indices block;
+    for (const auto& [rank, j] : ranked) {
+      if (std::ssize(block) >= capacity) break;
+      const Index place = problem.groups().of(j);
+      const Indices& whole = place == Groups::none ? Indices{j} : problem.groups()[place].members;
+      block.insert(block.end(), whole.begin(), whole.end());
+    }
+    leaves_violators = true;
+    return block;
   }
 
   /// Moves the best `count` to the front, and returns how many that is.

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "southwell/core/result.hpp"
-#include "southwell/models/iterate.hpp"
+#include "southwell/models/point.hpp"
 #include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/gap.hpp"
 
@@ -72,24 +72,27 @@ class Assessment : public Certificate {
   /// The largest violation of optimality by a column of unit norm, over the norm of u.
   double relative_residual = 0;
 
-  Assessment(const Problem& problem, const Iterate& point, Threads& threads) {
-    u_ = problem.has_intercept() ? point.fit.balanced_gradient() : point.fit.gradient;
-    products = multiply(problem, u_, threads);
+  Assessment(const Problem& problem, const Point& point, Threads& threads)
+      : sums_(point.sums(problem)), step_(problem.has_intercept() ? sums_.intercept_step() : 0) {
+    products = point.products(problem, step_, threads);
+    for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
+      if (problem.norm(j) == 0) products[j] = 0;  // shifts drop out of a sum with balanced weights
+    }
     assess(problem, point);
   }
 
   /// Measures the same point under another penalty, without a pass.
-  void assess(const Problem& problem, const Iterate& point) {
+  void assess(const Problem& problem, const Point& point) {
     unsettled = find_unsettled(problem, point.x, products);
     const Noise noise = measure_objective(problem, point);
-    const double imbalance = problem.has_intercept() ? std::abs(point.fit.gradient.sum()) : 0;
+    const double imbalance = problem.has_intercept() ? std::abs(sums_.u) : 0;
     residual = std::max(imbalance, natural_residual(problem, point.x, products, unsettled));
 
     double violation =
         std::max(imbalance / std::sqrt(problem.loss().total_weight()) - noise.per_norm, 0.0);
     DualityGap dual;
     // With no curvature anywhere, nothing could balance the gradient.
-    if (violation > 0 && point.fit.curvature.isZero(0)) dual.limit(1, 0);
+    if (violation > 0 && sums_.h == 0) dual.limit(1, 0);
     const auto miss = [&](Index j, double size) {
       if (size > violation * problem.norm(j)) violation = size / problem.norm(j);
     };
@@ -110,16 +113,18 @@ class Assessment : public Certificate {
 
     gap = distance_bound = infinity;
     if (!std::isfinite(objective) || !problem.loss().has_conjugate()) return;
+    // The gradient itself has no gap.
     const auto loss_gap = [&](double t) {
-      if (t == 1 && !problem.has_intercept()) return 0.0;  // u is the gradient itself
-      return point.fit.value + problem.loss().conjugate(u_, t) - t * u_.dot(point.fit.z);
+      return t == 1 && step_ == 0 ? 0 : point.loss_gap(problem, step_, t);
     };
-    gap = rounding + dual.value(loss_gap, point.fit.value);
+    const double hopeless =
+        problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
+    gap = rounding + dual.value(loss_gap, point.loss(), hopeless);
     distance_bound = southwell::distance_bound(problem, gap);
   }
 
   std::optional<Status> verdict(const Problem& problem, Stop stop, double tol) const {
-    if (!std::isfinite(objective) || !u_.allFinite()) return Status::numerical_failure;
+    if (!std::isfinite(objective) || !std::isfinite(sums_.abs_u)) return Status::numerical_failure;
     if (stop == Stop::gap && problem.loss().has_conjugate()) return judge_gap(*this, rounding, tol);
     if ((stop == Stop::gap ? relative_residual : residual) <= tol) return Status::converged;
     return std::nullopt;
@@ -127,30 +132,22 @@ class Assessment : public Certificate {
 
   /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
   /// it the natural residual.
-  void complete_residual(const Problem& problem, const Iterate& point, Threads& threads) {
-    if (!problem.has_intercept()) return;
-    const Fit& fit = point.fit;
-    const double imbalance = std::abs(fit.gradient.sum());
-    if (imbalance <= 4 * epsilon * fit.gradient.lpNorm<1>()) return;
+  void complete_residual(const Problem& problem, const Point& point, Threads& threads) {
+    const double imbalance = std::abs(sums_.u);
+    if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums_.abs_u) return;
     // Balancing moved each product by at most `reach` times the column's norm, so most coordinates
     // are known to rest without a pass.
-    const auto weights = problem.loss().weights().array().max(std::numeric_limits<double>::min());
-    const double reach = std::sqrt(((fit.gradient - u_).array().square() / weights).sum());
-    Vector gradient(problem.cols());
+    const double reach = std::abs(step_) * std::sqrt(sums_.hh_over_w);
+    Vector bounds(problem.cols());
     for (Index j = 0; j < problem.cols(); ++j) {
-      gradient[j] =
+      bounds[j] =
           std::abs(products[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
     }
-    Indices listed = find_unsettled(problem, point.x, gradient);
-    if (4 * std::ssize(listed) > problem.cols() || !problem.groups().empty()) {
-      gradient = problem.matrix().multiply_transposed(fit.gradient, threads);
-      listed = find_unsettled(problem, point.x, gradient);
-    } else {
-      scatter(
-          problem.matrix().select(listed, {}, threads)->multiply_transposed(fit.gradient, threads),
-          listed, gradient);
-    }
-    residual = std::max(imbalance, natural_residual(problem, point.x, gradient, listed));
+    const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, bounds)
+                                                    : all_indices(problem.cols());
+    residual = std::max(
+        imbalance,
+        natural_residual(problem, point.x, point.plain_products(problem, listed, threads), listed));
   }
 
  private:
@@ -159,16 +156,7 @@ class Assessment : public Certificate {
     double per_norm, per_shift, dual_norm;
   };
 
-  static Vector multiply(const Problem& problem, const Vector& u, Threads& threads) {
-    Vector products = problem.matrix().multiply_transposed(u, threads);
-    const double sum = problem.has_shifts() ? u.sum() : 0;
-    for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
-      products[j] = problem.norm(j) > 0 ? products[j] - problem.shift(j) * sum : 0;
-    }
-    return products;
-  }
-
-  Noise measure_objective(const Problem& problem, const Iterate& point) {
+  Noise measure_objective(const Problem& problem, const Point& point) {
     double penalty = 0, linear = 0, linear_size = 0, reach = square(point.level);
     for (const Index j : unsettled) {
       const double x = point.x[j];
@@ -179,21 +167,21 @@ class Assessment : public Certificate {
       reach += square(problem.norm(j) * x) / problem.loss().total_weight();
     }
     penalty += problem.groups().value(point.x);
-    objective = point.fit.value + penalty + linear;
+    objective = point.loss() + penalty + linear;
 
-    // Each prediction carries the rounding of the terms that sum to it.
-    const Eigen::ArrayXd blur = 2 * epsilon * (point.fit.z.array().abs() + std::sqrt(reach));
-    const Eigen::ArrayXd blurred = point.fit.curvature.array() * blur;
-    const auto weights = problem.loss().weights().array().max(std::numeric_limits<double>::min());
+    // Each prediction is blurred by the rounding of the terms that sum to it, 2 eps (|z| + reach).
     const double summation = epsilon * (8 + 0.5 * std::sqrt(static_cast<double>(problem.rows())));
-    const double dual_norm = std::sqrt((u_.array().square() / weights).sum());
-    rounding = 8 * epsilon * (std::abs(point.fit.value) + penalty + linear_size) +
-               2 * (u_.array().abs() * blur).sum() + 64 * (blurred * blur).sum();
-    return {summation * dual_norm + 2 * std::sqrt((blurred.square() / weights).sum()),
-            summation * u_.lpNorm<1>(), dual_norm};
+    const double dual_norm = std::sqrt(sums_.uu_over_w), shift = std::sqrt(reach);
+    rounding = 8 * epsilon * (std::abs(point.loss()) + penalty + linear_size) +
+               4 * epsilon * (sums_.abs_uz + shift * sums_.abs_u) +
+               512 * square(epsilon) * (sums_.hzz + reach * sums_.h);
+    return {summation * dual_norm +
+                4 * epsilon * (std::sqrt(sums_.hhzz_over_w) + shift * std::sqrt(sums_.hh_over_w)),
+            2 * summation * sums_.abs_u, dual_norm};
   }
 
-  Vector u_;
+  RowSums sums_;
+  double step_;  // that balances the gradient
 };
 
 }  // namespace southwell

@@ -4,97 +4,86 @@
 // functions test candidate rays, and say what they found in words for the user.
 
 #include <optional>
-#include <set>
 #include <string>
 
-#include "southwell/models/iterate.hpp"
+#include "southwell/models/point.hpp"
 
 namespace southwell {
 
-/// Adds up how the objective behaves far along a ray.
-class Ray {
- public:
-  /// Predictions that move by no more than `still` per unit of the ray count as not moving.
-  explicit Ray(double still = 0) : still_(still) {}
+/// The slope of the penalties and the linear term far along a ray.
+struct RaySlope {
+  double sum = 0, size = 0;
 
-  void add_coordinate(const Problem& problem, Index j, double step) {
+  void add(const Problem& problem, Index j, double step) {
     const Interval slopes = problem.penalty()[j].slopes();
-    add(step * (step > 0 ? slopes.upper : slopes.lower));
-    add(step * problem.linear()[j]);
+    for (const double term :
+         {step * (step > 0 ? slopes.upper : slopes.lower), step * problem.linear()[j]}) {
+      sum += term;
+      size += std::abs(term);
+    }
   }
 
-  void add_row(const Loss& loss, Index i, double step) {
-    if (std::abs(step) <= still_ || loss.weights()[i] == 0) return;
-    const Interval slopes = loss.slopes(i);
-    const double slope = step > 0 ? slopes.upper : slopes.lower;
-    if (slope == 0 && !loss.has_flat_parts()) separated_.insert(i % (loss.size() / loss.outputs()));
-    add(loss.weights()[i] * step * slope);
-  }
-
-  bool is_blocked() const { return !(slope_ < infinity); }
-
-  /// Why there is no minimiser, if this ray shows that. `moving` names what moves along it.
-  std::optional<std::string> proof(const std::string& moving) const {
-    if (slope_ < -1e-9 * size_) {
+  /// Why there is no minimiser, if this ray shows that. Rows that move by no more than `still`
+  /// count as not moving, and `moving` names what moves.
+  std::optional<std::string> proof(const Movement& rows, double still,
+                                   const std::string& moving) const {
+    if (rows.exploding > still) return std::nullopt;
+    if (sum + rows.slope < -1e-9 * (size + std::abs(rows.slope)) && size > 0) {
       return text("The objective is unbounded below: the linear term falls for ever along ", moving,
                   ". Add a penalty or bounds there.");
     }
-    if (is_blocked() || slope_ > 4 * epsilon * size_ || separated_.empty()) return std::nullopt;
-    return text("No minimiser exists: moving ", moving, " towards infinity fits rows ",
-                list_indices({separated_.begin(), separated_.end()}),
+    if (rows.rising > still || sum > 4 * epsilon * size || !(rows.falling > 1e3 * still))
+      return std::nullopt;
+    return text("No minimiser exists: moving ", moving, " towards infinity fits ",
+                rows.rows.empty() ? "some rows" : "rows " + list_indices(rows.rows),
                 " ever better (separable classes, one class only, or counts that are all zero). "
                 "Add a penalty or bounds, or check y.");
   }
-
- private:
-  void add(double slope) {
-    slope_ += slope;
-    size_ += std::abs(slope);
-  }
-
-  double still_;
-  double slope_ = 0, size_ = 0;
-  std::set<Index> separated_;
 };
 
 /// Tests the intercept and each open coordinate alone, exactly.
 inline std::optional<std::string> find_axis_escape(const Problem& problem, const Indices& open) {
+  const Loss& loss = problem.loss();
   Column column;
   for (const double side : {-1.0, 1.0}) {
-    Ray level;
-    for (Index i = 0; problem.has_intercept() && i < problem.rows() && !level.is_blocked(); ++i) {
-      level.add_row(problem.loss(), i, side);
-    }
-    if (auto proof = level.proof("the intercept")) return proof;
+    Movement level;
+    for (Index i = 0;
+         problem.has_intercept() && i < loss.size() && level.largest() == level.falling; ++i)
+      level.add(loss, i, side);
+    if (auto proof = RaySlope().proof(level, 0, "the intercept")) return proof;
     for (const Index j : open) {
-      if (!problem.is_open(j, side) || (problem.loss().is_quadratic() && problem.norm(j) > 0))
+      const bool moves_rows = problem.norm(j) > 0;
+      if (!problem.is_open(j, side) || (moves_rows && (loss.is_quadratic() || problem.cluster())))
         continue;
-      Ray ray;
-      ray.add_coordinate(problem, j, side);
-      if (problem.norm(j) > 0) {
-        problem.matrix().read_column(j, column);
-        for (Index k = 0; k < std::ssize(column.rows) && !ray.is_blocked(); ++k) {
-          ray.add_row(problem.loss(), column.rows[k], side * column.values[k]);
-        }
+      RaySlope slope;
+      slope.add(problem, j, side);
+      Movement rows;
+      if (moves_rows) problem.matrix().read_column(j, column);
+      for (Index k = 0; moves_rows && k < std::ssize(column.rows) && rows.exploding == 0; ++k) {
+        if (rows.rising > 0 && slope.sum >= 0) break;
+        rows.add(loss, column.rows[k], side * column.values[k]);
+        if (column.values[k] != 0 && loss.weights()[column.rows[k]] > 0)
+          rows.rows.push_back(column.rows[k] % (loss.size() / loss.outputs()));
       }
-      if (auto proof = ray.proof(text("coordinate ", j))) return proof;
+      if (auto proof = slope.proof(rows, 0, text("coordinate ", j))) return proof;
     }
   }
   return std::nullopt;
 }
 
-/// Tests the ray along `step` on the listed coordinates, whose shifted columns are B, and along
-/// `level_step` on the intercept. Parts of relative size `tolerance` count as noise.
-inline std::optional<std::string> find_escape(const Problem& problem, const Indices& listed,
-                                              const Matrix& B, Vector step, double level_step,
-                                              double tolerance, Threads& threads) {
+/// Tests the ray along `step` on the members of a restriction, and along `level_step` on the
+/// intercept. If the step `gained_little`, a long one is suspect even when it is not quite clean.
+inline std::optional<std::string> find_escape(const Problem& problem, const Indices& members,
+                                              const Restriction& restriction, Vector step,
+                                              double level_step, bool gained_little,
+                                              Threads& threads) {
   const double root_weight = std::sqrt(problem.loss().total_weight());
   const auto reach_of = [&](Index k) {
-    return std::abs(step[k]) * problem.norm(listed[k]) / root_weight;
+    return std::abs(step[k]) * problem.norm(members[k]) / root_weight;
   };
   double reach = 0;
   for (Index k = 0; k < step.size(); ++k) {
-    const Index j = listed[k];
+    const Index j = members[k];
     const Interval slopes = problem.penalty()[j].slopes();
     // A penalised coordinate can join a ray only if a linear term pays for it.
     const bool joins = problem.linear().is_uniform()
@@ -104,22 +93,21 @@ inline std::optional<std::string> find_escape(const Problem& problem, const Indi
     reach += reach_of(k);
   }
   if (!(reach > 0 && reach < infinity)) return std::nullopt;
+  const std::optional<Movement> rows = restriction.movement(problem, step, level_step, threads);
+  if (!rows) return std::nullopt;
 
-  Vector dz = B.multiply(step, threads).array() + level_step;
-  problem.loss().remove_invariance(dz);
-  // The predictions may stand still only on a ray that the linear term drives, and that is a null
-  // direction to rounding; a ray that separates rows is judged against their own movement.
-  const double moved = (dz.array() * problem.loss().weights().array().sign()).abs().maxCoeff();
-  Ray ray(std::max(tolerance * moved, 1e-11 * reach));
+  RaySlope slope;
   Indices moving;
   for (Index k = 0; k < step.size(); ++k) {
-    if (step[k] == 0 || reach_of(k) <= 1e-12 * reach) continue;
-    ray.add_coordinate(problem, listed[k], step[k]);
-    if (reach_of(k) > 1e-6 * reach) moving.push_back(listed[k]);
+    if (reach_of(k) > 1e-12 * reach) slope.add(problem, members[k], step[k]);
+    if (reach_of(k) > 1e-6 * reach) moving.push_back(members[k]);
   }
-  for (Index i = 0; i < dz.size() && !ray.is_blocked(); ++i) ray.add_row(problem.loss(), i, dz[i]);
   std::sort(moving.begin(), moving.end());
-  return ray.proof(text("coordinates ", list_indices(moving)));
+  // A ray that the linear term drives is a null direction to rounding; one that separates rows is
+  // judged against their own movement.
+  const double tolerance = gained_little && rows->largest() > 0.5 ? 1e-4 : 1e-10;
+  return slope.proof(*rows, std::max(tolerance * rows->largest(), 1e-11 * reach),
+                     text("coordinates ", list_indices(moving)));
 }
 
 }  // namespace southwell

@@ -64,8 +64,9 @@ class DualityGap {
     if (size * largest_ > room) largest_ = room / size;
   }
 
-  /// The least gap over a few t. `loss_gap(t)` is the loss's share, and `loss` its value.
-  double value(const std::function<double(double)>& loss_gap, double loss) const {
+  /// The least gap over a few t. `loss_gap(t)` is the loss's share, and `loss` its value. Where
+  /// the other shares already exceed `hopeless`, only t = 0 is tried, which is the cheapest.
+  double value(const std::function<double(double)>& loss_gap, double loss, double hopeless) const {
     Interval feasible{0, largest_}, tight = feasible;
     for (const Coordinate& c : coordinates_) {
       c.confine(c.penalty.slopes(), feasible);
@@ -76,13 +77,15 @@ class DualityGap {
     }
     const auto gap_at = [&](double t) {
       if (!feasible.contains(t)) return infinity;
-      double sum = std::max(loss_gap(t), 0.0) + std::max(group_values_ - t * group_products_, 0.0);
+      double sum = std::max(group_values_ - t * group_products_, 0.0);
       for (const Coordinate& c : coordinates_) sum += c.gap(t);
+      if (t > 0 && sum > hopeless && feasible.contains(0)) return infinity;
+      sum += std::max(loss_gap(t), 0.0);
       return std::isnan(sum) ? infinity : sum;
     };
     double gap = gap_at(feasible.upper);
     if (tight.upper < feasible.upper) gap = std::min(gap, gap_at(tight.upper));
-    if (gap > loss && tight.upper > 0) gap = std::min(gap, gap_at(0));
+    if (gap > loss && std::min(tight.upper, feasible.upper) != 0) gap = std::min(gap, gap_at(0));
     return gap;
   }
 
