@@ -29,6 +29,7 @@ class Outcome:
     seconds: float
     error: float
     failure: str = ""
+    setting: Any = None
 
     def __str__(self) -> str:
         if self.failure:
@@ -69,11 +70,11 @@ def race(
                 first = timed(setting)
                 least = min(least, error_of(first.answer))
                 best = first.seconds if least <= accuracy else math.inf
-                sender.send(Outcome(best, least))
+                sender.send(Outcome(best, least, setting=setting))
                 if least <= accuracy:
                     for _ in range(min(int(0.5 / (time.perf_counter() - began)), 15)):
                         best = min(best, timed(setting).seconds)
-                    sender.send(Outcome(best, least))
+                    sender.send(Outcome(best, least, setting=setting))
                     break
         except Exception as error:
             sender.send(Outcome(math.inf, least, f"{type(error).__name__}: {error}"[:80]))

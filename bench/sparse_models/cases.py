@@ -13,50 +13,73 @@ from sklearn.feature_extraction.text import TfidfTransformer
 
 @dataclass
 class Case:
-    """A mean loss plus alpha |x|_1, at alpha_max / divisor. Only Poisson has an intercept."""
+    """A mean loss plus alpha |x|_1, at alpha_max / divisor or along a path that ends there.
+
+    An answer is (x, intercepts), with a row and an entry for each alpha. Only Poisson has intercepts.
+    """
 
     name: str
     loss: str
     A: Any
     y: np.ndarray
     divisor: int
+    points: int = 1
 
     @property
     def intercept(self) -> bool:
         return self.loss == "poisson"
 
     @cached_property
-    def alpha(self) -> float:
+    def alpha_max(self) -> float:
         residual = {"lasso": self.y, "logistic": self.y / 2, "poisson": self.y - self.y.mean()}
-        return float(np.abs(self.A.T @ residual[self.loss]).max() / len(self.y) / self.divisor)
+        return float(np.abs(self.A.T @ residual[self.loss]).max() / len(self.y))
 
-    def objective(self, x: np.ndarray, intercept: float = 0.0) -> float:
-        z, y = self.A @ x + intercept, self.y
+    @property
+    def alpha(self) -> float:
+        return self.alpha_max / self.divisor
+
+    def descent(self, points: int) -> np.ndarray:
+        return np.geomspace(self.alpha, self.alpha_max, points)[::-1]
+
+    @property
+    def alphas(self) -> np.ndarray:
+        return self.descent(self.points)
+
+    def _predictions(self, x: Any, intercepts: Any) -> tuple[np.ndarray, np.ndarray]:
+        """One row for each alpha, and the penalties."""
+        x = sparse.csr_array(x if sparse.issparse(x) else np.atleast_2d(x))
+        used = np.unique(x.indices)
+        z = (self.A[:, used] @ x[:, used].toarray().T + intercepts).T
+        return z, self.alphas * abs(x).sum(axis=1)
+
+    def objective(self, x: Any, intercepts: Any = 0.0) -> np.ndarray:
+        (z, penalties), y = self._predictions(x, intercepts), self.y
         if self.loss == "lasso":
             rows = (z - y) ** 2 / 2
         elif self.loss == "logistic":
             rows = np.logaddexp(0, -y * z)
         else:
             rows = special.kl_div(y, np.exp(z))
-        return float(rows.mean() + self.alpha * np.abs(x).sum())
+        return rows.mean(axis=1) + penalties
 
-    def gap(self, x: np.ndarray, intercept: float = 0.0) -> float:
+    def gap(self, x: Any, intercepts: Any = 0.0) -> np.ndarray:
         """The textbook duality gap, with the gradient scaled into the feasible set."""
-        z, y = self.A @ x + intercept, self.y
+        z, y = self._predictions(x, intercepts)[0], self.y
         if self.loss == "lasso":
             slopes = z - y
         elif self.loss == "logistic":
             slopes = -y * special.expit(-y * z)
         else:
-            slopes = np.exp(z) * y.sum() / np.exp(z).sum() - y
-        slopes *= min(1, self.alpha * len(y) / np.abs(self.A.T @ slopes).max())
+            slopes = special.softmax(z, axis=1) * y.sum() - y
+        largest = np.abs(self.A.T @ slopes.T).max(axis=0) / len(y)
+        slopes *= np.minimum(1, self.alphas / largest)[:, None]
         if self.loss == "lasso":
             conjugates = slopes**2 / 2 + slopes * y
         elif self.loss == "logistic":
             conjugates = -special.entr(-y * slopes) - special.entr(1 + y * slopes)
         else:
             conjugates = special.entr(y) - special.entr(y + slopes) - slopes
-        return self.objective(x, intercept) + float(conjugates.mean())
+        return self.objective(x, intercepts) + conjugates.mean(axis=1)
 
 
 def standardized(A: np.ndarray) -> np.ndarray:
@@ -125,7 +148,11 @@ def losses_for(y: np.ndarray) -> list[str]:
 
 
 def cases(
-    folder: Path | None, names: list[str] | None, losses: list[str], divisors: list[int]
+    folder: Path | None,
+    names: list[str] | None,
+    losses: list[str],
+    divisors: list[int],
+    points: int = 1,
 ) -> Iterator[Case]:
     files = {path.stem: path for path in sorted(folder.glob("*.npz"))} if folder else {}
     for name in names or files or GENERATED:
@@ -144,4 +171,6 @@ def cases(
         }
         for loss in suited:
             if loss in losses:
-                yield from (Case(name, loss, A, targets[loss], divisor) for divisor in divisors)
+                yield from (
+                    Case(name, loss, A, targets[loss], divisor, points) for divisor in divisors
+                )

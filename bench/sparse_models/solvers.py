@@ -1,8 +1,6 @@
 """Each solver as a function of its tolerance. Converting data to its liking is not timed."""
 
-import importlib.util
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,23 +11,23 @@ import southwell as sw
 
 from .cases import Case
 
-Answer = tuple[np.ndarray, float]
+Answer = tuple[Any, Any]
 Fit = Callable[[float], Answer]
 MANY = 1_000_000  # iterations: only the tolerance or the time cap ends a run
 
 
-def problem_of(case: Case) -> sw.Problem:
+def problem_of(case: Case, l1: float) -> sw.Problem:
     losses = {
         "lasso": sw.losses.Squared,
         "logistic": sw.losses.Logistic,
         "poisson": sw.losses.Poisson,
     }
-    return sw.Problem(case.A, losses[case.loss](case.y), l1=case.alpha, intercept=case.intercept)
+    return sw.Problem(case.A, losses[case.loss](case.y), l1=l1, intercept=case.intercept)
 
 
 def southwell(case: Case) -> Fit:
     def fit(tol: float) -> Answer:
-        result = sw.solve(problem_of(case), tol=tol, n_threads=1)
+        result = sw.solve(problem_of(case, case.alpha), tol=tol, n_threads=1)
         return result.x, result.intercept
 
     return fit
@@ -126,24 +124,14 @@ def liblinear(case: Case) -> Fit:
     return fit
 
 
-@dataclass(frozen=True)
-class Peer:
-    name: str
-    module: str
-    losses: tuple[str, ...]
-    prepare: Callable[[Case], Fit | None]
-    exact: bool = False  # has no tolerance to sweep
+def glum(case: Case) -> Fit | None:
+    from glum import GeneralizedLinearRegressor
 
-    @property
-    def is_installed(self) -> bool:
-        return importlib.util.find_spec(self.module) is not None
-
-
-PEERS = [
-    Peer("skglm", "skglm", ("lasso", "logistic", "poisson"), skglm),
-    Peer("liblinear", "liblinear", ("logistic",), liblinear),
-    Peer("sklearn-gram", "sklearn", ("lasso",), sklearn_gram),
-    Peer("celer", "celer", ("lasso", "logistic"), celer),
-    Peer("sklearn", "sklearn", ("lasso", "logistic"), sklearn_plain),
-    Peer("sklearn-lars", "sklearn", ("lasso",), sklearn_lars, exact=True),
-]
+    if case.A.shape[1] > 2000:  # it forms the whole Hessian
+        return None
+    family = {"lasso": "normal", "logistic": "binomial", "poisson": "poisson"}[case.loss]
+    shared = {"alpha": case.alpha, "l1_ratio": 1, "fit_intercept": case.intercept, "max_iter": 1000}
+    y = (case.y + 1) / 2 if case.loss == "logistic" else case.y
+    return fitting(
+        lambda tol: GeneralizedLinearRegressor(family=family, gradient_tol=tol, **shared), case.A, y
+    )

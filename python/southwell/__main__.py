@@ -2,16 +2,25 @@
 
 import argparse
 import time
+from pathlib import Path
 
 import numpy as np
 
 import southwell as sw
 
-from ._engine import ENGINE_NAME
+from ._engine import ENGINE_NAME, engine
 
 
 def main() -> None:
-    argparse.ArgumentParser(prog="python -m southwell", description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(prog="python -m southwell", description=__doc__)
+    parser.add_argument("--cmake-dir", action="store_true", help="print southwell_DIR for CMake")
+    if parser.parse_args().cmake_dir:
+        print(Path(engine.__file__).parent / "cpp" / "share" / "cmake" / "southwell")
+    else:
+        demonstrate()
+
+
+def demonstrate() -> None:
     from sklearn.datasets import load_breast_cancer
 
     data = load_breast_cancer()

@@ -1,8 +1,8 @@
 """Rows held in Dask collections.
 
-The engine drives the solve and asks questions whose answers are sums over the rows. This module only
-carries each question to the chunks and adds up the replies. Tasks keep no state, so Dask can rerun
-any of them after losing a worker.
+The engine drives the solve and asks questions whose answers are sums over the rows. This module
+only carries each question to the chunks and adds up the replies. Tasks keep no state, so Dask can
+rerun any of them after losing a worker.
 """
 
 import re
@@ -158,7 +158,7 @@ def distinct(array: Any) -> Any:
 
 
 def map_rows(method: Any, A: Any, offset: Any, tail: tuple[int, ...], dtype: Any) -> Any:
-    """method(chunk, offset=...) for each chunk, as one lazy array whose rows have the shape `tail`."""
+    """method(chunk, offset=...) for each chunk, as a lazy array with rows of shape `tail`."""
 
     def apply(block: Any, shift: Any) -> Any:
         return method(block, offset=shift) if _height(block) else np.empty((0, *tail), dtype)

@@ -65,7 +65,7 @@ class Problem(Stored):
         linear: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         group_weights: ArrayLike = 0.0,
-        offset: ArrayLike | None = None,
+        offset: Any = None,
         intercept: bool = False,
         standardize: bool = False,
     ) -> None:

@@ -42,7 +42,7 @@ class Loss(Stored):
     def __init__(self, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
         self._set_up(y, sample_weight)
 
-    def _set_up(self, y: ArrayLike, sample_weight: ArrayLike | None, **parameters: Any) -> None:
+    def _set_up(self, y: Any, sample_weight: Any, **parameters: Any) -> None:
         # Dask collections are checked chunk by chunk, once they meet their matrix.
         self._y: Any = y if is_dask(y) else as_vector(y, "y")
         self._sample_weight: Any = (

@@ -241,6 +241,8 @@ class TestNoMinimiser:
         A[:, 5] = A[:, 2]
         problem = sw.Problem(A, make_loss(loss, y), l1=0.01, linear=0.03 * np.eye(12)[5])
         unsolved(problem, "unbounded", "coordinates 2, 5")
+        far = 1e17 * (np.eye(12)[2] - np.eye(12)[5])
+        assert sw.certify(problem, far).gap == np.inf
 
 
 def test_a_million_sparse_columns():

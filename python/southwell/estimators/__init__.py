@@ -4,11 +4,11 @@ Beside scikit-learn's parameters, the linear models take:
 
 - `penalty_weights`: a factor on the penalty of each feature; 0 leaves it unpenalised.
 - `bounds`: (lower, upper) on the coefficients.
-- `standardize`: penalise the coefficients of standardised features; `coef_` stays in the units of X.
+- `standardize`: penalise the coefficients of standardised features; `coef_` keeps the units of X.
 - `offset`, in `fit` and `predict`: added to the linear predictor.
 
-`tol` bounds the duality gap relative to the objective. Parameters that only steer scikit-learn's own
-solvers are accepted and have no effect.
+`tol` bounds the duality gap relative to the objective. Parameters that only steer scikit-learn's
+own solvers are accepted and have no effect.
 """
 
 from ._glm import GammaRegressor, PoissonRegressor, TweedieRegressor

@@ -1,4 +1,4 @@
-"""What the estimators share: input checks, the problem that they pose, and the call of the solver."""
+"""What the estimators share: input checks, posing the problem, and calling the solver."""
 
 import math
 from collections.abc import Iterator
@@ -73,10 +73,12 @@ class Estimator(Stored, BaseEstimator):
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's `locals()` unchanged, as scikit-learn requires."""
-        vars(self).update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
 
     def _checked(self, X: Any, y: Any = "no_validation", **rules: Any) -> Any:
-        """scikit-learn's checks, less its pass over X: the engine finds NaN as it reads X anyway."""
+        """scikit-learn's checks, less its pass over X: the engine finds NaN as it reads X."""
         if is_dask(X):
             return self._checked_lazily(X, y, rules.get("reset", True))
         for name, value in (("X", X), ("y", y)):
@@ -148,7 +150,7 @@ class LinearEstimator(Estimator):
     def _problem(
         self, X: Any, loss: Loss, alpha: float, l1_ratio: float, offset: Any, **terms: Any
     ) -> Problem:
-        """The penalty is alpha (l1_ratio |x| + (1 - l1_ratio) x^2 / 2) times the penalty weights."""
+        """The penalty is alpha (l1_ratio |x| + (1 - l1_ratio) x^2 / 2) times its weights."""
         weights = self._penalty_weights(self.n_features_in_)
         excluded = weights == math.inf
         weights = np.where(excluded, 0, weights) * alpha

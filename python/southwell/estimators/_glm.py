@@ -1,8 +1,4 @@
-"""Generalised linear models.
-
-Each minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2). The default
-l1_ratio of 0 is scikit-learn's ridge.
-"""
+"""Generalised linear models."""
 
 from typing import Any
 

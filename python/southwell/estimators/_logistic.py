@@ -103,7 +103,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
     def _fit_at(
         self, X: Any, labels: Any, weights: Any, offset: Any, C: float, l1_ratio: float
     ) -> Result:
-        earlier = getattr(self, "coef_", np.empty(0))
+        earlier: Any = getattr(self, "coef_", np.empty(0))
         earlier = np.squeeze(earlier.toarray() if sparse.issparse(earlier) else earlier)
         result = self.result_ = self._solve(
             self._pose(X, labels, weights, offset, C, l1_ratio), earlier

@@ -1,8 +1,4 @@
-"""Regressors that choose their penalty by cross-validation.
-
-Beside scikit-learn's parameters they take `scoring` (any scorer; None is the mean deviance) and `rule`
-("best", or "1se" for the strongest penalty within one standard error of the best).
-"""
+"""Regressors that choose their penalty by cross-validation."""
 
 from typing import Any, Self
 
@@ -144,7 +140,7 @@ class ElasticNetCV(LeastSquaresSearch):
 
 
 class PoissonRegressorCV(RegressorSearch, TweedieFamily):
-    """`PoissonRegressor` with its penalty chosen as `LassoCV` does. The default is the lasso penalty.
+    """`PoissonRegressor` with its penalty, by default the lasso, chosen as `LassoCV` does.
 
     `deviance_path_` holds the mean Poisson deviance of each alpha and fold.
     """

@@ -102,9 +102,9 @@ class PathSearch(LinearEstimator):
         """Scores each (coef, intercept) as a fitted estimator that applies the fold's offset."""
         scorer = check_scoring(self, scoring)
         model = copy.copy(self)
-        vars(model).pop("feature_names_in_", None)
+        model.__dict__.pop("feature_names_in_", None)
         predictor: Callable[..., Any] = model._linear_predictor
-        vars(model)["_linear_predictor"] = lambda X, _: predictor(X, test.offset)
+        model.__dict__["_linear_predictor"] = lambda X, _: predictor(X, test.offset)
         weighted = {} if test.weights is None else {"sample_weight": test.weights}
         scores = []
         for model.coef_, model.intercept_ in models:

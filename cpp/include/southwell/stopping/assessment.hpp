@@ -175,9 +175,10 @@ class Assessment : public Certificate {
     rounding = 8 * epsilon * (std::abs(point.loss()) + penalty + linear_size) +
                4 * epsilon * (sums_.abs_uz + shift * sums_.abs_u) +
                512 * square(epsilon) * (sums_.hzz + reach * sums_.h);
-    return {summation * dual_norm +
-                4 * epsilon * (std::sqrt(sums_.hhzz_over_w) + shift * std::sqrt(sums_.hh_over_w)),
-            2 * summation * sums_.abs_u, dual_norm};
+    double blur = 4 * epsilon * (std::sqrt(sums_.hhzz_over_w) + shift * std::sqrt(sums_.hh_over_w));
+    // Far out on a ray that a linear term drives, the blur would swallow that term.
+    if (!problem.linear().is_uniform()) blur = std::min(blur, 1e-7 * dual_norm);
+    return {summation * dual_norm + blur, 2 * summation * sums_.abs_u, dual_norm};
   }
 
   RowSums sums_;

@@ -1,0 +1,74 @@
+"""Lasso paths and five-fold cross-validation, as functions of the tolerance."""
+
+import numpy as np
+from scipy import sparse
+from sklearn import linear_model
+
+import southwell as sw
+from southwell import estimators
+
+from .cases import Case
+from .solvers import MANY, Answer, Fit, fitting, problem_of
+
+FOLDS = {"cv": 5, "fit_intercept": False}
+
+
+def southwell(case: Case) -> Fit:
+    def fit(tol: float) -> Answer:
+        found = sw.path(problem_of(case, 1.0), case.alphas, tol=tol, n_threads=1)
+        return found.x, found.intercept
+
+    return fit
+
+
+def sklearn(case: Case) -> Fit:
+    shared = {"alphas": case.alphas, "max_iter": MANY, "copy_X": False}
+    return lambda tol: (linear_model.lasso_path(case.A, case.y, tol=tol, **shared)[1].T, 0.0)
+
+
+def sklearn_lars(case: Case) -> Fit | None:
+    def fit(_: float) -> Answer:
+        knots, _, x = linear_model.lars_path(
+            case.A, case.y, Gram="auto", method="lasso", alpha_min=case.alpha, max_iter=MANY
+        )
+        place = np.interp(-case.alphas, -knots, np.arange(len(knots)))
+        before = np.minimum(place.astype(int), len(knots) - 2)
+        return (x[:, before] + (place - before) * (x[:, before + 1] - x[:, before])).T, 0.0
+
+    return None if sparse.issparse(case.A) else fit
+
+
+def celer(case: Case) -> Fit:
+    from celer import celer_path
+
+    return lambda tol: (celer_path(case.A, case.y, "lasso", alphas=case.alphas, tol=tol)[1].T, 0.0)
+
+
+def southwell_cv(case: Case) -> Fit:
+    return fitting(
+        lambda tol: estimators.LassoCV(alphas=case.alphas, tol=tol, **FOLDS), case.A, case.y
+    )
+
+
+def sklearn_cv(case: Case) -> Fit:
+    return fitting(
+        lambda tol: linear_model.LassoCV(alphas=case.alphas, tol=tol, max_iter=MANY, **FOLDS),
+        case.A,
+        case.y,
+    )
+
+
+def sklearn_lars_cv(case: Case) -> Fit:
+    """LassoLarsCV cannot stop at the last alpha, so it stops after the full path's number of steps."""
+    steps = len(
+        linear_model.lars_path(case.A, case.y, method="lasso", alpha_min=case.alpha, max_iter=MANY)[
+            0
+        ]
+    )
+    return fitting(lambda _: linear_model.LassoLarsCV(max_iter=steps, **FOLDS), case.A, case.y)
+
+
+def celer_cv(case: Case) -> Fit:
+    from celer import LassoCV
+
+    return fitting(lambda tol: LassoCV(alphas=case.alphas, tol=tol, **FOLDS), case.A, case.y)
