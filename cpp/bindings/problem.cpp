@@ -90,6 +90,11 @@ void bind_problem(py::module_& module) {
       },
       WithoutGil());
 
+  module.def("column_scales", [](const Matrix& A, const Loss& loss) {
+    Threads serial;
+    return ColumnStatistics::of(A, loss.weights(), true, serial).scales(loss.total_weight());
+  });
+
   py::class_<Start>(module, "Start").def(py::init<std::optional<Vector>, std::optional<double>>());
   py::enum_<Stop>(module, "Stop").value("gap", Stop::gap).value("residual", Stop::residual);
   py::class_<Auto>(module, "Auto").def(py::init<Stop>());

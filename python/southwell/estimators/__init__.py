@@ -15,9 +15,12 @@ from ._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._least_squares import ElasticNet, GroupLasso, Lasso
 from ._logistic import LogisticRegression
 from ._logistic_cv import LogisticRegressionCV
+from ._nmf import NMF
+from ._quantile import QuantileRegressor
 from ._regression_cv import ElasticNetCV, LassoCV, PoissonRegressorCV
 
 __all__ = [
+    "NMF",
     "ElasticNet",
     "ElasticNetCV",
     "GammaRegressor",
@@ -28,5 +31,6 @@ __all__ = [
     "LogisticRegressionCV",
     "PoissonRegressor",
     "PoissonRegressorCV",
+    "QuantileRegressor",
     "TweedieRegressor",
 ]

@@ -135,9 +135,11 @@ class LinearEstimator(Estimator):
     intercept_: Any
     result_: Any
 
-    def _penalty_weights(self, cols: int) -> Any:
+    def _weighted(self, alpha: float, excluded: float = math.inf) -> Any:
+        """alpha times the penalty weights, and `excluded` where those are infinite."""
         if self.penalty_weights is None:
-            return 1.0
+            return alpha
+        cols = self.n_features_in_
         weights = as_vector(self.penalty_weights, "penalty_weights", finite=False)
         if len(weights) != cols:
             raise ValueError(
@@ -145,15 +147,12 @@ class LinearEstimator(Estimator):
             )
         for j in np.flatnonzero(~(weights >= 0))[:1]:
             raise ValueError(f"penalty_weights[{j}] is {weights[j]}; weights must be at least 0")
-        return weights
+        return np.multiply(alpha, weights, out=np.full(cols, excluded), where=weights < math.inf)
 
     def _problem(
         self, X: Any, loss: Loss, alpha: float, l1_ratio: float, offset: Any, **terms: Any
     ) -> Problem:
         """The penalty is alpha (l1_ratio |x| + (1 - l1_ratio) x^2 / 2) times its weights."""
-        weights = self._penalty_weights(self.n_features_in_)
-        excluded = weights == math.inf
-        weights = np.where(excluded, 0, weights) * alpha
         lower, upper = as_bounds(self.bounds)
         if as_flag(getattr(self, "positive", False), "positive"):
             lower = np.maximum(lower, 0)
@@ -161,8 +160,8 @@ class LinearEstimator(Estimator):
             return Problem(
                 X,
                 loss,
-                l1=np.where(excluded, math.inf, weights * l1_ratio),
-                l2=weights * (1 - l1_ratio),
+                l1=self._weighted(alpha * l1_ratio),
+                l2=self._weighted(alpha * (1 - l1_ratio), excluded=0.0),
                 bounds=(lower, upper),
                 offset=offset,
                 intercept=as_flag(self.fit_intercept, "fit_intercept"),

@@ -31,6 +31,7 @@ class Logistic final : public Loss {
     return {std::min(-signs_[row], 0.0), std::max(-signs_[row], 0.0)};
   }
 
+  bool is_exponential() const override { return true; }
   double best_shift(const Vector& z) const override {
     const double mean = weights().dot(signs_);
     return std::abs(mean) < 1 - 1e-12 ? 2 * std::atanh(mean) - weights().dot(z) : 0;

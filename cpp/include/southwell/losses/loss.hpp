@@ -62,6 +62,9 @@ class Loss {
   /// Whether the curvature can be exactly 0. Newton steps then need damping, and a row whose slope
   /// tends to 0 reaches its floor.
   virtual bool has_flat_parts() const { return false; }
+  /// Whether z is a log or log odds. Far from the data the curvature then vanishes beside the
+  /// slope, and Newton steps need damping there.
+  virtual bool is_exponential() const { return false; }
   /// Predictions per row of the data. With several, z lists all rows for each output in turn.
   virtual Index outputs() const { return 1; }
   /// Removes from a change of z any part that leaves the loss as it is.

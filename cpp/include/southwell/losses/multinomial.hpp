@@ -59,6 +59,7 @@ class Multinomial final : public Loss {
     return place == own_place(place % samples()) ? Interval{-1, 0} : Interval{0, 1};
   }
 
+  bool is_exponential() const override { return true; }
   void remove_invariance(Vector& step) const override {
     for (Index i = 0; i < samples(); ++i) {
       const double own = step[own_place(i)];

@@ -57,6 +57,7 @@ class Tweedie final : public Loss {
   }
   Interval slopes(Index row) const override { return {y_[row] > 0 ? -infinity : 0, infinity}; }
 
+  bool is_exponential() const override { return true; }
   double best_shift(const Vector& z) const override {
     const double mean = weights().dot(y_);
     return (mean > 0 ? std::log(mean) : 0) - log_mean_exp(z);

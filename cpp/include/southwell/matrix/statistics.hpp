@@ -38,6 +38,13 @@ struct ColumnStatistics {
   /// others. Empty if there is no such column.
   Vector shifts{};
 
+  /// The standard deviations, with 1 for a constant column. `total` is the sum of the weights.
+  Vector scales(double total) const {
+    Vector deviations = centred_norms / std::sqrt(total);
+    for (double& deviation : deviations) deviation = deviation > 0 ? deviation : 1;
+    return deviations;
+  }
+
   /// `total` is the sum of the weights. Refuses columns whose squares leave the range of a double;
   /// those that `may_be_nonzero` denies are not looked at twice.
   static ColumnStatistics of(const Measure& measure, double total, bool centre,

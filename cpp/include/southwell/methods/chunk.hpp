@@ -43,8 +43,7 @@ inline Reply answer(const Request& request, MatrixPtr A, LossPtr loss, Vector of
   }
 
   // The Hessian's columns from `first` on, not centred: the means are known only after the sum.
-  const Vector weights =
-      point.fit.damped_curvature(chunk.loss(), chunk.loss().has_flat_parts() ? request.scale : 0);
+  const Vector weights = point.fit.damped_curvature(chunk.loss(), request.scale);
   const MatrixPtr B = chunk.columns(request.members, threads);
   const auto hessian = ColumnRestriction::make_hessian(chunk, false);
   hessian->set_columns(B);

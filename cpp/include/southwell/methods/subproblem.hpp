@@ -53,8 +53,9 @@ class Subproblem {
     constexpr Index most_steps = 20;
     constexpr double usual_leeway = 0.05;
     const CentredHessian& H = rows_->hessian();
-    update_hessian(problem, usual_leeway, run);
-    if (problem.loss().has_flat_parts()) products.reset();  // balanced with other weights than H's
+    update_hessian(problem, damping_ < 1 ? usual_leeway : 0, run);
+    // They were balanced with the true curvature, and H may be damped.
+    if (problem.has_intercept() && !problem.loss().is_quadratic()) products.reset();
     Accuracy accuracy;
     double work = 0, previous = infinity;
     for (Index count = 0; count < most_steps && !run.out_of_time(); ++count) {
@@ -88,7 +89,7 @@ class Subproblem {
       const double slope = (model.slope - linear_).dot(change) + imbalance * level_step(imbalance);
       const double noise = 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz);
       const double length = search(problem, step, slope, noise, {.sigma = 1e-2}, run);
-      // The damping of flat rows shrinks while full steps succeed (Marquardt 1963).
+      // The damping shrinks while full steps succeed (Marquardt 1963).
       damping_ = Interval{1e-12, 1}.clip(length == 1 ? 0.1 * damping_ : 2 * damping_ / length);
       if (auto proof = may_escape ? escape(problem, step, run) : std::nullopt) return proof;
       if (length == 0 || problem.loss().is_quadratic()) break;

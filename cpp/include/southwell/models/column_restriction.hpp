@@ -53,8 +53,6 @@ class ColumnRestriction final : public Restriction {
 
   bool update_hessian(const Problem& problem, double damping, double leeway,
                       Threads& threads) override {
-    if (!problem.loss().has_flat_parts())
-      return hessian_->set_weights(fit_.curvature, leeway, threads);
     return hessian_->set_weights(fit_.damped_curvature(problem.loss(), damping), leeway, threads);
   }
 

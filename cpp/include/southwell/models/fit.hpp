@@ -46,8 +46,11 @@ struct Fit {
     return total;
   }
 
-  /// The curvature, with the share `damping` of the greatest for rows that have none.
+  /// The curvature, raised where it says too little, for 0 < damping <= 1.
   Vector damped_curvature(const Loss& loss, double damping) const {
+    // No row alone then asks for a step beyond 100 / damping.
+    if (loss.is_exponential()) return curvature.cwiseMax(1e-2 * damping * gradient.cwiseAbs());
+    if (!loss.has_flat_parts()) return curvature;
     const Vector& weights = loss.weights();
     double most = 0;
     for (Index i = 0; i < z.size(); ++i)

@@ -82,7 +82,7 @@ class Restriction {
                       Threads& threads) = 0;
 
   /// Brings the Hessian to the point, unless the curvature has changed by less than the share
-  /// `leeway`. Rows without curvature get the share `damping` of the others'. True if H changed.
+  /// `leeway`. See `Fit::damped_curvature` for `damping`. True if H changed.
   virtual bool update_hessian(const Problem& problem, double damping, double leeway,
                               Threads& threads) = 0;
   virtual CentredHessian& hessian() = 0;

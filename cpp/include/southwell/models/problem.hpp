@@ -194,22 +194,22 @@ class Problem {
     ColumnStatistics statistics = measure(centre);
     PerCoordinate scales = 1.0;
     if (terms.standardize)
-      scales = standardize(centre ? statistics.centred_norms : measure(true).centred_norms);
+      scales = standardize(centre ? statistics.scales(row_weight())
+                                  : measure(true).scales(row_weight()));
     if (loss_->outputs() > 1) stack(statistics, terms.groups, scales);
     statistics_ = std::make_shared<ColumnStatistics>(std::move(statistics));
     if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
   }
 
-  double root_weight() const {
-    return std::sqrt(loss_->total_weight() / static_cast<double>(loss_->outputs()));
+  double row_weight() const {
+    return loss_->total_weight() / static_cast<double>(loss_->outputs());
   }
 
   /// Scaling a column is the same as scaling its penalty, and centring it changes only the
   /// intercept, so the data stay as they are. Returns the scales.
-  PerCoordinate standardize(const Vector& centred_norms) {
-    Vector scales = centred_norms / root_weight(), l1(cols()), l2(cols());
+  PerCoordinate standardize(const Vector& scales) {
+    Vector l1(cols()), l2(cols());
     for (Index j = 0; j < cols(); ++j) {
-      if (scales[j] == 0) scales[j] = 1;
       l1[j] = penalty_.l1[j] * scales[j];
       l2[j] = penalty_.l2[j] * square(scales[j]);
     }
@@ -234,7 +234,7 @@ class Problem {
     };
     penalty_ = {repeat(penalty_.l1, 0), repeat(penalty_.l2, 0), repeat(penalty_.lower, -infinity),
                 repeat(penalty_.upper, infinity)};
-    statistics = {repeat(statistics.norms, root_weight()).values()};
+    statistics = {repeat(statistics.norms, std::sqrt(row_weight())).values()};
     scales = repeat(scales, 1);
     if (labels.empty()) return;
     labels.resize(cols(), Groups::none);

@@ -1,0 +1,51 @@
+"""Quantile regression."""
+
+from typing import Any, Self
+
+from .._checks import as_flag, as_matrix, as_vector
+from .._engine import engine
+from .._splitting import lad
+from ..losses import Squared
+from ._base import Regressor, in_range, row_weights, sklearn_warnings
+
+
+class QuantileRegressor(Regressor):
+    """Minimises the mean pinball loss + alpha |w|_1. `result_` holds twice that objective.
+
+    It takes `penalty_weights`, `standardize` and an `offset`, but no bounds.
+    """
+
+    _takes_dask = False
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.5,
+        alpha: float = 1.0,
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        solver: str = "highs",
+        solver_options: Any = None,
+    ) -> None:
+        self._keep(locals())
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+        X, y = self._checked(X, y, y_numeric=True)
+        weights = row_weights(sample_weight, y)
+        if offset is not None:
+            offset = as_vector(offset, "offset")
+            if len(offset) != len(y):
+                raise ValueError(f"offset has {len(offset)} entries but X has {len(y)} rows")
+            y = y - offset
+        l1 = self._weighted(2 * in_range(self.alpha, "alpha"))
+        with self._explaining_nan(X), sklearn_warnings():
+            if as_flag(self.standardize, "standardize"):
+                l1 = l1 * engine.column_scales(as_matrix(X, "X").view, Squared(y, weights)._native)
+            intercept = as_flag(self.fit_intercept, "fit_intercept")
+            self._adopt(
+                lad(X, y, self.quantile, l1, intercept, sample_weight=weights, **self._options())
+            )
+        return self

@@ -1,0 +1,110 @@
+"""The estimators as citizens of scikit-learn."""
+
+import inspect
+import pickle
+import pickletools
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn import decomposition, exceptions, linear_model
+from sklearn.base import clone, is_classifier
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler
+from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
+
+import southwell as sw
+from southwell import estimators
+from support import data
+
+each_estimator = pytest.mark.parametrize("name", estimators.__all__)
+
+
+def example(name):
+    model = getattr(estimators, name)()
+    X, y = data("Logistic" if is_classifier(model) else "Poisson", cols=4)
+    return model, np.abs(X), y if is_classifier(model) else y + 1
+
+
+@each_estimator
+@pytest.mark.filterwarnings("default")  # the checks provoke warnings on purpose
+def test_scikit_learns_own_checks(name):
+    model = getattr(estimators, name)()
+    model.set_params(**{key: 4 for key in ("alphas", "Cs") if hasattr(model, key)})  # for speed
+    outcomes = check_estimator(model, on_fail=None, on_skip=None)
+    assert len(outcomes) > 30
+    assert {o["check_name"]: o["exception"] for o in outcomes if o["status"] == "failed"} == {}
+    check_dataframe_column_names_consistency(name, model)
+
+
+@each_estimator
+def test_parameters_match_scikit_learn(name):
+    theirs = getattr(linear_model, name, None) or getattr(decomposition, name, None)
+    ours = inspect.signature(getattr(estimators, name)).parameters
+    assert ours["tol"].default == 1e-6
+    for key, parameter in inspect.signature(theirs).parameters.items() if theirs else ():
+        assert ours[key].kind == parameter.kind
+        if key not in ("tol", "max_iter") and parameter.default != "warn":
+            assert ours[key].default == parameter.default, key
+
+
+@each_estimator
+def test_pipeline_grid_search_and_clone(name):
+    model, X, y = example(name)
+    steps = [model] if hasattr(model, "predict") else [model, linear_model.Ridge()]
+    pipeline = make_pipeline(MinMaxScaler(clip=True), *steps)
+    search = GridSearchCV(
+        pipeline, {f"{name.lower()}__tol": [1e-3, 1e-4]}, cv=2, error_score="raise"
+    )
+    assert clone(search).fit(X, y).predict(X).shape == y.shape
+
+
+@each_estimator
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_frames_keep_their_names_and_pickles_are_plain(name, frame):
+    model, X, y = example(name)
+    table = frame(dict(zip("abcd", X.T, strict=True)))
+    stored = pickle.dumps(model.fit(table, y))
+    assert not any("_engine" in str(argument) for _, argument, _ in pickletools.genops(stored))
+    again = pickle.loads(stored)
+    assert list(again.feature_names_in_) == list("abcd")
+    assert again.result_.success
+    apply = "predict" if hasattr(model, "predict") else "transform"
+    np.testing.assert_array_equal(getattr(again, apply)(table), getattr(model, apply)(table))
+
+
+@each_estimator
+def test_nan_is_named_by_place(name):
+    model, X, y = example(name)
+    X[3, 1] = np.nan
+    with pytest.raises(ValueError, match=r"(?s)contains NaN.*X\[3, 1\]"):
+        model.fit(X, y)
+
+
+@pytest.mark.parametrize("category", [sw.ConvergenceWarning, exceptions.ConvergenceWarning])
+def test_warnings_match_filters_for_either_library(category):
+    with pytest.warns(category, match="max_iter"):
+        estimators.Lasso(0.001, max_iter=1).fit(*data(cols=300))
+
+
+@pytest.mark.parametrize(
+    ("model", "match"),
+    [
+        (estimators.Lasso(-1), "alpha is -1"),
+        (estimators.ElasticNet(l1_ratio=2), "l1_ratio is 2"),
+        (estimators.Lasso(penalty_weights=[1, 2]), "penalty_weights has 2"),
+        (estimators.Lasso(penalty_weights=[1, -2, 1]), r"penalty_weights\[1\]"),
+        (estimators.LogisticRegression(C=0), "C is 0"),
+        (estimators.LogisticRegression(penalty="l3"), "penalty is 'l3'"),
+        (estimators.TweedieRegressor(power=0.5), "power is 0.5"),
+        (estimators.TweedieRegressor(power=1, link="identity"), "identity link"),
+        (estimators.GroupLasso(groups=[0, 1]), "groups has 2"),
+        (estimators.LassoCV(rule="2se"), "rule is '2se'"),
+        (estimators.LogisticRegressionCV(Cs=[1, 0]), r"Cs\[1\] is 0"),
+    ],
+)
+def test_bad_parameters(model, match):
+    with pytest.raises(ValueError, match=match):
+        model.fit(*data("Logistic", cols=3))
