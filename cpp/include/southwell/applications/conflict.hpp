@@ -1,0 +1,131 @@
+#pragma once
+
+// Whether constraints can be met is a least-squares problem. Its duality gap proves that the
+// residual is not 0, and that residual is a certificate in the sense of Farkas.
+
+#include <optional>
+#include <utility>
+
+#include "southwell/applications/dual_program.hpp"
+#include "southwell/losses/interval_distance.hpp"
+#include "southwell/methods/working_set.hpp"
+
+namespace southwell {
+
+/// Solves a problem on the side, within the time and threads of the run it serves.
+inline Result solve_aside(const Problem& problem, Options options, const Run& run,
+                          std::function<bool(const Progress&)> stop = {}) {
+  options.tol = 1e-12;
+  options.max_iter = 100;
+  options.max_time = std::max(options.max_time - run.seconds(), 0.0);
+  options.history = false;
+  options.callback = std::move(stop);
+  return solve(problem, options);
+}
+
+/// Why a program's constraints cannot hold together.
+struct Conflict {
+  /// The y that comes nearest, and by how much it exceeds each limit.
+  Vector nearest, excess;
+  /// Weights that combine the constraints into one that no y in the domain satisfies.
+  Vector ray;
+  /// Whether `nearest` is within the tolerance all the same, as with limits that were rounded.
+  bool is_tolerable = false;
+  std::string message{};
+};
+
+/// The search for a `Conflict`.
+class ConflictSearch {
+ public:
+  ConflictSearch(const DualProgram& program, const Problem& dual, const Options& options, Run& run)
+      : program_(program), dual_(dual), options_(options), run_(run), weights_(program.size()) {
+    for (Index j = 0; j < program.size(); ++j) {
+      const double unit = dual.norm(j) > 0 ? dual.norm(j) : std::abs(program.limits[j]);
+      weights_[j] = unit > 0 && program.limits[j] < infinity ? 1 / square(unit) : 0;
+    }
+  }
+
+  /// Among all y in the closure of the domain.
+  std::optional<Conflict> in_domain() const {
+    const Loss& loss = dual_.loss();
+    Vector lower = Vector::Zero(loss.size()), upper = lower;
+    for (Index i = 0; i < loss.size(); ++i) {
+      if (loss.weights()[i] == 0) continue;
+      lower[i] = 0 - loss.slopes(i).upper;
+      upper[i] = 0 - loss.slopes(i).lower;
+    }
+    auto found = search(transposed({program_.E.get()}, program_.size(), run_.threads),
+                        dual_.linear().values(), {.lower = lower, .upper = upper}, options_.tol);
+    if (found) {
+      found->message = text("No solution exists: ", culprits(*found),
+                            ". Check their limits, or drop or relax one.");
+    }
+    return found;
+  }
+
+  /// A positive solution exists exactly if some y >= `positive` meets t times the limits, t >= 1.
+  std::optional<Conflict> in_interior(const Vector& positive) const {
+    const Index count = positive.size();
+    const MatrixPtr limits = view(Dense(-dual_.linear().values().transpose()));
+    Vector lower = Vector::Ones(count + 1);
+    lower.head(count) = positive;
+    auto found = search(transposed({program_.E.get(), limits.get()}, program_.size(), run_.threads),
+                        Vector::Zero(program_.size()), {.lower = lower}, 0);
+    if (!found || found->is_tolerable) return std::nullopt;
+    found->nearest = found->nearest.head(count).eval() / found->nearest[count];
+    found->message = text("No solution has all variables above 0: ", culprits(*found),
+                          " unless some are 0. Remove those variables.");
+    return found;
+  }
+
+ private:
+  std::optional<Conflict> search(const MatrixPtr& C, const Vector& limits, Terms box,
+                                 double tol) const {
+    Vector lower = limits;
+    lower.tail(limits.size() - program_.equalities).setConstant(-infinity);
+    const Problem distance(C, std::make_shared<IntervalDistance>(lower, limits, weights_),
+                           std::move(box), run_.threads);
+    Result nearest = solve_aside(distance, options_, run_);
+    if (!(nearest.gap < 0.5 * nearest.objective)) return std::nullopt;
+
+    Conflict found{std::move(nearest.x), {}, Vector(limits.size()), true};
+    found.excess = C->multiply(found.nearest, run_.threads) - limits;
+    const Vector sizes =
+        term_sizes(*transposed({C.get()}, C->cols(), run_.threads), found.nearest, run_.threads);
+    constexpr double rounding = 1e-13;
+    const double allowed = std::max(0.5 * tol, rounding), blur = rounding * found.nearest.norm();
+    for (Index j = 0; j < limits.size(); ++j) {
+      double& excess = found.excess[j];
+      excess = weights_[j] > 0 ? program_.multiplier_range(j).clip(excess) : 0;
+      found.ray[j] = weights_[j] * excess;
+      found.is_tolerable &=
+          std::abs(excess) <= allowed * (sizes[j] + std::abs(limits[j])) + blur * dual_.norm(j);
+    }
+    if (program_.total > 0)
+      found.is_tolerable = found.excess.lpNorm<1>() <= allowed * program_.total;
+    return found;
+  }
+
+  /// Those that miss by most come first.
+  std::string culprits(const Conflict& conflict) const {
+    const Vector shares = conflict.ray.cwiseProduct(conflict.excess);
+    const double least = 1e-12 * shares.maxCoeff();
+    Indices involved;
+    for (Index j = 0; j < shares.size(); ++j) {
+      if (shares[j] > least) involved.push_back(j);
+    }
+    if (involved.size() > 10)
+      std::stable_sort(involved.begin(), involved.end(),
+                       [&](Index i, Index j) { return shares[i] > shares[j]; });
+    return list_names(involved, program_.name) +
+           (involved.size() == 1 ? " cannot hold" : " cannot hold together");
+  }
+
+  const DualProgram& program_;
+  const Problem& dual_;
+  const Options& options_;
+  Run& run_;
+  Vector weights_;  // give each constraint unit norm
+};
+
+}  // namespace southwell

@@ -1,0 +1,62 @@
+#pragma once
+
+// What all the dual methods take and return.
+
+#include <cstdint>
+#include <functional>
+#include <string>
+
+#include "southwell/core/errors.hpp"
+#include "southwell/core/result.hpp"
+
+namespace southwell {
+
+enum class DualMethod : std::uint8_t {
+  automatic,
+  /// Exact minimisation along each multiplier in turn: the methods of Hildreth and Kruithof.
+  cyclic,
+};
+
+struct DualResult : Result {
+  /// One for each constraint. Each function gives their order and signs.
+  Vector multipliers{};
+  /// How far x is from satisfying the constraints.
+  double violation = 0;
+};
+
+/// What messages call the constraint of a given number.
+using Namer = std::function<std::string(Index)>;
+
+/// "row 3, row 5", cut short when there are many.
+inline std::string list_names(const Indices& indices, const Namer& name) {
+  constexpr Index shown = 10;
+  const Index count = std::ssize(indices);
+  std::string list;
+  for (Index k = 0; k < std::min(count, shown); ++k) list += (k > 0 ? ", " : "") + name(indices[k]);
+  return count > shown ? text(list, " and ", count - shown, " more") : list;
+}
+
+/// A number with enough digits to tell it from a close one.
+inline std::string in_full(double value) {
+  std::ostringstream out;
+  out.precision(12);
+  out << value;
+  return out.str();
+}
+
+/// The usual messages speak of the gap, which is only half of the test here.
+inline void mention_violation(DualResult& result) {
+  if (result.status == Status::infeasible || result.status == Status::unbounded) return;
+  std::ostringstream out;
+  out.precision(3);
+  out << " The constraints are off by " << result.violation << ".";
+  result.message += out.str();
+}
+
+inline void require_nonnegative(const char* name, const VectorView& v) {
+  require_each(
+      name, v, [](double x) { return x >= 0 && x < infinity; },
+      "every entry must be finite and at least 0");
+}
+
+}  // namespace southwell

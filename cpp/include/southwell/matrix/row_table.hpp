@@ -1,0 +1,109 @@
+#pragma once
+
+#include <cstdint>
+
+#include "southwell/matrix/dense.hpp"
+
+namespace southwell {
+
+/// A view of a table by rows, dense or compressed, with the one product that scaling needs.
+struct RowTable {
+  Index rows = 0;
+  Index cols = 0;
+  const double* values = nullptr;
+  /// Null for a dense table. The columns must rise within each row.
+  const std::int64_t* starts = nullptr;
+  const std::int32_t* columns = nullptr;
+
+  bool is_dense() const { return starts == nullptr; }
+  Index begin(Index i) const { return is_dense() ? i * cols : starts[i]; }
+  Index size() const { return begin(rows); }
+  double pass_cost() const {
+    return (is_dense() ? 1.5 : 1.5 * cost::sparse) * static_cast<double>(size()) +
+           cost::visit * static_cast<double>(rows);
+  }
+
+  /// Calls visit(j, k) for each stored entry of row i, where k is its place among the values.
+  template <class Visit>
+  void for_row(Index i, Visit visit) const {
+    const Index first = begin(i), end = begin(i + 1);
+    if (is_dense()) {
+      for (Index j = 0; j < cols; ++j) visit(j, first + j);
+    } else {
+      for (Index k = first; k < end; ++k) visit(Index{columns[k]}, k);
+    }
+  }
+
+  /// Sets sums = T v and returns T' (targets ./ sums), reading T from memory once for both.
+  Vector fit_rows(const Vector& v, const Vector& targets, Vector& sums, Threads& threads) const {
+    const Index groups = std::clamp(size() / (16 * cols + 250'000), Index{1}, Index{16});
+    Dense parts = Dense::Zero(cols, groups);
+    sums.resize(rows);
+    threads.for_each(groups, pass_cost(), [&](Index g) {
+      fit_band(rows * g / groups, rows * (g + 1) / groups, v.data(), targets, sums, &parts(0, g));
+    });
+    for (Index g = 1; g < groups; ++g) parts.col(0) += parts.col(g);
+    return parts.col(0);
+  }
+
+  /// The upper triangle of T' diag(weights) T.
+  Dense gram(const Vector& weights, Threads& threads) const {
+    if (is_dense()) {
+      return DenseMatrix<double, Eigen::RowMajor>(values, rows, cols, cols)
+          .gram(all_indices(cols), 0, weights, threads);
+    }
+    Dense product = Dense::Zero(cols, cols);
+    for (Index i = 0; i < rows; ++i) {
+      for_row(i, [&](Index j, Index last) {
+        const double factor = weights[i] * values[last];
+        double* out = &product(0, j);
+        for (Index k = starts[i]; k <= last; ++k) out[columns[k]] += factor * values[k];
+      });
+      threads.spend(square(static_cast<double>(starts[i + 1] - starts[i])));
+    }
+    return product;
+  }
+
+  double gram_cost() const {
+    const double width = static_cast<double>(size()) / static_cast<double>(rows);
+    return (is_dense() ? 0.5 * cost::blocked : cost::sparse) * width * static_cast<double>(size()) +
+           4 * square(static_cast<double>(cols));
+  }
+
+ private:
+  void fit_band(Index i, Index end, const double* v, const Vector& targets, Vector& sums,
+                double* out) const {
+    const auto scaling = [&](Index row) { return targets[row] > 0 ? targets[row] / sums[row] : 0; };
+    for (; is_dense() && i + 4 <= end; i += 4) {
+      const double* row = values + i * cols;
+      const kernels::Four<double> four{row, row + cols, row + 2 * cols, row + 3 * cols};
+      kernels::dot(four, v, cols, &sums[i]);
+      kernels::add(four, {scaling(i), scaling(i + 1), scaling(i + 2), scaling(i + 3)}, out, cols);
+    }
+    for (; i < end; ++i) {
+      sums[i] = is_dense() ? kernels::dot(values + i * cols, v, cols) : sparse_dot(i, v);
+      const double u = scaling(i);
+      for_row(i, [&](Index j, Index k) { out[j] += u * values[k]; });
+    }
+  }
+
+  double sparse_dot(Index i, const double* v) const {
+    std::array<double, 4> sums{};
+    Index k = starts[i];
+    for (; k + 4 <= starts[i + 1]; k += 4) {
+      for (Index r = 0; r < 4; ++r) sums[r] += values[k + r] * v[columns[k + r]];
+    }
+    for (; k < starts[i + 1]; ++k) sums[0] += values[k] * v[columns[k]];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+  }
+};
+
+using RowMajorDense = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// The matrix must outlive the view.
+inline RowTable row_table(const RowMajorDense& table) {
+  return {table.rows(), table.cols(), table.data()};
+}
+RowTable row_table(RowMajorDense&&) = delete;
+
+}  // namespace southwell

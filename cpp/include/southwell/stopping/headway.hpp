@@ -1,0 +1,34 @@
+#pragma once
+
+#include "southwell/core/types.hpp"
+
+namespace southwell {
+
+/// Follows an objective and a measure of error, to tell a slow run from one that has stalled.
+class Headway {
+ public:
+  void note(double objective, double rounding, double error) {
+    ++count_;
+    if (objective < objective_ - rounding || error < 0.9 * error_) {
+      objective_ = std::min(objective_, objective);
+      error_ = std::min(error_, error);
+      improved_ = count_;
+    }
+    if (error < 0.5 * halved_error_) {
+      halved_error_ = error;
+      halved_ = count_;
+    }
+  }
+
+  /// The iterations since the error last fell by half.
+  Index slow() const { return count_ - halved_; }
+
+  /// The longer a run has taken, the slower its progress may be.
+  bool has_stalled(Index patience) const { return count_ - improved_ >= patience + count_ / 4; }
+
+ private:
+  double objective_ = infinity, error_ = infinity, halved_error_ = infinity;
+  Index count_ = 0, improved_ = 0, halved_ = 0;
+};
+
+}  // namespace southwell

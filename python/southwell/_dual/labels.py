@@ -1,0 +1,134 @@
+"""Categories and their targets, matched by label."""
+
+import math
+import sys
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats, as_vector, to_engine
+from .._engine import engine
+from .._run import Options, running
+from .results import as_method
+
+
+def is_pandas(value: object, kind: str) -> bool:
+    # No pandas object exists until someone has imported it.
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Targets, the category of each cell, and what messages call them."""
+
+    name: str
+    targets: Floats
+    categories: NDArray[np.integer[Any]]
+    label: Callable[[int], str]
+
+
+def fit_margins(
+    base: Floats,
+    margins: Sequence[Margin],
+    method: Any,
+    options: Options,
+    bounds: tuple[float | Floats, float | Floats] = (0.0, math.inf),
+) -> tuple[Any, list[Floats]]:
+    """Returns the engine's result, and the log scalings of each margin."""
+    starts = [0, *accumulate(len(margin.targets) for margin in margins)]
+
+    def label(k: int) -> str:
+        place = bisect_right(starts, k) - 1
+        return margins[place].label(k - starts[place])
+
+    given = [(m.name, m.categories.astype(np.int32, copy=False), m.targets) for m in margins]
+    chosen = as_method(method, "kruithof")
+    with running(options) as native:
+        found = engine.fit_margins(base, given, *map(to_engine, bounds), label, native, chosen)
+    return found, np.split(found.take_multipliers(), starts[1:-1])
+
+
+def labelled_targets(target: Any, name: str) -> dict[Any, float]:
+    """Takes a mapping or a Series. Its values must be finite and at least 0."""
+    if not (isinstance(target, Mapping) or is_pandas(target, "Series")):
+        raise TypeError(
+            f"the target for {name} is a {type(target).__name__}; it must map each category to a "
+            "number, as a dict or a Series"
+        )
+    labels = list(target.keys())
+    given = [value for _, value in target.items()]
+    values = as_vector(given, f"the target for {name}", finite=False)
+    for k in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1]:
+        raise ValueError(
+            f"the target for {name} = {plain(labels[k])!r} is {values[k]}; "
+            "it must be finite and at least 0"
+        )
+    targets = dict(zip(map(plain, labels), values.tolist(), strict=True))
+    if len(targets) < len(labels):
+        repeated = next(label for label in labels if labels.count(label) > 1)
+        raise ValueError(f"the target for {name} lists {plain(repeated)!r} more than once")
+    return targets
+
+
+def margin_by_label(name: str, columns: Sequence[Any], targets: dict[Any, float]) -> Margin:
+    """Several columns give categories that are tuples."""
+    codes, found = _factorise(columns[0], name)
+    if len(columns) > 1:
+        found = [(label,) for label in found]
+    for column in columns[1:]:
+        more, labels = _factorise(column, name)
+        pairs, codes = np.unique(codes * len(labels) + more, return_inverse=True)
+        found = [(*found[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
+    known = list(targets)
+    places = {label: k for k, label in enumerate(known)}
+    for label in found:
+        if label not in places:
+            raise ValueError(
+                f"{name} has the category {label!r}, which has no target; give it one (0 drops "
+                f"its members). The targets are for {', '.join(map(repr, known[:10]))}"
+            )
+    categories = np.array([places[label] for label in found], dtype=np.int32)[codes]
+    values = np.array(list(targets.values()))
+    return Margin(name, values, categories, lambda k: f"{name} = {known[k]!r}")
+
+
+def plain(label: Any) -> Any:
+    """NumPy scalars print as np.int64(3)."""
+    if isinstance(label, tuple):
+        return tuple(map(plain, label))
+    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+
+
+def _factorise(column: Any, name: str) -> tuple[NDArray[np.intp], list[Any]]:
+    """The distinct labels, and the place of each entry among them."""
+    if hasattr(column, "factorize"):
+        codes, distinct = column.factorize()
+        labels, missing = list(distinct), codes < 0
+    else:
+        if isinstance(column, np.ma.MaskedArray):
+            column = column.tolist()
+        if isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "biufU":
+            distinct, codes = np.unique(column, return_inverse=True)
+            labels = distinct.tolist()
+        else:
+            places: dict[Any, int] = {}
+            cells = column.to_list() if hasattr(column, "to_list") else column
+            codes = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=int)
+            labels = list(places)
+        missing = np.array([_is_missing(label) for label in labels], dtype=bool)[codes]
+    if missing.any():
+        raise ValueError(
+            f"{name} is missing in row {missing.argmax()}; drop or impute it, or give it a "
+            "category of its own"
+        )
+    return codes.astype(np.intp, copy=False), [plain(label) for label in labels]
+
+
+def _is_missing(label: Any) -> bool:
+    return label is None or type(label).__name__ == "NAType" or bool(label != label)

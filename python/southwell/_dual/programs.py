@@ -1,0 +1,178 @@
+"""Quadratic and entropy programs."""
+
+from typing import Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    Floats,
+    as_array,
+    as_bounds,
+    as_matrix,
+    as_optional_vector,
+    as_vector,
+    is_sparse,
+    or_empty,
+    to_engine,
+)
+from .._engine import engine
+from .._result import Result, result_fields
+from .._run import Options, checked, running
+from .results import ConstrainedResult, LCPResult, as_method, dual_fields
+
+
+def solve_qp(
+    P: Any,
+    q: ArrayLike,
+    G: Any = None,
+    h: ArrayLike | None = None,
+    A: Any = None,
+    b: ArrayLike | None = None,
+    lb: ArrayLike | None = None,
+    ub: ArrayLike | None = None,
+    *,
+    method: Literal["auto", "cd", "hildreth"] = "auto",
+    **options: Unpack[Options],
+) -> ConstrainedResult:
+    """Minimises x'Px / 2 + <q, x> subject to G x <= h, A x = b and lb <= x <= ub.
+
+    Converged means that each constraint holds to `tol` relative to its terms, and that the gap is
+    within `tol` of the objective. Bounds hold exactly.
+
+    Args:
+        P: Symmetric, dense or sparse. With bounds alone it may be positive semidefinite. With G or
+            A it must be positive definite, and is factored as a dense matrix unless it is diagonal.
+        q: One number per variable.
+        G, h, A, b: Dense or sparse. Rows may be redundant, and h may hold inf.
+        lb, ub: None, a number or one number per variable.
+        method: "cd" or "hildreth" is plain cyclic descent.
+        **options: As for `southwell.solve`.
+    """
+    lower, upper = map(to_engine, as_bounds((lb, ub)))
+    constraints = _Constraints(A, b, G, h)
+    problem = _symmetric_view(P, "P"), as_vector(q, "q"), constraints.native, lower, upper
+    with running(options) as native:
+        found = engine.solve_qp(*problem, native, as_method(method, "hildreth"))
+    return checked(constraints.result(found))
+
+
+def lcp(
+    M: Any, q: ArrayLike, *, method: Literal["auto", "cd"] = "auto", **options: Unpack[Options]
+) -> LCPResult:
+    """Finds x >= 0 with w = M x + q >= 0 and <x, w> = 0.
+
+    The objective and the gap are those of minimising x'Mx / 2 + <q, x> over x >= 0.
+
+    Args:
+        M: Symmetric positive semidefinite, dense or sparse.
+        q: One number per row.
+        method: "cd" is projected Gauss-Seidel.
+        **options: As for `southwell.solve`.
+    """
+    problem = _symmetric_view(M, "M"), as_vector(q, "q")
+    with running(options) as native:
+        found = engine.lcp(*problem, native, as_method(method))
+    return checked(LCPResult(**dual_fields(found), w=found.take_multipliers()))
+
+
+def nnls(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Result:
+    """Minimises |A x - b|^2 / 2 over x >= 0.
+
+    Args:
+        A: Dense or sparse, of any shape and rank.
+        b: One number per row.
+        **options: As for `southwell.solve`.
+    """
+    problem = as_matrix(A, "A", check_finite=False).view, as_vector(b, "b")
+    with running(options) as native:
+        found = engine.nnls(*problem, native)
+    return checked(Result(**result_fields(found)))
+
+
+def max_entropy(
+    A: Any,
+    b: ArrayLike | None,
+    G: Any = None,
+    h: ArrayLike | None = None,
+    prior: ArrayLike | None = None,
+    *,
+    method: Literal["auto", "cd"] = "auto",
+    **options: Unpack[Options],
+) -> ConstrainedResult:
+    """Minimises sum x log(x / prior) over x >= 0, subject to A x = b and G x <= h.
+
+    For a probability distribution, include a row of ones in A.
+
+    Args:
+        A, b, G, h: Dense or sparse. Either pair may be None, and rows may be redundant.
+        prior: One number of at least 0 per variable; ones by default. Where it is 0, so is x.
+        method: "cd" is Bregman's method: exact steps on one multiplier after another.
+        **options: As for `southwell.solve`.
+    """
+    constraints, given = _Constraints(A, b, G, h), or_empty(as_optional_vector(prior, "prior"))
+    with running(options) as native:
+        found = engine.max_entropy(constraints.native, given, native, as_method(method))
+    return checked(constraints.result(found))
+
+
+def analytic_center(
+    A: Any,
+    b: ArrayLike | None,
+    G: Any = None,
+    h: ArrayLike | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    method: Literal["auto", "cd"] = "auto",
+    **options: Unpack[Options],
+) -> ConstrainedResult:
+    """Minimises -sum weights log x over x > 0, subject to A x = b and G x <= h.
+
+    The rows of G are constraints, not terms of the barrier. No start is needed. If the status is
+    "unbounded", `x` is a direction in which the feasible set has no end.
+
+    Args:
+        A, b, G, h: Dense or sparse. Either pair may be None, and rows may be redundant.
+        weights: One positive number per variable; ones by default.
+        method: "cd" takes exact steps on one multiplier after another.
+        **options: As for `southwell.solve`.
+    """
+    constraints, given = _Constraints(A, b, G, h), or_empty(as_optional_vector(weights, "weights"))
+    with running(options) as native:
+        found = engine.analytic_center(constraints.native, given, native, as_method(method))
+    return checked(constraints.result(found))
+
+
+class _Constraints:
+    def __init__(self, A: Any, b: Any, G: Any, h: Any) -> None:
+        equalities, inequalities = _rows(A, "A", b, "b"), _rows(G, "G", h, "h")
+        self.native = engine.Constraints(*equalities, *inequalities)
+        self._ends = np.cumsum([len(equalities[1]), len(inequalities[1])])
+
+    def result(self, found: Any) -> ConstrainedResult:
+        y, z, z_box = np.split(found.take_multipliers(), self._ends)
+        return ConstrainedResult(
+            **dual_fields(found), y=y, z=z, z_box=z_box, violation=found.violation
+        )
+
+
+def _rows(matrix: Any, name: str, side: Any, side_name: str) -> tuple[Any, Floats]:
+    """A vector counts as one row, a number as one limit, and no rows as no constraint."""
+    limits = np.empty(0) if side is None else np.atleast_1d(as_array(side, side_name))
+    limits = as_vector(limits, side_name, finite=False) if limits.size else np.empty(0)
+    if matrix is not None and not is_sparse(matrix):
+        matrix = as_array(matrix, name)
+    if matrix is None or (matrix.shape[:1] == (0,) and not limits.size):
+        return None, limits
+    if matrix.ndim == 1:
+        matrix = matrix.reshape(1, -1)
+    return as_matrix(matrix, name, check_finite=False).view, limits
+
+
+def _symmetric_view(value: Any, name: str) -> Any:
+    """The engine reads columns. Those of a symmetric C-ordered array need no copy: they are rows."""
+    matrix = as_matrix(value, name)
+    data = matrix.data
+    if not is_sparse(data) and data.flags.c_contiguous and data.shape[0] == data.shape[1]:
+        return as_matrix(data.T, name, check_finite=False).view
+    return matrix.view
