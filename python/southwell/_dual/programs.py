@@ -170,7 +170,7 @@ def _rows(matrix: Any, name: str, side: Any, side_name: str) -> tuple[Any, Float
 
 
 def _symmetric_view(value: Any, name: str) -> Any:
-    """The engine reads columns. Those of a symmetric C-ordered array need no copy: they are rows."""
+    """The engine reads columns, and those of a symmetric C-ordered array are its rows."""
     matrix = as_matrix(value, name)
     data = matrix.data
     if not is_sparse(data) and data.flags.c_contiguous and data.shape[0] == data.shape[1]:

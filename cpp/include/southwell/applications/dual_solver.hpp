@@ -26,7 +26,8 @@ class DualSolver {
         run_(run),
         dual_(program.dual(program.reachable.size() > 0 ? program.reachable : program.limits,
                            run.threads)),
-        point_(first_point()) {}
+        point_(first_point()),
+        subproblem_(dual_, point_) {}
 
   /// Counts iterations from `n_iter`.
   DualResult solve(Index n_iter = 0) {
@@ -88,7 +89,7 @@ class DualSolver {
   Iterate first_point() const {
     Start start;
     if (program_.start.size() > 0) start.x = program_.start;
-    return {dual_, std::move(start), run_.threads};
+    return {dual_, start, run_.threads};
   }
 
   void restart() {
@@ -144,10 +145,9 @@ class DualSolver {
     const Accuracy reduction{
         0.1, set_.leaves_violators ? 0.05 : 0.01 * shortfall,
         std::ssize(set_.members) == program_.size() ? infinity : 20 * dual_.matrix().pass_cost()};
-    escaping_ = subproblem_
-                    .descend(dual_, point_, dual_.offset(), gather(products, set_.members),
-                             reduction, !searched_, run_)
-                    .has_value();
+    escaping_ =
+        subproblem_.descend(dual_, gather(products, set_.members), reduction, !searched_, run_)
+            .has_value();
   }
 
   const DualProgram& program_;
@@ -158,7 +158,7 @@ class DualSolver {
   Iterate point_;
   DualSweep sweep_;
   WorkingSet set_;
-  Subproblem subproblem_{false};
+  Subproblem subproblem_;
   Headway headway_;
   bool searched_ = false;
   bool escaping_ = false;  // along a ray, which a solution on the boundary also has

@@ -22,7 +22,7 @@ class EntropyConjugate final : public Loss {
 
   void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
     const Batch exponent = rows.of(log_prior_) - z - 1;
-    out.value = exponent.exp();
+    out.value = exp(exponent);
     out.slope = -out.value;
     out.curvature = out.value;
     for (Index k = 0; capped_ && k < rows.count; ++k) {
@@ -51,7 +51,7 @@ class LogConjugate final : public Loss {
 
   void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
     const Batch w = rows.of(w_), y = w / z;
-    out.value = w * (y.log() - 1);
+    out.value = w * (log(y) - 1);
     out.slope = -y;
     out.curvature = y / z;
     for (Index k = 0; k < rows.count; ++k) {

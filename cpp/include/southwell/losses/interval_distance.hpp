@@ -43,6 +43,7 @@ class IntervalDistance final : public Loss {
   }
 
   bool is_quadratic() const override { return quadratic_; }
+  bool has_flat_parts() const override { return !quadratic_; }
 
  private:
   Vector lower_, upper_;

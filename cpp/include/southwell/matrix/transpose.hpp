@@ -54,8 +54,8 @@ void for_nonzeros(const Matrix& A, Threads& threads, Visit visit) {
   }
 }
 
-/// [B1' B2' ...] for blocks of `width` columns, with row i times scales[i] if those are given. It is
-/// dense or sparse by its share of nonzeros. Null blocks are skipped.
+/// [B1' B2' ...] for blocks of `width` columns, with row i times scales[i] if those are given. It
+/// is dense or sparse by its share of nonzeros. Null blocks are skipped.
 inline MatrixPtr transposed(std::vector<const Matrix*> blocks, Index width, Threads& threads,
                             const Vector& scales = {}) {
   std::erase(blocks, nullptr);

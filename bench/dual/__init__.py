@@ -1,0 +1,1 @@
+"""NNLS, matrix scaling and QP beside their peers."""
