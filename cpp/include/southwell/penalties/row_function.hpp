@@ -1,0 +1,198 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "southwell/losses/loss.hpp"
+#include "southwell/penalties/separable.hpp"
+
+namespace southwell {
+
+/// What a primal-dual iteration needs of the f in f(A x).
+class DualProx {
+ public:
+  virtual ~DualProx() = default;
+  /// Replaces s[k] with the prox of steps[k] f* at it, where k = 0 is row `first`.
+  virtual void dual_prox(Index first, Index count, const double* steps, double* s) const = 0;
+};
+
+/// A convex f(z) = sum_i f_i(z_i), smooth or not, with what a certificate needs too.
+class RowFunction : public DualProx {
+ public:
+  virtual Index size() const = 0;
+  /// f(z), leaving its constraints out.
+  virtual double value(const Vector& z) const = 0;
+  /// f*(s), for s within `slopes`.
+  virtual double conjugate(const Vector& s) const = 0;
+  /// The domains of f_i and of its conjugate.
+  virtual Interval domain(Index /*row*/) const { return {}; }
+  virtual Interval slopes(Index row) const = 0;
+  /// A rough size of z near a solution; 0 if f gives no hint.
+  virtual double value_size() const = 0;
+  /// The size of the slopes where z has the given size.
+  virtual double slope_size(double value_size) const = 0;
+};
+
+/// The conjugate of a penalty at the nearest slope for which it is finite.
+inline double penalty_conjugate(const ScalarPenalty& penalty, double slope) {
+  slope = penalty.slopes().clip(slope);
+  const double best = penalty.minimiser(0, -slope, 0);
+  return slope * best - penalty.value(best);
+}
+
+/// With y = z - target: sum_i l1_i |y_i| + tilt_i y_i + l2_i y_i^2 / 2, over lower <= z <= upper.
+class PenaltyRows final : public RowFunction {
+ public:
+  PenaltyRows(Index size, SeparablePenalty penalty, PerCoordinate target = 0.0,
+              PerCoordinate tilt = 0.0)
+      : size_(size),
+        penalty_(std::move(penalty)),
+        target_(std::move(target)),
+        tilt_(std::move(tilt)) {
+    const auto finite = [](double v) { return std::isfinite(v); };
+    penalty_.l1.validate("l1", size, finite, "it must be finite: use bounds to pin a row");
+    penalty_.validate(size);
+    target_.validate("target", size, finite, "every entry must be finite");
+    tilt_.validate("tilt", size, finite, "every entry must be finite");
+  }
+
+  Index size() const override { return size_; }
+
+  void dual_prox(Index first, Index count, const double* steps, double* s) const override {
+    for (Index k = 0, i = first; k < count; ++k, ++i) {
+      const ScalarPenalty row = centred(i);
+      const double pull = s[k] - tilt_[i] - steps[k] * target_[i];
+      const double y = row.minimiser(0, -pull, steps[k]);
+      // Moreau's identity cancels when y is large; the subgradients at y do not.
+      s[k] = tilt_[i] + row.subgradients(y).clip(pull - steps[k] * y);
+    }
+  }
+
+  double value(const Vector& z) const override {
+    double sum = 0;
+    for (Index i = 0; i < size_; ++i)
+      sum += penalty_[i].value(z[i] - target_[i]) + tilt_[i] * (z[i] - target_[i]);
+    return sum;
+  }
+
+  double conjugate(const Vector& s) const override {
+    double sum = 0;
+    for (Index i = 0; i < size_; ++i)
+      sum += s[i] * target_[i] + penalty_conjugate(centred(i), s[i] - tilt_[i]);
+    return sum;
+  }
+
+  Interval domain(Index row) const override { return penalty_[row].box; }
+  Interval slopes(Index row) const override {
+    const Interval plain = penalty_[row].slopes();
+    return {plain.lower + tilt_[row], plain.upper + tilt_[row]};
+  }
+
+  double value_size() const override {
+    double sum = 0;
+    for (Index i = 0; i < size_; ++i) {
+      const Interval box = domain(i);
+      sum += std::abs(box.clip(target_[i]));
+      if (target_[i] != 0 || !box.contains(0)) continue;
+      const double nearest =
+          std::min(box.lower < 0 ? -box.lower : infinity, box.upper > 0 ? box.upper : infinity);
+      if (nearest < infinity) sum += nearest;
+    }
+    return sum / static_cast<double>(size_);
+  }
+  double slope_size(double value_size) const override {
+    return penalty_.l1.values().mean() + penalty_.l2.values().mean() * value_size;
+  }
+
+ private:
+  ScalarPenalty centred(Index i) const {
+    ScalarPenalty row = penalty_[i];
+    row.box = {row.box.lower - target_[i], row.box.upper - target_[i]};
+    return row;
+  }
+
+  Index size_;
+  SeparablePenalty penalty_;
+  PerCoordinate target_, tilt_;
+};
+
+/// Any loss as a row function.
+class LossRows final : public RowFunction {
+ public:
+  explicit LossRows(LossPtr loss) : loss_(std::move(loss)) {
+    require(loss_ != nullptr, "the loss is missing");
+  }
+
+  Index size() const override { return loss_->size(); }
+
+  void dual_prox(Index first, Index count, const double* steps, double* s) const override {
+    for (Index k = 0; k < count; k += batch_size)
+      solve_batch({first + k, std::min(batch_size, count - k)}, steps + k, s + k);
+  }
+
+  double value(const Vector& z) const override {
+    Vector gradient(size()), curvature(size());
+    return loss_->evaluate(z, gradient, curvature);
+  }
+  double conjugate(const Vector& s) const override { return loss_->conjugate(s, 1); }
+
+  Interval slopes(Index row) const override {
+    const double weight = loss_->weights()[row];
+    if (weight == 0) return {0, 0};
+    const Interval plain = loss_->slopes(row);
+    return {weight * plain.lower, weight * plain.upper};
+  }
+
+  double value_size() const override {
+    const auto [slope, curvature] = at_zero();
+    return curvature > 0 && slope < infinity ? slope / curvature : 0;
+  }
+  double slope_size(double /*value_size*/) const override {
+    const double slope = at_zero().first;
+    return slope < infinity ? slope : 0;
+  }
+
+ private:
+  std::pair<double, double> at_zero() const {
+    Vector gradient(size()), curvature(size());
+    loss_->evaluate(Vector::Zero(size()), gradient, curvature);
+    return {gradient.cwiseAbs().mean(), curvature.mean()};
+  }
+
+  /// Solves w phi'(z) + step z = s by Newton's method, with bisection where that is slow, and
+  /// returns the slope there. The left side rises at least as fast as step z, which brackets z.
+  void solve_batch(const Rows& rows, const double* steps, double* s) const {
+    const Batch w = rows.of(loss_->weights());
+    Batch z = Batch::Zero(rows.count), last = Batch::Constant(rows.count, infinity);
+    Batch lower = -last, upper = last, slope(rows.count);
+    LossTerms terms;
+    bool settled = false;
+    for (int pass = 0; pass < 200 && !settled; ++pass) {
+      loss_->terms(rows, z, terms);
+      settled = true;
+      for (Index k = 0; k < rows.count; ++k) {
+        slope[k] = w[k] > 0 ? w[k] * terms.slope[k] : 0;
+        if (w[k] == 0) continue;
+        const double excess = slope[k] + steps[k] * z[k] - s[k], far = z[k] - excess / steps[k];
+        const double curvature = w[k] * terms.curvature[k];
+        double move = -excess / (curvature + steps[k]);
+        if (loss_->is_quadratic() || std::abs(move) <= 1e-8 * (1 + std::abs(z[k]))) {
+          slope[k] += curvature * move;
+          continue;
+        }
+        settled = false;
+        lower[k] = std::max(lower[k], std::min(z[k], far));
+        upper[k] = std::min(upper[k], std::max(z[k], far));
+        const bool inside = lower[k] <= z[k] + move && z[k] + move <= upper[k];
+        if (!inside || std::abs(move) > 0.5 * last[k]) move = (lower[k] + upper[k]) / 2 - z[k];
+        last[k] = std::abs(move);
+        z[k] += move;
+      }
+    }
+    for (Index k = 0; k < rows.count; ++k) s[k] = slopes(rows.start + k).clip(slope[k]);
+  }
+
+  LossPtr loss_;
+};
+
+}  // namespace southwell
