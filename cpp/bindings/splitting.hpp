@@ -1,0 +1,11 @@
+#pragma once
+
+#include "bindings.hpp"
+
+namespace southwell::bindings {
+
+void bind_lad(py::module_& module);
+void bind_nmf(py::module_& module);
+void bind_tomography(py::module_& module);
+
+}  // namespace southwell::bindings

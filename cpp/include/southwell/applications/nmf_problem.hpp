@@ -1,0 +1,254 @@
+#pragma once
+
+#include <array>
+#include <utility>
+
+#include "southwell/matrix/factor_products.hpp"
+#include "southwell/penalties/separable.hpp"
+
+namespace southwell {
+
+/// Everything in a factorisation beside M and its rank. Pairs are for W and for H.
+struct NmfTerms {
+  std::array<double, 2> l1{};
+  std::array<double, 2> l2{};
+  /// Whether the entries that a sparse M does not store are missing, rather than 0.
+  bool masked = false;
+  /// Whether H stays as it starts.
+  bool fixed_H = false;
+};
+
+/// W' and H, in the layout of `zero_factor`.
+using Factors = std::array<Dense, 2>;
+
+/// minimise |M - W H|^2 / 2 + l1 and l2 penalties over W, H >= 0.
+class NmfProblem {
+ public:
+  NmfProblem(const Matrix& M, Index components, const NmfTerms& given, Threads& threads)
+      : data(M, given.masked || !is_mostly_filled(M), threads), rank(components), terms(given) {
+    require(M.rows() > 0 && M.cols() > 0, "M needs at least one row and one column");
+    require(rank >= 1, "rank is ", rank, "; it must be at least 1");
+    require_room(rank, rank, "for this rank");
+    require_room(7 * (M.rows() + M.cols()) + 3 * rank, rank, "for the factors and their copies");
+    for (const auto& [name, pair] : {std::pair{"l1", terms.l1}, std::pair{"l2", terms.l2}}) {
+      for (const double weight : pair) {
+        require(weight >= 0 && weight < infinity, name, " is ", weight,
+                "; it must be finite and at least 0");
+      }
+    }
+    for_entries(M, threads, [&](Index i, Index j, double value) {
+      if (!(value >= 0 && value < 1e100)) [[unlikely]] {
+        require(false, "M[", i, ", ", j, "] is ", value, "; ",
+                !std::isfinite(value) ? "every entry must be finite: mask or impute it"
+                : value < 0           ? "every entry must be at least 0"
+                                      : "that is too large: rescale M");
+      }
+      mean += value;
+      squares += value * value;
+      largest = std::max(largest, value);
+    });
+    require(largest == 0 || largest > 1e-100, "M is at most ", largest, ", too small: rescale it");
+    const double cells = static_cast<double>(M.rows()) * static_cast<double>(M.cols());
+    if (terms.masked) observed = static_cast<double>(stored_entries(M)) / cells;
+    require(observed > 0, "mask hides every entry of M");
+    mean /= observed * cells;
+  }
+
+  FactorData data;
+  Index rank;
+  NmfTerms terms;
+  double mean = 0, squares = 0, largest = 0;
+  double observed = 1;  // the share of the entries
+
+  ScalarPenalty penalty(int side) const { return {terms.l1[side], terms.l2[side], {0, infinity}}; }
+  bool is_penalised(int side) const { return terms.l1[side] > 0 || terms.l2[side] > 0; }
+
+  double penalty_value(const Factors& F) const {
+    double sum = 0;
+    for (const int side : {0, 1}) {
+      if (is_penalised(side))
+        sum += terms.l1[side] * F[side].sum() + terms.l2[side] * F[side].squaredNorm() / 2;
+    }
+    return sum;
+  }
+
+  /// The objective from the residuals themselves. The iterations use an expansion of the square,
+  /// which cancels when the fit is close.
+  double objective(const Factors& F, Threads& threads) const {
+    double sum = 0, fitted = 0;
+    const auto add = [&](Index i, Index j, double value) {
+      const double fit = kernels::dot(&F[0](0, i), &F[1](0, j), F[0].rows());
+      sum += square(value - fit);
+      fitted += fit * fit;
+    };
+    for (Index i = 0; i < data.size(0); ++i) {
+      Index count = data.size(1);
+      if (data.is_sparse()) {
+        const SparseLines& rows = data.lines(0);
+        count = rows.starts[i + 1] - rows.starts[i];
+        for (Index k = rows.starts[i]; k < rows.starts[i + 1]; ++k)
+          add(i, rows.indices[k], rows.values[k]);
+      } else {
+        for (Index j = 0; j < count; ++j) add(i, j, data(i, j));
+      }
+      threads.spend(static_cast<double>(count * rank));
+    }
+    if (data.is_sparse() && !terms.masked) {
+      const Dense gram = kernels::outer_gram(F[0], F[0].cols());
+      sum +=
+          std::max(gram.cwiseProduct(kernels::outer_gram(F[1], F[1].cols())).sum() - fitted, 0.0);
+    }
+    return sum / 2 + penalty_value(F);
+  }
+};
+
+/// One factor's non-negative least-squares problems, a line of the data each, given the other.
+class NmfHalf {
+ public:
+  /// At some point: the objective without |M|^2 / 2 and the penalties; and the squares of the
+  /// changes in W H that exact updates of single entries would make.
+  struct Measures {
+    double fit = 0;
+    double movement = 0;
+  };
+
+  NmfHalf(const NmfProblem& problem, int side, Threads& threads)
+      : problem_(problem), side_(side), penalty_(problem.penalty(side)), threads_(threads) {}
+
+  /// `other` must stay as it is while this is in use.
+  void face(const Dense& other) {
+    other_ = &other;
+    problem_.data.multiply(side_, other, targets_, threads_);
+    if (!problem_.terms.masked) gram_ = kernels::outer_gram(other, other.cols());
+  }
+
+  /// Sweeps over the components, then measures the outcome if asked to.
+  Measures improve(Dense& F, int sweeps, bool measure) const {
+    constexpr Index per_task = 8 * lanes;
+    const Index size = problem_.data.size(side_);
+    const auto rank = static_cast<double>(problem_.rank);
+    const double lines = problem_.terms.masked ? problem_.data.product_cost() : 0;
+    const double work = rank * rank * (static_cast<double>(size * (sweeps + 1)) + lines) / 4;
+    std::vector<Measures> parts((size + per_task - 1) / per_task);
+    threads_.for_ranges(size, per_task, work, [&](Index start, Index count) {
+      Measures& part = parts[start / per_task];
+      Dense scratch;
+      for (Index i = start; i < start + count; i += problem_.terms.masked ? 1 : lanes) {
+        if (problem_.terms.masked) {
+          improve_masked(F, i, sweeps, scratch, part);
+        } else {
+          improve_block(F, i, std::min(lanes, size - i), sweeps, scratch,
+                        measure ? &part : nullptr);
+        }
+      }
+    });
+    Measures total;
+    for (const Measures& part : parts) total.fit += part.fit, total.movement += part.movement;
+    return total;
+  }
+
+  /// The sweeps that one product deserves: more where products are dear (Gillis and Glineur 2012).
+  int sweeps() const {
+    if (problem_.terms.masked) return 4;
+    const auto sweep = static_cast<double>(problem_.rank * problem_.data.size(side_));
+    return static_cast<int>(
+        std::clamp(1.5 + 0.15 * problem_.data.product_cost() / sweep, 2.0, 4.0));
+  }
+
+ private:
+  static constexpr Index lanes = 8 * kernels::packet_size;
+
+  /// An entry without curvature has no effect on the fit: a penalty clears it, and otherwise it
+  /// stays, so that its component can revive.
+  double minimiser(double x, double slope, double curvature) const {
+    if (curvature + penalty_.l2 > 0)
+      return std::max(x - (slope + penalty_.l1 + penalty_.l2 * x) / (curvature + penalty_.l2), 0.0);
+    return penalty_.l1 > 0 ? 0 : x;
+  }
+
+  /// out = the gradient in component k, for a block that holds its lines side by side.
+  void slopes(Index k, const double* block, const double* targets, double* out) const {
+    using namespace Eigen::internal;
+    using kernels::FactorPacket, kernels::packet_size;
+    FactorPacket sums[8];
+#pragma GCC unroll 8
+    for (int p = 0; p < 8; ++p) sums[p] = pnegate(ploadu<FactorPacket>(targets + p * packet_size));
+    for (Index l = 0; l < problem_.rank; ++l, block += lanes) {
+      const auto weight = pset1<FactorPacket>(gram_(l, k));
+#pragma GCC unroll 8
+      for (int p = 0; p < 8; ++p)
+        sums[p] = pmadd(weight, ploadu<FactorPacket>(block + p * packet_size), sums[p]);
+    }
+#pragma GCC unroll 8
+    for (int p = 0; p < 8; ++p) pstoreu(out + p * packet_size, sums[p]);
+  }
+
+  /// The lines share one Gram matrix, so a block of them goes through each update together.
+  void improve_block(Dense& F, Index first, Index count, int sweeps, Dense& block,
+                     Measures* measures) const {
+    using Line = Eigen::Array<double, lanes, 1>;
+    const Index rank = problem_.rank;
+    if (block.size() == 0 || count < lanes) block.setZero(lanes, 2 * rank);
+    for (Index i = 0; i < count; ++i) {
+      for (Index k = 0; k < rank; ++k)
+        block(i, k) = F(k, first + i), block(i, rank + k) = targets_(k, first + i);
+    }
+    Line slope, next;
+    const auto propose = [&](Index k) {
+      const Eigen::Map<const Line> x(&block(0, k));
+      const double curvature = gram_(k, k) + penalty_.l2;
+      slopes(k, block.data(), &block(0, rank + k), slope.data());
+      const double step = curvature > 1e-300 ? 1 / curvature : 0;
+      const double keep = step == 0 && penalty_.l1 > 0 ? 0 : 1 - step * penalty_.l2;
+      next = (keep * x - step * (slope + penalty_.l1)).max(0.0);
+    };
+    for (Index update = 0, k = 0; update < sweeps * rank; ++update, k = k + 1 < rank ? k + 1 : 0) {
+      propose(k);
+      Eigen::Map<Line>(&block(0, k)) = next;
+    }
+    for (Index k = 0; measures && k < rank; ++k) {
+      propose(k);
+      const Eigen::Map<const Line> x(&block(0, k)), target(&block(0, rank + k));
+      measures->fit += (x * (slope - target)).sum() / 2;
+      measures->movement += (gram_(k, k) + penalty_.l2) * (next - x).square().sum();
+    }
+    for (Index i = 0; sweeps > 0 && i < count; ++i) {
+      for (Index k = 0; k < rank; ++k) F(k, first + i) = block(i, k);
+    }
+  }
+
+  /// With missing entries each line has a Gram matrix of its own.
+  void improve_masked(Dense& F, Index line, int sweeps, Dense& seen, Measures& measures) const {
+    const SparseLines& lines = problem_.data.lines(side_);
+    const Index start = lines.starts[line], count = lines.starts[line + 1] - start;
+    const Index height = F.rows(), rank = problem_.rank;
+    if (seen.cols() < padded(count)) seen.resize(height, padded(count));
+    for (Index k = 0; k < count; ++k)
+      std::copy_n(&(*other_)(0, lines.indices[start + k]), height, &seen(0, k));
+    std::fill_n(seen.data() + count * height, (padded(count) - count) * height, 0.0);
+    const Dense gram = kernels::outer_gram(seen, padded(count));
+    double* x = &F(0, line);
+    if (count == 0 && sweeps > 0) std::fill_n(x, rank, 0.0);
+    const auto slope = [&](Index k) {
+      return kernels::dot(&gram(0, k), x, height) - targets_(k, line);
+    };
+    for (int sweep = 0; sweep < sweeps; ++sweep) {
+      for (Index k = 0; k < rank; ++k) x[k] = minimiser(x[k], slope(k), gram(k, k));
+    }
+    for (Index k = 0; k < rank; ++k) {
+      const double g = slope(k);
+      measures.fit += x[k] * (g - targets_(k, line)) / 2;
+      measures.movement +=
+          (gram(k, k) + penalty_.l2) * square(minimiser(x[k], g, gram(k, k)) - x[k]);
+    }
+  }
+
+  const NmfProblem& problem_;
+  int side_;
+  ScalarPenalty penalty_;
+  Threads& threads_;
+  const Dense* other_ = nullptr;
+  Dense targets_, gram_;
+};
+
+}  // namespace southwell

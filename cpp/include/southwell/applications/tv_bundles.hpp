@@ -1,0 +1,96 @@
+#pragma once
+
+// Tomography as in Chow, Wu and Yin (2017), section 4.2: each block bundles a column of the image
+// with that column's differences and a share of the rays.
+
+#include <memory>
+#include <utility>
+
+#include "southwell/applications/tv_reconstruct.hpp"
+#include "southwell/methods/primal_dual.hpp"
+
+namespace southwell {
+
+/// D as a matrix, and the prox that goes with it. Its rows come in pairs, across and down, for the
+/// pixels taken column by column, so that a bundle's rows are consecutive.
+class DifferenceRows final : public DualProx {
+ public:
+  explicit DifferenceRows(const TotalVariation& tv) : tv_(tv) {}
+
+  MatrixPtr matrix() const {
+    SparseLines columns;
+    for (Index j = 0; j < tv_.pixels(); ++j) {
+      const Index row = j / tv_.width, col = j % tv_.width;
+      if (col > 0) columns.add(place(j - 1), 1);
+      if (row > 0) columns.add(place(j - tv_.width) + 1, 1);
+      if (col + 1 < tv_.width) columns.add(place(j), -1);
+      if (row + 1 < tv_.height) columns.add(place(j) + 1, -1);
+      columns.close_line();
+    }
+    return std::move(columns).as_columns(2 * tv_.pixels());
+  }
+
+  void dual_prox(Index /*first*/, Index count, const double* /*steps*/, double* s) const override {
+    for (Index k = 0; k < count; k += 2) tv_.project(s[k], s[k + 1]);
+  }
+
+  /// The leading entries of s in the layout of `TotalVariation`.
+  Vector field(const Vector& s) const {
+    Vector out(2 * tv_.pixels());
+    for (Index j = 0; j < tv_.pixels(); ++j)
+      out[j] = s[place(j)], out[tv_.pixels() + j] = s[place(j) + 1];
+    return out;
+  }
+
+ private:
+  Index place(Index j) const { return 2 * (j % tv_.width * tv_.height + j / tv_.width); }
+
+  TotalVariation tv_;
+};
+
+/// The paper's iteration, from `x0` or else from 0. `settings.balance` multiplies the automatic
+/// one.
+inline Result tv_reconstruct(const TvProblem& problem, const Options& options, const Vector& x0,
+                             const PrimalDualSettings& settings) {
+  Run run(options, 100'000);
+  validate(problem, x0, run.threads);
+  settings.validate();
+  const Matrix& A = *problem.A;
+  const auto differences = std::make_shared<DifferenceRows>(problem.tv);
+  PrimalDualOperator T(problem.bounds(), 0.0, run.threads);
+  T.add_term(differences->matrix(), differences);
+  T.add_term(problem.A,
+             std::make_shared<PenaltyRows>(A.rows(), SeparablePenalty{.l2 = 1.0}, problem.b));
+  T.bundle(problem.tv.width);
+
+  // At a solution s has the size of the weight, and A't balances it.
+  const double norm = std::sqrt(A.moments(Vector::Ones(A.rows()), run.threads).squares.mean());
+  const double size = problem.b.norm() / (norm * std::sqrt(A.cols()));
+  Vector balance = Vector::Constant(2, settings.balance.value_or(1) * problem.tv.weight);
+  if (size > 0 && size < infinity)
+    balance *= knob("PB", 30) / size, balance[1] *= knob("PA", 1) / norm;
+  T.steps = DiagonalSteps::scaled(T.matrix(), Vector::Ones(A.cols()), balance, run.threads);
+
+  TvJudge judge(problem, run.threads);
+  Index readings = 0;
+  double residual = infinity;
+  const auto read = [&](const SaddlePoint& z, bool last) {
+    Reading now;
+    now.x = problem.bounds().project(z.x);
+    const Vector misfit = A.multiply(now.x, run.threads) - problem.b;
+    now.merit = now.objective = judge.objective(now.x, misfit);
+    if (readings++ % 20 == 0 || last)
+      residual = judge.examine(now.x, misfit, differences->field(z.s), 20);
+    now.residual = residual;
+    now.gap = judge.gap(now.objective);
+    if (judge.proves(now.x, now.objective, run.tol())) now.verdict = Status::converged;
+    return now;
+  };
+  const Vector start = problem.bounds().project(x0.size() > 0 ? x0 : Vector::Zero(A.cols()));
+  PrimalDualResult result =
+      PrimalDualDriver(T, read, run)
+          .by_blocks(T.point(start, Vector::Zero(T.matrix().rows())), settings);
+  return std::move(static_cast<Result&>(result));
+}
+
+}  // namespace southwell

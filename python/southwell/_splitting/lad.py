@@ -1,0 +1,61 @@
+"""Least absolute deviations and quantile regression."""
+
+from typing import Any, Literal, Unpack
+
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    as_flag,
+    as_matrix,
+    as_number,
+    as_optional_vector,
+    as_per_coordinate,
+    as_vector,
+    or_empty,
+    to_engine,
+)
+from .._engine import engine
+from .._result import Result, result_fields
+from .._run import Options, checked, running
+from .settings import Order, PrimalDual, native_settings
+
+
+def lad(
+    A: Any,
+    b: ArrayLike,
+    quantile: float = 0.5,
+    l1: ArrayLike = 0.0,
+    intercept: bool = False,
+    *,
+    sample_weight: ArrayLike | None = None,
+    method: Literal["auto"] | Order | PrimalDual = "auto",
+    **options: Unpack[Options],
+) -> Result:
+    """Fits a median or another quantile. With r = b - A x - intercept it minimises
+
+        2 mean max(quantile r, (quantile - 1) r) + sum l1_j |x_j|,
+
+    whose first term is the mean of |r| at the median.
+
+    Args:
+        A: An array, data frame or SciPy sparse matrix.
+        b: One target per row.
+        quantile: Strictly between 0 and 1.
+        l1: A weight of at least 0, or one per column. An infinite one pins a coordinate to 0.
+        intercept: Whether to fit an intercept, which has no penalty.
+        sample_weight: The weights of the mean.
+        method: "auto" is an interior-point method with an exact finish. The name of an order, or a
+            `methods.PrimalDual`, chooses the iteration of Chow, Wu and Yin.
+        options: As for `solve`.
+    """
+    matrix = as_matrix(A, "A", check_finite=False)
+    problem = (
+        as_vector(b, "b"),
+        as_number(quantile, "quantile"),
+        to_engine(as_per_coordinate(l1, "l1")),
+        as_flag(intercept, "intercept"),
+        or_empty(as_optional_vector(sample_weight, "sample_weight")),
+    )
+    with running(options) as native_options:
+        found = engine.lad(matrix.view, *problem, native_options, native_settings(method))
+    return checked(Result(**result_fields(found)))

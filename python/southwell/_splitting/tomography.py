@@ -1,0 +1,156 @@
+"""Total-variation denoising and reconstruction, and the matrix of a parallel-beam scan."""
+
+import math
+from dataclasses import replace
+from typing import Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import (
+    Floats,
+    as_array,
+    as_bounds,
+    as_flag,
+    as_integer,
+    as_matrix,
+    as_number,
+    as_optional_vector,
+    as_vector,
+    or_empty,
+    require_finite,
+    to_engine,
+)
+from .._engine import engine
+from .._problem import Problem
+from .._result import Result, result_fields
+from .._run import Options, checked, running
+from .._solve import solve
+from ..losses import Squared
+from .settings import Order, PrimalDual, native_settings
+
+
+def radon_matrix(
+    shape: tuple[int, int], angles: ArrayLike, *, detectors: int | None = None, spacing: float = 1.0
+) -> Any:
+    """The exact length of each ray of a parallel-beam scan within each pixel, as a CSC array.
+
+    `A @ image.ravel()` matches `skimage.transform.radon(image, angles, circle=False).T.ravel()`, up
+    to that function's interpolation.
+
+    Args:
+        shape: The height and width of the image, whose pixels have side 1.
+        angles: In degrees. At 0 the rays run down the columns.
+        detectors: The rays at each angle. None is sqrt(2) times the longer side, over `spacing`.
+        spacing: The distance between rays.
+    """
+    from scipy import sparse
+
+    height, width = _as_shape(shape)
+    degrees, spacing = as_vector(angles, "angles"), as_number(spacing, "spacing")
+    if detectors is None:
+        reach = math.sqrt(2) * max(height, width) / spacing if spacing > 0 else 1
+        detectors = math.ceil(min(reach, 2**62))
+    count = as_integer(detectors, "detectors")
+    with running({}) as options:
+        return sparse.csc_array(
+            engine.radon_matrix(height, width, degrees, count, spacing, options)
+        )
+
+
+def tv_denoise(
+    image: ArrayLike, weight: float, *, isotropic: bool = False, **options: Unpack[Options]
+) -> Result:
+    """Minimises |x - image|^2 / 2 + weight * TV(x). The result's `x` has the shape of the image.
+
+    Args:
+        image: A 2-D image or a 1-D signal.
+        weight: At least 0, in the units of the image.
+        isotropic: Whether TV sums the Euclidean lengths of the pixels' gradients, rather than the
+            absolute differences between neighbours.
+        options: As for `solve`.
+    """
+    array = as_array(image, "image")
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise ValueError(
+            f"image has shape {array.shape} but must be 1-D or 2-D, and not empty; "
+            "denoise channels or slices one at a time"
+        )
+    require_finite(array, "image")
+    terms = as_number(weight, "weight"), as_flag(isotropic, "isotropic")
+    pixels = np.asarray(array, dtype=np.float64).ravel()
+    with running(options) as native_options:
+        found = engine.tv_denoise(pixels, *np.atleast_2d(array).shape, *terms, native_options)
+    return checked(_shaped(Result(**result_fields(found)), array.shape))
+
+
+def tv_reconstruct(
+    A: Any,
+    b: ArrayLike,
+    shape: tuple[int, int],
+    weight: float,
+    *,
+    isotropic: bool = False,
+    bounds: Any = None,
+    x0: ArrayLike | None = None,
+    method: Literal["auto"] | Order | PrimalDual = "auto",
+    **options: Unpack[Options],
+) -> Result:
+    """Minimises |A x.ravel() - b|^2 / 2 + weight * TV(x) over images x of the given shape.
+
+    Args:
+        A: An array or SciPy sparse matrix with a column per pixel, such as a `radon_matrix`.
+        b: One measurement per row.
+        shape: The height and width of the image, and of the result's `x`.
+        weight: At least 0.
+        isotropic: As for `tv_denoise`.
+        bounds: (lower, upper), each None, a number or an image.
+        x0: A starting image. It is moved into the bounds.
+        method: "auto" sweeps over the pixels. The name of an order, or a `methods.PrimalDual`,
+            chooses the bundled column blocks of Chow, Wu and Yin.
+        options: As for `solve`.
+    """
+    matrix, measured = as_matrix(A, "A", check_finite=False), as_vector(b, "b")
+    shape = _as_shape(shape)
+    weight, isotropic = as_number(weight, "weight"), as_flag(isotropic, "isotropic")
+    if isinstance(bounds, tuple | list):
+        bounds = [_flat(side, shape) for side in bounds]
+    box, start = as_bounds(bounds), as_optional_vector(_flat(x0, shape), "x0")
+    settings = native_settings(method)
+    if weight == 0 and matrix.shape == (measured.size, math.prod(shape)):
+        # What is left is least squares, whose loss is a mean where this is a sum.
+        root = np.sqrt(np.float64(measured.size))
+        problem = Problem(
+            matrix.data.astype(np.float64) * root, Squared(measured * root), bounds=box
+        )
+        return _shaped(solve(problem, x0=start, **options), shape)
+    with running(options) as native_options:
+        found = engine.tv_reconstruct(
+            matrix.view,
+            measured,
+            *shape,
+            weight,
+            isotropic,
+            *map(to_engine, box),
+            or_empty(start),
+            native_options,
+            settings,
+        )
+    return checked(_shaped(Result(**result_fields(found)), shape))
+
+
+def _as_shape(shape: Any) -> tuple[int, int]:
+    try:
+        height, width = shape
+    except (TypeError, ValueError):
+        raise ValueError(f"shape is {shape!r:.40}; it must be a pair (height, width)") from None
+    return as_integer(height, "shape[0]"), as_integer(width, "shape[1]")
+
+
+def _flat(value: Any, shape: tuple[int, int]) -> Any:
+    return np.reshape(value, -1) if np.shape(value) == shape else value
+
+
+def _shaped(result: Result, shape: tuple[int, ...]) -> Result:
+    image: Floats = result.x.reshape(shape)
+    return replace(result, x=image)
