@@ -2,19 +2,29 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import (
+    Floats,
+    as_array,
     as_bounds,
     as_flag,
+    as_labels,
     as_matrix,
+    as_number,
+    as_offset,
     as_optional_vector,
     as_per_coordinate,
+    as_vector,
+    is_dask,
     or_empty,
     read_only,
+    require_finite,
     to_engine,
 )
 from ._engine import engine
+from ._result import Result
 from ._storage import Stored
 from .losses import Loss
 
@@ -22,18 +32,23 @@ from .losses import Loss
 class Problem(Stored):
     """Minimise, over lower <= x <= upper,
 
-        loss(A x + intercept + offset) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2.
+        loss(A x + intercept + offset) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2
+            + sum group_weights_g |x_g|_2.
 
-    The arguments can be read back as attributes, but not changed.
+    The arguments can be read back as attributes, but not changed. `feature_names` holds the column
+    names of a data frame.
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
-            are used in place, so leave them unchanged while the problem is in use.
+            are used in place, so leave them unchanged while the problem is in use. The rows of a
+            Dask array or data frame stay on the workers.
         loss: One of `southwell.losses`.
         l1, l2: A weight of at least 0, or one per column. An infinite `l1` pins a coordinate to 0.
         bounds: (lower, upper), each None, a number or one number per column.
         linear: One number per column.
-        offset: One number per row.
+        groups: A label for each column.
+        group_weights: A weight of at least 0, or one per group in the order of the sorted labels.
+        offset: One number per row, or for the multinomial loss one per row and class.
         intercept: Whether to fit an intercept, which has neither penalty nor bounds.
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
             column j. The bounds, the linear term and the answer stay in the units of A.
@@ -48,6 +63,8 @@ class Problem(Stored):
         l2: ArrayLike = 0.0,
         bounds: Any = None,
         linear: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        group_weights: ArrayLike = 0.0,
         offset: ArrayLike | None = None,
         intercept: bool = False,
         standardize: bool = False,
@@ -57,29 +74,88 @@ class Problem(Stored):
                 f"loss is a {type(loss).__name__}; it must come from southwell.losses, "
                 "as in losses.Squared(y)"
             )
+        remote = is_dask(A)
+        if not remote and loss._native is None:
+            loss = loss._in_memory()
+        if offset is not None and not (remote and is_dask(offset)):
+            offset = as_offset(offset, len(offset if remote else loss.y), loss._outputs)
         # The engine finds entries that are not finite while it measures the columns.
-        matrix = as_matrix(A, "A", check_finite=False)
+        matrix = None if remote else as_matrix(A, "A", check_finite=False)
         given: dict[str, Any] = {
-            "A": matrix.data,
+            "A": matrix.data if matrix else A,
             "loss": loss,
             "l1": as_per_coordinate(l1, "l1"),
             "l2": as_per_coordinate(l2, "l2"),
             "bounds": as_bounds(bounds),
             "linear": as_optional_vector(linear, "linear"),
-            "offset": as_optional_vector(offset, "offset"),
+            "groups": None if groups is None else as_labels(groups, "groups"),
+            "group_weights": as_per_coordinate(group_weights, "group_weights"),
+            "offset": offset,
             "intercept": as_flag(intercept, "intercept"),
             "standardize": as_flag(standardize, "standardize"),
         }
-        self._given = given
-        self._native = engine.Problem(
-            matrix.view,
-            loss._native,
+        names = getattr(A, "columns", None)
+        self._given = {**given, "feature_names": None if names is None else list(map(str, names))}
+        terms = engine.Terms(
             *map(to_engine, (given["l1"], given["l2"], *given["bounds"])),
             or_empty(given["linear"]),
-            or_empty(given["offset"]),
+            or_empty(None if remote else offset).T.ravel(),
             given["intercept"],
             given["standardize"],
+            or_empty(given["groups"]),
+            to_engine(given["group_weights"]),
         )
+        if matrix:
+            self._shape = matrix.shape
+            self._native = engine.Problem(matrix.view, loss._native, terms)
+        else:
+            from ._cluster import Cluster
+
+            self._cluster = Cluster(A, loss, offset, given["intercept"])
+            self._shape = self._cluster.rows, self._cluster.cols
+            self._native = self._cluster.problem(terms)
+        self._x_shape = self._shape[1:] if loss._outputs == 1 else (loss._outputs, self._shape[1])
+
+    def _flatten(self, x: Any, intercept: Any, name: str) -> tuple[Floats, Any]:
+        """A user's point as the engine lays it out. With several outputs, intercepts end x."""
+        if len(self._x_shape) == 1:
+            return as_vector(x, name), None if intercept is None else as_number(
+                intercept, "intercept"
+            )
+        x, levels = as_array(x, name), as_array(0 if intercept is None else intercept, "intercept")
+        if x.shape != self._x_shape or levels.shape not in ((), self._x_shape[:1]):
+            raise ValueError(
+                f"{name} must have shape {self._x_shape}, a row for each class, "
+                "and intercept an entry for each"
+            )
+        require_finite(x, name)
+        if not self.intercept:
+            return x.ravel().astype(float), float(np.abs(levels).max())
+        return np.append(x, np.broadcast_to(levels, len(x))).astype(float), None
+
+    def _start(self, x0: Any) -> Any:
+        if x0 is None:
+            return engine.Start(None, None)
+        if isinstance(x0, Result):
+            return engine.Start(
+                *self._flatten(x0.x, x0.intercept if self.intercept else None, "x0")
+            )
+        return engine.Start(*self._flatten(x0, None, "x0"))
+
+    def _arrange(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """Undoes `_flatten` on the fields of a result."""
+        if len(self._x_shape) == 1:
+            return fields
+        classes, cols = self._x_shape
+        x, levels = np.split(fields["x"], [classes * cols])
+        # The loss is the same for any shift common to the classes, so what is free sums to 0.
+        x, (lower, upper) = x.reshape(classes, cols), self.bounds
+        free = (self.l1 + self.l2 == 0) & (lower == -np.inf) & (upper == np.inf)
+        if self.groups is not None:
+            free &= np.broadcast_to(self.group_weights, self.groups.max() + 1)[self.groups] == 0
+        x = x - np.where(free, x.mean(axis=0), 0)
+        levels = levels - levels.mean() if self.intercept else np.zeros(classes)
+        return {**fields, "x": x, "intercept": levels}
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_given", ()):
@@ -96,8 +172,18 @@ class Problem(Stored):
         return self._given
 
     def _restore(self, state: dict[str, Any]) -> None:
+        names = state.pop("feature_names")
         Problem.__init__(self, **state)
+        self._given["feature_names"] = names
 
     def __repr__(self) -> str:
-        rows, cols = self.A.shape
+        rows, cols = self._shape
         return f"<Problem: {rows} x {cols}, {type(self.loss).__name__} loss>"
+
+
+def native_problem(problem: Problem) -> Any:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem is a {type(problem).__name__}; build one with southwell.Problem(A, loss)"
+        )
+    return problem._native
