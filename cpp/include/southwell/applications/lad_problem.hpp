@@ -36,10 +36,9 @@ struct LadProblem {
     weights = terms.sample_weight.size() > 0 ? terms.sample_weight : Vector::Ones(b.size());
     weights /= weights.maxCoeff();
     weights /= weights.sum();
-    const ColumnStatistics statistics(*A, weights, intercept, threads);
-    shifts = statistics.shifts().size() > 0 ? statistics.shifts() : Vector::Zero(A->cols());
-    norms.resize(A->cols());
-    for (Index j = 0; j < A->cols(); ++j) norms[j] = statistics.norm(j);
+    ColumnStatistics statistics = ColumnStatistics::of(*A, weights, intercept, threads);
+    shifts = statistics.shifts.size() > 0 ? statistics.shifts : Vector::Zero(A->cols());
+    norms = std::move(statistics.norms);
     measure_targets();
   }
 

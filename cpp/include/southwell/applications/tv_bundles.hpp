@@ -48,8 +48,7 @@ class DifferenceRows final : public DualProx {
   TotalVariation tv_;
 };
 
-/// The paper's iteration, from `x0` or else from 0. `settings.balance` multiplies the automatic
-/// one.
+/// The paper's iteration, from `x0` or else from 0. 
 inline Result tv_reconstruct(const TvProblem& problem, const Options& options, const Vector& x0,
                              const PrimalDualSettings& settings) {
   Run run(options, 100'000);
@@ -63,15 +62,17 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
              std::make_shared<PenaltyRows>(A.rows(), SeparablePenalty{.l2 = 1.0}, problem.b));
   T.bundle(problem.tv.width);
 
-  // At a solution s has the size of the weight, and A't balances it.
-  const double norm = std::sqrt(A.moments(Vector::Ones(A.rows()), run.threads).squares.mean());
-  const double size = problem.b.norm() / (norm * std::sqrt(A.cols()));
-  Vector balance = Vector::Constant(2, settings.balance.value_or(1) * problem.tv.weight);
-  if (size > 0 && size < infinity)
-    balance *= knob("PB", 30) / size, balance[1] *= knob("PA", 1) / norm;
+  // The field has the size of the weight, and the data term has curvature 1.
+  TvJudge judge(problem, run.threads);
+  const double spread = judge.spread(Vector::Constant(A.cols(), judge.level()));
+  double total = 0;
+  for_entries(A, run.threads, [&](Index, Index, double value) { total += std::abs(value); });
+  Vector balance(2);
+  balance[1] = total > 0 ? knob("PA", 0.1) * total / static_cast<double>(A.rows()) : 1;
+  balance[0] = spread > 0 ? knob("PB", 10) * problem.tv.weight / spread : balance[1];
+  if (settings.balance) balance.setConstant(*settings.balance);
   T.steps = DiagonalSteps::scaled(T.matrix(), Vector::Ones(A.cols()), balance, run.threads);
 
-  TvJudge judge(problem, run.threads);
   Index readings = 0;
   double residual = infinity;
   const auto read = [&](const SaddlePoint& z, bool last) {
@@ -79,8 +80,11 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
     now.x = problem.bounds().project(z.x);
     const Vector misfit = A.multiply(now.x, run.threads) - problem.b;
     now.merit = now.objective = judge.objective(now.x, misfit);
-    if (readings++ % 20 == 0 || last)
-      residual = judge.examine(now.x, misfit, differences->field(z.s), 20);
+    if (readings++ % 20 == 0 || last) {
+      const Vector rays = z.s.tail(A.rows());
+      residual = judge.examine(now.x, misfit, rays, A.multiply_transposed(rays, run.threads),
+                               differences->field(z.s), 20);
+    }
     now.residual = residual;
     now.gap = judge.gap(now.objective);
     if (judge.proves(now.x, now.objective, run.tol())) now.verdict = Status::converged;

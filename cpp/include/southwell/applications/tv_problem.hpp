@@ -40,8 +40,8 @@ struct TvProblem {
 
 /// The objective, residual and gap of images, with the best lower bound so far.
 ///
-/// A dual point (t, s) needs A't + D's = 0 at each pixel that no bound holds. From t = A x - b and
-/// the method's own s, a few gradient steps on s shrink what is left over, a shift of t removes its
+/// A dual point (t, s) needs A't + D's = 0 at each pixel that no bound holds. From the method's own
+/// t and s, a few gradient steps on s shrink what is left over, a shift of t removes its
 /// sum, a field that carries the rest joins s, and scaling both puts s back within `weight`.
 class TvJudge {
  public:
@@ -69,10 +69,22 @@ class TvJudge {
     return gap(objective) <= tol * objective + 16 * epsilon * rounding;
   }
 
-  /// Raises the bound, and returns the natural residual. `misfit` is A x - b.
-  double examine(const Vector& x, const Vector& misfit, const Vector& field, int polish) {
+  /// A guess at how much the solution varies: how much x does after one exact gradient step.
+  double spread(Vector x) const {
+    const Matrix& A = *problem_.A;
+    Vector slope = A.multiply_transposed(A.multiply(x, threads_) - problem_.b, threads_);
+    if (const double largest = slope.cwiseAbs().maxCoeff(); largest > 0) {
+      slope /= largest;
+      x -= largest * slope.squaredNorm() / A.multiply(slope, threads_).squaredNorm() * slope;
+    }
+    return std::max(std::sqrt((x.array() - x.mean()).square().mean()), 1e-3 * std::abs(x.mean()));
+  }
+
+  /// Raises the bound with the dual point (rays, field), and returns the natural residual of the
+  /// saddle point. `misfit` is A x - b, and `gradient` is A' rays.
+  double examine(const Vector& x, const Vector& misfit, const Vector& rays, const Vector& gradient,
+                 const Vector& field, Index polish) {
     const TotalVariation& tv = problem_.tv;
-    const Vector gradient = problem_.A->multiply_transposed(misfit, threads_);
     // The forces that the bounds can take up.
     Vector least = Vector::Zero(x.size()), most = least, left, next;
     const double total = flat_image_.squaredNorm();
@@ -85,7 +97,7 @@ class TvJudge {
       left -= left.cwiseMax(least).cwiseMin(most);
     };
     Momentum s(field);
-    for (int pass = 0; pass < polish; ++pass) {
+    for (Index pass = 0; pass < polish; ++pass) {
       find_leftover(s.ahead());
       tv.add_differences(left, -1.0 / 8, next = s.ahead());
       tv.project(next);
@@ -94,7 +106,7 @@ class TvJudge {
     }
     find_leftover(s.point());
     const double shift = total > 0 ? left.sum() / total : 0;
-    const Vector t = misfit - shift * flat_image_;
+    const Vector t = rays - shift * flat_image_;
     next = s.point() - tv.route(left - shift * flat_force_);
     const double scale = tv.weight / std::max(tv.dual_norm(next), tv.weight);
     const double bound =
@@ -104,8 +116,8 @@ class TvJudge {
     tv.add_adjoint(field, 1, left = gradient);
     tv.add_differences(x, 1, next = field);
     tv.project(next);
-    return std::max((problem_.bounds().project(x - left) - x).cwiseAbs().maxCoeff(),
-                    (next - field).cwiseAbs().maxCoeff());
+    return std::max({(problem_.bounds().project(x - left) - x).cwiseAbs().maxCoeff(),
+                    (next - field).cwiseAbs().maxCoeff(), (misfit - rays).cwiseAbs().maxCoeff()});
   }
 
  private:

@@ -15,88 +15,154 @@ inline double knob(const char* name, double v) {
   return s ? std::atof(s) : v;
 }
 
-/// The method of multipliers on the differences, with one shuffled sweep over the pixels in each
-/// round. The data term stays exact through its cached misfit, so a pixel's step is set by its own
-/// column of A, where a full update is held back by the norm of the whole matrix.
-class PixelSweeps {
+/// Primal-dual updates with the rays in blocks (Chambolle, Ehrhardt, Richtarik and Schoenlieb 2018).
+///
+/// Each update takes one block of rays, and then the whole image and its differences, which cost
+/// about as much. An epoch reads A once, as a full update does, but moves the image many times.
+class RayBlockUpdates {
  public:
-  PixelSweeps(const TvProblem& problem, Vector start, Run& run)
+  RayBlockUpdates(const TvProblem& problem, const Vector& start, Run& run)
       : problem_(problem),
         run_(run),
         judge_(problem, run.threads),
-        A_(problem.A->has_fast_columns()
-               ? problem.A
-               : problem.A->select(all_indices(problem.A->cols()), {}, run.threads)),
-        curvatures_(A_->moments(Vector::Ones(A_->rows()), run.threads).squares),
-        x_(problem.bounds().project(
-            start.size() > 0 ? std::move(start) : Vector::Constant(A_->cols(), judge_.level()))),
-        field_(Vector::Zero(2 * x_.size())) {}
+        rays_(transposed_copy(*problem.A, run.threads)),
+        x_(problem.bounds().project(start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.level()))),
+        field_(Vector::Zero(2 * x_.size())),
+        t_(Vector::Zero(rays_->cols())),
+        ray_force_(Vector::Zero(x_.size())),
+        force_(ray_force_) {
+    choose_steps();
+  }
 
   Result solve() {
-    EpochOrder order(Ordering::shuffled, x_.size(), run_.random);
-    relax_ = knob("RELAX", 1);
-    const double dual = knob("DUAL", 1);
+    EpochOrder shuffled(Ordering::shuffled, blocks_, run_.random);
+    EpochOrder random(Ordering::random, blocks_, run_.random);
     for (Index epoch = 0, due = 0;; ++epoch) {
       if (epoch == due || epoch == run_.max_iter() || run_.out_of_time()) {
         if (const auto status = record(epoch))
           return run_.finish(*status, best_, std::move(best_x_));
-        due = epoch + std::min<Index>(10 + epoch / 10, 50);
+        due = epoch + std::min<Index>(10 + epoch / 10, 100);
       }
-      if (epoch <= 64 && (epoch & (epoch - 1)) == 0) choose_stiffness(epoch);
-      if (epoch > 20 && epoch < knob("UNTIL", 0)) stiffness_ *= knob("GROW", 1);
-      for (const Index j : order.next()) update(j);
-      Vector next = field_;
-      problem_.tv.add_differences(x_, stiffness_, next);
-      problem_.tv.project(next);
-      field_ += dual * (next - field_);
-      run_.counts.updates += x_.size();
+      for (const Index block : (cautious_ ? random : shuffled).next()) update(block);
+      run_.counts.updates += blocks_;
     }
   }
 
  private:
-  void choose_stiffness(Index epoch) {
-    if (epoch > 16) return;
-    const double spread = std::sqrt((x_.array() - x_.mean()).square().mean());
-    const double curvature = curvatures_.mean() > 0 ? curvatures_.mean() : 1;
-    stiffness_ = spread > 0 ? knob("KAPPA", 3) * problem_.tv.weight / spread : curvature;
-    if (knob("RHO", 0) > 0) stiffness_ = knob("RHO", 0) * curvature;
+  template <class Visit>
+  void for_block(Index block, Visit visit) const {
+    const Index rays = t_.size();
+    if (interleaved_) {
+      for (Index i = block; i < rays; i += blocks_) visit(i);
+    } else {
+      for (Index i = rays * block / blocks_; i < rays * (block + 1) / blocks_; ++i) visit(i);
+    }
   }
 
-  /// The multipliers that pixel j's two differences would get now.
-  std::pair<double, double> pull(Index j, bool has_right, bool has_below) const {
-    double across = has_right ? field_[j] + stiffness_ * (x_[j + 1] - x_[j]) : 0;
-    double down =
-        has_below ? field_[x_.size() + j] + stiffness_ * (x_[j + problem_.tv.width] - x_[j]) : 0;
-    problem_.tv.project(across, down);
-    return {across, down};
+  /// For each pixel, the largest sum of |a_ij| over one block. Also sums each ray.
+  Vector block_sums(Vector& ray_sums, bool& is_signed) const {
+    Vector largest = Vector::Zero(x_.size()), sums(x_.size());
+    Column ray;
+    for (Index block = 0; block < blocks_; ++block) {
+      sums.setZero();
+      for_block(block, [&](Index i) {
+        rays_->read_column(i, ray);
+        const Eigen::Map<const Vector> values(ray.values.data(), std::ssize(ray.values));
+        for (Index k = 0; k < values.size(); ++k) sums[ray.rows[k]] += std::abs(values[k]);
+        ray_sums[i] = values.lpNorm<1>();
+        is_signed = is_signed || ray_sums[i] > (1 + 1e-9) * std::abs(values.sum());
+        run_.threads.spend(cost::visit * static_cast<double>(values.size()));
+      });
+      largest = largest.cwiseMax(sums);
+    }
+    return largest;
   }
 
-  void update(Index j) {
-    const Index width = problem_.tv.width, col = j % width;
-    const bool has_right = col + 1 < width, has_below = j + width < x_.size();
-    const auto [across, down] = pull(j, has_right, has_below);
-    double slope = A_->dot(j, misfit_.data()) - across - down;
-    if (col > 0) slope += pull(j - 1, true, has_below).first;
-    if (j >= width) slope += pull(j - width, has_right, true).second;
-    const double target = x_[j] - relax_ * slope / (curvatures_[j] + 4 * stiffness_);
-    const double next = Interval{problem_.lower[j], problem_.upper[j]}.clip(target);
-    if (next != x_[j]) A_->add_column(j, next - x_[j], nullptr, misfit_.data());
-    x_[j] = next;
-    run_.threads.spend(2 * cost::sparse * static_cast<double>(A_->stored(j)) + 3 * cost::visit);
+  /// The largest squared norm of a scaled block, by the power method. The sums bound it by 1, which
+  /// is far too much when entries of both signs cancel.
+  double block_norm(const Vector& ray_sums, const Vector& pixel_sums) const {
+    const Vector scales = (pixel_sums.array() + 1e-9 * pixel_sums.mean()).rsqrt();
+    double largest = 0;
+    for (Index block = 0; block < blocks_; ++block) {
+      Vector v(x_.size());
+      for (double& entry : v) entry = run_.random.uniform() - 0.25;
+      for (int pass = 0; pass < 20 && v.norm() > 0; ++pass) {
+        const Vector scaled = scales.cwiseProduct(v) / v.norm();
+        v.setZero();
+        for_block(block, [&](Index i) {
+          if (ray_sums[i] > 0)
+            rays_->add_column(i, rays_->dot(i, scaled.data()) / ray_sums[i], nullptr, v.data());
+          run_.threads.spend(cost::sparse * static_cast<double>(rays_->stored(i)));
+        });
+        v.array() *= scales.array();
+      }
+      largest = std::max(largest, v.norm());
+    }
+    return std::min(1.2 * largest, 1.0);
+  }
+
+  /// The diagonal steps of Pock and Chambolle (2011), for the block that constrains each most.
+  void choose_steps() {
+    blocks_ = std::clamp<Index>(stored_entries(*problem_.A) / (knob("PER", 3) * x_.size()), 1,
+                                std::min<Index>(64, t_.size()));
+    // Blocks should each see the whole image evenly, whichever way the rays are listed.
+    Vector ray_sums(t_.size());
+    bool is_signed = false;
+    Vector sums = block_sums(ray_sums, is_signed);
+    if (static_cast<double>(blocks_) * sums.sum() > 2 * ray_sums.sum()) {
+      interleaved_ = true;
+      const Vector other = block_sums(ray_sums, is_signed);
+      interleaved_ = other.sum() < sums.sum();
+      if (interleaved_) sums = other;
+    }
+    if (is_signed) sums *= block_norm(ray_sums, sums);
+
+    // The data term has curvature 1, which sets the scale of the rays' steps. The field's step
+    // takes it to the size of the weight for a difference of a few percent of the image's spread.
+    const double total = ray_sums.sum();
+    const double balance = total > 0 ? knob("SIGMA", 0.3) * ray_sums.dot(ray_sums / total) : 1;
+    ray_steps_ = balance / ray_sums.array().max(1e-9 * balance);
+    const double spread = judge_.spread(x_);
+    field_step_ = spread > 0 ? knob("KD", 10) * problem_.tv.weight / spread : balance;
+    pixel_steps_ = 0.99 / (static_cast<double>(blocks_) * balance * sums.array() + 8 * field_step_);
+  }
+
+  void update(Index block) {
+    change_.setZero(x_.size());
+    for_block(block, [&](Index i) {
+      const double misfit = rays_->dot(i, x_.data()) - problem_.b[i];
+      const double move = (misfit - t_[i]) * ray_steps_[i] / (1 + ray_steps_[i]);
+      t_[i] += move;
+      rays_->add_column(i, move, nullptr, change_.data());
+      run_.threads.spend(2 * cost::sparse * static_cast<double>(rays_->stored(i)));
+    });
+    problem_.tv.add_differences(x_, field_step_, field_);
+    problem_.tv.project(field_);
+    earlier_.swap(force_);
+    problem_.tv.add_adjoint(field_, 1, force_ = ray_force_ += change_);
+    // The force is extrapolated as if every block had changed as this one did.
+    const auto others = static_cast<double>(blocks_ - 1);
+    x_ -= pixel_steps_.cwiseProduct(2 * force_ - earlier_ + others * change_);
+    if (bounded_) {
+      for (Index j = 0; j < x_.size(); ++j)
+        x_[j] = Interval{problem_.lower[j], problem_.upper[j]}.clip(x_[j]);
+    }
+    run_.threads.spend(cost::visit * static_cast<double>(x_.size()));
   }
 
   std::optional<Status> record(Index epoch) {
-    misfit_ = A_->multiply(x_, run_.threads) - problem_.b;
-    Certificate now{.objective = judge_.objective(x_, misfit_)};
-    now.residual = judge_.examine(x_, misfit_, field_,
-                                  static_cast<int>(std::min<Index>(epoch, knob("POLISH", 100))));
+    const Vector misfit = problem_.A->multiply(x_, run_.threads) - problem_.b;
+    Certificate now{.objective = judge_.objective(x_, misfit)};
+    ray_force_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
+    now.residual = judge_.examine(x_, misfit, t_, ray_force_, field_, std::min<Index>(epoch / 2, knob("POLISH", 200)));
     now.gap = judge_.gap(now.objective);
     if (epoch == 0 || now.objective <= best_.objective) best_ = now, best_x_ = x_;
-    const double before = std::exchange(best_.gap, judge_.gap(best_.objective));
-    if (best_.gap < 0.99 * gap_then_) gap_then_ = best_.gap, improved_ = epoch;
-    (void)before;
+    best_.gap = judge_.gap(best_.objective);
+    // Shuffled epochs are the quicker, but only independent draws are proved to converge.
+    if (epoch > 50 && now.objective > 2 * best_.objective) cautious_ = true;
+    if (best_.gap < 0.99 * milestone_) milestone_ = best_.gap, improved_ = epoch;
     std::optional<Status> verdict;
-    if (epoch > 2000 + 4 * improved_) verdict = Status::stalled;
+    if (epoch > 5000 + 4 * improved_) verdict = Status::stalled;
     if (judge_.proves(best_x_, best_.objective, run_.tol())) verdict = Status::converged;
     return run_.record(epoch, now, x_, 0, verdict);
   }
@@ -104,29 +170,36 @@ class PixelSweeps {
   const TvProblem& problem_;
   Run& run_;
   TvJudge judge_;
-  MatrixPtr A_;
-  Vector curvatures_;
-  Vector x_, field_, misfit_;
-  double stiffness_ = 0, relax_ = 1;
+  MatrixPtr rays_;  // A'
+  Vector x_, field_, t_;
+  Vector ray_force_, force_;  // A't, and that plus D' field
+  Vector change_, earlier_;
+  Vector ray_steps_, pixel_steps_;
+  double field_step_ = 0;
+  Index blocks_ = 1;
+  bool interleaved_ = false, cautious_ = false;
+  bool bounded_ = problem_.lower.values().maxCoeff() > -infinity ||
+                  problem_.upper.values().minCoeff() < infinity;
   Certificate best_;
   Vector best_x_;
-  double gap_then_ = infinity;
+  double milestone_ = infinity;
   Index improved_ = 0;
 };
 
 inline void validate(const TvProblem& problem, const Vector& x0, Threads& threads) {
   problem.validate();
-  const ColumnStatistics representable(*problem.A, Vector::Ones(problem.A->rows()), false, threads);
+  // This refuses entries that are not finite or cannot be squared.
+  ColumnStatistics::of(*problem.A, Vector::Ones(problem.A->rows()), false, threads);
   if (x0.size() > 0) require_size("x0", x0.size(), problem.A->cols(), "pixel");
   require_finite("x0", x0);
 }
 
-/// Starts from `x0`, or from the best constant image if that is empty. An iteration is a sweep.
+/// Starts from `x0`, or from the best constant image if that is empty. An iteration is an epoch.
 inline Result tv_reconstruct(const TvProblem& problem, const Options& options = {},
                              const Vector& x0 = {}) {
   Run run(options, 100'000);
   validate(problem, x0, run.threads);
-  return PixelSweeps(problem, x0, run).solve();
+  return RayBlockUpdates(problem, x0, run).solve();
 }
 
 }  // namespace southwell

@@ -170,7 +170,9 @@ inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {
     const double scale = std::max(point.x().cwiseAbs().maxCoeff(), run.tol() * first);
     std::optional<Status> verdict;
     if (residual <= 4 * epsilon * scale) verdict = Status::stalled;
-    if (residual <= run.tol() * scale) verdict = Status::converged;
+    // Without a fixed point x may grow until a residual that never falls looks small beside it.
+    const bool settling = epoch == 0 || verdict || residual < 0.999 * first;
+    if (residual <= run.tol() * scale && settling) verdict = Status::converged;
     if (length <= shortest || verdict) best = now, best_x = point.x(), shortest = length;
     if (const auto status = run.record(epoch, now, point.x(), 0, verdict)) {
       const char* failure = "The operator's value is not finite. Check it, or shorten the step.";
