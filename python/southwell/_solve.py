@@ -4,19 +4,18 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from ._checks import as_choice, as_number, as_optional_vector, as_vector
+from ._checks import as_number, as_optional_vector, as_vector
+from ._descent.settings import as_method, native_settings
 from ._engine import engine
 from ._problem import Problem
 from ._result import Certificate, Result, certificate_fields, result_fields
 from ._run import Options, checked, running
-from .methods import Auto
-
-_METHODS = {"auto": Auto}
+from .methods import Auto, Descent
 
 
 def solve(
     problem: Problem,
-    method: str | Auto = "auto",
+    method: str | Auto | Descent = "auto",
     x0: ArrayLike | Result | None = None,
     **options: Unpack[Options],
 ) -> Result:
@@ -24,7 +23,8 @@ def solve(
 
     Args:
         problem: What to solve.
-        method: A name, or a settings object from `southwell.methods`.
+        method: "auto", "cd", "cgd", "icd", "threshold", "quasi-newton", or a settings object from
+            `southwell.methods`.
         x0: A start, or an earlier result. It is moved into the bounds.
         tol: Converged means gap <= tol * abs(objective). The default is 1e-6.
         max_iter: The most iterations. None is the method's own limit.
@@ -40,14 +40,16 @@ def solve(
         ConvergenceWarning: If the status is not "converged".
     """
     native = native_problem(problem)
-    if not isinstance(method, Auto):
-        method = _METHODS[as_choice(method, "method", _METHODS)]()
+    chosen = as_method(method)
     if isinstance(x0, Result):
         start = engine.Start(as_vector(x0.x, "x0"), x0.intercept if problem.intercept else None)
     else:
         start = engine.Start(as_optional_vector(x0, "x0"), None)
     with running(options) as native_options:
-        found = engine.solve(native, native_options, start, method._to_engine())
+        if isinstance(chosen, Auto):
+            found = engine.solve(native, native_options, start, chosen._to_engine())
+        else:
+            found = engine.descend(native, native_options, start, native_settings(chosen))
     return checked(Result(**result_fields(found)))
 
 

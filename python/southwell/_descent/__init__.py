@@ -1,1 +1,5 @@
-__all__: list[str] = []
+from .. import penalties
+from .functions import Quadratic
+from .minimize import MinimizeResult, minimize
+
+__all__ = ["MinimizeResult", "Quadratic", "minimize", "penalties"]

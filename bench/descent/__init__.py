@@ -1,0 +1,1 @@
+"""The experiments of the descent papers, and `minimize` beside SciPy."""

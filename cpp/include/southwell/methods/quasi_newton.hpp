@@ -1,0 +1,94 @@
+#pragma once
+
+#include <utility>
+
+#include "southwell/methods/descent.hpp"
+#include "southwell/steps/limited_memory.hpp"
+
+namespace southwell {
+
+/// Tseng and Yun's method on all coordinates at once, with the L-BFGS matrix as H.
+struct QuasiNewton {
+  /// The number of past steps that H is built from.
+  Index memory = 6;
+  DescentChecks checks{};
+};
+
+class QuasiNewtonStepper final : public Stepper {
+ public:
+  QuasiNewtonStepper(Composite& state, const QuasiNewton& settings, bool /*has_intercept*/)
+      : state_(state), memory_(settings.memory) {
+    require(1 <= memory_ && memory_ <= 100, "memory is ", memory_, "; it must be from 1 to 100");
+  }
+
+  bool step() override {
+    state_.differentiate(state_.all);
+    remember();
+    state_.run.counts.updates += state_.size();
+    if (looks_rank_one() && aim_rank_one(state_, pairs_) && search({.smallest = 1})) return true;
+    while (true) {
+      scale();
+      if (model_.aim(state_, pairs_) && search({.sigma = 1e-4, .beta = 0.3})) return true;
+      if (pairs_.empty()) return false;
+      pairs_.erase(pairs_.begin(), pairs_.begin() + (std::ssize(pairs_) + 1) / 2);
+    }
+  }
+
+ private:
+  bool search(const Armijo& rule) {
+    return armijo_step(state_, state_.all, rule, state_.linear_change(state_.all)).length > 0;
+  }
+
+  /// Where f curves downwards, Powell's damping keeps H positive and lengthens the next step.
+  void remember() {
+    if (last_x_.size() > 0 && state_.x() != last_x_) {
+      SecantPair pair{state_.x() - last_x_, state_.slope - last_slope_, 0};
+      pair.sy = pair.s.dot(pair.y);
+      if (!(pair.sy > 1e-12 * pair.s.norm() * pair.y.norm())) {
+        const Vector image = model_.times(state_.curvature, pair.s);
+        const double energy = image.dot(pair.s), share = 0.8 * energy / (energy - pair.sy);
+        pair.y = share * pair.y + (1 - share) * image;
+        pair.sy = 0.2 * energy;
+      }
+      if (pair.sy > 0 && pair.sy < infinity) pairs_.push_back(std::move(pair));
+      if (std::ssize(pairs_) > memory_) pairs_.pop_front();
+    }
+    last_x_ = state_.x();
+    last_slope_ = state_.slope;
+  }
+
+  /// Whether the last two steps changed the gradient in the same direction.
+  bool looks_rank_one() const {
+    if (pairs_.size() < 2) return false;
+    const Vector &a = pairs_.back().y, &b = pairs_[pairs_.size() - 2].y;
+    return std::abs(a.dot(b)) > (1 - 1e-12) * a.norm() * b.norm();
+  }
+
+  /// H starts from a multiple of the identity, or of the Hessian's diagonal if that fits the
+  /// newest pair clearly better.
+  void scale() {
+    state_.measure_curvature(state_.all);
+    if (pairs_.empty()) return;
+    const SecantPair& pair = pairs_.back();
+    double ss = pair.s.squaredNorm(), yy = pair.y.squaredNorm();
+    const double scaled_ss = pair.s.cwiseAbs2().dot(state_.curvature);
+    const double scaled_yy = pair.y.cwiseAbs2().cwiseQuotient(state_.curvature).sum();
+    if (scaled_ss * scaled_yy < 0.25 * ss * yy) {
+      ss = scaled_ss;
+      yy = scaled_yy;
+    } else {
+      state_.curvature.setOnes();
+    }
+    // The mean of the two Barzilai-Borwein values. One stiff direction inflates |y|, and would make
+    // the steps short in all the others.
+    state_.curvature *= std::min(std::sqrt(yy / ss), 10 * pair.sy / ss);
+  }
+
+  Composite& state_;
+  Index memory_;
+  LimitedMemoryStep model_;
+  SecantPairs pairs_;
+  Vector last_x_, last_slope_;
+};
+
+}  // namespace southwell

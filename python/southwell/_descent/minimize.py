@@ -1,0 +1,116 @@
+"""Minimising any smooth function plus a simple penalty."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import as_vector
+from .._engine import engine
+from .._result import Result, result_fields
+from .._run import Options, checked, running
+from ..methods import Auto, Descent, QuasiNewton
+from ..penalties import Ball, GroupNorm, Separable, Simplex
+from .functions import Callbacks, Quadratic, diagonal_of, native_penalty, native_quadratic
+from .scipy_method import as_sides, to_optimize_result, translate_options
+from .settings import as_method, native_settings
+
+Term = GroupNorm | Ball | Simplex
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class MinimizeResult(Result):
+    """A `Result` that also answers to SciPy's names.
+
+    Attributes:
+        nfev, njev: The calls of `fun` and of `jac`, those of the stopping test included.
+    """
+
+    nfev: int
+    njev: int
+
+    @property
+    def fun(self) -> float:
+        """The objective, with the penalty."""
+        return self.objective
+
+    @property
+    def nit(self) -> int:
+        return self.n_iter
+
+
+def minimize(
+    fun: Callable[..., Any] | Quadratic,
+    x0: ArrayLike | Result,
+    jac: Callable[..., ArrayLike] | bool | None = None,
+    hess_diag: Callable[..., ArrayLike] | None = None,
+    l1: ArrayLike = 0.0,
+    bounds: Any = None,
+    *,
+    l2: ArrayLike = 0.0,
+    penalty: Separable | Term | Sequence[Term] | None = None,
+    partial: Callable[..., float] | None = None,
+    args: Any = (),
+    method: str | Auto | Descent = "auto",
+    hess: Any = None,
+    hessp: Any = None,
+    constraints: Any = None,
+    **options: Unpack[Options],
+) -> MinimizeResult:
+    """Minimises fun(x) + sum l1_j |x_j| + sum l2_j x_j^2 / 2 + penalty(x) within the bounds.
+
+    The answer is a stationary point, which for a convex function is a minimiser. This function can
+    also be passed as `method` to `scipy.optimize.minimize`, with its own keywords in `options`.
+
+    Args:
+        fun: A smooth function fun(x, *args), which returns inf outside its domain; or a
+            `Quadratic`.
+        x0: The start, or an earlier result. It is moved into the bounds.
+        jac: The gradient jac(x, *args), or True if `fun` returns (value, gradient). Without it and
+            `partial`, finite differences are used.
+        hess_diag: The Hessian's diagonal. It helps where the variables differ in scale.
+        l1, l2: A weight of at least 0, or one per coordinate.
+        bounds: (lower, upper), SciPy's `Bounds`, or a list of one (lower, upper) per coordinate.
+        penalty: Terms from `southwell.penalties`, or your own `penalties.Separable`.
+        partial: One entry of the gradient, partial(x, j, *args), for single-coordinate methods.
+        method: A name, or a settings object from `southwell.methods`.
+        hess, hessp, constraints: For SciPy. Only the diagonal of `hess` is used, `hessp` is not
+            used, and there must be no constraints.
+        tol: Converged means that, to first order, no move as long as x lowers the objective by
+            more than tol times its size; or, where it vanishes, that x is right to rounding.
+        **options: The others of `southwell.solve`.
+
+    Warns:
+        ConvergenceWarning: If the status is not "converged".
+    """
+    from_scipy = constraints is not None  # it always passes them
+    if constraints:
+        raise ValueError(
+            "minimize takes no general constraints; use bounds, or a set from southwell.penalties"
+        )
+    if from_scipy:
+        options = cast(Options, translate_options(dict(options)))
+    given = x0.x if isinstance(x0, Result) else x0
+    start = as_vector(np.atleast_1d(given) if np.isscalar(given) else given, "x0")
+    chosen = as_method(method)
+    settings = native_settings(
+        QuasiNewton(stop=chosen.stop) if isinstance(chosen, Auto) else chosen
+    )
+    terms = native_penalty(
+        penalty, l1, l2, as_sides(bounds, start.size, from_scipy=from_scipy), start.size
+    )
+    if hess_diag is None and hess is not None:
+        hess_diag = diagonal_of(hess)
+    calls = Callbacks(args, start.size)
+    if not isinstance(fun, Quadratic):
+        function = calls.native(fun, jac, hess_diag, partial)
+    elif any(extra is not None for extra in (jac, hess_diag, partial)):
+        raise ValueError("a Quadratic knows its derivatives; leave out jac, hess_diag and partial")
+    else:
+        function = native_quadratic(fun)
+    with running(options) as native_options:
+        found = engine.minimize(function, start, terms, native_options, settings)
+    result = checked(MinimizeResult(**result_fields(found), nfev=calls.nfev, njev=calls.njev))
+    return cast(MinimizeResult, to_optimize_result(result)) if from_scipy else result
