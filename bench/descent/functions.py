@@ -6,6 +6,7 @@ The first ten are from More, Garbow and Hillstrom, the others from CUTEr. Each m
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ class Function:
     def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
             value, gradient, _ = self.parts(x)
-        return (value if np.isfinite(value) else np.inf), gradient
+        return (value if value < np.inf else np.inf), gradient
 
     def hess_diag(self, x: Floats) -> Floats:
         return self.parts(x)[2]()
@@ -47,8 +48,13 @@ def _listed(start: Callable[[Floats], Floats] | list[float], convex: bool = Fals
     return register
 
 
+@cache
+def _count_to(n: int) -> Floats:
+    return np.arange(1.0, n + 1)
+
+
 def _index(x: Floats) -> Floats:
-    return np.arange(1.0, len(x) + 1)
+    return _count_to(len(x))
 
 
 def _before(v: Floats) -> Floats:
@@ -140,7 +146,7 @@ def lr1(x: Floats) -> Parts:
 
 @_listed([1], convex=True)
 def lr1z(x: Floats) -> Parts:
-    columns = _index(x)
+    columns = _index(x).copy()
     columns[0] = columns[-1] = 0
     return _rank_one(x, _index(x)[:-2], columns, 2)
 

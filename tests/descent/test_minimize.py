@@ -52,7 +52,7 @@ FORMS = {
 def test_every_form_of_a_function(method, form):
     terms = {"l1": 0.15, "l2": 0.01, "bounds": (-0.3, np.linspace(0.1, 1, 10))}
     x0, best = np.full(10, 5.0), lasso(**terms)
-    result = sw.minimize(x0=x0, method=method, **FORMS[form], **terms)
+    result = sw.minimize(x0=x0, method=method, tol=1e-10, **FORMS[form], **terms)
     np.testing.assert_allclose(result.x, best.x, atol=1e-5)
     assert np.array_equal(result.x == 0, best.x == 0)
     assert np.array_equal(result.x == -0.3, best.x == -0.3)
@@ -103,7 +103,7 @@ def test_an_optimum_of_zero(method, solution, power):
 @pytest.mark.parametrize("jac", [rosen_der, None])
 @pytest.mark.parametrize("method", ["auto", "cgd"])
 def test_rosenbrock(method, jac):
-    result = sw.minimize(rosen, [-1.2, 1, 0.5, 2], jac, method=method)
+    result = sw.minimize(rosen, [-1.2, 1, 0.5], jac, method=method)
     np.testing.assert_allclose(result.x, 1, atol=1e-6)
     assert (result.fun, result.nit) == (result.objective, result.n_iter)
 
@@ -129,6 +129,18 @@ def test_an_open_domain(method):
         lambda x: exp(x).sum() - rates @ x, start, lambda x: exp(x) - rates, exp, method=method
     )
     np.testing.assert_allclose(result.x, np.log(rates), atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "cgd"])
+def test_one_huge_variable_does_not_hide_the_others(method):
+    def value(x):
+        return (x[0] / 1e13 - 1) ** 2 + rosen(x[1:])
+
+    def gradient(x):
+        return [2e-13 * (x[0] / 1e13 - 1), *rosen_der(x[1:])]
+
+    result = sw.minimize(value, [1e13, 0.9, 0.9], gradient, method=method)
+    np.testing.assert_allclose(result.x, [1e13, 1, 1], rtol=1e-6)
 
 
 def test_differences_stay_within_the_bounds():

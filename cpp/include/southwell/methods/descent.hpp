@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "southwell/stopping/judge.hpp"
 
@@ -82,6 +83,10 @@ class DescentLoop {
     for (Index count = 0; count < every_ && !is_still(); ++count) {
       still_ = stepper_.step() ? 0 : still_ + 1;
       ++steps_;
+      if (is_still() && !state_.model.has_curvature() && !std::exchange(retried_, true)) {
+        state_.soften_estimates();
+        still_ = 0;
+      }
       if (count % 16 == 15 && state_.run.out_of_time()) break;
     }
   }
@@ -140,6 +145,7 @@ class DescentLoop {
   Criterion stop_;
   Index every_;
   Index steps_ = 0, still_ = 0, improved_at_ = 0;
+  bool retried_ = false;
   double objective_ = infinity, error_ = infinity;  // the best so far
 };
 

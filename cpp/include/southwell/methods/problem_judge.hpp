@@ -13,8 +13,9 @@ namespace southwell {
 ///
 /// The gap of `Assessment` is useless until the unpenalised coordinates are optimal to rounding,
 /// and slow steps trace no clean ray when there is no minimiser. So where there are such
-/// coordinates the default method is run once from the current point, as in `certify`. It supplies
-/// a lower bound or the proof that there is none, and never a point.
+/// coordinates the default method is run once, as in `certify`. It supplies a lower bound or the
+/// proof that there is none, and never a point. It starts afresh, since far along a ray rounding
+/// hides the ray.
 class ProblemJudge final : public Judge {
  public:
   ProblemJudge(const Problem& problem, const ProblemModel& model, Options options)
@@ -65,7 +66,7 @@ class ProblemJudge final : public Judge {
     options.max_time = std::max(options_.max_time - run.seconds(), 0.0);
     options.n_threads = options_.n_threads;
     options.interrupt = options_.interrupt;
-    const Result best = solve(problem_, options, {model_.point().x, intercept()});
+    const Result best = solve(problem_, options);
     if (best.status == Status::unbounded) message = best.message;
     if (best.gap < infinity) floor_ = best.objective - best.gap;
   }

@@ -45,7 +45,7 @@ class QuasiNewtonStepper final : public Stepper {
       SecantPair pair{state_.x() - last_x_, state_.slope - last_slope_, 0};
       pair.sy = pair.s.dot(pair.y);
       if (!(pair.sy > 1e-12 * pair.s.norm() * pair.y.norm())) {
-        const Vector image = model_.times(state_.curvature, pair.s);
+        const Vector image = model_.times(pair.s);
         const double energy = image.dot(pair.s), share = 0.8 * energy / (energy - pair.sy);
         pair.y = share * pair.y + (1 - share) * image;
         pair.sy = 0.2 * energy;
@@ -64,24 +64,38 @@ class QuasiNewtonStepper final : public Stepper {
     return std::abs(a.dot(b)) > (1 - 1e-12) * a.norm() * b.norm();
   }
 
-  /// H starts from a multiple of the identity, or of the Hessian's diagonal if that fits the
-  /// newest pair clearly better.
+  /// Sets the diagonal that H starts from: a multiple of the identity, or of the Hessian's.
   void scale() {
     state_.measure_curvature(state_.all);
     if (pairs_.empty()) return;
-    const SecantPair& pair = pairs_.back();
-    double ss = pair.s.squaredNorm(), yy = pair.y.squaredNorm();
-    const double scaled_ss = pair.s.cwiseAbs2().dot(state_.curvature);
-    const double scaled_yy = pair.y.cwiseAbs2().cwiseQuotient(state_.curvature).sum();
-    if (scaled_ss * scaled_yy < 0.25 * ss * yy) {
-      ss = scaled_ss;
-      yy = scaled_yy;
-    } else {
-      state_.curvature.setOnes();
+    if (!state_.model.has_curvature() || !diagonal_fits()) state_.curvature.setOnes();
+    // The usual multiple is y'y / s'y. One stiff direction, which the pairs take care of, would
+    // inflate it and shorten the steps in all the others. So y first loses its largest part along
+    // an earlier y.
+    const SecantPair& newest = pairs_.back();
+    const double whole = dual_product(newest.y, newest.y);
+    double known = 0;
+    for (Index k = 0; k + 1 < std::ssize(pairs_); ++k) {
+      const Vector& y = pairs_[k].y;
+      known = std::max(known, square(dual_product(newest.y, y) / std::sqrt(dual_product(y, y))));
     }
-    // The mean of the two Barzilai-Borwein values. One stiff direction inflates |y|, and would make
-    // the steps short in all the others.
-    state_.curvature *= std::min(std::sqrt(yy / ss), 10 * pair.sy / ss);
+    const double least = newest.sy / newest.s.cwiseAbs2().dot(state_.curvature);
+    state_.curvature *= Interval{least, 1000 * least}.clip((whole - known) / newest.sy);
+  }
+
+  /// Whether the Hessian's diagonal fits the pairs clearly better than the identity. Where the
+  /// Hessian is the identity plus a low rank, its diagonal would only spread the spectrum.
+  bool diagonal_fits() const {
+    double misfit = 0;  // the log of the ratio
+    for (const auto& [s, y, sy] : pairs_) {
+      misfit += std::log(s.cwiseAbs2().dot(state_.curvature) / s.squaredNorm() *
+                         (dual_product(y, y) / y.squaredNorm()));
+    }
+    return misfit < -static_cast<double>(pairs_.size());
+  }
+
+  double dual_product(const Vector& a, const Vector& b) const {
+    return a.cwiseQuotient(state_.curvature).dot(b);
   }
 
   Composite& state_;

@@ -49,12 +49,14 @@ class ThresholdStepper final : public Stepper {
         armijo_{settings.beta, settings.theta},
         delta_(settings.delta.value_or(infinity)),
         lipschitz_(settings.lipschitz),
-        adjustments_(Vector::Ones(blocks_.size())) {
+        adjustments_(Vector::Ones(blocks_.size())),
+        is_chosen_(blocks_.size(), false) {
     validate();
     if (settings.step == Threshold::Step::lipschitz && !lipschitz_) bound_quadratic();
   }
 
   bool step() override {
+    for (const Index k : chosen_) is_chosen_[k] = false;
     chosen_.clear();
     members_.clear();
     if (settings_.rule == Threshold::Rule::threshold && scan()) return true;
@@ -148,6 +150,7 @@ class ThresholdStepper final : public Stepper {
   }
 
   void choose(Index k) {
+    is_chosen_[k] = true;
     chosen_.push_back(k);
     members_.insert(members_.end(), blocks_[k].begin(), blocks_[k].end());
   }
@@ -175,7 +178,7 @@ class ThresholdStepper final : public Stepper {
       double best = 0;
       for (Index trial = 1; trial <= blocks_.period(); ++trial) {
         const Index k = blocks_.next();
-        if (std::ranges::find(chosen_, k) != chosen_.end()) continue;
+        if (is_chosen_[k]) continue;
         const double found = examine(k);
         best = std::max(best, found);
         if (found >= delta_ && found > 0) {
@@ -242,7 +245,8 @@ class ThresholdStepper final : public Stepper {
   Armijo armijo_;
   double delta_;
   std::optional<PerCoordinate> lipschitz_;
-  Vector adjustments_;
+  Vector adjustments_;  // of the estimated curvatures
+  std::vector<bool> is_chosen_;
   Indices chosen_, members_;  // blocks, and their coordinates
 };
 

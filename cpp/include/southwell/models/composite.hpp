@@ -161,25 +161,45 @@ class Composite {
     model.partials(all, slope);
     const double steepness = slope.norm(), reach = x().norm();
     if (!(steepness > 0 && steepness < infinity)) return 1;
-    const double length = reach > 0 ? reach : (magnitude > 0 ? magnitude / steepness : 1);
-    curvature.setConstant(steepness / length);
-    aim(all);
-    focus(all);
-    double seen = 0;
-    for (double step = 1e-4; step > 1e-17 && seen == 0; step *= 1e-4) {
-      place(step);
-      if (!model.has_moved() || !(model.value() < infinity)) continue;
-      model.partials(all, scratch_);
-      seen = std::max((scratch_ - slope).norm() / (x() - model.anchor()).norm(),
-                      1e-4 * steepness / length);
-    }
-    model.retreat();
-    estimates_.setConstant(seen > 0 && seen < infinity ? seen : steepness / length);
+    // A start next to 0 says nothing of the scale of x. Then the objective has to.
+    const double far = std::max(reach, magnitude > 0 ? magnitude / steepness : 1);
+    double seen = reach > 0 ? bend(steepness / reach) : 0;
+    if (!(seen * reach > 1e-4 * steepness))
+      seen = std::max(bend(steepness / far), 1e-4 * steepness / far);
+    estimates_.setConstant(seen > 0 && seen < infinity ? seen : 1);
     curvature = estimates_;
     return estimates_[0];
   }
 
+  /// An estimate can be so large that the step it gives rounds to nothing.
+  void soften_estimates() {
+    model.partials(all, slope);
+    const double steepness = slope.lpNorm<Eigen::Infinity>();
+    for (const Index j : all) {
+      if (const double most = 1e8 * steepness / std::abs(x()[j]); most > 0)
+        estimates_[j] = std::min(estimates_[j], most);
+    }
+  }
+
  private:
+  /// Over a small part of the step that the curvature `guess` gives; 0 if x cannot move.
+  double bend(double guess) {
+    curvature.setConstant(guess);
+    aim(all);
+    focus(all);
+    double seen = 0;
+    for (const double step : {1e-4, 1e-8, 1e-12, 1e-16, 1e-20, 1e-24}) {
+      place(step);
+      if (!model.has_moved() || !(model.value() < infinity)) continue;
+      model.partials(all, scratch_);
+      const double change = (scratch_ - slope).norm(), longer = seen;
+      seen = change / (x() - model.anchor()).norm();
+      if (change <= slope.norm() || (longer > 0 && seen > longer / 2)) break;  // it is local
+    }
+    model.retreat();
+    return seen;
+  }
+
   static double sum(Coordinates listed, const Vector& v) {
     double total = 0;
     for (const Index j : listed) total += v[j];

@@ -34,8 +34,8 @@ class LimitedMemoryStep {
   }
 
   /// H v, for the H of the last call.
-  Vector times(const Vector& diagonal, const Vector& v) const {
-    Vector product = diagonal.cwiseProduct(v);
+  Vector times(const Vector& v) const {
+    Vector product = diagonal_.cwiseProduct(v);
     for (Index k = 0; k < rank_; ++k) product += sign(k) * W_[k].dot(v) * W_[k];
     return product;
   }
@@ -45,10 +45,11 @@ class LimitedMemoryStep {
 
   /// Each pair adds y y' / s'y and takes away H s s'H / s'H s.
   void factor(const Vector& diagonal, const SecantPairs& pairs) {
+    diagonal_ = diagonal;
     W_.resize(2 * pairs.size());
     rank_ = 0;
     for (const SecantPair& pair : pairs) {
-      const Vector image = times(diagonal, pair.s);
+      const Vector image = times(pair.s);
       const double energy = image.dot(pair.s);
       if (!(energy > 0 && energy < infinity)) continue;
       W_[rank_++] = pair.y * (1 / std::sqrt(pair.sy));
@@ -135,7 +136,7 @@ class LimitedMemoryStep {
 
   std::vector<Vector> W_;
   Index rank_ = 0;
-  Vector z_, error_, image_, shifted_, step_;
+  Vector diagonal_, z_, error_, image_, shifted_, step_;
 };
 
 }  // namespace southwell

@@ -44,36 +44,75 @@ class StationarityJudge final : public Judge {
       return Status::numerical_failure;
     }
     const bool first = last_x_.size() == 0;
-    if (first) first_size_ = state.x().norm();
-    if (objective < -1e290 || state.x().norm() > 1e100 * std::max(first_size_, 1.0))
-      return Status::unbounded;
+    if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude};
+    const double growth = state.x().norm() / first_.size;
+    if (growth > 1e100 || objective < -1e290) return run_off(state);
     if (first) stiffness_ = state.probe();
     observe(state);
     step_to(state, 1);
     residual = (y_ - state.x()).lpNorm<Eigen::Infinity>();
     step_to(state, stiffness_);
     const double step = (y_ - state.x()).norm(), radius = std::max(state.x().norm(), step);
+    const double reach = std::max(radius, 1e-4 * largest_.norm()), tol = state.run.tol();
     error = step * stiffness_;
-    if (!by_gap) return std::nullopt;
-
-    const double tol = state.run.tol();
-    if (radius == 0 || is_flat(state, radius, tol)) return Status::converged;
-    const double reach = std::max(radius, 1e-4 * largest_size_);
-    const double rounding = std::min(tol, 1e-11) * reach;
-    if (step <= rounding && std::abs(objective) <= stiffness_ * square(rounding))
-      return Status::converged;
-    // In a narrow valley the step is short too, while the penalty is far from balanced.
-    if (stuck && step <= std::min(tol, 1e-9) * reach && tol >= epsilon &&
-        (nonsmooth == 0 || is_flat(state, radius, std::sqrt(tol))))
-      return Status::converged;
+    // Far along a ray, rounding can hold a method back while the objective still falls steeply.
+    if ((stuck || ++count_ > 1000) && growth > 1e14 && objective < -1e14 * first_.magnitude &&
+        !is_flat(state, radius, 0.1))
+      return run_off(state);
     if (stuck && step > 1e-6 * reach) {
       message = text("No step lowers the objective, at a residual of ", residual,
                      ". Check that the function is smooth and its gradient right, or raise tol.");
     }
-    return std::nullopt;
+    if (!by_gap) return std::nullopt;
+
+    bool done = radius == 0 || is_flat(state, radius, tol);
+    const double fine = std::min(tol, 1e-11), coarse = std::min(tol, 1e-9);
+    if (!done && step <= fine * reach && std::abs(objective) <= stiffness_ * square(fine * reach))
+      done = is_lost_in_rounding(state, fine, std::abs(objective));
+    // In a narrow valley the step is short too, while the penalty is far from balanced.
+    if (!done && stuck && step <= coarse * reach && tol >= epsilon &&
+        (nonsmooth == 0 || is_flat(state, radius, std::sqrt(tol))))
+      done = is_lost_in_rounding(state, coarse, 0);
+    if (done) message.clear();
+    return done ? std::optional(Status::converged) : std::nullopt;
   }
 
  private:
+  Status run_off(const Composite& state) {
+    message = text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
+                   " and seems to have no minimiser. Add a penalty or bounds.");
+    return Status::unbounded;
+  }
+
+  /// Whether changing each coordinate by the share `share` of its size changes its derivative by
+  /// more than it lacks of being optimal, and F by at least `least`. No coordinate's units matter.
+  bool is_lost_in_rounding(Composite& state, double share, double least) {
+    Vector widths(state.size());
+    Random signs(0);
+    for (const Index j : state.all) {
+      const double size = std::max(std::abs(state.x()[j]), 1e-4 * largest_[j]);
+      widths[j] = share * (size > 0 ? size : largest_.norm());
+      const double draw = 2 * signs.uniform() - 1;
+      y_[j] = state.x()[j] + widths[j] * (draw + std::copysign(1.0, draw));
+    }
+    state.focus(state.all);
+    state.model.move(state.penalty.project(y_));
+    const bool inside = state.model.value() < infinity;
+    if (inside) state.model.partials(state.all, y_);
+    state.model.retreat();
+    if (!inside) return false;
+    double bend = 0;
+    for (const Index j : state.all) {
+      bend += std::abs(y_[j] - gradient_[j]) * widths[j];
+      state.curvature[j] = std::max(std::abs(y_[j] - gradient_[j]) / widths[j], 1e-250);
+    }
+    for (const Indices& group : state.groups()) state.level_curvature(group);
+    state.penalty.minimise(state.all, state.x(), gradient_, state.curvature, y_);
+    return bend >= least && std::ranges::all_of(state.all, [&](Index j) {
+             return std::abs(y_[j] - state.x()[j]) <= widths[j];
+           });
+  }
+
   /// Takes the gradient, and the curvature seen since the last point.
   void observe(Composite& state) {
     const Vector& x = state.x();
@@ -85,7 +124,8 @@ class StationarityJudge final : public Judge {
       if (seen < infinity) stiffness_ = std::max({seen, stiffness_ / 4, 1e-250});
     }
     last_x_ = x;
-    largest_size_ = std::max(largest_size_, x.norm());
+    if (largest_.size() == 0) largest_.setZero(x.size());
+    largest_ = largest_.cwiseMax(x.cwiseAbs());
   }
 
   void step_to(const Composite& state, double curvature) {
@@ -112,7 +152,11 @@ class StationarityJudge final : public Judge {
 
   Vector last_x_, gradient_, curvature_, y_;
   double stiffness_ = 1;  // the curvature along recent steps
-  double first_size_ = 0, largest_size_ = 0;
+  Index count_ = 0;
+  Vector largest_;  // the size that each coordinate has reached
+  struct {
+    double size = 0, magnitude = 0;
+  } first_;
 };
 
 }  // namespace southwell
