@@ -1,11 +1,11 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 
-#include "southwell/methods/quadratic_solver.hpp"
-#include "southwell/models/column_hessian.hpp"
+#include "southwell/methods/group_solver.hpp"
 #include "southwell/steps/armijo.hpp"
 #include "southwell/stopping/escape.hpp"
 
@@ -16,163 +16,160 @@ namespace southwell {
 /// log enters the inner loop.
 class Subproblem {
  public:
-  explicit Subproblem(bool intercept) : hessian_(intercept) {}
+  /// It moves `point`, which must outlive it. Unless it is `partial`, all other coordinates are 0.
+  Subproblem(const Problem& problem, Point& point, bool partial = false)
+      : point_(point), rows_(point.restriction(problem, partial)) {}
 
-  /// The first members are the old ones at the rising places `kept`.
+  /// The first members are the old ones at the rising places `kept`. Call it again whenever the
+  /// penalties have changed, or something else has moved the point.
   void set_members(const Problem& problem, const Indices& members, const Indices& kept,
                    Threads& threads) {
-    if (B_ && members == members_) return;
+    rows_->select(problem, members, kept, threads);
+    if (members != members_) solver_.newton.renumber(kept);
+    for (Index k = 0; k < std::ssize(kept); ++k) {  // the factor has the l2 weights built in
+      if (penalties_[kept[k]].l2 != problem.penalty()[members[k]].l2) solver_.newton.reset();
+    }
     members_ = members;
-    hessian_.release(kept);
-    B_ = nullptr;  // a copy is freed before the next is made
-    B_ = problem.columns(members, threads);
-    hessian_.set_columns(B_);
-    solver_.newton.renumber(kept);
+    penalties_.clear();
+    linear_.resize(std::ssize(members));
+    for (const Index j : members) {
+      linear_[std::ssize(penalties_)] = problem.linear()[j];
+      penalties_.push_back(problem.penalty()[j]);
+    }
+    groups_ = problem.groups().select(members);
   }
 
-  /// The members' part of the predictions.
-  Vector contribution(const Vector& x, Threads& threads) const {
-    return B_->multiply(gather(x, members_), threads);
+  /// Moves the members to x if that lowers the objective.
+  void try_point(const Problem& problem, Vector x, double level, Run& run) {
+    search(problem, {gather(point_.x, members_), std::move(x), level - point_.level}, 0, 0,
+           {.smallest = 1}, run);
   }
 
-  /// Moves `point` until the error has fallen by the factors in `reduction`. `base` is the part of
-  /// the predictions that other coordinates and the offset give, and `products` the gradient of the
-  /// loss in the members, if known. If `may_escape`, returns the proof that there is no minimiser
-  /// when a step gives one.
-  std::optional<std::string> descend(const Problem& problem, Iterate& point, const Vector& base,
-                                     std::optional<Vector> products, Accuracy reduction,
-                                     bool may_escape, Run& run) {
+  /// Moves the point until the error has fallen by the factors in `reduction`. `products` is the
+  /// balanced gradient of the loss in the members, if known. If `may_escape`, returns the proof
+  /// that there is no minimiser when a step gives one.
+  std::optional<std::string> descend(const Problem& problem, std::optional<Vector> products,
+                                     Accuracy reduction, bool may_escape, Run& run) {
     constexpr Index most_steps = 20;
     constexpr double usual_leeway = 0.05;
-    std::vector<ScalarPenalty> penalties;
-    penalties.reserve(members_.size());
-    for (const Index j : members_) penalties.push_back(problem.penalty()[j]);
-    update_hessian(point, usual_leeway, run);
+    const CentredHessian& H = rows_->hessian();
+    update_hessian(problem, usual_leeway, run);
+    if (problem.loss().has_flat_parts()) products.reset();  // balanced with other weights than H's
     Accuracy accuracy;
     double work = 0, previous = infinity;
-    for (Index step = 0; step < most_steps && !run.out_of_time(); ++step) {
-      Quadratic model{hessian_, penalties, gather(point.x, members_),
-                      slope(problem, point, std::exchange(products, {}), run)};
-      const double error = std::hypot(model.error_at_origin(), level_error(problem, point));
-      if (step == 0)
+    for (Index count = 0; count < most_steps && !run.out_of_time(); ++count) {
+      const RowSums sums = point_.sums(problem);
+      const double imbalance = problem.has_intercept() ? sums.u : 0;
+      if (!products) products = rows_->gradient(run.threads) - imbalance * H.means();
+      run.counts.derivatives += std::ssize(members_);
+      Quadratic model{rows_->hessian(), penalties_, gather(point_.x, members_),
+                      *std::exchange(products, {}) + linear_};
+      const double error = std::hypot(GroupSolver::error_at_origin(model, groups_),
+                                      level_step(imbalance) * std::sqrt(H.total_weight()));
+      if (count == 0) {
         accuracy = {reduction.required * error, reduction.wanted * error, reduction.budget};
-      if (step > 0) {
-        if (accuracy.is_met(error, work) || (error >= previous && !gained_)) break;
+      } else if (accuracy.is_met(error, work) || (error >= previous && gain_ == 0)) {
+        break;
+      } else {
         // Slow progress may be the fault of an old Hessian.
-        update_hessian(point, error > 0.4 * previous ? 0 : usual_leeway, run);
-        model.image.setZero(hessian_.image_size());
+        model.slope += imbalance * H.means();
+        update_hessian(problem, error > 0.4 * previous ? 0 : usual_leeway, run);
+        model.slope -= imbalance * H.means();
+        model.image.setZero(H.image_size());
       }
       previous = error;
 
-      // The model of any other loss is not worth solving much more exactly than it is true.
-      Accuracy inner{accuracy.required, accuracy.wanted, accuracy.budget - work};
-      if (!problem.loss().is_quadratic()) {
-        const double size = error / std::sqrt(std::abs(point.fit.value) + square(error));
-        inner.wanted = std::max(0.5 * accuracy.wanted, 0.3 * size * error);
-        inner.required = std::min(accuracy.required, 0.3 * error);
-      }
-      work += solver_.minimise(model, inner, run) + 3 * B_->pass_cost() +
-              cost::loss * static_cast<double>(problem.rows());
-      const double level_step =
-          problem.has_intercept()
-              ? point.fit.intercept_step() - hessian_.means().dot(model.x - model.origin)
-              : 0;
-      const bool moved = search(problem, point, base, model, level_step, run);
-      if (may_escape) {
-        if (auto proof = escape(problem, point, model, level_step, run)) return proof;
-      }
-      if (!moved || problem.loss().is_quadratic()) break;
+      const Accuracy inner = model_accuracy(problem, accuracy, error, work);
+      work += groups_.empty() ? solver_.minimise(model, inner, run)
+                              : group_solver_.minimise(model, groups_, inner, run);
+      work += rows_->step_cost();
+      const Vector change = model.x - model.origin;
+      const Step step{model.origin, model.x, level_step(imbalance) - H.means().dot(change)};
+      const double slope = (model.slope - linear_).dot(change) + imbalance * level_step(imbalance);
+      const double noise = 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz);
+      const double length = search(problem, step, slope, noise, {.sigma = 1e-2}, run);
+      // The damping of flat rows shrinks while full steps succeed (Marquardt 1963).
+      damping_ = Interval{1e-12, 1}.clip(length == 1 ? 0.1 * damping_ : 2 * damping_ / length);
+      if (auto proof = may_escape ? escape(problem, step, run) : std::nullopt) return proof;
+      if (length == 0 || problem.loss().is_quadratic()) break;
     }
     return std::nullopt;
   }
 
  private:
-  void update_hessian(const Iterate& point, double leeway, Run& run) {
-    if (hessian_.set_weights(point.fit.curvature, leeway, run.threads)) solver_.newton.reset();
+  struct Step {
+    Vector from, to;  // of the members
+    double level;     // the change of the intercept
+  };
+
+  void update_hessian(const Problem& problem, double leeway, Run& run) {
+    if (rows_->update_hessian(problem, damping_, leeway, run.threads)) solver_.newton.reset();
   }
 
-  Vector slope(const Problem& problem, const Iterate& point, std::optional<Vector> products,
-               Run& run) const {
-    if (!products) {
-      const Fit& fit = point.fit;
-      products = B_->multiply_transposed(
-          problem.has_intercept() ? fit.balanced_gradient() : fit.gradient, run.threads);
-      run.counts.derivatives += B_->cols();
-    }
-    for (Index k = 0; k < B_->cols(); ++k) (*products)[k] += problem.linear()[members_[k]];
-    return std::move(*products);
+  double level_step(double imbalance) const {
+    return RowSums{imbalance, rows_->hessian().total_weight()}.intercept_step();
   }
 
-  static double level_error(const Problem& problem, const Iterate& point) {
-    return problem.has_intercept()
-               ? point.fit.intercept_step() * std::sqrt(point.fit.curvature.sum())
-               : 0;
+  /// The model of a loss that is not quadratic is not worth solving much more exactly than it is
+  /// true.
+  Accuracy model_accuracy(const Problem& problem, Accuracy accuracy, double error,
+                          double work) const {
+    accuracy.budget = rows_->step_cost() == infinity ? infinity : accuracy.budget - work;
+    if (problem.loss().is_quadratic()) return accuracy;
+    const double size = error / std::sqrt(std::abs(point_.loss()) + square(error));
+    return {std::min(accuracy.required, 0.3 * error),
+            std::max(0.5 * accuracy.wanted, 0.3 * size * error), accuracy.budget};
   }
 
-  /// The Armijo rule towards the model's minimiser. Returns false if no step was accepted.
-  bool search(const Problem& problem, Iterate& point, const Vector& base, const Quadratic& model,
-              double level_step, Run& run) {
-    Vector x = model.x;
+  /// Takes as much of the step as the rule allows, and returns that share. `slope` is the loss's
+  /// along the step, and changes below `noise` are lost in rounding.
+  double search(const Problem& problem, const Step& step, double slope, double noise,
+                const Armijo& rule, Run& run) {
+    Vector x = step.to;
     const auto other_change = [&] {
-      double sum = 0;
-      for (Index k = 0; k < x.size(); ++k) {
-        sum += model.penalties[k].change(model.origin[k], x[k]) +
-               problem.linear()[members_[k]] * (x[k] - model.origin[k]);
-      }
+      double sum = groups_.change(step.from, x);
+      for (Index k = 0; k < x.size(); ++k)
+        sum += penalties_[k].change(step.from[k], x[k]) + linear_[k] * (x[k] - step.from[k]);
       return sum;
     };
-    // Predictions are recomputed, not updated, so that no error builds up in them.
-    const Vector end = (base + B_->multiply(x, run.threads)).array() + (point.level + level_step);
-    const Fit& now = point.fit;
-    const double predicted = std::min(now.gradient.dot(end - now.z) + other_change(), 0.0);
-    const double noise =
-        8 * epsilon *
-        (std::abs(now.value) +
-         now.gradient.cwiseAbs().dot(now.z.cwiseAbs() + end.cwiseAbs().cwiseMin(now.z.cwiseAbs())));
     double change = 0;
-    const double length = Armijo{.sigma = 1e-2}.search(1, predicted, run.counts, [&](double t) {
-      trial_.z = end;
-      if (t < 1) {
-        trial_.z = now.z + t * (end - now.z);
-        for (Index k = 0; k < x.size(); ++k) {
-          x[k] = model.penalties[k].box.clip(model.origin[k] + t * (model.x[k] - model.origin[k]));
-        }
-      }
-      trial_.evaluate(problem.loss());
-      run.threads.spend(cost::loss * static_cast<double>(problem.rows()));
-      change = trial_.value - now.value + other_change();
+    const double predicted = slope == 0 ? 0 : std::min(slope + other_change(), 0.0);
+    const double length = rule.search(1, predicted, run.counts, [&](double t) {
+      for (Index k = 0; t < 1 && k < x.size(); ++k)
+        x[k] = penalties_[k].box.clip(step.from[k] + t * (step.to[k] - step.from[k]));
+      change = rows_->try_point(problem, x, point_.level + t * step.level, run.threads) -
+               point_.loss() + other_change();
       return change - noise;
     });
-    gained_ = length > 0 && change < -noise;
-    if (length == 0) return false;
-    scatter(x, members_, point.x);
-    point.level += length * level_step;
-    std::swap(point.fit, trial_);
-    return true;
+    gain_ = length > 0 && change < -noise ? -change : 0;
+    if (length == 0) return 0;
+    scatter(x, members_, point_.x);
+    point_.level += length * step.level;
+    rows_->accept();
+    return length;
   }
 
   /// Newton's steps settle on a ray of escape if there is one, and so does x itself if all rows
   /// separate.
-  std::optional<std::string> escape(const Problem& problem, const Iterate& point,
-                                    const Quadratic& model, double level_step, Run& run) const {
-    const Vector step = model.x - model.origin;
-    // A long step that gains next to nothing is suspect even if it is not quite clean.
-    const bool flat =
-        std::abs(trial_.value - point.fit.value) <= 1e-9 * std::abs(point.fit.value) &&
-        (trial_.z - point.fit.z).cwiseAbs().maxCoeff() > 0.5;
-    if (auto proof =
-            find_escape(problem, members_, *B_, step, level_step, flat ? 1e-4 : 1e-10, run.threads))
+  std::optional<std::string> escape(const Problem& problem, const Step& step, Run& run) const {
+    const bool gained_little = gain_ <= 1e-9 * std::abs(point_.loss());
+    if (auto proof = find_escape(problem, members_, *rows_, step.to - step.from, step.level,
+                                 gained_little, run.threads))
       return proof;
     if (problem.loss().is_quadratic()) return std::nullopt;
-    return find_escape(problem, members_, *B_, model.x, point.level, 0, run.threads);
+    return find_escape(problem, members_, *rows_, step.to, point_.level, false, run.threads);
   }
 
+  Point& point_;
+  std::unique_ptr<Restriction> rows_;
   Indices members_;
-  MatrixPtr B_;
-  ColumnHessian hessian_;
+  std::vector<ScalarPenalty> penalties_;
+  Vector linear_;
+  Groups groups_;
   QuadraticSolver solver_;
-  Fit trial_;  // after a step, the fit before it
-  bool gained_ = false;
+  GroupSolver group_solver_;
+  double damping_ = 0.1;
+  double gain_ = 0;  // of the last step, or 0 if that was within rounding
 };
 
 }  // namespace southwell

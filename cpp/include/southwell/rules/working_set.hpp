@@ -1,11 +1,38 @@
 #pragma once
 
+#include <array>
 #include <utility>
 #include <vector>
 
 #include "southwell/models/problem.hpp"
 
 namespace southwell {
+
+/// The coordinates that are not at rest at 0 when the loss has the gradient `products`. A group is
+/// listed whole or not at all.
+inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& products) {
+  const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
+  Indices unsettled;
+  std::array<Index, 256> found{};  // filled without branches, which would be mispredicted
+  for (Index start = 0; start < x.size(); start += std::ssize(found)) {
+    Index count = 0;
+    for (Index j = start, end = std::min(start + std::ssize(found), x.size()); j < end; ++j) {
+      found[count] = j;
+      count +=
+          static_cast<Index>((x[j] != 0) | !(std::abs(products[j]) + std::abs(linear[j]) <= l1[j]));
+    }
+    unsettled.insert(unsettled.end(), found.begin(), found.begin() + count);
+  }
+  if (problem.groups().empty()) return unsettled;
+  std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
+  for (const Group& group : problem.groups()) {
+    const double pull =
+        group.pull_at_zero(problem.penalty(), [&](Index k) { return products[group.members[k]]; });
+    if (group.norm(x) == 0 && pull <= group.weight) continue;
+    unsettled.insert(unsettled.end(), group.members.begin(), group.members.end());
+  }
+  return unsettled;
+}
 
 /// The coordinates of a subproblem: all that are not 0, and the best of the rest by their
 /// Gauss-Southwell scores.
@@ -19,25 +46,34 @@ struct WorkingSet {
   /// `products` is the gradient of the loss, and `unsettled` lists all that are not at rest at 0.
   void update(const Problem& problem, const Vector& x, const Vector& products,
               const Indices& unsettled) {
-    if (problem.cols() <= 64) {  // rounds spent on choosing would cost more than they save
+    const Index capacity = problem.cluster() ? problem.cluster()->capacity : problem.cols();
+    if (problem.cols() <=
+        std::min(capacity, problem.cluster()
+                               ? remote_growth
+                               : 64)) {  // rounds spent on choosing would cost more than they save
       kept = members;
       members = all_indices(problem.cols());
       return;
     }
-    // Negated, so that the best sorts first: how far the slope exceeds what the penalty can
-    // balance.
+    const Groups& groups = problem.groups();
+    const Vector group_ranks = rank_groups(problem, x, products);
     const auto rank_of = [&](Index j) {
+      if (groups.of(j) != Groups::none) return group_ranks[groups.of(j)];
+      const ScalarPenalty penalty = problem.penalty()[j];
+      if (x[j] != 0 || (penalty.l1 == 0 && penalty.box.lower < 0 && penalty.box.upper > 0))
+        return certain;
       const double slope = -products[j] - problem.linear()[j];
-      const Interval balanced = problem.penalty()[j].subgradients(0);
+      const Interval balanced = penalty.subgradients(0);
       const double excess = std::max(slope - balanced.upper, balanced.lower - slope);
       return excess == 0 ? 0 : -excess / problem.norm(j);
     };
     Ranked violators;
     Indices chosen;
     for (const Index j : unsettled) {
-      if (x[j] != 0) {
+      const double rank = rank_of(j);
+      if (rank == certain) {
         chosen.push_back(j);
-      } else if (const double rank = rank_of(j); rank < 0) {
+      } else if (rank < 0) {
         violators.emplace_back(rank, j);
       }
     }
@@ -50,21 +86,48 @@ struct WorkingSet {
     // their products are known.
     Ranked resting;
     for (const Index j : members) {
-      if (x[j] == 0 && !(rank_of(j) < 0)) resting.emplace_back(rank_of(j), j);
+      if (const double rank = rank_of(j); rank >= 0) resting.emplace_back(rank, j);
     }
     const Index spare = std::max(least_growth, 3 * support / 10);
     resting.resize(keep_best(resting, spare));
     for (const auto& entry : resting) chosen.push_back(entry.second);
+    for (Index k = 0, count = std::ssize(chosen); k < count; ++k) {
+      const Index place = groups.of(chosen[k]);
+      if (place == Groups::none) continue;
+      // Members rank alike, so a group that is in at all is in with its first member.
+      const Indices& whole = groups[place].members;
+      if (chosen[k] == whole[0]) chosen.insert(chosen.end(), whole.begin(), whole.end());
+    }
+    if (std::ssize(chosen) > capacity) chosen = best_block(problem, x, products, chosen, capacity);
     replace(std::move(chosen));
   }
 
  private:
   static constexpr Index least_growth = 50;
+  static constexpr Index remote_growth = 256;  // a round is dear beside a Hessian of this size
+  /// A rank is how far the slope exceeds what the penalty can balance at 0, over the column's norm;
+  /// negated, so that the best sorts first. Coordinates that are not 0, or have no kink there, are
+  /// in.
   using Ranked = std::vector<std::pair<double, Index>>;
+  static constexpr double certain = -infinity;
+
+  static Vector rank_groups(const Problem& problem, const Vector& x, const Vector& products) {
+    Vector ranks(problem.groups().size());
+    for (Index place = 0; place < ranks.size(); ++place) {
+      const Group& group = problem.groups()[place];
+      const double pull = group.pull_at_zero(problem.penalty(),
+                                             [&](Index k) { return products[group.members[k]]; });
+      const double norm = group.norm_of(
+          [&](Index k) { return problem.norm(group.members[k]) / square(group.scales[k]); });
+      ranks[place] = group.norm(x) > 0 ? certain : (group.weight - pull) / norm;
+    }
+    return ranks;
+  }
 
   /// How many violators to take in. The set grows faster while most newcomers join the support, and
   /// by as much as is cheap beside a pass.
   Index room(const Problem& problem, const Vector& x, Index support, Ranked& violators) const {
+    if (problem.cluster()) return std::max(remote_growth, 2 * support);
     const Index least = keep_best(violators, least_growth);
     double stored = 1;
     for (Index k = 0; k < least; ++k)
@@ -79,6 +142,40 @@ struct WorkingSet {
     return std::max({least, static_cast<Index>(cheap), growth * support});
   }
 
+  /// The `capacity` coordinates, in whole groups, that would move furthest. The rest wait their
+  /// turn.
+  Indices best_block(const Problem& problem, const Vector& x, const Vector& products,
+                     const Indices& chosen, Index capacity) {
+    Ranked ranked;
+    for (const Index j : chosen) {
+      const Index place = problem.groups().of(j);
+      if (place == Groups::none) {
+        const double to = problem.penalty()[j].minimiser(x[j], products[j] + problem.linear()[j],
+                                                         square(problem.norm(j)));
+        ranked.emplace_back(
+            problem.norm(j) > 0 ? -std::abs(to - x[j]) * problem.norm(j) : -std::abs(to - x[j]), j);
+      } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
+        Vector norms(group.size());
+        for (Index k = 0; k < group.size(); ++k) norms[k] = problem.norm(group.members[k]);
+        const Vector from = gather(x, group.members);
+        const Vector to = group.minimiser(problem.penalty(), from, gather(products, group.members),
+                                          norms.cwiseAbs2());
+        ranked.emplace_back(-(to - from).cwiseProduct(norms).lpNorm<Eigen::Infinity>(), j);
+      }
+    }
+    std::sort(ranked.begin(), ranked.end());
+    ranked.erase(std::unique(ranked.begin(), ranked.end()), ranked.end());
+    Indices block;
+    for (const auto& [rank, j] : ranked) {
+      if (std::ssize(block) >= capacity) break;
+      const Index place = problem.groups().of(j);
+      const Indices& whole = place == Groups::none ? Indices{j} : problem.groups()[place].members;
+      block.insert(block.end(), whole.begin(), whole.end());
+    }
+    leaves_violators = true;
+    return block;
+  }
+
   /// Moves the best `count` to the front, and returns how many that is.
   static Index keep_best(Ranked& ranked, Index count) {
     if (count >= std::ssize(ranked)) return std::ssize(ranked);
@@ -88,6 +185,7 @@ struct WorkingSet {
 
   void replace(Indices chosen) {
     std::sort(chosen.begin(), chosen.end());
+    chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
     std::vector<bool> is_old(chosen.size());
     Indices next;
     kept.clear();

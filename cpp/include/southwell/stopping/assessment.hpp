@@ -1,11 +1,12 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <optional>
 #include <vector>
 
 #include "southwell/core/result.hpp"
+#include "southwell/models/point.hpp"
+#include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/gap.hpp"
 
 namespace southwell {
@@ -38,6 +39,27 @@ inline double distance_bound(const Problem& problem, double gap) {
   return least > 0 && gap < infinity ? std::sqrt(2 * gap / least) : infinity;
 }
 
+/// max |x - prox(x - gradient)| over the listed coordinates, which hold all of a group or none.
+/// `products` is the gradient of the loss.
+inline double natural_residual(const Problem& problem, const Vector& x, const Vector& products,
+                               const Indices& listed) {
+  double residual = 0;
+  for (const Index j : listed) {
+    const Index place = problem.groups().of(j);
+    if (place == Groups::none) {
+      const double slope = products[j] + problem.linear()[j];
+      residual =
+          std::max(residual, std::abs(x[j] - problem.penalty()[j].minimiser(x[j], slope, 1)));
+    } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
+      const Vector from = gather(x, group.members);
+      const Vector to = group.minimiser(problem.penalty(), from, gather(products, group.members),
+                                        Vector::Ones(group.size()));
+      residual = std::max(residual, (to - from).lpNorm<Eigen::Infinity>());
+    }
+  }
+  return residual;
+}
+
 /// All that one pass over A tells about a point of a problem.
 class Assessment : public Certificate {
  public:
@@ -50,69 +72,82 @@ class Assessment : public Certificate {
   /// The largest violation of optimality by a column of unit norm, over the norm of u.
   double relative_residual = 0;
 
-  Assessment(const Problem& problem, const Iterate& point, Threads& threads) {
-    u_ = problem.has_intercept() ? point.fit.balanced_gradient() : point.fit.gradient;
-    products = multiply(problem, u_, threads);
+  Assessment(const Problem& problem, const Point& point, Threads& threads)
+      : sums_(point.sums(problem)), step_(problem.has_intercept() ? sums_.intercept_step() : 0) {
+    products = point.products(problem, step_, threads);
+    for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
+      if (problem.norm(j) == 0) products[j] = 0;  // shifts drop out of a sum with balanced weights
+    }
     assess(problem, point);
   }
 
   /// Measures the same point under another penalty, without a pass.
-  void assess(const Problem& problem, const Iterate& point) {
-    find_unsettled(problem, point.x);
+  void assess(const Problem& problem, const Point& point) {
+    unsettled = find_unsettled(problem, point.x, products);
     const Noise noise = measure_objective(problem, point);
-    std::vector<DualCoordinate> coordinates;
-    double largest_scale = 1;
-    const double imbalance = problem.has_intercept() ? std::abs(point.fit.gradient.sum()) : 0;
+    const double imbalance = problem.has_intercept() ? std::abs(sums_.u) : 0;
+    residual = std::max(imbalance, natural_residual(problem, point.x, products, unsettled));
+
     double violation =
         std::max(imbalance / std::sqrt(problem.loss().total_weight()) - noise.per_norm, 0.0);
-    residual = imbalance;
+    DualityGap dual;
+    // With no curvature anywhere, nothing could balance the gradient.
+    if (violation > 0 && sums_.h == 0) dual.limit(1, 0);
+    const auto miss = [&](Index j, double size) {
+      if (size > violation * problem.norm(j)) violation = size / problem.norm(j);
+    };
+    const auto slack = [&](Index j) {
+      return noise.per_norm * problem.norm(j) + noise.per_shift * std::abs(problem.shift(j)) +
+             4 * epsilon * std::abs(problem.linear()[j]);
+    };
     for (const Index j : unsettled) {
-      const ScalarPenalty penalty = problem.penalty()[j];
-      const double x = point.x[j], linear = problem.linear()[j], slope = -products[j] - linear;
-      // A slope within its own rounding error of optimal counts as optimal. No scaling of u could
-      // otherwise satisfy a coordinate that has no penalty and an open side.
-      const double norm = problem.norm(j);
-      const double slack = noise.per_norm * norm + noise.per_shift * std::abs(problem.shift(j)) +
-                           4 * epsilon * std::abs(linear);
-      if (x == 0 && linear == 0 && penalty.is_plain()) {
-        // Early on there are thousands of these, and all they do is limit the scale of u.
-        const double size = std::abs(slope) - slack;
-        residual = std::max(residual, std::abs(slope) - penalty.l1);
-        if (size - penalty.l1 > violation * norm) violation = (size - penalty.l1) / norm;
-        if (size * largest_scale > penalty.l1) largest_scale = penalty.l1 / size;
-        continue;
+      const Index place = problem.groups().of(j);
+      if (place == Groups::none) {
+        miss(j, dual.add(problem.penalty()[j], point.x[j], products[j], problem.linear()[j],
+                         slack(j)));
+      } else if (j == problem.groups()[place].members[0]) {
+        dual.add(problem.groups()[place], problem.penalty(), point.x, products, slack, miss);
       }
-      residual = std::max(residual, std::abs(x - penalty.minimiser(x, -slope, 1)));
-      const double optimal = penalty.subgradients(x).clip(slope);
-      const double taken = Interval{slope - slack, slope + slack}.clip(optimal);
-      if (taken != optimal) violation = std::max(violation, std::abs(taken - optimal) / norm);
-      coordinates.push_back({penalty, x, -linear, taken});
     }
     relative_residual = violation == 0 ? 0 : violation / noise.dual_norm;
+
     gap = distance_bound = infinity;
     if (!std::isfinite(objective) || !problem.loss().has_conjugate()) return;
-    gap = rounding + duality_gap(problem.loss(), point.fit, u_, !problem.has_intercept(),
-                                 coordinates, largest_scale);
+    // The gradient itself has no gap.
+    const auto loss_gap = [&](double t) {
+      return t == 1 && step_ == 0 ? 0 : point.loss_gap(problem, step_, t);
+    };
+    const double hopeless =
+        problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
+    gap = rounding + dual.value(loss_gap, point.loss(), hopeless);
     distance_bound = southwell::distance_bound(problem, gap);
   }
 
   std::optional<Status> verdict(const Problem& problem, Stop stop, double tol) const {
-    if (!std::isfinite(objective) || !u_.allFinite()) return Status::numerical_failure;
+    if (!std::isfinite(objective) || !std::isfinite(sums_.abs_u)) return Status::numerical_failure;
     if (stop == Stop::gap && problem.loss().has_conjugate()) return judge_gap(*this, rounding, tol);
     if ((stop == Stop::gap ? relative_residual : residual) <= tol) return Status::converged;
     return std::nullopt;
   }
 
   /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
-  /// it the natural residual, at the price of a pass.
-  void complete_residual(const Problem& problem, const Iterate& point, Threads& threads) {
-    if (!problem.has_intercept()) return;
-    const Vector gradient = problem.matrix().multiply_transposed(point.fit.gradient, threads);
-    residual = std::abs(point.fit.gradient.sum());
+  /// it the natural residual.
+  void complete_residual(const Problem& problem, const Point& point, Threads& threads) {
+    const double imbalance = std::abs(sums_.u);
+    if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums_.abs_u) return;
+    // Balancing moved each product by at most `reach` times the column's norm, so most coordinates
+    // are known to rest without a pass.
+    const double reach = std::abs(step_) * std::sqrt(sums_.hh_over_w);
+    Vector bounds(problem.cols());
     for (Index j = 0; j < problem.cols(); ++j) {
-      const double x = point.x[j], slope = gradient[j] + problem.linear()[j];
-      residual = std::max(residual, std::abs(x - problem.penalty()[j].minimiser(x, slope, 1)));
+      bounds[j] =
+          std::abs(products[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
     }
+    const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, bounds)
+                                                    : all_indices(problem.cols());
+    residual = std::max(
+        imbalance,
+        natural_residual(problem, point.x, point.plain_products(problem, listed, threads), listed));
   }
 
  private:
@@ -121,31 +156,7 @@ class Assessment : public Certificate {
     double per_norm, per_shift, dual_norm;
   };
 
-  static Vector multiply(const Problem& problem, const Vector& u, Threads& threads) {
-    Vector products = problem.matrix().multiply_transposed(u, threads);
-    const double sum = problem.has_shifts() ? u.sum() : 0;
-    for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
-      products[j] = problem.norm(j) > 0 ? products[j] - problem.shift(j) * sum : 0;
-    }
-    return products;
-  }
-
-  void find_unsettled(const Problem& problem, const Vector& x) {
-    const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
-    unsettled.clear();
-    std::array<Index, 256> found{};  // filled without branches, which would be mispredicted
-    for (Index start = 0; start < x.size(); start += std::ssize(found)) {
-      Index count = 0;
-      for (Index j = start, end = std::min(start + std::ssize(found), x.size()); j < end; ++j) {
-        found[count] = j;
-        count += static_cast<Index>((x[j] != 0) |
-                                    !(std::abs(products[j]) + std::abs(linear[j]) <= l1[j]));
-      }
-      unsettled.insert(unsettled.end(), found.begin(), found.begin() + count);
-    }
-  }
-
-  Noise measure_objective(const Problem& problem, const Iterate& point) {
+  Noise measure_objective(const Problem& problem, const Point& point) {
     double penalty = 0, linear = 0, linear_size = 0, reach = square(point.level);
     for (const Index j : unsettled) {
       const double x = point.x[j];
@@ -155,21 +166,23 @@ class Assessment : public Certificate {
       linear_size += std::abs(problem.linear()[j] * x);
       reach += square(problem.norm(j) * x) / problem.loss().total_weight();
     }
-    objective = point.fit.value + penalty + linear;
+    penalty += problem.groups().value(point.x);
+    objective = point.loss() + penalty + linear;
 
-    // Each prediction carries the rounding of the terms that sum to it.
-    const Eigen::ArrayXd blur = 2 * epsilon * (point.fit.z.array().abs() + std::sqrt(reach));
-    const Eigen::ArrayXd blurred = point.fit.curvature.array() * blur;
-    const auto weights = problem.loss().weights().array().max(std::numeric_limits<double>::min());
+    // Each prediction is blurred by the rounding of the terms that sum to it, 2 eps (|z| + reach).
     const double summation = epsilon * (8 + 0.5 * std::sqrt(static_cast<double>(problem.rows())));
-    const double dual_norm = std::sqrt((u_.array().square() / weights).sum());
-    rounding = 8 * epsilon * (std::abs(point.fit.value) + penalty + linear_size) +
-               2 * (u_.array().abs() * blur).sum() + 64 * (blurred * blur).sum();
-    return {summation * dual_norm + 2 * std::sqrt((blurred.square() / weights).sum()),
-            summation * u_.lpNorm<1>(), dual_norm};
+    const double dual_norm = std::sqrt(sums_.uu_over_w), shift = std::sqrt(reach);
+    rounding = 8 * epsilon * (std::abs(point.loss()) + penalty + linear_size) +
+               4 * epsilon * (sums_.abs_uz + shift * sums_.abs_u) +
+               512 * square(epsilon) * (sums_.hzz + reach * sums_.h);
+    double blur = 4 * epsilon * (std::sqrt(sums_.hhzz_over_w) + shift * std::sqrt(sums_.hh_over_w));
+    // Far out on a ray that a linear term drives, the blur would swallow that term.
+    if (!problem.linear().is_uniform()) blur = std::min(blur, 1e-7 * dual_norm);
+    return {summation * dual_norm + blur, 2 * summation * sums_.abs_u, dual_norm};
   }
 
-  Vector u_;
+  RowSums sums_;
+  double step_;  // that balances the gradient
 };
 
 }  // namespace southwell
