@@ -25,6 +25,11 @@ foreach(engine IN LISTS SOUTHWELL_ENGINES)
     # Neither changes a result; they let loops with a square root or a condition vectorise.
     target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math)
   endif()
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # The parts of -O3 that the kernels need; all of it takes half as long again to compile.
+    target_compile_options(${target} PRIVATE
+      $<$<CONFIG:Release>:-O2 -fvect-cost-model=dynamic -fpeel-loops>)
+  endif()
   if(engine STREQUAL "avx2")
     target_compile_options(${target} PRIVATE -march=x86-64-v3)
   endif()

@@ -1,0 +1,39 @@
+"""Draws the pictures of the README and of docs/estimators.md, from scikit-learn's data sets."""
+
+from pathlib import Path
+
+from matplotlib import pyplot
+from sklearn.datasets import load_breast_cancer, load_diabetes
+from sklearn.preprocessing import PolynomialFeatures
+
+import southwell as sw
+from southwell import plot
+from southwell.estimators import LassoCV
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+
+if __name__ == "__main__":
+    X, y = load_breast_cancer(return_X_y=True, as_frame=True)
+    loss = sw.losses.Logistic(y)
+    scaled = sw.Problem((X - X.mean()) / X.std(), loss, l1=1, intercept=True)
+    figure, (left, right) = pyplot.subplots(
+        1, 2, figsize=(11, 3.8), width_ratios=(3, 2), layout="constrained"
+    )
+    plot.path(sw.path(scaled, min_ratio=0.01), left, labels=8).set_title(
+        "l1 logistic path, breast cancer data"
+    )
+    wide = sw.Problem(
+        PolynomialFeatures(2).fit_transform(scaled.A),
+        loss,
+        l1=0.003,
+        intercept=True,
+        standardize=True,
+    )
+    plot.convergence(sw.solve(wide, history=True, tol=1e-10), right).set_title(
+        "one fit with all pairwise products"
+    )
+    figure.savefig(IMAGES / "path.png", dpi=90)
+
+    ax = plot.cv(LassoCV(rule="1se", standardize=True).fit(*load_diabetes(return_X_y=True)))
+    ax.figure.set_size_inches(6.4, 3.6)
+    ax.figure.savefig(IMAGES / "cv.png", dpi=90)
