@@ -1,13 +1,12 @@
 """Solving and certifying a `Problem`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from ._checks import as_number, as_optional_vector, as_vector
 from ._descent.settings import as_method, native_settings
 from ._engine import engine
-from ._problem import Problem
+from ._problem import Problem, native_problem
 from ._result import Certificate, Result, certificate_fields, result_fields
 from ._run import Options, checked, running
 from .methods import Auto, Descent
@@ -24,7 +23,7 @@ def solve(
     Args:
         problem: What to solve.
         method: "auto", "cd", "cgd", "icd", "threshold", "quasi-newton", or a settings object from
-            `southwell.methods`.
+            `southwell.methods`. Groups, several outputs and Dask arrays need "auto".
         x0: A start, or an earlier result. It is moved into the bounds.
         tol: Converged means gap <= tol * abs(objective). The default is 1e-6.
         max_iter: The most iterations. None is the method's own limit.
@@ -41,22 +40,19 @@ def solve(
     """
     native = native_problem(problem)
     chosen = as_method(method)
-    if isinstance(x0, Result):
-        start = engine.Start(as_vector(x0.x, "x0"), x0.intercept if problem.intercept else None)
-    else:
-        start = engine.Start(as_optional_vector(x0, "x0"), None)
+    start = problem._start(x0)
     with running(options) as native_options:
         if isinstance(chosen, Auto):
             found = engine.solve(native, native_options, start, chosen._to_engine())
         else:
             found = engine.descend(native, native_options, start, native_settings(chosen))
-    return checked(Result(**result_fields(found)))
+    return checked(Result(**problem._arrange(result_fields(found))))
 
 
 def certify(
     problem: Problem,
     x: ArrayLike,
-    intercept: float = 0.0,
+    intercept: ArrayLike = 0.0,
     *,
     max_iter: int | None = None,
     max_time: float | None = None,
@@ -68,15 +64,8 @@ def certify(
     as a solve. `max_iter` and `max_time` limit that work, and the gap is a true bound wherever it
     stops. Outside the bounds, the objective and the gap are infinite.
     """
-    point = as_vector(x, "x"), as_number(intercept, "intercept")
+    native = native_problem(problem)
+    flat, level = problem._flatten(x, intercept, "x")
     with running({"max_iter": max_iter, "max_time": max_time, "n_threads": n_threads}) as options:
-        found = engine.certify(native_problem(problem), *point, options)
+        found = engine.certify(native, flat, level or 0.0, options)
     return Certificate(**certificate_fields(found))
-
-
-def native_problem(problem: Problem) -> Any:
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            f"problem is a {type(problem).__name__}; build one with southwell.Problem(A, loss)"
-        )
-    return problem._native
