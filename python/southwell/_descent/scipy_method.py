@@ -13,7 +13,7 @@ def as_sides(bounds: Any, size: int, *, from_scipy: bool) -> Any:
     """Turns one (lower, upper) pair for each coordinate into the two sides."""
     if not hasattr(bounds, "__len__") or len(bounds) != size:
         return bounds
-    if not all(np.iterable(pair) and len(pair) == 2 for pair in bounds):
+    if not all(np.iterable(pair) and len(list(pair)) == 2 for pair in bounds):
         return bounds
     sides = [pair[0] for pair in bounds], [pair[1] for pair in bounds]
     of_tuples = all(isinstance(pair, tuple) for pair in bounds)

@@ -19,7 +19,7 @@ NAMED: dict[str, type[Descent]] = {
 
 
 def as_method(method: Any) -> Auto | Descent:
-    if isinstance(method, (Auto, *NAMED.values())):
+    if isinstance(method, Auto | CD | CGD | ICD | Threshold | QuasiNewton):
         return method
     name = as_choice(method, "method", ["auto", *NAMED])
     return Auto() if name == "auto" else NAMED[name]()
