@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -21,21 +22,38 @@ class Path(Stored):
 
     Attributes:
         alphas: The factors on the penalties.
-        x: The answers, one row each.
         feature_names: The column names of a data frame, or None.
     """
 
     alphas: Floats
-    x: Floats
     feature_names: list[str] | None
     _points: list[dict[str, Any]]  # the other fields of each result
+    # A wide path is mostly zeros, so only the coordinates that are ever used are stored.
+    _shape: tuple[int, ...]
+    _used: NDArray[np.intp]
+    _values: Floats
+
+    def _spread(self, values: Floats) -> Floats:
+        x = np.zeros((len(values), np.prod(self._shape)))
+        x[:, self._used] = values
+        return x.reshape(-1, *self._shape)
+
+    @cached_property
+    def x(self) -> Floats:
+        """The answers, one row each."""
+        return self._spread(self._values)
+
+    def _state(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "x"}
 
     def __len__(self) -> int:
         return len(self.alphas)
 
     def __getitem__(self, k: int) -> Result:
         point = self._points[as_integer(k, "the index of a path")]
-        return Result(**{**point, "status": Status(point["status"]), "x": self.x[k]})
+        return Result(
+            **{**point, "status": Status(point["status"]), "x": self._spread(self._values[[k]])[0]}
+        )
 
     def _column(self, field: str) -> NDArray[Any]:
         return np.array([point[field] for point in self._points])
@@ -58,11 +76,11 @@ class Path(Stored):
         return all(point["status"] == Status.CONVERGED for point in self._points)
 
     def __repr__(self) -> str:
-        nonzeros = np.count_nonzero(self.x.reshape(len(self), -1), axis=1)
+        nonzeros = np.count_nonzero(self._values, axis=1)
         converged = np.sum(self._column("status") == Status.CONVERGED.value)
         return (
             f"Path\n  alphas     {len(self)}, from {self.alphas[0]:.4g} to {self.alphas[-1]:.4g}\n"
-            f"  nonzeros   from {nonzeros[0]} to {nonzeros[-1]} of {self.x[0].size}\n"
+            f"  nonzeros   from {nonzeros[0]} to {nonzeros[-1]} of {np.prod(self._shape)}\n"
             f"  converged  {converged} of {len(self)}, largest gap {self.gap.max():.2g}"
         )
 
@@ -94,14 +112,16 @@ def path(
     count = len(given) or as_integer(n_alphas, "n_alphas")
     if count < 1:
         raise ValueError(f"n_alphas is {count}; it must be at least 1")
-    grid, x = np.empty(count), np.zeros((count, *problem._x_shape))
+    grid = np.empty(count)
+    entries: dict[int, tuple[Any, Floats]] = {}
     points: list[dict[str, Any]] = [{}] * count
     bar = _bar(count) if as_flag(options.pop("progress", False), "progress") else None
 
     def visit(k: int, alpha: float, found: Any) -> None:
         point = problem._arrange(result_fields(found))
-        row = point.pop("x")
-        np.copyto(x[k], row, where=row != 0)  # pages of zeros stay untouched and unallocated
+        x = point.pop("x").ravel()
+        places = np.flatnonzero(x != 0)
+        entries[k] = places, x[places]
         grid[k], points[k] = alpha, {**point, "status": str(point["status"])}
         if bar is not None:
             bar.update()
@@ -122,7 +142,18 @@ def path(
             warning_category.get(),
             stacklevel=2,
         )
-    return Path(alphas=grid, x=x, feature_names=problem.feature_names, _points=points)
+    used = np.unique(np.concatenate([places for places, _ in entries.values()]))
+    values = np.zeros((count, len(used)))
+    for k, (places, nonzeros) in entries.items():
+        values[k, used.searchsorted(places)] = nonzeros
+    return Path(
+        alphas=grid,
+        feature_names=problem.feature_names,
+        _points=points,
+        _shape=problem._x_shape,
+        _used=used,
+        _values=values,
+    )
 
 
 def automatic_alphas(problem: Problem, count: int, min_ratio: float) -> Floats:

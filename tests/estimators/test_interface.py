@@ -32,7 +32,6 @@ def example(name):
 @pytest.mark.filterwarnings("default")  # the checks provoke warnings on purpose
 def test_scikit_learns_own_checks(name):
     model = getattr(estimators, name)()
-    model.set_params(**{key: 4 for key in ("alphas", "Cs") if hasattr(model, key)})  # for speed
     outcomes = check_estimator(model, on_fail=None, on_skip=None)
     assert len(outcomes) > 30
     assert {o["check_name"]: o["exception"] for o in outcomes if o["status"] == "failed"} == {}

@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import southwell as sw
 from southwell import estimators, plot
@@ -147,3 +148,30 @@ def test_convergence_picture(ax):
     )
     with pytest.raises(ValueError, match="history=True"):
         plot.convergence(sw.solve(problem), ax)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("noise", [1, 1e-2, 1e-6])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_tall_least_squares_through_its_gram_matrix(store, noise, intercept):
+    A, y = data(rows=500)
+    y = A[:, 0] - A[:, 1] + noise * y
+    A = np.column_stack([A, A[:, 0], A[:, 1] + 1e-7 * A[:, 2], 0 * y, 0 * y + 3, A[:, 5] + 1e3])
+    loss = Squared(y, np.arange(500) % 3)
+    problem = sw.Problem(
+        store(A),
+        loss,
+        l1=1,
+        l2=0.1 * intercept,
+        offset=A[:, 3],
+        intercept=intercept,
+        standardize=True,
+    )
+    found = sw.path(problem, n_alphas=20, min_ratio=1e-6, tol=1e-8)
+    for alpha, result in zip(found.alphas, found, strict=True):
+        one = at(problem, alpha)
+        assert result.objective == pytest.approx(
+            LinearModel(one).objective(point(one, result)), 1e-9
+        )
+        assert result.gap <= 1e-8 * result.objective
+        assert result.objective - result.gap <= sw.solve(one, tol=1e-8).objective

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 from scipy import optimize, sparse
-from support import STORAGES
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS, PrimalDual
 from southwell.reference import splitting as twin
+from support import STORAGES
 
 
 def objective(A, b, x, constant=0.0, quantile=0.5, l1=0.0, weights=None):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 from sklearn.decomposition import non_negative_factorization
-from support import STORAGES
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS
 from southwell.reference import splitting as twin
+from support import STORAGES
 
 stops_early = pytest.mark.filterwarnings("ignore::southwell.ConvergenceWarning")
 

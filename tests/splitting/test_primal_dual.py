@@ -3,11 +3,11 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import LOSSES, STORAGES, data, make_loss
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS, PrimalDual
 from southwell.reference import splitting as twin
+from support import LOSSES, STORAGES, data, make_loss
 
 METHODS = ["auto", *ORDERS]
 DIFFERENCES = np.diff(np.eye(12), axis=0)

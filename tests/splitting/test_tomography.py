@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 from skimage.transform import radon
-from support import STORAGES
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS, PrimalDual
 from southwell.reference import splitting as twin
+from support import STORAGES
 
 SHAPE = (9, 11)
 stops_early = pytest.mark.filterwarnings("ignore::southwell.ConvergenceWarning")

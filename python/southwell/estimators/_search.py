@@ -131,6 +131,5 @@ def standard_error(scores: Floats) -> Any:
 
 def predictions(found: Path, sample: Sample) -> Any:
     """The linear predictor at each point of a path of one output: (rows, points)."""
-    used = np.flatnonzero(found.x.any(axis=0))
-    z = sample.X[:, used] @ found.x[:, used].T + found.intercept
+    z = sample.X[:, found._used] @ found._values.T + found.intercept
     return z if sample.offset is None else z + sample.offset.reshape(-1, 1)

@@ -11,6 +11,8 @@ namespace southwell {
 class Cholesky {
  public:
   Index size() const { return size_; }
+  /// R(i, j) for i <= j.
+  double operator()(Index i, Index j) const { return R_(i, j); }
 
   /// The work of growing a factor from one size to another.
   static double append_cost(Index from, Index to) {

@@ -88,6 +88,15 @@ class DenseMatrix final : public Matrix {
     constexpr Index depth = 376;  // rows weighted at a time, so that the copy stays small
     const Index size = std::ssize(columns), stride = (std::min(depth, rows()) + 7) / 8 * 8;
     Dense product = Dense::Zero(size, size - first);
+    if (!by_rows && size - first <= 3) {  // too few new columns to repay a copy of the old
+      const MatrixPtr B = select(columns, {}, threads);
+      for (Index k = first; k < size; ++k) {
+        Vector weighted = Vector::Zero(rows());
+        add_column(columns[k], 1, weights.data(), weighted.data());
+        product.col(k - first) = B->multiply_transposed(weighted, threads);
+      }
+      return product;
+    }
     Vector panel(stride * size);
     for (Index top = 0; top < rows(); top += depth) {
       const Index height = std::min(depth, rows() - top);

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "southwell/methods/working_set.hpp"
+#include "southwell/models/compression.hpp"
 
 namespace southwell {
 
@@ -140,18 +141,36 @@ inline void path(const Problem& problem, Grid grid, Options options,
   for (Index k = 0; k < grid.alphas.size(); ++k) order.emplace_back(-grid.alphas[k], k);
   std::sort(order.begin(), order.end());
 
-  WorkingSetSolver solver(problem.scaled(-order[0].first), std::move(start), whole.threads);
+  // A callback should see the true intercept, and a tight tol leaves no room for the blur.
+  const bool may_compress = !options.callback && options.tol >= 1e-9 && grid.alphas.minCoeff() > 0;
+  const auto compression =
+      may_compress ? Compression::of(problem, grid.alphas.size(), whole.threads) : std::nullopt;
+  const Problem& posed = compression ? compression->problem() : problem;
+  const Options asked = options;
+  if (compression) {
+    start.intercept.reset();
+    options.tol *= 0.9;
+  }
+
+  WorkingSetSolver solver(posed.scaled(-order[0].first), std::move(start), whole.threads);
   double last = not_a_number, before_last = not_a_number;
   for (const auto& [negated, place] : order) {
     const double alpha = -negated;
-    const Problem now = problem.scaled(alpha);
+    const Problem now = posed.scaled(alpha);
     Run run(options, WorkingSetSolver::default_max_iter, whole.start());
     Result result =
         std::isnan(last)
             ? solver.solve(now, {}, run)
             // The strong rule (Tibshirani et al. 2012) takes in what would move at 2 alpha - last.
-            : solver.solve_next(now, problem.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
+            : solver.solve_next(now, posed.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
                                 (alpha - last) / (last - before_last), 1 - alpha / last, run);
+    if (compression) {
+      const Problem full = problem.scaled(alpha);
+      compression->restore(full, result);
+      result.distance_bound = distance_bound(full, result.gap);
+      if (result.success() && !(result.gap <= asked.tol * result.objective))
+        result = solve(full, asked, {std::move(result.x)});
+    }
     if (result.status == Status::stopped) {
       options.callback = [](const Progress&) { return true; };
       options.max_iter = 0;

@@ -149,8 +149,10 @@ class WorkingSetSolver {
     // Accuracy beyond what the coordinates left out will undo is wasted.
     const double wanted = std::max(0.2 * shortfall, set_.leaves_violators ? 0.05 : 0);
     const bool settled = 50 * set_.kept.size() >= 49 * set_.members.size();
-    const Accuracy reduction{settled ? 0.03 : 0.3, wanted,
-                             complete && !problem.cluster() ? infinity : 2 * pass};
+    Accuracy reduction{settled ? 0.03 : 0.3, wanted, 2 * pass};
+    // With all coordinates in, there is nothing to wait for. A tiny problem goes on to rounding,
+    // which costs next to nothing and makes its answer independent of the order of the rows.
+    if (complete && !problem.cluster()) reduction = {wanted, pass < 2e4 ? 0 : wanted, 1e6};
     return descend(problem, open, gather(products(), set_.members), reduction, run);
   }
 

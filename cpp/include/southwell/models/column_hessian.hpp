@@ -20,10 +20,12 @@ class ColumnHessian : public CentredHessian {
   /// Lets go of the columns, but keeps the products of those at the rising places `kept`.
   void release(const Indices& kept) {
     B_ = nullptr;
-    const Index known = std::lower_bound(kept.begin(), kept.end(), gram_.cols()) - kept.begin();
-    if (known < gram_.cols())
+    const Index known = std::lower_bound(kept.begin(), kept.end(), known_) - kept.begin();
+    if (known < known_)
       gram_ = principal_block(gram_, Indices(kept.begin(), kept.begin() + known), 0);
-    diagonal_.resize(0);
+    known_ = known;
+    means_ = gather(means_, kept);
+    diagonal_ = gather(diagonal_, kept);
   }
 
   /// The columns that were kept come first.
@@ -38,12 +40,10 @@ class ColumnHessian : public CentredHessian {
       weights_ = weights;
       total_ = weights.sum();
       uniform_ = weights.minCoeff() == weights.maxCoeff();
-      gram_.resize(0, 0);
+      known_ = 0;
+      diagonal_.resize(0);
     }
-    if (changed || diagonal_.size() == 0) {
-      means_.setZero(B_->cols());
-      diagonal_ = measure(threads);
-    }
+    if (diagonal_.size() < B_->cols()) measure(means_, diagonal_, threads);
     return changed;
   }
 
@@ -52,7 +52,7 @@ class ColumnHessian : public CentredHessian {
   Index image_size() const override { return has_gram() ? B_->cols() : B_->rows() + sums_size(); }
 
   void add(Index j, double step, Vector& image) const override {
-    if (has_gram()) return kernels::add(&gram_(0, j), step, image.data(), gram_.rows());
+    if (has_gram()) return kernels::add(&gram_(0, j), step, image.data(), known_);
     add_residual(j, step, image.data(), &image[B_->rows()]);
   }
 
@@ -71,7 +71,7 @@ class ColumnHessian : public CentredHessian {
   double entry_cost() const override { return has_gram() ? 2 : B_->gram_entry_cost(); }
 
   bool improve(double& credit, Threads& threads) override {
-    const Index known = gram_.cols(), size = B_->cols();
+    const Index known = known_, size = B_->cols();
     const double pass = B_->pass_cost();
     if (has_gram()) return false;
     const double price = entry_cost() * static_cast<double>(size * size - known * known) / 2;
@@ -82,7 +82,11 @@ class ColumnHessian : public CentredHessian {
     if (!(quicker && affordable) && B_->has_fast_columns()) return false;
     credit = std::max(credit - price / optimism, 0.0);
     const Dense added = products(all_indices(size), known, threads);
-    gram_.conservativeResize(size, size);
+    if (size > gram_.cols()) {
+      const Index capacity = known > 0 ? size + size / 8 : size;
+      gram_.conservativeResize(capacity, capacity);
+    }
+    known_ = size;
     for (Index j = known; j < size; ++j) {
       gram_.col(j).head(j + 1) = added.col(j - known).head(j + 1);
       gram_.row(j).head(j) = added.col(j - known).head(j).transpose();
@@ -95,7 +99,7 @@ class ColumnHessian : public CentredHessian {
   const Vector& weights() const { return weights_; }
 
  private:
-  bool has_gram() const { return gram_.cols() == B_->cols(); }
+  bool has_gram() const { return known_ == B_->cols(); }
 
   virtual Index sums_size() const { return 1; }
 
@@ -109,12 +113,21 @@ class ColumnHessian : public CentredHessian {
     return B_->dot(j, image) - means_[j] * *sums;
   }
 
-  /// Returns the diagonal.
-  virtual Vector measure(Threads& threads) {
-    const Moments moments = B_->moments(weights_, threads);
-    if (centre_ && total_ > 0) means_ = moments.sums / total_;
-    // The floor covers the cancellation in a column that is nearly constant under these weights.
-    return (moments.squares - means_.cwiseProduct(moments.sums)).cwiseMax(1e-10 * moments.squares);
+  /// Extends the means and the diagonal to all columns.
+  virtual void measure(Vector& means, Vector& diagonal, Threads& threads) {
+    const Index first = diagonal.size(), count = B_->cols() - first;
+    Indices added = all_indices(count);
+    for (Index& j : added) j += first;
+    const Moments moments =
+        (first > 0 ? B_->select(added, {}, threads) : B_)->moments(weights_, threads);
+    means.conservativeResize(B_->cols());
+    diagonal.conservativeResize(B_->cols());
+    for (Index k = 0; k < count; ++k) {
+      const double mean = means[first + k] = centre_ && total_ > 0 ? moments.sums[k] / total_ : 0;
+      // The floor covers the cancellation in a column that is nearly constant under these weights.
+      diagonal[first + k] =
+          std::max(moments.squares[k] - mean * moments.sums[k], 1e-10 * moments.squares[k]);
+    }
   }
 
   virtual Dense products(const Indices& listed, Index first, Threads& threads) const {
@@ -131,7 +144,8 @@ class ColumnHessian : public CentredHessian {
   Vector weights_;
   bool uniform_ = false;
   Vector diagonal_;
-  Dense gram_;  // of the leading columns
+  Dense gram_;  // of the first `known_` columns, with room to grow
+  Index known_ = 0;
 };
 
 }  // namespace southwell

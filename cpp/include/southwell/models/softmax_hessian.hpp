@@ -29,7 +29,7 @@ class SoftmaxHessian final : public ColumnHessian {
            stacked().weighted_dot_folded(j, shares_.data() + top(j), sums);
   }
 
-  Vector measure(Threads& threads) override {
+  void measure(Vector& means, Vector& diagonal, Threads& threads) override {
     const Index height = stacked().height(), size = weights().size();
     Vector totals = Vector::Constant(height, std::numeric_limits<double>::min());
     for (Index top = 0; top < size; top += height) totals += weights().segment(top, height);
@@ -41,7 +41,8 @@ class SoftmaxHessian final : public ColumnHessian {
         variances_[place] = weights()[place] * std::max(1 - shares_[place], 8 * epsilon);
       }
     }
-    return stacked().moments(variances_, threads).squares;
+    means.setZero(stacked().cols());
+    diagonal = stacked().moments(variances_, threads).squares;
   }
 
   Dense products(const Indices& listed, Index first, Threads& threads) const override {

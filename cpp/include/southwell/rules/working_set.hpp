@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <utility>
 #include <vector>
 
@@ -13,16 +12,22 @@ namespace southwell {
 inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& products) {
   const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
   Indices unsettled;
-  std::array<Index, 256> found{};  // filled without branches, which would be mispredicted
-  for (Index start = 0; start < x.size(); start += std::ssize(found)) {
-    Index count = 0;
-    for (Index j = start, end = std::min(start + std::ssize(found), x.size()); j < end; ++j) {
-      found[count] = j;
-      count +=
-          static_cast<Index>((x[j] != 0) | !(std::abs(products[j]) + std::abs(linear[j]) <= l1[j]));
+  const auto visit = [&](Index start, Index end) {
+    for (Index j = start; j < end; ++j) {
+      if (x[j] != 0 || !(std::abs(products[j]) + std::abs(linear[j]) <= l1[j]))
+        unsettled.push_back(j);
     }
-    unsettled.insert(unsettled.end(), found.begin(), found.begin() + count);
+  };
+  // Most coordinates rest, and a vectorised look dismisses eight at a time.
+  using Eight = Eigen::Array<double, 8, 1>;
+  const Index whole = linear.is_uniform() ? x.size() / 8 * 8 : 0;
+  for (Index j = 0; j < whole; j += 8) {
+    const Eight weights =
+        l1.is_uniform() ? Eight(Eight::Constant(l1[0])) : Eight(Eight::Map(&l1.values()[j]));
+    const Eight excess = Eight::Map(&products[j]).abs() - weights;
+    if (!(excess.max(Eight::Map(&x[j]).abs()).maxCoeff() <= 0)) visit(j, j + 8);
   }
+  visit(whole, x.size());
   if (problem.groups().empty()) return unsettled;
   std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
   for (const Group& group : problem.groups()) {
@@ -89,7 +94,8 @@ struct WorkingSet {
       if (const double rank = rank_of(j); rank >= 0) resting.emplace_back(rank, j);
     }
     const Index spare = std::max(least_growth, 3 * support / 10);
-    resting.resize(keep_best(resting, spare));
+    // Dropping any means copying the Gram matrix, so they leave in batches.
+    if (std::ssize(resting) > spare) resting.resize(keep_best(resting, 2 * spare / 3));
     for (const auto& entry : resting) chosen.push_back(entry.second);
     for (Index k = 0, count = std::ssize(chosen); k < count; ++k) {
       const Index place = groups.of(chosen[k]);

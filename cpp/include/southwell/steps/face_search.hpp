@@ -29,7 +29,7 @@ struct FaceDirection {
 /// The objective is piecewise quadratic in t, and each stop costs one column.
 inline Indices search_face(Quadratic& model, const Indices& face, const Vector& gradient,
                            FaceDirection direction, Threads& threads) {
-  auto& [step, image] = direction;
+  Vector &step = direction.step, &image = direction.image;
   const Hessian& H = model.hessian;
   double slope = gradient.dot(step), curvature = step.dot(H.entries(face, image, threads));
   std::vector<std::pair<double, Index>> stops;
