@@ -24,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--plots", type=Path, default=Path("build/descent.png"))
-    parser.add_argument("--cap", type=float, default=3.0, help="seconds for one timed run")
+    parser.add_argument("--cap", type=float, default=1.5, help="seconds for one timed run")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(parts):
         parser.error(f"unknown parts: {', '.join(sorted(unknown))}")

@@ -65,7 +65,7 @@ def draw(path: Path) -> None:
         for label, result in results.items():
             axis.semilogy(result.history["n_iter"], result.history["residual"], label=label, lw=1)
         axis.set(title=title, xlabel=unit, ylabel="natural residual")
-        axis.legend(frameon=False)
+        axis.legend(loc="upper right", fontsize="small", frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=80)
     print(f"\nThe plots are in {path}.")

@@ -39,16 +39,24 @@ def rows() -> list[Row]:
 
 
 def run(
-    row: Row, rule: str, accelerate: bool, x0: Floats | None = None, **options: Any
+    row: Row, rule: str, accelerate: bool, x0: Floats | None = None, every: int = 1, **options: Any
 ) -> sw.Result:
     """CGD with the paper's settings and stopping test."""
     f = row.function
-    method = sw.methods.CGD(rule=rule, accelerate=accelerate, clip=(1e-2, 1e9), stop="paper")
+    method = sw.methods.CGD(
+        rule=rule, accelerate=accelerate, clip=(1e-2, 1e9), stop="paper", check_every=every
+    )
     tol = 1e-9 if f.name == "PENALTY1" else 1e-4
     start = f.x0() if x0 is None else x0
     return sw.minimize(
         f.value_and_gradient, start, True, f.hess_diag, row.c, method=method, tol=tol, **options
     )
+
+
+def _run_long(row: Row, rule: str, steps: int, x0: Floats | None = None) -> sw.Result:
+    """With acceleration. VD takes thousands of steps, so it is tested after every fiftieth."""
+    every = 50 if row.function.name == "VD" else 1
+    return run(row, rule, True, x0, every, max_iter=steps // every)
 
 
 def _cell(result: sw.Result, published: str, iterations: str = "") -> str:
@@ -83,7 +91,7 @@ def accelerated_table() -> None:
     print_header("function, c", "convex", "Gauss-Southwell-r", "Gauss-Southwell-q", "reached")
     reached = []
     for row in rows():
-        results = {key: run(row, rule, True, max_iter=25_000) for key, rule in RULES.items()}
+        results = {key: _run_long(row, rule, 40_000) for key, rule in RULES.items()}
         if success := row.reaches(min(result.objective for result in results.values())):
             reached.append(row)
         cells = [_cell(result, row.published[key]) for key, result in results.items()]
@@ -100,7 +108,7 @@ def other_starts_table() -> None:
         cells = []
         for name, sign in (("plus", 1.0), ("minus", -1.0)):
             found = {
-                f"{name}_{key}": run(row, rule, True, np.full(1000, sign), max_iter=15_000)
+                f"{name}_{key}": _run_long(row, rule, 15_000, np.full(1000, sign))
                 for key, rule in RULES.items()
             }
             cells += [_cell(result, row.published[column]) for column, result in found.items()]

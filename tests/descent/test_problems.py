@@ -148,6 +148,44 @@ def test_ctrl_c(method):
         sw.solve(problem, method, tol=0, max_iter=10**9)
 
 
+@every_method
+@pytest.mark.parametrize("l1", [0.0, 0.02])
+def test_the_other_losses(method, l1):
+    A, y = data()
+    losses = sw.losses
+    for loss in (
+        losses.Huber(10 * y),
+        losses.SquaredHinge(y > 0),
+        losses.Gamma(np.exp(y)),
+        losses.Tweedie(np.maximum(y, 0), power=1.5),
+    ):
+        problem = sw.Problem(A, loss, l1=l1, intercept=True)
+        result, optimum = sw.solve(problem, method), sw.solve(problem, tol=1e-11).objective
+        assert result.objective - optimum <= result.gap <= 1e-6 * abs(result.objective)
+
+
+@every_method
+def test_a_loss_with_an_open_domain(method):
+    def barrier(z, _):
+        inside = np.where(z > 0, z, 1)
+        return np.where(z > 0, -np.log(inside), np.inf), -1 / inside, 1 / inside**2
+
+    loss = sw.losses.Custom(np.zeros(3), terms=barrier)
+    triangle = sw.Problem([[1, 0], [0, 1], [-1, -1]], loss, offset=[0, 0, 1])
+    result = sw.solve(triangle, method, x0=[1e-6, 0.999], tol=1e-10)
+    np.testing.assert_allclose(result.x, 1 / 3, atol=1e-8)
+
+
+def test_problems_that_need_the_default_method_are_refused():
+    A, y = data()
+    for problem in (
+        sw.Problem(A, sw.losses.Squared(y), groups=np.arange(12) // 3, group_weights=0.1),
+        sw.Problem(A, sw.losses.Multinomial(np.arange(60) % 3), l1=0.1),
+    ):
+        with pytest.raises(ValueError, match='only method "auto"'):
+            sw.solve(problem, "cd")
+
+
 def test_blocks_and_orders_may_leave_out_the_intercept():
     problem = random_problem("Squared", ["intercept"], cols=4)
     for method in (CD(blocks=[[0, 1], [2, 3]], order=[1, 0]), ICD(order=[3, 2, 1, 0, 1])):

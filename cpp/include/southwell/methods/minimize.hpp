@@ -56,11 +56,14 @@ inline Result minimize(SmoothFunction function, const Vector& x0, const BlockPen
 /// Solves a problem by one of the descent methods.
 inline Result solve(const Problem& problem, const Options& options, Start start,
                     const DescentMethod& method) {
+  require(
+      problem.groups().empty() && problem.loss().outputs() == 1 && !problem.cluster(),
+      "only method \"auto\" solves a problem with groups, with several outputs or on a cluster");
   validate(problem, start, "x0");
   Run run(options, descent_max_iter);
   if (start.x) start.x = problem.penalty().project(std::move(*start.x));
-  Iterate point(problem, std::move(start), run.threads);
-  if (!std::isfinite(point.fit.value)) point = Iterate(problem, {}, run.threads);
+  Iterate point(problem, start, run.threads);
+  if (!std::isfinite(point.fit.value)) point = Iterate(problem, Start{}, run.threads);
   ProblemModel model(problem, std::move(point), run.threads);
   const StandardPenalty penalty(problem.cols(), problem.penalty(), {},
                                 problem.has_intercept() ? 1 : 0);
