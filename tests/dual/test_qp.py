@@ -316,6 +316,17 @@ def test_nnls_agrees_with_scipy(storage, shape):
     assert result.objective - best <= result.gap + 1e-14
 
 
+def test_nnls_with_mostly_empty_rows():
+    rng = np.random.default_rng(0)
+    A, b = rng.random((500, 30)) * (rng.random((500, 30)) < 0.02), rng.standard_normal(500)
+    result, (x, norm) = sw.nnls(sparse.csc_array(A), b), optimize.nnls(A, b)
+    np.testing.assert_allclose(result.x, x, atol=1e-10)
+    assert result.objective == pytest.approx(norm**2 / 2, rel=1e-12)
+    A[400, 2] = np.nan
+    with pytest.raises(ValueError, match=r"A\[400, 2\] is nan"):
+        sw.nnls(sparse.csc_array(A), b)
+
+
 def test_nnls_units_and_bad_input():
     rng = np.random.default_rng(0)
     A, b = rng.standard_normal((30, 8)), rng.standard_normal(30)

@@ -23,6 +23,8 @@ class BoxQpSolver {
         run_(run),
         x_(box.project(Vector::Zero(q.size()))) {
     P.require_semidefinite(run.threads);
+    units_ = P.diagonal();
+    for (double& unit : units_) unit = unit > 0 ? 1 / std::sqrt(unit) : 0;
     boxes_.reserve(q.size());
     for (Index j = 0; j < q.size(); ++j) boxes_.push_back(box[j]);
   }
@@ -73,6 +75,11 @@ class BoxQpSolver {
   Standing measure() {
     const Vector product = P_.matrix().multiply(x_, run_.threads);
     const Vector sizes = term_sizes(P_.matrix(), x_, run_.threads) + q_.cwiseAbs();
+    // The rounding of the largest terms spreads to all the variables that they are solved with.
+    double blur = 0;
+    for (Index j = 0; j < x_.size(); ++j) {
+      if (x_[j] != 0) blur = std::max(blur, sizes[j] * units_[j]);
+    }
     run_.counts.derivatives += x_.size();
     gradient_ = product + q_;
     Standing now;
@@ -81,13 +88,13 @@ class BoxQpSolver {
     double wrong = 0, whole = 0;
     for (Index j = 0; j < x_.size(); ++j) {
       const ScalarPenalty& box = boxes_[j];
-      const double x = x_[j], pull = -gradient_[j], noise = 16 * epsilon * sizes[j];
+      const double x = x_[j], pull = -gradient_[j], unit = units_[j];
+      const double noise = 16 * epsilon * (sizes[j] + blur * unit * P_.diagonal()[j]);
       const double optimal = box.subgradients(x).clip(pull);
       const double taken = Interval{pull - noise, pull + noise}.clip(optimal);
       if (taken != optimal) now.gap += taken * ((taken > 0 ? box.box.upper : box.box.lower) - x);
       now.rounding += noise * std::abs(x);
       now.residual = std::max(now.residual, std::abs(x - box.box.clip(x + pull)));
-      const double unit = P_.diagonal()[j] > 0 ? 1 / std::sqrt(P_.diagonal()[j]) : 0;
       wrong += square(unit * (pull - optimal));
       if (pull != optimal || x != 0) whole += square(unit * product[j]) + square(unit * q_[j]);
     }
@@ -144,6 +151,7 @@ class BoxQpSolver {
   Run& run_;
   std::vector<ScalarPenalty> boxes_;
   Vector x_, gradient_;
+  Vector units_;  // give P a diagonal of ones
   QuadraticSolver solver_;
 };
 

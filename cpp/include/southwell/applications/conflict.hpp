@@ -25,7 +25,7 @@ inline Result solve_aside(const Problem& problem, Options options, const Run& ru
 
 /// Why a program's constraints cannot hold together.
 struct Conflict {
-  /// The y that comes nearest, and by how much it exceeds each limit.
+  /// The point that comes nearest, and by how much it exceeds each limit.
   Vector nearest, excess;
   /// Weights that combine the constraints into one that no y in the domain satisfies.
   Vector ray;
@@ -54,7 +54,7 @@ class ConflictSearch {
       lower[i] = 0 - loss.slopes(i).upper;
       upper[i] = 0 - loss.slopes(i).lower;
     }
-    auto found = search(transposed({program_.E.get()}, program_.size(), run_.threads),
+    auto found = search(transposed({&program_.given()}, program_.size(), run_.threads),
                         dual_.linear().values(), {.lower = lower, .upper = upper}, options_.tol);
     if (found) {
       found->message = text("No solution exists: ", culprits(*found),
@@ -63,12 +63,12 @@ class ConflictSearch {
     return found;
   }
 
-  /// A positive solution exists exactly if some y >= `positive` meets t times the limits, t >= 1.
-  std::optional<Conflict> in_interior(const Vector& positive) const {
-    const Index count = positive.size();
+  /// A positive solution exists exactly if some y >= `interior` meets t times the limits, t >= 1.
+  std::optional<Conflict> in_interior() const {
+    const Index count = program_.interior.size();
     const MatrixPtr limits = view(Dense(-dual_.linear().values().transpose()));
     Vector lower = Vector::Ones(count + 1);
-    lower.head(count) = positive;
+    lower.head(count) = program_.interior;
     auto found = search(transposed({program_.E.get(), limits.get()}, program_.size(), run_.threads),
                         Vector::Zero(program_.size()), {.lower = lower}, 0);
     if (!found || found->is_tolerable) return std::nullopt;
@@ -86,14 +86,16 @@ class ConflictSearch {
     const Problem distance(C, std::make_shared<IntervalDistance>(lower, limits, weights_),
                            std::move(box), run_.threads);
     Result nearest = solve_aside(distance, options_, run_);
-    if (!(nearest.gap < 0.5 * nearest.objective)) return std::nullopt;
+    const bool proven = nearest.gap < 0.5 * nearest.objective;
+    if (!proven && nearest.status != Status::stalled) return std::nullopt;
 
     Conflict found{std::move(nearest.x), {}, Vector(limits.size()), true};
     found.excess = C->multiply(found.nearest, run_.threads) - limits;
     const Vector sizes =
         term_sizes(*transposed({C.get()}, C->cols(), run_.threads), found.nearest, run_.threads);
     constexpr double rounding = 1e-13;
-    const double allowed = std::max(0.5 * tol, rounding), blur = rounding * found.nearest.norm();
+    const double allowed = std::max(0.5 * tol, rounding);
+    const double blur = rounding * sizes.cwiseProduct(weights_.cwiseSqrt()).maxCoeff();
     for (Index j = 0; j < limits.size(); ++j) {
       double& excess = found.excess[j];
       excess = weights_[j] > 0 ? program_.multiplier_range(j).clip(excess) : 0;
@@ -103,7 +105,20 @@ class ConflictSearch {
     }
     if (program_.total > 0)
       found.is_tolerable = found.excess.lpNorm<1>() <= allowed * program_.total;
+    if (!proven && (found.is_tolerable || !is_stationary(distance, found))) return std::nullopt;
     return found;
+  }
+
+  /// The gap needs slopes of 0 to rounding, which a degenerate problem can miss by a little. The
+  /// residual is a certificate all the same if it is all but orthogonal to every free column.
+  bool is_stationary(const Problem& distance, const Conflict& found) const {
+    const Vector slopes = distance.matrix().multiply_transposed(found.ray, run_.threads);
+    const double allowed = 1e-8 * std::sqrt(found.ray.dot(found.excess));
+    for (Index i = 0; i < slopes.size(); ++i) {
+      const double optimal = distance.penalty()[i].subgradients(found.nearest[i]).clip(-slopes[i]);
+      if (std::abs(slopes[i] + optimal) > allowed * distance.norm(i)) return false;
+    }
+    return true;
   }
 
   /// Those that miss by most come first.

@@ -75,17 +75,21 @@ struct DualProgram {
   Namer name = [](Index j) { return text("constraint ", j); };
   /// Multipliers within the domain of the dual. Empty stands for zeros.
   Vector start{};
-  /// Whether h is infinite at y_i = 0, so that only positive points count as feasible.
-  bool needs_interior = false;
+  /// If h is infinite at y_i = 0, so that only positive points count as feasible: any positive y
+  /// of a typical size.
+  Vector interior{};
   /// If positive, `tol` bounds the sum of the violations over this total, and nothing else.
   double total = 0;
   /// Limits to aim at instead, if those given disagree by less than the tolerance.
   Vector reachable{};
-  /// After a change of variables: the user's point from y and p, and E for that point.
+  /// After a change of variables, which needs a cost that is finite everywhere: the user's point
+  /// from y and p, and E for that point.
   std::function<Primal(const Vector& y, const Vector& p)> recover{};
   MatrixPtr original{};
 
   Index size() const { return limits.size(); }
+  const Matrix& given() const { return original ? *original : *E; }
+  bool needs_interior() const { return interior.size() > 0; }
   Interval multiplier_range(Index j) const { return {j < equalities ? -infinity : 0, infinity}; }
 
   /// The dual with these limits. An infinite one pins its multiplier to 0.
@@ -121,17 +125,19 @@ struct DualStanding : Certificate {
   double error = 0;
   double rounding = 0;
 
+  /// `least_norm` stands in for the norm of a y that tends to 0.
   DualStanding(const DualProgram& program, const Problem& dual, const Iterate& point,
-               Threads& threads) {
+               double least_norm, Threads& threads) {
     Primal primal = program.primal(point);
     x = std::move(primal.x);
     objective = primal.objective;
-    const Matrix& E = program.original ? *program.original : *program.E;
+    const Matrix& E = program.given();
     const Vector values = E.multiply_transposed(x, threads);
     const Vector sizes = program.total > 0 ? values : term_sizes(E, x, threads);
     const bool quadratic = dual.loss().is_quadratic();
     const double blur =
-        32 * epsilon * (point.fit.gradient.stableNorm() + (quadratic ? point.fit.z.norm() : 0));
+        32 * epsilon *
+        (point.fit.gradient.stableNorm() + (quadratic ? point.fit.z.norm() : least_norm));
     double complementarity = 0, sum = 0;
     residual = 0;
     rounding = 8 * epsilon * primal.size;
@@ -141,7 +147,7 @@ struct DualStanding : Certificate {
       const double off = j < program.equalities ? std::abs(slack) : std::max(-slack, 0.0);
       const double size = std::abs(limit) + sizes[j];
       // Where all terms vanish at the solution, only the rounding of y gives a scale.
-      const bool may_vanish = quadratic || (limit == 0 && !program.needs_interior);
+      const bool may_vanish = quadratic || (limit == 0 && !program.needs_interior());
       const double noise = may_vanish ? blur * dual.norm(j) : 0;
       const double wrong = (p != 0 ? std::abs(slack) : off) - noise;
       if (wrong > 0) error = std::max(error, wrong / size);

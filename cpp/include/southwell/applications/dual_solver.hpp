@@ -27,7 +27,13 @@ class DualSolver {
         dual_(program.dual(program.reachable.size() > 0 ? program.reachable : program.limits,
                            run.threads)),
         point_(first_point()),
-        subproblem_(dual_, point_) {}
+        subproblem_(dual_, point_),
+        least_norm_(point_.fit.gradient.stableNorm()) {
+    for (Index j = 0; j < program.size(); ++j) {
+      if (program.limits[j] != 0)
+        least_norm_ = std::min(least_norm_, std::abs(program.limits[j]) / dual_.norm(j));
+    }
+  }
 
   /// Counts iterations from `n_iter`.
   DualResult solve(Index n_iter = 0) {
@@ -67,15 +73,11 @@ class DualSolver {
       conflict.reset();
       restart();
     }
-    if (!conflict && program_.needs_interior)
-      conflict = search.in_interior(-first_point().fit.gradient);
+    if (!conflict && program_.needs_interior()) conflict = search.in_interior();
     if (!conflict) return std::nullopt;
 
     Vector x = std::move(conflict->nearest);
-    if (program_.recover) x = program_.recover(x, Vector::Zero(program_.size())).x;
-    Vector off =
-        (program_.original ? program_.original : program_.E)->multiply_transposed(x, run_.threads) -
-        program_.limits;
+    Vector off = program_.given().multiply_transposed(x, run_.threads) - program_.limits;
     for (Index j = 0; j < off.size(); ++j)
       off[j] = std::abs(program_.multiplier_range(j).clip(off[j]));
     const Certificate none{.objective = infinity};
@@ -98,7 +100,7 @@ class DualSolver {
   }
 
   DualStanding measure() {
-    DualStanding now(program_, dual_, point_, run_.threads);
+    DualStanding now(program_, dual_, point_, least_norm_, run_.threads);
     run_.counts.derivatives += program_.size();
     headway_.note(point_.fit.value + dual_.linear().values().dot(point_.x), now.rounding,
                   distance(now));
@@ -116,7 +118,7 @@ class DualSolver {
     if (program_.total > 0) return Status::converged;
     // A barrier's multipliers grow without bound if there is no interior, and the rounding with
     // them.
-    if (program_.needs_interior && !searched_ && now.gap > 1e-3 * barrier_weight())
+    if (program_.needs_interior() && !searched_ && now.gap > 1e-3 * barrier_weight())
       return std::nullopt;
     return judge_gap(now, now.rounding, run_.tol());
   }
@@ -159,6 +161,7 @@ class DualSolver {
   DualSweep sweep_;
   WorkingSet set_;
   Subproblem subproblem_;
+  double least_norm_;  // of y, among those that the start and the limits suggest
   Headway headway_;
   bool searched_ = false;
   bool escaping_ = false;  // along a ray, which a solution on the boundary also has

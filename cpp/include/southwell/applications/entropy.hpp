@@ -51,6 +51,7 @@ inline Vector remove_forced_zeros(const DualProgram& program, Vector& prior) {
 struct InteriorSearch {
   Vector p;
   Vector direction;  // empty unless there is no such p
+  Vector typical;    // a positive point in the units of the constraints
   bool found;
 
   InteriorSearch(const DualProgram& program, const Options& options, Run& run) {
@@ -60,6 +61,11 @@ struct InteriorSearch {
       units[i] += std::abs(value) / dual.norm(j);
     });
     for (double& unit : units) unit = unit > 0 ? unit : 1;
+    double reach = 0;
+    for (Index j = 0; j < dual.cols(); ++j) {
+      if (dual.norm(j) > 0) reach = std::max(reach, std::abs(dual.linear()[j]) / dual.norm(j));
+    }
+    typical = (reach > 0 ? reach : 1) * units.cwiseInverse();
     const Vector weights = units.cwiseAbs2().cwiseInverse();
     const Problem shortfall(program.E,
                             std::make_shared<IntervalDistance>(
@@ -115,13 +121,13 @@ inline DualResult analytic_center(const Constraints& constraints, Vector weights
   require_each("weights", weights, [](double w) { return w > 0; }, "every weight must be above 0");
   program.conjugate = std::make_shared<LogConjugate>(weights);
   entropy_detail::InteriorSearch start(program, options, run);
+  program.interior = start.typical;
   if (start.found) {
     // Along the ray through p, the dual is least where <limits, p> is the total weight.
     double height = 0;
     for (Index j = 0; j < program.size(); ++j)
       height += start.p[j] == 0 ? 0 : program.limits[j] * start.p[j];
     program.start = start.p * (height > 0 ? weights.sum() / height : 1);
-    program.needs_interior = true;
     return DualSolver(program, method, options, run).solve();
   }
   const Vector zeros = Vector::Zero(program.size());

@@ -63,14 +63,18 @@ class ScalingSolver {
 
   /// A start for a small reg, from rough solutions for larger ones (Kosowsky and Yuille 1994).
   Vector anneal(double reg) {
-    constexpr double ratio = 6, easy_spread = 300, rough = 0.003;
-    constexpr Index most_stages = 24, most_steps = 100;
+    constexpr double ratio = 6, easy_spread = 300;
+    constexpr Index most_stages = 24, most_steps = 300;
     Index stages = 0;
     while (problem_.reg && stages < most_stages &&
            survey_.spread > easy_spread * reg * std::pow(ratio, stages))
       ++stages;
     Vector beta = Vector::Zero(dual_.b.size());
+    // Mass that one stage leaves misplaced is ever harder to move, so each is more exact than the
+    // last.
+    double rough = 0.1;
     for (; stages > 0 && run_.max_iter() > 0; --stages) {
+      rough = std::max({0.03 * rough, 0.1 * run_.tol(), 1e-13});
       SemiDual::Point point = dual_.restart(beta, reg * std::pow(ratio, stages));
       AcceleratedScaling accelerated;
       for (Index k = 0; k < most_steps && point.error > rough && !run_.out_of_time(); ++k)

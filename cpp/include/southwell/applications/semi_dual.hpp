@@ -64,11 +64,13 @@ class SemiDual {
     return point;
   }
 
-  /// F(to) - F(from), less its rounding.
+  /// F(to) - F(from). Where that is lost in rounding, the trapezoid rule on the slopes gives it.
   double rise(const Point& from, const Point& to) const {
-    const double noise = 16 * epsilon * (1 + a.dot(to.log_sums.cwiseAbs()) + std::abs(to.local));
-    if (from.level == to.level) return to.local - from.local - noise;
-    return to.level - from.level + to.local - from.local - noise - level_noise_;
+    const double noise = 16 * epsilon * (1 + a.dot(to.log_sums.cwiseAbs()) + std::abs(to.local)) +
+                         (from.level == to.level ? 0 : level_noise_);
+    const double change = (to.level - from.level) + (to.local - from.local);
+    const double estimate = 0.5 * (from.gradient + to.gradient).dot(to.beta - from.beta);
+    return Interval{change - noise, change + noise}.clip(estimate);
   }
 
   /// The change of beta that would bring each column to its target: Kruithof's step.
