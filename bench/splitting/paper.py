@@ -51,7 +51,9 @@ def tomography(quick: bool, folder: Path | None) -> tuple[Curves, str, list[floa
     if folder:
         images = {f"{name}, 200 epochs": runs[name].x for name in ("full", "cyclic", "default")}
         figure, axes = plt.subplots(2, 2, figsize=(6.4, 5), layout="constrained")
-        for axis, (title, image) in zip(axes.flat, {"phantom": scan.image, **images}.items(), strict=True):
+        for axis, (title, image) in zip(
+            axes.flat, {"phantom": scan.image, **images}.items(), strict=True
+        ):
             margin = len(image) // 7
             axis.imshow(image[margin:-margin], cmap="gray", vmin=0, vmax=0.8)
             axis.set_title(title, fontsize=10)
@@ -64,7 +66,9 @@ def nmf(quick: bool, _: Path | None) -> tuple[Curves, str, list[float]]:
     M = problems.low_rank(60 if quick else 400)
     curves = {}
     for order in (*ORDERS, "auto"):
-        history = traced(lambda m=order, **k: sw.nmf(M, 20, init="random", method=m, **k), 400).history
+        history = traced(
+            lambda m=order, **k: sw.nmf(M, 20, init="random", method=m, **k), 400
+        ).history
         error = np.sqrt(2 * history["objective"]) / np.linalg.norm(M)
         curves["default" if order == "auto" else order] = history["n_iter"], error
     return curves, "|M - W H| / |M|", [1e-1, 1e-2, 1e-3]
@@ -80,7 +84,9 @@ def run(name: str, quick: bool, folder: Path | None) -> None:
         reached = (epochs[errors <= level] for level in levels)
         print_row(label, *(int(e[0]) if e.size else f"over {epochs[-1]:.0f}" for e in reached))
         shown = errors > 1e-6
-        axis.semilogy(epochs[shown], errors[shown], label=label, lw=1.2, c=COLOURS.get(label, "#cc3311"))
+        axis.semilogy(
+            epochs[shown], errors[shown], label=label, lw=1.2, c=COLOURS.get(label, "#cc3311")
+        )
     axis.set(xlabel="epoch", ylabel=measure)
     axis.legend(frameon=False)
     axis.spines[["top", "right"]].set_visible(False)

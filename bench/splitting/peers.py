@@ -100,7 +100,9 @@ def race_lad(A: np.ndarray, y: np.ndarray, l1: float, has_r: bool, cap: float) -
             # Preprocessing can pay only on tall data, and the simplex method was never quicker.
             for method in ("fn", "pfn") if len(y) > 100 * A.shape[1] else ("fn",):
                 outcome = race(quantreg, [method], error, accuracy=1e-6, cap=cap + 4)
-                outcomes.append(Outcome(math.inf, math.inf) if "Timeout" in outcome.failure else outcome)
+                outcomes.append(
+                    Outcome(math.inf, math.inf) if "Timeout" in outcome.failure else outcome
+                )
             best = min(outcomes, key=lambda outcome: outcome.seconds)
             cells[1:] = best, ratio(best, ours, cap)[1]
     longer = max(cap, min(22 * ours.seconds, 3 * cap))
@@ -229,6 +231,12 @@ def pyproximal_run(
     steps = {"tau": 0.95 / (dual_step * norm**2), "mu": dual_step}
     with contextlib.suppress(StopIteration):
         pyproximal.optimization.primaldual.PrimalDual(
-            pyproximal.Box(), terms, stacked, np.zeros(pixels), niter=100_000, callback=watch, **steps
+            pyproximal.Box(),
+            terms,
+            stacked,
+            np.zeros(pixels),
+            niter=100_000,
+            callback=watch,
+            **steps,
         )
     return time.perf_counter() - began - untimed, count, value

@@ -25,7 +25,11 @@ def affine(x):
 @pytest.mark.parametrize("unit", [1, 1e-100, 1e100])
 def test_every_order_converges_in_any_units(order, unit):
     result = sw.fixed_point(
-        lambda x: B @ x + unit * SHIFT, START, order=order, lipschitz=np.ones(SIZE), monotonicity=0.2
+        lambda x: B @ x + unit * SHIFT,
+        START,
+        order=order,
+        lipschitz=np.ones(SIZE),
+        monotonicity=0.2,
     )
     assert np.linalg.norm(result.x - unit * SOLUTION) <= result.distance_bound < 1e-3 * unit
 

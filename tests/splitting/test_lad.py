@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 from scipy import optimize, sparse
-from support import STORAGES
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS, PrimalDual
 from southwell.reference import splitting as twin
+from support import STORAGES
 
 
 def objective(A, b, x, constant=0.0, quantile=0.5, l1=0.0, weights=None):
@@ -152,7 +152,9 @@ def test_the_papers_iterates_match_the_twin(order, scale):
     method = PrimalDual(order=order, scale=scale, balance=1)
     with pytest.warns(sw.ConvergenceWarning):
         sw.lad(A, b, method=method, max_iter=25, callback=lambda now: seen.append(now.x))
-    np.testing.assert_allclose(seen[-1], twin.lad(A, b, scale, 25, full=order == "full"), atol=1e-12)
+    np.testing.assert_allclose(
+        seen[-1], twin.lad(A, b, scale, 25, full=order == "full"), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -235,7 +237,9 @@ def test_an_early_stop_tells_the_truth(shape):
     for limit in range(25):
         result = sw.lad(A, b, l1=0.01, intercept=True, max_iter=limit)
         assert result.n_iter <= limit
-        assert result.objective == pytest.approx(objective(A, b, result.x, result.intercept, l1=0.01))
+        assert result.objective == pytest.approx(
+            objective(A, b, result.x, result.intercept, l1=0.01)
+        )
         assert result.objective - best <= result.gap + 1e-9
         assert result.success == (result.gap <= 1e-6 * result.objective)
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 from sklearn.decomposition import non_negative_factorization
-from support import STORAGES
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS
 from southwell.reference import splitting as twin
+from support import STORAGES
 
 stops_early = pytest.mark.filterwarnings("ignore::southwell.ConvergenceWarning")
 
@@ -66,7 +66,7 @@ def test_reaches_a_stationary_point(storage, density, masked, l1, l2):
 @pytest.mark.parametrize("rank", [1, 5, 9, 14, 20, 27])
 @pytest.mark.parametrize("density", [1, 0.2])
 def test_every_width_of_the_kernels(rank, density):
-    M = data(150, 133, density=density)
+    M = data(70, 133, rank, density=density)
     check(M, sw.nmf(sparse.csc_array(M), rank, l2=0.5), l2=(0.5, 0.5))
 
 
@@ -74,7 +74,7 @@ def test_matches_scikit_learn():
     M = data()
     W0, H0 = start(M, 4)
     W, H, _ = non_negative_factorization(
-        M, W0.copy(), H0.copy(), 4, init="custom", tol=1e-9, max_iter=20_000
+        M, W0.copy(), H0.copy(), 4, init="custom", tol=0, max_iter=5000
     )
     result = sw.nmf(M, 4, W0, H0, tol=1e-10)
     np.testing.assert_allclose(result.W @ result.H, W @ H, atol=1e-5)

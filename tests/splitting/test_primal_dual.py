@@ -3,11 +3,11 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import LOSSES, STORAGES, data, make_loss
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS, PrimalDual
 from southwell.reference import splitting as twin
+from support import LOSSES, STORAGES, data, make_loss
 
 METHODS = ["auto", *ORDERS]
 DIFFERENCES = np.diff(np.eye(12), axis=0)
@@ -43,9 +43,13 @@ def test_fused_lasso(method, storage):
     x = cp.Variable(12)
     best = optimum(cp.sum_squares(C @ x - y) / 120 + 0.05 * cp.norm1(DIFFERENCES @ x))
     g = STORAGES[storage](C), sw.losses.Squared(y)
-    result = sw.primal_dual(STORAGES[storage](DIFFERENCES), sw.RowPenalty(l1=0.05), g=g, method=method)
+    result = sw.primal_dual(
+        STORAGES[storage](DIFFERENCES), sw.RowPenalty(l1=0.05), g=g, method=method
+    )
     check(result, best)
-    np.testing.assert_allclose(DIFFERENCES.T @ result.dual, C.T @ (y - C @ result.x) / 60, atol=1e-4)
+    np.testing.assert_allclose(
+        DIFFERENCES.T @ result.dual, C.T @ (y - C @ result.x) / 60, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "cyclic"])
@@ -109,7 +113,9 @@ def test_iterates_match_the_twin(order, density):
 def test_recovers_from_a_blow_up(order, scale):
     A, y = data()
     best = np.linalg.lstsq(A, y, rcond=None)[1][0] / 120
-    check(sw.primal_dual(A, sw.losses.Squared(y), method=PrimalDual(order=order, scale=scale)), best)
+    check(
+        sw.primal_dual(A, sw.losses.Squared(y), method=PrimalDual(order=order, scale=scale)), best
+    )
 
 
 @pytest.mark.parametrize(("of_A", "of_b"), [(1e-21, 1e-8), (1e21, 1e8), (1e100, 1)])
@@ -136,7 +142,9 @@ def test_degenerate_problems():
     A, y = data()
     assert not sw.primal_dual(A, sw.RowPenalty(l1=1)).x.any()
     assert not sw.primal_dual(A, sw.losses.Squared(y), l1=np.inf).x.any()
-    assert sw.primal_dual(0 * A, sw.RowPenalty(l1=1), linear=1, l2=2).x == pytest.approx([-0.5] * 12, rel=2e-3)
+    assert sw.primal_dual(0 * A, sw.RowPenalty(l1=1), linear=1, l2=2).x == pytest.approx(
+        [-0.5] * 12, rel=2e-3
+    )
     assert sw.primal_dual([[2]], sw.RowPenalty(target=3, l1=1), x0=[9]).x == pytest.approx([1.5])
 
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 from skimage.transform import radon
-from support import STORAGES
 
 import southwell as sw
 from southwell._splitting.settings import ORDERS, PrimalDual
 from southwell.reference import splitting as twin
+from support import STORAGES
 
 SHAPE = (9, 11)
 stops_early = pytest.mark.filterwarnings("ignore::southwell.ConvergenceWarning")
@@ -41,7 +41,9 @@ def judged(x, A, b, weight, isotropic=False, bounds=None):
     variation = cp.sum(cp.norm(pairs, 2 if isotropic else 1, axis=1))
     value = cp.sum_squares(A @ variable - b) / 2 + weight * variation
     box = [variable >= np.ravel(bounds[0]), variable <= bounds[1]] if bounds else []
-    best = cp.Problem(cp.Minimize(value), box).solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9)
+    best = cp.Problem(cp.Minimize(value), box).solve(
+        cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9
+    )
     variable.value = x.ravel()
     return value.value, best
 
@@ -104,7 +106,9 @@ def test_denoising_edge_cases():
     np.testing.assert_array_equal(sw.tv_denoise(image, 0).x, image)
     np.testing.assert_array_equal(sw.tv_denoise([[3]], 1).x, [[3]])
     plain = sw.tv_denoise(image, 0.2, tol=1e-13)
-    np.testing.assert_allclose(sw.tv_denoise(image + 1e6, 0.2, tol=1e-13).x - 1e6, plain.x, atol=1e-6)
+    np.testing.assert_allclose(
+        sw.tv_denoise(image + 1e6, 0.2, tol=1e-13).x - 1e6, plain.x, atol=1e-6
+    )
     rough = sw.tv_denoise(image * 1e-80, 0.2e-80, tol=1e-2)
     assert np.linalg.norm(rough.x - plain.x * 1e-80) <= rough.distance_bound < 1e-80
 

@@ -106,8 +106,8 @@ def tv_reconstruct(
         isotropic: As for `tv_denoise`.
         bounds: (lower, upper), each None, a number or an image.
         x0: A starting image. It is moved into the bounds.
-        method: "auto" sweeps over the pixels. The name of an order, or a `methods.PrimalDual`,
-            chooses the bundled column blocks of Chow, Wu and Yin.
+        method: "auto" updates blocks of rays in turn. The name of an order, or a
+            `methods.PrimalDual`, chooses the bundled column blocks of Chow, Wu and Yin.
         options: As for `solve`.
     """
     matrix, measured = as_matrix(A, "A", check_finite=False), as_vector(b, "b")

@@ -80,7 +80,7 @@ class NormalEquations {
     // errors along the null space, so only clear gains are kept.
     Vector excess = excess_of(u), trial, trial_dx = dx, direction = dx;
     double least = rows_.relative_size(excess), previous = infinity;
-    for (int pass = 0; pass < 10 && least > lad_dual_noise(u.size()) / 4; ++pass) {
+    for (int pass = 0; pass < 10 && least > lad_dual_noise(u.size()) / 16; ++pass) {
       if (pass == 0) trial = u;
       const Vector solved = solve(excess);
       const double norm = solved.dot(excess);
@@ -138,7 +138,7 @@ class LadInterior {
 
   /// Takes one step. Returns whether the method has ended.
   bool advance() {
-    if (!(gap() > 0) || !step()) return true;
+    if (!(gap() > 0) || ++steps_ > 500 || !step()) return true;
     const Array ease = (plus_ / up_ + minus_ / down_).inverse();
     // A row's ease grows without bound if it ends on the fit, and falls to 0 if not.
     const Array on_fit = (ease > ease_).cast<double>();
@@ -264,7 +264,7 @@ class LadInterior {
   Array up_, down_, r_, plus_, minus_;
   Array ease_;  // how far a row's slope moves per unit of residual
   double fitted_ = -1;
-  int extra_steps_ = 0;
+  int steps_ = 0, extra_steps_ = 0;
 };
 
 }  // namespace southwell

@@ -89,8 +89,9 @@ struct LadProblem {
   }
 };
 
-/// The rounding error of a_j'(w t), as a share of the column's norm.
-inline double lad_dual_noise(Index rows) { return (64 + std::sqrt(rows)) * epsilon; }
+/// A bound on the rounding error of a_j'(w t), as a share of the column's norm. Most terms can be
+/// equal, and then their errors do not cancel.
+inline double lad_dual_noise(Index rows) { return static_cast<double>(64 + rows) * epsilon; }
 
 /// The best point and the best lower bound so far, each judged on the whole problem.
 class LadRecord {

@@ -47,29 +47,30 @@ class NmfSolver {
   NmfResult accelerated() {
     if (const auto status = record(0, measure())) return finish(*status);
     Factors plain = F_;
-    Dense lead = F_[1], spare;  // the extrapolated H
+    Dense lead = F_[1];  // the extrapolated H
     double momentum = 0.5, ceiling = 1, objective = infinity;
-    const auto extrapolate = [&](int side, Dense& fresh, Dense& ahead) {
-      spare = (fresh + momentum * (fresh - plain[side])).cwiseMax(0.0);
-      plain[side] = fresh;
-      ahead.swap(spare);
-    };
     for (Index k = 1;; ++k) {
       halves_[0].face(lead);
       halves_[0].improve(F_[0], halves_[0].sweeps(), false);
-      extrapolate(0, F_[0], F_[0]);
-      F_[1].swap(lead);
-      halves_[1].face(F_[0]);
-      const NmfHalf::Measures at_H = halves_[1].improve(F_[1], halves_[1].sweeps(), true);
-      extrapolate(1, F_[1], lead);
-      count_sweeps(halves_[0].sweeps() + halves_[1].sweeps());
+      plain[0].swap(F_[0]);
+      F_[0] = (plain[0] + momentum * (plain[0] - F_[0])).cwiseMax(0.0);
 
+      halves_[1].face(F_[0]);
+      const NmfHalf::Measures at_H = halves_[1].improve(F_[1] = lead, halves_[1].sweeps(), true);
+      count_sweeps(halves_[0].sweeps() + halves_[1].sweeps());
+      // Once the objective's changes are lost in rounding, a step against the momentum must tell.
       const double before = std::exchange(objective, objective_from(at_H));
+      const bool overshot = std::abs(objective - before) > rounding()
+                                ? objective > before
+                                : (lead - F_[1]).cwiseProduct(F_[1] - plain[1]).sum() > 0;
+      lead = (F_[1] + momentum * (F_[1] - plain[1])).cwiseMax(0.0);
+      plain[1] = F_[1];
+
       const bool due = k % interval == 0 || k == run_.max_iter() || run_.out_of_time();
       if (due) {
         if (const auto status = record(k, complete(at_H))) return finish(*status);
       }
-      if (objective > before + 8 * epsilon * problem_.squares) {
+      if (overshot) {
         F_[0] = plain[0];
         lead = F_[1];
         ceiling = momentum;
@@ -123,6 +124,7 @@ class NmfSolver {
     return F;
   }
 
+  double rounding() const { return 64 * epsilon * problem_.squares; }
   void count_sweeps(int sweeps) { run_.counts.updates += sweeps * problem_.rank; }
 
   double objective_from(const NmfHalf::Measures& measures) const {
@@ -171,10 +173,9 @@ class NmfSolver {
 
   std::optional<Status> record(Index n_iter, const Certificate& now) {
     std::optional<Status> verdict;
-    if (now.residual <= 8 * epsilon * std::sqrt(problem_.rank)) verdict = Status::stalled;
+    if (now.residual <= 32 * epsilon * std::sqrt(problem_.rank)) verdict = Status::stalled;
     if (now.residual <= run_.tol()) verdict = Status::converged;
-    const double rounding = 8 * epsilon * problem_.squares;
-    if (n_iter == 0 || verdict || now.objective <= best_.objective + rounding)
+    if (n_iter == 0 || verdict || now.objective <= best_.objective + rounding())
       best_ = now, best_factors_ = F_;
     return run_.record(n_iter, now, flattened(F_), 0, verdict);
   }

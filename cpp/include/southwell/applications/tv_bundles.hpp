@@ -48,7 +48,7 @@ class DifferenceRows final : public DualProx {
   TotalVariation tv_;
 };
 
-/// The paper's iteration, from `x0` or else from 0. 
+/// The paper's iteration, from `x0` or else from 0. A given balance serves both terms. 
 inline Result tv_reconstruct(const TvProblem& problem, const Options& options, const Vector& x0,
                              const PrimalDualSettings& settings) {
   Run run(options, 100'000);
@@ -68,8 +68,8 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
   double total = 0;
   for_entries(A, run.threads, [&](Index, Index, double value) { total += std::abs(value); });
   Vector balance(2);
-  balance[1] = total > 0 ? knob("PA", 0.1) * total / static_cast<double>(A.rows()) : 1;
-  balance[0] = spread > 0 ? knob("PB", 10) * problem.tv.weight / spread : balance[1];
+  balance[1] = total > 0 ? 0.1 * total / static_cast<double>(A.rows()) : 1;
+  balance[0] = spread > 0 ? 10 * problem.tv.weight / spread : balance[1];
   if (settings.balance) balance.setConstant(*settings.balance);
   T.steps = DiagonalSteps::scaled(T.matrix(), Vector::Ones(A.cols()), balance, run.threads);
 

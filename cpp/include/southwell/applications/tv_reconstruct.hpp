@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cstdlib>
+
 #include <optional>
 #include <utility>
 
@@ -10,10 +10,7 @@
 
 namespace southwell {
 
-inline double knob(const char* name, double v) {
-  const char* s = std::getenv(name);
-  return s ? std::atof(s) : v;
-}
+
 
 /// Primal-dual updates with the rays in blocks (Chambolle, Ehrhardt, Richtarik and Schoenlieb 2018).
 ///
@@ -103,7 +100,7 @@ class RayBlockUpdates {
 
   /// The diagonal steps of Pock and Chambolle (2011), for the block that constrains each most.
   void choose_steps() {
-    blocks_ = std::clamp<Index>(stored_entries(*problem_.A) / (knob("PER", 3) * x_.size()), 1,
+    blocks_ = std::clamp<Index>(stored_entries(*problem_.A) / (2 * x_.size()), 1,
                                 std::min<Index>(64, t_.size()));
     // Blocks should each see the whole image evenly, whichever way the rays are listed.
     Vector ray_sums(t_.size());
@@ -120,10 +117,10 @@ class RayBlockUpdates {
     // The data term has curvature 1, which sets the scale of the rays' steps. The field's step
     // takes it to the size of the weight for a difference of a few percent of the image's spread.
     const double total = ray_sums.sum();
-    const double balance = total > 0 ? knob("SIGMA", 0.3) * ray_sums.dot(ray_sums / total) : 1;
+    const double balance = total > 0 ? 0.2 * ray_sums.dot(ray_sums / total) : 1;
     ray_steps_ = balance / ray_sums.array().max(1e-9 * balance);
     const double spread = judge_.spread(x_);
-    field_step_ = spread > 0 ? knob("KD", 10) * problem_.tv.weight / spread : balance;
+    field_step_ = spread > 0 ? 20 * problem_.tv.weight / spread : balance;
     pixel_steps_ = 0.99 / (static_cast<double>(blocks_) * balance * sums.array() + 8 * field_step_);
   }
 
@@ -154,7 +151,7 @@ class RayBlockUpdates {
     const Vector misfit = problem_.A->multiply(x_, run_.threads) - problem_.b;
     Certificate now{.objective = judge_.objective(x_, misfit)};
     ray_force_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
-    now.residual = judge_.examine(x_, misfit, t_, ray_force_, field_, std::min<Index>(epoch / 2, knob("POLISH", 200)));
+    now.residual = judge_.examine(x_, misfit, t_, ray_force_, field_, std::min<Index>(epoch / 2, 200));
     now.gap = judge_.gap(now.objective);
     if (epoch == 0 || now.objective <= best_.objective) best_ = now, best_x_ = x_;
     best_.gap = judge_.gap(best_.objective);

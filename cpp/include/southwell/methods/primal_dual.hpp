@@ -52,8 +52,13 @@ class PrimalDualDriver {
     rescale(scale, 1);
     EpochOrder order(settings.order, T_.blocks(), run_.random);
     if (settings.order == Ordering::greedy) order.rank(T_.couplings());
-    constexpr Index patience = 100;
-    Watchdog watchdog(patience);
+    // The first epoch may already blow up, so a full update sets the standard.
+    const auto fresh_watchdog = [&] {
+      Watchdog fresh(100);
+      if (const double moved = distance(T_(z), z); moved > 0) fresh.observe(moved);
+      return fresh;
+    };
+    Watchdog watchdog = fresh_watchdog();
     double step = 1;
     for (Index epoch = 0;; ++epoch) {
       if (const auto status = record(epoch, z)) return finish(*status);
@@ -80,7 +85,7 @@ class PrimalDualDriver {
         continue;
       }
       z = best_point_;
-      watchdog = Watchdog(patience);
+      watchdog = fresh_watchdog();
     }
   }
 

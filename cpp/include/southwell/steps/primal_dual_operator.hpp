@@ -33,8 +33,9 @@ struct DiagonalSteps {
         columns[j] += balance[k] * std::abs(value) / units[j];
         sums[i] += std::abs(value) * units[j] / balance[k];
       });
+          sums = reciprocals(sums, 1 / balance[k]);
     }
-    return {reciprocals(std::move(columns)), reciprocals(std::move(rows))};
+    return {reciprocals(std::move(columns), 1), std::move(rows)};
   }
 
   double primal_norm(const Vector& x) const {
@@ -63,8 +64,8 @@ struct DiagonalSteps {
 
  private:
   /// An empty line constrains no step, and gets the usual one.
-  static Vector reciprocals(Vector sums) {
-    const double usual = sums.sum() > 0 ? sums.mean() : 1;
+  static Vector reciprocals(Vector sums, double fallback) {
+    const double usual = sums.sum() > 0 ? sums.mean() : fallback;
     for (double& sum : sums) sum = 1 / (sum > 0 ? sum : usual);
     return sums;
   }

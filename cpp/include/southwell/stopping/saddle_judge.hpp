@@ -43,6 +43,9 @@ class SaddleJudge {
       });
     }
     row_sizes_ = row_sizes_.cwiseSqrt();
+    const Vector origin = problem.penalty.project(Vector::Zero(A_.cols()));
+    const double at_origin = std::abs(objective(origin, A_.multiply(origin, threads)));
+    if (at_origin < infinity) data_size_ = at_origin;
   }
 
   /// `last` asks for a gap however far z is from a solution.
@@ -63,7 +66,7 @@ class SaddleJudge {
     }
     // Outside the constraints the objective may lie below the bound.
     now.gap = std::abs(now.objective - bound_);
-    const double rounding = 32 * epsilon * (magnitude_ + std::abs(now.objective));
+    const double rounding = 32 * epsilon * (data_size_ + magnitude_ + std::abs(now.objective));
     const bool proven = now.gap <= tol_ * std::abs(now.objective) + rounding;
     if (stuck) now.verdict = Status::stalled;
     if (violation <= std::max(tol_, 16 * epsilon) &&
@@ -252,7 +255,8 @@ class SaddleJudge {
   std::vector<Interval> domains_, slopes_;
   bool constrained_ = false;
   bool bounded_ = false;  // whether the latest attempt at a bound gave a useful one
-  double bound_ = -infinity, magnitude_ = 0;
+  double bound_ = -infinity;
+  double data_size_ = 0, magnitude_ = 0;  // of the terms of the objective, and of the bound
   double floor_ = 0;  // a size for x or s where they tend to 0
   Index readings_ = 0, next_bound_ = 0, next_ray_ = 0;
   SaddlePoint earlier_;

@@ -17,7 +17,7 @@ class Watchdog {
   /// Residuals need not fall at each epoch, so the least of each window is compared with the least
   /// of the window before. Windows double, to leave room for slow convergence.
   Alarm observe(double residual) {
-    if (!(residual <= 1e4 * std::min(earlier_, least_))) return Alarm::blow_up;
+    if (!(residual < 1e4 * std::min(earlier_, least_))) return Alarm::blow_up;
     least_ = std::min(least_, residual);
     if (++seen_ < window_) return Alarm::none;
     seen_ = 0;
