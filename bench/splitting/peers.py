@@ -171,7 +171,7 @@ def tomography(_: Path | None, quick: bool, cap: float) -> None:
     if not find_spec("pyproximal"):
         print("Skipped: it needs pyproximal.")
         return
-    print_header("image", "views", "southwell", "epochs", "PyProximal", "iterations", "ratio")
+    print_header("image", "views", "southwell", "epochs", *("PyProximal", "iterations", "ratio"), *("tuned", "iterations", "ratio"))
     for size, views in ((32, 16),) if quick else ((128, 60), (284, 60)):
         print_row(f"{size} x {size}", views, *race_tomography(problems.scan(size, views), cap))
 
@@ -180,35 +180,41 @@ def race_tomography(scan: problems.Scan, cap: float) -> list[object]:
     given = scan.A, scan.b, scan.image.shape, scan.weight
     reference = sw.tv_reconstruct(*given, tol=1e-4, history=True)
     target = reference.objective * (1 + 1e-4)
+    # The history is coarse, so the epoch that crosses the target is interpolated, then confirmed.
     history = reference.history
-    epochs = int(history["n_iter"][history["objective"] <= target][0])
+    excess = np.minimum.accumulate(history["objective"]) / reference.objective - 1 + 1e-9
+    epochs = math.ceil(np.interp(-math.log(1e-4), -np.log(excess), history["n_iter"])) + 1
     ours = race(
         lambda k: sw.tv_reconstruct(*given, max_iter=k, n_threads=1),
-        [epochs],
+        range(epochs, epochs + 15, 2),
         lambda result: scan.objective(result.x) / reference.objective - 1,
         accuracy=1e-4,
         cap=2 * cap,
     )
-    with threadpool_limits(1):
-        seconds, count, value = pyproximal_run(scan, target, min(8 * ours.seconds, 4 * cap))
-    peer = Outcome(seconds if value <= target else math.inf, value / reference.objective - 1)
-    return [ours, epochs, peer, count, ratio(peer, ours, seconds)[1]]
+    cells: list[object] = [ours, f"about {epochs}"]
+    for tuned in (False, True):
+        with threadpool_limits(1):
+            seconds, count, value = pyproximal_run(scan, target, min(12 * ours.seconds, 4 * cap), tuned)
+        peer = Outcome(seconds if value <= target else math.inf, value / reference.objective - 1)
+        cells += [peer, count, ratio(peer, ours, seconds)[1]]
+    return cells
 
 
 def pyproximal_run(
-    scan: problems.Scan, target: float, cap: float, dual_step: float = 0.1
+    scan: problems.Scan, target: float, cap: float, tuned: bool
 ) -> tuple[float, int, float]:
     """Seconds, iterations and objective at the target or the cap; checks and set-up are not timed.
 
-    The peer gets help: the differences are scaled to the norm of A, and `dual_step` is the best of
-    a grid on these scans.
+    The usual steps are equal. When `tuned`, the differences are scaled to the norm of A, and the
+    dual step is the best of 0.02, 0.05, 0.1 and 0.25 on the smaller scan.
     """
     import pylops
     import pyproximal
     from scipy.sparse.linalg import svds
 
     norm = svds(scan.A, 1, return_singular_vectors=False, random_state=0)[0]
-    factor, pixels = norm / math.sqrt(8), scan.image.size
+    factor, dual_step = (norm / math.sqrt(8), 0.1) if tuned else (1.0, 1 / norm)
+    pixels = scan.image.size
     gradient = pylops.Gradient(scan.image.shape, kind="forward", edge=False)
     stacked = pylops.VStack([pylops.MatrixMult(scan.A.tocsr()), factor * gradient])
     terms = pyproximal.VStack(

@@ -49,20 +49,23 @@ class NmfSolver {
     Factors plain = F_;
     Dense lead = F_[1];  // the extrapolated H
     double momentum = 0.5, ceiling = 1, objective = infinity;
+    // Extrapolating both factors is unstable along the directions that leave W H alone. Only the
+    // objective holds that in check, so once its changes are lost in rounding W goes without.
+    bool settled = false;
     for (Index k = 1;; ++k) {
       halves_[0].face(lead);
       halves_[0].improve(F_[0], halves_[0].sweeps(), false);
       plain[0].swap(F_[0]);
-      F_[0] = (plain[0] + momentum * (plain[0] - F_[0])).cwiseMax(0.0);
+      F_[0] = (plain[0] + (settled ? 0 : momentum) * (plain[0] - F_[0])).cwiseMax(0.0);
 
       halves_[1].face(F_[0]);
       const NmfHalf::Measures at_H = halves_[1].improve(F_[1] = lead, halves_[1].sweeps(), true);
       count_sweeps(halves_[0].sweeps() + halves_[1].sweeps());
-      // Once the objective's changes are lost in rounding, a step against the momentum must tell.
       const double before = std::exchange(objective, objective_from(at_H));
-      const bool overshot = std::abs(objective - before) > rounding()
-                                ? objective > before
-                                : (lead - F_[1]).cwiseProduct(F_[1] - plain[1]).sum() > 0;
+      const bool flat = std::abs(objective - before) <= rounding();
+      const bool overshot =
+          flat ? (lead - F_[1]).cwiseProduct(F_[1] - plain[1]).sum() > 0 : objective > before;
+      settled = flat || (settled && objective > (1 - 1e-8) * before);
       lead = (F_[1] + momentum * (F_[1] - plain[1])).cwiseMax(0.0);
       plain[1] = F_[1];
 
@@ -77,7 +80,7 @@ class NmfSolver {
         momentum /= 1.5;
       } else {
         momentum = std::min(ceiling, 1.05 * momentum);
-        ceiling = std::min(1.0, 1.01 * ceiling);
+        ceiling = std::min(0.99, 1.01 * ceiling);
       }
       if (due) rebalance(plain, lead);
     }
@@ -144,10 +147,11 @@ class NmfSolver {
   }
 
   /// Moving scale from one factor to the other leaves the fit alone, so the sweeps do it only as
-  /// fast as the penalties push. This gives each component its cheapest split at once.
+  /// fast as the penalties push. This gives each component its cheapest split at once, or without
+  /// penalties an even one.
   void rebalance(Factors& plain, Dense& lead) {
-    if (!problem_.is_penalised(0) || !problem_.is_penalised(1)) return;
-    const NmfTerms& terms = problem_.terms;
+    if (problem_.is_penalised(0) != problem_.is_penalised(1)) return;
+    const NmfTerms terms = problem_.is_penalised(0) ? problem_.terms : NmfTerms{.l2 = {1, 1}};
     for (Index k = 0; k < problem_.rank; ++k) {
       const double a = terms.l1[0] * F_[0].row(k).sum(),
                    b = terms.l2[0] * F_[0].row(k).squaredNorm();

@@ -1,6 +1,5 @@
 #pragma once
 
-
 #include <optional>
 #include <utility>
 
@@ -10,9 +9,8 @@
 
 namespace southwell {
 
-
-
-/// Primal-dual updates with the rays in blocks (Chambolle, Ehrhardt, Richtarik and Schoenlieb 2018).
+/// Primal-dual updates with the rays in blocks (Chambolle, Ehrhardt, Richtarik and Schoenlieb
+/// 2018).
 ///
 /// Each update takes one block of rays, and then the whole image and its differences, which cost
 /// about as much. An epoch reads A once, as a full update does, but moves the image many times.
@@ -23,11 +21,17 @@ class RayBlockUpdates {
         run_(run),
         judge_(problem, run.threads),
         rays_(transposed_copy(*problem.A, run.threads)),
-        x_(problem.bounds().project(start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.level()))),
+        x_(problem.bounds().project(
+            start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.level()))),
         field_(Vector::Zero(2 * x_.size())),
         t_(Vector::Zero(rays_->cols())),
-        ray_force_(Vector::Zero(x_.size())),
-        force_(ray_force_) {
+        change_(Vector::Zero(x_.size())),
+        moves_(problem.tv.width + 1, 4) {
+    if (problem.lower.values().maxCoeff() > -infinity ||
+        problem.upper.values().minCoeff() < infinity) {
+      lower_ = problem.bounds().project(Vector::Constant(x_.size(), -infinity));
+      upper_ = problem.bounds().project(Vector::Constant(x_.size(), infinity));
+    }
     choose_steps();
   }
 
@@ -125,7 +129,6 @@ class RayBlockUpdates {
   }
 
   void update(Index block) {
-    change_.setZero(x_.size());
     for_block(block, [&](Index i) {
       const double misfit = rays_->dot(i, x_.data()) - problem_.b[i];
       const double move = (misfit - t_[i]) * ray_steps_[i] / (1 + ray_steps_[i]);
@@ -133,25 +136,59 @@ class RayBlockUpdates {
       rays_->add_column(i, move, nullptr, change_.data());
       run_.threads.spend(2 * cost::sparse * static_cast<double>(rays_->stored(i)));
     });
-    problem_.tv.add_differences(x_, field_step_, field_);
-    problem_.tv.project(field_);
-    earlier_.swap(force_);
-    problem_.tv.add_adjoint(field_, 1, force_ = ray_force_ += change_);
+    moves_.setZero();
+    for (Index top = 0; top < x_.size(); top += problem_.tv.width) update_row(top);
+    run_.threads.spend(cost::visit * static_cast<double>(x_.size()));
+  }
+
+  /// Moves one row of the field and then of the image, so that each array is read once an update.
+  void update_row(Index top) {
+    const TotalVariation tv = problem_.tv;
+    const Index width = tv.width;
+    double* x = &x_[top];
+    // The moves of the field: those across after a leading 0, those down, and those of the row
+    // above.
+    double* across = &moves_(1, 0);
+    double* down = &moves_(0, 1 + top / width % 2);
+    const double* above = &moves_(0, 2 - top / width % 2);
+    const double step = field_step_, *below = top + width < x_.size() ? x + width : x;
+    double *first = &field_[top], *second = &field_[x_.size() + top];
+    for (Index k = 0; k + 1 < width; ++k) across[k] = x[k + 1] - x[k];
+    for (Index k = 0; k < width; ++k) down[k] = below[k] - x[k];
+    const auto move_field = [=](auto isotropic) {
+      const TotalVariation norm{0, 0, tv.weight, isotropic};
+      for (Index k = 0; k < width; ++k) {
+        double a = first[k] + step * across[k], d = second[k] + step * down[k];
+        norm.project(a, d);
+        across[k] = a - std::exchange(first[k], a);
+        down[k] = d - std::exchange(second[k], d);
+      }
+    };
+    // With the kind a constant, each loop vectorises.
+    tv.isotropic ? move_field(std::true_type()) : move_field(std::false_type());
+
     // The force is extrapolated as if every block had changed as this one did.
     const auto others = static_cast<double>(blocks_ - 1);
-    x_ -= pixel_steps_.cwiseProduct(2 * force_ - earlier_ + others * change_);
-    if (bounded_) {
-      for (Index j = 0; j < x_.size(); ++j)
-        x_[j] = Interval{problem_.lower[j], problem_.upper[j]}.clip(x_[j]);
+    double *force = &force_[top], *change = &change_[top];
+    const double* steps = &pixel_steps_[top];
+    double* rise = &moves_(0, 3);
+    for (Index k = 0; k < width; ++k)
+      rise[k] = change[k] + across[k - 1] - across[k] + above[k] - down[k];
+    for (Index k = 0; k < width; ++k) {
+      force[k] += rise[k];
+      x[k] -= steps[k] * (force[k] + rise[k] + others * change[k]);
     }
-    run_.threads.spend(cost::visit * static_cast<double>(x_.size()));
+    std::fill_n(change, width, 0.0);
+    for (Index k = 0; lower_.size() > 0 && k < width; ++k)
+      x[k] = std::min(std::max(x[k], lower_[top + k]), upper_[top + k]);
   }
 
   std::optional<Status> record(Index epoch) {
     const Vector misfit = problem_.A->multiply(x_, run_.threads) - problem_.b;
     Certificate now{.objective = judge_.objective(x_, misfit)};
-    ray_force_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
-    now.residual = judge_.examine(x_, misfit, t_, ray_force_, field_, std::min<Index>(epoch / 2, 200));
+    force_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
+    now.residual = judge_.examine(x_, misfit, t_, force_, field_, std::min<Index>(epoch / 2, 200));
+    problem_.tv.add_adjoint(field_, 1, force_);
     now.gap = judge_.gap(now.objective);
     if (epoch == 0 || now.objective <= best_.objective) best_ = now, best_x_ = x_;
     best_.gap = judge_.gap(best_.objective);
@@ -169,14 +206,15 @@ class RayBlockUpdates {
   TvJudge judge_;
   MatrixPtr rays_;  // A'
   Vector x_, field_, t_;
-  Vector ray_force_, force_;  // A't, and that plus D' field
-  Vector change_, earlier_;
+  Vector force_;   // A't + D' field
+  Vector change_;  // in A't, from the latest block
+  Dense moves_;
+  Vector lower_, upper_;  // empty without bounds
   Vector ray_steps_, pixel_steps_;
   double field_step_ = 0;
   Index blocks_ = 1;
   bool interleaved_ = false, cautious_ = false;
-  bool bounded_ = problem_.lower.values().maxCoeff() > -infinity ||
-                  problem_.upper.values().minCoeff() < infinity;
+
   Certificate best_;
   Vector best_x_;
   double milestone_ = infinity;
