@@ -66,7 +66,7 @@ def test_reaches_a_stationary_point(storage, density, masked, l1, l2):
 @pytest.mark.parametrize("rank", [1, 5, 9, 14, 20, 27])
 @pytest.mark.parametrize("density", [1, 0.2])
 def test_every_width_of_the_kernels(rank, density):
-    M = data(150, 133, density=density)
+    M = data(70, 133, rank, density=density)
     check(M, sw.nmf(sparse.csc_array(M), rank, l2=0.5), l2=(0.5, 0.5))
 
 
@@ -74,10 +74,13 @@ def test_matches_scikit_learn():
     M = data()
     W0, H0 = start(M, 4)
     W, H, _ = non_negative_factorization(
-        M, W0.copy(), H0.copy(), 4, init="custom", tol=1e-9, max_iter=20_000
+        M, W0.copy(), H0.copy(), 4, init="custom", tol=0, max_iter=5000
     )
     result = sw.nmf(M, 4, W0, H0, tol=1e-10)
-    np.testing.assert_allclose(result.W @ result.H, W @ H, atol=1e-5)
+    assert 0 <= np.sum((M - W @ H) ** 2) / 2 - result.objective < 1e-6 * result.objective
+    # It is still creeping towards that point, from which it would not move.
+    W, H, _ = non_negative_factorization(M, result.W.copy(), result.H.copy(), 4, init="custom", tol=0)
+    np.testing.assert_allclose(result.W @ result.H, W @ H, atol=1e-6)
 
 
 @stops_early
