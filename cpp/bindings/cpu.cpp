@@ -17,7 +17,7 @@ PyObject* has_avx2(PyObject* /*module*/, PyObject* /*unused*/) {
 
 }  // namespace
 
-PyMODINIT_FUNC PyInit__cpu() {
+PyMODINIT_FUNC PyInit__cpu() {  // NOLINT(bugprone-reserved-identifier): Python sets the name
   static PyMethodDef methods[] = {{"has_avx2", has_avx2, METH_NOARGS, nullptr}, {}};
   static PyModuleDef definition = {
       PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr};

@@ -63,7 +63,8 @@ class Threads {
 
   /// Notes work done on the calling thread, and lets the interrupt hook run now and then.
   void spend(double work) {
-    if (!interrupt_ || (unpolled_ += work) < 1e6) return;
+    unpolled_ += work;
+    if (!interrupt_ || unpolled_ < 1e6) return;
     unpolled_ = 0;
     if (Clock::now() - polled_ < std::chrono::milliseconds(50)) return;
     interrupt_();

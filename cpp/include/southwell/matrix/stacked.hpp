@@ -111,6 +111,7 @@ class StackedMatrix final : public Matrix {
       return out;
     }
     std::vector<Vector> parts;
+    parts.reserve(outputs());
     for (Index k = 0; k < outputs(); ++k)
       parts.push_back(A_->multiply_transposed(v.segment(k * height_, height_), threads));
     for (Index j = 0; j < cols(); ++j)
@@ -120,6 +121,7 @@ class StackedMatrix final : public Matrix {
 
   Moments moments(const VectorView& weights, Threads& threads) const override {
     std::vector<Moments> parts;
+    parts.reserve(outputs());
     for (Index k = 0; k < outputs(); ++k)
       parts.push_back(A_->moments(weights.segment(k * height_, height_), threads));
     Moments out{Vector(cols()), Vector(cols())};

@@ -138,6 +138,7 @@ inline void path(const Problem& problem, Grid grid, Options options,
       "alphas", grid.alphas, [](double alpha) { return alpha >= 0 && alpha < infinity; },
       "alphas must be finite and at least 0");
   std::vector<std::pair<double, Index>> order;
+  order.reserve(grid.alphas.size());
   for (Index k = 0; k < grid.alphas.size(); ++k) order.emplace_back(-grid.alphas[k], k);
   std::sort(order.begin(), order.end());
 

@@ -64,7 +64,8 @@ class Subproblem {
       if (!products) products = rows_->gradient(run.threads) - imbalance * H.means();
       run.counts.derivatives += std::ssize(members_);
       Quadratic model{rows_->hessian(), penalties_, gather(point_.x, members_),
-                      *std::exchange(products, {}) + linear_};
+                      *products + linear_};
+      products.reset();
       const double error = std::hypot(GroupSolver::error_at_origin(model, groups_),
                                       level_step(imbalance) * std::sqrt(H.total_weight()));
       if (count == 0) {

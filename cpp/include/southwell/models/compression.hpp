@@ -80,12 +80,12 @@ class Compression {
       means_[j] += problem.shift(j);
     }
     level_ = zero.level;
-    small_ = Problem(view(std::move(R)), std::make_shared<Squared>(scale * target))
-                 .with_penalty(problem.penalty(), problem.groups());
+    const Problem plain(view(std::move(R)), std::make_shared<Squared>(scale * target));
+    small_ = std::make_unique<Problem>(plain.with_penalty(problem.penalty(), problem.groups()));
     return true;
   }
 
-  std::optional<Problem> small_;
+  std::unique_ptr<Problem> small_;
   Vector means_;
   double level_ = 0, blur_ = 0;
   double at_zero_ = 0, floor_ = 0;  // the loss at x = 0, and its minimum

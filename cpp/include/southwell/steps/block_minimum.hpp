@@ -80,10 +80,9 @@ inline void relax_block(Composite& state, Coordinates block, const Vector& befor
     if (const ScalarPenalty* scalar = state.penalty.scalar(j)) {
       const Interval piece = scalar->smooth_piece(x);
       relaxed = piece.lower == piece.upper ? x : scalar->box.clip(relaxed);
-    } else if (omega > 1 && !state.groups().empty()) {
-      relaxed = x;  // it could leave the group's set
-    } else if (std::ranges::all_of(state.unit(j), [&](Index k) { return state.x()[k] == 0; })) {
-      relaxed = x;
+    } else if ((omega > 1 && !state.groups().empty()) ||
+               std::ranges::all_of(state.unit(j), [&](Index k) { return state.x()[k] == 0; })) {
+      relaxed = x;  // it could leave the group's set, or spoil a group's exact zero
     }
     state.target[j] = relaxed;
   }
