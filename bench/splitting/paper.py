@@ -1,6 +1,7 @@
 """The three experiments of Chow, Wu and Yin (2017), section 4. They count epochs, not time."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,7 +18,7 @@ COLOURS = dict(zip(ORDERS, ("#555555", "#e69f00", "#0072b2", "#009e73"), strict=
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
-def traced(solve, epochs: int) -> sw.Result:  # noqa: ANN001
+def traced(solve: Callable[..., sw.Result], epochs: int) -> sw.Result:
     with warnings.catch_warnings(action="ignore", category=sw.ConvergenceWarning):
         return solve(tol=0, max_iter=epochs, history=True)
 
@@ -39,7 +40,7 @@ def lad(quick: bool, _: Path | None) -> tuple[Curves, str, list[float]]:
 
 
 def tomography(quick: bool, folder: Path | None) -> tuple[Curves, str, list[float]]:
-    """The full update takes the safe step. The others take twice that, at which it diverges."""
+    """The full update takes the safe step. The others take nu = 2, which is too long for it."""
     scan = problems.scan(48, 20) if quick else problems.scan(284, 60)
     given = scan.A, scan.b, scan.image.shape, scan.weight
     runs = {}

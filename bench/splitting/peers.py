@@ -171,7 +171,14 @@ def tomography(_: Path | None, quick: bool, cap: float) -> None:
     if not find_spec("pyproximal"):
         print("Skipped: it needs pyproximal.")
         return
-    print_header("image", "views", "southwell", "epochs", *("PyProximal", "iterations", "ratio"), *("tuned", "iterations", "ratio"))
+    print_header(
+        "image",
+        "views",
+        "southwell",
+        "epochs",
+        *("PyProximal", "iterations", "ratio"),
+        *("tuned", "iterations", "ratio"),
+    )
     for size, views in ((32, 16),) if quick else ((128, 60), (284, 60)):
         print_row(f"{size} x {size}", views, *race_tomography(problems.scan(size, views), cap))
 
@@ -194,7 +201,9 @@ def race_tomography(scan: problems.Scan, cap: float) -> list[object]:
     cells: list[object] = [ours, f"about {epochs}"]
     for tuned in (False, True):
         with threadpool_limits(1):
-            seconds, count, value = pyproximal_run(scan, target, min(12 * ours.seconds, 4 * cap), tuned)
+            seconds, count, value = pyproximal_run(
+                scan, target, min(12 * ours.seconds, 4 * cap), tuned
+            )
         peer = Outcome(seconds if value <= target else math.inf, value / reference.objective - 1)
         cells += [peer, count, ratio(peer, ours, seconds)[1]]
     return cells

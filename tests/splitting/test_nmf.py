@@ -79,7 +79,9 @@ def test_matches_scikit_learn():
     result = sw.nmf(M, 4, W0, H0, tol=1e-10)
     assert 0 <= np.sum((M - W @ H) ** 2) / 2 - result.objective < 1e-6 * result.objective
     # It is still creeping towards that point, from which it would not move.
-    W, H, _ = non_negative_factorization(M, result.W.copy(), result.H.copy(), 4, init="custom", tol=0)
+    W, H, _ = non_negative_factorization(
+        M, result.W.copy(), result.H.copy(), 4, init="custom", tol=0
+    )
     np.testing.assert_allclose(result.W @ result.H, W @ H, atol=1e-6)
 
 
