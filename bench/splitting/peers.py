@@ -37,9 +37,10 @@ writeBin(c(seconds, as.vector(fit$coefficients)), given[1])
 """
 
 
-def ratio(peer: Outcome, ours: Outcome, cap: float) -> tuple[float, str]:
+def ratio(peer: Outcome, ours: Outcome, cap: float, capped: bool = False) -> tuple[float, str]:
     """A peer that ran into the cap gives a lower bound."""
-    if peer.failure or not math.isfinite(ours.seconds):
+    inaccurate = math.isinf(peer.seconds) and math.isfinite(peer.error) and not capped
+    if peer.failure or inaccurate or not math.isfinite(ours.seconds):
         return math.nan, "-"
     value = min(peer.seconds, cap) / ours.seconds
     return value, f"{'' if math.isfinite(peer.seconds) else 'over '}{value:.1f}x"
@@ -59,16 +60,21 @@ def lad_cases(folder: Path | None, quick: bool) -> Iterator[tuple[str, Any, Any,
 def lad(folder: Path | None, quick: bool, cap: float) -> None:
     print("\n### Median regression with an intercept, to 1e-6 (ms)\n")
     probe = ["Rscript", "-e", "library(quantreg)"]
+    began = time.perf_counter()
     has_r = shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0
+    # Starting R takes seconds, which must not count against its cap.
+    startup = 2 * (time.perf_counter() - began) + 1 if has_r else None
     if not has_r:
         print("Skipped quantreg: it needs R and the quantreg package.\n")
     print_header("data", "shape", "southwell", "quantreg", "ratio", "scikit-learn", "ratio")
     for name, A, y, penalised in lad_cases(folder, quick):
         l1 = np.abs(A.T @ np.sign(y - np.median(y))).max() / len(y) / 10 * penalised
-        print_row(name, f"{A.shape[0]} x {A.shape[1]}", *race_lad(A, y, l1, bool(has_r), cap))
+        print_row(name, f"{A.shape[0]} x {A.shape[1]}", *race_lad(A, y, l1, startup, cap))
 
 
-def race_lad(A: np.ndarray, y: np.ndarray, l1: float, has_r: bool, cap: float) -> list[object]:
+def race_lad(
+    A: np.ndarray, y: np.ndarray, l1: float, startup: float | None, cap: float
+) -> list[object]:
     exact = sw.lad(A, y, l1=l1, intercept=True, tol=1e-12)
 
     def error(z: np.ndarray) -> float:
@@ -85,21 +91,21 @@ def race_lad(A: np.ndarray, y: np.ndarray, l1: float, has_r: bool, cap: float) -
 
     ours = race(southwell, [1e-6], error, accuracy=1e-6, cap=cap)
     cells: list[object] = [ours, "skipped", "-"]
-    if has_r:
+    if startup:
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch, "data")
 
             def quantreg(method: str) -> Timed:
                 np.column_stack([y, A]).T.tofile(path)
                 call = ["Rscript", "-e", QUANTREG, str(path), str(len(y)), str(float(l1)), method]
-                subprocess.run(call, check=True, capture_output=True, timeout=cap + 2)
+                subprocess.run(call, check=True, capture_output=True, timeout=cap + startup)
                 out = np.fromfile(path)
                 return Timed(out[1:], out[0])
 
             outcomes = []
-            # Preprocessing can pay only on tall data, and the simplex method was never quicker.
+            # Preprocessing can pay only on tall data.
             for method in ("fn", "pfn") if len(y) > 100 * A.shape[1] else ("fn",):
-                outcome = race(quantreg, [method], error, accuracy=1e-6, cap=cap + 4)
+                outcome = race(quantreg, [method], error, accuracy=1e-6, cap=cap + startup + 2)
                 outcomes.append(
                     Outcome(math.inf, math.inf) if "Timeout" in outcome.failure else outcome
                 )
@@ -205,7 +211,7 @@ def race_tomography(scan: problems.Scan, cap: float) -> list[object]:
                 scan, target, min(12 * ours.seconds, 4 * cap), tuned
             )
         peer = Outcome(seconds if value <= target else math.inf, value / reference.objective - 1)
-        cells += [peer, count, ratio(peer, ours, seconds)[1]]
+        cells += [peer, count, ratio(peer, ours, seconds, capped=True)[1]]
     return cells
 
 

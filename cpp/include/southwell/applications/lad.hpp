@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <tuple>
 #include <utility>
 
 #include "southwell/applications/lad_selection.hpp"
@@ -86,12 +87,20 @@ class LadSolver {
       const auto [x, intercept] = selection_.expand(method.x());
       record_.assess(x, intercept, selection_.expand_slopes(method.slopes()), run_.threads);
     };
+    double next_look = 0.02 * std::min(record_.certificate.objective, problem_.robust_scale);
     for (;;) {
-      const bool ended = method.advance();
+      bool ended = method.advance();
       ++n_iter_;
       run_.counts.updates += selection_.cols();
-      if (ended || selection_.is_whole() || n_iter_ >= run_.max_iter() || run_.out_of_time())
+      const bool look = !ended && selection_.omits_columns() && method.gap() <= next_look;
+      if (ended || look || selection_.is_whole() || n_iter_ >= run_.max_iter() ||
+          run_.out_of_time())
         assess();
+      if (look) {
+        // There is no use in polishing a working set while the columns outside it make the gap.
+        next_look = method.gap() / 10;
+        ended = !proven() && record_.certificate.gap > 5 * method.gap();
+      }
       if (ended) {
         return report(solved() || !selection_.revise(record_, selection_.expand(method.x()).first,
                                                      run_.random));

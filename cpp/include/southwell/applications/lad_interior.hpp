@@ -135,6 +135,7 @@ class LadInterior {
 
   const Vector& x() const { return x_; }
   const Vector& slopes() const { return t_; }
+  double gap() const { return (rows_.weights.array() * (up_ * plus_ + down_ * minus_)).sum(); }
 
   /// Takes one step. Returns whether the method has ended.
   bool advance() {
@@ -166,7 +167,6 @@ class LadInterior {
     double slope_step, fit_step;  // the longest that stay feasible
   };
 
-  double gap() const { return (rows_.weights.array() * (up_ * plus_ + down_ * minus_)).sum(); }
   double fit_size(const Vector& x) const { return rows_.norms.dot(x.cwiseAbs()); }
 
   /// The Newton direction towards up * plus = `above` * up and down * minus = `below` * down.

@@ -27,6 +27,7 @@ class LadSelection {
 
   bool is_whole() const { return sample_ == 0 && columns_.size() == candidates_.size(); }
   bool is_pilot() const { return pilot_; }
+  bool omits_columns() const { return columns_.size() < candidates_.size(); }
   Index cols() const { return std::ssize(columns_) + (problem_.intercept ? 1 : 0); }
 
   /// Narrows the selection if the shape of the data makes that pay.
@@ -43,7 +44,7 @@ class LadSelection {
     grow(record, std::ssize(columns_) + 100);
   }
 
-  /// Changes the selection in the light of its solution x. Returns false if that left nothing out.
+  /// Changes the selection in the light of its fit x. Returns false if that left nothing out.
   bool revise(const LadRecord& record, const Vector& x, Random& random) {
     if (is_whole()) return false;
     return sample_ > 0 ? revise_rows(record.residuals, random) : revise_columns(record, x);
@@ -157,9 +158,13 @@ class LadSelection {
   bool revise_columns(const LadRecord& record, const Vector& x) {
     const double objective = record.latest_objective;
     const bool fell = objective < (1 - 1e-4) * std::exchange(objective_, objective);
-    if (fell) std::erase_if(columns_, [&](Index j) { return x[j] == 0 && problem_.l1[j] > 0; });
+    const auto is_idle = [&](Index j) {
+      const double l1 = problem_.l1[j];
+      return l1 > 0 && (x[j] == 0 || std::abs(record.correlations[j]) < 0.9 * l1);
+    };
+    if (fell) std::erase_if(columns_, is_idle);
     const Index size = std::ssize(columns_);
-    grow(record, size + std::max<Index>(100, fell ? size : size / 2));
+    grow(record, size + std::max<Index>(50, fell ? 2 * size / 3 : size / 2));
     return true;
   }
 
