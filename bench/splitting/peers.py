@@ -111,7 +111,7 @@ def race_lad(
                 )
             best = min(outcomes, key=lambda outcome: outcome.seconds)
             cells[1:] = best, ratio(best, ours, cap)[1]
-    longer = max(cap, min(22 * ours.seconds, 3 * cap))
+    longer = max(cap, min(22 * ours.seconds, 4 * cap))
     peer = race(scikit_learn, ["highs"], error, accuracy=1e-6, cap=longer)
     return [*cells, peer, ratio(peer, ours, longer)[1]]
 
