@@ -1,4 +1,4 @@
-"""Settings objects for the `method` argument of `solve` and `minimize`."""
+"""Settings objects for the `method` argument."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from ._checks import as_choice
 from ._engine import engine
+from ._splitting.settings import PrimalDual
 
-__all__ = ["CD", "CGD", "ICD", "Auto", "Descent", "QuasiNewton", "Threshold"]
+__all__ = ["CD", "CGD", "ICD", "Auto", "Descent", "PrimalDual", "QuasiNewton", "Threshold"]
 
 Blocks = Sequence[Sequence[int]]
 Order = Sequence[int]

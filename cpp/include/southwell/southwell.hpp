@@ -2,6 +2,18 @@
 
 // The whole library. Each header can also be included alone, which compiles faster.
 
+#include "southwell/applications/box_qp.hpp"
+#include "southwell/applications/entropy.hpp"
+#include "southwell/applications/lad.hpp"
+#include "southwell/applications/margins.hpp"
+#include "southwell/applications/nmf.hpp"
+#include "southwell/applications/nnls.hpp"
+#include "southwell/applications/qp.hpp"
+#include "southwell/applications/radon.hpp"
+#include "southwell/applications/scaling.hpp"
+#include "southwell/applications/tv_bundles.hpp"
+#include "southwell/applications/tv_denoise.hpp"
+#include "southwell/applications/tv_reconstruct.hpp"
 #include "southwell/losses/gamma.hpp"
 #include "southwell/losses/huber.hpp"
 #include "southwell/losses/logistic.hpp"
@@ -14,5 +26,8 @@
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/methods/certify.hpp"
 #include "southwell/methods/chunk.hpp"
+#include "southwell/methods/fixed_point.hpp"
+#include "southwell/methods/minimize.hpp"
 #include "southwell/methods/path.hpp"
+#include "southwell/methods/primal_dual.hpp"
 #include "southwell/methods/working_set.hpp"

@@ -52,7 +52,7 @@ class NormalEquations {
     for (Index i = A.rows(); const Index j : rows_.penalised)
       gram(j, j) += square(rows_.norms[j]) * weights_[i++];
     const Vector diagonal = gram.diagonal();
-    for (double ridge = 1e-13; ridge < 1; ridge *= 100) {
+    for (const double ridge : {1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1}) {
       for (Index j = 0; j < A.cols(); ++j)
         gram(j, j) = diagonal[j] > 0 ? diagonal[j] * (1 + ridge) : infinity;
       factor_.truncate(0);

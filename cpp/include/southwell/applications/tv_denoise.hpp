@@ -16,10 +16,10 @@ class TvDenoiser {
       : image_(image), tv_(tv), run_(run), mean_(image.mean()), centred_(image.array() - mean_) {}
 
   Result solve() {
-    if (tv_.weight == 0) return *report(0, centred_);
-    if (tv_.dual_norm(tv_.route(centred_)) <= tv_.weight)
-      return *report(0, Vector::Zero(centred_.size()));
-    if (auto result = report(0, centred_)) return std::move(*result);
+    // With no weight the image is the answer, and with a great one its mean.
+    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_)) <= tv_.weight;
+    if (auto result = report(0, flat ? Vector::Zero(centred_.size()) : centred_))
+      return std::move(*result);
     return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients() : by_lines();
   }
 
