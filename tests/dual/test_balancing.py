@@ -185,7 +185,12 @@ def test_a_table_without_a_solution_says_why(method):
     cube = np.ones((2, 2, 2))
     assert "axis 0 sum to 2, but those for axis 2 sum to 3" in refusal(cube, [[1, 1], None, [1, 2]])
     overlapping = {(0, 1): [[1, 1], [1, 1]], (0, 2): [[1, 2], [0.5, 0.5]]}
-    assert "[0, 1] of axes (0, 2)" in refusal(cube, overlapping)
+    assert "total 2 as [0, 0] of axes (0, 1), [0, 1] of axes (0, 1), but 3" in refusal(
+        cube, overlapping
+    )
+    # Each pair agrees, yet two variables that equal a third cannot differ from each other.
+    cycle = {(0, 1): np.eye(2) + 0.1, (1, 2): np.eye(2) + 0.1, (0, 2): 1.1 - np.eye(2)}
+    assert "of axes (0, 2), " in refusal(cube, cycle)
 
 
 @pytest.mark.parametrize("seed", range(30))

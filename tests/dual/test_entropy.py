@@ -6,7 +6,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import sparse, special
+from scipy import optimize, sparse, special
 
 import southwell as sw
 from southwell.reference import dual as reference
@@ -134,6 +134,7 @@ def test_entropy_solutions_on_the_boundary():
     assert implied.x == pytest.approx([0, 0, 0, 0, 0, 1], abs=1e-5)
     both = sw.max_entropy([[1, -1, 0], [1, -2, 0], [1, 1, 1]], [0, 0, 1])
     assert both.x == pytest.approx([0, 0, 1], abs=1e-6)
+    assert sw.max_entropy([[1, -1], [1, -2]], [0, 0]).x.max() < 1e-12
 
 
 @pytest.mark.parametrize("solver", [sw.max_entropy, sw.analytic_center])
@@ -170,6 +171,21 @@ def test_small_conflicts_are_named(method):
 def test_a_set_without_interior_has_no_centre(method, A, b):
     with pytest.warns(sw.ConvergenceWarning, match="No solution has all variables above 0"):
         assert sw.analytic_center(A, b, method=method).status == "infeasible"
+
+
+def test_verdicts_on_degenerate_integer_data_agree_with_linear_programming():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        A, G = np.split(rng.integers(-3, 4, (40, 15)) * (rng.random((40, 15)) < 0.2), [6])
+        corner = rng.integers(3, size=15)
+        b, h = A @ corner, G @ corner + rng.choice([0, 1, -0.3], 34, p=[0.45, 0.45, 0.1])
+        feasible = optimize.linprog(np.zeros(15), G, h, A, b).success
+        with warnings.catch_warnings(action="ignore"):
+            results = (
+                sw.max_entropy(A, b, G, h),
+                sw.solve_qp(np.eye(15), -corner[::-1], G, h, A, b, 0),
+            )
+        assert [r.status for r in results] == ["converged" if feasible else "infeasible"] * 2, seed
 
 
 def test_an_unbounded_set_has_no_centre():

@@ -130,6 +130,8 @@ def test_a_survey_without_a_solution_says_why(method):
         frame, SHARES | {"age": {20: 0.33, 40: 0.33, 60: 0.33}}
     )
     assert "lower bound" in refusal(frame, {"sex": {"f": 1, "m": 0}}, bounds=(0.1, None))
+    frame["urban"] = frame["area"] != "farm"
+    assert "as urban = " in refusal(frame, SHARES | {"urban": {True: 0.7, False: 0.3}})
     frame.loc[frame["area"] == "farm", "sex"] = "m"
     message = refusal(frame, SHARES | {"sex": {"f": 0.9, "m": 0.1}})
     assert "sex = 'm'" in message

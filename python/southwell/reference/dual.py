@@ -16,7 +16,7 @@ Cycles = Iterator[tuple[Floats, Floats]]
 def hildreth(P: Floats, q: Floats, C: Floats, d: Floats, equalities: int = 0) -> Cycles:
     """Minimises x'Px / 2 + <q, x>. Yields x and the multipliers."""
     responses = np.linalg.solve(P, C.T).T
-    x, p = np.linalg.solve(P, -q), np.zeros(len(d))
+    x, p = np.linalg.solve(P, -q).astype(np.float64), np.zeros(len(d))
     while True:
         for j, response in enumerate(responses):
             step = (C[j] @ x - d[j]) / (C[j] @ response)

@@ -55,7 +55,7 @@ class ConflictSearch {
       upper[i] = 0 - loss.slopes(i).lower;
     }
     auto found = search(transposed({&program_.given()}, program_.size(), run_.threads),
-                        dual_.linear().values(), {.lower = lower, .upper = upper}, options_.tol);
+                        dual_.linear().values(), lower, upper, options_.tol);
     if (found) {
       found->message = text("No solution exists: ", culprits(*found),
                             ". Check their limits, or drop or relax one.");
@@ -69,8 +69,9 @@ class ConflictSearch {
     const MatrixPtr limits = view(Dense(-dual_.linear().values().transpose()));
     Vector lower = Vector::Ones(count + 1);
     lower.head(count) = program_.interior;
-    auto found = search(transposed({program_.E.get(), limits.get()}, program_.size(), run_.threads),
-                        Vector::Zero(program_.size()), {.lower = lower}, 0);
+    auto found =
+        search(transposed({program_.E.get(), limits.get()}, program_.size(), run_.threads),
+               Vector::Zero(program_.size()), lower, Vector::Constant(count + 1, infinity), 0);
     if (!found || found->is_tolerable) return std::nullopt;
     found->nearest = found->nearest.head(count).eval() / found->nearest[count];
     found->message = text("No solution has all variables above 0: ", culprits(*found),
@@ -79,20 +80,23 @@ class ConflictSearch {
   }
 
  private:
-  std::optional<Conflict> search(const MatrixPtr& C, const Vector& limits, Terms box,
-                                 double tol) const {
-    Vector lower = limits;
-    lower.tail(limits.size() - program_.equalities).setConstant(-infinity);
-    const Problem distance(C, std::make_shared<IntervalDistance>(lower, limits, weights_),
-                           std::move(box), run_.threads);
+  /// Minimises the distance of C y from what the limits allow, over y >= lower and y <= upper.
+  std::optional<Conflict> search(const MatrixPtr& C, const Vector& limits, const Vector& lower,
+                                 const Vector& upper, double tol) const {
+    Vector least = limits;
+    least.tail(limits.size() - program_.equalities).setConstant(-infinity);
+    const Problem distance(C, std::make_shared<IntervalDistance>(least, limits, weights_),
+                           {.lower = lower, .upper = upper}, run_.threads);
     Result nearest = solve_aside(distance, options_, run_);
-    const bool proven = nearest.gap < 0.5 * nearest.objective;
-    if (!proven && nearest.status != Status::stalled) return std::nullopt;
+    const auto is_proven = [&] { return nearest.gap < 0.5 * nearest.objective; };
+    if (nearest.success() && !is_proven()) return std::nullopt;
+    const MatrixPtr E = transposed({C.get()}, C->cols(), run_.threads);
+    if (!is_proven()) nearest = solve_with_slacks(*E, limits, lower, upper);
+    if (!is_proven()) return std::nullopt;
 
-    Conflict found{std::move(nearest.x), {}, Vector(limits.size()), true};
+    Conflict found{nearest.x.head(C->cols()), {}, Vector(limits.size()), true};
     found.excess = C->multiply(found.nearest, run_.threads) - limits;
-    const Vector sizes =
-        term_sizes(*transposed({C.get()}, C->cols(), run_.threads), found.nearest, run_.threads);
+    const Vector sizes = term_sizes(*E, found.nearest, run_.threads);
     constexpr double rounding = 1e-13;
     const double allowed = std::max(0.5 * tol, rounding);
     const double blur = rounding * sizes.cwiseProduct(weights_.cwiseSqrt()).maxCoeff();
@@ -105,20 +109,26 @@ class ConflictSearch {
     }
     if (program_.total > 0)
       found.is_tolerable = found.excess.lpNorm<1>() <= allowed * program_.total;
-    if (!proven && (found.is_tolerable || !is_stationary(distance, found))) return std::nullopt;
     return found;
   }
 
-  /// The gap needs slopes of 0 to rounding, which a degenerate problem can miss by a little. The
-  /// residual is a certificate all the same if it is all but orthogonal to every free column.
-  bool is_stationary(const Problem& distance, const Conflict& found) const {
-    const Vector slopes = distance.matrix().multiply_transposed(found.ray, run_.threads);
-    const double allowed = 1e-8 * std::sqrt(found.ray.dot(found.excess));
-    for (Index i = 0; i < slopes.size(); ++i) {
-      const double optimal = distance.penalty()[i].subgradients(found.nearest[i]).clip(-slopes[i]);
-      if (std::abs(slopes[i] + optimal) > allowed * distance.norm(i)) return false;
-    }
-    return true;
+  /// The same with a variable for the slack of each inequality. That problem is larger, but it is
+  /// quadratic, so it has an exact finish where Newton's steps stall on the kinks of the distance.
+  Result solve_with_slacks(const Matrix& E, const Vector& limits, const Vector& lower,
+                           const Vector& upper) const {
+    const Index first = program_.equalities, count = limits.size() - first;
+    Indices counts(limits.size(), 1);
+    std::fill_n(counts.begin(), first, 0);
+    SparseColumns identity(counts);
+    for (Index k = 0; k < count; ++k) identity.add(k, first + k, 1);
+    const MatrixPtr slacks = std::move(identity).finish(count);
+    Vector least = Vector::Zero(E.rows() + count), most = Vector::Constant(least.size(), infinity);
+    least.head(E.rows()) = lower;
+    most.head(E.rows()) = upper;
+    const Problem distance(transposed({&E, slacks.get()}, limits.size(), run_.threads),
+                           std::make_shared<IntervalDistance>(limits, limits, weights_),
+                           {.lower = least, .upper = most}, run_.threads);
+    return solve_aside(distance, options_, run_);
   }
 
   /// Those that miss by most come first.

@@ -69,6 +69,7 @@ class MarginSolver {
         return finish_on_dual(n_iter);
       if (!verdict && !searched && headway.slow() >= 30) {
         searched = true;
+        if (const auto reason = find_disagreement()) return refuse(*reason);
         const DualProgram program = dual_program();
         if (auto refusal = DualSolver(program, method_, options_, run_).find_conflict(n_iter))
           return without_scalings(std::move(*refusal));
@@ -145,6 +146,52 @@ class MarginSolver {
                 " but no members with weight. Merge categories, or set such targets to 0.");
   }
 
+  /// The commonest conflict, and far cheaper to find than the general kind: margins that overlap,
+  /// or categories that nest, give two totals for the same cells.
+  std::optional<std::string> find_disagreement() const {
+    for (Index m = 1; m < margins(); ++m) {
+      for (Index other = 0; other < m; ++other) {
+        const Indices groups = linked_groups(other, m);
+        Dense totals = Dense::Zero(targets_.size(), 2);
+        for (Index j = starts_[other]; j < starts_[other + 1]; ++j)
+          totals(groups[j], 0) += targets_[j];
+        for (Index j = starts_[m]; j < starts_[m + 1]; ++j) totals(groups[j], 1) += targets_[j];
+        const Vector differences = (totals.col(0) - totals.col(1)).cwiseAbs();
+        if (!totals_differ(differences.sum(), total_, run_.tol())) continue;
+        Index worst = 0;
+        differences.maxCoeff(&worst);
+        const auto members = [&](Index margin) {
+          Indices listed;
+          for (Index j = starts_[margin]; j < starts_[margin + 1]; ++j) {
+            if (groups[j] == worst) listed.push_back(j);
+          }
+          return list_names(listed, [this](Index j) { return name(j); });
+        };
+        return text("No solution exists: the same entries must total ", in_full(totals(worst, 0)),
+                    " as ", members(other), ", but ", in_full(totals(worst, 1)), " as ", members(m),
+                    ". Make those targets agree.");
+      }
+    }
+    return std::nullopt;
+  }
+
+  /// Labels the categories of two margins so that those which share a cell have the same label.
+  Indices linked_groups(Index first, Index second) const {
+    Indices parents = all_indices(targets_.size());
+    const auto root = [&](Index j) {
+      while (parents[j] != j) j = parents[j] = parents[parents[j]];
+      return j;
+    };
+    for (Index i = 0; i < cells(); ++i) {
+      if (problem_.base[i] == 0) continue;
+      const Index joined = root(starts_[first] + problem_.margins[first].categories[i]);
+      parents[root(starts_[second] + problem_.margins[second].categories[i])] = joined;
+    }
+    run_.threads.spend(cost::visit * static_cast<double>(cells()));
+    for (Index j = 0; j < targets_.size(); ++j) parents[j] = root(j);
+    return parents;
+  }
+
   DualResult refuse(const std::string& reason) {
     const double error = (all_sums() - targets_).lpNorm<1>() / total_;
     return without_scalings(
@@ -218,6 +265,7 @@ class MarginSolver {
   }
 
   DualResult finish_on_dual(Index n_iter) {
+    if (const auto reason = find_disagreement()) return refuse(*reason);
     const DualProgram program = dual_program();
     DualResult result = DualSolver(program, method_, options_, run_).solve(n_iter);
     if (result.status == Status::infeasible) {
