@@ -1,4 +1,4 @@
-"""Builds and runs the C++ tests and the example project, so that one command covers both languages."""
+"""Builds and runs the C++ tests and the example, so that one command covers both languages."""
 
 import os
 import subprocess

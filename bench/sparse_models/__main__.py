@@ -134,14 +134,11 @@ def main() -> None:
     entrants = []
     for peer in peers.PATH if args.path else peers.SINGLE:
         if peer.needs in args.skip or not peers.is_installed(peer.needs):
-            print(
-                f"Skipped {peer.name}: {'as asked' if peer.needs in args.skip else 'not installed'}."
-            )
+            reason = "as asked" if peer.needs in args.skip else "not installed"
+            print(f"Skipped {peer.name}: {reason}.")
         else:
             entrants.append(peer)
-    print(
-        f"\nMilliseconds to a relative error of {ACCURACY:g}. Peers not named missed it or were cut off.\n"
-    )
+    print(f"\nMilliseconds to an error of {ACCURACY:g}. Peers not named fell short.\n")
     print_header(
         "set", "job", "alpha_max/", "nonzeros", "ours, certified", "ours", "ratio", "peers"
     )

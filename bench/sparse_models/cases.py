@@ -15,7 +15,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 class Case:
     """A mean loss plus alpha |x|_1, at alpha_max / divisor or along a path that ends there.
 
-    An answer is (x, intercepts), with a row and an entry for each alpha. Only Poisson has intercepts.
+    An answer is (x, intercepts), with a row and an entry per alpha. Only Poisson fits those.
     """
 
     name: str

@@ -1,7 +1,7 @@
 """Peers in processes of their own: R's glmnet, and adelie, which needs an older NumPy.
 
-A server reads the data from a folder once. For each line "tolerance" it fits, writes the coefficients
-there as compressed rows, and prints the seconds that the fit took.
+A server reads the data from a folder once. For each line "tolerance" it fits, writes the
+coefficients there as compressed rows, and prints the seconds that the fit took.
 """
 
 import os

@@ -14,7 +14,7 @@ FOLDS = {"cv": 5, "fit_intercept": False}
 
 
 class Lazy:
-    """Fills in a path's zeros when it is judged, not while it is timed: the peers in R do no more."""
+    """Fills in a path's zeros when it is judged. glmnet and adelie return sparse paths too."""
 
     def __init__(self, found: sw.Path) -> None:
         self.found = found
@@ -69,7 +69,7 @@ def sklearn_cv(case: Case) -> Fit:
 
 
 def sklearn_lars_cv(case: Case) -> Fit:
-    """LassoLarsCV cannot stop at the last alpha, so it stops after the full path's number of steps."""
+    """LassoLarsCV cannot stop at the last alpha, so it takes as many steps as the full path."""
     steps = len(
         linear_model.lars_path(case.A, case.y, method="lasso", alpha_min=case.alpha, max_iter=MANY)[
             0

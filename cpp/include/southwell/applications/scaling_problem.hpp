@@ -100,7 +100,7 @@ inline std::optional<std::string> find_empty_lines(const ScalingProblem& problem
     if (problem.row_targets[i] == 0) continue;
     Index count = 0;
     table.for_row(i, [&](Index j, Index k) {
-      const bool usable = problem.is_present(table.values[k]) & (problem.column_targets[j] > 0);
+      const bool usable = problem.is_present(table.values[k]) && problem.column_targets[j] > 0;
       served[j] += usable ? 1 : 0;
       count += usable ? 1 : 0;
     });

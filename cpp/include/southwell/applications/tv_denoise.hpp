@@ -18,8 +18,8 @@ class TvDenoiser {
   Result solve() {
     // With no weight the image is the answer, and with a great one its mean.
     const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_)) <= tv_.weight;
-    if (auto result = report(0, flat ? Vector::Zero(centred_.size()) : centred_))
-      return std::move(*result);
+    const Vector level = Vector::Zero(centred_.size());
+    if (auto result = report(0, flat ? level : centred_)) return std::move(*result);
     return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients() : by_lines();
   }
 
