@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(southwell VERSION 0.1.0 LANGUAGES CXX)
 
-option(SOUTHWELL_PYTHON "Build the Python modules" ${SKBUILD})
+option(SOUTHWELL_PYTHON "Build the Python modules" OFF)
 option(SOUTHWELL_TESTS "Build the C++ tests" OFF)
 
 # The suffix finds the copy of Eigen that the cmeel-eigen package installs.
