@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from ._checks import as_choice
 from ._engine import engine
-from ._splitting.settings import PrimalDual
 
 __all__ = ["CD", "CGD", "ICD", "Auto", "Descent", "PrimalDual", "QuasiNewton", "Threshold"]
 
 Blocks = Sequence[Sequence[int]]
 Order = Sequence[int]
+# In the order of the engine's enumeration.
+EpochOrder = Literal["cyclic", "shuffled", "shuffled_once", "greedy", "random", "full"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,3 +178,20 @@ class Threshold(Descent):
     blocks_per_step: int = 1
     blocks: Blocks | None = None
     order: Order | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrimalDual:
+    """The primal-dual coordinate updates of Chow, Wu and Yin (2017).
+
+    Attributes:
+        order: "cyclic", "shuffled" (each epoch), "shuffled_once", "greedy", "random" or "full".
+        scale: The paper's nu, which multiplies the diagonal steps. None is the largest value that
+            is safe. A larger one is cut back if the iteration blows up or stops making progress.
+        balance: Multiplies the dual steps and divides the primal ones; 1 is the paper's choice for
+            `lad`. None takes it from the sizes of the data.
+    """
+
+    order: EpochOrder = "cyclic"
+    scale: float | None = None
+    balance: float | None = None

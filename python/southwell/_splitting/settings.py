@@ -1,31 +1,15 @@
 """The orders of Chow, Wu and Yin (2017), and the settings of their primal-dual iteration."""
 
-from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 from .._checks import as_choice, as_number
 from .._engine import engine
+from ..methods import EpochOrder as Order
+from ..methods import PrimalDual
 
-# In the order of the engine's enumeration.
-Order = Literal["cyclic", "shuffled", "shuffled_once", "greedy", "random", "full"]
+__all__ = ["ORDERS", "Order", "PrimalDual", "native_settings", "order_number"]
+
 ORDERS: tuple[Order, ...] = get_args(Order)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PrimalDual:
-    """The primal-dual coordinate updates of Chow, Wu and Yin (2017).
-
-    Attributes:
-        order: "cyclic", "shuffled" (each epoch), "shuffled_once", "greedy", "random" or "full".
-        scale: The paper's nu, which multiplies the diagonal steps. None is the largest value that
-            is safe. A larger one is cut back if the iteration blows up or stops making progress.
-        balance: Multiplies the dual steps and divides the primal ones; 1 is the paper's choice for
-            `lad`. None takes it from the sizes of the data.
-    """
-
-    order: Order = "cyclic"
-    scale: float | None = None
-    balance: float | None = None
 
 
 def order_number(order: object, name: str = "order") -> int:
