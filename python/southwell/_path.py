@@ -120,7 +120,7 @@ def path(
     def visit(k: int, alpha: float, found: Any) -> None:
         point = problem._arrange(result_fields(found))
         x = point.pop("x").ravel()
-        places = np.flatnonzero(x != 0)
+        places = (x != 0).nonzero()[0]
         entries[k] = places, x[places]
         grid[k], points[k] = alpha, {**point, "status": str(point["status"])}
         if bar is not None:

@@ -116,13 +116,22 @@ def certificate_fields(native: Any) -> dict[str, Any]:
 def result_fields(native: Any) -> dict[str, Any]:
     """The arguments of `Result` for one of the engine's results."""
     trace = native.history
+    updates, derivatives, functions, line_searches = native.counts
     columns = ("n_iter", "seconds", "objective", "gap", "residual")
-    counts = ("updates", "derivatives", "functions", "line_searches")
     return {
         **certificate_fields(native),
-        **{key: getattr(native, key) for key in ("x", "intercept", "message", "rate", "n_iter")},
+        "x": native.x,
+        "intercept": native.intercept,
         "status": _STATUSES[native.status],
-        "counts": dict(zip(counts, native.counts, strict=True)),
+        "message": native.message,
+        "rate": native.rate,
+        "n_iter": native.n_iter,
+        "counts": {
+            "updates": updates,
+            "derivatives": derivatives,
+            "functions": functions,
+            "line_searches": line_searches,
+        },
         "history": dict(zip(columns, trace.T, strict=True)) if len(trace) else None,
     }
 

@@ -175,3 +175,14 @@ def test_tall_least_squares_through_its_gram_matrix(store, noise, intercept):
         )
         assert result.gap <= 1e-8 * result.objective
         assert result.objective - result.gap <= sw.solve(one, tol=1e-8).objective
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("storage", [np.asfortranarray, sparse.csc_array])
+def test_screening_hides_no_violator(loss, storage):
+    features = ("free", "intercept", "weights", "standardize")
+    problem = random_problem(loss, features, rows=80, cols=1500, storage=storage)
+    found = sw.path(problem, n_alphas=40, min_ratio=0.2)
+    for alpha, result in zip(found.alphas, found, strict=True):
+        residual = LinearModel(at(problem, alpha)).residual(point(problem, result))
+        assert result.residual == pytest.approx(residual, abs=1e-12)

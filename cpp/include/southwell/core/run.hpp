@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <chrono>
+#include <cstdio>
 #include <optional>
 #include <string>
 #include <utility>
@@ -93,17 +95,17 @@ class Run {
   }
 
   std::string explain(Status status, const Certificate& reached) const {
-    std::ostringstream accuracy;
-    accuracy.precision(3);
+    std::array<char, 96> accuracy{};  // a stream would cost more than a small point of a path
     if (reached.gap < infinity) {
-      accuracy << "a gap of " << reached.gap << " on an objective of " << reached.objective;
+      std::snprintf(accuracy.data(), accuracy.size(), "a gap of %.3g on an objective of %.3g",
+                    reached.gap, reached.objective);
     } else {
-      accuracy << "a residual of " << reached.residual;
+      std::snprintf(accuracy.data(), accuracy.size(), "a residual of %.3g", reached.residual);
     }
-    const std::string at = accuracy.str();
+    const std::string at = accuracy.data();
     switch (status) {
       case Status::converged:
-        return text("Converged with ", at, ".");
+        return "Converged with " + at + ".";
       case Status::max_iter:
         return text("Reached max_iter = ", max_iter_, " with ", at, ". Raise max_iter or tol.");
       case Status::max_time:

@@ -100,8 +100,9 @@ inline PathOrigin path_origin(const Problem& problem, Options options = {}) {
     Run run(options, WorkingSetSolver::default_max_iter);
     WorkingSetSolver solver(rest, origin.start, run.threads);
     Result null = solver.solve(rest, {}, run);
-    const double alpha =
-        path_detail::least_alpha(problem, null.x, solver.products(), sparse > 0 ? 0 : 1e-3);
+    const double alpha = path_detail::least_alpha(
+        problem, null.x, Assessment(rest, solver.point(), run.threads).products,
+        sparse > 0 ? 0 : 1e-3);
     const double before = std::exchange(origin.alpha, alpha > 0 && alpha < infinity ? alpha : 1);
     origin.start = {std::move(null.x), null.intercept};
     if (sparse == 0 || ridged == 0 || std::abs(origin.alpha - before) <= 1e-10 * before) break;

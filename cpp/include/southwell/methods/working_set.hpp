@@ -37,12 +37,11 @@ class WorkingSetSolver {
   WorkingSetSolver(const Problem& problem, Start start, Threads& threads)
       : held_(first_point(problem, std::move(start), threads)),
         point_(*held_),
-        assessment_(problem, point_, threads),
+        assessment_(problem, point_, threads, &screen_),
         main_(problem, point_),
         open_block_(problem, point_, true) {}
 
-  /// The balanced gradient of the loss at the current point.
-  const Vector& products() const { return assessment_.products; }
+  const Point& point() const { return point_; }
 
   Result solve(const Problem& problem, const Auto& settings, Run& run) {
     const Indices open = problem.open_coordinates();
@@ -59,10 +58,11 @@ class WorkingSetSolver {
     const Vector earlier = std::exchange(last_x_, point_.x);
     const double earlier_level = std::exchange(last_level_, point_.level);
     if (escape || !run.may_iterate() || !(change > 0)) {
-      assessment_.assess(problem, point_);
+      assessment_ = Assessment(problem, point_, run.threads, &screen_);
       return iterate(problem, open, {}, 0, std::move(escape), run);
     }
-    set_.update(guide, point_.x, products(), find_unsettled(guide, point_.x, products()));
+    set_.update(guide, point_.x, assessment_.products,
+                find_unsettled(guide, point_.x, assessment_.products));
     main_.set_members(problem, set_.members, set_.kept, run.threads);
     if (stride < 2 && earlier.size() > 0) {
       Vector x = gather(point_.x, set_.members);
@@ -153,7 +153,7 @@ class WorkingSetSolver {
     // With all coordinates in, there is nothing to wait for. A tiny problem goes on to rounding,
     // which costs next to nothing and makes its answer independent of the order of the rows.
     if (complete && !problem.cluster()) reduction = {wanted, pass < 2e4 ? 0 : wanted, 1e6};
-    return descend(problem, open, gather(products(), set_.members), reduction, run);
+    return descend(problem, open, gather(assessment_.products, set_.members), reduction, run);
   }
 
   /// Ends with the pass that assesses the new point.
@@ -173,12 +173,13 @@ class WorkingSetSolver {
       escape = open_block_.descend(problem, std::nullopt, {0, 0, infinity},
                                    !problem.loss().is_quadratic(), run);
     }
-    assessment_ = Assessment(problem, point_, run.threads);
+    assessment_ = Assessment(problem, point_, run.threads, &screen_);
     return escape;
   }
 
   std::unique_ptr<Point> held_;
   Point& point_;
+  Screen screen_;
   Assessment assessment_;
   WorkingSet set_;
   Subproblem main_, open_block_;

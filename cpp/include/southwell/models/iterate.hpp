@@ -51,6 +51,11 @@ class Iterate final : public Point {
     return problem.matrix().multiply_transposed(fit.gradient + step * fit.curvature, threads);
   }
 
+  Vector screened_products(const Problem& problem, double step, Screen& screen,
+                           Threads& threads) const override {
+    return screen.products(problem, x, fit.gradient + step * fit.curvature, threads);
+  }
+
   Vector plain_products(const Problem& problem, const Indices& listed,
                         Threads& threads) const override {
     if (4 * std::ssize(listed) > problem.cols()) return products(problem, 0, threads);

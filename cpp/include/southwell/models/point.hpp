@@ -8,6 +8,7 @@
 
 #include "southwell/models/problem.hpp"
 #include "southwell/models/quadratic.hpp"
+#include "southwell/models/screen.hpp"
 
 namespace southwell {
 
@@ -125,6 +126,11 @@ class Point {
   virtual RowSums sums(const Problem& problem) const = 0;
   /// A' (u + step h), where A is not shifted.
   virtual Vector products(const Problem& problem, double step, Threads& threads) const = 0;
+  /// The same, as far as it matters under the problem's penalties; see `Screen`.
+  virtual Vector screened_products(const Problem& problem, double step, Screen& /*screen*/,
+                                   Threads& threads) const {
+    return products(problem, step, threads);
+  }
   /// A' u at the listed columns at least.
   virtual Vector plain_products(const Problem& problem, const Indices& listed,
                                 Threads& threads) const = 0;

@@ -72,16 +72,50 @@ class Assessment : public Certificate {
   /// The largest violation of optimality by a column of unit norm, over the norm of u.
   double relative_residual = 0;
 
-  Assessment(const Problem& problem, const Point& point, Threads& threads)
+  /// With a `screen`, the products of coordinates well at rest are only bounds on their size.
+  Assessment(const Problem& problem, const Point& point, Threads& threads, Screen* screen = nullptr)
       : sums_(point.sums(problem)), step_(problem.has_intercept() ? sums_.intercept_step() : 0) {
-    products = point.products(problem, step_, threads);
+    products = screen ? point.screened_products(problem, step_, *screen, threads)
+                      : point.products(problem, step_, threads);
     for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
       if (problem.norm(j) == 0) products[j] = 0;  // shifts drop out of a sum with balanced weights
     }
     assess(problem, point);
   }
 
-  /// Measures the same point under another penalty, without a pass.
+  std::optional<Status> verdict(const Problem& problem, Stop stop, double tol) const {
+    if (!std::isfinite(objective) || !std::isfinite(sums_.abs_u)) return Status::numerical_failure;
+    if (stop == Stop::gap && problem.loss().has_conjugate()) return judge_gap(*this, rounding, tol);
+    if ((stop == Stop::gap ? relative_residual : residual) <= tol) return Status::converged;
+    return std::nullopt;
+  }
+
+  /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
+  /// it the natural residual.
+  void complete_residual(const Problem& problem, const Point& point, Threads& threads) {
+    const double imbalance = std::abs(sums_.u);
+    if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums_.abs_u) return;
+    // Balancing moved each product by at most `reach` times the column's norm, so most coordinates
+    // are known to rest without a pass.
+    const double reach = std::abs(step_) * std::sqrt(sums_.hh_over_w);
+    Vector bounds(problem.cols());
+    for (Index j = 0; j < problem.cols(); ++j) {
+      bounds[j] =
+          std::abs(products[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
+    }
+    const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, bounds)
+                                                    : all_indices(problem.cols());
+    residual = std::max(
+        imbalance,
+        natural_residual(problem, point.x, point.plain_products(problem, listed, threads), listed));
+  }
+
+ private:
+  /// The rounding error of a_j'u, per unit of the column's norm and of its shift.
+  struct Noise {
+    double per_norm, per_shift, dual_norm;
+  };
+
   void assess(const Problem& problem, const Point& point) {
     unsettled = find_unsettled(problem, point.x, products);
     const Noise noise = measure_objective(problem, point);
@@ -122,39 +156,6 @@ class Assessment : public Certificate {
     gap = rounding + dual.value(loss_gap, point.loss(), hopeless);
     distance_bound = southwell::distance_bound(problem, gap);
   }
-
-  std::optional<Status> verdict(const Problem& problem, Stop stop, double tol) const {
-    if (!std::isfinite(objective) || !std::isfinite(sums_.abs_u)) return Status::numerical_failure;
-    if (stop == Stop::gap && problem.loss().has_conjugate()) return judge_gap(*this, rounding, tol);
-    if ((stop == Stop::gap ? relative_residual : residual) <= tol) return Status::converged;
-    return std::nullopt;
-  }
-
-  /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
-  /// it the natural residual.
-  void complete_residual(const Problem& problem, const Point& point, Threads& threads) {
-    const double imbalance = std::abs(sums_.u);
-    if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums_.abs_u) return;
-    // Balancing moved each product by at most `reach` times the column's norm, so most coordinates
-    // are known to rest without a pass.
-    const double reach = std::abs(step_) * std::sqrt(sums_.hh_over_w);
-    Vector bounds(problem.cols());
-    for (Index j = 0; j < problem.cols(); ++j) {
-      bounds[j] =
-          std::abs(products[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
-    }
-    const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, bounds)
-                                                    : all_indices(problem.cols());
-    residual = std::max(
-        imbalance,
-        natural_residual(problem, point.x, point.plain_products(problem, listed, threads), listed));
-  }
-
- private:
-  /// The rounding error of a_j'u, per unit of the column's norm and of its shift.
-  struct Noise {
-    double per_norm, per_shift, dual_norm;
-  };
 
   Noise measure_objective(const Problem& problem, const Point& point) {
     double penalty = 0, linear = 0, linear_size = 0, reach = square(point.level);
