@@ -101,6 +101,7 @@ def main() -> None:
     print(describe_machine("southwell", "dask", "dask-glm"))
     print(f"{WORKERS} workers with {args.memory / 1e6:.0f} MB each.\n")
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its health routes too
     with (
         tempfile.TemporaryDirectory() as temporary,
         LocalCluster(

@@ -221,7 +221,7 @@ def pyproximal_run(
     """Seconds, iterations and objective at the target or the cap; checks and set-up are not timed.
 
     The usual steps are equal. When `tuned`, the differences are scaled to the norm of A, and the
-    dual step is the best of 0.02, 0.05, 0.1 and 0.25 on the smaller scan.
+    dual step is 0.1, which was the best of 0.02, 0.05, 0.1 and 0.25 on the smaller scan.
     """
     import pylops
     import pyproximal

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "southwell/applications/dual_solver.hpp"
-#include "southwell/losses/conjugate_costs.hpp"
+#include "southwell/models/conjugate_costs.hpp"
 
 namespace southwell {
 

@@ -9,7 +9,7 @@
 
 #include "southwell/applications/dual_solver.hpp"
 #include "southwell/applications/scaling_certificate.hpp"
-#include "southwell/losses/conjugate_costs.hpp"
+#include "southwell/models/conjugate_costs.hpp"
 
 namespace southwell {
 
