@@ -18,7 +18,7 @@ import southwell as sw
 
 from .timing import describe_machine, print_header, print_row
 
-COLS, CHUNK_ROWS, WORKERS, L1, ACCURACY = 100, 25_000, 2, 0.002, 1e-6
+COLS, CHUNK_ROWS, WORKERS, L1, ACCURACY = 100, 50_000, 2, 0.002, 1e-6
 
 
 def write(folder: Path, chunks: int) -> None:

@@ -1,5 +1,6 @@
 """Memory, threads, start-up and the estimators' overhead. Memory is read from Linux's /proc."""
 
+import ctypes
 import re
 import subprocess
 import sys
@@ -31,6 +32,7 @@ def extra_memory(action: Callable[[], Any]) -> float:
     """The growth of the peak resident size, in a forked process."""
 
     def measure(_: None) -> float:
+        ctypes.CDLL(None).malloc_trim(0)  # or freed memory would be reused unseen
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         before = resident("VmRSS")
         action()

@@ -6,12 +6,15 @@ rerun any of them after losing a worker.
 """
 
 import re
+import uuid
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
+from dask.delayed import Delayed
 
 from ._checks import Floats, as_matrix, as_offset, as_optional_vector, as_vector, is_dask, or_empty
 from ._engine import engine
@@ -45,7 +48,12 @@ class Cluster:
         self._arrays = side_by_side(A, others)
         chunks = _chunks(A, self._arrays)
         self._model = type(loss), loss._parameters
-        surveys = dask.compute(*(dask.delayed(_survey)(*chunk, self._model) for chunk in chunks))
+        # One flat graph serves every round; merging the chunks' own graphs anew is quadratic.
+        self._graph: dict[Any, Any] = {}
+        for block in chunks[0]:
+            self._graph.update({} if block is None else block.dask)
+        keys = [tuple(None if block is None else block.key for block in chunk) for chunk in chunks]
+        surveys = self._map_reduce([(_survey, *chunk) for chunk in keys], self._model, _join)
         self.rounds, self.traffic = 1, 0
         _raise_first_error(surveys)
         self.rows, self.cols = sum(s.rows for s in surveys), max(s.cols for s in surveys)
@@ -55,7 +63,9 @@ class Cluster:
         if total == 0:
             raise ValueError("sample_weight is all zero; at least one row needs a positive weight")
         self._chunks = [
-            (*chunk, s.weight / total) for chunk, s in zip(chunks, surveys, strict=True) if s.weight
+            (_answer, *chunk, s.weight / total)
+            for chunk, s in zip(keys, surveys, strict=True)
+            if s.weight
         ]
         self._level = sum(s.level * s.weight for s in surveys) / total
         self._intercept = intercept
@@ -74,17 +84,28 @@ class Cluster:
         )
 
     def ask(self, request: list[Floats]) -> Reply:
-        """One round. An interrupt during it makes Dask cancel the tasks that are left."""
-        question = dask.delayed((request, self._model, self._intercept), traverse=False)
-        replies = [dask.delayed(_answer)(*chunk, question) for chunk in self._chunks]
-        while len(replies) > 1:  # a fixed tree, so the bits do not depend on who finishes first
-            replies = [
-                dask.delayed(_combine)(*replies[k : k + 8]) for k in range(0, len(replies), 8)
-            ]
-        reply: Reply = replies[0].compute()
+        reply: Reply = self._map_reduce(
+            self._chunks, (request, self._model, self._intercept), _combine
+        )
         self.rounds += 1
         self.traffic += len(self._chunks) * sum(part.nbytes for part in (*request, *reply))
         return reply
+
+    def _map_reduce(self, tasks: list[tuple[Any, ...]], question: Any, combine: Any) -> Any:
+        """One round. An interrupt during it makes Dask cancel the tasks that are left."""
+        name = f"southwell-{uuid.uuid4().hex}"
+        graph = {**self._graph, name: (partial(_same, question),)}
+        tasks, depth = [(*task, name) for task in tasks], 0
+        while True:  # a fixed tree, so the bits do not depend on who finishes first
+            keys = [(f"{name}-{depth}", k) for k in range(len(tasks))]
+            graph.update(zip(keys, tasks, strict=True))
+            if len(keys) == 1:
+                return Delayed(keys[0], graph).compute(optimize_graph=False)
+            tasks, depth = [(combine, *keys[k : k + 8]) for k in range(0, len(keys), 8)], depth + 1
+
+
+def _same(value: Any) -> Any:
+    return value
 
 
 def row_blocks(collection: Any) -> list[Any]:
@@ -175,7 +196,7 @@ def map_rows(method: Any, A: Any, offset: Any, tail: tuple[int, ...], dtype: Any
     return da.concatenate(parts)
 
 
-def _raise_first_error(surveys: tuple[Survey, ...]) -> None:
+def _raise_first_error(surveys: list[Survey]) -> None:
     start = 0
     for survey in surveys:
         if survey.error:
@@ -187,7 +208,7 @@ def _raise_first_error(surveys: tuple[Survey, ...]) -> None:
         start += survey.rows
 
 
-def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> Survey:
+def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> list[Survey]:
     rows = _height(A)
     try:
         for name, value in (("y", y), ("sample_weight", weights), ("offset", offset)):
@@ -197,18 +218,22 @@ def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> Survey:
                     "give both the same partitions"
                 )
         if rows == 0:
-            return Survey(0)
+            return [Survey(0)]
         cols = as_matrix(A, "A").shape[1]
         y, weights = as_vector(y, "y"), as_optional_vector(weights, "sample_weight")
         if weights is not None and not weights.any():
-            return Survey(rows, cols)
+            return [Survey(rows, cols)]
         loss = model[0](y, weights, **model[1])
         level = loss._native.best_shift(np.zeros(rows) if offset is None else _flat(offset, loss))
     except (TypeError, ValueError) as error:
-        return Survey(rows, error=error)
+        return [Survey(rows, error=error)]
     counted = y if weights is None else y[weights > 0]
     weight = rows if weights is None else weights.sum()
-    return Survey(rows, cols, weight, (counted.min(), counted.max()), level)
+    return [Survey(rows, cols, weight, (counted.min(), counted.max()), level)]
+
+
+def _join(*parts: list[Survey]) -> list[Survey]:
+    return [survey for part in parts for survey in part]
 
 
 def _flat(offset: Any, loss: Loss) -> Floats:
