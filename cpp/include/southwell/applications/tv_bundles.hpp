@@ -48,7 +48,7 @@ class DifferenceRows final : public DualProx {
   TotalVariation tv_;
 };
 
-/// The paper's iteration, from `x0` or else from 0. A given balance serves both terms. 
+/// The paper's iteration, from `x0` or else from 0. A given balance serves both terms.
 inline Result tv_reconstruct(const TvProblem& problem, const Options& options, const Vector& x0,
                              const PrimalDualSettings& settings) {
   Run run(options, 100'000);

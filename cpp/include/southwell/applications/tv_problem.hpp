@@ -117,7 +117,7 @@ class TvJudge {
     tv.add_differences(x, 1, next = field);
     tv.project(next);
     return std::max({(problem_.bounds().project(x - left) - x).cwiseAbs().maxCoeff(),
-                    (next - field).cwiseAbs().maxCoeff(), (misfit - rays).cwiseAbs().maxCoeff()});
+                     (next - field).cwiseAbs().maxCoeff(), (misfit - rays).cwiseAbs().maxCoeff()});
   }
 
  private:

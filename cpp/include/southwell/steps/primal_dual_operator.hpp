@@ -33,7 +33,7 @@ struct DiagonalSteps {
         columns[j] += balance[k] * std::abs(value) / units[j];
         sums[i] += std::abs(value) * units[j] / balance[k];
       });
-          sums = reciprocals(sums, 1 / balance[k]);
+      sums = reciprocals(sums, 1 / balance[k]);
     }
     return {reciprocals(std::move(columns), 1), std::move(rows)};
   }

@@ -257,7 +257,7 @@ class SaddleJudge {
   bool bounded_ = false;  // whether the latest attempt at a bound gave a useful one
   double bound_ = -infinity;
   double data_size_ = 0, magnitude_ = 0;  // of the terms of the objective, and of the bound
-  double floor_ = 0;  // a size for x or s where they tend to 0
+  double floor_ = 0;                      // a size for x or s where they tend to 0
   Index readings_ = 0, next_bound_ = 0, next_ray_ = 0;
   SaddlePoint earlier_;
 };
