@@ -111,11 +111,9 @@ class TestCluster:
             chunked(A, 3).map_blocks(load, dtype=float), losses.Squared(chunked(y, 3)), l1=0.1
         )
         (tmp_path / "slow").touch()
-        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Thread(target=interrupt_once_busy, daemon=True).start()
         with pytest.raises(KeyboardInterrupt):
             sw.solve(problem)
-        signal.signal(signal.SIGINT, before)
         while any(client.processing().values()):
             time.sleep(0.1)
         assert len(list(tmp_path.glob("started-*"))) < 20  # of 40
