@@ -8,13 +8,13 @@ rerun any of them after losing a worker.
 import re
 import uuid
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
+from dask.task_spec import DataNode, Task, TaskRef
 
 from ._checks import Floats, as_matrix, as_offset, as_optional_vector, as_vector, is_dask, or_empty
 from ._engine import engine
@@ -52,7 +52,10 @@ class Cluster:
         self._graph: dict[Any, Any] = {}
         for block in chunks[0]:
             self._graph.update({} if block is None else block.dask)
-        keys = [tuple(None if block is None else block.key for block in chunk) for chunk in chunks]
+        keys = [
+            tuple(None if block is None else TaskRef(block.key) for block in chunk)
+            for chunk in chunks
+        ]
         surveys = self._map_reduce([(_survey, *chunk) for chunk in keys], self._model, _join)
         self.rounds, self.traffic = 1, 0
         _raise_first_error(surveys)
@@ -94,18 +97,15 @@ class Cluster:
     def _map_reduce(self, tasks: list[tuple[Any, ...]], question: Any, combine: Any) -> Any:
         """One round. An interrupt during it makes Dask cancel the tasks that are left."""
         name = f"southwell-{uuid.uuid4().hex}"
-        graph = {**self._graph, name: (partial(_same, question),)}
-        tasks, depth = [(*task, name) for task in tasks], 0
+        graph = {**self._graph, name: DataNode(name, question)}
+        tasks, depth = [(*task, TaskRef(name)) for task in tasks], 0
         while True:  # a fixed tree, so the bits do not depend on who finishes first
             keys = [(f"{name}-{depth}", k) for k in range(len(tasks))]
-            graph.update(zip(keys, tasks, strict=True))
+            graph.update((key, Task(key, *task)) for key, task in zip(keys, tasks, strict=True))
             if len(keys) == 1:
                 return Delayed(keys[0], graph).compute(optimize_graph=False)
-            tasks, depth = [(combine, *keys[k : k + 8]) for k in range(0, len(keys), 8)], depth + 1
-
-
-def _same(value: Any) -> Any:
-    return value
+            parts = [TaskRef(key) for key in keys]
+            tasks, depth = [(combine, *parts[k : k + 8]) for k in range(0, len(keys), 8)], depth + 1
 
 
 def row_blocks(collection: Any) -> list[Any]:
