@@ -42,6 +42,10 @@ def is_dask(value: object) -> bool:
     return hasattr(type(value), "__dask_graph__")
 
 
+def in_memory(*values: Any) -> list[Any]:
+    return [value.compute() if is_dask(value) else value for value in values]
+
+
 def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
     """Float32 and float64 data with contiguous rows or columns, or in CSC form, are not copied."""
     data = value if is_sparse(value) else as_array(value, name)

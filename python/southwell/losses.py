@@ -13,6 +13,7 @@ from ._checks import (
     as_number,
     as_optional_vector,
     as_vector,
+    in_memory,
     is_dask,
     or_empty,
     read_only,
@@ -56,10 +57,7 @@ class Loss(Stored):
             self._native = self._build(self._y, or_empty(self._sample_weight), **parameters)
 
     def _in_memory(self) -> "Loss":
-        parts = (
-            part.compute() if is_dask(part) else part for part in (self._y, self._sample_weight)
-        )
-        return type(self)(*parts, **self._parameters)
+        return type(self)(*in_memory(self._y, self._sample_weight), **self._parameters)
 
     def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
         if not hasattr(self, "_factory"):

@@ -19,6 +19,7 @@ from .._checks import (
     as_matrix,
     as_number,
     as_vector,
+    in_memory,
     is_dask,
     is_sparse,
 )
@@ -62,10 +63,6 @@ def row_weights(sample_weight: Any, y: Any) -> Any:
     if len(weights) != rows:
         raise ValueError(f"sample_weight has {len(weights)} entries but X has {rows} rows")
     return weights
-
-
-def in_memory(*values: Any) -> list[Any]:
-    return [value.compute() if is_dask(value) else value for value in values]
 
 
 class Estimator(Stored, BaseEstimator):

@@ -11,11 +11,11 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import as_choice, as_number, is_dask
+from .._checks import as_choice, as_number, in_memory, is_dask
 from .._problem import Problem
 from .._result import Result
 from ..losses import Logistic, Multinomial
-from ._base import LinearEstimator, in_memory, in_range, row_weights
+from ._base import LinearEstimator, in_range, row_weights
 
 
 def _apply(function: Any, values: Any, dtype: Any) -> Any:
@@ -77,9 +77,8 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return present if self.fit_intercept and len(present) else np.arange(len(self.classes_))
 
     def _pose(
-        self, X: Any, labels: Any, weights: Any, offset: Any, C: float, l1_ratio: float
+        self, X: Any, labels: Any, weights: Any, kept: Any, offset: Any, C: float, l1_ratio: float
     ) -> Problem:
-        kept = self._modelled(labels, weights)
         if len(self.classes_) == 2:
             loss: Any = Logistic(labels, weights)
         else:
@@ -105,12 +104,11 @@ class Classifier(ClassifierMixin, LinearEstimator):
     ) -> Result:
         earlier: Any = getattr(self, "coef_", np.empty(0))
         earlier = np.squeeze(earlier.toarray() if sparse.issparse(earlier) else earlier)
+        kept = self._modelled(labels, weights)
         result = self.result_ = self._solve(
-            self._pose(X, labels, weights, offset, C, l1_ratio), earlier
+            self._pose(X, labels, weights, kept, offset, C, l1_ratio), earlier
         )
-        self.coef_, self.intercept_ = self._spread(
-            result.x, result.intercept, self._modelled(labels, weights)
-        )
+        self.coef_, self.intercept_ = self._spread(result.x, result.intercept, kept)
         return result
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Any:

@@ -50,7 +50,9 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self._keep(locals())
 
     def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
-        return self._pose(sample.X, sample.y, _weights(sample), sample.offset, 1.0, l1_ratio)
+        weights = _weights(sample)
+        kept = self._modelled(sample.y, weights)
+        return self._pose(sample.X, sample.y, weights, kept, sample.offset, 1.0, l1_ratio)
 
     def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
         kept = self._modelled(train.y, _weights(train))
