@@ -7,7 +7,7 @@
 #include "southwell/core/options.hpp"
 #include "southwell/matrix/matrix.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 namespace py = pybind11;
 
@@ -30,4 +30,4 @@ void bind_dual(py::module_& module);
 void bind_splitting(py::module_& module);
 void bind_descent(py::module_& module);
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

@@ -3,7 +3,7 @@
 
 #include "bindings.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 namespace {
 
@@ -69,4 +69,4 @@ void bind_core(py::module_& module) {
       });
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

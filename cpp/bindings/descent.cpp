@@ -4,7 +4,7 @@
 #include "bindings.hpp"
 #include "southwell/methods/minimize.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 namespace {
 
@@ -167,4 +167,4 @@ void bind_descent(py::module_& module) {
   });
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

@@ -9,7 +9,7 @@
 #include "southwell/applications/nnls.hpp"
 #include "southwell/applications/qp.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 void bind_scaling(py::module_& module);
 
@@ -67,4 +67,4 @@ void bind_dual(py::module_& module) {
   bind_scaling(module);
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

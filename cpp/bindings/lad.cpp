@@ -2,7 +2,7 @@
 
 #include "splitting.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 void bind_lad(py::module_& module) {
   module.def(
@@ -16,4 +16,4 @@ void bind_lad(py::module_& module) {
       WithoutGil());
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

@@ -8,7 +8,7 @@
 #include "southwell/losses/squared_hinge.hpp"
 #include "southwell/losses/tweedie.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 namespace {
 
@@ -71,4 +71,4 @@ void bind_losses(py::module_& module) {
   bind_loss<PythonLoss, py::object, py::object>(module, "python_loss");
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

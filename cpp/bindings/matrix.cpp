@@ -4,7 +4,7 @@
 
 // These views trust the layouts that `southwell._checks` has established.
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 namespace {
 
@@ -73,4 +73,4 @@ void bind_matrix(py::module_& module) {
              });
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

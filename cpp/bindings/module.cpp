@@ -2,7 +2,7 @@
 
 // The module is built once per instruction set, under the name that CMake passes in.
 PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
-  using namespace southwell::bindings;
+  using namespace southwell::detail::bindings;
   bind_core(module);
   bind_matrix(module);
   bind_losses(module);

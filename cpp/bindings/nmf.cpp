@@ -2,7 +2,7 @@
 
 #include "splitting.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 void bind_nmf(py::module_& module) {
   // The factors go back within `x`. A negative order is none.
@@ -19,4 +19,4 @@ void bind_nmf(py::module_& module) {
       WithoutGil());
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

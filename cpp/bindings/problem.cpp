@@ -5,7 +5,7 @@
 #include "southwell/methods/chunk.hpp"
 #include "southwell/methods/path.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 namespace {
 
@@ -122,4 +122,4 @@ void bind_problem(py::module_& module) {
       WithoutGil());
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

@@ -6,7 +6,7 @@
 
 #include "bindings.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 void bind_scaling(py::module_& module) {
   // It trusts the layouts that `southwell._dual` has established. No starts: a dense table.
@@ -24,4 +24,4 @@ void bind_scaling(py::module_& module) {
              });
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

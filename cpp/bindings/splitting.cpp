@@ -3,7 +3,7 @@
 #include "southwell/methods/fixed_point.hpp"
 #include "southwell/methods/primal_dual.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 namespace {
 
@@ -77,4 +77,4 @@ void bind_splitting(py::module_& module) {
   bind_tomography(module);
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

@@ -2,10 +2,10 @@
 
 #include "bindings.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 void bind_lad(py::module_& module);
 void bind_nmf(py::module_& module);
 void bind_tomography(py::module_& module);
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

@@ -3,7 +3,7 @@
 #include "southwell/applications/tv_denoise.hpp"
 #include "splitting.hpp"
 
-namespace southwell::bindings {
+namespace southwell::detail::bindings {
 
 void bind_tomography(py::module_& module) {
   module.def(
@@ -36,4 +36,4 @@ void bind_tomography(py::module_& module) {
       WithoutGil());
 }
 
-}  // namespace southwell::bindings
+}  // namespace southwell::detail::bindings

@@ -1,8 +1,6 @@
 #include <iostream>
 #include <memory>
-#include <southwell/losses/squared.hpp>
-#include <southwell/matrix/sparse.hpp>
-#include <southwell/methods/working_set.hpp>
+#include <southwell/southwell.hpp>
 
 namespace sw = southwell;
 

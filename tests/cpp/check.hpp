@@ -19,7 +19,7 @@ inline std::vector<std::pair<const char*, void (*)()>>& tests() {
 }
 
 inline void expect(bool condition, const char* file, int line, const char* claim) {
-  if (!condition) throw std::runtime_error(southwell::text(file, ":", line, ": ", claim));
+  if (!condition) throw std::runtime_error(southwell::detail::text(file, ":", line, ": ", claim));
 }
 
 /// Whether `action` throws std::invalid_argument with `words` in its message.
@@ -34,11 +34,12 @@ bool refuses(const char* words, Action action) {
 }
 
 /// Entries uniform on (-1, 1), of which the share `density` is kept.
-inline southwell::Dense random_matrix(southwell::Index rows, southwell::Index cols,
-                                      std::uint64_t seed = 0, double density = 1) {
-  southwell::Random random(seed);
-  southwell::Dense A(rows, cols);
-  for (southwell::Index k = 0; k < A.size(); ++k) {
+inline southwell::detail::Dense random_matrix(southwell::detail::Index rows,
+                                              southwell::detail::Index cols, std::uint64_t seed = 0,
+                                              double density = 1) {
+  southwell::detail::Random random(seed);
+  southwell::detail::Dense A(rows, cols);
+  for (southwell::detail::Index k = 0; k < A.size(); ++k) {
     A(k) = random.uniform() < density ? 2 * random.uniform() - 1 : 0;
   }
   return A;

@@ -5,7 +5,7 @@
 #include "southwell/matrix/dense.hpp"
 #include "southwell/methods/minimize.hpp"
 
-using namespace southwell;
+using namespace southwell::detail;
 
 namespace {
 

@@ -4,7 +4,7 @@
 #include "southwell/applications/qp.hpp"
 #include "southwell/applications/scaling.hpp"
 
-using namespace southwell;
+using namespace southwell::detail;
 
 namespace {
 

@@ -3,7 +3,7 @@
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/sparse.hpp"
 
-using namespace southwell;
+using namespace southwell::detail;
 
 namespace {
 

@@ -1,7 +1,7 @@
 #include "check.hpp"
 #include "southwell/southwell.hpp"
 
-using namespace southwell;
+using namespace southwell::detail;
 
 namespace {
 

@@ -5,7 +5,7 @@
 #include "southwell/applications/tv_reconstruct.hpp"
 #include "southwell/methods/fixed_point.hpp"
 
-using namespace southwell;
+using namespace southwell::detail;
 
 TEST(fixed_point_keeps_a_users_cache) {
   const Dense B = check::random_matrix(8, 8) / 8;

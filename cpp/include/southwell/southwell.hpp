@@ -31,3 +31,27 @@
 #include "southwell/methods/path.hpp"
 #include "southwell/methods/primal_dual.hpp"
 #include "southwell/methods/working_set.hpp"
+
+// The public interface. Everything else lives in `detail` and may change.
+namespace southwell {
+
+using detail::Batch;
+using detail::Certificate;
+using detail::certify;
+using detail::Index;
+using detail::Interval;
+using detail::Logistic;
+using detail::Loss;
+using detail::LossPtr;
+using detail::LossTerms;
+using detail::Path;
+using detail::path;
+using detail::Problem;
+using detail::Result;
+using detail::Rows;
+using detail::solve;
+using detail::Squared;
+using detail::Vector;
+using detail::view;
+
+}  // namespace southwell

@@ -5,7 +5,7 @@
 
 #include "southwell/applications/semi_dual.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Limited-memory BFGS steps on a `SemiDual` (Nocedal 1980). They start from Kruithof's step, and
 /// from Newton's once the passes have paid for a factor of the Hessian.
@@ -107,4 +107,4 @@ class AcceleratedScaling {
   double radius_ = least_radius;  // the largest change of a log scaling in one step
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

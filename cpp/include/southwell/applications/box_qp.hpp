@@ -10,7 +10,7 @@
 #include "southwell/stopping/assessment.hpp"
 #include "southwell/stopping/headway.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// minimise x'Px / 2 + <q, x> over a box, for a positive semidefinite P.
 class BoxQpSolver {
@@ -155,4 +155,4 @@ class BoxQpSolver {
   QuadraticSolver solver_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

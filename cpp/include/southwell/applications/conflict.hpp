@@ -10,7 +10,7 @@
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/methods/working_set.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Solves a problem on the side, within the time and threads of the run it serves.
 inline Result solve_aside(const Problem& problem, Options options, const Run& run,
@@ -153,4 +153,4 @@ class ConflictSearch {
   Vector weights_;  // give each constraint unit norm
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

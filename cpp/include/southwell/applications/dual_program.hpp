@@ -7,7 +7,7 @@
 #include "southwell/matrix/transpose.hpp"
 #include "southwell/models/iterate.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A x = b and G x <= h. A null matrix stands for no such constraints.
 struct Constraints {
@@ -163,4 +163,4 @@ struct DualStanding : Certificate {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

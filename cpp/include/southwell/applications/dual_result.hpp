@@ -9,7 +9,7 @@
 #include "southwell/core/errors.hpp"
 #include "southwell/core/result.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 enum class DualMethod : std::uint8_t {
   automatic,
@@ -59,4 +59,4 @@ inline void require_nonnegative(const char* name, const VectorView& v) {
       "every entry must be finite and at least 0");
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

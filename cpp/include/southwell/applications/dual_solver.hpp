@@ -7,7 +7,7 @@
 #include "southwell/applications/dual_sweep.hpp"
 #include "southwell/stopping/headway.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Solves a `DualProgram`, by cyclic sweeps or by the engine's working sets and Newton steps.
 ///
@@ -181,4 +181,4 @@ inline DualResult solve_dual(const DualProgram& program, const Options& options 
   return DualSolver(program, method, options, run).solve();
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

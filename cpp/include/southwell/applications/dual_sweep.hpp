@@ -3,7 +3,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/models/iterate.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Exact minimisation of a dual along one multiplier after another (Luo and Tseng 1992, eq. 8).
 class DualSweep {
@@ -81,4 +81,4 @@ class DualSweep {
   Vector z_, gradient_, curvature_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

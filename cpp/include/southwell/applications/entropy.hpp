@@ -5,7 +5,7 @@
 #include "southwell/applications/dual_solver.hpp"
 #include "southwell/models/conjugate_costs.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 namespace entropy_detail {
 
@@ -149,4 +149,4 @@ inline DualResult analytic_center(const Constraints& constraints, Vector weights
           zeros, 0};
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -7,7 +7,7 @@
 #include "southwell/applications/lad_selection.hpp"
 #include "southwell/methods/primal_dual.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Quantile regression by primal-dual updates, which need no more memory than a copy of A. With
 /// `settings` this is the iteration of Chow, Wu and Yin (2017), equation (4.4).
@@ -127,4 +127,4 @@ inline Result lad(MatrixPtr A, Vector b, const LadTerms& terms = {}, const Optio
   return lad_by_splitting(problem, settings, run, Vector::Zero(problem.A->cols()), problem.centre);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

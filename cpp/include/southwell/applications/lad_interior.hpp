@@ -9,7 +9,7 @@
 #include "southwell/core/allocation.hpp"
 #include "southwell/matrix/cholesky.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A weighted quantile regression without intercept or penalty. Below the rows of A comes a row
 /// norms_j e_j with target 0 and slopes -1 to 1 for each penalised column.
@@ -267,4 +267,4 @@ class LadInterior {
   int steps_ = 0, extra_steps_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

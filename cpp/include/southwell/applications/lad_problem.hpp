@@ -7,7 +7,7 @@
 #include "southwell/matrix/statistics.hpp"
 #include "southwell/penalties/separable.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Everything in a quantile regression beside A and b.
 struct LadTerms {
@@ -155,4 +155,4 @@ class LadRecord {
   double rounding_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

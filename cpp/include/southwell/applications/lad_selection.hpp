@@ -6,7 +6,7 @@
 #include "southwell/core/random.hpp"
 #include "southwell/matrix/builder.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The part of a quantile regression that is worth solving.
 ///
@@ -222,4 +222,4 @@ class LadSelection {
   double objective_ = infinity;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -11,7 +11,7 @@
 #include "southwell/applications/scaling_certificate.hpp"
 #include "southwell/models/conjugate_costs.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 struct Margin {
   std::string name;
@@ -295,4 +295,4 @@ inline DualResult fit_margins(MarginProblem problem, const Options& options = {}
   return MarginSolver(std::move(problem), method, options, run).solve();
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

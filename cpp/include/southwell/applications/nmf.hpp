@@ -6,7 +6,7 @@
 #include "southwell/applications/nmf_columns.hpp"
 #include "southwell/applications/nmf_start.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A factor that is not given comes from `init`; if the other is given, from a fit to that.
 struct NmfStart {
@@ -210,4 +210,4 @@ inline NmfResult nmf(const Matrix& M, Index rank, const NmfTerms& terms = {},
   return terms.fixed_H ? solver.with_fixed_H() : solver.accelerated();
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

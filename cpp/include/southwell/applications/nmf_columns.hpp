@@ -6,7 +6,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/rules/epoch_order.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 class NmfColumnUpdates {
  public:
@@ -104,4 +104,4 @@ class NmfColumnUpdates {
   Threads& threads_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/matrix/factor_products.hpp"
 #include "southwell/penalties/separable.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Everything in a factorisation beside M and its rank. Pairs are for W and for H.
 struct NmfTerms {
@@ -251,4 +251,4 @@ class NmfHalf {
   Dense targets_, gram_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

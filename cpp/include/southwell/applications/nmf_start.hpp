@@ -6,7 +6,7 @@
 #include "southwell/applications/nmf_problem.hpp"
 #include "southwell/core/random.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// NNDSVD is due to Boutsidis and Gallopoulos (2008); its variants fill the zeros that it leaves.
 enum class NmfInit : std::uint8_t { nndsvd, nndsvda, nndsvdar, random };
@@ -140,4 +140,4 @@ inline Factors nmf_start(const NmfProblem& problem, NmfInit init, Random& random
   return F;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

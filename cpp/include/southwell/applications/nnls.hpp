@@ -9,7 +9,7 @@
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/methods/working_set.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A least-squares problem with all its empty rows merged into one, which keeps the objective. Each
 /// round makes several passes over the rows, and in very sparse data those cost more than A.
@@ -82,4 +82,4 @@ inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {}) {
   return WorkingSetSolver(problem, {}, run.threads).solve(problem, {}, run);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

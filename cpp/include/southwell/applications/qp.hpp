@@ -6,7 +6,7 @@
 #include "southwell/applications/box_qp.hpp"
 #include "southwell/applications/dual_solver.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// minimise x'Px / 2 + <q, x> subject to the constraints and lower <= x <= upper.
 struct QuadraticProgram {
@@ -170,4 +170,4 @@ inline DualResult lcp(MatrixPtr M, Vector q, const Options& options = {},
   return result;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/core/allocation.hpp"
 #include "southwell/core/threads.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A parallel-beam scan of an image of unit pixels, in the conventions of scikit-image.
 ///
@@ -94,4 +94,4 @@ inline Eigen::SparseMatrix<double> radon_matrix(const ParallelBeam& scan,
   return A;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -7,7 +7,7 @@
 #include "southwell/applications/accelerated_scaling.hpp"
 #include "southwell/stopping/headway.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Matrix balancing and Sinkhorn's problem. Every iterate has exact row sums.
 class ScalingSolver {
@@ -195,4 +195,4 @@ inline DualResult scale_matrix(const ScalingProblem& problem, const Options& opt
           reason ? (rows + columns) / std::max(rows, columns) : 0};
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 
 #include "southwell/applications/dual_result.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The certificate of a scaled table under the cost sum x log(x / base), from its margins alone.
 /// The vectors list all margins in turn, and `surplus` is the table's total less the target's.
@@ -37,4 +37,4 @@ inline std::string different_totals(const std::string& first, double first_total
               ". Rescale one of them.");
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

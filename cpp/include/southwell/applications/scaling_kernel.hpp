@@ -9,7 +9,7 @@
 #include <sys/mman.h>
 #endif
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Eigen's exp and log, compiled once.
 EIGEN_DONT_INLINE inline void exp_in_place(double* data, Index size) {
@@ -212,4 +212,4 @@ class ScalingKernel {
   std::vector<std::int32_t> columns_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

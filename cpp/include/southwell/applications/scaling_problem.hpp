@@ -8,7 +8,7 @@
 #include "southwell/applications/scaling_certificate.hpp"
 #include "southwell/matrix/row_table.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Scale the rows and columns of a matrix until their sums meet the targets.
 struct ScalingProblem {
@@ -184,4 +184,4 @@ inline bool is_symmetric(const ScalingProblem& problem) {
   return same;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/matrix/cholesky.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The dual of a `ScalingProblem` with its row scalings kept optimal, for targets a and b that sum
 /// to 1: F(beta) = sum_i a_i log sum_j T_ij exp(beta_j) - <b, beta>. Its gradient is the column
@@ -135,4 +135,4 @@ class SemiDual {
   double credit_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

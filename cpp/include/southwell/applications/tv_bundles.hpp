@@ -9,7 +9,7 @@
 #include "southwell/applications/tv_reconstruct.hpp"
 #include "southwell/methods/primal_dual.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// D as a matrix, and the prox that goes with it. Its rows come in pairs, across and down, for the
 /// pixels taken column by column, so that a bundle's rows are consecutive.
@@ -97,4 +97,4 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
   return std::move(static_cast<Result&>(result));
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

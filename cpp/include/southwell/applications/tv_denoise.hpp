@@ -7,7 +7,7 @@
 #include "southwell/penalties/total_variation.hpp"
 #include "southwell/steps/momentum.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Both methods ascend the dual, whose points give x = image - D's and the gap TV(x) - <D's, x>.
 class TvDenoiser {
@@ -109,4 +109,4 @@ inline Result tv_denoise(const Vector& image, const TotalVariation& tv,
   return TvDenoiser(image, tv, run).solve();
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -9,7 +9,7 @@
 #include "southwell/penalties/total_variation.hpp"
 #include "southwell/steps/momentum.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// minimise |A x - b|^2 / 2 + TV(x) over lower <= x <= upper, for an image x stored row by row.
 struct TvProblem {
@@ -127,4 +127,4 @@ class TvJudge {
   double bound_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -7,7 +7,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/rules/epoch_order.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Primal-dual updates with the rays in blocks (Chambolle, Ehrhardt, Richtarik and Schoenlieb
 /// 2018).
@@ -237,4 +237,4 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options = 
   return RayBlockUpdates(problem, x0, run).solve();
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

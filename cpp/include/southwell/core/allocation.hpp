@@ -10,7 +10,7 @@
 #include <unistd.h>
 #endif
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A std::bad_alloc (MemoryError in Python) that says what was too large.
 class TooLarge : public std::bad_alloc {
@@ -36,4 +36,4 @@ inline void require_room(Index rows, Index cols, const char* purpose) {
 #endif
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 template <class... Parts>
 std::string text(const Parts&... parts) {
@@ -48,4 +48,4 @@ inline std::string list_indices(const Indices& indices) {
   return count > shown ? text(list, " and ", count - shown, " more") : list;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

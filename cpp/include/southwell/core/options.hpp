@@ -7,7 +7,7 @@
 #include "southwell/core/errors.hpp"
 #include "southwell/core/result.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// What a callback sees at each iteration. `x` is valid during the call only.
 struct Progress : Certificate {
@@ -41,4 +41,4 @@ struct Options {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

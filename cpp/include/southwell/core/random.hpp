@@ -5,7 +5,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// SplitMix64 (Steele, Lea and Flood 2014). The standard library's shuffle and distributions differ
 /// between implementations; this gives the same order everywhere.
@@ -35,4 +35,4 @@ class Random {
   std::uint64_t state_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 enum class Status : std::uint8_t {
   converged,
@@ -59,4 +59,4 @@ struct Result : Certificate {
   bool success() const { return status == Status::converged; }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

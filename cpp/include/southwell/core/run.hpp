@@ -13,7 +13,7 @@
 #include "southwell/core/result.hpp"
 #include "southwell/core/threads.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// One call of a solver: its limits, threads, random order, counts and trace.
 ///
@@ -134,4 +134,4 @@ class Run {
   std::vector<HistoryEntry> milestones_;  // the iteration count doubles from one to the next
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -10,7 +10,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Runs independent tasks side by side, and keeps a long computation interruptible.
 ///
@@ -78,4 +78,4 @@ class Threads {
   Clock::time_point polled_ = Clock::now();
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -7,7 +7,7 @@
 #include <numeric>
 #include <vector>
 
-namespace southwell {
+namespace southwell::detail {
 
 // Data may be float or double; iterates and sums are always double, so that a gap is as true for
 // one as for the other.
@@ -78,4 +78,4 @@ inline constexpr double visit = 30;      // reaching one column or coordinate
 inline constexpr double loss = 25;       // one row of a loss with exp and log
 }  // namespace cost
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean half deviance y exp(-z) - 1 + z - log y, for y > 0.
 class Gamma final : public Loss {
@@ -32,4 +32,4 @@ class Gamma final : public Loss {
   Vector log_y_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

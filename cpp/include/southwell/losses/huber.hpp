@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean of r^2 / 2 where |r| <= delta and of delta (|r| - delta / 2) beyond, r = z -
 /// y.
@@ -42,4 +42,4 @@ class Huber final : public Loss {
   double delta_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

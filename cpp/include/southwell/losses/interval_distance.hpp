@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted sum of half the squared distance from each z_i to an interval.
 class IntervalDistance final : public Loss {
@@ -50,4 +50,4 @@ class IntervalDistance final : public Loss {
   bool quadratic_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean of log(1 + exp(-y z)), for labels 0/1 or -1/+1.
 class Logistic final : public Loss {
@@ -41,4 +41,4 @@ class Logistic final : public Loss {
   Vector signs_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

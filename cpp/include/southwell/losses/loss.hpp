@@ -5,7 +5,7 @@
 
 #include "southwell/core/errors.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Losses work on a batch of rows at a time: on the stack, in cache and vectorised.
 inline constexpr Index batch_size = 256;
@@ -192,4 +192,4 @@ class Loss {
 
 using LossPtr = std::shared_ptr<const Loss>;
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean of log sum_k exp(z_k) - z_y, for labels y in 0, ..., classes - 1.
 ///
@@ -88,4 +88,4 @@ class Multinomial final : public Loss {
   Indices labels_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

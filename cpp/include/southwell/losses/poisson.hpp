@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean half deviance exp(z) - y - y (z - log y), for y >= 0.
 class Poisson final : public Loss {
@@ -49,4 +49,4 @@ class Poisson final : public Loss {
   Vector log_unit_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

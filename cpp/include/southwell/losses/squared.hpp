@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean of (z - y)^2 / 2.
 class Squared final : public Loss {
@@ -35,4 +35,4 @@ class Squared final : public Loss {
   Vector y_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

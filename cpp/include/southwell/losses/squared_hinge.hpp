@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean of max(0, 1 - y z)^2, for labels 0/1 or -1/+1.
 class SquaredHinge final : public Loss {
@@ -36,4 +36,4 @@ class SquaredHinge final : public Loss {
   Vector signs_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

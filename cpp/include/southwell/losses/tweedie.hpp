@@ -2,7 +2,7 @@
 
 #include "southwell/losses/loss.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weighted mean half deviance of the Tweedie family with mean exp(z) and variance mean^power.
 ///
@@ -85,4 +85,4 @@ class Tweedie final : public Loss {
   Vector scale_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -9,7 +9,7 @@
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/sparse.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 inline Index stored_entries(const Matrix& A) {
   Index count = 0;
@@ -118,4 +118,4 @@ inline MatrixPtr transposed_copy(const Matrix& A, Threads& threads) {
   return view(std::move(copy));
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

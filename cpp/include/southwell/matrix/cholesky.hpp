@@ -5,7 +5,7 @@
 #include "southwell/core/threads.hpp"
 #include "southwell/matrix/product.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The factor R of a positive definite H = R'R whose rows and columns come and go.
 class Cholesky {
@@ -172,4 +172,4 @@ class Cholesky {
   Index size_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/matrix/matrix.hpp"
 #include "southwell/matrix/product.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A view of dense data as contiguous lines: columns, or rows if `Order` is Eigen::RowMajor.
 template <class Scalar, int Order = Eigen::ColMajor>
@@ -219,4 +219,4 @@ MatrixPtr view(Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Order>&& ma
                                                       A->outerStride(), A);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 
 #include "southwell/matrix/builder.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 inline Index padded(Index size) { return (size + 3) / 4 * 4; }
 
@@ -176,4 +176,4 @@ class FactorData {
   Dense tiles_;  // column k holds rows 4 k to 4 k + 3, interleaved
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

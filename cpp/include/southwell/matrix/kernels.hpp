@@ -7,7 +7,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell::kernels {
+namespace southwell::detail::kernels {
 
 inline constexpr Index width = 4;
 using Lanes = Eigen::Array<double, width, 1>;
@@ -125,4 +125,4 @@ void add_moments(const Scalar* a, double weight, Index size, double* __restrict 
   }
 }
 
-}  // namespace southwell::kernels
+}  // namespace southwell::detail::kernels

@@ -6,7 +6,7 @@
 #include "southwell/core/threads.hpp"
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 class Matrix;
 using MatrixPtr = std::shared_ptr<const Matrix>;
@@ -89,4 +89,4 @@ inline void require_finite(const char* name, const Matrix& A) {
   require_finite(name, A, A.multiply_transposed(Vector::Zero(A.rows()), serial));
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

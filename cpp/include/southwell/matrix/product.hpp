@@ -7,7 +7,7 @@
 
 #include "southwell/matrix/kernels.hpp"
 
-namespace southwell::kernels {
+namespace southwell::detail::kernels {
 
 /// Columns of `depth` entries, `stride` apart.
 struct Panel {
@@ -84,4 +84,4 @@ inline void add_product(double factor, const Panel& A, const Panel& B, Index dep
   }
 }
 
-}  // namespace southwell::kernels
+}  // namespace southwell::detail::kernels

@@ -4,7 +4,7 @@
 
 #include "southwell/matrix/dense.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A view of a table by rows, dense or compressed, with the one product that scaling needs.
 struct RowTable {
@@ -106,4 +106,4 @@ inline RowTable row_table(const RowMajorDense& table) {
 }
 RowTable row_table(RowMajorDense&&) = delete;
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -7,7 +7,7 @@
 
 #include "southwell/matrix/matrix.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Throws unless compressed storage with `lines` lines of `length` places and `capacity` entries is
 /// safe to read. Returns whether it is also canonical: indices rise strictly within each line.
@@ -274,4 +274,4 @@ MatrixPtr view(Eigen::SparseMatrix<Scalar, Eigen::ColMajor, Int>&& matrix) {
   return view(*A, A);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 
 #include "southwell/matrix/dense.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The matrix of a model with several outputs: a copy of A for each, down the diagonal, never
 /// formed. A column is one column of A, or a column of ones, in the rows of one output.
@@ -199,4 +199,4 @@ class StackedMatrix final : public Matrix {
   DenseMatrix<double> ones_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 
 #include "southwell/matrix/matrix.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The moments of the listed columns less `shifts` (which may be empty); of all if none is listed.
 inline Moments measure_columns(const Matrix& A, const Vector& weights, const Indices& listed,
@@ -96,4 +96,4 @@ struct ColumnStatistics {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -10,7 +10,7 @@
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/sparse.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Compressed sparse columns under construction.
 struct SparseColumns {
@@ -100,4 +100,4 @@ inline Vector term_sizes(const Matrix& A, const Vector& v, Threads& threads) {
   return sizes;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 #include "southwell/core/allocation.hpp"
 #include "southwell/matrix/transpose.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The change of variables w = R x that turns x'Px into w'w, for a dense P = R'R.
 class Whitening {
@@ -94,4 +94,4 @@ class Whitening {
   Index rank_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -7,7 +7,7 @@
 #include "southwell/rules/gauss_southwell.hpp"
 #include "southwell/steps/block_minimum.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Exact coordinate descent (Luo and Tseng 1992).
 struct CD {
@@ -72,4 +72,4 @@ class CDStepper final : public Stepper {
   bool moved_ = true;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -4,7 +4,7 @@
 
 #include "southwell/methods/working_set.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The objective, gap and residual of any point. Outside the bounds, objective and gap are
 /// infinite.
@@ -38,4 +38,4 @@ inline Certificate certify(const Problem& problem, const Vector& x, double inter
   return best;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -10,7 +10,7 @@
 #include "southwell/steps/line_steps.hpp"
 #include "southwell/steps/secant_steps.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Coordinate gradient descent (Tseng and Yun 2009).
 struct CGD {
@@ -196,4 +196,4 @@ class CGDStepper final : public Stepper {
   Vector last_x_, last_slope_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

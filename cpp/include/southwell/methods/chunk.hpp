@@ -5,7 +5,7 @@
 #include "southwell/models/iterate.hpp"
 #include "southwell/models/remote_point.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// One chunk's answer to a request, from the kernels that serve rows in memory. `loss` is a mean
 /// over the chunk, whose rows carry the share `share` of all the weight.
@@ -57,4 +57,4 @@ inline Reply answer(const Request& request, MatrixPtr A, LossPtr loss, Vector of
   return {share * sums};
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

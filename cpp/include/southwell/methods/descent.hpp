@@ -9,7 +9,7 @@
 
 #include "southwell/stopping/judge.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// What `tol` bounds.
 enum class Criterion : std::uint8_t {
@@ -149,4 +149,4 @@ class DescentLoop {
   double objective_ = infinity, error_ = infinity;  // the best so far
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -12,7 +12,7 @@
 #include "southwell/rules/epoch_order.hpp"
 #include "southwell/stopping/watchdog.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A user's operator T. It needs `whole` or `block`, and does best with both.
 struct BlockOperator {
@@ -203,4 +203,4 @@ inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {
   }
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

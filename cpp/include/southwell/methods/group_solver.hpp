@@ -7,7 +7,7 @@
 #include "southwell/steps/armijo.hpp"
 #include "southwell/steps/group_step.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Minimises a convex quadratic plus separable penalties and group norms.
 ///
@@ -103,4 +103,4 @@ class GroupSolver {
   double credit_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/rules/block_order.hpp"
 #include "southwell/steps/block_minimum.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Inexact coordinate descent (Hua and Yamashita).
 struct ICD {
@@ -140,4 +140,4 @@ class ICDStepper final : public Stepper {
   Vector before_, last_slope_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -15,7 +15,7 @@
 #include "southwell/models/function_model.hpp"
 #include "southwell/penalties/block_terms.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 using DescentMethod = std::variant<QuasiNewton, CD, CGD, ICD, Threshold>;
 
@@ -72,4 +72,4 @@ inline Result solve(const Problem& problem, const Options& options, Start start,
   return run_descent(state, judge, method);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

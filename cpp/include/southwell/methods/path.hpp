@@ -7,7 +7,7 @@
 #include "southwell/methods/working_set.hpp"
 #include "southwell/models/compression.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The factors on the penalties along a path.
 struct Grid {
@@ -198,4 +198,4 @@ inline Path path(const Problem& problem, const Grid& grid = {}, const Options& o
   return found;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

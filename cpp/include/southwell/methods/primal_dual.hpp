@@ -9,7 +9,7 @@
 #include "southwell/stopping/saddle_judge.hpp"
 #include "southwell/stopping/watchdog.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The iteration of Chow, Wu and Yin (2017), sections 3.3 and 4.
 struct PrimalDualSettings {
@@ -259,4 +259,4 @@ inline PrimalDualResult primal_dual(const SplitProblem& problem, const Options& 
   return run_primal_dual(problem, x0, settings, run);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

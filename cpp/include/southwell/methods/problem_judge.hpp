@@ -7,7 +7,7 @@
 #include "southwell/models/matrix_models.hpp"
 #include "southwell/stopping/judge.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Certifies the points of a descent method on a `Problem`.
 ///
@@ -43,7 +43,7 @@ class ProblemJudge final : public Judge {
 
     if (const double bound = std::max(objective - floor_, 0.0) + assessment.rounding; bound < gap) {
       gap = bound;
-      distance_bound = southwell::distance_bound(problem_, gap);
+      distance_bound = detail::distance_bound(problem_, gap);
       verdict = judge_gap(*this, 2 * assessment.rounding, tol);
     }
     return by_gap ? verdict : std::nullopt;
@@ -79,4 +79,4 @@ class ProblemJudge final : public Judge {
   double floor_ = -infinity;  // a lower bound on the optimum
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/steps/face_newton.hpp"
 #include "southwell/steps/sweep.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// How far to solve a subproblem, in the measure of `Quadratic::error_at_origin`: always down to
 /// `required`, and on towards `wanted` for as long as the work stays within `budget`.
@@ -123,4 +123,4 @@ class QuadraticSolver {
   double pace_ = 0;  // the work that iterations took to cut the error by a factor of e
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 #include "southwell/methods/descent.hpp"
 #include "southwell/steps/limited_memory.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Tseng and Yun's method on all coordinates at once, with the L-BFGS matrix as H.
 struct QuasiNewton {
@@ -105,4 +105,4 @@ class QuasiNewtonStepper final : public Stepper {
   Vector last_x_, last_slope_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -9,7 +9,7 @@
 #include "southwell/steps/armijo.hpp"
 #include "southwell/stopping/escape.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A problem restricted to some of its coordinates and the intercept, solved by the steps of Tseng
 /// and Yun (2009): minimise the quadratic model of the loss, then apply the Armijo rule. No exp or
@@ -174,4 +174,4 @@ class Subproblem {
   double gain_ = 0;  // of the last step, or 0 if that was within rounding
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -9,7 +9,7 @@
 #include "southwell/rules/block_order.hpp"
 #include "southwell/steps/line_steps.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Descent splitting with threshold control (Konnov), and the methods he compares it with.
 struct Threshold {
@@ -250,4 +250,4 @@ class ThresholdStepper final : public Stepper {
   Indices chosen_, members_;  // blocks, and their coordinates
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

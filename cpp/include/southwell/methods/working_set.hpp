@@ -11,7 +11,7 @@
 #include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/assessment.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Takes `start` as it is, feasible or not.
 inline std::unique_ptr<Point> make_point(const Problem& problem, const Start& start,
@@ -195,4 +195,4 @@ inline Result solve(const Problem& problem, const Options& options = {}, Start s
   return WorkingSetSolver(problem, std::move(start), run.threads).solve(problem, settings, run);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

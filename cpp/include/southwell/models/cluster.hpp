@@ -4,7 +4,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A question to every chunk of rows. `methods/chunk.hpp` says what each kind means.
 struct Request {
@@ -38,4 +38,4 @@ class Cluster {
   Index capacity = 2048;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

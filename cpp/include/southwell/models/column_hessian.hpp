@@ -6,7 +6,7 @@
 #include "southwell/matrix/matrix.hpp"
 #include "southwell/models/point.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// B' diag(weights) B for a set of columns B. With an intercept the columns are centred, which is
 /// the same as keeping the intercept optimal after every move.
@@ -148,4 +148,4 @@ class ColumnHessian : public CentredHessian {
   Index known_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

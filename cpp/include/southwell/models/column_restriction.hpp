@@ -6,7 +6,7 @@
 #include "southwell/models/fit.hpp"
 #include "southwell/models/softmax_hessian.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The movement of the loss when the predictions change by `step` per unit of a ray.
 inline Movement measure_movement(const Loss& loss, Vector step) {
@@ -93,4 +93,4 @@ class ColumnRestriction final : public Restriction {
   Fit trial_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/models/smooth_model.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// F = f + P at the current point, and the parts from which every descent step is made.
 ///
@@ -218,4 +218,4 @@ class Composite {
   double smooth_change_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -9,7 +9,7 @@
 #include "southwell/matrix/cholesky.hpp"
 #include "southwell/models/iterate.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A tall least-squares problem restated on the Cholesky factor of its Gram matrix, with as many
 /// rows as columns. The two objectives differ by at most `blur` (sum_j norm_j |x_j|)^2, from
@@ -91,4 +91,4 @@ class Compression {
   double at_zero_ = 0, floor_ = 0;  // the loss at x = 0, and its minimum
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

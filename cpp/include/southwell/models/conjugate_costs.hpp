@@ -5,7 +5,7 @@
 #include "southwell/losses/loss.hpp"
 #include "southwell/penalties/separable.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// For h(y) = sum y log(y / prior) over lower <= y <= upper. Where the prior is 0, so is y.
 class EntropyConjugate final : public Loss {
@@ -65,4 +65,4 @@ class LogConjugate final : public Loss {
   Vector w_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

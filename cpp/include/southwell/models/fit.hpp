@@ -3,7 +3,7 @@
 #include "southwell/matrix/kernels.hpp"
 #include "southwell/models/point.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The loss and its derivatives at the predictions z.
 struct Fit {
@@ -61,4 +61,4 @@ struct Fit {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 
 #include "southwell/models/smooth_model.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A user's smooth function: `value` or `value_and_gradient`, and any of the others. Outside its
 /// domain the value must be infinite, not NaN.
@@ -129,4 +129,4 @@ class FunctionModel final : public SmoothModel {
   Known here_, anchored_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

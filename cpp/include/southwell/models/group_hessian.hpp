@@ -5,7 +5,7 @@
 #include "southwell/models/quadratic.hpp"
 #include "southwell/penalties/groups.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// H plus the Hessian of the group norms at x, for the groups that are not 0 there.
 ///
@@ -74,4 +74,4 @@ class GroupHessian final : public Hessian {
   Vector ridge_, normal_, diagonal_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 
 #include "southwell/models/column_restriction.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A point of a problem whose rows are in memory.
 class Iterate final : public Point {
@@ -84,4 +84,4 @@ class Iterate final : public Point {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

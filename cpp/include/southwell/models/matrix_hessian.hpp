@@ -6,7 +6,7 @@
 #include "southwell/matrix/whitening.hpp"
 #include "southwell/models/quadratic.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A Hessian given by its entries. An image is the product itself.
 class MatrixHessian final : public Hessian {
@@ -145,4 +145,4 @@ class MatrixHessian final : public Hessian {
   Vector diagonal_, column_sizes_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -8,7 +8,7 @@
 #include "southwell/models/iterate.hpp"
 #include "southwell/models/smooth_model.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Keeps v = v(anchor) + M (x - anchor) during a step, touching only the rows that the step can
 /// reach. A coordinate beyond the columns of M has a column of ones.
@@ -249,4 +249,4 @@ class ProblemModel final : public SmoothModel {
   Column column_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

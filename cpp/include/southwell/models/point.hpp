@@ -10,7 +10,7 @@
 #include "southwell/models/quadratic.hpp"
 #include "southwell/models/screen.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Where to start. Without `x`, the feasible point nearest 0; without `intercept`, a good guess.
 struct Start {
@@ -148,4 +148,4 @@ class Point {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

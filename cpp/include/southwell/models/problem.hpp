@@ -10,7 +10,7 @@
 #include "southwell/models/cluster.hpp"
 #include "southwell/penalties/groups.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Everything in a problem beside its matrix and loss. An empty vector stands for zeros.
 struct Terms {
@@ -253,4 +253,4 @@ class Problem {
   std::shared_ptr<const ColumnStatistics> statistics_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/core/threads.hpp"
 #include "southwell/penalties/separable.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A positive semidefinite H, used one column at a time.
 ///
@@ -101,4 +101,4 @@ struct Quadratic {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

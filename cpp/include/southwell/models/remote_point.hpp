@@ -8,7 +8,7 @@
 #include "southwell/matrix/kernels.hpp"
 #include "southwell/models/point.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// What one pass over the rows gives, in the layout of a `Reply`.
 struct PassSums {
@@ -213,4 +213,4 @@ class RemotePoint final : public Point {
   PassSums sums_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/matrix/cholesky.hpp"
 #include "southwell/models/problem.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A' u without reading the columns that provably rest at 0.
 ///
@@ -77,4 +77,4 @@ class Screen {
   Index count_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/core/threads.hpp"
 #include "southwell/penalties/block_penalty.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Thrown by a model that meets a NaN. It ends the run as a numerical failure.
 struct EvaluationFailure : std::runtime_error {
@@ -89,4 +89,4 @@ class SmoothModel {
   Threads* threads_ = nullptr;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

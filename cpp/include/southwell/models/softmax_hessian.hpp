@@ -3,7 +3,7 @@
 #include "southwell/matrix/stacked.hpp"
 #include "southwell/models/column_hessian.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The Hessian of the multinomial loss over stacked columns, given the weights w p.
 ///
@@ -64,4 +64,4 @@ class SoftmaxHessian final : public ColumnHessian {
   Vector shares_, variances_;  // p and w p (1 - p)
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/matrix/builder.hpp"
 #include "southwell/penalties/row_function.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// f(A x).
 struct SplitTerm {
@@ -77,4 +77,4 @@ class MatrixStack {
   Indices tops_{0};
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

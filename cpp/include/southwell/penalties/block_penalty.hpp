@@ -7,7 +7,7 @@
 
 #include "southwell/penalties/separable.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 using Coordinates = std::span<const Index>;
 
@@ -102,4 +102,4 @@ class CustomPenalty final : public BlockPenalty {
   Prox prox_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

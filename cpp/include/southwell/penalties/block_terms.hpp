@@ -6,7 +6,7 @@
 
 #include "southwell/penalties/block_penalty.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A penalty or constraint that ties the entries v = x[indices] together.
 struct BlockTerm {
@@ -162,4 +162,4 @@ class StandardPenalty final : public BlockPenalty {
   std::vector<BlockTerm> terms_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 
 #include "southwell/penalties/separable.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// weight * |scales .* x[members]|, on top of the members' own penalties.
 struct Group {
@@ -161,4 +161,4 @@ class Groups {
   Indices place_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/losses/loss.hpp"
 #include "southwell/penalties/separable.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// What a primal-dual iteration needs of the f in f(A x).
 class DualProx {
@@ -195,4 +195,4 @@ class LossRows final : public RowFunction {
   LossPtr loss_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -4,7 +4,7 @@
 
 #include "southwell/core/errors.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// One number for all coordinates, or one for each.
 class PerCoordinate {
@@ -155,4 +155,4 @@ struct SeparablePenalty {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

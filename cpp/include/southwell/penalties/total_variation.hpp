@@ -5,7 +5,7 @@
 
 #include "southwell/core/errors.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// weight |D x|_1 for an image stored row by row, where D takes forward differences.
 ///
@@ -142,4 +142,4 @@ class LineProx {
   std::vector<Interval> limits_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 
 #include "southwell/models/composite.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The sets of coordinates that move together, and the order in which they take turns.
 ///
@@ -88,4 +88,4 @@ class BlockOrder {
   Index turn_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

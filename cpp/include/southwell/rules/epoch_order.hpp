@@ -4,7 +4,7 @@
 
 #include "southwell/core/random.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The orders of Chow, Wu and Yin (2017), section 1.3.
 enum class Ordering : std::uint8_t {
@@ -46,4 +46,4 @@ class EpochOrder {
   Random& random_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -4,7 +4,7 @@
 
 #include "southwell/rules/block_order.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Ranks the blocks by their steps to the target, which must be set for all coordinates.
 class GaussSouthwell {
@@ -53,4 +53,4 @@ class GaussSouthwell {
   Vector scores_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

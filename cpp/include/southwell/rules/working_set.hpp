@@ -5,7 +5,7 @@
 
 #include "southwell/models/problem.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The coordinates that are not at rest at 0 when the loss has the gradient `products`. A group is
 /// listed whole or not at all.
@@ -209,4 +209,4 @@ struct WorkingSet {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

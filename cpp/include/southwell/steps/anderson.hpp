@@ -3,7 +3,7 @@
 #include "southwell/matrix/cholesky.hpp"
 #include "southwell/models/quadratic.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The weights, summing to 1, whose combination of the columns of `residuals` is shortest (Anderson
 /// 1965). Empty if the columns determine none.
@@ -74,4 +74,4 @@ class Extrapolation {
   Index count_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -2,7 +2,7 @@
 
 #include "southwell/core/result.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The Armijo rule (Tseng and Yun 2009, eq. 9).
 struct Armijo {
@@ -26,4 +26,4 @@ struct Armijo {
   }
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 
 #include "southwell/steps/line_steps.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Newton or secant steps inside a shrinking bracket. A point outside the domain, or uphill,
 /// becomes an end of the bracket.
@@ -93,4 +93,4 @@ inline void relax_block(Composite& state, Coordinates block, const Vector& befor
   if (!(change + state.try_step(1) < 0)) state.model.retreat();
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

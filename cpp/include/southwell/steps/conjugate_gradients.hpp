@@ -2,7 +2,7 @@
 
 #include "southwell/steps/face_search.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// An approximate Newton step on a face, by conjugate gradients scaled with H's diagonal.
 ///
@@ -49,4 +49,4 @@ inline Index conjugate_gradient_step(Quadratic& model, const Indices& face, doub
   return used;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/matrix/cholesky.hpp"
 #include "southwell/steps/face_search.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Exact minimisation over a face of a quadratic, with a Cholesky factor that follows the face as
 /// coordinates enter and leave.
@@ -153,4 +153,4 @@ class FaceNewton {
   double ridge_ = 1e-13;  // relative to the diagonal
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

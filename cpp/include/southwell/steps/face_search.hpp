@@ -5,7 +5,7 @@
 
 #include "southwell/models/quadratic.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The gradient of a quadratic and its penalty on a face, where both are smooth.
 inline Vector face_gradient(const Quadratic& model, const Indices& face, Threads& threads) {
@@ -73,4 +73,4 @@ inline Indices search_face(Quadratic& model, const Indices& face, const Vector& 
   return stopped;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

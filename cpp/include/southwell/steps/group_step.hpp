@@ -3,7 +3,7 @@
 #include "southwell/models/quadratic.hpp"
 #include "southwell/penalties/groups.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Takes a proximal step on one group (Tseng and Yun 2009, section 2), and returns its squared
 /// length in the norm of H's diagonal. `stiffness` follows the curvature that the steps really
@@ -32,4 +32,4 @@ inline double group_step(Quadratic& model, const Group& group, double& stiffness
   }
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -6,7 +6,7 @@
 #include "southwell/steps/line_steps.hpp"
 #include "southwell/steps/secant_steps.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The minimiser of <g, d> + d'H d / 2 + P(x + d), where H is the L-BFGS matrix.
 ///
@@ -139,4 +139,4 @@ class LimitedMemoryStep {
   Vector diagonal_, z_, error_, image_, shifted_, step_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

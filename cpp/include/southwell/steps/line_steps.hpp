@@ -7,7 +7,7 @@
 #include "southwell/models/composite.hpp"
 #include "southwell/steps/armijo.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 struct LineStep {
   double length = 0;  // 0 if x did not move
@@ -93,4 +93,4 @@ inline LineStep derivative_step(Composite& state, Coordinates listed, const Armi
   return {state.model.has_moved() ? length : 0};
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -4,7 +4,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Nesterov's extrapolation, restarted when a step turns against it (O'Donoghue and Candes 2015).
 class Momentum {
@@ -27,4 +27,4 @@ class Momentum {
   double age_ = -1;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -10,7 +10,7 @@
 #include "southwell/core/random.hpp"
 #include "southwell/models/split_problem.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 struct SaddlePoint {
   Vector x;
@@ -225,4 +225,4 @@ class PrimalDualOperator {
   Column line_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -9,7 +9,7 @@
 
 #include "southwell/models/composite.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A step s, the change y that it made in the gradient, and s'y.
 struct SecantPair {
@@ -78,4 +78,4 @@ inline bool aim_rank_one(Composite& state, const SecantPairs& pairs) {
   return true;
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

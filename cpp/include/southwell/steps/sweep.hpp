@@ -2,7 +2,7 @@
 
 #include "southwell/models/quadratic.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Minimises exactly along each listed coordinate in turn (Luo and Tseng 1992, eq. 8). Returns the
 /// length of the steps in the norm of H's diagonal.
@@ -19,4 +19,4 @@ inline double sweep(Quadratic& model, const Indices& order) {
   return std::sqrt(sum);
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

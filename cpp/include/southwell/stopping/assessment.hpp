@@ -9,7 +9,7 @@
 #include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/gap.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// What `tol` bounds.
 enum class Stop : std::uint8_t {
@@ -154,7 +154,7 @@ class Assessment : public Certificate {
     const double hopeless =
         problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
     gap = rounding + dual.value(loss_gap, point.loss(), hopeless);
-    distance_bound = southwell::distance_bound(problem, gap);
+    distance_bound = detail::distance_bound(problem, gap);
   }
 
   Noise measure_objective(const Problem& problem, const Point& point) {
@@ -186,4 +186,4 @@ class Assessment : public Certificate {
   double step_;  // that balances the gradient
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -8,7 +8,7 @@
 
 #include "southwell/models/point.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The slope of the penalties and the linear term far along a ray.
 struct RaySlope {
@@ -110,4 +110,4 @@ inline std::optional<std::string> find_escape(const Problem& problem, const Indi
                      text("coordinates ", list_indices(moving)));
 }
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 
 #include "southwell/penalties/groups.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// The duality gap along the dual points t u, 0 <= t <= 1, where u is the gradient of the loss.
 ///
@@ -117,4 +117,4 @@ class DualityGap {
   double group_values_ = 0, group_products_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

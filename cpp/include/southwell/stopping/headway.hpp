@@ -2,7 +2,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Follows an objective and a measure of error, to tell a slow run from one that has stalled.
 class Headway {
@@ -31,4 +31,4 @@ class Headway {
   Index count_ = 0, improved_ = 0, halved_ = 0;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

@@ -5,7 +5,7 @@
 
 #include "southwell/models/composite.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Measures the point of a descent method, and tells whether it is an answer.
 class Judge : public Certificate {
@@ -159,4 +159,4 @@ class StationarityJudge final : public Judge {
   } first_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

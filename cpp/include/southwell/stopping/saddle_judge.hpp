@@ -7,7 +7,7 @@
 #include "southwell/core/result.hpp"
 #include "southwell/steps/primal_dual_operator.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// A point of a primal-dual iteration as its user sees it.
 struct Reading : Certificate {
@@ -262,4 +262,4 @@ class SaddleJudge {
   SaddlePoint earlier_;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail

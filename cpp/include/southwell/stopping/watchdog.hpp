@@ -4,7 +4,7 @@
 
 #include "southwell/core/types.hpp"
 
-namespace southwell {
+namespace southwell::detail {
 
 /// Tells from the residuals of an iteration that its step is too long. Such an iteration may blow
 /// up, but over a bounded dual set it only wanders, so a lack of progress counts too.
@@ -33,4 +33,4 @@ class Watchdog {
   double earlier_ = infinity;
 };
 
-}  // namespace southwell
+}  // namespace southwell::detail
