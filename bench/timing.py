@@ -51,7 +51,8 @@ def race(
     """Times run(setting) at the first of `settings`, loosest first, that gives an accurate answer.
 
     The runs happen in a forked process, which is ended if one takes longer than `cap` seconds. An
-    accurate run is repeated, for up to half a second, and its best time counts.
+    accurate run is repeated, for up to half a second, and its best time counts. After a slow run
+    that is a thousand times off, the next setting is passed over.
     """
     receiver, sender = multiprocessing.Pipe(duplex=False)
 
@@ -65,7 +66,9 @@ def race(
         threadpool_limits(threads)
         least = math.inf
         try:
-            for setting in settings:
+            waiting = list(settings)
+            while waiting:
+                setting = waiting.pop(0)
                 began = time.perf_counter()
                 first = timed(setting)
                 least = min(least, error_of(first.answer))
@@ -76,6 +79,8 @@ def race(
                         best = min(best, timed(setting).seconds)
                     sender.send(Outcome(best, least, setting=setting))
                     break
+                if first.seconds > 0.3 and least > 1e3 * accuracy and len(waiting) > 1:
+                    waiting.pop(0)
         except Exception as error:
             sender.send(Outcome(math.inf, least, f"{type(error).__name__}: {error}"[:80]))
         sender.send(None)

@@ -1,9 +1,6 @@
 """Nonnegative least squares."""
 
 import math
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,31 +11,14 @@ from sklearn.linear_model import Lasso
 
 import southwell as sw
 
-from ..sparse_models.cases import correlated, read, standardized, text_like
-from ..timing import Outcome, Timed, print_header, print_row, race
+from ..data import correlated, read, standardized, text_like
+from ..sparse_models import external
+from ..sparse_models.cases import Case
+from ..timing import Outcome, print_header, print_row, race
 from .common import ACCURACY, find, ratio, summarise
 
 TOLERANCES = [10.0**-k for k in range(1, 13)]
 Fit = Callable[[float], Any]
-
-# R times itself, so that its start and the reading of the data do not count.
-GLMNET = """
-suppressMessages(library(glmnet))
-given <- commandArgs(TRUE); setwd(given[1]); shape <- as.integer(given[2:3])
-part <- function(name) readBin(name, "double", file.size(name) / 8)
-A <- sparseMatrix(part("i"), p = part("p"), x = part("x"), dims = shape, index1 = FALSE)
-if (given[4] == "dense") A <- as.matrix(A)
-b <- part("b"); best <- as.numeric(given[5])
-fit <- function(thresh) as.vector(glmnet(A, b, lambda = 0, lower.limits = 0, intercept = FALSE,
-                                         standardize = FALSE, thresh = thresh, maxit = 1e7)$beta)
-for (thresh in 10^-(3:16)) {
-  x <- fit(thresh)
-  if (sum((A %*% x - b)^2) / 2 <= best) break
-}
-now <- function() as.numeric(Sys.time())
-seconds <- min(replicate(7, { start <- now(); fit(thresh); now() - start }))
-writeBin(c(seconds, x), "answer")
-"""
 
 
 def first_from_others(rows: Any) -> tuple[Any, np.ndarray]:
@@ -66,21 +46,6 @@ def cases(folder: Path | None, scale: float) -> Iterator[tuple[str, Any, np.ndar
             yield name, *first_from_others(read(path)[0])
 
 
-def glmnet(A: Any, b: np.ndarray, good_enough: float) -> Timed:
-    stored = sparse.csc_matrix(A)
-    with tempfile.TemporaryDirectory() as folder:
-        for name, values in zip(
-            "ipxb", (stored.indices, stored.indptr, stored.data, b), strict=True
-        ):
-            values.astype(float).tofile(Path(folder, name))
-        Path(folder, "fit.R").write_text(GLMNET)
-        kind = "sparse" if sparse.issparse(A) else "dense"
-        given = [folder, *map(str, A.shape), kind, repr(good_enough)]
-        subprocess.run(["Rscript", f"{folder}/fit.R", *given], check=True, capture_output=True)
-        answer = np.fromfile(Path(folder, "answer"))
-    return Timed(answer[1:], answer[0])
-
-
 def peers(A: Any, b: np.ndarray) -> Iterator[tuple[str, Fit, list[float]]]:
     def lasso(gram: bool) -> Fit:
         # A penalty of exactly 0 would leave it without its stopping test.
@@ -105,7 +70,9 @@ def peers(A: Any, b: np.ndarray) -> Iterator[tuple[str, Fit, list[float]]]:
     yield "scipy-lbfgsb", lbfgsb, TOLERANCES[3:]
 
 
-def compare(name: str, A: Any, b: np.ndarray, cap: float, with_r: bool) -> tuple[Outcome, Outcome]:
+def compare(
+    name: str, A: Any, b: np.ndarray, cap: float, servers: list[str]
+) -> tuple[Outcome, Outcome]:
     def objective(x: np.ndarray) -> float:
         return float(np.sum((A @ x - b) ** 2) / 2)
 
@@ -114,16 +81,28 @@ def compare(name: str, A: Any, b: np.ndarray, cap: float, with_r: bool) -> tuple
     if max(-slopes.min(), np.abs(slopes[best > 0]).max()) > 1e-10 * np.abs(A.T @ b).max():
         raise SystemExit(f"{name}: the reference solution is not optimal")
 
+    def error_of(x: np.ndarray) -> float:
+        return objective(np.maximum(x, 0)) / optimum - 1
+
     def timed(fit: Fit, settings: list[float], cap: float) -> Outcome:
-        return race(fit, settings, lambda x: objective(x) / optimum - 1, accuracy=ACCURACY, cap=cap)
+        return race(fit, settings, error_of, accuracy=ACCURACY, cap=cap)
 
     ours = timed(lambda tol: sw.nnls(A, b, tol=tol, n_threads=1).x, [1e-6], cap)
     outcomes, fastest = {}, math.inf
     for peer, fit, settings in peers(A, b):
         outcomes[peer] = timed(fit, settings, min(cap, 1 + 2 * fastest))
         fastest = min(fastest, outcomes[peer].seconds)
-    if with_r:
-        outcomes["glmnet"] = timed(lambda _: glmnet(A, b, optimum * (1 + ACCURACY)), [0], cap)
+    for peer in servers:
+        with external.serving(
+            peer, Case(name, "lasso", A, b, math.inf, nonnegative=True), np.zeros(1)
+        ) as fit:
+            outcomes[peer] = race(
+                fit,
+                external.SQUARED_STEPS,
+                lambda answer: error_of(answer[0].toarray()[0]),
+                accuracy=ACCURACY,
+                cap=cap,
+            )
     ranked = sorted(outcomes.items(), key=lambda item: item[1].seconds)
     listed = "; ".join(f"{peer} {outcome}" for peer, outcome in ranked)
     shape = f"{A.shape[0]} x {A.shape[1]}"
@@ -132,13 +111,12 @@ def compare(name: str, A: Any, b: np.ndarray, cap: float, with_r: bool) -> tuple
 
 
 def main(folder: Path | None, scale: float, cap: float) -> None:
-    probe = ["Rscript", "-e", 'quit(status = !nzchar(system.file(package = "glmnet")))']
-    with_r = bool(shutil.which("Rscript")) and subprocess.run(probe).returncode == 0
-    print(f"\nNNLS: milliseconds to a relative error of {ACCURACY:g}.")
-    print("Skipped adelie: it needs NumPy below 2.")
-    print("" if with_r else "Skipped glmnet: it needs R and its glmnet package.\n")
+    servers = list(filter(external.is_available, external.COMMANDS))
+    print(f"\nNNLS: milliseconds to a relative error of {ACCURACY:g}.\n")
+    for name in external.COMMANDS.keys() - servers:
+        print(f"Skipped {name}: it is not installed.\n")
     problems = list(cases(folder, scale))
     print_header("set", "shape", "nonzeros", "ours", "ratio", "peers")
-    pairs = [compare(*problem, cap, with_r) for problem in problems]
+    pairs = [compare(*problem, cap, servers) for problem in problems]
     print()
     summarise("The fastest peer", pairs)

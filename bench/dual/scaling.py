@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import southwell as sw
 
-from ..sparse_models.cases import read
+from ..data import read
 from ..timing import Outcome, print_header, print_row, race
 from .common import ACCURACY, find, optional, ratio, summarise
 

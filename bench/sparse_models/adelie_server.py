@@ -9,48 +9,67 @@ import adelie
 import numpy as np
 from scipy import sparse
 
-folder, loss, folds = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
-values, y, alphas, shape = (np.fromfile(folder / key) for key in ("values", "y", "alphas", "shape"))
-shape = tuple(shape.astype(int))
-if (folder / "indptr").exists():
-    structure = (np.fromfile(folder / key).astype(np.int32) for key in ("indices", "indptr"))
-    data = sparse.csc_matrix((values, *structure), shape=shape)
-    A = adelie.matrix.sparse(data)
-else:
-    data = values.reshape(shape, order="F")
-    A = adelie.matrix.dense(data)
-family = {
-    "lasso": adelie.glm.gaussian,
-    "logistic": adelie.glm.binomial,
-    "poisson": adelie.glm.poisson,
-}[loss]
-target = (y + 1) / 2 if loss == "logistic" else y
+
+class Posed:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        values, y, self.alphas, settings = (
+            np.fromfile(folder / key) for key in ("values", "y", "alphas", "settings")
+        )
+        rows, cols, loss, intercept, _, self.nonnegative, self.folds = map(int, settings)
+        self.intercept, self.ridge = bool(intercept), settings[4]
+        if (folder / "indptr").exists():
+            structure = (np.fromfile(folder / k).astype(np.int32) for k in ("indices", "indptr"))
+            self.data = sparse.csc_matrix((values, *structure), shape=(rows, cols))
+            self.A = adelie.matrix.sparse(self.data)
+        else:
+            self.data = values.reshape((rows, cols), order="F")
+            self.A = adelie.matrix.dense(self.data)
+        self.family = (adelie.glm.gaussian, adelie.glm.binomial, adelie.glm.poisson)[loss]
+        self.y = (y + 1) / 2 if loss == 1 else y
+        self.constraints = None
+        if self.nonnegative and self.alphas[0] > 0:
+            self.constraints = [adelie.constraint.lower(np.zeros(1)) for _ in range(cols)]
+
+    def fit_rows(self, tol: float, rows: np.ndarray) -> tuple[Any, Any]:
+        state = adelie.grpnet(
+            self.A,
+            self.family(self.y, weights=rows / rows.sum()),
+            alpha=1 / (1 + self.ridge),
+            lmda_path=self.alphas * (1 + self.ridge),
+            constraints=self.constraints,
+            tol=tol,
+            irls_tol=max(tol, 1e-13),
+            max_iters=10**8,
+            intercept=self.intercept,
+            early_exit=False,
+            progress_bar=False,
+        )
+        return state.betas, state.intercepts
+
+    def fit(self, tol: float) -> tuple[Any, Any]:
+        rows, cols = self.data.shape
+        if self.alphas[0] == 0:
+            box = np.zeros(cols), np.full(cols, np.inf)
+            return adelie.solver.bvls(self.A, self.y, *box, tol=tol, max_iters=10**8).beta, [0]
+        for fold in range(self.folds):
+            held_out = np.arange(rows) * self.folds // rows == fold
+            self.fit_rows(tol, 1.0 - held_out)[0] @ self.data[held_out].T
+        return self.fit_rows(tol, np.ones(rows))
+
+    def answer(self, tol: float) -> float:
+        start = time.perf_counter()
+        betas, intercepts = self.fit(tol)
+        seconds = time.perf_counter() - start
+        x = sparse.csr_matrix(betas)
+        found = {"x": x.data, "columns": x.indices, "starts": x.indptr, "intercepts": intercepts}
+        for key, array in found.items():
+            np.asarray(array, dtype=float).tofile(self.folder / key)
+        return seconds
 
 
-def fit(tol: float, rows: np.ndarray) -> Any:
-    return adelie.grpnet(
-        A,
-        family(target, weights=rows / rows.sum()),
-        lmda_path=alphas,
-        tol=tol,
-        irls_tol=max(tol, 1e-13),
-        max_iters=10**8,
-        intercept=loss == "poisson",
-        early_exit=False,
-        progress_bar=False,
-    )
-
-
-print("ready", flush=True)
 for line in sys.stdin:
-    start = time.perf_counter()
-    for fold in range(folds):
-        held_out = np.arange(len(y)) * folds // len(y) == fold
-        fit(float(line), 1.0 - held_out).betas @ data[held_out].T
-    state = fit(float(line), np.ones(len(y)))
-    seconds = time.perf_counter() - start
-    x = sparse.csr_matrix(state.betas)
-    found = {"x": x.data, "columns": x.indices, "starts": x.indptr, "intercepts": state.intercepts}
-    for key, array in found.items():
-        np.asarray(array, dtype=float).tofile(folder / key)
-    print(seconds, flush=True)
+    command, _, argument = line.strip().partition(" ")
+    if command == "load":
+        posed = Posed(Path(argument))
+    print(posed.answer(float(argument)) if command == "fit" else line.strip(), flush=True)

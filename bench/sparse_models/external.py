@@ -1,10 +1,13 @@
 """Peers in processes of their own: R's glmnet, and adelie, which needs an older NumPy.
 
-A server reads the data from a folder once. For each line "tolerance" it fits, writes the
-coefficients there as compressed rows, and prints the seconds that the fit took.
+A server answers one line for each that it reads. On "load FOLDER" it reads a problem from there
+and echoes the line. On "fit TOLERANCE" it fits, writes the coefficients to that folder as
+compressed rows, and prints the seconds that the fit took.
 """
 
+import atexit
 import os
+import select
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -23,6 +26,8 @@ COMMANDS = {
     "glmnet": ["Rscript", str(HERE / "glmnet_server.R")],
     "adelie": [os.environ.get("ADELIE_PYTHON", "python"), "-P", str(HERE / "adelie_server.py")],
 }
+SQUARED_STEPS = tuple(10.0**-k for k in range(5, 19))  # their tolerances bound squared changes
+LOSSES = ("lasso", "logistic", "poisson")
 
 
 def is_available(name: str) -> bool:
@@ -33,38 +38,65 @@ def is_available(name: str) -> bool:
         return False
 
 
+class Server:
+    """Starting one takes seconds, so it serves many cases."""
+
+    def __init__(self, name: str) -> None:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        self.process = subprocess.Popen(COMMANDS[name], bufsize=0, env=environment, **pipes)
+        atexit.register(self.process.kill)
+
+    def ask(self, line: str) -> str:
+        self.process.stdin.write(f"{line}\n".encode())
+        return self.process.stdout.readline().decode().strip()
+
+    def comes_to_rest(self) -> bool:
+        """A race that was cut off may have left it fitting."""
+        if self.process.poll() is None:
+            self.process.stdin.write(b"echo\n")
+        while select.select([self.process.stdout], [], [], 1)[0]:
+            if (line := self.process.stdout.readline().strip()) in (b"echo", b""):
+                return bool(line)
+        return False
+
+
+_idle: dict[str, Server] = {}
+
+
+def _write(folder: Path, case: Case, alphas: np.ndarray, folds: int) -> None:
+    A = case.A
+    stored = (
+        {"values": A.data, "indices": A.indices, "indptr": A.indptr} if sparse.issparse(A) else {}
+    )
+    settings = [*A.shape, LOSSES.index(case.loss), case.intercept, case.ridge, case.nonnegative]
+    parts = {"y": case.y, "alphas": alphas, "settings": [*settings, folds]}
+    for key, array in (parts | (stored or {"values": A.ravel("F")})).items():
+        np.asarray(array, dtype=float).tofile(folder / key)
+
+
 @contextmanager
 def serving(name: str, case: Case, alphas: np.ndarray, folds: int = 0) -> Iterator[Fit]:
     """Fits along `alphas`, and answers for the last `case.points` of them."""
+    server = _idle.pop(name, None) or Server(name)
     with tempfile.TemporaryDirectory() as temporary:
-        folder, A = Path(temporary), case.A
-        parts = (
-            {"values": A.data, "indices": A.indices, "indptr": A.indptr}
-            if sparse.issparse(A)
-            else {"values": A.ravel("F")}
-        )
-        for key, array in {**parts, "y": case.y, "alphas": alphas, "shape": A.shape}.items():
-            np.asarray(array, dtype=float).tofile(folder / key)
-        command = [*COMMANDS[name], temporary, case.loss, str(folds)]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        with subprocess.Popen(command, text=True, env=environment, **pipes) as server:
-            server.stdout.readline()
+        folder = Path(temporary)
 
-            def fit(tol: float) -> Timed:
-                print(tol, file=server.stdin, flush=True)
-                seconds = float(server.stdout.readline())
-                x, columns, starts, levels = (
-                    np.fromfile(folder / key) for key in ("x", "columns", "starts", "intercepts")
-                )
-                if len(levels) < len(alphas):
-                    raise RuntimeError("it stopped before the last alpha")
-                x = sparse.csr_array(
-                    (x, columns.astype(int), starts.astype(int)), shape=(len(alphas), A.shape[1])
-                )
-                return Timed((x[-case.points :], levels[-case.points :]), seconds)
+        def fit(tol: float) -> Timed:
+            seconds = float(server.ask(f"fit {tol}"))
+            x, columns, starts, levels = (
+                np.fromfile(folder / key) for key in ("x", "columns", "starts", "intercepts")
+            )
+            if len(levels) < len(alphas):
+                raise RuntimeError("it stopped before the last alpha")
+            shape = len(alphas), case.A.shape[1]
+            x = sparse.csr_array((x, columns.astype(int), starts.astype(int)), shape=shape)
+            return Timed((x[-case.points :], levels[-case.points :]), seconds)
 
-            try:
-                yield fit
-            finally:
-                server.kill()
+        _write(folder, case, alphas, folds)
+        server.ask(f"load {temporary}")
+        yield fit
+        if server.comes_to_rest():
+            _idle[name] = server
+        else:
+            server.process.kill()

@@ -24,9 +24,11 @@ class Lazy:
         return self.found.x
 
 
-def southwell(case: Case) -> Fit:
+def southwell(case: Case, n_threads: int = 1) -> Fit:
+    alphas = case.alphas
+
     def fit(tol: float) -> Answer:
-        found = sw.path(problem_of(case, 1.0), case.alphas, tol=tol, n_threads=1)
+        found = sw.path(problem_of(case, 1.0, n_threads), alphas, tol=tol, n_threads=n_threads)
         return Lazy(found), found.intercept
 
     return fit
@@ -53,6 +55,22 @@ def celer(case: Case) -> Fit:
     from celer import celer_path
 
     return lambda tol: (celer_path(case.A, case.y, "lasso", alphas=case.alphas, tol=tol)[1].T, 0.0)
+
+
+def skglm(case: Case) -> Fit:
+    from skglm import datafits, penalties, solvers
+
+    def fit(tol: float, alphas: np.ndarray = case.alphas) -> Answer:
+        solver = solvers.AndersonCD(tol=tol * case.alpha, fit_intercept=False, max_iter=1000)
+        x, found = np.zeros(case.A.shape[1]), []
+        for alpha in alphas:
+            model = case.A, case.y, datafits.Quadratic(), penalties.L1(alpha)
+            x = solver.solve(*model, x.copy(), case.A @ x)[0]
+            found.append(x)
+        return np.array(found), 0.0
+
+    fit(1e-3, case.alphas[:10])  # compiles
+    return fit
 
 
 def southwell_cv(case: Case) -> Fit:

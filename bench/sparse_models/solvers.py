@@ -1,4 +1,7 @@
-"""Each solver as a function of its tolerance. Converting data to its liking is not timed."""
+"""Each solver as a function of its tolerance, or None if it cannot take the case.
+
+Converting data to a peer's liking is not timed.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,18 +19,28 @@ Fit = Callable[[float], Answer]
 MANY = 1_000_000  # iterations: only the tolerance or the time cap ends a run
 
 
-def problem_of(case: Case, l1: float) -> sw.Problem:
+def problem_of(case: Case, alpha: float, n_threads: int = 1) -> sw.Problem:
     losses = {
         "lasso": sw.losses.Squared,
         "logistic": sw.losses.Logistic,
         "poisson": sw.losses.Poisson,
     }
-    return sw.Problem(case.A, losses[case.loss](case.y), l1=l1, intercept=case.intercept)
+    return sw.Problem(
+        case.A if case.given is None else case.given,
+        losses[case.loss](case.y),
+        l1=alpha,
+        l2=case.ridge * alpha,
+        bounds=(0.0, None) if case.nonnegative else None,
+        intercept=case.intercept,
+        n_threads=n_threads,
+    )
 
 
-def southwell(case: Case) -> Fit:
+def southwell(case: Case, n_threads: int = 1) -> Fit:
+    alpha = case.alpha
+
     def fit(tol: float) -> Answer:
-        result = sw.solve(problem_of(case, case.alpha), tol=tol, n_threads=1)
+        result = sw.solve(problem_of(case, alpha, n_threads), tol=tol, n_threads=n_threads)
         return result.x, result.intercept
 
     return fit
@@ -41,23 +54,35 @@ def fitting(make: Callable[[float], Any], A: Any, y: np.ndarray) -> Fit:
     return fit
 
 
-def sklearn_plain(case: Case, gram: bool = False) -> Fit:
-    shared = {"fit_intercept": False, "max_iter": MANY}
+def mix(case: Case) -> dict[str, Any]:
+    """The penalty as scikit-learn spells it."""
+    return {
+        "alpha": case.alpha * (1 + case.ridge),
+        "l1_ratio": 1 / (1 + case.ridge),
+        "fit_intercept": case.intercept,
+    }
+
+
+def is_plain(case: Case) -> bool:
+    return not (case.ridge or case.nonnegative)
+
+
+def sklearn_plain(case: Case, gram: bool = False) -> Fit | None:
     if case.loss == "lasso":
+        # With an intercept it centres A, and must be allowed its copy.
+        shared = {"precompute": gram, "positive": case.nonnegative, "copy_X": case.intercept}
+        shared |= mix(case)
         return fitting(
-            lambda tol: linear_model.Lasso(
-                case.alpha, tol=tol, precompute=gram, copy_X=False, **shared
-            ),
-            case.A,
-            case.y,
+            lambda tol: linear_model.ElasticNet(tol=tol, max_iter=MANY, **shared), case.A, case.y
         )
-    C = 1 / (case.alpha * len(case.y))
-    A = case.A.tocsr() if sparse.issparse(case.A) else np.ascontiguousarray(case.A)
+    if case.intercept or not is_plain(case):  # its LIBLINEAR penalises the intercept
+        return None
+    shared = {"C": 1 / (case.alpha * len(case.y)), "fit_intercept": False, "max_iter": MANY}
     return fitting(
         lambda tol: linear_model.LogisticRegression(
-            l1_ratio=1, C=C, solver="liblinear", tol=tol, **shared
+            l1_ratio=1, solver="liblinear", tol=tol, **shared
         ),
-        A,
+        case.A.tocsr() if sparse.issparse(case.A) else np.ascontiguousarray(case.A),
         case.y,
     )
 
@@ -68,24 +93,22 @@ def sklearn_gram(case: Case) -> Fit | None:
 
 
 def sklearn_lars(case: Case) -> Fit | None:
-    if sparse.issparse(case.A):
+    if sparse.issparse(case.A) or case.ridge:
         return None
+    shared = {"fit_intercept": case.intercept, "positive": case.nonnegative, "fit_path": False}
     return fitting(
-        lambda _: linear_model.LassoLars(
-            case.alpha, fit_intercept=False, max_iter=MANY, fit_path=False
-        ),
-        case.A,
-        case.y,
+        lambda _: linear_model.LassoLars(case.alpha, max_iter=MANY, **shared), case.A, case.y
     )
 
 
-def celer(case: Case) -> Fit:
+def celer(case: Case) -> Fit | None:
     import celer
 
     if case.loss == "lasso":
-        return fitting(
-            lambda tol: celer.Lasso(case.alpha, tol=tol, fit_intercept=False), case.A, case.y
-        )
+        shared = {"positive": case.nonnegative, **mix(case)}
+        return fitting(lambda tol: celer.ElasticNet(tol=tol, **shared), case.A, case.y)
+    if case.intercept or not is_plain(case):
+        return None
     C = 1 / (case.alpha * len(case.y))
     return fitting(lambda tol: celer.LogisticRegression(C=C, tol=tol), case.A, case.y)
 
@@ -99,27 +122,38 @@ def skglm(case: Case) -> Fit:
         "poisson": datafits.Poisson,
     }[case.loss]
     solver = solvers.AndersonCD if case.loss == "lasso" else solvers.ProxNewton
+    alpha, total, share = case.alpha, mix(case)["alpha"], mix(case)["l1_ratio"]
 
     def fit(tol: float, max_iter: int = 1000) -> Answer:
-        chosen = solver(tol=tol * case.alpha, fit_intercept=case.intercept, max_iter=max_iter)
-        x = chosen.solve(case.A, case.y, datafit(), penalties.L1(case.alpha))[0]
+        chosen = solver(tol=tol * alpha, fit_intercept=case.intercept, max_iter=max_iter)
+        penalty = (
+            penalties.L1_plus_L2(total, share)
+            if case.ridge
+            else penalties.L1(alpha, case.nonnegative)
+        )
+        x = chosen.solve(case.A, case.y, datafit(), penalty)[0]
         return (x[:-1], x[-1]) if case.intercept else (x, 0.0)
 
     fit(1e-6, max_iter=2)  # compiles
     return fit
 
 
-def liblinear(case: Case) -> Fit:
+def liblinear(case: Case) -> Fit | None:
     from liblinear import liblinearutil
 
+    if not is_plain(case):
+        return None
+    cols, C = case.A.shape[1], 1 / (case.alpha * len(case.y))
     problem = liblinearutil.problem(case.y, sparse.csr_matrix(case.A))
-    C = 1 / (case.alpha * len(case.y))
+    flags = f"-s 6 -c {C!r} -q" + " -B 1 -R" * case.intercept
 
     def fit(tol: float) -> Answer:
-        model = liblinearutil.train(problem, liblinearutil.parameter(f"-s 6 -c {C!r} -e {tol} -q"))
-        x = np.zeros(case.A.shape[1])
-        x[: model.nr_feature] = np.ctypeslib.as_array(model.w, (model.nr_feature,))
-        return x * model.get_labels()[0], 0.0
+        model = liblinearutil.train(problem, liblinearutil.parameter(f"{flags} -e {tol}"))
+        count, sign = model.nr_feature, model.get_labels()[0]
+        found = sign * np.ctypeslib.as_array(model.w, (count + case.intercept,))
+        x = np.zeros(cols)
+        x[:count] = found[:count]
+        return x, found[count:].sum()
 
     return fit
 
@@ -127,11 +161,14 @@ def liblinear(case: Case) -> Fit:
 def glum(case: Case) -> Fit | None:
     from glum import GeneralizedLinearRegressor
 
-    if case.A.shape[1] > 2000:  # it forms the whole Hessian
+    cols = case.A.shape[1]
+    if cols > 2000:  # it forms the whole Hessian
         return None
-    family = {"lasso": "normal", "logistic": "binomial", "poisson": "poisson"}[case.loss]
-    shared = {"alpha": case.alpha, "l1_ratio": 1, "fit_intercept": case.intercept, "max_iter": 1000}
+    shared = {
+        "family": {"lasso": "normal", "logistic": "binomial", "poisson": "poisson"}[case.loss],
+        "lower_bounds": np.zeros(cols) if case.nonnegative else None,
+        "max_iter": 1000,
+        **mix(case),
+    }
     y = (case.y + 1) / 2 if case.loss == "logistic" else case.y
-    return fitting(
-        lambda tol: GeneralizedLinearRegressor(family=family, gradient_tol=tol, **shared), case.A, y
-    )
+    return fitting(lambda tol: GeneralizedLinearRegressor(gradient_tol=tol, **shared), case.A, y)

@@ -18,7 +18,7 @@ from sklearn.linear_model import QuantileRegressor
 from threadpoolctl import threadpool_limits
 
 import southwell as sw
-from bench.sparse_models.cases import correlated, read, standardized, text_like, tf_idf
+from bench.data import correlated, read, standardized, text_like, tf_idf
 from bench.timing import Outcome, Timed, geometric_mean, print_header, print_row, race
 
 from . import problems
