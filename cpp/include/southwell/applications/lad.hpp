@@ -6,6 +6,7 @@
 
 #include "southwell/applications/lad_selection.hpp"
 #include "southwell/methods/primal_dual.hpp"
+#include "southwell/stopping/rounding.hpp"
 
 namespace southwell::detail {
 
@@ -57,7 +58,8 @@ class LadSolver {
         return lad_by_splitting(problem_, {}, run_, record_.x, record_.intercept, n_iter_);
       status = solve_selection();
     }
-    if (*status != Status::stopped && proven()) status = Status::converged;
+    if (*status != Status::stopped && proven())
+      status = final_status(record_.certificate, run_.tol());
     return run_.finish(*status, record_.certificate, record_.x, record_.intercept);
   }
 

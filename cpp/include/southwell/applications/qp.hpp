@@ -138,6 +138,9 @@ inline DualResult solve_qp(const QuadraticProgram& qp, const Options& options = 
   MatrixHessian P(name, qp.P, run.threads);
   require_size("q", qp.q.size(), P.size(), "variable");
   require_finite("q", qp.q);
+  const double largest = qp.q.lpNorm<Eigen::Infinity>();
+  require(largest == 0 || (1e-140 < largest && largest < 1e140), "q reaches ", largest,
+          ", whose square is out of range: rescale it");
   const SeparablePenalty box{.lower = qp.lower, .upper = qp.upper};
   box.validate(P.size());
   qp.constraints.validate(P.size());

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "southwell/applications/scaling_certificate.hpp"
+#include "southwell/core/allocation.hpp"
 #include "southwell/matrix/row_table.hpp"
 
 namespace southwell::detail {
@@ -61,6 +62,9 @@ struct ScalingSurvey {
     require(table.rows > 0 && table.cols > 0, "the table needs at least one row and one column");
     require(!reg || (*reg > 1e-300 && *reg < infinity), "reg is ", reg.value_or(0),
             "; it must be finite and above 0");
+    require(table.cols <= std::numeric_limits<std::int32_t>::max(), "the table has ", table.cols,
+            " columns; it must have fewer than 2^31");
+    require_room(table.size(), 2, "for the table and its scaled copy");
     require(!reg || table.is_dense(), "cost must be dense");
     const char* rows = reg ? "a" : "the row margin";
     const char* columns = reg ? "b" : "the column margin";

@@ -87,7 +87,7 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
     }
     now.residual = residual;
     now.gap = judge.gap(now.objective);
-    if (judge.proves(now.x, now.objective, run.tol())) now.verdict = Status::converged;
+    if (judge.proves(now.x, now.objective, run.tol())) now.verdict = final_status(now, run.tol());
     return now;
   };
   const Vector start = problem.bounds().project(x0.size() > 0 ? x0 : Vector::Zero(A.cols()));

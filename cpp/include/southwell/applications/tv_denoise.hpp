@@ -6,6 +6,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/penalties/total_variation.hpp"
 #include "southwell/steps/momentum.hpp"
+#include "southwell/stopping/rounding.hpp"
 
 namespace southwell::detail {
 
@@ -77,7 +78,7 @@ class TvDenoiser {
     std::optional<Status> verdict;
     if (n_iter > 0 && gap < best_.gap) improved_ = n_iter;
     if (n_iter > 1000 + 2 * improved_) verdict = Status::stalled;
-    if (gap <= run_.tol() * objective + rounding) verdict = Status::converged;
+    if (gap <= std::max(run_.tol() * objective, rounding)) verdict = final_status(now, run_.tol());
     const auto status = run_.record(n_iter, now, answer, 0, verdict);
     if (gap <= best_.gap || status == Status::converged) best_ = now, best_x_ = std::move(answer);
     if (!status) return std::nullopt;
@@ -102,7 +103,7 @@ inline Result tv_denoise(const Vector& image, const TotalVariation& tv,
   require_size("image", image.size(), tv.pixels(), "pixel");
   require_each(
       "image", image, [](double v) { return std::abs(v) < 1e140; },
-      "every entry must be finite, and below 1e140 in size");
+      "every entry must be finite and below 1e140 in size: rescale the image");
   const double largest = image.cwiseAbs().maxCoeff();
   require(largest == 0 || largest > 1e-140, "image is at most ", largest,
           " in size, too small to be squared: rescale it");

@@ -8,6 +8,7 @@
 #include "southwell/penalties/separable.hpp"
 #include "southwell/penalties/total_variation.hpp"
 #include "southwell/steps/momentum.hpp"
+#include "southwell/stopping/rounding.hpp"
 
 namespace southwell::detail {
 
@@ -30,7 +31,7 @@ struct TvProblem {
     require_size("b", b.size(), A->rows(), "row of A");
     require_each(
         "b", b, [](double v) { return std::abs(v) < 1e140; },
-        "every entry must be finite, and below 1e140 in size");
+        "every entry must be finite and below 1e140 in size: drop it or rescale b");
     const double largest = b.cwiseAbs().maxCoeff();
     require(largest == 0 || largest > 1e-140, "b is at most ", largest,
             " in size, too small to be squared: rescale it");
@@ -66,7 +67,7 @@ class TvJudge {
     const double size = problem_.b.norm();
     const double rounding = size * (std::sqrt(2 * objective) + 64 * epsilon * size) +
                             problem_.tv.weight * x.lpNorm<1>();
-    return gap(objective) <= tol * objective + 16 * epsilon * rounding;
+    return gap(objective) <= std::max(tol * objective, 16 * epsilon * rounding);
   }
 
   /// A guess at how much the solution varies: how much x does after one exact gradient step.

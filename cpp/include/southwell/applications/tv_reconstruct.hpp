@@ -197,7 +197,8 @@ class RayBlockUpdates {
     if (best_.gap < 0.99 * milestone_) milestone_ = best_.gap, improved_ = epoch;
     std::optional<Status> verdict;
     if (epoch > 5000 + 4 * improved_) verdict = Status::stalled;
-    if (judge_.proves(best_x_, best_.objective, run_.tol())) verdict = Status::converged;
+    if (judge_.proves(best_x_, best_.objective, run_.tol()))
+      verdict = final_status(best_, run_.tol());
     return run_.record(epoch, now, x_, 0, verdict);
   }
 

@@ -1,12 +1,15 @@
 #pragma once
 
+#include <fstream>
+#include <iomanip>
 #include <memory>
 #include <new>
 #include <string>
 
 #include "southwell/core/errors.hpp"
 
-#if __has_include(<unistd.h>)
+#if __has_include(<unistd.h>) && __has_include(<sys/resource.h>)
+#include <sys/resource.h>
 #include <unistd.h>
 #endif
 
@@ -22,18 +25,33 @@ class TooLarge : public std::bad_alloc {
   std::runtime_error message_;  // a string that copies without throwing
 };
 
-/// Refuses a dense matrix of doubles that exceeds the machine's memory. The system would grant it,
-/// and kill the process later.
-inline void require_room(Index rows, Index cols, const char* purpose) {
-#ifdef _SC_PHYS_PAGES
-  const double bytes = 8 * static_cast<double>(rows) * static_cast<double>(cols);
-  const double memory =
+/// The least of the machine's memory, the container's and the limit of the process, in bytes.
+inline double memory_limit() {
+  double limit = 0x1p60;  // so that no count of entries within it overflows
+#if defined(_SC_PHYS_PAGES) && defined(RLIMIT_AS)
+  const double machine =
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  if (memory > 0 && bytes > memory) {
-    throw TooLarge(text("a dense ", rows, " x ", cols, " matrix of ", std::ceil(bytes / 1e9),
-                        " GB, more than the machine has, is needed ", purpose));
+  if (machine > 0) limit = std::min(limit, machine);
+  if (rlimit own{}; getrlimit(RLIMIT_AS, &own) == 0)
+    limit = std::min(limit, static_cast<double>(own.rlim_cur));
+  for (const char* path :
+       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
+    if (double container = 0; std::ifstream(path) >> container) limit = std::min(limit, container);
   }
 #endif
+  return limit;
+}
+
+/// Refuses a dense matrix of doubles that cannot fit. The system would grant it, and kill the
+/// process later.
+inline void require_room(Index rows, Index cols, const char* purpose) {
+  const double bytes = 8 * static_cast<double>(rows) * static_cast<double>(cols);
+  if (bytes < 1e8) return;  // not worth asking the system
+  if (const double limit = memory_limit(); bytes > limit) {
+    throw TooLarge(text(std::fixed, std::setprecision(1), bytes / 1e9, " GB (", rows, " x ", cols,
+                        " numbers) are needed ", purpose, "; this process may use ", limit / 1e9,
+                        " GB"));
+  }
 }
 
 }  // namespace southwell::detail

@@ -44,7 +44,10 @@ class QuasiNewtonStepper final : public Stepper {
     if (last_x_.size() > 0 && state_.x() != last_x_) {
       SecantPair pair{state_.x() - last_x_, state_.slope - last_slope_, 0};
       pair.sy = pair.s.dot(pair.y);
-      if (!(pair.sy > 1e-12 * pair.s.norm() * pair.y.norm())) {
+      // The angle is taken in the units of H, which may differ widely between coordinates.
+      const double lengths = std::sqrt(pair.s.cwiseAbs2().dot(state_.curvature)) *
+                             std::sqrt(dual_product(pair.y, pair.y));
+      if (!(pair.sy > 1e-12 * lengths)) {
         const Vector image = model_.times(pair.s);
         const double energy = image.dot(pair.s), share = 0.8 * energy / (energy - pair.sy);
         pair.y = share * pair.y + (1 - share) * image;

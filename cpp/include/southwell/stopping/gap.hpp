@@ -14,13 +14,15 @@ namespace southwell::detail {
 ///
 /// A slope within `slack`, its own rounding error, of optimal counts as optimal. No t could
 /// otherwise satisfy a coordinate that has no penalty and an open side. The bound is then exact for
-/// a linear term that differs by that rounding.
+/// a linear term that differs by that rounding. What that hides grows with the distance to the
+/// solution, as the gap does, so the gap is raised by a small share of itself.
 class DualityGap {
  public:
   /// Adds a coordinate at x whose partial derivative is product + linear. Returns by how much that
   /// misses the optimality condition.
   double add(const ScalarPenalty& penalty, double x, double product, double linear, double slack) {
     const double slope = -product - linear;
+    slack = known(slack);
     if (x == 0 && linear == 0 && penalty.is_plain()) {
       // Early on there are thousands of these, and all they do is limit t.
       const double size = std::abs(slope) - slack;
@@ -46,7 +48,8 @@ class DualityGap {
       const double slope = -products[j],
                    ideal = norm > 0 ? group.weight * square(group.scales[k]) * x[j] / norm : 0;
       const double balanced = own[j].subgradients(x[j]).clip(slope - ideal);
-      rest[k] = Interval{slope - balanced - slack(j), slope - balanced + slack(j)}.clip(ideal);
+      const double leeway = known(slack(j));
+      rest[k] = Interval{slope - balanced - leeway, slope - balanced + leeway}.clip(ideal);
       if (x[j] != 0) coordinates_.push_back({own[j], x[j], 0, balanced});
       if (norm > 0) miss(j, std::abs(rest[k] - ideal));
       group_products_ += rest[k] * x[j];
@@ -86,10 +89,13 @@ class DualityGap {
     double gap = gap_at(feasible.upper);
     if (tight.upper < feasible.upper) gap = std::min(gap, gap_at(tight.upper));
     if (gap > loss && std::min(tight.upper, feasible.upper) != 0) gap = std::min(gap, gap_at(0));
-    return gap;
+    return (1 + 1e-7) * gap;
   }
 
  private:
+  /// An estimate of rounding that has overflowed would excuse any slope.
+  static double known(double slack) { return slack < infinity ? slack : 0; }
+
   struct Coordinate {
     ScalarPenalty penalty;
     double x;

@@ -47,6 +47,7 @@ class StationarityJudge final : public Judge {
     if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude};
     const double growth = state.x().norm() / first_.size;
     if (growth > 1e100 || objective < -1e290) return run_off(state);
+    if (!first && is_fading(state)) return run_off(state);
     if (first) stiffness_ = state.probe();
     observe(state);
     step_to(state, 1);
@@ -82,6 +83,21 @@ class StationarityJudge final : public Judge {
     message = text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
                    " and seems to have no minimiser. Add a penalty or bounds.");
     return Status::unbounded;
+  }
+
+  /// Whether the objective has all but vanished while x still moves outwards, and is no higher
+  /// twice as far out. Underflow would soon pass for a minimum.
+  bool is_fading(Composite& state) const {
+    if (!(0 < objective && objective < 1e-100 * first_.magnitude) ||
+        state.x().norm() <= (1 + 1e-6) * last_x_.norm())
+      return false;
+    const Vector far = state.x() + state.x().norm() * (state.x() - last_x_).normalized();
+    if (state.penalty.value(far) > 0) return false;
+    state.focus(state.all);
+    state.model.move(far);
+    const bool lower = state.model.value() < objective;
+    state.model.retreat();
+    return lower;
   }
 
   /// Whether changing each coordinate by the share `share` of its size changes its derivative by

@@ -6,6 +6,7 @@
 
 #include "southwell/core/result.hpp"
 #include "southwell/steps/primal_dual_operator.hpp"
+#include "southwell/stopping/rounding.hpp"
 
 namespace southwell::detail {
 
@@ -67,12 +68,12 @@ class SaddleJudge {
     // Outside the constraints the objective may lie below the bound.
     now.gap = std::abs(now.objective - bound_);
     const double rounding = 32 * epsilon * (data_size_ + magnitude_ + std::abs(now.objective));
-    const bool proven = now.gap <= tol_ * std::abs(now.objective) + rounding;
+    const bool proven = now.gap <= std::max(tol_ * std::abs(now.objective), rounding);
     if (stuck) now.verdict = Status::stalled;
     if (violation <= std::max(tol_, 16 * epsilon) &&
         (proven || ((due || stuck) && !bounded_ && error <= tol_))) {
-      now.verdict = Status::converged;
       if (!proven) now.gap = infinity;
+      now.verdict = final_status(now, tol_);
     }
     if (!now.verdict && readings_ >= next_ray_) {
       if (readings_ > 1) look_for_ray(z, now);

@@ -1,0 +1,76 @@
+#pragma once
+
+// A solver that follows a ray of escape ends with the rows on it fitted to rounding, and its steps
+// need never have been clean enough to show the ray. This looks for the ray directly.
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "southwell/losses/interval_distance.hpp"
+#include "southwell/models/iterate.hpp"
+#include "southwell/stopping/escape.hpp"
+
+namespace southwell::detail {
+
+/// For each row whose loss falls for ever and has all but ended its fall, the side it falls to.
+inline Vector spent_rows(const Loss& loss, const Fit& fit) {
+  const double faint = 1e-8 * (fit.gradient.lpNorm<1>() + fit.curvature.sum());
+  Vector sides = Vector::Zero(loss.size());
+  for (Index i = 0; i < loss.size(); ++i) {
+    if (!(std::abs(fit.gradient[i]) < faint * loss.weights()[i] / loss.total_weight())) continue;
+    const Interval slopes = loss.slopes(i);
+    sides[i] = slopes.upper == 0 ? 1 : slopes.lower == 0 ? -1 : 0;
+  }
+  return sides;
+}
+
+/// Seeks by least squares a direction of the `open` coordinates that moves the spent rows on and no
+/// others. A row with a residual lies on no such ray, by Farkas' lemma, so the next try drops it.
+inline std::optional<std::string> find_hidden_escape(
+    const Problem& problem, const Indices& open, const Point& point,
+    const std::function<Result(const Problem&)>& solve, Threads& threads) {
+  constexpr Index most_tries = 8;
+  const Loss& loss = problem.loss();
+  const auto* iterate = dynamic_cast<const Iterate*>(&point);
+  if (open.empty() || !iterate || !loss.is_exponential() || loss.outputs() > 1) return std::nullopt;
+  Vector sides = spent_rows(loss, iterate->fit);
+  if (sides.isZero(0)) return std::nullopt;
+
+  const MatrixPtr B = problem.columns(open, threads);
+  Vector least(B->cols()), most(B->cols());
+  for (Index k = 0; k < B->cols(); ++k) {
+    least[k] = problem.is_open(open[k], -1) ? -infinity : 0;
+    most[k] = problem.is_open(open[k], 1) ? infinity : 0;
+  }
+  const Terms cone{.lower = least, .upper = most, .intercept = problem.has_intercept()};
+  for (Index count = 0; count < most_tries && !sides.isZero(0); ++count) {
+    const Vector lower = (sides.array() < 0).select(-infinity, sides);
+    const Vector upper = (sides.array() > 0).select(infinity, sides);
+    const auto distance = std::make_shared<IntervalDistance>(lower, upper, loss.weights());
+    const Result ray = solve(Problem(B, distance, cone, threads));
+    const Vector moves = B->multiply(ray.x, threads).array() + ray.intercept;
+
+    RaySlope slope;
+    Indices moving;
+    for (Index k = 0; k < ray.x.size(); ++k) {
+      if (std::abs(ray.x[k]) * problem.norm(open[k]) <= 1e-9 * std::sqrt(loss.total_weight()))
+        continue;
+      slope.add(problem, open[k], ray.x[k]);
+      moving.push_back(open[k]);
+    }
+    const Movement rows = measure_movement(loss, moves);
+    const std::string names = text("coordinates ", list_indices(moving));
+    if (rows.falling > 0.5) {
+      if (auto proof = slope.proof(rows, 1e-10 * rows.falling, names)) return proof;
+    }
+    const auto falls_short =
+        (sides.array() != 0 && sides.array() * moves.array() < 1 - 1e-6).eval();
+    if (!falls_short.any()) break;
+    sides = falls_short.select(0, sides);
+  }
+  return std::nullopt;
+}
+
+}  // namespace southwell::detail

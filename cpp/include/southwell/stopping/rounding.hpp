@@ -1,0 +1,14 @@
+#pragma once
+
+#include "southwell/core/result.hpp"
+
+namespace southwell::detail {
+
+/// The status of a point whose gap is within `tol` or down to rounding. The second is success only
+/// where the objective itself is lost in rounding, as when the optimum is 0.
+inline Status final_status(const Certificate& point, double tol) {
+  const double size = std::abs(point.objective);
+  return tol * size < point.gap && point.gap < 1e-9 * size ? Status::stalled : Status::converged;
+}
+
+}  // namespace southwell::detail
