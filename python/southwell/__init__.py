@@ -33,6 +33,7 @@ from ._splitting import (
     tv_denoise,
     tv_reconstruct,
 )
+from ._storage import publish as _publish
 
 __version__ = "0.1.0"
 
@@ -77,3 +78,5 @@ __all__ = [
     "tv_denoise",
     "tv_reconstruct",
 ]
+
+_publish(globals())

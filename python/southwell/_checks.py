@@ -42,6 +42,11 @@ def is_dask(value: object) -> bool:
     return hasattr(type(value), "__dask_graph__")
 
 
+def is_missing(cell: Any) -> bool:
+    """None, NaN, or one of the markers of pandas."""
+    return cell is None or type(cell).__name__ == "NAType" or bool(cell != cell)
+
+
 def in_memory(*values: Any) -> list[Any]:
     return [value.compute() if is_dask(value) else value for value in values]
 
@@ -63,9 +68,7 @@ def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
 
 def as_array(value: Any, name: str) -> NDArray[np.floating[Any]]:
     """An aligned, native float32 or float64 array of any shape. NaN and infinity pass."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        place = _place(name, np.argwhere(np.ma.getmaskarray(value))[0])
-        raise ValueError(f"{place} is masked; drop or impute it")
+    require_unmasked(value, name)
     try:
         array = value.toarray() if is_sparse(value) else np.asarray(value)
     except ValueError as error:
@@ -119,6 +122,12 @@ def read_only(value: Any) -> Any:
         value = value.view()
         value.flags.writeable = False
     return value
+
+
+def require_unmasked(value: Any, name: str) -> None:
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        place = _place(name, np.argwhere(np.ma.getmaskarray(value))[0])
+        raise ValueError(f"{place} is masked; drop or impute it")
 
 
 def require_finite(array: NDArray[np.floating[Any]], name: str) -> None:

@@ -1,6 +1,5 @@
 """Regularisation paths."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Unpack
@@ -12,7 +11,7 @@ from ._checks import Floats, as_flag, as_integer, as_number, as_vector
 from ._engine import engine
 from ._problem import Problem, native_problem
 from ._result import Result, Status, result_fields
-from ._run import Options, running, warning_category
+from ._run import Options, running, warn
 from ._storage import Stored
 
 
@@ -127,7 +126,7 @@ def path(
             bar.update()
 
     try:
-        with running(options) as native_options:
+        with running(options, problem._arrange) as native_options:
             engine.path(
                 native, given, count, as_number(min_ratio, "min_ratio"), native_options, visit
             )
@@ -136,11 +135,9 @@ def path(
             bar.close()
     short = [k for k, point in enumerate(points) if point["status"] != Status.CONVERGED]
     if short:
-        warnings.warn(
+        warn(
             f"{len(short)} of {count} points did not converge. At alpha = {grid[short[0]]:.4g}: "
-            f"{points[short[0]]['message']}",
-            warning_category.get(),
-            stacklevel=2,
+            f"{points[short[0]]['message']}"
         )
     used = np.unique(np.concatenate([places for places, _ in entries.values()]))
     values = np.zeros((count, len(used)))

@@ -75,7 +75,7 @@ class Problem(Stored):
                 "as in losses.Squared(y)"
             )
         remote = is_dask(A)
-        if not remote and loss._native is None:
+        if not remote:
             loss = loss._in_memory()
         if offset is not None and not (remote and is_dask(offset)):
             offset = as_offset(offset, len(offset if remote else loss.y), loss._outputs)
@@ -162,6 +162,9 @@ class Problem(Stored):
             raise AttributeError(f"a Problem has no attribute {name!r}")
         value = self._given[name]
         return tuple(map(read_only, value)) if name == "bounds" else read_only(value)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._given]
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):

@@ -51,7 +51,7 @@ class Progress:
 
     n_iter: int
     x: Floats
-    intercept: float
+    intercept: Any
     objective: float
     gap: float
     residual: float

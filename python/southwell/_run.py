@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,8 +35,13 @@ class Options(TypedDict, total=False):
 
 
 @contextmanager
-def running(options: Options) -> Iterator[Any]:
-    """Yields the engine's options, and closes the progress bar afterwards."""
+def running(
+    options: Options, arrange: Callable[[dict[str, Any]], dict[str, Any]] = dict
+) -> Iterator[Any]:
+    """Yields the engine's options, and closes the progress bar afterwards.
+
+    `arrange` gives the x and the intercept that a callback sees the form they have in the result.
+    """
     for key in options.keys() - Options.__optional_keys__:
         known = ", ".join(Options.__annotations__)
         raise TypeError(f"unexpected keyword argument {key!r}; the solver options are {known}")
@@ -48,9 +54,8 @@ def running(options: Options) -> Iterator[Any]:
 
     def report(n_iter: int, x: Floats, intercept: float, *measures: float) -> bool:
         objective, gap, residual = measures
-        now = Progress(
-            n_iter=n_iter, x=x, intercept=intercept, objective=objective, gap=gap, residual=residual
-        )
+        point = arrange({"x": x, "intercept": intercept})
+        now = Progress(n_iter=n_iter, **point, objective=objective, gap=gap, residual=residual)
         if bar:
             bar.show(now)
         answer = callback(now) if callback else None
@@ -71,11 +76,19 @@ def running(options: Options) -> Iterator[Any]:
             bar.close()
 
 
-def checked(result: AnyResult, stacklevel: int = 3) -> AnyResult:
-    """Warns the caller of a public function if its result is short of convergence."""
+def checked(result: AnyResult) -> AnyResult:
+    """Warns if the result is short of convergence."""
     if not result.success:
-        warnings.warn(result.message, warning_category.get(), stacklevel=stacklevel)
+        warn(result.message)
     return result
+
+
+def warn(message: str) -> None:
+    """Raises a `ConvergenceWarning` at the nearest line outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("southwell."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, warning_category.get(), stacklevel=level)
 
 
 def thread_count(n_threads: int | None) -> int:

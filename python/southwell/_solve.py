@@ -41,7 +41,7 @@ def solve(
     native = native_problem(problem)
     chosen = as_method(method)
     start = problem._start(x0)
-    with running(options) as native_options:
+    with running(options, problem._arrange) as native_options:
         if isinstance(chosen, Auto):
             found = engine.solve(native, native_options, start, chosen._to_engine())
         else:

@@ -1,12 +1,18 @@
 """Pickles hold plain Python and NumPy state under a format version.
 
-A pickle also names its class by module, so a stored class that moves must stay importable from its
-old place.
+A pickle also names its class, by the public module that exports it, so private files may move.
 """
 
 from typing import Any
 
 FORMAT_VERSION = 1
+
+
+def publish(namespace: dict[str, Any]) -> None:
+    """Makes a package, given by its `globals()`, the home of the classes that it exports."""
+    for name in namespace["__all__"]:
+        if isinstance(namespace[name], type):
+            namespace[name].__module__ = namespace["__name__"]
 
 
 class Stored:

@@ -57,6 +57,8 @@ class Loss(Stored):
             self._native = self._build(self._y, or_empty(self._sample_weight), **parameters)
 
     def _in_memory(self) -> "Loss":
+        if self._native is not None:
+            return self
         return type(self)(*in_memory(self._y, self._sample_weight), **self._parameters)
 
     def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:

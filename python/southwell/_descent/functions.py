@@ -36,7 +36,10 @@ class Quadratic:
 
 def native_quadratic(quadratic: Quadratic) -> dict[str, Any]:
     matrix = as_matrix(quadratic.Q, "Q", check_finite=False)
-    return {"Q": matrix.view, "linear": or_empty(as_optional_vector(quadratic.linear, "linear"))}
+    linear = or_empty(as_optional_vector(quadratic.linear, "linear"))
+    if (largest := np.abs(linear).max(initial=0)) and not 1e-140 < largest < 1e140:
+        raise ValueError(f"linear reaches {largest:.3g}, whose square is out of range: rescale it")
+    return {"Q": matrix.view, "linear": linear}
 
 
 class Callbacks:

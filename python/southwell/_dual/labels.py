@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats, as_vector, to_engine
+from .._checks import Floats, as_vector, is_missing, to_engine
 from .._engine import engine
 from .._run import Options, running
 from .results import as_method
@@ -42,6 +42,9 @@ def fit_margins(
 ) -> tuple[Any, list[Floats]]:
     """Returns the engine's result, and the log scalings of each margin."""
     starts = [0, *accumulate(len(margin.targets) for margin in margins)]
+
+    if starts[-1] >= 2**31:
+        raise ValueError(f"the margins have {starts[-1]} targets; they must have fewer than 2^31")
 
     def label(k: int) -> str:
         place = bisect_right(starts, k) - 1
@@ -121,14 +124,10 @@ def _factorise(column: Any, name: str) -> tuple[NDArray[np.intp], list[Any]]:
             cells = column.to_list() if hasattr(column, "to_list") else column
             codes = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=int)
             labels = list(places)
-        missing = np.array([_is_missing(label) for label in labels], dtype=bool)[codes]
+        missing = np.array([is_missing(label) for label in labels], dtype=bool)[codes]
     if missing.any():
         raise ValueError(
             f"{name} is missing in row {missing.argmax()}; drop or impute it, or give it a "
             "category of its own"
         )
     return codes.astype(np.intp, copy=False), [plain(label) for label in labels]
-
-
-def _is_missing(label: Any) -> bool:
-    return label is None or type(label).__name__ == "NAType" or bool(label != label)

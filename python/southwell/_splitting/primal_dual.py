@@ -102,7 +102,7 @@ def _penalty(l1: Any, l2: Any, bounds: Any, last: float | Floats) -> list[Any]:
 
 def _term(matrix: Matrix, function: object, name: str) -> Any:
     if isinstance(function, Loss):
-        return engine.SplitTerm(matrix.view, function._native, [])
+        return engine.SplitTerm(matrix.view, function._in_memory()._native, [])
     if not isinstance(function, RowPenalty):
         raise TypeError(
             f"{name} is a {type(function).__name__}; it must be a southwell.RowPenalty or come "

@@ -11,6 +11,7 @@ Beside scikit-learn's parameters, the linear models take:
 own solvers are accepted and have no effect.
 """
 
+from .._storage import publish as _publish
 from ._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._least_squares import ElasticNet, GroupLasso, Lasso
 from ._logistic import LogisticRegression
@@ -34,3 +35,5 @@ __all__ = [
     "QuantileRegressor",
     "TweedieRegressor",
 ]
+
+_publish(globals())

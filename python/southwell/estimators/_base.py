@@ -21,7 +21,10 @@ from .._checks import (
     as_vector,
     in_memory,
     is_dask,
+    is_missing,
     is_sparse,
+    require_finite,
+    require_unmasked,
 )
 from .._problem import Problem
 from .._result import Result
@@ -65,6 +68,38 @@ def row_weights(sample_weight: Any, y: Any) -> Any:
     return weights
 
 
+def _screened(value: Any, name: str) -> Any:
+    if isinstance(value, np.ma.MaskedArray):
+        require_unmasked(value, name)
+    return as_matrix(value, name, check_finite=False).data if is_sparse(value) else value
+
+
+def _find_fault(X: Any, y: Any, rules: dict[str, Any]) -> None:
+    """Raises an error that names the argument and the place, if there is one to name."""
+    rows = as_matrix(X, "X").shape[0]
+    if y is None or (isinstance(y, str) and y == "no_validation"):
+        return
+    if not rules.get("y_numeric") and np.asarray(y).dtype.kind in "OUS":
+        require_labels(np.asarray(y))
+    elif rules.get("multi_output") and np.ndim(y) == 2:
+        as_matrix(y, "y")
+    else:
+        as_vector(y, "y")
+    if np.shape(y)[:1] != (rows,):
+        raise ValueError(f"y has shape {np.shape(y)} but X has {rows} rows")
+
+
+def require_labels(y: Any) -> None:
+    """Labels that are Python objects must be all text or all numbers."""
+    for i, label in enumerate(y.flat if y.dtype.kind == "O" else ()):
+        if is_missing(label):
+            raise ValueError(f"y[{i}] is missing; drop that row")
+        if isinstance(label, str) != isinstance(y.flat[0], str):
+            raise ValueError(
+                f"y[{i}] is {label!r} but y[0] is {y.flat[0]!r}; use one kind of label"
+            )
+
+
 class Estimator(Stored, BaseEstimator):
     _takes_dask = False
 
@@ -78,18 +113,31 @@ class Estimator(Stored, BaseEstimator):
         """scikit-learn's checks, less its pass over X: the engine finds NaN as it reads X."""
         if is_dask(X):
             return self._checked_lazily(X, y, rules.get("reset", True))
-        for name, value in (("X", X), ("y", y)):
-            if isinstance(value, np.ma.MaskedArray):
-                as_array(value, name)
-        return validate_data(
-            self,
-            X,
-            y,
-            accept_sparse=True,
-            dtype=[np.float64, np.float32],
-            ensure_all_finite=False,
-            **rules,
-        )
+        # scikit-learn would drop a mask, and trust the indices of a sparse matrix.
+        X, y = _screened(X, "X"), _screened(y, "y")
+        try:
+            checked = validate_data(
+                self,
+                X,
+                y,
+                accept_sparse=True,
+                dtype=[np.float64, np.float32],
+                ensure_all_finite=False,
+                **rules,
+            )
+        except (TypeError, ValueError) as theirs:
+            # Users' code may look for scikit-learn's words and type, so ours are only added.
+            try:
+                _find_fault(X, y, rules)
+            except (TypeError, ValueError) as ours:
+                kind = TypeError if isinstance(theirs, TypeError) else ValueError
+                raise kind(f"{theirs}\n{ours}") from None
+            raise
+        if not rules.get("y_numeric") or is_sparse(checked[1]):
+            return checked
+        X, y = checked[0], as_array(checked[1], "y")
+        require_finite(y, "y")  # None has only now become NaN
+        return X, y
 
     def _checked_lazily(self, X: Any, y: Any, reset: bool) -> Any:
         """Checks the columns only. The workers check the rows."""

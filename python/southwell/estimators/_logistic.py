@@ -15,7 +15,7 @@ from .._checks import as_choice, as_number, in_memory, is_dask
 from .._problem import Problem
 from .._result import Result
 from ..losses import Logistic, Multinomial
-from ._base import LinearEstimator, in_range, row_weights
+from ._base import LinearEstimator, in_range, require_labels, row_weights
 
 
 def _apply(function: Any, values: Any, dtype: Any) -> Any:
@@ -38,6 +38,9 @@ class Classifier(ClassifierMixin, LinearEstimator):
             from .._cluster import distinct, side_by_side
 
             y, weights = side_by_side(X, {"y": y, "sample_weight": weights})
+        if not is_dask(y) and y.dtype.kind == "O":
+            require_labels(y)
+            y = y if isinstance(y[0], str) else np.array(y.tolist())
         self.classes_ = distinct(y) if is_dask(y) else np.unique(y)
         if y.dtype.kind not in "biu":
             check_classification_targets(self.classes_ if is_dask(y) else y)
