@@ -1,4 +1,5 @@
 import signal
+import sys
 
 import pytest
 
@@ -9,3 +10,10 @@ def interruptible():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if drawing := sys.modules.get("properties.drawing"):
+        for name, count in drawing.drawn.items():
+            terminalreporter.write_line(f"{count:>9,} problems in {name}")
+        terminalreporter.write_line(f"{drawing.drawn.total():>9,} problems drawn in all")

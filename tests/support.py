@@ -1,5 +1,9 @@
 """Seeded problems, and judges of an answer that share no code with the engine."""
 
+import os
+import subprocess
+import sys
+import textwrap
 import warnings
 
 import numpy as np
@@ -89,6 +93,13 @@ def solved(A, loss, tol=1e-10, **terms):
     result = sw.solve(sw.Problem(A, loss, **terms), tol=tol)
     assert result.success
     return result
+
+
+def run_python(code, **environment):
+    """In a new process, which can import what this one can."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | environment
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
 
 
 STORAGES = {

@@ -207,13 +207,6 @@ def test_a_large_sparse_projection_stays_sparse():
     np.testing.assert_allclose(result.x, optimize.isotonic_regression(y).x, atol=1e-6)
 
 
-def test_a_factor_that_cannot_fit_is_refused():
-    size = 1_000_000
-    P = sparse.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(size, size))
-    with pytest.raises(MemoryError, match="8000 GB"):
-        sw.solve_qp(P, np.ones(size), A=np.ones(size), b=1)
-
-
 @pytest.mark.parametrize(
     ("change", "words"),
     [

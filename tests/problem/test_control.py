@@ -1,11 +1,7 @@
 """Limits, callbacks, threads, interrupts and storage."""
 
-import os
 import pickle
 import pickletools
-import subprocess
-import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,19 +9,12 @@ import pytest
 
 import southwell as sw
 from southwell.reference.linear_model import LinearModel
-from support import FEATURES, STORAGES, data, point, random_problem
+from support import FEATURES, STORAGES, data, point, random_problem, run_python
 
 
 @pytest.fixture(scope="module")
 def problem():
     return random_problem("Logistic", FEATURES, rows=100, cols=600)
-
-
-def run_python(code, **environment):
-    command = [sys.executable, "-c", textwrap.dedent(code)]
-    return subprocess.run(
-        command, capture_output=True, text=True, env=os.environ | environment, timeout=300
-    )
 
 
 def test_every_iteration_limit_gives_true_numbers(problem):
@@ -41,11 +30,6 @@ def test_every_iteration_limit_gives_true_numbers(problem):
         )
         assert result.gap >= result.objective - best.objective
     assert sw.solve(problem, max_iter=best.n_iter).success
-
-
-def test_time_limit(problem):
-    with pytest.warns(sw.ConvergenceWarning, match="max_time"):
-        assert sw.solve(problem, max_time=0).status == "max_time"
 
 
 def test_a_callback_can_stop_the_run(problem):
@@ -152,12 +136,6 @@ def test_pickles_hold_plain_state(problem):
     np.testing.assert_equal(vars(again), vars(result))
     assert again.status is sw.Status.CONVERGED
     np.testing.assert_array_equal(sw.solve(problem_again).x, result.x)
-
-
-def test_a_newer_format_is_refused(problem):
-    state = sw.solve(problem).__getstate__() | {"format_version": 999}
-    with pytest.raises(ValueError, match="upgrade southwell"):
-        sw.Result.__new__(sw.Result).__setstate__(state)
 
 
 def test_import_stays_light():

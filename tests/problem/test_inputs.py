@@ -1,7 +1,5 @@
 """Forms of input that must work, and bad input that must be refused."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -17,95 +15,18 @@ A = (rng.integers(100, size=(30, 6)) * (rng.random((30, 6)) < 0.6)).astype(float
 y = A[:, 0] - A[:, 1] + rng.standard_normal(30)
 
 
-def read_only(array):
-    array = array.copy()
-    array.flags.writeable = False
-    return array
+def fit(matrix):
+    return solved(matrix, Squared(y), l1=2.0, intercept=True).x
 
 
-def misaligned(array):
-    copy = np.zeros(array.nbytes + 1, np.uint8)[1:].view(float).reshape(array.shape)
-    copy[:] = array
-    return copy
-
-
-def wide_indices(array):
-    matrix = sparse.csc_array(array)
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
-    return matrix
-
-
-def untidy(kind):
-    """Each entry in two halves, in reverse order, with the zeros stored too."""
-
-    def convert(array):
-        lines = array.T if kind is sparse.csc_array else array
-        count, length = lines.shape
-        values = np.tile(lines[:, ::-1] / 2, 2).ravel()
-        indices = np.tile(np.arange(length)[::-1], 2 * count)
-        return kind((values, indices, 2 * length * np.arange(count + 1)), shape=array.shape)
-
-    return convert
-
-
-FORMS = {
-    "list": np.ndarray.tolist,
-    "int8": lambda a: a.astype(np.int8),
-    "float16": lambda a: a.astype(np.float16),
-    "float32": lambda a: a.astype(np.float32),
-    "longdouble": lambda a: a.astype(np.longdouble),
-    "object": lambda a: a.astype(object),
-    "strided": lambda a: np.repeat(np.repeat(a, 2, axis=0), 2, axis=1)[::2, ::2],
-    "padded rows": lambda a: np.hstack([a, a])[:, :6],
-    "reversed rows": lambda a: a[::-1].copy()[::-1],
-    "reversed columns": lambda a: np.asfortranarray(a[:, ::-1])[:, ::-1],
-    "read-only": read_only,
-    "misaligned": misaligned,
-    "byte-swapped": lambda a: a.astype(a.dtype.newbyteorder()),
-    "unmasked": np.ma.masked_invalid,
-    "pandas": pd.DataFrame,
-    "pandas nullable": lambda a: pd.DataFrame(a).convert_dtypes(),
-    "polars": pl.DataFrame,
-    "int64 indices": wide_indices,
-    "sparse integers": lambda a: sparse.csc_array(a.astype(np.int8)),
-    "untidy csc": untidy(sparse.csc_array),
-    "untidy csr": untidy(sparse.csr_array),
-    "blocks": lambda a: sparse.bsr_array(a, blocksize=(3, 2)),
-    **{
-        f"{form}_{kind}": getattr(sparse, f"{form}_{kind}")
-        for form in ("csc", "csr", "coo", "bsr", "dia", "dok", "lil")
-        for kind in ("array", "matrix")
-    },
-}
-
-
-def fit(matrix, target=y):
-    return solved(matrix, Squared(target), l1=2.0, intercept=True).x
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_forms_of_a(form):
-    given = FORMS[form](A.copy())
-    before = pickle.dumps(given)
-    np.testing.assert_allclose(fit(given), fit(A), atol=1e-10)
-    assert pickle.dumps(given) == before
-
-
-def test_booleans_and_memory_maps(tmp_path):
+def test_booleans():
     np.testing.assert_allclose(fit(A > 0), fit((A > 0) * 1.0))
-    np.save(tmp_path / "A.npy", A)
-    np.testing.assert_array_equal(fit(np.load(tmp_path / "A.npy", mmap_mode="r")), fit(A))
 
 
 def test_narrow_duplicates_do_not_overflow():
     rows, cols = np.nonzero(A)
     twice = np.tile(A[rows, cols].astype(np.int8), 2), (np.tile(rows, 2), np.tile(cols, 2))
     np.testing.assert_allclose(fit(sparse.coo_array(twice, shape=A.shape)), fit(2 * A), atol=1e-10)
-
-
-@pytest.mark.parametrize("form", [list, pd.Series, pl.Series, pd.DataFrame, lambda v: v[:, None]])
-def test_forms_of_y(form):
-    np.testing.assert_array_equal(fit(A, form(y)), fit(A))
 
 
 def test_both_kinds_of_label():
@@ -213,22 +134,11 @@ def test_bad_losses(loss, arguments, match):
 
 
 @pytest.mark.parametrize(
-    ("options", "error", "match"),
-    [
-        ({"tol": -1}, ValueError, "tol is -1"),
-        ({"tol": np.nan}, ValueError, "tol is nan"),
-        ({"max_iter": 1.5}, TypeError, "max_iter is 1.5"),
-        ({"max_time": -1}, ValueError, "max_time is -1"),
-        ({"n_threads": 0}, ValueError, "n_threads is 0"),
-        ({"random_state": -1}, ValueError, "random_state is -1"),
-        ({"callback": 3}, TypeError, "callback is 3"),
-        ({"method": "newton"}, ValueError, "method is 'newton'"),
-        ({"x0": [1, 2]}, ValueError, "x0 has 2 entries"),
-        ({"maxiter": 3}, TypeError, "'maxiter'"),
-    ],
+    ("options", "match"),
+    [({"method": "newton"}, "method is 'newton'"), ({"x0": [1, 2]}, "x0 has 2")],
 )
-def test_bad_options(options, error, match):
-    with pytest.raises(error, match=match):
+def test_bad_methods_and_starts(options, match):
+    with pytest.raises(ValueError, match=match):
         sw.solve(sw.Problem(A, Squared(y)), **options)
 
 

@@ -1,0 +1,47 @@
+"""One object of each stored kind. Run this to store them once for each new format:
+
+PYTHONPATH=tests python -m pickles.samples
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import southwell as sw
+from hard_inputs.catalogue import ENTRIES, REAL, A
+from southwell._storage import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent
+
+
+def samples():
+    found = [entry() for entry in ENTRIES if entry.name != "radon_matrix"]
+    labels = [0, 1, 1]
+    found += [
+        getattr(sw.losses, name)(labels)
+        for name in sw.losses.__all__
+        if name not in ("Custom", "Gamma", "Loss")
+    ]
+    found += [sw.losses.Gamma([1, 2], [3, 1])]
+    found += [
+        sw.Problem(A, sw.losses.Huber(REAL, delta=2), l1=0.1, bounds=(0, None), intercept=True)
+    ]
+    return {type(thing).__name__: thing for thing in found}
+
+
+def behaviour(thing):
+    """What a user can get from it, as plain values."""
+    if isinstance(thing, sw.Problem):
+        return {"objective": sw.certify(thing, np.ones(A.shape[1]), max_iter=0).objective}
+    if hasattr(thing, "fit"):
+        use = thing.predict(A) if hasattr(thing, "predict") else thing.inverse_transform(np.eye(2))
+        return {"use": use, "tol": thing.get_params()["tol"], **behaviour(thing.result_)}
+    values = {name: getattr(thing, name) for name in dir(thing) if not name.startswith("_")}
+    return {name: str(v) if isinstance(v, str) else v for name, v in values.items()}
+
+
+if __name__ == "__main__":
+    stored = {name: (thing, behaviour(thing)) for name, thing in samples().items()}
+    with open(FOLDER / f"format-{FORMAT_VERSION}.pickle", "xb") as file:
+        pickle.dump(stored, file, protocol=4)

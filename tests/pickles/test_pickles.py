@@ -1,0 +1,54 @@
+"""Whatever any release stored must open in every later one. Never rewrite the stored files."""
+
+import io
+import pickle
+
+import numpy as np
+import pytest
+
+import southwell as sw
+from pickles.samples import FOLDER, behaviour, samples
+from southwell import estimators
+from southwell._storage import FORMAT_VERSION, Stored
+
+PUBLIC = {module.__name__: module for module in (sw, sw.losses, estimators)}
+
+
+class PublicNamesOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module.split(".")[0] == "numpy" or name in PUBLIC[module].__all__
+        return super().find_class(module, name)
+
+
+def check(thing, expected):
+    found = behaviour(thing)
+    for name, value in expected.items():
+        if name in ("use", "objective"):  # computed anew, so equal only to rounding
+            np.testing.assert_allclose(found[name], value, rtol=1e-12, atol=1e-12)
+        else:
+            np.testing.assert_equal(found[name], value)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_stored_pickles_open(version):
+    with open(FOLDER / f"format-{version}.pickle", "rb") as file:
+        stored = PublicNamesOnly(file).load()
+    assert len(stored) > 25
+    for name, (thing, expected) in stored.items():
+        assert type(thing).__name__ == name
+        assert repr(thing)
+        check(thing, expected)
+
+
+def test_every_stored_class_pickles_plain_state_under_its_public_name():
+    things = samples()
+    exported = [getattr(module, name) for module in PUBLIC.values() for name in module.__all__]
+    stored = {c.__name__ for c in exported if isinstance(c, type) and issubclass(c, Stored)}
+    assert stored - things.keys() == {"Loss", "Custom"}  # a base, and a holder of users' functions
+    for thing in things.values():
+        check(PublicNamesOnly(io.BytesIO(pickle.dumps(thing))).load(), behaviour(thing))
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(ValueError, match="upgrade southwell"):
+        sw.Result.__new__(sw.Result).__setstate__({"format_version": FORMAT_VERSION + 1})
