@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from scipy import sparse
 
-from hard_inputs.catalogue import assert_close, each, is_main
+from hard_inputs.catalogue import A, assert_close, each, is_main
 
 
 def read_only(array):
@@ -101,6 +101,13 @@ def test_dense_forms(entry, form):
 @pytest.mark.parametrize("form", SPARSE)
 def test_sparse_forms(entry, form):
     check(entry, {key: SPARSE[form](a) for key, a in entry.arrays.items() if a.ndim == 2})
+
+
+@each("linear", is_main)
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_booleans(entry, store):
+    key, marks = next(iter(entry.data)), A > 1
+    assert_close(entry.answer(**{key: store(marks)}), entry.answer(**{key: 1.0 * marks}))
 
 
 @each(where=is_main)

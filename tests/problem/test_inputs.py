@@ -19,10 +19,6 @@ def fit(matrix):
     return solved(matrix, Squared(y), l1=2.0, intercept=True).x
 
 
-def test_booleans():
-    np.testing.assert_allclose(fit(A > 0), fit((A > 0) * 1.0))
-
-
 def test_narrow_duplicates_do_not_overflow():
     rows, cols = np.nonzero(A)
     twice = np.tile(A[rows, cols].astype(np.int8), 2), (np.tile(rows, 2), np.tile(cols, 2))

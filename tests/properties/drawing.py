@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 import southwell as sw
 from support import STORAGES
 
-EXAMPLES = int(os.environ.get("SOUTHWELL_EXAMPLES", 3000))
+EXAMPLES = int(os.environ.get("SOUTHWELL_EXAMPLES", 5000))
 SIDES = np.array(
     [(-np.inf, np.inf), (0, np.inf), (-np.inf, -0.125), (-0.5, 0.25), (1 / 64, 1 / 64)]
 )
@@ -31,18 +31,28 @@ def for_all(share, **choices):
     fields = {name: st.sampled_from(options) for name, options in choices.items()}
 
     def decorate(check):
-        @seed(int(os.environ.get("SOUTHWELL_SEED", 0)))
-        @settings(
-            max_examples=max(round(share * EXAMPLES), 1),
-            database=None,
-            deadline=None,
-            suppress_health_check=list(HealthCheck),
-            report_multiple_bugs=False,
-        )
-        @given(st.tuples(*fields.values(), st.integers(0, 2**32)))
-        def test(values):
-            drawn[check.__name__] += 1
-            run(check, dict(zip([*fields, "seed"], values, strict=True)))
+        def test():
+            failures = []
+
+            @seed(int(os.environ.get("SOUTHWELL_SEED", 0)))
+            @settings(
+                max_examples=max(round(share * EXAMPLES), 1),
+                database=None,
+                deadline=None,
+                suppress_health_check=list(HealthCheck),
+            )
+            @given(st.tuples(*fields.values(), st.integers(0, 2**32)))
+            def draw(values):
+                drawn[check.__name__] += 1
+                # A seed does not shrink, and one failure should not end a long run.
+                try:
+                    run(check, dict(zip([*fields, "seed"], values, strict=True)))
+                except Exception as error:
+                    failures.append(error)
+
+            draw()
+            if failures:
+                raise ExceptionGroup(f"{len(failures)} problems failed", failures[:10])
 
         test.check, test.choices = check, choices
         return test

@@ -1,9 +1,22 @@
 """What `solve` and `certify` promise for any problem."""
 
 import numpy as np
+import pytest
+from scipy import special
 
 import southwell as sw
-from properties.drawing import Untouched, assert_true_gaps, for_all, pick, two_storages
+from properties.drawing import (
+    Untouched,
+    assert_true_gaps,
+    awkward_matrix,
+    for_all,
+    maybe,
+    pick,
+    row_weights,
+    run,
+    two_storages,
+    units,
+)
 from properties.linear_models import LOSSES, any_model, planted_model
 
 STRUCTURE = {
@@ -42,7 +55,7 @@ def test_the_form_of_a_problem_changes_nothing(case, rng):
         assert_true_gaps(seen + more, best, model.rounding(result.x) + 1e-12 * abs(best))
 
 
-@for_all(0.35, **STRUCTURE, tol=[1e-6, 1e-2, 1e-9])
+@for_all(0.32, **STRUCTURE, tol=[1e-6, 1e-2, 1e-9])
 def test_a_planted_optimum_is_found(case, rng):
     model, x, level = planted_model(case, rng)
     optimum = model.objective(x, level)
@@ -71,3 +84,60 @@ def test_certify_bounds_the_error_of_any_point(case, rng):
     found = sw.certify(model.problem(two_storages(rng)[0]), point, level)
     error, rounding = model.objective(point, level) - optimum, model.rounding(x)
     assert error - rounding <= found.gap <= 2 * error + 1e-9 * abs(optimum) + rounding
+
+
+@for_all(0.03, rows=[4, 20, 60], cols=[1, 3, 20], classes=[1, 2, 4], grouped=[True, False])
+def test_groups_and_classes(case, rng):
+    A, weights = awkward_matrix(rng, case.rows, case.cols), row_weights(rng, case.rows)
+    weights[:4] = 1  # so that each class has some
+    y = np.arange(case.rows) % case.classes if case.classes > 1 else rng.standard_normal(case.rows)
+    groups = np.arange(case.cols) // pick(rng, [1, 3, 20])
+    l1, strength = 10 ** rng.uniform(-3, -0.5, 2) * [not case.grouped or maybe(rng), case.grouped]
+    intercept, unit, stores, seen = maybe(rng, 0.5), units(rng), two_storages(rng), []
+
+    def solve(rows, columns, unit, store):
+        loss = sw.losses.Multinomial if case.classes > 1 else sw.losses.Squared
+        grouping = {"groups": groups[columns], "group_weights": strength * unit}
+        problem = sw.Problem(
+            store(A[rows][:, columns] * unit),
+            loss(y[rows], weights[rows]),
+            l1=l1 * unit,
+            intercept=intercept,
+            **(grouping if case.grouped else {}),
+        )
+        return sw.solve(problem, callback=seen.append)
+
+    result = solve(slice(None), slice(None), 1, stores[0])
+    other = solve(rng.permutation(case.rows), rng.permutation(case.cols), unit, stores[1])
+    x = np.atleast_2d(result.x)
+    z = A @ x.T + result.intercept
+    if case.classes > 1:
+        losses = special.logsumexp(z, axis=1) - z[np.arange(case.rows), y]
+    else:
+        losses = (z[:, 0] - y) ** 2 / 2
+    norms = np.sqrt(np.bincount(groups, (x**2).sum(axis=0)))
+    objective = np.average(losses, weights=weights) + l1 * np.abs(x).sum() + strength * norms.sum()
+    assert result.success
+    assert other.success
+    assert result.objective == pytest.approx(objective, rel=1e-9)
+    assert result.gap <= 1e-6 * objective
+    assert_true_gaps(seen, min(objective, other.objective), 1e-11 * objective)
+
+
+ANY, PLANTED = "test_the_form_of_a_problem_changes_nothing", "test_a_planted_optimum_is_found"
+# Too rare for a short run to meet. The values are those of the choices, and then the seed.
+RARE = {
+    "slack far from the solution": (ANY, "Huber", 2, 80, 0.8, True, 686),
+    "slack on a weak ridge": (ANY, "SquaredHinge", 2, 80, 0, True, 10177),
+    "twin columns off centre": (ANY, "Squared", 5, 10, 0, True, 1737),
+    "a row on the margin": (ANY, "SquaredHinge", 20, 3, 0, True, 18543),
+    "a gain below the loss's rounding": (ANY, "Poisson", 2, 1, 1, False, 15498),
+    "a long, light row": (PLANTED, "Huber", 60, 80, 0, False, 1e-9, 2187),
+    "a level ray": (PLANTED, "Tweedie", 60, 80, 0, False, 1e-2, 12968),
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_rare_problems(name):
+    test, values = globals()[RARE[name][0]], RARE[name][1:]
+    run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))

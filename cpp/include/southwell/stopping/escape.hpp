@@ -28,7 +28,9 @@ struct RaySlope {
   std::optional<std::string> proof(const Movement& rows, double still,
                                    const std::string& moving) const {
     if (rows.exploding > still) return std::nullopt;
-    if (sum + rows.slope < -1e-9 * (size + std::abs(rows.slope)) && size > 0) {
+    // Rows that only count as still may be paying for a gentle fall.
+    const double gentle = 1e-9 + (rows.exploding > 0 ? 1e-4 * rows.exploding / still : 0);
+    if (sum + rows.slope < -gentle * (size + std::abs(rows.slope)) && size > 0) {
       return text("The objective is unbounded below: the linear term falls for ever along ", moving,
                   ". Add a penalty or bounds there.");
     }

@@ -30,9 +30,9 @@ class DualityGap {
       return std::max(size - penalty.l1, 0.0);
     }
     const double optimal = penalty.subgradients(x).clip(slope);
-    const double taken = Interval{slope - slack, slope + slack}.clip(optimal);
-    coordinates_.push_back({penalty, x, -linear, taken});
-    return std::abs(taken - optimal);
+    const double miss = std::max(std::abs(slope - optimal) - slack, 0.0);
+    coordinates_.push_back({penalty, x, -linear, miss > 0 ? slope : optimal});
+    return miss;
   }
 
   /// Adds a group. Each slope is split into what the member's own penalty would balance at a

@@ -19,7 +19,8 @@ inline Vector spent_rows(const Loss& loss, const Fit& fit) {
   const double faint = 1e-8 * (fit.gradient.lpNorm<1>() + fit.curvature.sum());
   Vector sides = Vector::Zero(loss.size());
   for (Index i = 0; i < loss.size(); ++i) {
-    if (!(std::abs(fit.gradient[i]) < faint * loss.weights()[i] / loss.total_weight())) continue;
+    const double share = loss.weights()[i] / loss.total_weight();
+    if (share == 0 || !(std::abs(fit.gradient[i]) <= faint * share)) continue;
     const Interval slopes = loss.slopes(i);
     sides[i] = slopes.upper == 0 ? 1 : slopes.lower == 0 ? -1 : 0;
   }
