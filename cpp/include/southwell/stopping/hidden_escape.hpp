@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 
+#include "southwell/core/result.hpp"
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/models/iterate.hpp"
 #include "southwell/stopping/escape.hpp"
