@@ -1,5 +1,6 @@
 #pragma once
 
+#include "southwell/core/allocation.hpp"
 #include "southwell/losses/loss.hpp"
 
 namespace southwell::detail {
@@ -77,6 +78,7 @@ class Multinomial final : public Loss {
         "the labels must be 0, 1, 2 and so on, one for each class");
     if (classes <= 0) classes = static_cast<Index>(y.maxCoeff()) + 1;
     require(classes >= 2, "y has one class only; the multinomial loss needs at least two");
+    require_room(y.size(), classes, "for this many classes");
     Vector repeated(classes * y.size());
     for (Index k = 0; k < classes; ++k) repeated.segment(k * y.size(), y.size()) = weights;
     return repeated;

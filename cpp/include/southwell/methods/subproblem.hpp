@@ -71,6 +71,8 @@ class Subproblem {
       if (count == 0) {
         accuracy = {reduction.required * error, reduction.wanted * error, reduction.budget};
       } else if (accuracy.is_met(error, work) || (error >= previous && gain_ == 0)) {
+        // A light row with long entries can void an old Hessian without changing its weights much.
+        if (count == 1 && !accuracy.is_met(error, work)) update_hessian(problem, 0, run);
         break;
       } else {
         // Slow progress may be the fault of an old Hessian.
@@ -88,7 +90,9 @@ class Subproblem {
       const Vector change = model.x - model.origin;
       const Step step{model.origin, model.x, level_step(imbalance) - H.means().dot(change)};
       const double slope = (model.slope - linear_).dot(change) + imbalance * level_step(imbalance);
-      const double noise = 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz);
+      const double noise =
+          8 * epsilon *
+          (std::abs(point_.loss()) + 2 * sums.abs_uz + reach(problem, model.origin) * sums.abs_u);
       const double length = search(problem, step, slope, noise, {.sigma = 1e-2}, run);
       // The damping shrinks while full steps succeed (Marquardt 1963).
       damping_ = Interval{1e-12, 1}.clip(length == 1 ? 0.1 * damping_ : 2 * damping_ / length);
@@ -106,6 +110,13 @@ class Subproblem {
 
   void update_hessian(const Problem& problem, double leeway, Run& run) {
     if (rows_->update_hessian(problem, damping_, leeway, run.threads)) solver_.newton.reset();
+  }
+
+  /// The size of the terms that sum to a prediction, which may cancel but leave their rounding.
+  double reach(const Problem& problem, const Vector& x) const {
+    double sum = 0;
+    for (Index k = 0; k < x.size(); ++k) sum += square(problem.norm(members_[k]) * x[k]);
+    return std::sqrt(sum / problem.loss().total_weight());
   }
 
   double level_step(double imbalance) const {
@@ -136,6 +147,8 @@ class Subproblem {
     };
     double change = 0;
     const double predicted = slope == 0 ? 0 : std::min(slope + other_change(), 0.0);
+    // Values cannot judge so small a step, and some losses round worse than `noise` says.
+    if (-predicted < noise) noise *= 1000;
     const double length = rule.search(1, predicted, run.counts, [&](double t) {
       for (Index k = 0; t < 1 && k < x.size(); ++k)
         x[k] = penalties_[k].box.clip(step.from[k] + t * (step.to[k] - step.from[k]));

@@ -10,6 +10,7 @@
 #include "southwell/models/remote_point.hpp"
 #include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/assessment.hpp"
+#include "southwell/stopping/hidden_escape.hpp"
 
 namespace southwell::detail {
 
@@ -88,6 +89,7 @@ class WorkingSetSolver {
         assessment_.complete_residual(problem, point_, run.threads);
       std::optional<Status> verdict = assessment_.verdict(problem, settings.stop, run.tol());
       if (!verdict && progression.has_stalled(assessment_)) verdict = Status::stalled;
+      if (verdict && !escape) escape = hidden_escape(problem, open, run);
       if (escape) verdict = Status::unbounded;
       const double intercept = point_.intercept(problem);
       if (const auto status = run.record(round, assessment_, point_.x, intercept, verdict)) {
@@ -96,6 +98,16 @@ class WorkingSetSolver {
       }
       escape = improve(problem, open, shortfall(problem, settings, run.tol()), run);
     }
+  }
+
+  std::optional<std::string> hidden_escape(const Problem& problem, const Indices& open,
+                                           Run& run) const {
+    const auto solve_aside = [&](const Problem& search) {
+      Run aside(Options{}, 30);
+      aside.threads = run.threads;
+      return WorkingSetSolver(search, {}, aside.threads).solve(search, {}, aside);
+    };
+    return find_hidden_escape(problem, open, point_, solve_aside, run.threads);
   }
 
   /// Tells when neither the objective nor the optimality conditions improve any more.

@@ -125,8 +125,9 @@ class ColumnHessian : public CentredHessian {
     for (Index k = 0; k < count; ++k) {
       const double mean = means[first + k] = centre_ && total_ > 0 ? moments.sums[k] / total_ : 0;
       // The floor covers the cancellation in a column that is nearly constant under these weights.
-      diagonal[first + k] =
-          std::max(moments.squares[k] - mean * moments.sums[k], 1e-10 * moments.squares[k]);
+      // Centring leaves the rounding of what it removes, which must not make H indefinite.
+      diagonal[first + k] = std::max(moments.squares[k] - (1 - 1e-13) * mean * moments.sums[k],
+                                     1e-10 * moments.squares[k]);
     }
   }
 

@@ -4,6 +4,7 @@
 #include <memory>
 #include <utility>
 
+#include "southwell/core/allocation.hpp"
 #include "southwell/losses/loss.hpp"
 #include "southwell/matrix/stacked.hpp"
 #include "southwell/matrix/statistics.hpp"
@@ -226,6 +227,7 @@ class Problem {
 
   void stack(ColumnStatistics& statistics, Indices& labels, PerCoordinate& scales) {
     const Index width = cols(), shared = width * loss_->outputs();
+    require_room(width, 8 * loss_->outputs(), "for the terms of each column in each class");
     stack_matrix();
     const auto repeat = [&](const PerCoordinate& values, double for_intercepts) {
       Vector all = Vector::Constant(cols(), for_intercepts);

@@ -74,7 +74,7 @@ class Assessment : public Certificate {
 
   /// With a `screen`, the products of coordinates well at rest are only bounds on their size.
   Assessment(const Problem& problem, const Point& point, Threads& threads, Screen* screen = nullptr)
-      : sums_(point.sums(problem)), step_(problem.has_intercept() ? sums_.intercept_step() : 0) {
+      : sums_(point.sums(problem)), step_(balancing_step(problem, sums_)) {
     products = screen ? point.screened_products(problem, step_, *screen, threads)
                       : point.products(problem, step_, threads);
     for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
@@ -115,6 +115,14 @@ class Assessment : public Certificate {
   struct Noise {
     double per_norm, per_shift, dual_norm;
   };
+
+  /// A slope on the edge of a flat part has no room to move, so an imbalance that is only rounding
+  /// is left as it is.
+  static double balancing_step(const Problem& problem, const RowSums& sums) {
+    const bool balanced =
+        problem.loss().has_flat_parts() && std::abs(sums.u) <= 16 * epsilon * sums.abs_u;
+    return problem.has_intercept() && !balanced ? sums.intercept_step() : 0;
+  }
 
   void assess(const Problem& problem, const Point& point) {
     unsettled = find_unsettled(problem, point.x, products);
