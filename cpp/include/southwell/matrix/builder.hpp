@@ -1,37 +1,18 @@
 #pragma once
 
-#include <cstdint>
+// Making matrices that own their entries.
+
+#include <iterator>
 #include <memory>
 #include <utility>
 #include <vector>
 
 #include "southwell/core/allocation.hpp"
 #include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/entries.hpp"
 #include "southwell/matrix/sparse.hpp"
 
 namespace southwell::detail {
-
-inline Index stored_entries(const Matrix& A) {
-  Index count = 0;
-  for (Index j = 0; j < A.cols(); ++j) count += A.stored(j);
-  return count;
-}
-
-/// Whether dense storage would serve A better.
-inline bool is_mostly_filled(const Matrix& A) {
-  return 4 * stored_entries(A) >= A.rows() * A.cols();
-}
-
-/// Calls visit(i, j, a_ij) on the stored entries, column by column.
-template <class Visit>
-void for_entries(const Matrix& A, Threads& threads, Visit visit) {
-  Column column;
-  for (Index j = 0; j < A.cols(); ++j) {
-    A.read_column(j, column);
-    for (Index k = 0; k < std::ssize(column.rows); ++k) visit(column.rows[k], j, column.values[k]);
-    threads.spend(cost::visit * static_cast<double>(column.rows.size() + 1));
-  }
-}
 
 /// Compressed lines that own their memory.
 struct SparseLines {
@@ -53,32 +34,45 @@ struct SparseLines {
         held->values.data(), held->indices.data(), held->starts.data(), held->starts.data() + 1,
         rows, held->size(), held);
   }
+};
 
-  /// Stored zeros are kept, here and in `rows_of`.
-  static SparseLines columns_of(const Matrix& A, Threads& threads) {
-    return collect(A, false, threads);
+/// Sparse columns of known sizes, filled side by side.
+class SparseColumns {
+ public:
+  /// Makes room for counts[j] entries in column j.
+  explicit SparseColumns(const Indices& counts) {
+    std::partial_sum(counts.begin(), counts.end(), std::back_inserter(lines_.starts));
+    next_ = lines_.starts;
+    require_room(next_.back(), 2, "for a copy of the entries");
+    lines_.indices.resize(next_.back());
+    lines_.values.resize(next_.back());
   }
-  static SparseLines rows_of(const Matrix& A, Threads& threads) {
-    return collect(A, true, threads);
+
+  /// Rows must rise within each column.
+  void add(Index i, Index j, double value) {
+    const Index place = next_[j]++;
+    lines_.indices[place] = i;
+    lines_.values[place] = value;
   }
+
+  SparseLines lines() && { return std::move(lines_); }
+  MatrixPtr finish(Index rows) && { return std::move(lines_).as_columns(rows); }
 
  private:
-  static SparseLines collect(const Matrix& A, bool by_rows, Threads& threads) {
-    const Index count = stored_entries(A);
-    require_room(count, 2, "for a copy of the entries");
-    SparseLines out{Indices((by_rows ? A.rows() : A.cols()) + 1), Indices(count),
-                    std::vector<double>(count)};
-    for_entries(A, threads, [&](Index i, Index j, double) { ++out.starts[(by_rows ? i : j) + 1]; });
-    std::partial_sum(out.starts.begin(), out.starts.end(), out.starts.begin());
-    Indices next = out.starts;
-    for_entries(A, threads, [&](Index i, Index j, double value) {
-      const Index place = next[by_rows ? i : j]++;
-      out.indices[place] = by_rows ? j : i;
-      out.values[place] = value;
-    });
-    return out;
-  }
+  SparseLines lines_;
+  Indices next_;  // the next free place in each column
 };
+
+/// A copy of the rows or the columns of A, with any stored zeros.
+inline SparseLines sparse_lines(const Matrix& A, bool by_rows, Threads& threads) {
+  Indices counts(by_rows ? A.rows() : A.cols());
+  for_entries(A, threads, [&](Index i, Index j, double) { ++counts[by_rows ? i : j]; });
+  SparseColumns copy(counts);
+  for_entries(A, threads, [&](Index i, Index j, double value) {
+    copy.add(by_rows ? j : i, by_rows ? i : j, value);
+  });
+  return std::move(copy).lines();
+}
 
 /// Makes a dense or a sparse matrix from its columns, each given by rising row.
 class MatrixBuilder {
@@ -108,14 +102,5 @@ class MatrixBuilder {
   Dense dense_;
   SparseLines sparse_;
 };
-
-/// A copy of A' with fast columns.
-inline MatrixPtr transposed_copy(const Matrix& A, Threads& threads) {
-  if (!is_mostly_filled(A)) return SparseLines::rows_of(A, threads).as_columns(A.cols());
-  require_room(A.cols(), A.rows(), "for a copy of A");
-  Dense copy = Dense::Zero(A.cols(), A.rows());
-  for_entries(A, threads, [&](Index i, Index j, double value) { copy(j, i) = value; });
-  return view(std::move(copy));
-}
 
 }  // namespace southwell::detail

@@ -121,7 +121,7 @@ class FactorData {
   FactorData(const Matrix& M, bool sparse, Threads& threads)
       : sizes_{M.rows(), M.cols()}, sparse_(sparse), entries_(stored_entries(M)) {
     if (sparse) {
-      lines_ = {SparseLines::rows_of(M, threads), SparseLines::columns_of(M, threads)};
+      lines_ = {sparse_lines(M, true, threads), sparse_lines(M, false, threads)};
       return;
     }
     // An odd number of cache lines per band spreads the bands over the cache.

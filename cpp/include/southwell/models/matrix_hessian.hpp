@@ -3,6 +3,8 @@
 #include <utility>
 
 #include "southwell/core/random.hpp"
+#include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/entries.hpp"
 #include "southwell/matrix/whitening.hpp"
 #include "southwell/models/quadratic.hpp"
 
