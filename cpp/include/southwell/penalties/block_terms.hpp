@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "southwell/penalties/block_penalty.hpp"
+#include "southwell/penalties/groups.hpp"
 
 namespace southwell::detail {
 
@@ -21,14 +22,10 @@ struct BlockTerm {
   double size = 1;
   Vector center{};  // empty for the origin
 
-  /// The minimiser of |y - v|^2 / 2 + step * term(y).
-  Vector prox(Vector v, double step) const {
+  /// The nearest point that the term allows.
+  Vector project(Vector v) const {
+    if (kind == Kind::norm) return v;
     if (kind == Kind::simplex) return onto_simplex(std::move(v));
-    if (kind == Kind::norm) {
-      const double norm = v.norm();
-      v *= norm > step * size ? 1 - step * size / norm : 0;
-      return v;
-    }
     const Vector middle = center.size() > 0 ? center : Vector(Vector::Zero(v.size()));
     const double distance = (v - middle).norm();
     if (distance > size) v = middle + (size / distance) * (v - middle);
@@ -79,9 +76,7 @@ class StandardPenalty final : public BlockPenalty {
   double value(const Vector& x) const override {
     double sum = 0;
     for (Index j = 0; j < x.size(); ++j) sum += scalars_[j].value(x[j]);
-    for (const BlockTerm& term : terms_) {
-      if (term.kind == BlockTerm::Kind::norm) sum += term.size * gather(x, term.indices).norm();
-    }
+    for (const Group& norm : norms_) sum += norm.value(x);
     return sum;
   }
 
@@ -89,28 +84,27 @@ class StandardPenalty final : public BlockPenalty {
     require_size("x0", x.size(), std::ssize(scalars_), "coordinate of the penalty");
     for (Index j = 0; j < x.size(); ++j) x[j] = scalars_[j].box.clip(x[j]);
     for (const BlockTerm& term : terms_)
-      scatter(term.prox(gather(x, term.indices), 0), term.indices, x);
+      scatter(term.project(gather(x, term.indices)), term.indices, x);
     return x;
   }
 
-  /// The prox of l1 and a group norm together is one after the other.
   void minimise(Coordinates listed, const Vector& x, const Vector& slope, const Vector& curvature,
                 Vector& y) const override {
     for (const Index j : listed) y[j] = scalars_[j].minimiser(x[j], slope[j], curvature[j]);
-    for_terms(listed, [&](const BlockTerm& term, Index first) {
-      scatter(term.prox(gather(y, term.indices), 1 / curvature[first]), term.indices, y);
+    for_terms(listed, [&](Index k) {
+      const Indices& members = terms_[k].indices;
+      scatter(terms_[k].kind == BlockTerm::Kind::norm
+                  ? norms_[k].minimiser(scalars_, gather(x, members), gather(slope, members),
+                                        gather(curvature, members))
+                  : terms_[k].project(gather(y, members)),
+              members, y);
     });
   }
 
   void changes(Coordinates listed, const Vector& from, const Vector& to,
                Vector& out) const override {
     for (const Index j : listed) out[j] = scalars_[j].change(from[j], to[j]);
-    for_terms(listed, [&](const BlockTerm& term, Index first) {
-      if (term.kind != BlockTerm::Kind::norm) return;
-      const Vector a = gather(from, term.indices), b = gather(to, term.indices);
-      if (const double sum = a.norm() + b.norm(); sum > 0)
-        out[first] += term.size * (b - a).dot(b + a) / sum;
-    });
+    for_terms(listed, [&](Index k) { out[terms_[k].indices[0]] += norms_[k].change(from, to); });
   }
 
   double arrival_slope(Coordinates listed, const Vector& from, const Vector& to) const override {
@@ -119,11 +113,7 @@ class StandardPenalty final : public BlockPenalty {
       const double step = to[j] - from[j];
       sum += to[j] == 0 ? -scalars_[j].l1 * std::abs(step) : scalars_[j].derivative(to[j]) * step;
     }
-    for_terms(listed, [&](const BlockTerm& term, Index /*first*/) {
-      if (term.kind != BlockTerm::Kind::norm) return;
-      const Vector a = gather(from, term.indices), b = gather(to, term.indices);
-      sum += term.size * (b.norm() > 0 ? (b - a).dot(b) / b.norm() : -a.norm());
-    });
+    for_terms(listed, [&](Index k) { sum += norms_[k].arrival_slope(from, to); });
     return sum;
   }
 
@@ -134,7 +124,7 @@ class StandardPenalty final : public BlockPenalty {
   void for_terms(Coordinates listed, Visit visit) const {
     if (terms_.empty()) return;
     for (const Index j : listed) {
-      if (owners_[j] != none && terms_[owners_[j]].indices[0] == j) visit(terms_[owners_[j]], j);
+      if (owners_[j] != none && terms_[owners_[j]].indices[0] == j) visit(owners_[j]);
     }
   }
 
@@ -155,11 +145,15 @@ class StandardPenalty final : public BlockPenalty {
               ", which also has bounds, l1 or l2; only l1 and a group norm can be combined");
       owners_[j] = k;
     }
+    norms_.push_back(term.kind == BlockTerm::Kind::norm
+                         ? Group{term.size, term.indices, std::vector(term.indices.size(), 1.0)}
+                         : Group{});
   }
 
   std::vector<ScalarPenalty> scalars_;
   Indices owners_;
   std::vector<BlockTerm> terms_;
+  std::vector<Group> norms_;  // one for each term, empty for a set
 };
 
 }  // namespace southwell::detail

@@ -25,6 +25,29 @@ struct Group {
   double norm(const Vector& x) const {
     return norm_of([&](Index k) { return x[members[k]]; });
   }
+  double value(const Vector& x) const { return weight * norm(x); }
+
+  /// value(to) - value(from), without the cancellation.
+  double change(const Vector& from, const Vector& to) const {
+    double squares = 0;
+    for (Index k = 0; k < size(); ++k) {
+      const Index j = members[k];
+      squares += square(scales[k]) * (to[j] - from[j]) * (to[j] + from[j]);
+    }
+    return squares == 0 ? 0 : weight * squares / (norm(from) + norm(to));
+  }
+
+  /// The derivative along the segment from `from` on arriving at `to`, per unit segment.
+  double arrival_slope(const Vector& from, const Vector& to) const {
+    const double length = norm(to);
+    if (length == 0) return -value(from);
+    double along = 0;
+    for (Index k = 0; k < size(); ++k) {
+      const Index j = members[k];
+      along += square(scales[k]) * (to[j] - from[j]) * to[j];
+    }
+    return weight * along / length;
+  }
 
   /// The dual norm of what the members' own penalties leave unbalanced at 0 of the slopes
   /// -slope(k). The group rests at 0 if that is within its weight.
@@ -115,21 +138,13 @@ class Groups {
 
   double value(const Vector& x) const {
     double sum = 0;
-    for (const Group& group : list_) sum += group.weight * group.norm(x);
+    for (const Group& group : list_) sum += group.value(x);
     return sum;
   }
 
-  /// value(to) - value(from), without the cancellation.
   double change(const Vector& from, const Vector& to) const {
     double sum = 0;
-    for (const Group& group : list_) {
-      double squares = 0;
-      for (Index k = 0; k < group.size(); ++k) {
-        const Index j = group.members[k];
-        squares += square(group.scales[k]) * (to[j] - from[j]) * (to[j] + from[j]);
-      }
-      if (squares != 0) sum += group.weight * squares / (group.norm(from) + group.norm(to));
-    }
+    for (const Group& group : list_) sum += group.change(from, to);
     return sum;
   }
 
