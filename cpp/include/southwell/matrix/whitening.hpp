@@ -3,7 +3,8 @@
 #include <utility>
 
 #include "southwell/core/allocation.hpp"
-#include "southwell/matrix/transpose.hpp"
+#include "southwell/matrix/cholesky.hpp"
+#include "southwell/matrix/matrix.hpp"
 
 namespace southwell::detail {
 
@@ -11,48 +12,40 @@ namespace southwell::detail {
 class Whitening {
  public:
   /// Factors P + shift diag(P). It stops at the first pivot that is lost in rounding.
-  Whitening(const Matrix& P, double shift, Threads& threads) : R_(dense_copy(P, threads)) {
-    R_.diagonal() *= 1 + shift;
-    for (Index first = 0; first < R_.cols(); first += band) {
-      const Index end = std::min(first + band, R_.cols());
-      const Vector diagonal = R_.diagonal().segment(first, end - first);
-      substitute(R_, first, end - first, first);
-      eliminate(R_, first, end - first, first, end);
-      for (Index j = first; j < end; ++j, ++rank_) {
-        substitute_directly(&R_(0, j), first, j);
-        const double pivot = R_(j, j) - kernels::dot(&R_(first, j), &R_(first, j), j - first);
-        if (!(pivot > 64 * epsilon * diagonal[j - first])) return;
-        R_(j, j) = std::sqrt(pivot);
-      }
-      threads.spend(cost::blocked * static_cast<double>(band * end * end));
+  Whitening(const Matrix& P, double shift, Threads& threads) {
+    Dense H = dense_copy(P, threads);
+    H.diagonal() *= 1 + shift;
+    // A failure does not tell its row, so bisection finds it.
+    for (Index step = R_.append(H, threads) ? 0 : H.cols(); step > 1;) {
+      step = (step + 1) / 2;
+      const Index end = std::min(rank() + step, H.cols());
+      R_.append(H.block(0, rank(), end, end - rank()), threads);
+    }
+    for (Index j = 0; j < rank(); ++j) {
+      if (!(square(R_(j, j)) > 64 * epsilon * H(j, j))) R_.truncate(j);
     }
   }
 
   /// The size of the largest leading block that is positive definite.
-  Index rank() const { return rank_; }
+  Index rank() const { return R_.size(); }
 
   /// R^-T B.
   Dense apply_dual(Dense B, Threads& threads) const {
-    const double work = cost::blocked * static_cast<double>(B.size() * rank_);
-    threads.for_ranges(B.cols(), 2 * band, work,
-                       [&](Index left, Index count) { substitute(B, left, count, rank_); });
+    R_.forward(B, threads);
     return B;
   }
 
   /// R^-1 w.
   Vector undo(Vector w) const {
-    for (Index j = rank_ - 1; j >= 0; --j) {
-      w[j] /= R_(j, j);
-      kernels::add(&R_(0, j), -w[j], w.data(), j);
-    }
+    R_.backward(w.data());
     return w;
   }
 
   /// R x.
   Vector apply(const Vector& x) const {
-    Vector w = Vector::Zero(rank_);
-    for (Index j = 0; j < rank_; ++j) {
-      if (x[j] != 0) kernels::add(&R_(0, j), x[j], w.data(), j + 1);
+    Vector w = Vector::Zero(rank());
+    for (Index j = 0; j < rank(); ++j) {
+      for (Index i = 0; x[j] != 0 && i <= j; ++i) w[i] += R_(i, j) * x[j];
     }
     return w;
   }
@@ -68,30 +61,7 @@ class Whitening {
   }
 
  private:
-  static constexpr Index band = 24;
-
-  /// Subtracts from rows `top` to `bottom` of some columns what the solved rows above explain.
-  void eliminate(Dense& B, Index left, Index count, Index top, Index bottom) const {
-    kernels::add_product(-1, {&R_(0, top), R_.rows(), bottom - top}, {&B(0, left), B.rows(), count},
-                         top, &B(top, left), B.rows());
-  }
-
-  void substitute_directly(double* b, Index top, Index bottom) const {
-    for (Index i = top; i < bottom; ++i)
-      b[i] = (b[i] - kernels::dot(&R_(top, i), b + top, i - top)) / R_(i, i);
-  }
-
-  /// Forward substitution on the first `height` rows of some columns.
-  void substitute(Dense& B, Index left, Index count, Index height) const {
-    for (Index top = 0; top < height; top += band) {
-      const Index bottom = std::min(top + band, height);
-      eliminate(B, left, count, top, bottom);
-      for (Index j = left; j < left + count; ++j) substitute_directly(&B(0, j), top, bottom);
-    }
-  }
-
-  Dense R_;
-  Index rank_ = 0;
+  Cholesky R_;
 };
 
 }  // namespace southwell::detail
