@@ -8,8 +8,8 @@ void bind_nmf(py::module_& module) {
   // The factors go back within `x`. A negative order is none.
   module.def(
       "nmf",
-      [](const Matrix& M, Index rank, const Vector& weights, bool masked, bool fixed_H,
-         const Options& options, Dense W, Dense H, int init, int order) -> Result {
+      [](const std::shared_ptr<Matrix>& M, Index rank, const Vector& weights, bool masked,
+         bool fixed_H, const Options& options, Dense W, Dense H, int init, int order) -> Result {
         NmfResult result =
             nmf(M, rank, {{weights[0], weights[1]}, {weights[2], weights[3]}, masked, fixed_H},
                 options, {std::move(W), std::move(H), static_cast<NmfInit>(init)},

@@ -39,7 +39,7 @@ TEST(a_scan_of_a_square_is_reconstructed) {
 
 TEST(splitting_checks_hold_in_cpp) {
   const Dense M = -Dense::Ones(2, 2);
-  CHECK(check::refuses("M[0, 0] is -1", [&] { nmf(*view(M), 1); }));
+  CHECK(check::refuses("M[0, 0] is -1", [&] { nmf(view(M), 1); }));
   CHECK(check::refuses("quantile is 2", [&] { lad(view(M), Vector::Ones(2), {.quantile = 2}); }));
   CHECK(check::refuses("give the operator", [] { fixed_point({}, Vector::Ones(2)); }));
   CHECK(check::refuses("at least one term", [] { primal_dual({}); }));

@@ -1,6 +1,6 @@
 #pragma once
 
-// The whole library. Each header can also be included alone, which compiles faster.
+// The one header to include. docs/cpp.md describes the names at its end.
 
 #include "southwell/applications/box_qp.hpp"
 #include "southwell/applications/entropy.hpp"
@@ -25,7 +25,6 @@
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/methods/certify.hpp"
-#include "southwell/methods/chunk.hpp"
 #include "southwell/methods/fixed_point.hpp"
 #include "southwell/methods/minimize.hpp"
 #include "southwell/methods/path.hpp"
@@ -35,23 +34,116 @@
 // The public interface. Everything else lives in `detail` and may change.
 namespace southwell {
 
-using detail::Batch;
-using detail::Certificate;
-using detail::certify;
+// Data
+using detail::Dense;
 using detail::Index;
+using detail::Indices;
+using detail::infinity;
 using detail::Interval;
+using detail::MatrixPtr;
+using detail::PerCoordinate;
+using detail::row_table;
+using detail::RowMajorDense;
+using detail::RowMajorSparse;
+using detail::Vector;
+using detail::view;
+
+// Options and results
+using detail::Certificate;
+using detail::Options;
+using detail::Progress;
+using detail::Result;
+using detail::Status;
+
+// Problems
+using detail::certify;
+using detail::Grid;
+using detail::Path;
+using detail::path;
+using detail::Problem;
+using detail::solve;
+using detail::Start;
+using detail::Terms;
+
+// Losses
+using detail::Batch;
+using detail::Gamma;
+using detail::Huber;
 using detail::Logistic;
 using detail::Loss;
 using detail::LossPtr;
 using detail::LossTerms;
-using detail::Path;
-using detail::path;
-using detail::Problem;
-using detail::Result;
+using detail::Multinomial;
+using detail::Poisson;
 using detail::Rows;
-using detail::solve;
 using detail::Squared;
-using detail::Vector;
-using detail::view;
+using detail::SquaredHinge;
+using detail::Tweedie;
+
+// Methods
+using detail::Auto;
+using detail::CD;
+using detail::CGD;
+using detail::Criterion;
+using detail::ICD;
+using detail::QuasiNewton;
+using detail::Stop;
+using detail::Threshold;
+
+// Any smooth function
+using detail::BlockTerm;
+using detail::CustomPenalty;
+using detail::minimize;
+using detail::QuadraticModel;
+using detail::SeparablePenalty;
+using detail::SmoothFunction;
+using detail::StandardPenalty;
+
+// Constrained problems
+using detail::analytic_center;
+using detail::Constraints;
+using detail::DualMethod;
+using detail::DualProgram;
+using detail::DualResult;
+using detail::lcp;
+using detail::max_entropy;
+using detail::nnls;
+using detail::QuadraticProgram;
+using detail::solve_dual;
+using detail::solve_qp;
+
+// Balancing
+using detail::fit_margins;
+using detail::MarginProblem;
+using detail::scale_matrix;
+using detail::ScalingProblem;
+
+// Fixed points and primal-dual updates
+using detail::BlockOperator;
+using detail::fixed_point;
+using detail::FixedPointSettings;
+using detail::LossRows;
+using detail::Ordering;
+using detail::PenaltyRows;
+using detail::primal_dual;
+using detail::PrimalDualResult;
+using detail::PrimalDualSettings;
+using detail::Relaxation;
+using detail::SplitProblem;
+
+// LAD, tomography and NMF
+using detail::lad;
+using detail::LadTerms;
+using detail::nmf;
+using detail::NmfInit;
+using detail::NmfResult;
+using detail::NmfStart;
+using detail::NmfTerms;
+using detail::ParallelBeam;
+using detail::radon_matrix;
+using detail::TotalVariation;
+using detail::tv_denoise;
+using detail::tv_reconstruct;
+using detail::TvProblem;
 
 }  // namespace southwell

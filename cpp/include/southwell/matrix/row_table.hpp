@@ -1,8 +1,10 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 
 #include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/sparse.hpp"
 
 namespace southwell::detail {
 
@@ -14,6 +16,8 @@ struct RowTable {
   /// Null for a dense table. The columns must rise within each row.
   const std::int64_t* starts = nullptr;
   const std::int32_t* columns = nullptr;
+  /// Keeps `starts` alive, where that is a copy.
+  std::shared_ptr<const void> owner{};
 
   bool is_dense() const { return starts == nullptr; }
   Index begin(Index i) const { return is_dense() ? i * cols : starts[i]; }
@@ -105,5 +109,16 @@ inline RowTable row_table(const RowMajorDense& table) {
   return {table.rows(), table.cols(), table.data()};
 }
 RowTable row_table(RowMajorDense&&) = delete;
+
+using RowMajorSparse = Eigen::SparseMatrix<double, Eigen::RowMajor>;
+
+inline RowTable row_table(const RowMajorSparse& table) {
+  require_canonical("table", table);
+  const auto starts = std::make_shared<std::vector<std::int64_t>>(
+      table.outerIndexPtr(), table.outerIndexPtr() + table.rows() + 1);
+  return {table.rows(),   table.cols(),          table.valuePtr(),
+          starts->data(), table.innerIndexPtr(), starts};
+}
+RowTable row_table(RowMajorSparse&&) = delete;
 
 }  // namespace southwell::detail

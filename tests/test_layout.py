@@ -1,0 +1,42 @@
+"""The C++ tree is as the manual describes it."""
+
+import re
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+HEADERS = ROOT / "cpp/include/southwell"
+
+
+def test_includes_point_one_way():
+    page = (ROOT / "docs/architecture.md").read_text()
+    folders = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)
+    assert sorted(folders) == sorted(path.name for path in HEADERS.iterdir() if path.is_dir())
+    includes = {
+        header: [
+            HEADERS / name for name in re.findall(r'#include "southwell/(.*)"', header.read_text())
+        ]
+        for header in HEADERS.glob("*/*.hpp")
+    }
+    upwards = [
+        f"{header} includes {other}"
+        for header, others in includes.items()
+        for other in others
+        if folders.index(other.parent.name) > folders.index(header.parent.name)
+    ]
+    assert not upwards
+    TopologicalSorter(includes).prepare()  # raises on a cycle within a folder
+
+
+def test_the_manual_lists_just_the_public_names():
+    public = re.findall(r"using detail::(\w+);", (HEADERS / "southwell.hpp").read_text())
+    page = (ROOT / "docs/cpp.md").read_text()
+    first_cells = "".join(re.findall(r"^\| (`.*?) \|", page, re.MULTILINE))
+    assert public
+    assert sorted(re.findall(r"`(\w+)[^`]*`", first_cells)) == sorted(public)
+
+
+def test_only_the_umbrella_header_makes_names_public():
+    for header in HEADERS.glob("*/*.hpp"):
+        opened = re.findall(r"^namespace (southwell\S*)", header.read_text(), re.MULTILINE)
+        assert opened and all(name.startswith("southwell::detail") for name in opened), header
