@@ -3,9 +3,11 @@
 import importlib
 import importlib.util
 import os
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ._cpu import has_avx2
+
+__all__ = ["ENGINE_NAME", "engine"]
 
 
 def _choose() -> str:
@@ -20,4 +22,7 @@ def _choose() -> str:
 
 
 ENGINE_NAME = _choose()
-engine: Any = importlib.import_module(f"southwell._engine_{ENGINE_NAME}")
+if TYPE_CHECKING:
+    from . import _engine_baseline as engine  # every engine has this interface
+else:
+    engine = importlib.import_module(f"southwell._engine_{ENGINE_NAME}")

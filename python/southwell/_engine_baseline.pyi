@@ -1,0 +1,292 @@
+# The compiled engine of cpp/bindings. An empty vector stands for one that is not given.
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csc_matrix
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Namer: TypeAlias = Callable[[int], str] | None
+
+class Options:
+    def __init__(
+        self,
+        tol: float,
+        max_iter: int | None,
+        max_time: float,
+        n_threads: int,
+        random_state: int,
+        history: bool,
+        callback: Callable[..., bool] | None,
+        /,
+    ) -> None: ...
+
+class Certificate:
+    objective: float
+    gap: float
+    residual: float
+    distance_bound: float
+
+class Result(Certificate):
+    x: _Floats
+    intercept: float
+    status: int
+    message: str
+    rate: float
+    n_iter: int
+    counts: tuple[int, int, int, int]
+    history: _Floats
+
+class PerCoordinate:
+    def __init__(self, values: _Floats, /) -> None: ...
+    @staticmethod
+    def uniform(value: float, /) -> PerCoordinate: ...
+
+# Matrices
+
+class Matrix:
+    def require_finite(self, name: str, /) -> None: ...
+
+def dense_view(A: NDArray[Any], by_rows: bool, /) -> Matrix: ...
+def sparse_view(
+    values: NDArray[Any], indices: NDArray[Any], starts: NDArray[Any], rows: int, /
+) -> Matrix: ...
+def check_compressed(
+    name: str, indices: NDArray[Any], starts: NDArray[Any], length: int, /
+) -> bool: ...
+
+# Losses
+
+class Loss:
+    def best_shift(self, z: _Floats, /) -> float: ...
+
+def squared_loss(y: _Floats, weights: _Floats, /) -> Loss: ...
+def logistic_loss(y: _Floats, weights: _Floats, /) -> Loss: ...
+def poisson_loss(y: _Floats, weights: _Floats, /) -> Loss: ...
+def gamma_loss(y: _Floats, weights: _Floats, /) -> Loss: ...
+def squared_hinge_loss(y: _Floats, weights: _Floats, /) -> Loss: ...
+def huber_loss(y: _Floats, weights: _Floats, delta: float, /) -> Loss: ...
+def tweedie_loss(y: _Floats, weights: _Floats, power: float, /) -> Loss: ...
+def multinomial_loss(y: _Floats, weights: _Floats, classes: int, /) -> Loss: ...
+def python_loss(
+    y: _Floats,
+    weights: _Floats,
+    terms: Callable[[_Floats, _Floats], _Floats],
+    conjugate: Callable[[_Floats, _Floats], _Floats] | None,
+    /,
+) -> Loss: ...
+
+# Problems
+
+class Terms:
+    def __init__(
+        self,
+        l1: PerCoordinate,
+        l2: PerCoordinate,
+        lower: PerCoordinate,
+        upper: PerCoordinate,
+        linear: _Floats,
+        offset: _Floats,
+        intercept: bool,
+        standardize: bool,
+        groups: _Floats,
+        group_weights: PerCoordinate,
+        /,
+    ) -> None: ...
+
+class Problem:
+    def __init__(self, A: Matrix, loss: Loss, terms: Terms, /) -> None: ...
+    @staticmethod
+    def on_cluster(
+        ask: Callable[[list[_Floats]], tuple[_Floats, _Floats]],
+        rows: int,
+        cols: int,
+        level: float,
+        capacity: int,
+        loss: Loss,
+        terms: Terms,
+        /,
+    ) -> Problem: ...
+
+class Start:
+    def __init__(self, x: _Floats | None, intercept: float | None, /) -> None: ...
+
+class Stop:
+    gap: ClassVar[Stop]
+    residual: ClassVar[Stop]
+
+class Auto:
+    def __init__(self, stop: Stop, /) -> None: ...
+
+def answer(
+    request: Sequence[_Floats],
+    A: Matrix,
+    loss: Loss,
+    offset: _Floats,
+    intercept: bool,
+    share: float,
+    /,
+) -> tuple[_Floats, _Floats]: ...
+def column_scales(A: Matrix, loss: Loss, /) -> _Floats: ...
+def solve(problem: Problem, options: Options, start: Start, method: Auto, /) -> Result: ...
+def certify(problem: Problem, x: _Floats, intercept: float, options: Options, /) -> Certificate: ...
+def path_alphas(problem: Problem, count: int, min_ratio: float, options: Options, /) -> _Floats: ...
+def path(
+    problem: Problem,
+    alphas: _Floats,
+    count: int,
+    min_ratio: float,
+    options: Options,
+    visit: Callable[[int, float, Result], object],
+    /,
+) -> None: ...
+
+# Descent methods
+
+def descend(
+    problem: Problem, options: Options, start: Start, settings: dict[str, Any], /
+) -> Result: ...
+def minimize(
+    function: dict[str, Any],
+    x0: _Floats,
+    penalty: dict[str, Any],
+    options: Options,
+    settings: dict[str, Any],
+    /,
+) -> Result: ...
+
+# Dual methods
+
+class DualMethod:
+    automatic: ClassVar[DualMethod]
+    cyclic: ClassVar[DualMethod]
+
+class DualResult(Result):
+    violation: float
+    def take_x(self, /) -> _Floats: ...
+    def take_multipliers(self, /) -> _Floats: ...
+
+class Constraints:
+    def __init__(self, A: Matrix | None, b: _Floats, G: Matrix | None, h: _Floats, /) -> None: ...
+
+def max_entropy(
+    constraints: Constraints, prior: _Floats, options: Options, method: DualMethod, /
+) -> DualResult: ...
+def analytic_center(
+    constraints: Constraints, weights: _Floats, options: Options, method: DualMethod, /
+) -> DualResult: ...
+def solve_qp(
+    P: Matrix,
+    q: _Floats,
+    constraints: Constraints,
+    lower: PerCoordinate,
+    upper: PerCoordinate,
+    options: Options,
+    method: DualMethod,
+    /,
+) -> DualResult: ...
+def lcp(M: Matrix, q: _Floats, options: Options, method: DualMethod, /) -> DualResult: ...
+def nnls(A: Matrix, b: _Floats, options: Options, /) -> Result: ...
+def fit_margins(
+    base: _Floats,
+    margins: Sequence[tuple[str, ArrayLike, _Floats]],
+    lower: PerCoordinate,
+    upper: PerCoordinate,
+    name: _Namer,
+    options: Options,
+    method: DualMethod,
+    /,
+) -> DualResult: ...
+def scale_matrix(
+    rows: int,
+    cols: int,
+    values: _Floats,
+    starts: NDArray[Any],
+    columns: NDArray[Any],
+    a: _Floats,
+    b: _Floats,
+    reg: float | None,
+    name: _Namer,
+    options: Options,
+    method: DualMethod,
+    /,
+) -> DualResult: ...
+
+# Fixed points and primal-dual updates
+
+class PrimalDualSettings:
+    def __init__(self, order: int, scale: float | None, balance: float | None, /) -> None: ...
+
+class SplitTerm:
+    def __init__(
+        self, A: Matrix, loss: Loss | None, penalty: Sequence[PerCoordinate], /
+    ) -> None: ...
+
+def fixed_point(
+    whole: Callable[[_Floats], _Floats] | None,
+    block: Callable[..., _Floats] | None,
+    moved: Callable[..., object] | None,
+    blocks: Sequence[ArrayLike],
+    x0: _Floats,
+    options: Options,
+    order: int,
+    relaxation: int,
+    step: float,
+    lipschitz: PerCoordinate,
+    monotonicity: float,
+    /,
+) -> Result: ...
+def primal_dual(
+    terms: Sequence[SplitTerm],
+    penalty: Sequence[PerCoordinate],
+    x0: _Floats,
+    options: Options,
+    settings: PrimalDualSettings | None,
+    /,
+) -> tuple[Result, _Floats]: ...
+def lad(
+    A: Matrix,
+    b: _Floats,
+    quantile: float,
+    l1: PerCoordinate,
+    intercept: bool,
+    weights: _Floats,
+    options: Options,
+    settings: PrimalDualSettings | None,
+    /,
+) -> Result: ...
+def nmf(
+    M: Matrix,
+    rank: int,
+    weights: ArrayLike,
+    masked: bool,
+    fixed_H: bool,
+    options: Options,
+    W: _Floats,
+    H: _Floats,
+    init: int,
+    order: int,
+    /,
+) -> Result: ...
+def radon_matrix(
+    height: int, width: int, angles: _Floats, detectors: int, spacing: float, options: Options, /
+) -> csc_matrix: ...
+def tv_denoise(
+    image: _Floats, height: int, width: int, weight: float, isotropic: bool, options: Options, /
+) -> Result: ...
+def tv_reconstruct(
+    A: Matrix,
+    b: _Floats,
+    height: int,
+    width: int,
+    weight: float,
+    isotropic: bool,
+    lower: PerCoordinate,
+    upper: PerCoordinate,
+    x0: _Floats,
+    options: Options,
+    settings: PrimalDualSettings | None,
+    /,
+) -> Result: ...
