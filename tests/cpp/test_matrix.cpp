@@ -1,7 +1,12 @@
+#include <vector>
+
 #include "check.hpp"
 #include "southwell/matrix/cholesky.hpp"
 #include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/row_table.hpp"
 #include "southwell/matrix/sparse.hpp"
+#include "southwell/matrix/transpose.hpp"
+#include "southwell/matrix/whitening.hpp"
 
 using namespace southwell::detail;
 
@@ -34,6 +39,23 @@ void compare_with_eigen(const Matrix& A, const Dense& plain) {
   }
 }
 
+/// Damages a full 4 x 4 matrix in each way in turn.
+template <class Sparse, class Use>
+void refuse_corruption(Use use) {
+  const auto refused = [&](bool in_starts, Index place, int value, const char* words) {
+    Sparse A = check::random_matrix(4, 4).sparseView();
+    (in_starts ? A.outerIndexPtr() : A.innerIndexPtr())[place] = value;
+    return check::refuses(words, [&] { use(A); });
+  };
+  CHECK(refused(false, 5, 4, "indices[5] is 4"));
+  CHECK(refused(false, 5, -1, "indices[5] is -1"));
+  CHECK(refused(false, 5, 0, "unsorted or repeated"));
+  CHECK(refused(false, 5, 3, "unsorted or repeated"));
+  CHECK(refused(true, 0, 1, "indptr[0] is 1"));
+  CHECK(refused(true, 2, 3, "indptr[2] is 3"));
+  CHECK(refused(true, 4, 1000, "indptr[4] is 1000"));
+}
+
 }  // namespace
 
 TEST(every_storage_agrees_with_eigen) {
@@ -48,11 +70,51 @@ TEST(every_storage_agrees_with_eigen) {
 }
 
 TEST(corrupt_sparse_structure_is_refused) {
-  Eigen::SparseMatrix<double> A = check::random_matrix(4, 3).sparseView();
-  A.innerIndexPtr()[5] = 4;
-  CHECK(check::refuses("indices[5] is 4", [&] { view(A); }));
-  A.innerIndexPtr()[5] = 0;
-  CHECK(check::refuses("unsorted or repeated", [&] { view(A); }));
+  refuse_corruption<Eigen::SparseMatrix<double>>([](const auto& A) { view(A); });
+  refuse_corruption<Eigen::SparseMatrix<double>>([](auto& A) { view(std::move(A)); });
+  refuse_corruption<RowMajorSparse>([](const auto& A) { row_table(A); });
+
+  const std::vector starts{0, 1, 3}, indices{0, 1};
+  const std::vector values{1.0, 2.0};
+  const Eigen::Map<const Eigen::SparseMatrix<double>> map(2, 2, 2, starts.data(), indices.data(),
+                                                          values.data());
+  CHECK(check::refuses("indptr[2] is 3", [&] { view(map); }));
+
+  Eigen::SparseMatrix<double> open(2, 2);
+  open.insert(1, 1) = 1;
+  CHECK(check::refuses("not compressed", [&] { view(open); }));
+}
+
+TEST(a_transposed_copy_is_stored_to_suit_its_entries) {
+  Threads threads;
+  for (const double density : {0.1, 1.0}) {
+    const Dense A = check::random_matrix(12, 30, 0, density);
+    const MatrixPtr copy = transposed_copy(*view(A), threads);
+    CHECK(stored_entries(*copy) == (A.array() != 0).count());
+    compare_with_eigen(*copy, A.transpose());
+  }
+}
+
+TEST(whitening_stops_at_the_first_dependent_row) {
+  Threads threads;
+  const Dense B = check::random_matrix(70, 53);
+  const Dense P = B.transpose().lazyProduct(B);
+  const Whitening whole(*view(P), 0, threads);
+  const Vector x = check::random_matrix(53, 1, 1);
+  CHECK(whole.rank() == 53 && close(whole.undo(whole.apply(x)), x));
+  const Dense R = whole.apply_dual(P, threads);
+  CHECK(close(R.transpose().lazyProduct(R), P) && close(R.lazyProduct(x), whole.apply(x)));
+
+  for (const Index row : {1, 26, 27, 52}) {
+    // A pivot that is negative, and one that is positive but lost in rounding.
+    for (const double excess : {-1.0, 32 * epsilon}) {
+      Dense singular = P;
+      singular.row(row) = singular.row(0);
+      singular.col(row) = singular.col(0);
+      singular(row, row) *= 1 + excess;
+      CHECK(Whitening(*view(singular), 0, threads).rank() == row);
+    }
+  }
 }
 
 TEST(a_cholesky_factor_follows_appends_and_removals) {
