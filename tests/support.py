@@ -81,8 +81,8 @@ def clarabel_point(problem):
     }[type(problem.loss).__name__]()
     penalty = model.l1 @ cp.abs(x) + model.l2 @ cp.square(x) / 2
     below, above = np.flatnonzero(model.lower > -np.inf), np.flatnonzero(model.upper < np.inf)
-    box = [x[below] >= model.lower[below]] * bool(below.size)
-    box += [x[above] <= model.upper[above]] * bool(above.size)
+    box = [x[below] >= model.lower[below]] if below.size else []
+    box += [x[above] <= model.upper[above]] if above.size else []
     program = cp.Problem(cp.Minimize(model.weights @ rows + model.linear @ x + penalty), box)
     with warnings.catch_warnings(action="ignore"):  # callers compare objectives themselves
         program.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)

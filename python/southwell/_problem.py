@@ -96,8 +96,12 @@ class Problem(Stored):
         }
         names = getattr(A, "columns", None)
         self._given = {**given, "feature_names": None if names is None else list(map(str, names))}
+        lower, upper = map(to_engine, given["bounds"])
         terms = engine.Terms(
-            *map(to_engine, (given["l1"], given["l2"], *given["bounds"])),
+            to_engine(given["l1"]),
+            to_engine(given["l2"]),
+            lower,
+            upper,
             or_empty(given["linear"]),
             or_empty(None if remote else offset).T.ravel(),
             given["intercept"],

@@ -44,6 +44,8 @@ def test_parameters_match_scikit_learn(name):
     ours = inspect.signature(getattr(estimators, name)).parameters
     assert ours["tol"].default == 1e-6
     for key, parameter in inspect.signature(theirs).parameters.items() if theirs else ():
+        if parameter.default == "deprecated" and key not in ours:
+            continue
         assert ours[key].kind == parameter.kind
         if key not in ("tol", "max_iter") and parameter.default != "warn":
             assert ours[key].default == parameter.default, key

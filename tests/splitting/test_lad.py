@@ -103,7 +103,7 @@ def test_a_million_sparse_columns():
     b = rng.standard_normal(300)
     result = sw.lad(A, b, l1=0.002)
     assert result.success
-    best = optimum(A[:, np.flatnonzero(np.diff(A.indptr))], b, l1=0.002)
+    best = optimum(A[:, np.flatnonzero(np.diff(A.indptr))].toarray(), b, l1=0.002)
     assert result.objective == pytest.approx(best, rel=1e-6)
 
 

@@ -51,9 +51,10 @@ def fit_margins(
         return margins[place].label(k - starts[place])
 
     given = [(m.name, m.categories.astype(np.int32, copy=False), m.targets) for m in margins]
+    lower, upper = map(to_engine, bounds)
     chosen = as_method(method, "kruithof")
     with running(options) as native:
-        found = engine.fit_margins(base, given, *map(to_engine, bounds), label, native, chosen)
+        found = engine.fit_margins(base, given, lower, upper, label, native, chosen)
     return found, np.split(found.take_multipliers(), starts[1:-1])
 
 

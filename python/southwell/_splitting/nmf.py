@@ -77,11 +77,12 @@ def nmf(
     weights = np.concatenate([_pair(l1, "l1"), _pair(l2, "l2")])
     flags = mask is not None, not as_flag(update_H, "update_H")
     inits = get_args(Init)
-    start = _factor(W0, "W0"), _factor(H0, "H0"), inits.index(as_choice(init, "init", inits))
+    W, H = _factor(W0, "W0"), _factor(H0, "H0")
+    start = inits.index(as_choice(init, "init", inits))
     automatic = as_choice(method, "method", ("auto", *ORDERS)) == "auto"
     order = -1 if automatic else order_number(method)
     with running(options) as native_options:
-        found = engine.nmf(matrix.view, rank, weights, *flags, native_options, *start, order)
+        found = engine.nmf(matrix.view, rank, weights, *flags, native_options, W, H, start, order)
     fields = result_fields(found)
     W, H = np.split(fields["x"], [matrix.shape[0] * rank])
     return checked(NMFResult(**fields, W=W.reshape(-1, rank), H=H.reshape(rank, -1)))

@@ -78,9 +78,10 @@ def tv_denoise(
         )
     require_finite(array, "image")
     terms = as_number(weight, "weight"), as_flag(isotropic, "isotropic")
+    height, width = np.atleast_2d(array).shape
     pixels = np.asarray(array, dtype=np.float64).ravel()
     with running(options) as native_options:
-        found = engine.tv_denoise(pixels, *np.atleast_2d(array).shape, *terms, native_options)
+        found = engine.tv_denoise(pixels, height, width, *terms, native_options)
     return checked(_shaped(Result(**result_fields(found)), array.shape))
 
 
@@ -131,7 +132,8 @@ def tv_reconstruct(
             *shape,
             weight,
             isotropic,
-            *map(to_engine, box),
+            to_engine(box[0]),
+            to_engine(box[1]),
             or_empty(start),
             native_options,
             settings,

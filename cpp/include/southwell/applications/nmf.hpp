@@ -200,13 +200,14 @@ class NmfSolver {
 };
 
 /// Factorises M ~ W H. With an `order` the method is the column updates of Chow, Wu and Yin.
-inline NmfResult nmf(const Matrix& M, Index rank, const NmfTerms& terms = {},
+inline NmfResult nmf(const MatrixPtr& M, Index rank, const NmfTerms& terms = {},
                      const Options& options = {}, const NmfStart& start = {},
                      std::optional<Ordering> order = {}) {
+  require(M != nullptr, "M is empty; pass view(M)");
   Run run(options, 10'000);
-  const NmfProblem problem(M, rank, terms, run.threads);
+  const NmfProblem problem(*M, rank, terms, run.threads);
   NmfSolver solver(problem, start, run);
-  if (order) return solver.by_columns(M, *order);
+  if (order) return solver.by_columns(*M, *order);
   return terms.fixed_H ? solver.with_fixed_H() : solver.accelerated();
 }
 

@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "southwell/core/result.hpp"
-#include "southwell/matrix/builder.hpp"
 #include "southwell/matrix/statistics.hpp"
+#include "southwell/matrix/transpose.hpp"
 #include "southwell/penalties/separable.hpp"
 #include "southwell/penalties/total_variation.hpp"
 #include "southwell/steps/momentum.hpp"

@@ -36,7 +36,7 @@ class Cholesky {
       }
       const double work = append_cost(first, first + count);
       threads.for_ranges(count, step / 2, work, [&](Index offset, Index width) {
-        forward_substitute(0, first, first + offset, width);
+        forward_substitute(R_, 0, first, first + offset, width);
       });
       if (!factor_corner(0, first, count)) return false;
     }
@@ -67,6 +67,14 @@ class Cholesky {
     for (Index j = 0; j < size_; ++j) b[j] = (b[j] - kernels::dot(&R_(0, j), b, j)) / R_(j, j);
   }
 
+  /// The same for each column of B.
+  void forward(Dense& B, Threads& threads) const {
+    const double work = cost::blocked * static_cast<double>(B.size() * size_);
+    threads.for_ranges(B.cols(), 2 * leaf, work, [&](Index left, Index width) {
+      forward_substitute(B, 0, size_, left, width);
+    });
+  }
+
   /// Overwrites b with the solution of R x = b.
   void backward(double* b) const {
     for (Index j = size_ - 1; j >= 0; --j) {
@@ -91,30 +99,30 @@ class Cholesky {
     R_ = std::move(larger);
   }
 
-  void substitute_directly(Index top, Index bottom, Index left, Index width) {
+  void substitute_directly(Dense& B, Index top, Index bottom, Index left, Index width) const {
     for (Index i = top; i < bottom; ++i) {
       const double inverse = 1 / R_(i, i);
       Index j = left;
       for (; j + 4 <= left + width; j += 4) {
         std::array<double, 4> sums{};
-        kernels::dot<double>({&R_(top, j), &R_(top, j + 1), &R_(top, j + 2), &R_(top, j + 3)},
+        kernels::dot<double>({&B(top, j), &B(top, j + 1), &B(top, j + 2), &B(top, j + 3)},
                              &R_(top, i), i - top, sums.data());
-        for (Index k = 0; k < 4; ++k) R_(i, j + k) = (R_(i, j + k) - sums[k]) * inverse;
+        for (Index k = 0; k < 4; ++k) B(i, j + k) = (B(i, j + k) - sums[k]) * inverse;
       }
       for (; j < left + width; ++j) {
-        R_(i, j) = (R_(i, j) - kernels::dot(&R_(top, i), &R_(top, j), i - top)) * inverse;
+        B(i, j) = (B(i, j) - kernels::dot(&R_(top, i), &B(top, j), i - top)) * inverse;
       }
     }
   }
 
-  /// Solves for rows `top` to `bottom` of `width` columns, given that the rows above are done with.
-  void forward_substitute(Index top, Index bottom, Index left, Index width) {
-    if (bottom - top <= leaf || width < 4) return substitute_directly(top, bottom, left, width);
+  /// Solves for rows `top` to `bottom` of `width` columns of B, once the rows above are done with.
+  void forward_substitute(Dense& B, Index top, Index bottom, Index left, Index width) const {
+    if (bottom - top <= leaf || width < 4) return substitute_directly(B, top, bottom, left, width);
     const Index half = (bottom - top + leaf) / (2 * leaf) * leaf, middle = top + half;
-    forward_substitute(top, middle, left, width);
-    kernels::add_product(-1, panel(top, middle, bottom - middle), panel(top, left, width), half,
-                         &R_(middle, left), R_.rows());
-    forward_substitute(middle, bottom, left, width);
+    forward_substitute(B, top, middle, left, width);
+    kernels::add_product(-1, panel(top, middle, bottom - middle), {&B(top, left), B.rows(), width},
+                         half, &B(middle, left), B.rows());
+    forward_substitute(B, middle, bottom, left, width);
   }
 
   /// Factors the diagonal block at `first`, after subtracting what rows `top` to `first` explain.
@@ -125,11 +133,11 @@ class Cholesky {
     if (count > leaf) {
       const Index half = count / 2;
       if (!factor_corner(first, first, half)) return false;
-      forward_substitute(first, first + half, first + half, count - half);
+      forward_substitute(R_, first, first + half, first + half, count - half);
       return factor_corner(first, first + half, count - half);
     }
     for (Index j = first; j < first + count; ++j) {
-      forward_substitute(first, j, j, 1);
+      forward_substitute(R_, first, j, j, 1);
       const double pivot = R_(j, j) - kernels::dot(&R_(first, j), &R_(first, j), j - first);
       if (!(pivot > 0)) return false;
       R_(j, j) = std::sqrt(pivot);

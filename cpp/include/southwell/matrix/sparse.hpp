@@ -40,6 +40,18 @@ bool check_compressed(const char* name, const Int* starts, const Int* indices, I
   return falls == 0;
 }
 
+/// Throws unless an Eigen sparse matrix or map is compressed, safe to read and canonical.
+template <class Sparse>
+void require_canonical(const char* name, const Sparse& A) {
+  require(A.isCompressed(), name, " is not compressed; call makeCompressed()");
+  Index capacity = A.nonZeros();
+  // A matrix, unlike a map, derives that count from the very pointers in doubt.
+  if constexpr (requires { A.data().size(); }) capacity = A.data().size();
+  require(check_compressed(name, A.outerIndexPtr(), A.innerIndexPtr(), A.outerSize(), A.innerSize(),
+                           capacity),
+          name, " has unsorted or repeated indices; build it with setFromTriplets()");
+}
+
 /// A view of canonical compressed sparse columns.
 template <class Scalar, class Int>
 class SparseMatrix final : public Matrix {
@@ -257,10 +269,8 @@ template <class Derived>
 MatrixPtr view(const Eigen::SparseCompressedBase<Derived>& A,
                std::shared_ptr<const void> owner = {}) {
   static_assert(!Derived::IsRowMajor, "assign a row-major sparse matrix to a column-major one");
-  require(A.isCompressed(), "A is not compressed; call makeCompressed()");
+  require_canonical("A", A.derived());
   const auto* starts = A.outerIndexPtr();
-  require(check_compressed("A", starts, A.innerIndexPtr(), A.cols(), A.rows(), A.nonZeros()),
-          "A has unsorted or repeated row indices; build it with setFromTriplets()");
   return std::make_shared<SparseMatrix<typename Derived::Scalar, typename Derived::StorageIndex>>(
       A.valuePtr(), A.innerIndexPtr(), starts, starts + 1, A.rows(), A.cols(), std::move(owner));
 }

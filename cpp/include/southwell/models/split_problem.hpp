@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "southwell/matrix/builder.hpp"
+#include "southwell/matrix/transpose.hpp"
 #include "southwell/penalties/row_function.hpp"
 
 namespace southwell::detail {
