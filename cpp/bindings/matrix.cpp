@@ -42,6 +42,12 @@ bool check_structure(const char* name, const py::array& indices, const py::array
 
 void bind_matrix(py::module_& module) {
   py::class_<Matrix, std::shared_ptr<Matrix>>(module, "Matrix")
+      .def("multiply_transposed",
+           [](const Matrix& A, const Vector& v) {
+             require_size("v", v.size(), A.rows(), "row of A");
+             Threads serial;
+             return A.multiply_transposed(v, serial);
+           })
       .def(
           "require_finite", [](const Matrix& A, const char* name) { require_finite(name, A); },
           WithoutGil());

@@ -66,9 +66,11 @@ void bind_problem(py::module_& module) {
       }));
 
   py::class_<Problem>(module, "Problem")
-      .def(py::init([](std::shared_ptr<Matrix> A, std::shared_ptr<Loss> loss, const Terms& terms) {
+      .def(py::init([](std::shared_ptr<Matrix> A, std::shared_ptr<Loss> loss, const Terms& terms,
+                       int n_threads) {
              const py::gil_scoped_release released;
-             return Problem(std::move(A), std::move(loss), terms);
+             Options{.n_threads = n_threads}.validate();
+             return Problem(std::move(A), std::move(loss), terms, Threads(n_threads));
            }),
            py::keep_alive<1, 2>())
       .def_static("on_cluster", [](py::object ask, Index rows, Index cols, double level,
@@ -115,8 +117,12 @@ void bind_problem(py::module_& module) {
          const Options& options, const py::object& visit) {
         path(problem, {alphas, count, min_ratio}, options,
              [&](Index place, double alpha, Result result) {
+               // A wide x is mostly zeros, and travels as its places and values.
+               const Indices places = places_beyond(result.x, result.x, infinity);
+               result.x = gather(result.x, places);
                const py::gil_scoped_acquire gil;
-               visit(place, alpha, std::move(result));
+               visit(place, alpha, py::array_t<Index>(std::ssize(places), places.data()),
+                     std::move(result));
              });
       },
       WithoutGil());

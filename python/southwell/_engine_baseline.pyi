@@ -47,6 +47,7 @@ class PerCoordinate:
 # Matrices
 
 class Matrix:
+    def multiply_transposed(self, v: _Floats, /) -> _Floats: ...
     def require_finite(self, name: str, /) -> None: ...
 
 def dense_view(A: NDArray[Any], by_rows: bool, /) -> Matrix: ...
@@ -97,7 +98,7 @@ class Terms:
     ) -> None: ...
 
 class Problem:
-    def __init__(self, A: Matrix, loss: Loss, terms: Terms, /) -> None: ...
+    def __init__(self, A: Matrix, loss: Loss, terms: Terms, n_threads: int, /) -> None: ...
     @staticmethod
     def on_cluster(
         ask: Callable[[list[_Floats]], tuple[_Floats, _Floats]],
@@ -139,7 +140,7 @@ def path(
     count: int,
     min_ratio: float,
     options: Options,
-    visit: Callable[[int, float, Result], object],
+    visit: Callable[[int, float, NDArray[np.intp], Result], object],
     /,
 ) -> None: ...
 

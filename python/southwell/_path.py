@@ -116,12 +116,17 @@ def path(
     points: list[dict[str, Any]] = [{}] * count
     bar = _bar(count) if as_flag(options.pop("progress", False), "progress") else None
 
-    def visit(k: int, alpha: float, found: Any) -> None:
-        point = problem._arrange(result_fields(found))
-        x = point.pop("x").ravel()
-        places = (x != 0).nonzero()[0]
-        entries[k] = places, x[places]
-        grid[k], points[k] = alpha, {**point, "status": str(point["status"])}
+    def visit(k: int, alpha: float, places: NDArray[np.intp], found: Any) -> None:
+        point = result_fields(found)
+        if len(problem._x_shape) > 1:
+            flat = np.zeros(np.prod(problem._x_shape) + problem.intercept * problem._x_shape[0])
+            flat[places] = point["x"]
+            point = problem._arrange({**point, "x": flat})
+            places = np.flatnonzero(point["x"])
+            point["x"] = point["x"].ravel()[places]
+        entries[k] = places, point.pop("x")
+        point["status"] = point["status"].value
+        grid[k], points[k] = alpha, point
         if bar is not None:
             bar.update()
 
@@ -139,10 +144,11 @@ def path(
             f"{len(short)} of {count} points did not converge. At alpha = {grid[short[0]]:.4g}: "
             f"{points[short[0]]['message']}"
         )
-    used = np.unique(np.concatenate([places for places, _ in entries.values()]))
+    rows = np.repeat(list(entries), [len(places) for places, _ in entries.values()])
+    columns, nonzeros = map(np.concatenate, zip(*entries.values(), strict=True))
+    used = np.flatnonzero(np.bincount(columns))
     values = np.zeros((count, len(used)))
-    for k, (places, nonzeros) in entries.items():
-        values[k, used.searchsorted(places)] = nonzeros
+    values[rows, used.searchsorted(columns)] = nonzeros
     return Path(
         alphas=grid,
         feature_names=problem.feature_names,

@@ -25,6 +25,7 @@ from ._checks import (
 )
 from ._engine import engine
 from ._result import Result
+from ._run import thread_count
 from ._storage import Stored
 from .losses import Loss
 
@@ -52,6 +53,7 @@ class Problem(Stored):
         intercept: Whether to fit an intercept, which has neither penalty nor bounds.
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
             column j. The bounds, the linear term and the answer stay in the units of A.
+        n_threads: For the one pass that checks and measures A, as in `solve`.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class Problem(Stored):
         offset: Any = None,
         intercept: bool = False,
         standardize: bool = False,
+        n_threads: int | None = None,
     ) -> None:
         if not isinstance(loss, Loss):
             raise TypeError(
@@ -111,7 +114,7 @@ class Problem(Stored):
         )
         if matrix:
             self._shape = matrix.shape
-            self._native = engine.Problem(matrix.view, loss._native, terms)
+            self._native = engine.Problem(matrix.view, loss._native, terms, thread_count(n_threads))
         else:
             from ._cluster import Cluster
 

@@ -122,7 +122,7 @@ def tv_reconstruct(
         # What is left is least squares, whose loss is a mean where this is a sum.
         root = np.sqrt(np.float64(measured.size))
         problem = Problem(
-            matrix.data.astype(np.float64) * root, Squared(measured * root), bounds=box
+            matrix.data.astype(np.float64) * root, Squared(measured * root), bounds=box, n_threads=1
         )
         return _shaped(solve(problem, x0=start, **options), shape)
     with running(options) as native_options:

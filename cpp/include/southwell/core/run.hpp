@@ -46,6 +46,8 @@ class Run {
     return options_.max_time < infinity && seconds() >= options_.max_time;
   }
 
+  /// Whether anyone sees the certificates before the last.
+  bool is_watched() const { return options_.history || options_.callback; }
   bool may_iterate() const { return max_iter_ > 0 && !out_of_time(); }
 
   /// Logs the point reached after `n_iter` iterations. Returns the reason to stop, if there is one:

@@ -54,16 +54,6 @@ inline Indices nonzero_places(const Vector& v) {
   return places;
 }
 
-/// Columns `first` onwards of M[listed, listed].
-inline Dense principal_block(const Dense& M, const Indices& listed, Index first) {
-  const Index size = std::ssize(listed);
-  Dense block(size, size - first);
-  for (Index k = first; k < size; ++k) {
-    for (Index r = 0; r < size; ++r) block(r, k - first) = M(listed[r], listed[k]);
-  }
-  return block;
-}
-
 /// v[indices] = values.
 inline void scatter(const VectorView& values, const Indices& indices, VectorRef v) {
   for (Index k = 0; k < values.size(); ++k) v[indices[k]] = values[k];
@@ -72,10 +62,10 @@ inline void scatter(const VectorView& values, const Indices& indices, VectorRef 
 /// Strategies are chosen by counted work, never by the clock, so that runs repeat. The unit is one
 /// multiply-add streamed from a dense vector.
 namespace cost {
-inline constexpr double blocked = 0.15;  // a multiply-add inside a matrix-matrix product
-inline constexpr double sparse = 3;      // a stored entry of a sparse column
-inline constexpr double visit = 30;      // reaching one column or coordinate
-inline constexpr double loss = 25;       // one row of a loss with exp and log
+inline constexpr double blocked = 0.1;  // a multiply-add inside a matrix-matrix product
+inline constexpr double sparse = 3;     // a stored entry of a sparse column
+inline constexpr double visit = 30;     // reaching one column or coordinate
+inline constexpr double loss = 25;      // one row of a loss with exp and log
 }  // namespace cost
 
 }  // namespace southwell::detail

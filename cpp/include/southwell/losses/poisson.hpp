@@ -8,17 +8,19 @@ namespace southwell::detail {
 class Poisson final : public Loss {
  public:
   explicit Poisson(Vector y, const Vector& sample_weight = {})
-      : Loss(mean_weights(y, sample_weight)), y_(std::move(y)), unit_(y_) {
+      : Loss(mean_weights(y, sample_weight)), y_(std::move(y)), log_unit_(y_.size()) {
     require_each("y", y_, [](double count) { return count >= 0; }, "counts must be at least 0");
-    for (double& unit : unit_) unit = unit > 0 ? unit : 1;
-    log_unit_ = unit_.array().log();
+    for (Index start = 0; start < size(); start += batch_size) {
+      const Rows rows{start, std::min(batch_size, size() - start)};
+      log_unit_.segment(start, rows.count) = log(units(rows.of(y_))).matrix();
+    }
   }
 
   /// Works with the ratio of mean to count, so that large counts do not cancel.
   void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
     const Batch y = rows.of(y_), d = z - rows.of(log_unit_);
     const Batch ratio = exp(d), remainder = exp_remainder(d, ratio);
-    out.curvature = rows.of(unit_) * ratio;
+    out.curvature = units(y) * ratio;
     out.slope = out.curvature - y;
     out.value.resize(rows.count);
     for (Index k = 0; k < rows.count; ++k) {
@@ -29,7 +31,7 @@ class Poisson final : public Loss {
 
   bool has_conjugate() const override { return true; }
   Batch conjugates(const Rows& rows, const Batch& s) const override {
-    const Batch y = rows.of(y_), unit = rows.of(unit_), mean = y + s;
+    const Batch y = rows.of(y_), unit = units(y), mean = y + s;
     // The log of mean / unit; where y > 0 a correction restores what the quotient rounded away.
     const Batch ratio = (mean / unit).max(std::numeric_limits<double>::min());
     const Batch correction = y * (s / unit - (ratio - 1));
@@ -44,8 +46,13 @@ class Poisson final : public Loss {
   }
 
  private:
+  /// y, or 1 where y is 0.
+  static Batch units(Batch y) {
+    for (Index k = 0; k < y.size(); ++k) y[k] = y[k] > 0 ? y[k] : 1;
+    return y;
+  }
+
   Vector y_;
-  Vector unit_;  // y, or 1 where y is 0
   Vector log_unit_;
 };
 

@@ -65,20 +65,24 @@ class DenseMatrix final : public Matrix {
     return by_rows ? combine_lines(v, threads) : dot_lines(v, threads);
   }
 
-  Moments moments(const VectorView& weights, Threads& threads) const override {
+  using Matrix::moments;
+  Moments moments(const VectorView& weights, const Vector& probe, Threads& threads) const override {
+    const double *w = weights.data(), *v = probe.size() > 0 ? probe.data() : w;
     if constexpr (by_rows) {
-      const Dense both = sum_over_lines(2, threads, [&](Index i, Index end, Index j, auto out) {
-        for (; i < end; ++i) {
-          kernels::add_moments(line(i) + j, weights[i], out.rows(), &out(0, 0), &out(0, 1));
-        }
+      const Dense all = sum_over_lines(3, threads, [&](Index i, Index end, Index j, auto out) {
+        const auto add = [&](auto... next) {
+          kernels::add_moments(std::array{line(i + next) + j...}, w + i, v + i, out.rows(),
+                               &out(0, 0), &out(0, 1), &out(0, 2));
+        };
+        for (; i + 4 <= end; i += 4) add(0, 1, 2, 3);
+        for (; i < end; ++i) add(0);
       });
-      return {both.col(0), both.col(1)};
+      return {all.col(0), all.col(1), all.col(2)};
     }
-    Moments out{Vector(cols()), Vector(cols())};
+    Moments out{Vector(cols()), Vector(cols()), Vector(cols())};
     threads.for_ranges(cols(), lines_per_task(), pass_cost(), [&](Index start, Index count) {
-      for (Index j = start; j < start + count; ++j) {
-        kernels::moments(line(j), weights.data(), rows(), out.sums[j], out.squares[j]);
-      }
+      for (Index j = start; j < start + count; ++j)
+        out.set(j, kernels::moments(line(j), w, v, rows()));
     });
     return out;
   }
@@ -87,31 +91,31 @@ class DenseMatrix final : public Matrix {
              Threads& threads) const override {
     constexpr Index depth = 376;  // rows weighted at a time, so that the copy stays small
     const Index size = std::ssize(columns), stride = (std::min(depth, rows()) + 7) / 8 * 8;
+    // A few new columns take the whole weights, and the old ones are read in place.
+    constexpr bool readable = !by_rows && std::is_same_v<Scalar, double>;
+    const Index skipped = readable && size - first <= 96 ? first : 0;
+    const Indices listed = places(columns);
     Dense product = Dense::Zero(size, size - first);
-    if (!by_rows && size - first <= 3) {  // too few new columns to repay a copy of the old
-      const MatrixPtr B = select(columns, {}, threads);
-      for (Index k = first; k < size; ++k) {
-        Vector weighted = Vector::Zero(rows());
-        add_column(columns[k], 1, weights.data(), weighted.data());
-        product.col(k - first) = B->multiply_transposed(weighted, threads);
-      }
-      return product;
-    }
-    Vector panel(stride * size);
+    kernels::AlignedArray memory(stride * (size - skipped));
+    double* panel = memory.data();
     for (Index top = 0; top < rows(); top += depth) {
       const Index height = std::min(depth, rows() - top);
-      const Vector roots = weights.segment(top, height).cwiseSqrt();
-      for (Index k = 0; k < size; ++k) {
-        double* __restrict out = &panel[k * stride];
-        const Scalar* in = &at(top, columns[k]);
-        for (Index i = 0; i < height; ++i) out[i] = roots[i] * in[by_rows ? i * stride_ : i];
-      }
-      const double work = cost::blocked * static_cast<double>(height * product.size());
-      threads.for_ranges(size - first, 128, work, [&](Index start, Index count) {
-        kernels::add_product(1, {panel.data(), stride, first + start + count},
-                             {&panel[(first + start) * stride], stride, count}, height,
-                             &product(0, start), size, kernels::Part::upper);
+      Vector factors = weights.segment(top, height);
+      if (skipped == 0) factors = factors.cwiseSqrt();
+      const auto copying = static_cast<double>(height * (size - skipped));
+      threads.for_ranges(size - skipped, 64, 2 * copying, [&](Index start, Index count) {
+        for (Index k = start; k < start + count; ++k) {
+          double* __restrict out = panel + k * stride;
+          const Scalar* in = &at(top, columns[skipped + k]);
+          for (Index i = 0; i < height; ++i) out[i] = factors[i] * in[by_rows ? i * stride_ : i];
+        }
       });
+      kernels::Panel left{panel, stride, size};
+      if constexpr (readable) {
+        if (skipped > 0) left = {data_ + top, stride_, size, listed.data()};
+      }
+      add_slab(left, {panel + (first - skipped) * stride, stride, size - first}, height, product,
+               threads);
     }
     return product;
   }
@@ -120,7 +124,7 @@ class DenseMatrix final : public Matrix {
     if (shifts.size() > 0) return copy<double>(columns, shifts, threads);
     if constexpr (by_rows) return copy<Scalar>(columns, Vector::Zero(std::ssize(columns)), threads);
     auto view = std::make_shared<DenseMatrix>(data_, rows(), std::ssize(columns), stride_, owner_);
-    for (const Index j : columns) view->picked_.push_back(line(j));
+    view->picked_ = places(columns);
     return view;
   }
 
@@ -128,8 +132,25 @@ class DenseMatrix final : public Matrix {
   Index lines() const { return by_rows ? rows() : cols(); }
   Index length() const { return by_rows ? cols() : rows(); }
   Index lines_per_task() const { return 4 * (1 + 32768 / (length() + 1)); }
-  const Scalar* line(Index k) const { return picked_.empty() ? data_ + k * stride_ : picked_[k]; }
+  Index place(Index k) const { return picked_.empty() ? k : picked_[k]; }
+  Indices places(Indices columns) const {
+    for (Index& j : columns) j = place(j);
+    return columns;
+  }
+  const Scalar* line(Index k) const { return data_ + place(k) * stride_; }
   const Scalar& at(Index i, Index j) const { return by_rows ? line(i)[j] : line(j)[i]; }
+
+  /// product += left' right, down to the diagonal. The longest tasks go first.
+  static void add_slab(const kernels::Panel& left, const kernels::Panel& right, Index height,
+                       Dense& product, Threads& threads) {
+    const double work = cost::blocked * static_cast<double>(height * product.size());
+    threads.for_ranges(right.count, 120, work, [&](Index later, Index count) {
+      const Index start = right.count - later - count;
+      kernels::add_product(1, {left.data, left.stride, left.count - later, left.listed},
+                           {right.column(start), right.stride, count}, height, &product(0, start),
+                           product.rows(), kernels::Part::upper);
+    });
+  }
 
   Vector dot_lines(const VectorView& v, Threads& threads) const {
     Vector out(lines());
@@ -198,7 +219,7 @@ class DenseMatrix final : public Matrix {
   const Scalar* data_;
   Index stride_;
   std::shared_ptr<const void> owner_;
-  std::vector<const Scalar*> picked_;  // the columns of a selection
+  Indices picked_;  // the columns of a selection
 };
 
 /// A view of an Eigen matrix, map or block, which must outlive it.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 
 #include "southwell/core/errors.hpp"
@@ -13,8 +14,15 @@ using MatrixPtr = std::shared_ptr<const Matrix>;
 
 /// Weighted sums over the rows, one for each column.
 struct Moments {
-  Vector sums;     // sum_i w_i a_ij
-  Vector squares;  // sum_i w_i a_ij^2
+  Vector sums;        // sum_i w_i a_ij
+  Vector squares;     // sum_i w_i a_ij^2
+  Vector products{};  // sum_i v_i a_ij, if a probe v was given
+
+  void set(Index j, const std::array<double, 3>& values) {
+    sums[j] = values[0];
+    squares[j] = values[1];
+    products[j] = values[2];
+  }
 };
 
 /// The stored entries of one column, by rising row.
@@ -36,6 +44,8 @@ class Matrix {
   virtual bool has_fast_columns() const { return true; }
   /// Stored entries of column j.
   virtual Index stored(Index j) const = 0;
+  /// The number of columns with no stored entry.
+  virtual Index empty_columns() const { return 0; }
   /// The work of one product with the whole matrix.
   virtual double pass_cost() const = 0;
   /// The work of one entry of `gram`, on average.
@@ -54,7 +64,12 @@ class Matrix {
   virtual Vector multiply(const VectorView& x, Threads& threads) const = 0;
   /// A' v.
   virtual Vector multiply_transposed(const VectorView& v, Threads& threads) const = 0;
-  virtual Moments moments(const VectorView& weights, Threads& threads) const = 0;
+  /// A `probe` that is not empty gets its product in the same pass.
+  virtual Moments moments(const VectorView& weights, const Vector& probe,
+                          Threads& threads) const = 0;
+  Moments moments(const VectorView& weights, Threads& threads) const {
+    return moments(weights, Vector(), threads);
+  }
   /// Columns `first` onwards of B' diag(weights) B, where B is the listed columns and weights >= 0.
   /// Only entries on and above the diagonal of the whole product are meaningful.
   virtual Dense gram(const Indices& columns, Index first, const VectorView& weights,
@@ -73,6 +88,7 @@ class Matrix {
 /// Throws for the first NaN or infinity. Only columns whose `summary` (any sum over their entries)
 /// is not finite are read.
 inline void require_finite(const char* name, const Matrix& A, const VectorView& summary) {
+  if (std::isfinite(summary.sum())) return;
   Column column;
   for (Index j = 0; j < A.cols(); ++j) {
     if (std::isfinite(summary[j])) continue;

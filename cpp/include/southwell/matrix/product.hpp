@@ -6,82 +6,104 @@
 #include <cstdint>
 
 #include "southwell/matrix/kernels.hpp"
+#include "southwell/matrix/wide_tile.hpp"
 
 namespace southwell::detail::kernels {
 
-/// Columns of `depth` entries, `stride` apart.
+/// `count` columns of an array whose columns are `stride` apart: the first, or those in `listed`.
 struct Panel {
   const double* data;
   Index stride;
   Index count;
+  const Index* listed = nullptr;
 
-  const double* column(Index k) const { return data + std::min(k, count - 1) * stride; }
+  /// Beyond the end, the last column serves again.
+  const double* column(Index k) const {
+    k = std::min(k, count - 1);
+    return data + (listed ? listed[k] : k) * stride;
+  }
 };
 
-/// Adds factor a_i' b_j to C for the 3 x 4 tile at (row, col), as far as it lies inside.
-inline void add_tile(double factor, const Panel& A, Index row, const Panel& B, Index col,
-                     Index depth, double* C, Index stride) {
-  using namespace Eigen::internal;  // arrays of Lanes would not stay in registers
-  using Packet = find_best_packet<double, width>::type;
-  constexpr Index step = unpacket_traits<Packet>::size;
-  const std::array a{A.column(row), A.column(row + 1), A.column(row + 2)};
-  const std::array b{B.column(col), B.column(col + 1), B.column(col + 2), B.column(col + 3)};
-  struct Sums {
-    Packet s0 = pset1<Packet>(0), s1 = s0, s2 = s0;
-  } c0, c1, c2, c3;
-  const Index whole = depth - depth % step;
-  for (Index k = 0; k < whole; k += step) {
-    const auto a0 = ploadu<Packet>(a[0] + k), a1 = ploadu<Packet>(a[1] + k),
-               a2 = ploadu<Packet>(a[2] + k);
-    const auto add_column = [&](const double* column, Sums& c) {
-      const auto x = ploadu<Packet>(column + k);
-      c.s0 = pmadd(a0, x, c.s0);
-      c.s1 = pmadd(a1, x, c.s1);
-      c.s2 = pmadd(a2, x, c.s2);
-    };
-    add_column(b[0], c0);
-    add_column(b[1], c1);
-    add_column(b[2], c2);
-    add_column(b[3], c3);
-  }
-  const auto store = [&](Index j, const Sums& c) {
-    if (col + j >= B.count) return;
-    double s0 = predux(c.s0), s1 = predux(c.s1), s2 = predux(c.s2);
-    for (Index k = whole; k < depth; ++k) {
-      s0 += a[0][k] * b[j][k];
-      s1 += a[1][k] * b[j][k];
-      s2 += a[2][k] * b[j][k];
+/// The dot products of 3 columns with 4.
+struct Tile {
+  static constexpr Index rows = 3, cols = 4;
+
+  static void multiply(const double* const* a, const double* const* b, Index depth, double* out) {
+    using namespace Eigen::internal;  // arrays of Lanes would not stay in registers
+    using Packet = find_best_packet<double, width>::type;
+    constexpr Index step = unpacket_traits<Packet>::size;
+    struct Sums {
+      Packet s0 = pset1<Packet>(0), s1 = s0, s2 = s0;
+    } c0, c1, c2, c3;
+    const Index whole = depth - depth % step;
+    for (Index k = 0; k < whole; k += step) {
+      const auto a0 = ploadu<Packet>(a[0] + k), a1 = ploadu<Packet>(a[1] + k),
+                 a2 = ploadu<Packet>(a[2] + k);
+      const auto add_column = [&](const double* column, Sums& c) {
+        const auto x = ploadu<Packet>(column + k);
+        c.s0 = pmadd(a0, x, c.s0);
+        c.s1 = pmadd(a1, x, c.s1);
+        c.s2 = pmadd(a2, x, c.s2);
+      };
+      add_column(b[0], c0);
+      add_column(b[1], c1);
+      add_column(b[2], c2);
+      add_column(b[3], c3);
     }
-    double* out = C + (col + j) * stride + row;
-    out[0] += factor * s0;
-    if (row + 1 < A.count) out[1] += factor * s1;
-    if (row + 2 < A.count) out[2] += factor * s2;
-  };
-  store(0, c0);
-  store(1, c1);
-  store(2, c2);
-  store(3, c3);
-}
+    const std::array sums{predux(c0.s0), predux(c0.s1), predux(c0.s2), predux(c1.s0),
+                          predux(c1.s1), predux(c1.s2), predux(c2.s0), predux(c2.s1),
+                          predux(c2.s2), predux(c3.s0), predux(c3.s1), predux(c3.s2)};
+    std::copy(sums.begin(), sums.end(), out);
+    for (Index k = whole; k < depth; ++k) {
+      for (Index place = 0; place < rows * cols; ++place)
+        out[place] += a[place % rows][k] * b[place / rows][k];
+    }
+  }
+};
 
 enum class Part : std::uint8_t { whole, upper };
 
-/// C += factor A' B. Part::upper may skip what lies below the diagonal that ends in C's last entry.
-inline void add_product(double factor, const Panel& A, const Panel& B, Index depth, double* C,
-                        Index stride, Part part = Part::whole) {
-  // Four columns of B stay in the first cache level while a band of A streams from the second.
-  constexpr Index slab = 384, band = 60;
+template <class Kernel>
+void add_tiles(double factor, const Panel& A, const Panel& B, Index depth, double* C, Index stride,
+               Part part) {
+  // A tile's columns of B stay in the first cache level while a band of A streams from the second.
+  constexpr Index slab = 384, band = 120, rows = Kernel::rows, cols = Kernel::cols;
+  std::array<const double*, band + rows> a{};
+  std::array<const double*, cols> b{};
+  std::array<double, rows * cols> sums{};
   for (Index top = 0; top < depth; top += slab) {
-    const Panel a{A.data + top, A.stride, A.count}, b{B.data + top, B.stride, B.count};
     for (Index first = 0; first < A.count; first += band) {
-      for (Index col = 0; col < B.count; col += 4) {
-        Index end = std::min(first + band, A.count);
-        if (part == Part::upper) end = std::min(end, A.count - B.count + col + 4);
-        for (Index row = first; row < end; row += 3) {
-          add_tile(factor, a, row, b, col, std::min(slab, depth - top), C, stride);
+      const Index height = std::min(band, A.count - first);
+      for (Index i = 0; i < height + rows; ++i) a[i] = A.column(first + i) + top;
+      for (Index col = 0; col < B.count; col += cols) {
+        for (Index j = 0; j < cols; ++j) b[j] = B.column(col + j) + top;
+        const Index end = part == Part::upper ? A.count - B.count + col + cols - first : height;
+        for (Index row = 0; row < std::min(end, height); row += rows) {
+          Kernel::multiply(&a[row], b.data(), std::min(slab, depth - top), sums.data());
+          for (Index j = 0; j < std::min(cols, B.count - col); ++j) {
+            double* out = C + (col + j) * stride + first + row;
+            if (row + rows <= height) {
+              using Strip = Eigen::Array<double, rows, 1>;
+              Strip::Map(out) += factor * Strip::Map(&sums[rows * j]);
+            } else {
+              add(&sums[rows * j], factor, out, height - row);
+            }
+          }
         }
       }
     }
   }
+}
+
+/// C += factor A' B. Part::upper may skip what lies below the diagonal that ends in C's last entry.
+inline void add_product(double factor, const Panel& A, const Panel& B, Index depth, double* C,
+                        Index stride, Part part = Part::whole) {
+#ifdef SOUTHWELL_WIDE_TILE
+  // Wide instructions slow the clock for a while, which a small product does not repay.
+  if (A.count * B.count * depth >= 200000 && WideTile::is_available())
+    return add_tiles<WideTile>(factor, A, B, depth, C, stride, part);
+#endif
+  add_tiles<Tile>(factor, A, B, depth, C, stride, part);
 }
 
 }  // namespace southwell::detail::kernels

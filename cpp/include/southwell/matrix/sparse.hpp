@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "southwell/matrix/matrix.hpp"
+#include "southwell/matrix/sparse_gram.hpp"
 
 namespace southwell::detail {
 
@@ -15,7 +16,9 @@ template <class Int>
 bool check_compressed(const char* name, const Int* starts, const Int* indices, Index lines,
                       Index length, Index capacity) {
   require(starts[0] == 0, name, " is corrupt: indptr[0] is ", starts[0], ", not 0");
-  for (Index j = 0; j < lines; ++j) {
+  Int drops = static_cast<Int>(starts[lines] > capacity);
+  for (Index j = 0; j < lines; ++j) drops |= static_cast<Int>(starts[j] > starts[j + 1]);
+  for (Index j = 0; drops != 0 && j < lines; ++j) {
     require(starts[j] <= starts[j + 1] && starts[j + 1] <= capacity, name, " is corrupt: indptr[",
             j + 1, "] is ", starts[j + 1], ", outside ", starts[j], " to ", capacity);
   }
@@ -65,48 +68,42 @@ class SparseMatrix final : public Matrix {
         starts_(starts),
         ends_(ends),
         owner_(std::move(owner)) {
-    for (Index j = 0; j < cols; ++j) entries_ += ends[j] - starts[j];
+    for (Index j = 0; j < cols; ++j) {
+      entries_ += ends[j] - starts[j];
+      empty_ += static_cast<Index>(ends[j] == starts[j]);
+    }
+    if (4 * empty_ < cols) return;
+    filled_.resize(cols - empty_ + 1);
+    for (Index j = 0, count = 0; j < cols; ++j) {
+      filled_[count] = j;
+      count += static_cast<Index>(ends[j] > starts[j]);
+    }
   }
 
   Index stored(Index j) const override { return ends_[j] - starts_[j]; }
+  Index empty_columns() const override { return empty_; }
   double pass_cost() const override {
-    return cost::sparse * static_cast<double>(entries_) + cost::visit * static_cast<double>(cols());
+    return cost::sparse * static_cast<double>(entries_) +
+           cost::visit * static_cast<double>(visited()) + 2 * static_cast<double>(cols());
   }
   double gram_entry_cost() const override {
     const double size = std::max(static_cast<double>(cols()), 1.0);
     const double per_column = static_cast<double>(entries_) / size;
-    // Pairs that share a row, twice what an even spread would give; then the passes that list rows.
-    const double pairs = 2 * square(per_column) / static_cast<double>(rows());
-    return 2 + cost::sparse * pairs + 2 * cost::visit * per_column / size;
+    // A column is read for each block before it, and spread once.
+    return 8 + per_column * (0.2 + 6 * cost::sparse / size);
   }
 
-  double dot(Index j, const double* v) const override {
-    double even = 0, odd = 0;
-    Index k = starts_[j];
-    for (const Index end = ends_[j]; k + 1 < end; k += 2) {
-      even += values_[k] * v[indices_[k]];
-      odd += values_[k + 1] * v[indices_[k + 1]];
-    }
-    if (k < ends_[j]) even += values_[k] * v[indices_[k]];
-    return even + odd;
+  [[gnu::flatten]] double dot(Index j, const double* v) const override { return line(j).dot(v); }
+
+  [[gnu::flatten]] double weighted_dot(Index j, const double* weights,
+                                       const double* v) const override {
+    return line(j).dot(v, weights);
   }
 
-  double weighted_dot(Index j, const double* weights, const double* v) const override {
-    double sum = 0;
-    for (Index k = starts_[j]; k < ends_[j]; ++k)
-      sum += values_[k] * weights[indices_[k]] * v[indices_[k]];
-    return sum;
-  }
-
-  void add_column(Index j, double step, const double* weights, double* v) const override {
-    const Index end = ends_[j];
-    if (weights) {
-      for (Index k = starts_[j]; k < end; ++k) {
-        v[indices_[k]] += step * values_[k] * weights[indices_[k]];
-      }
-    } else {
-      for (Index k = starts_[j]; k < end; ++k) v[indices_[k]] += step * values_[k];
-    }
+  [[gnu::flatten]] void add_column(Index j, double step, const double* weights,
+                                   double* v) const override {
+    if (weights) return line(j).add(step, v, weights);
+    line(j).add(step, v);
   }
 
   void read_column(Index j, Column& column) const override {
@@ -125,63 +122,34 @@ class SparseMatrix final : public Matrix {
   }
 
   Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
-    Vector out(cols());
-    for_columns(threads, [&](Index j) { out[j] = dot(j, v.data()); });
+    Vector out = blank();
+    for_columns(threads,
+                [this, to = out.data(), at = v.data()](Index j) { to[j] = line(j).dot(at); });
     return out;
   }
 
-  Moments moments(const VectorView& weights, Threads& threads) const override {
-    Moments out{Vector(cols()), Vector(cols())};
-    for_columns(threads, [&](Index j) {
-      double sum = 0, squares = 0;
-      for (Index k = starts_[j]; k < ends_[j]; ++k) {
-        const double weighted = weights[indices_[k]] * values_[k];
-        sum += weighted;
-        squares += weighted * values_[k];
-      }
-      out.sums[j] = sum;
-      out.squares[j] = squares;
-    });
+  using Matrix::moments;
+  Moments moments(const VectorView& weights, const Vector& probe, Threads& threads) const override {
+    Moments out{blank(), blank(), blank()};
+    const auto measure = [&](auto weight, auto probed) {
+      for_columns(threads, [&](Index j) { out.set(j, line(j).moments(weight, probed)); });
+    };
+    if (probe.size() == 0) {
+      measure(weights.data(), 0.0);
+    } else if (weights.minCoeff() == weights.maxCoeff()) {
+      measure(weights[0], probe.data());
+    } else {
+      measure(weights.data(), probe.data());
+    }
     return out;
   }
 
-  /// Takes a band of rows at a time, so that its lists stay in cache.
   Dense gram(const Indices& columns, Index first, const VectorView& weights,
              Threads& threads) const override {
-    const Index size = std::ssize(columns);
-    Indices from(size), to(size);
-    Index total = 0;
-    for (Index place = 0; place < size; ++place) {
-      to[place] = starts_[columns[place]];
-      total += stored(columns[place]);
-    }
-    Dense product = Dense::Zero(size, size - first);
-    const Index height = 1 + rows() / (1 + total / std::max(Index{16384}, product.size() / 4));
-    RowLists lists;
-    for (Index top = 0; top < rows(); top += height) {
-      from = to;
-      for (Index place = 0; place < size; ++place) {
-        const auto end = std::lower_bound(indices_ + from[place], indices_ + ends_[columns[place]],
-                                          top + height);
-        to[place] = end - indices_;
-      }
-      lists.reset(indices_, from, to, top, height);
-      // Each column joins the lists in turn, so it meets only itself and those before it.
-      for (Index place = 0; place < size; ++place) {
-        double* out = place < first ? nullptr : &product(0, place - first);
-        for (Index k = from[place]; k < to[place]; ++k) {
-          const Index i = indices_[k];
-          auto& [begin, end] = lists.spans[i - top];
-          *end++ = {values_[k], static_cast<std::int32_t>(place)};
-          if (!out) continue;
-          const double factor = weights[i] * values_[k];
-          for (const auto* entry = begin; entry != end; ++entry)
-            out[entry->place] += factor * entry->value;
-        }
-        threads.spend(cost::visit * static_cast<double>(to[place] - from[place]));
-      }
-    }
-    return product;
+    std::vector<Line> lines;
+    lines.reserve(columns.size());
+    for (const Index j : columns) lines.push_back(line(j));
+    return kernels::sparse_gram(lines, first, weights, threads);
   }
 
   MatrixPtr select(const Indices& columns, const Vector& shifts,
@@ -200,36 +168,25 @@ class SparseMatrix final : public Matrix {
   }
 
  private:
-  /// Empty lists, one for each row of a band, with room for entries from[c] to to[c] - 1 of each c.
-  struct RowLists {
-    struct Entry {
-      Scalar value;
-      std::int32_t place;
-    };
-    std::vector<Entry> entries;
-    std::vector<std::pair<Entry*, Entry*>> spans;
-    Indices counts;
+  using Line = kernels::SparseLine<Scalar, Int>;
 
-    void reset(const Int* indices, const Indices& from, const Indices& to, Index top,
-               Index height) {
-      counts.assign(height + 1, 0);
-      for (Index c = 0; c < std::ssize(from); ++c) {
-        for (Index k = from[c], end = to[c]; k < end; ++k) ++counts[indices[k] - top + 1];
-      }
-      std::partial_sum(counts.begin(), counts.end(), counts.begin());
-      entries.resize(counts.back());
-      spans.resize(height);
-      for (Index i = 0; i < height; ++i)
-        spans[i].first = spans[i].second = entries.data() + counts[i];
-    }
-  };
+  Line line(Index j) const { return {values_, indices_, starts_[j], ends_[j]}; }
+
+  Index visited() const { return filled_.empty() ? cols() : cols() - empty_; }
+  /// Room for a number from each visited column.
+  Vector blank() const { return filled_.empty() ? Vector(cols()) : Vector(Vector::Zero(cols())); }
 
   template <class Visit>
   void for_columns(Threads& threads, Visit visit) const {
-    const Index per_task = 1 + 65536 * cols() / (entries_ + cols() + 1);
-    threads.for_ranges(cols(), per_task, pass_cost(), [&](Index start, Index count) {
-      for (Index j = start; j < start + count; ++j) visit(j);
-    });
+    const Index per_task = 1 + 65536 * visited() / (entries_ + visited() + 1);
+    threads.for_ranges(visited(), per_task, pass_cost(),
+                       [&](Index start, Index count) { visit_range(start, count, visit); });
+  }
+
+  template <class Visit>
+  [[gnu::flatten]] void visit_range(Index start, Index count, Visit visit) const {
+    const Index* listed = filled_.empty() ? nullptr : filled_.data();
+    for (Index k = start; k < start + count; ++k) visit(listed ? listed[k] : k);
   }
 
   /// A shifted column is stored in full; the others stay sparse.
@@ -261,7 +218,8 @@ class SparseMatrix final : public Matrix {
   const Int* starts_;
   const Int* ends_;
   std::shared_ptr<const void> owner_;
-  Index entries_ = 0;
+  Index entries_ = 0, empty_ = 0;
+  Indices filled_;  // the columns with entries and one spare place, if many have none
 };
 
 /// A view of a column-major Eigen sparse matrix or map, which must outlive it.

@@ -119,7 +119,8 @@ class StackedMatrix final : public Matrix {
     return out;
   }
 
-  Moments moments(const VectorView& weights, Threads& threads) const override {
+  using Matrix::moments;
+  Moments moments(const VectorView& weights, const Vector& probe, Threads& threads) const override {
     std::vector<Moments> parts;
     parts.reserve(outputs());
     for (Index k = 0; k < outputs(); ++k)
@@ -130,6 +131,7 @@ class StackedMatrix final : public Matrix {
       out.sums[j] = constant ? dot(j, weights.data()) : parts[output(j)].sums[source(j)];
       out.squares[j] = constant ? out.sums[j] : parts[output(j)].squares[source(j)];
     }
+    if (probe.size() > 0) out.products = multiply_transposed(probe, threads);
     return out;
   }
 

@@ -25,6 +25,11 @@ inline Moments measure_columns(const Matrix& A, const Vector& weights, const Ind
   return all;
 }
 
+/// A vector, and A' times it.
+struct Product {
+  Vector vector, products{};
+};
+
 /// Weighted means and spreads of the columns, accurate however far they are from centred.
 struct ColumnStatistics {
   /// `measure_columns` for (listed, shifts), with the weights times a factor.
@@ -32,32 +37,36 @@ struct ColumnStatistics {
 
   /// sqrt(sum_i w_i a_ij^2), after any shift.
   Vector norms{};
-  /// The norms about the means; accurate only if they were measured with `centre`.
-  Vector centred_norms{};
+  /// sum_i w_i a_ij, after any shift. Empty unless measured with `centre`.
+  Vector sums{};
   /// The mean of each column so far from centred that products with it would cancel, and 0 for the
   /// others. Empty if there is no such column.
   Vector shifts{};
 
   /// The standard deviations, with 1 for a constant column. `total` is the sum of the weights.
   Vector scales(double total) const {
-    Vector deviations = centred_norms / std::sqrt(total);
+    Vector deviations =
+        ((norms.cwiseAbs2() - sums.cwiseAbs2() / total) / total).cwiseMax(0).cwiseSqrt();
     for (double& deviation : deviations) deviation = deviation > 0 ? deviation : 1;
     return deviations;
   }
 
   /// `total` is the sum of the weights. Refuses columns whose squares leave the range of a double;
-  /// those that `may_be_nonzero` denies are not looked at twice.
-  static ColumnStatistics of(const Measure& measure, double total, bool centre,
+  /// the `empty` ones that `may_be_nonzero` denies are not looked at twice.
+  static ColumnStatistics of(const Measure& measure, double total, bool centre, Index empty,
                              const std::function<bool(Index)>& may_be_nonzero) {
     Moments moments = measure({}, {}, 1);
     Indices faint, far;
-    for (Index j = 0; j < moments.squares.size(); ++j) {
-      const double squares = moments.squares[j];
-      if (!(squares <= 1e280))
-        require(false, "column ", j,
-                " of A is too large (about 1e140 or more) to be squared; rescale it");
-      if (squares < 1e-280 && may_be_nonzero(j)) faint.push_back(j);
-      if (centre && square(moments.sums[j]) > (1 - 1e-3) * total * squares) far.push_back(j);
+    Index extreme = 0;
+    for (const double squares : moments.squares)
+      extreme += static_cast<Index>(!(squares >= 1e-280)) + static_cast<Index>(squares > 1e280);
+    for (Index j = 0; extreme > empty && j < moments.squares.size(); ++j) {
+      require(moments.squares[j] <= 1e280, "column ", j,
+              " of A is too large (about 1e140 or more) to be squared; rescale it");
+      if (moments.squares[j] < 1e-280 && may_be_nonzero(j)) faint.push_back(j);
+    }
+    for (Index j = 0; centre && j < moments.squares.size(); ++j) {
+      if (square(moments.sums[j]) > (1 - 1e-3) * total * moments.squares[j]) far.push_back(j);
     }
     // Magnified weights tell a column that underflows from one that is zero.
     const Vector magnified =
@@ -76,23 +85,23 @@ struct ColumnStatistics {
       scatter(about.sums, far, moments.sums);
       scatter(about.squares, far, moments.squares);
     }
-    for (Index j = 0; j < moments.sums.size(); ++j) {
-      moments.sums[j] =
-          std::sqrt(std::max(moments.squares[j] - square(moments.sums[j]) / total, 0.0));
-      moments.squares[j] = std::sqrt(moments.squares[j]);
-    }
-    return {std::move(moments.squares), std::move(moments.sums), std::move(shifts)};
+    moments.squares = moments.squares.cwiseSqrt();
+    return {std::move(moments.squares), centre ? std::move(moments.sums) : Vector(),
+            std::move(shifts)};
   }
 
-  /// Also refuses entries that are not finite.
-  static ColumnStatistics of(const Matrix& A, const Vector& weights, bool centre,
-                             Threads& threads) {
+  /// Also refuses entries that are not finite, and completes any `probe` on the way.
+  static ColumnStatistics of(const Matrix& A, const Vector& weights, bool centre, Threads& threads,
+                             Product* probe = nullptr) {
     const auto measure = [&](const Indices& listed, const Vector& shifts, double factor) {
-      Moments moments = measure_columns(A, factor * weights, listed, shifts, threads);
-      if (listed.empty()) require_finite("A", A, moments.squares);
+      if (!listed.empty()) return measure_columns(A, factor * weights, listed, shifts, threads);
+      Moments moments = A.moments(weights, probe ? probe->vector : Vector(), threads);
+      require_finite("A", A, moments.squares);
+      if (probe) probe->products = std::move(moments.products);
       return moments;
     };
-    return of(measure, weights.sum(), centre, [&](Index j) { return A.stored(j) > 0; });
+    return of(measure, weights.sum(), centre, A.empty_columns(),
+              [&](Index j) { return A.stored(j) > 0; });
   }
 };
 

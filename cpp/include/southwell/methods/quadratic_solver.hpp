@@ -1,9 +1,8 @@
 #pragma once
 
 #include "southwell/core/run.hpp"
-#include "southwell/steps/anderson.hpp"
-#include "southwell/steps/conjugate_gradients.hpp"
 #include "southwell/steps/face_newton.hpp"
+#include "southwell/steps/subspace_search.hpp"
 #include "southwell/steps/sweep.hpp"
 
 namespace southwell::detail {
@@ -29,27 +28,35 @@ class QuadraticSolver {
  public:
   FaceNewton newton;
 
+  /// Call when H changes. What the old one earned says little about how long the new one will last.
+  void reset() {
+    newton.reset();
+    credit_ *= 0.3;
+    hessian_credit_ *= 0.3;
+  }
+
   /// Returns the work done.
   double minimise(Quadratic& model, Accuracy accuracy, Run& run) {
-    constexpr Index most_cycles = 100;
+    constexpr Index most_sweeps = 2000, most_finishes = 100;
     accuracy.wanted = std::max(accuracy.wanted, resolution(model));
-    Indices all = all_indices(model.size());
+    Indices all = all_indices(model.size()), face;
     work_ = 0;
-    double error_before = 0, work_before = 0;  // the last cycle's iterations, if it had any
-    for (Index cycle = 0; cycle < most_cycles && !run.out_of_time(); ++cycle) {
-      model.improve_hessian(hessian_credit_, run.threads);
-      run.random.shuffle(all);
-      const double error = counted_sweep(model, all, run);
-      if (error_before > 0)
-        pace_ = (work_ - work_before) / std::max(std::log(error_before / error), 0.1);
-      if (accuracy.is_met(error, work_)) break;
-      Indices face = model.face();
-      error_before = 0;
-      if (face.empty() || try_newton(model, face, pace_ * std::log(error / accuracy.wanted), run))
-        continue;
-      error_before = error;
-      work_before = work_;
-      iterate(model, face, accuracy, run);
+    trail_.clear();
+    Index finishes = 0, faces_only = 0;  // sweeps to go before the next one over all coordinates
+    for (Index k = 0; k < most_sweeps && finishes < most_finishes && !run.out_of_time(); ++k) {
+      improve_hessian(model, run);
+      const bool whole = faces_only-- <= 0;
+      const double error = accelerated_sweep(model, whole ? all : face, accuracy, run);
+      const bool met = accuracy.is_met(error, work_);
+      if ((whole && met) || !std::isfinite(error)) break;
+      face = model.face();
+      if (whole) faces_only = 3 * face.size() < 2 * all.size() ? 2 : 0;
+      if (met || face.empty()) {
+        faces_only = 0;
+      } else if (try_newton(model, face, remaining_work(error, accuracy), run)) {
+        faces_only = 0;
+        ++finishes;
+      }
     }
     return work_;
   }
@@ -66,61 +73,68 @@ class QuadraticSolver {
   }
 
  private:
-  /// Finishes on the face, unless that is dear beside the credit or the `remaining` iterations.
-  bool try_newton(Quadratic& model, const Indices& face, double remaining, Run& run) {
-    constexpr double sweeps_per_cycle = 12;
-    const double price = newton.price(model, face);
-    if (price >
-        std::min(2 * credit_, remaining) + sweeps_per_cycle * model.hessian.sweep_cost(face))
-      return false;
-    credit_ = std::max(credit_ - price, 0.0);
-    hessian_credit_ += price;  // much of the price is for entries of the Gram matrix
-    model.improve_hessian(hessian_credit_, run.threads);
-    const double work = newton.minimise(model, face, run);
-    work_ += work;
-    hessian_credit_ += std::max(work - price, 0.0);
-    return true;
+  /// The work and the error after a sweep.
+  struct Mark {
+    double work, error;
+  };
+
+  void improve_hessian(Quadratic& model, Run& run) {
+    if (model.improve_hessian(hessian_credit_, run.threads)) trail_.clear();
   }
 
-  /// Extrapolated sweeps over the face, then conjugate gradients if those were slow.
-  void iterate(Quadratic& model, Indices& face, const Accuracy& accuracy, Run& run) {
-    constexpr Index most_gradients = 30;
-    double first = 0, error = 0;
-    run.random.shuffle(face);
-    Extrapolation extrapolation(model, face);
-    for (Index k = 0; k < Extrapolation::depth; ++k) {
-      error = counted_sweep(model, face, run);
-      if (accuracy.is_met(1.5 * error, work_)) return;
-      if (k == 0) first = error;
-      extrapolation.record(model);
+  double accelerated_sweep(Quadratic& model, Indices& order, const Accuracy& accuracy, Run& run) {
+    // The first sweeps gain much by themselves, and what they move says little about the rest.
+    const bool accelerates = std::ssize(trail_) >= 1;
+    if (accelerates) {
+      subspace_.mark(model);
+    } else {
+      subspace_.forget();
     }
-    extrapolation.apply(model, run.threads);
-    if (error < 0.1 * first) return;
-    face = model.face();
-    const double target =
-        work_ < accuracy.budget ? accuracy.wanted : std::max(accuracy.required, accuracy.wanted);
-    const Index used =
-        conjugate_gradient_step(model, face, 0.5 * target, most_gradients, run.threads);
-    count(model, face, used + 1, run);
-  }
-
-  double counted_sweep(Quadratic& model, const Indices& order, Run& run) {
-    count(model, order, 1, run);
-    return sweep(model, order);
-  }
-
-  void count(const Quadratic& model, const Indices& listed, Index sweeps, Run& run) {
-    const double work = static_cast<double>(sweeps) * model.hessian.sweep_cost(listed);
+    run.random.shuffle(order);
+    const double error = sweep(model, order);
+    double work = model.hessian.sweep_cost(order);
+    if (accelerates && !accuracy.is_met(error, work_ + work)) {
+      subspace_.search(model);
+      work += SubspaceSearch::cost(model);
+    }
     work_ += work;
     credit_ += work;
     hessian_credit_ += work;
-    run.counts.updates += sweeps * std::ssize(listed);
+    run.counts.updates += std::ssize(order);
     run.threads.spend(work);
+    trail_.push_back({work_, error});
+    return error;
   }
 
+  /// What further sweeps would cost, at the pace of the latter half of those in a row.
+  double remaining_work(double error, const Accuracy& accuracy) {
+    if (trail_.size() >= 4) {
+      const Mark& earlier = trail_[trail_.size() / 2 - 1];
+      pace_ = (work_ - earlier.work) / std::max(std::log(earlier.error / error), 0.05);
+    }
+    return pace_ * std::log(error / accuracy.wanted);
+  }
+
+  /// Finishes on the face, unless that is dear beside the credit or the `remaining` sweeps.
+  bool try_newton(Quadratic& model, const Indices& face, double remaining, Run& run) {
+    const double price = newton.price(model, face);
+    const double sweep = model.hessian.sweep_cost(face) + SubspaceSearch::cost(model);
+    if (price > std::min(2 * credit_, 1 * remaining) + 6 * sweep) return false;
+    credit_ = std::max(credit_ - price, 0.0);
+    hessian_credit_ += price;  // much of the price is for entries of the Gram matrix
+    improve_hessian(model, run);
+    const double work = newton.minimise(model, face, run);
+    work_ += work;
+    hessian_credit_ += std::max(work - price, 0.0);
+    trail_.clear();
+    return true;
+  }
+
+  SubspaceSearch subspace_;
+  std::vector<Mark> trail_;  // of the sweeps since anything else was done
   double work_ = 0;
   double credit_ = 0, hessian_credit_ = 0;
-  double pace_ = 0;  // the work that iterations took to cut the error by a factor of e
+  double pace_ = 0;  // the work that sweeps take to cut the error by a factor of e
 };
 
 }  // namespace southwell::detail

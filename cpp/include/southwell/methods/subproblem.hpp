@@ -51,15 +51,14 @@ class Subproblem {
   std::optional<std::string> descend(const Problem& problem, std::optional<Vector> products,
                                      Accuracy reduction, bool may_escape, Run& run) {
     constexpr Index most_steps = 20;
-    constexpr double usual_leeway = 0.05;
     const CentredHessian& H = rows_->hessian();
-    update_hessian(problem, damping_ < 1 ? usual_leeway : 0, run);
+    update_hessian(problem, damping_ < 1 ? leeway(reduction.wanted) : 0, run);
     // They were balanced with the true curvature, and H may be damped.
     if (problem.has_intercept() && !problem.loss().is_quadratic()) products.reset();
     Accuracy accuracy;
     double work = 0, previous = infinity;
     for (Index count = 0; count < most_steps && !run.out_of_time(); ++count) {
-      const RowSums sums = point_.sums(problem);
+      const RowSums sums = point_.step_sums(problem);
       const double imbalance = problem.has_intercept() ? sums.u : 0;
       if (!products) products = rows_->gradient(run.threads) - imbalance * H.means();
       run.counts.derivatives += std::ssize(members_);
@@ -77,12 +76,14 @@ class Subproblem {
       } else {
         // Slow progress may be the fault of an old Hessian.
         model.slope += imbalance * H.means();
-        update_hessian(problem, error > 0.4 * previous ? 0 : usual_leeway, run);
+        update_hessian(problem, error > 0.4 * previous ? 0 : leeway(accuracy.wanted / error), run);
         model.slope -= imbalance * H.means();
         model.image.setZero(H.image_size());
       }
+      if (count > 0) contraction_ = error / previous;
       previous = error;
 
+      if (problem.loss().is_exponential() && !problem.cluster()) limit_retreats(problem, model);
       const Accuracy inner = model_accuracy(problem, accuracy, error, work);
       work += groups_.empty() ? solver_.minimise(model, inner, run)
                               : group_solver_.minimise(model, groups_, inner, run);
@@ -109,7 +110,7 @@ class Subproblem {
   };
 
   void update_hessian(const Problem& problem, double leeway, Run& run) {
-    if (rows_->update_hessian(problem, damping_, leeway, run.threads)) solver_.newton.reset();
+    if (rows_->update_hessian(problem, damping_, leeway, run.threads)) solver_.reset();
   }
 
   /// The size of the terms that sum to a prediction, which may cancel but leave their rounding.
@@ -119,19 +120,50 @@ class Subproblem {
     return std::sqrt(sum / problem.loss().total_weight());
   }
 
+  /// By how much the curvature may drift before the Hessian is rebuilt, if the error must yet fall
+  /// by the factor `need`. A step under a drifted Hessian cuts the error to about three times the
+  /// drift, and one under a fresh Hessian gains about three digits.
+  double leeway(double need) const {
+    const CentredHessian& H = rows_->hessian();
+    const double renewal = H.renewal_cost() + solver_.newton.renewal_cost(H);
+    const double digits = -std::log10(Interval{1e-12, 1}.clip(need));
+    const double steps = 1 + digits / 3 + 1 * renewal / rows_->step_cost();
+    return std::min(0.1, std::pow(10, -digits / steps) / 3);
+  }
+
   double level_step(double imbalance) const {
     return RowSums{imbalance, rows_->hessian().total_weight()}.intercept_step();
   }
 
+  /// Rows that are fitted well have next to no curvature, so the model would let a penalty undo
+  /// their fit in one step. A coordinate may go towards 0 only so far as changes its typical row by
+  /// a few units, or by the log of what it asks for, which is exact for one exponential.
+  void limit_retreats(const Problem& problem, Quadratic& model) const {
+    const double rows = static_cast<double>(problem.rows()) / problem.loss().total_weight();
+    for (Index k = 0; k < model.size(); ++k) {
+      ScalarPenalty& penalty = model.penalties[k];
+      const double x = model.x[k];
+      if (x == 0 || penalty.l1 == 0) continue;
+      const auto stored = static_cast<double>(problem.matrix().stored(members_[k]));
+      const double entry = problem.norm(members_[k]) * std::sqrt(rows / stored);
+      if (!(std::abs(x) * entry > 1.5)) continue;
+      const double asked = penalty.minimiser(x, model.slope[k], model.hessian.diagonal()[k]) - x;
+      const double reach = std::max(1.5, std::log1p(std::abs(asked) * entry)) / entry;
+      if (x > 0) penalty.box.lower = std::max(penalty.box.lower, x - reach);
+      if (x < 0) penalty.box.upper = std::min(penalty.box.upper, x + reach);
+    }
+  }
+
   /// The model of a loss that is not quadratic is not worth solving much more exactly than it is
-  /// true.
+  /// true, which the last step shows (Eisenstat and Walker 1996).
   Accuracy model_accuracy(const Problem& problem, Accuracy accuracy, double error,
                           double work) const {
     accuracy.budget = rows_->step_cost() == infinity ? infinity : accuracy.budget - work;
     if (problem.loss().is_quadratic()) return accuracy;
     const double size = error / std::sqrt(std::abs(point_.loss()) + square(error));
-    return {std::min(accuracy.required, 0.3 * error),
-            std::max(0.5 * accuracy.wanted, 0.3 * size * error), accuracy.budget};
+    const double useless = error * std::min(0.5 * square(contraction_), 0.3);
+    return {std::max(std::min(accuracy.required, 0.3 * error), useless),
+            std::max({0.5 * accuracy.wanted, 0.3 * size * error, useless}), accuracy.budget};
   }
 
   /// Takes as much of the step as the rule allows, and returns that share. `slope` is the loss's
@@ -184,7 +216,8 @@ class Subproblem {
   QuadraticSolver solver_;
   GroupSolver group_solver_;
   double damping_ = 0.1;
-  double gain_ = 0;  // of the last step, or 0 if that was within rounding
+  double contraction_ = 0;  // of the error, by the last step that was measured
+  double gain_ = 0;         // of the last step, or 0 if that was within rounding
 };
 
 }  // namespace southwell::detail

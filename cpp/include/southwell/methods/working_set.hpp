@@ -87,12 +87,15 @@ class WorkingSetSolver {
       run.counts.derivatives += problem.cols();
       if (settings.stop == Stop::residual)
         assessment_.complete_residual(problem, point_, run.threads);
+      assessment_.approach_gap(problem, point_, run.tol());
       std::optional<Status> verdict = assessment_.verdict(problem, settings.stop, run.tol());
       if (!verdict && progression.has_stalled(assessment_)) verdict = Status::stalled;
       if (verdict && !escape) escape = hidden_escape(problem, open, run);
       if (escape) verdict = Status::unbounded;
+      if (run.is_watched()) assessment_.complete_gap(problem, point_);
       const double intercept = point_.intercept(problem);
       if (const auto status = run.record(round, assessment_, point_.x, intercept, verdict)) {
+        assessment_.complete_gap(problem, point_);
         if (settings.stop == Stop::gap) assessment_.complete_residual(problem, point_, run.threads);
         return run.finish(*status, assessment_, point_.x, intercept, escape.value_or(""));
       }
@@ -145,8 +148,8 @@ class WorkingSetSolver {
   double shortfall(const Problem& problem, const Auto& settings, double tol) const {
     if (settings.stop == Stop::residual) return tol / assessment_.residual;
     if (!problem.loss().has_conjugate()) return tol / assessment_.relative_residual;
-    return assessment_.gap < infinity
-               ? std::min(tol * std::abs(assessment_.objective) / assessment_.gap, 1.0)
+    return assessment_.likely_gap < infinity
+               ? std::min(tol * std::abs(assessment_.objective) / assessment_.likely_gap, 1.0)
                : 0;
   }
 
@@ -162,6 +165,8 @@ class WorkingSetSolver {
     const double wanted = std::max(0.2 * shortfall, set_.leaves_violators ? 0.05 : 0);
     const bool settled = 50 * set_.kept.size() >= 49 * set_.members.size();
     Accuracy reduction{settled ? 0.03 : 0.3, wanted, 2 * pass};
+    if (!set_.leaves_violators && set_.kept.size() + 1 > set_.members.size() && !problem.cluster())
+      reduction.required = wanted;
     // With all coordinates in, there is nothing to wait for. A tiny problem goes on to rounding,
     // which costs next to nothing and makes its answer independent of the order of the rows.
     if (complete && !problem.cluster()) reduction = {wanted, pass < 2e4 ? 0 : wanted, 1e6};

@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "southwell/matrix/kernels.hpp"
 #include "southwell/matrix/matrix.hpp"
+#include "southwell/matrix/symmetric.hpp"
 #include "southwell/models/point.hpp"
 
 namespace southwell::detail {
@@ -20,10 +20,7 @@ class ColumnHessian : public CentredHessian {
   /// Lets go of the columns, but keeps the products of those at the rising places `kept`.
   void release(const Indices& kept) {
     B_ = nullptr;
-    const Index known = std::lower_bound(kept.begin(), kept.end(), known_) - kept.begin();
-    if (known < known_)
-      gram_ = principal_block(gram_, Indices(kept.begin(), kept.begin() + known), 0);
-    known_ = known;
+    gram_.keep(kept);
     means_ = gather(means_, kept);
     diagonal_ = gather(diagonal_, kept);
   }
@@ -34,17 +31,24 @@ class ColumnHessian : public CentredHessian {
   /// Keeps the old weights, and all that was computed from them, if the new ones differ by no more
   /// than the share `leeway`: the step is then nearly Newton's at a fraction of the price. Returns
   /// true if H changed.
-  bool set_weights(const Vector& weights, double leeway, Threads& threads) {
-    const bool changed = weights_.size() == 0 || (weights - weights_).lpNorm<1>() > leeway * total_;
+  bool set_weights(Vector weights, double leeway, Threads& threads) {
+    const bool changed = !has_weights() || (weights - weights_).lpNorm<1>() > leeway * total_;
     if (changed) {
-      weights_ = weights;
-      total_ = weights.sum();
-      uniform_ = weights.minCoeff() == weights.maxCoeff();
-      known_ = 0;
+      weights_ = std::move(weights);
+      total_ = weights_.sum();
+      uniform_ = (weights_.array() == weights_[0]).all();
+      gram_.clear();
       diagonal_.resize(0);
+      inverse_weights_.resize(0);
     }
-    if (diagonal_.size() < B_->cols()) measure(means_, diagonal_, threads);
+    complete(threads);
     return changed;
+  }
+  bool has_weights() const { return weights_.size() > 0; }
+
+  /// Takes in the columns that are new.
+  void complete(Threads& threads) {
+    if (diagonal_.size() < B_->cols()) measure(means_, diagonal_, threads);
   }
 
   const Vector& diagonal() const override { return diagonal_; }
@@ -52,12 +56,26 @@ class ColumnHessian : public CentredHessian {
   Index image_size() const override { return has_gram() ? B_->cols() : B_->rows() + sums_size(); }
 
   void add(Index j, double step, Vector& image) const override {
-    if (has_gram()) return kernels::add(&gram_(0, j), step, image.data(), known_);
+    if (has_gram()) return gram_.add_column(j, step, image);
     add_residual(j, step, image.data(), &image[B_->rows()]);
   }
 
   double read(Index j, const Vector& image) const override {
     return has_gram() ? image[j] : read_residual(j, image.data(), &image[B_->rows()]);
+  }
+
+  Vector pairing(const Vector& step, const Vector& image) const override {
+    if (has_gram()) return step;
+    const Index rows = B_->rows();
+    Vector all(image_size());
+    if (uniform_) {
+      all.head(rows) = inverse(weights_[0]) * image.head(rows);
+    } else {
+      if (inverse_weights_.size() == 0) inverse_weights_ = weights_.unaryExpr(&inverse);
+      all.head(rows) = inverse_weights_.cwiseProduct(image.head(rows));
+    }
+    pair_sums(&image[rows], &all[rows]);
+    return all;
   }
 
   double sweep_cost(const Indices& listed) const override {
@@ -66,40 +84,50 @@ class ColumnHessian : public CentredHessian {
   }
 
   Dense block(const Indices& listed, Index first, Threads& threads) const override {
-    return has_gram() ? principal_block(gram_, listed, first) : products(listed, first, threads);
+    return has_gram() ? gram_.block(listed, first) : products(listed, first, threads);
   }
   double entry_cost() const override { return has_gram() ? 2 : B_->gram_entry_cost(); }
 
+  Index rank() const override { return B_->rows(); }
+
+  double renewal_cost() const override {
+    const auto known = static_cast<double>(gram_.size());
+    return B_->pass_cost() + 0.5 * known * known * B_->gram_entry_cost();
+  }
+
   bool improve(double& credit, Threads& threads) override {
-    const Index known = known_, size = B_->cols();
-    const double pass = B_->pass_cost();
-    if (has_gram()) return false;
-    const double price = entry_cost() * static_cast<double>(size * size - known * known) / 2;
-    // Beyond the cache, a Gram sweep is only quicker if it reads fewer numbers.
-    const bool quicker = static_cast<double>(size * size) <= (size <= 512 ? 2 : 0.7) * pass;
-    constexpr double certain_passes = 12, optimism = 3;  // little is solved in fewer passes
-    const bool affordable = price <= optimism * credit + certain_passes * pass;
-    if (!(quicker && affordable) && B_->has_fast_columns()) return false;
-    credit = std::max(credit - price / optimism, 0.0);
-    const Dense added = products(all_indices(size), known, threads);
-    if (size > gram_.cols()) {
-      const Index capacity = known > 0 ? size + size / 8 : size;
-      gram_.conservativeResize(capacity, capacity);
-    }
-    known_ = size;
-    for (Index j = known; j < size; ++j) {
-      gram_.col(j).head(j + 1) = added.col(j - known).head(j + 1);
-      gram_.row(j).head(j) = added.col(j - known).head(j).transpose();
-    }
+    if (has_gram() || !gram_pays(credit)) return false;
+    credit = std::max(credit - gram_price() / optimism, 0.0);
+    gram_.append(products(all_indices(B_->cols()), gram_.size(), threads));
     return true;
   }
 
  protected:
   const Matrix& columns() const { return *B_; }
   const Vector& weights() const { return weights_; }
+  /// Finite even for a weight of 0, whose entry of an image is 0.
+  static double inverse(double weight) {
+    return 1 / std::max(weight, std::numeric_limits<double>::min());
+  }
 
  private:
-  bool has_gram() const { return known_ == B_->cols(); }
+  bool has_gram() const { return gram_.size() == B_->cols(); }
+
+  static constexpr double optimism = 2;  // more sweeps are to come than have been paid for
+
+  double gram_price() const {
+    const auto known = static_cast<double>(gram_.size()), size = static_cast<double>(B_->cols());
+    return B_->gram_entry_cost() * (size * size - known * known) / 2;
+  }
+
+  bool gram_pays(double credit) const {
+    const double certain_passes = 8;  // little is solved in fewer
+    const double size = static_cast<double>(B_->cols()), pass = B_->pass_cost();
+    // Beyond the cache, a Gram sweep is only quicker if it reads fewer numbers.
+    const bool quicker = size * size <= (size <= 512 ? 2 : 0.7) * pass;
+    const bool affordable = gram_price() <= 1 * optimism * credit + certain_passes * pass;
+    return (quicker && affordable) || !B_->has_fast_columns();
+  }
 
   virtual Index sums_size() const { return 1; }
 
@@ -113,22 +141,31 @@ class ColumnHessian : public CentredHessian {
     return B_->dot(j, image) - means_[j] * *sums;
   }
 
+  virtual void pair_sums(const double* sums, double* out) const { *out = -*sums * inverse(total_); }
+
   /// Extends the means and the diagonal to all columns.
   virtual void measure(Vector& means, Vector& diagonal, Threads& threads) {
     const Index first = diagonal.size(), count = B_->cols() - first;
     Indices added = all_indices(count);
     for (Index& j : added) j += first;
-    const Moments moments =
-        (first > 0 ? B_->select(added, {}, threads) : B_)->moments(weights_, threads);
-    means.conservativeResize(B_->cols());
+    const MatrixPtr newer = first > 0 ? B_->select(added, {}, threads) : B_;
+    means.conservativeResizeLike(Vector::Zero(B_->cols()));
     diagonal.conservativeResize(B_->cols());
-    for (Index k = 0; k < count; ++k) {
-      const double mean = means[first + k] = centre_ && total_ > 0 ? moments.sums[k] / total_ : 0;
-      // The floor covers the cancellation in a column that is nearly constant under these weights.
-      // Centring leaves the rounding of what it removes, which must not make H indefinite.
-      diagonal[first + k] = std::max(moments.squares[k] - (1 - 1e-13) * mean * moments.sums[k],
-                                     1e-10 * moments.squares[k]);
+    const bool centres = centre_ && total_ > 0;
+    if (first == gram_.size() && gram_pays(0)) {
+      if (centres) means.tail(count) = newer->multiply_transposed(weights_, threads) / total_;
+      Dense columns = products(all_indices(B_->cols()), first, threads);
+      diagonal.tail(count) = columns.diagonal(-first);
+      gram_.append(std::move(columns));
+    } else {
+      const Moments moments = newer->moments(weights_, threads);
+      if (centres) means.tail(count) = moments.sums / total_;
+      diagonal.tail(count) = moments.squares - means.tail(count).cwiseProduct(moments.sums);
     }
+    // Centring leaves the rounding of what it removes, which must not make H indefinite. The floor
+    // covers a column that is nearly constant under these weights.
+    const Vector removed = total_ * means.tail(count).cwiseAbs2();
+    diagonal.tail(count) = (diagonal.tail(count) + 1e-13 * removed).cwiseMax(1e-10 * removed);
   }
 
   virtual Dense products(const Indices& listed, Index first, Threads& threads) const {
@@ -143,10 +180,10 @@ class ColumnHessian : public CentredHessian {
   bool centre_;
   MatrixPtr B_;
   Vector weights_;
+  mutable Vector inverse_weights_;  // made when first needed
   bool uniform_ = false;
   Vector diagonal_;
-  Dense gram_;  // of the first `known_` columns, with room to grow
-  Index known_ = 0;
+  SymmetricMatrix gram_;  // of the first columns
 };
 
 }  // namespace southwell::detail

@@ -53,6 +53,10 @@ class ColumnRestriction final : public Restriction {
 
   bool update_hessian(const Problem& problem, double damping, double leeway,
                       Threads& threads) override {
+    if (problem.loss().is_quadratic() && hessian_->has_weights()) {
+      hessian_->complete(threads);
+      return false;
+    }
     return hessian_->set_weights(fit_.damped_curvature(problem.loss(), damping), leeway, threads);
   }
 
@@ -68,7 +72,7 @@ class ColumnRestriction final : public Restriction {
     trial_.z.array() += (partial_ ? base_ : problem.offset()).array() + level;
     trial_.evaluate(problem.loss());
     threads.spend(cost::loss * static_cast<double>(B_->rows()));
-    return std::isfinite(trial_.gradient.sum()) ? trial_.value : infinity;
+    return std::isfinite(trial_.u) ? trial_.value : infinity;
   }
 
   void accept() override { std::swap(fit_, trial_); }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "southwell/matrix/kernels.hpp"
 #include "southwell/models/point.hpp"
 
@@ -9,41 +11,42 @@ namespace southwell::detail {
 struct Fit {
   Vector z, gradient, curvature;
   double value = 0;
+  double u = 0, abs_u = 0, abs_uz = 0;  // as in `RowSums`
 
   void evaluate(const Loss& loss) {
     gradient.resize(z.size());
     curvature.resize(z.size());
     value = loss.evaluate(z, gradient, curvature);
+    u = gradient.sum();
+    abs_u = gradient.lpNorm<1>();
+    abs_uz = gradient.cwiseProduct(z).lpNorm<1>();
   }
 
   /// The Newton step on the intercept.
-  double intercept_step() const {
-    return RowSums{gradient.sum(), curvature.sum()}.intercept_step();
-  }
+  double intercept_step() const { return RowSums{u, curvature.sum()}.intercept_step(); }
 
-  RowSums sums(const Loss& loss) const {
-    RowSums total;
-    for (Index start = 0; start < z.size(); start += batch_size) {
-      const Rows rows{start, std::min(batch_size, z.size() - start)};
-      const Batch u = rows.of(gradient), h = rows.of(curvature), at = rows.of(z), hz = h * at;
-      const Batch inverse =
-          rows.of(loss.weights()).max(std::numeric_limits<double>::min()).inverse();
-      const auto dot = [&](const Batch& a, const Batch& b) {
-        return kernels::dot(a.data(), b.data(), rows.count);
-      };
-      const auto squares = [&](const Batch& a) {
-        return kernels::dot(a.data(), inverse.data(), a.data(), rows.count);
-      };
-      total.u += u.sum();
-      total.h += h.sum();
-      total.abs_u += u.abs().sum();
-      total.abs_uz += (u * at).abs().sum();
-      total.uu_over_w += squares(u);
-      total.hzz += dot(hz, at);
-      total.hh_over_w += squares(h);
-      total.hhzz_over_w += squares(hz);
+  [[gnu::flatten]] RowSums sums(const Loss& loss) const {
+    using kernels::Lanes, kernels::load, kernels::width;
+    constexpr double tiny = std::numeric_limits<double>::min();
+    Lanes h = Lanes::Zero(), uu = h, hzz = h, hh = h, hhzz = h;
+    const auto add = [&](const Lanes& slope, const Lanes& curve, const Lanes& at, const Lanes& w) {
+      const Lanes inverse = w.max(tiny).inverse(), hz = curve * at;
+      h += curve;
+      uu += slope * inverse * slope;
+      hzz += hz * at;
+      hh += curve * inverse * curve;
+      hhzz += hz * inverse * hz;
+    };
+    const std::array<const Vector*, 4> all{&gradient, &curvature, &z, &loss.weights()};
+    Index i = 0;
+    for (; i + width <= z.size(); i += width)
+      add(load(&gradient[i]), load(&curvature[i]), load(&z[i]), load(&loss.weights()[i]));
+    for (; i < z.size(); ++i) {
+      std::array<Lanes, 4> last{};
+      for (Index k = 0; k < 4; ++k) last[k] = Lanes((*all[k])[i], 0, 0, 0);
+      add(last[0], last[1], last[2], last[3]);
     }
-    return total;
+    return {u, h.sum(), abs_u, abs_uz, uu.sum(), hzz.sum(), hh.sum(), hhzz.sum()};
   }
 
   /// The curvature, raised where it says too little, for 0 < damping <= 1.

@@ -49,6 +49,12 @@ class GroupHessian final : public Hessian {
     return H_.read(j, image) + ridge_[j] * image[start_ + j] - normal_[j] * image[sum_place(j)];
   }
 
+  Vector pairing(const Vector& step, const Vector& image) const override {
+    Vector all(image_size());
+    all << H_.pairing(step, image), ridge_.cwiseProduct(step), -image.tail(groups_.size());
+    return all;
+  }
+
   double sweep_cost(const Indices& listed) const override { return H_.sweep_cost(listed); }
   double entry_cost() const override { return H_.entry_cost(); }
 

@@ -30,7 +30,7 @@ class Iterate final : public Point {
       const double step = fit.intercept_step();
       trial.z = fit.z.array() + step;
       trial.evaluate(loss);
-      if (!(std::abs(trial.gradient.sum()) < 0.5 * std::abs(fit.gradient.sum()))) return;
+      if (!(std::abs(trial.u) < 0.5 * std::abs(fit.u))) return;
       level += step;
       std::swap(fit, trial);
     }
@@ -38,14 +38,18 @@ class Iterate final : public Point {
 
   /// The shifted columns times x.
   static Vector product(const Problem& problem, const Vector& x, Threads& threads) {
-    const Indices support = nonzero_places(x);
-    if (support.empty()) return Vector::Zero(problem.matrix().rows());
+    if (x.lpNorm<1>() == 0) return Vector::Zero(problem.matrix().rows());
     if (!problem.has_shifts()) return problem.matrix().multiply(x, threads);
+    const Indices support = nonzero_places(x);
     return problem.columns(support, threads)->multiply(gather(x, support), threads);
   }
 
   double loss() const override { return fit.value; }
   RowSums sums(const Problem& problem) const override { return fit.sums(problem.loss()); }
+
+  RowSums step_sums(const Problem& /*problem*/) const override {
+    return {.u = fit.u, .abs_u = fit.abs_u, .abs_uz = fit.abs_uz};
+  }
 
   Vector products(const Problem& problem, double step, Threads& threads) const override {
     return problem.matrix().multiply_transposed(fit.gradient + step * fit.curvature, threads);
@@ -53,6 +57,7 @@ class Iterate final : public Point {
 
   Vector screened_products(const Problem& problem, double step, Screen& screen,
                            Threads& threads) const override {
+    if (step == 0) return screen.products(problem, x, fit.gradient, threads);
     return screen.products(problem, x, fit.gradient + step * fit.curvature, threads);
   }
 

@@ -67,6 +67,8 @@ class CentredHessian : public Hessian {
   const Vector& means() const { return means_; }
   /// The sum of the curvature.
   double total_weight() const { return total_; }
+  /// The work that new weights would bring.
+  virtual double renewal_cost() const { return 0; }
 
  protected:
   Vector means_;
@@ -124,6 +126,8 @@ class Point {
 
   virtual double loss() const = 0;
   virtual RowSums sums(const Problem& problem) const = 0;
+  /// The same, though only u, abs_u and abs_uz need be there.
+  virtual RowSums step_sums(const Problem& problem) const { return sums(problem); }
   /// A' (u + step h), where A is not shifted.
   virtual Vector products(const Problem& problem, double step, Threads& threads) const = 0;
   /// The same, as far as it matters under the problem's penalties; see `Screen`.

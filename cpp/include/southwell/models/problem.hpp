@@ -46,8 +46,11 @@ class Problem {
     require_size("y", loss_->size() / loss_->outputs(), rows(), "row of A");
     take_offset(std::move(terms.offset));
     const Vector weights = loss_->weights().head(rows());
-    complete(terms,
-             [&](bool centre) { return ColumnStatistics::of(*A_, weights, centre, threads); });
+    const std::shared_ptr<Product> probe = gradient_at_zero();
+    complete(terms, [&](bool centre) {
+      return ColumnStatistics::of(*A_, weights, centre, threads, probe.get());
+    });
+    at_zero_ = probe;
   }
 
   /// The rows and the offset are on a cluster. `loss` stands for theirs: a loss of the same kind on
@@ -65,7 +68,7 @@ class Problem {
       return Moments{both.head(both.size() / 2), both.tail(both.size() / 2)};
     };
     complete(terms, [&](bool centre) {
-      return ColumnStatistics::of(measure, 1, centre, [](Index) { return true; });
+      return ColumnStatistics::of(measure, 1, centre, 0, [](Index) { return true; });
     });
   }
 
@@ -106,6 +109,10 @@ class Problem {
   const Vector& shifts() const { return statistics_->shifts; }
   /// The weighted norm of column j after its shift: 0 if the column has no effect on the fit.
   double norm(Index j) const { return statistics_->norms[j]; }
+  const Vector& norms() const { return statistics_->norms; }
+
+  /// The gradient of the loss at x = 0 and its product, where most solves begin. May be null.
+  const std::shared_ptr<const Product>& at_zero() const { return at_zero_; }
 
   /// The same data under other penalties, which are taken as valid and as already standardised.
   Problem with_penalty(SeparablePenalty penalty, Groups groups) const {
@@ -173,6 +180,18 @@ class Problem {
     require_size("offset", offset_.size(), loss_->size(),
                  loss_->outputs() > 1 ? "row and class" : "row of A");
     require_finite("offset", offset_);
+  }
+
+  /// Its product rides on the pass that measures the columns. Null where that saves nothing.
+  std::shared_ptr<Product> gradient_at_zero() const {
+    const double per_row = loss_->is_quadratic() ? 0.5 * cost::loss : 2 * cost::loss;
+    if (loss_->outputs() > 1 || A_->pass_cost() < 1 * per_row * static_cast<double>(rows()))
+      return nullptr;
+    Vector z = offset_, u(rows()), h(rows());
+    if (intercept_) z.array() += loss_->best_shift(z);
+    loss_->evaluate(z, u, h);
+    if (intercept_ && h.sum() > 0) u -= u.sum() / h.sum() * h;
+    return std::make_shared<Product>(Product{std::move(u)});
   }
 
   void validate_groups(const Terms& terms) const {
@@ -253,6 +272,7 @@ class Problem {
   Index rows_ = 0, cols_ = 0;
   bool intercept_ = false;
   std::shared_ptr<const ColumnStatistics> statistics_;
+  std::shared_ptr<const Product> at_zero_;
 };
 
 }  // namespace southwell::detail

@@ -24,6 +24,9 @@ class Hessian {
   virtual void add(Index j, double step, Vector& image) const = 0;
   /// (H d)_j.
   virtual double read(Index j, const Vector& image) const = 0;
+  /// For a `step` and its image, the vector whose product with the image of any d is step' H d.
+  /// Where an image is H d itself, that is the step.
+  virtual Vector pairing(const Vector& step, const Vector& /*image*/) const { return step; }
   /// The work of one `read` and one `add` for each listed coordinate.
   virtual double sweep_cost(const Indices& listed) const = 0;
 
@@ -31,6 +34,9 @@ class Hessian {
   virtual Dense block(const Indices& listed, Index first, Threads& threads) const = 0;
   /// The work of one entry of `block`.
   virtual double entry_cost() const = 0;
+
+  /// A bound on the rank.
+  virtual Index rank() const { return diagonal().size(); }
 
   /// Moves to a form with cheaper sweeps if there is one that `credit` pays for, and deducts its
   /// price. Returns true if it did, which voids all images.
@@ -70,12 +76,19 @@ struct Quadratic {
     x[j] = to;
   }
 
-  /// The coordinates at neither a kink nor a bound, on which the objective is smooth.
+  /// Whether coordinate j is at neither a kink nor a bound.
+  bool is_free(Index j) const {
+    const Interval piece = penalties[j].smooth_piece(x[j]);
+    return piece.lower < piece.upper;
+  }
+
+  /// The free coordinates, on which the objective is smooth.
   Indices face() const {
+    const Vector& diagonal = hessian.diagonal();
     Indices smooth;
+    smooth.reserve(size());
     for (Index j = 0; j < size(); ++j) {
-      const Interval piece = penalties[j].smooth_piece(x[j]);
-      if (piece.lower < piece.upper && hessian.diagonal()[j] > 0) smooth.push_back(j);
+      if (is_free(j) && diagonal[j] > 0) smooth.push_back(j);
     }
     return smooth;
   }
@@ -95,9 +108,10 @@ struct Quadratic {
   }
 
   /// See `Hessian::improve`.
-  void improve_hessian(double& credit, Threads& threads) {
-    if (hessian.improve(credit, threads))
-      image = hessian.image(all_indices(size()), x - origin, threads);
+  bool improve_hessian(double& credit, Threads& threads) {
+    if (!hessian.improve(credit, threads)) return false;
+    image = hessian.image(all_indices(size()), x - origin, threads);
+    return true;
   }
 };
 

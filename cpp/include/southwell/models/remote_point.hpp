@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "southwell/matrix/kernels.hpp"
+#include "southwell/matrix/symmetric.hpp"
 #include "southwell/models/point.hpp"
 
 namespace southwell::detail {
@@ -57,10 +58,10 @@ inline PassSums remote_pass(const Problem& problem, const Vector& x, double leve
 class SummedHessian final : public CentredHessian {
  public:
   void keep(const Indices& kept) {
-    const Index known = std::lower_bound(kept.begin(), kept.end(), H_.cols()) - kept.begin();
-    H_ = principal_block(H_, Indices(kept.begin(), kept.begin() + known), 0);
+    H_.keep(kept);
+    diagonal_ = gather(diagonal_, Indices(kept.begin(), kept.begin() + known()));
   }
-  Index known() const { return H_.cols(); }
+  Index known() const { return H_.size(); }
 
   /// `reply` holds the total weight, the weighted column sums, and the new columns down to the
   /// diagonal.
@@ -68,32 +69,31 @@ class SummedHessian final : public CentredHessian {
     const Index first = known();
     total_ = reply[0];
     means_ = reply.segment(1, size) * (centre && total_ > 0 ? 1 / total_ : 0);
-    H_.conservativeResize(size, size);
+    diagonal_.conservativeResize(size);
+    Dense added = Dense::Zero(size, size - first);
     const double* entry = reply.data() + 1 + size;
     for (Index j = first; j < size; ++j) {
       for (Index i = 0; i <= j; ++i)
-        H_(i, j) = H_(j, i) = *entry++ - total_ * means_[i] * means_[j];
-      H_(j, j) = std::max(H_(j, j), 1e-10 * entry[-1]);
+        added(i, j - first) = *entry++ - total_ * means_[i] * means_[j];
+      diagonal_[j] = added(j, j - first) = std::max(added(j, j - first), 1e-10 * entry[-1]);
     }
-    diagonal_ = H_.diagonal();
+    H_.append(std::move(added));
   }
 
   const Vector& diagonal() const override { return diagonal_; }
-  Index image_size() const override { return H_.rows(); }
-  void add(Index j, double step, Vector& image) const override {
-    kernels::add(&H_(0, j), step, image.data(), H_.rows());
-  }
+  Index image_size() const override { return H_.size(); }
+  void add(Index j, double step, Vector& image) const override { H_.add_column(j, step, image); }
   double read(Index j, const Vector& image) const override { return image[j]; }
   double sweep_cost(const Indices& listed) const override {
-    return static_cast<double>(listed.size()) * (static_cast<double>(H_.rows()) + cost::visit);
+    return static_cast<double>(listed.size()) * (static_cast<double>(H_.size()) + cost::visit);
   }
   Dense block(const Indices& listed, Index first, Threads& /*threads*/) const override {
-    return principal_block(H_, listed, first);
+    return H_.block(listed, first);
   }
   double entry_cost() const override { return 2; }
 
  private:
-  Dense H_;
+  SymmetricMatrix H_;
   Vector diagonal_;
 };
 

@@ -29,15 +29,19 @@ class SoftmaxHessian final : public ColumnHessian {
            stacked().weighted_dot_folded(j, shares_.data() + top(j), sums);
   }
 
+  void pair_sums(const double* sums, double* out) const override {
+    for (Index i = 0; i < totals_.size(); ++i) out[i] = -sums[i] / totals_[i];
+  }
+
   void measure(Vector& means, Vector& diagonal, Threads& threads) override {
     const Index height = stacked().height(), size = weights().size();
-    Vector totals = Vector::Constant(height, std::numeric_limits<double>::min());
-    for (Index top = 0; top < size; top += height) totals += weights().segment(top, height);
+    totals_.setConstant(height, std::numeric_limits<double>::min());
+    for (Index top = 0; top < size; top += height) totals_ += weights().segment(top, height);
     shares_.resize(size);
     variances_.resize(size);
     for (Index top = 0; top < size; top += height) {
       for (Index i = 0, place = top; i < height; ++i, ++place) {
-        shares_[place] = weights()[place] / totals[i];
+        shares_[place] = weights()[place] / totals_[i];
         variances_[place] = weights()[place] * std::max(1 - shares_[place], 8 * epsilon);
       }
     }
@@ -61,7 +65,7 @@ class SoftmaxHessian final : public ColumnHessian {
     return product;
   }
 
-  Vector shares_, variances_;  // p and w p (1 - p)
+  Vector totals_, shares_, variances_;  // w, p and w p (1 - p)
 };
 
 }  // namespace southwell::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <utility>
 
 #include "southwell/core/errors.hpp"
@@ -41,6 +42,40 @@ class PerCoordinate {
   Vector values_;
   Index mask_ = 0;
 };
+
+/// The places where x is not 0, or |values| is not within `share` of the limit.
+inline Indices places_beyond(const Vector& x, const Vector& values, const PerCoordinate& limits,
+                             double share = 1) {
+  constexpr Index chunk = 256, group = 8;
+  Indices places;
+  std::array<Index, chunk + 1> found{};
+  std::array<double, chunk> beyond{};
+  for (Index start = 0; start < x.size(); start += chunk) {
+    const Index size = std::min(chunk, x.size() - start);
+    const auto mark = [&](auto limit) {
+      for (Index k = 0, j = start; k < size; ++k, ++j) {
+        const double outside = std::abs(values[j]) <= limit(j) ? 0 : 1;
+        beyond[k] = x[j] == 0 ? outside : 1;
+      }
+    };
+    if (limits.is_uniform()) {
+      mark([limit = share * limits[0]](Index) { return limit; });
+    } else {
+      mark([&](Index j) { return share * limits.values()[j]; });
+    }
+    // Most are within, and a whole group is dismissed at once. The rest is free of branches.
+    Index count = 0;
+    for (Index first = 0; first < size; first += group) {
+      if (Eigen::Array<double, group, 1>::Map(&beyond[first]).sum() == 0) continue;
+      for (Index k = first; k < std::min(first + group, size); ++k) {
+        found[count] = start + k;
+        count += static_cast<Index>(beyond[k]);
+      }
+    }
+    places.insert(places.end(), found.begin(), found.begin() + count);
+  }
+  return places;
+}
 
 /// l1 |x| + l2 x^2 / 2 on an interval: the penalty on one coordinate.
 struct ScalarPenalty {
@@ -121,6 +156,10 @@ struct SeparablePenalty {
 
   /// The nearest point at which the penalty is finite.
   Vector project(Vector x) const {
+    if (is_uniform() && l1[0] < infinity) {
+      x = x.cwiseMax(lower[0]).cwiseMin(upper[0]);
+      return x;
+    }
     for (Index j = 0; j < x.size(); ++j) x[j] = l1[j] == infinity ? 0 : (*this)[j].box.clip(x[j]);
     return x;
   }

@@ -11,23 +11,12 @@ namespace southwell::detail {
 /// listed whole or not at all.
 inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& products) {
   const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
-  Indices unsettled;
-  const auto visit = [&](Index start, Index end) {
-    for (Index j = start; j < end; ++j) {
-      if (x[j] != 0 || !(std::abs(products[j]) + std::abs(linear[j]) <= l1[j]))
-        unsettled.push_back(j);
-    }
-  };
-  // Most coordinates rest, and a vectorised look dismisses eight at a time.
-  using Eight = Eigen::Array<double, 8, 1>;
-  const Index whole = linear.is_uniform() ? x.size() / 8 * 8 : 0;
-  for (Index j = 0; j < whole; j += 8) {
-    const Eight weights =
-        l1.is_uniform() ? Eight(Eight::Constant(l1[0])) : Eight(Eight::Map(&l1.values()[j]));
-    const Eight excess = Eight::Map(&products[j]).abs() - weights;
-    if (!(excess.max(Eight::Map(&x[j]).abs()).maxCoeff() <= 0)) visit(j, j + 8);
-  }
-  visit(whole, x.size());
+  const PerCoordinate& lower = problem.penalty().lower;
+  const auto beyond = [&](const Vector& pulls) { return places_beyond(x, pulls, l1); };
+  Indices unsettled =
+      !linear.is_uniform() ? beyond(products.cwiseAbs() + linear.values().cwiseAbs())
+      : lower.is_uniform() && lower[0] == 0 ? beyond((products.array() > 0).select(0, products))
+                                            : beyond(products);
   if (problem.groups().empty()) return unsettled;
   std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
   for (const Group& group : problem.groups()) {
@@ -73,6 +62,7 @@ struct WorkingSet {
       return excess == 0 ? 0 : -excess / problem.norm(j);
     };
     Ranked violators;
+    violators.reserve(unsettled.size());
     Indices chosen;
     for (const Index j : unsettled) {
       const double rank = rank_of(j);
@@ -91,7 +81,12 @@ struct WorkingSet {
     // their products are known.
     Ranked resting;
     for (const Index j : members) {
-      if (const double rank = rank_of(j); rank >= 0) resting.emplace_back(rank, j);
+      const double rank = rank_of(j), l1 = problem.penalty().l1[j];
+      // A Hessian that is rebuilt anyway has no products to lose.
+      const bool is_far = !problem.loss().is_quadratic() && l1 > 0 &&
+                          groups.of(j) == Groups::none &&
+                          std::abs(products[j] + problem.linear()[j]) < 0.7 * l1;
+      if (rank >= 0 && !is_far) resting.emplace_back(rank, j);
     }
     const Index spare = std::max(least_growth, 3 * support / 10);
     // Dropping any means copying the Gram matrix, so they leave in batches.
@@ -105,7 +100,8 @@ struct WorkingSet {
       if (chosen[k] == whole[0]) chosen.insert(chosen.end(), whole.begin(), whole.end());
     }
     if (std::ssize(chosen) > capacity) chosen = best_block(problem, x, products, chosen, capacity);
-    replace(std::move(chosen));
+    is_chosen_.resize(problem.cols());
+    replace(chosen);
   }
 
  private:
@@ -134,7 +130,7 @@ struct WorkingSet {
   /// by as much as is cheap beside a pass.
   Index room(const Problem& problem, const Vector& x, Index support, Ranked& violators) const {
     if (problem.cluster()) return std::max(remote_growth, 2 * support);
-    const Index least = keep_best(violators, least_growth);
+    const Index least = keep_best(violators, 50);
     double stored = 1;
     for (Index k = 0; k < least; ++k)
       stored += cost::visit +
@@ -145,7 +141,7 @@ struct WorkingSet {
     const auto newcomers = members.begin() + std::ssize(kept);
     const auto joined = std::count_if(newcomers, members.end(), [&](Index j) { return x[j] != 0; });
     const Index growth = 10 * joined > 7 * (members.end() - newcomers) ? 2 : 1;
-    return std::max({least, static_cast<Index>(cheap), growth * support});
+    return std::max({least, static_cast<Index>(cheap), static_cast<Index>(1 * growth * support)});
   }
 
   /// The `capacity` coordinates, in whole groups, that would move furthest. The rest wait their
@@ -185,28 +181,35 @@ struct WorkingSet {
   /// Moves the best `count` to the front, and returns how many that is.
   static Index keep_best(Ranked& ranked, Index count) {
     if (count >= std::ssize(ranked)) return std::ssize(ranked);
-    std::nth_element(ranked.begin(), ranked.begin() + count, ranked.end());
+    if (20 * count < std::ssize(ranked)) {
+      std::partial_sort(ranked.begin(), ranked.begin() + count, ranked.end());
+    } else {
+      std::nth_element(ranked.begin(), ranked.begin() + count, ranked.end());
+    }
     return count;
   }
 
-  void replace(Indices chosen) {
-    std::sort(chosen.begin(), chosen.end());
-    chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
-    std::vector<bool> is_old(chosen.size());
+  void replace(const Indices& chosen) {
+    // Every mark is cleared again, so the work does not grow with the number of columns.
+    for (const Index j : chosen) is_chosen_[j] = true;
     Indices next;
+    next.reserve(chosen.size());
     kept.clear();
     for (Index place = 0; place < std::ssize(members); ++place) {
-      const auto found = std::lower_bound(chosen.begin(), chosen.end(), members[place]);
-      if (found == chosen.end() || *found != members[place]) continue;
-      is_old[found - chosen.begin()] = true;
+      if (!is_chosen_[members[place]]) continue;
+      is_chosen_[members[place]] = false;
       kept.push_back(place);
       next.push_back(members[place]);
     }
-    for (Index k = 0; k < std::ssize(chosen); ++k) {
-      if (!is_old[k]) next.push_back(chosen[k]);
+    for (const Index j : chosen) {
+      if (is_chosen_[j]) next.push_back(j);
+      is_chosen_[j] = false;
     }
+    std::sort(next.begin() + std::ssize(kept), next.end());
     members = std::move(next);
   }
+
+  std::vector<bool> is_chosen_;
 };
 
 }  // namespace southwell::detail

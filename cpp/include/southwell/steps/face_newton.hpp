@@ -29,11 +29,23 @@ class FaceNewton {
     }
   }
 
+  /// The work of undoing a `reset`.
+  double renewal_cost(const Hessian& H) const {
+    const auto size = static_cast<double>(factor_.size());
+    return Cholesky::append_cost(0, factor_.size()) + 0.5 * size * size * H.entry_cost();
+  }
+
   /// The work of bringing the factor to this face and taking one step.
   double price(const Quadratic& model, const Indices& face) const {
     const Index size = std::ssize(face);
     if (size > largest_face) return infinity;
-    return plan(model, leavers(model, face), size).price + step_cost(model, face);
+    // Beyond the rank, coordinates leave one pivot at a time, if they have somewhere to stop.
+    const auto bare = std::count_if(face.begin(), face.end(), [&](Index j) {
+      const ScalarPenalty& penalty = model.penalties[j];
+      return penalty.l2 == 0 && (penalty.l1 > 0 || !penalty.is_plain());
+    });
+    const auto pivots = 2 * static_cast<double>(std::max(bare - model.hessian.rank(), Index{0}));
+    return plan(model, leavers(model, face), size).price + (1 + pivots) * step_cost(model, face);
   }
 
   /// Ends at the minimiser over the face, or over the part of it that is left. Returns the work.
@@ -45,7 +57,7 @@ class FaceNewton {
       factor_.solve(step);
       Vector image = model.hessian.image(members_, step, run.threads);
       const Indices stopped =
-          search_face(model, members_, gradient, {std::move(step), std::move(image)}, run.threads);
+          search_face(model, members_, gradient, {std::move(step), std::move(image)});
       work += step_cost(model, members_);
       run.threads.spend(step_cost(model, members_));
       run.counts.updates += std::ssize(members_);
@@ -66,7 +78,7 @@ class FaceNewton {
   };
 
   static double step_cost(const Quadratic& model, const Indices& face) {
-    return 1.5 * model.hessian.sweep_cost(face) + square(static_cast<double>(face.size()));
+    return model.hessian.sweep_cost(face) + square(static_cast<double>(face.size()));
   }
 
   static Indices without(const Indices& list, const Indices& places) {

@@ -28,26 +28,32 @@ struct FaceDirection {
 ///
 /// The objective is piecewise quadratic in t, and each stop costs one column.
 inline Indices search_face(Quadratic& model, const Indices& face, const Vector& gradient,
-                           FaceDirection direction, Threads& threads) {
+                           FaceDirection direction) {
   Vector &step = direction.step, &image = direction.image;
   const Hessian& H = model.hessian;
-  double slope = gradient.dot(step), curvature = step.dot(H.entries(face, image, threads));
+  Vector spread = Vector::Zero(model.size());
+  scatter(step, face, spread);
+  double slope = gradient.dot(step), curvature = H.pairing(spread, image).dot(image);
   std::vector<std::pair<double, Index>> stops;
+  stops.reserve(face.size());
   const auto end_of = [&](Index k) {
     const Interval piece = model.penalties[face[k]].smooth_piece(model.x[face[k]]);
     return step[k] > 0 ? piece.upper : piece.lower;
   };
   for (Index k = 0; k < step.size(); ++k) {
     curvature += model.penalties[face[k]].l2 * square(step[k]);
-    const double time = (end_of(k) - model.x[face[k]]) / step[k];
-    if (step[k] != 0 && time <= 1) stops.emplace_back(time, k);
+    const double room = end_of(k) - model.x[face[k]];
+    if (step[k] != 0 && std::abs(room) <= std::abs(step[k])) stops.emplace_back(room / step[k], k);
   }
   if (!(slope < 0 && curvature < infinity)) return {};
-  std::sort(stops.begin(), stops.end());
 
   Indices stopped;
   double t = 0;
-  for (const auto& [time, k] : stops) {
+  // The search often ends at the first stop, so the rest are sorted only then.
+  for (auto next = stops.begin(); next != stops.end(); ++next) {
+    if (next == stops.begin()) std::iter_swap(next, std::min_element(next, stops.end()));
+    if (next - stops.begin() == 1) std::sort(next, stops.end());
+    const auto [time, k] = *next;
     if (slope + curvature * (time - t) > 0) break;
     slope += curvature * (time - t);
     t = time;

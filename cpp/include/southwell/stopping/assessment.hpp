@@ -31,7 +31,8 @@ inline std::optional<Status> judge_gap(const Certificate& point, double rounding
 /// minimum by at least m |x - solution|^2 / 2.
 inline double distance_bound(const Problem& problem, double gap) {
   double least = infinity;
-  for (Index j = 0; j < problem.cols() && least > 0; ++j) {
+  const Index distinct = problem.penalty().is_uniform() ? 1 : problem.cols();
+  for (Index j = 0; j < distinct && least > 0; ++j) {
     const ScalarPenalty penalty = problem.penalty()[j];
     if (penalty.box.lower < penalty.box.upper && penalty.l1 < infinity)
       least = std::min(least, penalty.l2);
@@ -72,7 +73,11 @@ class Assessment : public Certificate {
   /// The largest violation of optimality by a column of unit norm, over the norm of u.
   double relative_residual = 0;
 
-  /// With a `screen`, the products of coordinates well at rest are only bounds on their size.
+  /// What the gap is likely to be, for planning. It is no bound.
+  double likely_gap = infinity;
+
+  /// With a `screen`, the products of coordinates well at rest are only bounds on their size, and
+  /// the gap is infinite until `approach_gap` or `complete_gap` finds it.
   Assessment(const Problem& problem, const Point& point, Threads& threads, Screen* screen = nullptr)
       : sums_(point.sums(problem)), step_(balancing_step(problem, sums_)) {
     products = screen ? point.screened_products(problem, step_, *screen, threads)
@@ -81,6 +86,31 @@ class Assessment : public Certificate {
       if (problem.norm(j) == 0) products[j] = 0;  // shifts drop out of a sum with balanced weights
     }
     assess(problem, point);
+    if (!screen) complete_gap(problem, point);
+  }
+
+  /// Finds the gap unless it is plainly far above `tol`, which spares a pass over the rows.
+  void approach_gap(const Problem& problem, const Point& point, double tol) {
+    if (!pending_) return;
+    const auto guess = [&](double t) { return square(1 - t) * std::abs(point.loss()); };
+    likely_gap = rounding + pending_->value(guess, point.loss(), infinity);
+    const double far = 20 * (tol * std::abs(objective) + 2 * rounding);
+    if (likely_gap > far && !problem.cluster()) return;
+    complete_gap(problem, point);
+    likely_gap = gap;
+  }
+
+  void complete_gap(const Problem& problem, const Point& point) {
+    if (!pending_) return;
+    // The gradient itself has no gap.
+    const auto loss_gap = [&](double t) {
+      return t == 1 && step_ == 0 ? 0 : point.loss_gap(problem, step_, t);
+    };
+    const double hopeless =
+        problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
+    gap = rounding + pending_->value(loss_gap, point.loss(), hopeless);
+    distance_bound = detail::distance_bound(problem, gap);
+    pending_.reset();
   }
 
   std::optional<Status> verdict(const Problem& problem, Stop stop, double tol) const {
@@ -103,7 +133,7 @@ class Assessment : public Certificate {
       bounds[j] =
           std::abs(products[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
     }
-    const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, bounds)
+    const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, -bounds)
                                                     : all_indices(problem.cols());
     residual = std::max(
         imbalance,
@@ -154,15 +184,7 @@ class Assessment : public Certificate {
     relative_residual = violation == 0 ? 0 : violation / noise.dual_norm;
 
     gap = distance_bound = infinity;
-    if (!std::isfinite(objective) || !problem.loss().has_conjugate()) return;
-    // The gradient itself has no gap.
-    const auto loss_gap = [&](double t) {
-      return t == 1 && step_ == 0 ? 0 : point.loss_gap(problem, step_, t);
-    };
-    const double hopeless =
-        problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
-    gap = rounding + dual.value(loss_gap, point.loss(), hopeless);
-    distance_bound = detail::distance_bound(problem, gap);
+    if (std::isfinite(objective) && problem.loss().has_conjugate()) pending_ = std::move(dual);
   }
 
   Noise measure_objective(const Problem& problem, const Point& point) {
@@ -190,6 +212,7 @@ class Assessment : public Certificate {
     return {summation * dual_norm + blur, 2 * summation * sums_.abs_u, dual_norm};
   }
 
+  std::optional<DualityGap> pending_;  // all but the share of the loss
   RowSums sums_;
   double step_;  // that balances the gradient
 };

@@ -49,8 +49,8 @@ inline std::optional<std::string> find_axis_escape(const Problem& problem, const
   Column column;
   for (const double side : {-1.0, 1.0}) {
     Movement level;
-    for (Index i = 0;
-         problem.has_intercept() && i < loss.size() && level.largest() == level.falling; ++i)
+    const auto may_fall = [&] { return level.rising == 0 && level.exploding == 0; };
+    for (Index i = 0; problem.has_intercept() && i < loss.size() && may_fall(); ++i)
       level.add(loss, i, side);
     if (auto proof = RaySlope().proof(level, 0, "the intercept")) return proof;
     for (const Index j : open) {
