@@ -7,6 +7,8 @@ import timeit
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from .cases import Case
 from .peers import Peer
 
 ACCURACY = 1e-6
+UNFINISHED = Outcome(math.inf, math.inf)
 PACKAGES = ("southwell", "scikit-learn", "celer", "skglm", "liblinear-official", "glum")
 
 
@@ -68,11 +71,18 @@ def compare(case: Case, entrants: list[Peer], args: argparse.Namespace) -> list[
     def gap_of(answer: solvers.Answer) -> float:
         return float(np.max(case.gap(*answer) / optimum))
 
-    sweep = peers.DECADES if case.job == "path" else peers.TOLERANCES
-    ours = race(fit, sweep, error_of, accuracy=ACCURACY, cap=args.cap)
-    default = race(fit, [1e-6], gap_of, accuracy=ACCURACY, cap=args.cap)
+    timed = partial(race, fit, accuracy=ACCURACY, cap=args.cap)
+    ours = timed(peers.DECADES if case.job == "path" else peers.TOLERANCES, error_of)
+    default = timed([1e-6], gap_of)
     floor = min(timeit.repeat(lambda: case.A.T @ case.y, number=1, repeat=7))
     outcomes = field(entrants, case, error_of, args.cap)
+    # A shared machine has slow spells, so the two who make the ratio run once more, in turn.
+    leader = min(entrants, key=lambda peer: outcomes.get(peer.name, UNFINISHED).seconds)
+    if (found := outcomes.get(leader.name, UNFINISHED)).seconds < 2:
+        again = field([replace(leader, tolerances=(found.setting,))], case, error_of, args.cap)
+        outcomes[leader.name] = min(found, again[leader.name], key=attrgetter("seconds"))
+        ours = min(ours, timed([ours.setting], error_of), key=attrgetter("seconds"))
+        default = min(default, timed([1e-6], gap_of), key=attrgetter("seconds"))
     about = [case.divisor, np.count_nonzero(np.atleast_2d(best[0])[-1])]
     job = ", ".join(filter(None, [case.job, case.variant]))
     rows = [report([case.name, job, *about, default], ours, outcomes, args.cap, floor)]

@@ -1,4 +1,4 @@
-// A loop goes parallel only above a million operations per thread, so these problems are large.
+// A thread starts only after a million operations for each, so these problems are large.
 
 #include <barrier>
 #include <ctime>

@@ -4,18 +4,18 @@
 #include <chrono>
 #include <exception>
 #include <functional>
-#include <thread>
+#include <memory>
 #include <utility>
-#include <vector>
 
+#include "southwell/core/crew.hpp"
 #include "southwell/core/types.hpp"
 
 namespace southwell::detail {
 
 /// Runs independent tasks side by side, and keeps a long computation interruptible.
 ///
-/// Threads live for one loop only, so a forked child inherits none. Callers split work by the size
-/// of the data, never by the thread count, which keeps the bits the same for any count.
+/// Threads end with this object and its copies, so a forked child misses none. Callers split work
+/// by the size of the data, never by the thread count, which keeps the bits the same for any count.
 class Threads {
  public:
   using Clock = std::chrono::steady_clock;
@@ -25,33 +25,27 @@ class Threads {
 
   /// Calls task(0), ..., task(tasks - 1), which together cost `work`.
   void for_each(Index tasks, double work, const std::function<void(Index)>& task) {
-    constexpr double work_per_thread = 1e6;  // some ten times the cost of starting one
-    const auto wanted =
-        std::min({Index{count_}, tasks, static_cast<Index>(work / work_per_thread)});
+    const auto run = [&](Index k) {
+      task(k);
+      spend(work / static_cast<double>(tasks));
+    };
+    if (!hire(tasks, work)) {
+      for (Index k = 0; k < tasks; ++k) run(k);
+      return;
+    }
     std::atomic<Index> next{0};
-    std::vector<std::exception_ptr> errors(std::max(wanted, Index{1}));
-    const auto drain = [&](Index thread) {
+    std::atomic_flag failed;
+    std::exception_ptr error;
+    const auto drain = [&](const auto& call) {
       try {
-        for (Index k = next++; k < tasks; k = next++) {
-          task(k);
-          if (thread == 0) spend(work / static_cast<double>(tasks));
-        }
+        for (Index k = next++; k < tasks; k = next++) call(k);
       } catch (...) {
-        errors[thread] = std::current_exception();
         next = tasks;
+        if (!failed.test_and_set()) error = std::current_exception();
       }
     };
-    std::vector<std::thread> helpers;
-    try {
-      for (Index thread = 1; thread < wanted; ++thread) helpers.emplace_back(drain, thread);
-    } catch (const std::system_error&) {
-      count_ = static_cast<int>(helpers.size()) + 1;  // the system allows no more
-    }
-    drain(0);
-    for (auto& helper : helpers) helper.join();
-    for (const auto& error : errors) {
-      if (error) std::rethrow_exception(error);
-    }
+    crew_->share([&] { drain(task); }, [&] { drain(run); });
+    if (error) std::rethrow_exception(error);
   }
 
   /// Calls task(start, length) on consecutive ranges that cover 0, ..., size - 1.
@@ -72,9 +66,23 @@ class Threads {
   }
 
  private:
+  /// Whether a loop is worth sharing. A thread is started only once the work so far repays it.
+  bool hire(Index tasks, double work) {
+    constexpr double per_start = 1e6, per_waking = 1e5;  // each some ten times its cost
+    const auto useful =
+        std::min({static_cast<double>(count_), static_cast<double>(tasks), work / per_waking});
+    if (useful < 2) return false;
+    shareable_ += work;
+    if (shareable_ < 2 * per_start) return false;
+    if (!crew_) crew_ = std::make_shared<Crew>();
+    crew_->grow(static_cast<std::size_t>(std::min(useful, shareable_ / per_start)) - 1);
+    return true;
+  }
+
   int count_;
   std::function<void()> interrupt_;
-  double unpolled_ = 0;
+  std::shared_ptr<Crew> crew_;
+  double shareable_ = 0, unpolled_ = 0;
   Clock::time_point polled_ = Clock::now();
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <numbers>
+
 #include "southwell/losses/loss.hpp"
 
 namespace southwell::detail {
@@ -11,14 +13,13 @@ class Logistic final : public Loss {
       : Loss(mean_weights(y, sample_weight)), signs_(label_signs(y)) {}
 
   void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
-    const Batch signs = rows.of(signs_), margin = signs * z;
-    const Batch odds = exp(-margin.abs()), larger = (1 + odds).inverse();
-    out.value = log1p(odds) - margin.min(0.0);
-    out.curvature = odds * larger.square();
-    out.slope.resize(rows.count);
+    const Batch signs = rows.of(signs_), all_odds = exp(-z.abs());
+    out.resize(rows.count);
     for (Index k = 0; k < rows.count; ++k) {
-      const double wrong = odds[k];
-      out.slope[k] = -signs[k] * larger[k] * (margin[k] > 0 ? wrong : 1);
+      const double odds = all_odds[k], margin = signs[k] * z[k], larger = 1 / (1 + odds);
+      out.value[k] = log1p_of_fraction(odds) - (margin < 0 ? margin : 0);
+      out.slope[k] = -signs[k] * larger * (margin > 0 ? odds : 1);
+      out.curvature[k] = odds * larger * larger;
     }
   }
 
@@ -38,6 +39,16 @@ class Logistic final : public Loss {
   }
 
  private:
+  /// log(1 + x) for 0 <= x <= 1, by the series of 2 atanh(s) with |s| < 0.172. It vectorises, and
+  /// is three times as fast as a general log.
+  static double log1p_of_fraction(double x) {
+    const double upper = x > std::numbers::sqrt2 - 1 ? 1 : 0;
+    const double s = (x - upper) / (x + 2 + upper), t = s * s, tt = t * t;
+    const double even = 1. / 3 + tt * (1. / 7 + tt * (1. / 11 + tt * (1. / 15 + tt * (1. / 19))));
+    const double odd = 1. / 5 + tt * (1. / 9 + tt * (1. / 13 + tt * (1. / 17 + tt * (1. / 21))));
+    return upper * std::numbers::ln2 + 2 * (s + s * t * (even + t * odd));
+  }
+
   Vector signs_;
 };
 

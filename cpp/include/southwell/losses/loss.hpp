@@ -129,6 +129,7 @@ class Loss {
 
   /// The log of the weighted mean of exp(v), without overflow.
   double log_mean_exp(const Vector& v) const {
+    if (v.minCoeff() == v.maxCoeff()) return v[0] + std::log(total_weight_);
     double top = -infinity, sum = 0;
     for (Index i = 0; i < size(); ++i) top = std::max(top, weights_[i] > 0 ? v[i] : top);
     for (Index start = 0; start < size(); start += batch_size) {
@@ -162,13 +163,13 @@ class Loss {
 
  private:
   /// A row without weight counts for nothing, even where its term is not finite.
-  static Batch weigh(const Batch& w, const Batch& term) {
-    Batch out(w.size());
-    for (Index k = 0; k < w.size(); ++k) {
-      const double product = w[k] * term[k];
-      out[k] = w[k] > 0 ? product : 0;
-    }
-    return out;
+  static double weigh(double w, double term) {
+    const double product = w * term;
+    return w > 0 ? product : 0;
+  }
+  static Batch weigh(const Batch& w, Batch terms) {
+    for (Index k = 0; k < w.size(); ++k) terms[k] = weigh(w[k], terms[k]);
+    return terms;
   }
 
   double evaluate(const Index* listed, const VectorView& z, VectorRef& gradient,
@@ -179,9 +180,14 @@ class Loss {
       const Rows rows{start, std::min(batch_size, z.size() - start), listed};
       const Batch w = rows.of(weights_);
       terms(rows, z.segment(start, rows.count).array(), out);
-      sum += weigh(w, out.value).sum();
-      gradient.segment(start, rows.count) = weigh(w, out.slope).matrix();
-      curvature.segment(start, rows.count) = weigh(w, out.curvature).matrix();
+      double* __restrict slopes = &gradient[start];
+      double* __restrict curvatures = &curvature[start];
+      for (Index k = 0; k < rows.count; ++k) {
+        out.value[k] = weigh(w[k], out.value[k]);
+        slopes[k] = weigh(w[k], out.slope[k]);
+        curvatures[k] = weigh(w[k], out.curvature[k]);
+      }
+      sum += out.value.sum();
     }
     return sum;
   }

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "southwell/core/threads.hpp"
-#include "southwell/matrix/product.hpp"
+#include "southwell/matrix/dense.hpp"
 
 namespace southwell::detail {
 
@@ -35,7 +35,7 @@ class Cholesky {
         std::copy_n(&columns(0, j - start), first + count, &R_(0, j));
       }
       const double work = append_cost(first, first + count);
-      threads.for_ranges(count, step / 2, work, [&](Index offset, Index width) {
+      threads.for_ranges(count, step / 4 + 2, work, [&](Index offset, Index width) {
         forward_substitute(R_, 0, first, first + offset, width);
       });
       if (!factor_corner(0, first, count)) return false;
@@ -62,10 +62,28 @@ class Cholesky {
     backward(b.data());
   }
 
-  /// Overwrites b with the solution of R' x = b.
-  void forward(double* b) const {
-    for (Index j = 0; j < size_; ++j) b[j] = (b[j] - kernels::dot(&R_(0, j), b, j)) / R_(j, j);
+  /// The same for a factor beyond the cache, whose blocks off the diagonal go four columns at a
+  /// time and on several threads.
+  void solve(Vector& b, Threads& threads) const {
+    constexpr Index block = 256;
+    const auto above = [&](Index left) {
+      return DenseMatrix<double>(&R_(0, left), left, std::min(block, size_ - left), R_.rows());
+    };
+    for (Index left = 0; left < size_; left += block) {
+      const Index end = std::min(left + block, size_);
+      if (left > 0)
+        b.segment(left, end - left) -= above(left).multiply_transposed(b.head(left), threads);
+      forward(b.data(), left, end);
+    }
+    for (Index left = (size_ - 1) / block * block; left >= 0; left -= block) {
+      const Index end = std::min(left + block, size_);
+      backward(b.data(), left, end);
+      if (left > 0) b.head(left) -= above(left).multiply(b.segment(left, end - left), threads);
+    }
   }
+
+  /// Overwrites b with the solution of R' x = b.
+  void forward(double* b) const { forward(b, 0, size_); }
 
   /// The same for each column of B.
   void forward(Dense& B, Threads& threads) const {
@@ -76,15 +94,22 @@ class Cholesky {
   }
 
   /// Overwrites b with the solution of R x = b.
-  void backward(double* b) const {
-    for (Index j = size_ - 1; j >= 0; --j) {
-      b[j] /= R_(j, j);
-      kernels::add(&R_(0, j), -b[j], b, j);
-    }
-  }
+  void backward(double* b) const { backward(b, 0, size_); }
 
  private:
   static constexpr Index leaf = 24;  // below this the recursions use plain loops
+
+  void forward(double* b, Index top, Index end) const {
+    for (Index j = top; j < end; ++j)
+      b[j] = (b[j] - kernels::dot(&R_(top, j), b + top, j - top)) / R_(j, j);
+  }
+
+  void backward(double* b, Index top, Index end) const {
+    for (Index j = end - 1; j >= top; --j) {
+      b[j] /= R_(j, j);
+      kernels::add(&R_(top, j), -b[j], b + top, j - top);
+    }
+  }
 
   kernels::Panel panel(Index top, Index left, Index count) const {
     return {&R_(top, left), R_.rows(), count};

@@ -128,10 +128,26 @@ class DenseMatrix final : public Matrix {
     return view;
   }
 
+  MatrixPtr reselect(const Indices& columns, MatrixPtr old, const Indices& kept,
+                     Threads& threads) const override {
+    // Gathering a column from rows costs a cache line for each entry, so the old copy is used.
+    const auto* held = by_rows ? dynamic_cast<const DenseMatrix<Scalar>*>(old.get()) : nullptr;
+    if (!held) return Matrix::reselect(columns, std::move(old), kept, threads);
+    const Index count = std::ssize(columns), first = std::ssize(kept);
+    auto data = std::make_shared<Eigen::MatrixX<Scalar>>(rows(), count);
+    for (Index k = 0; k < first; ++k) std::copy_n(held->line(kept[k]), rows(), &(*data)(0, k));
+    old = nullptr;
+    fill(*data, columns, Vector::Zero(count), first, threads);
+    return std::make_shared<DenseMatrix<Scalar>>(data->data(), rows(), count, rows(), data);
+  }
+
  private:
+  template <class, int>
+  friend class DenseMatrix;
+
   Index lines() const { return by_rows ? rows() : cols(); }
   Index length() const { return by_rows ? cols() : rows(); }
-  Index lines_per_task() const { return 4 * (1 + 32768 / (length() + 1)); }
+  Index lines_per_task() const { return 4 * (1 + 12288 / (length() + 1)); }
   Index place(Index k) const { return picked_.empty() ? k : picked_[k]; }
   Indices places(Indices columns) const {
     for (Index& j : columns) j = place(j);
@@ -188,7 +204,7 @@ class DenseMatrix final : public Matrix {
     constexpr Index segment = 2048;
     const Index segments = (length() + segment - 1) / segment;
     const Index groups =
-        std::clamp(lines() / lines_per_task(), Index{1}, 1 + 16 / std::max(segments, Index{1}));
+        std::clamp(lines() / lines_per_task(), Index{1}, 1 + 11 / std::max(segments, Index{1}));
     Dense sums = Dense::Zero(length(), outputs * groups);
     threads.for_each(segments * groups, pass_cost(), [&](Index task) {
       const Index group = task / segments, offset = task % segments * segment;
@@ -201,18 +217,26 @@ class DenseMatrix final : public Matrix {
     return sums.leftCols(outputs);
   }
 
+  /// Columns `first` onwards of a copy.
+  template <class Target>
+  void fill(Eigen::MatrixX<Target>& out, const Indices& columns, const Vector& shifts, Index first,
+            Threads& threads) const {
+    const double work = cost::sparse * static_cast<double>(rows() * (out.cols() - first));
+    threads.for_ranges(rows(), by_rows ? 16 : 4096, work, [&](Index top, Index height) {
+      for (Index k = first; k < out.cols(); ++k) {
+        const Scalar* in = &at(top, columns[k]);
+        const double shift = shifts[k];
+        for (Index i = 0; i < height; ++i)
+          out(top + i, k) = static_cast<Target>(in[by_rows ? i * stride_ : i] - shift);
+      }
+    });
+  }
+
   template <class Target>
   MatrixPtr copy(const Indices& columns, const Vector& shifts, Threads& threads) const {
     const Index count = std::ssize(columns);
     auto data = std::make_shared<Eigen::MatrixX<Target>>(rows(), count);
-    const double work = cost::sparse * static_cast<double>(data->size());
-    threads.for_ranges(rows(), by_rows ? 16 : 4096, work, [&](Index top, Index height) {
-      for (Index k = 0; k < count; ++k) {
-        for (Index i = top; i < top + height; ++i) {
-          (*data)(i, k) = static_cast<Target>(at(i, columns[k]) - shifts[k]);
-        }
-      }
-    });
+    fill(*data, columns, shifts, 0, threads);
     return std::make_shared<DenseMatrix<Target>>(data->data(), rows(), count, rows(), data);
   }
 

@@ -79,6 +79,13 @@ class Matrix {
   /// view where the storage allows, so it must not outlive the data.
   virtual MatrixPtr select(const Indices& columns, const Vector& shifts,
                            Threads& threads) const = 0;
+  /// `select` without shifts, where the first columns are those at the places `kept` of an `old`
+  /// selection without shifts, which is given up.
+  virtual MatrixPtr reselect(const Indices& columns, MatrixPtr old, const Indices& /*kept*/,
+                             Threads& threads) const {
+    old = nullptr;  // a copy is freed before the next is made
+    return select(columns, {}, threads);
+  }
 
  private:
   Index rows_;

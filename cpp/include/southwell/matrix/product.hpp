@@ -100,7 +100,7 @@ inline void add_product(double factor, const Panel& A, const Panel& B, Index dep
                         Index stride, Part part = Part::whole) {
 #ifdef SOUTHWELL_WIDE_TILE
   // Wide instructions slow the clock for a while, which a small product does not repay.
-  if (A.count * B.count * depth >= 200000 && WideTile::is_available())
+  if (A.count * B.count * depth >= 200'000 && WideTile::is_available())
     return add_tiles<WideTile>(factor, A, B, depth, C, stride, part);
 #endif
   add_tiles<Tile>(factor, A, B, depth, C, stride, part);

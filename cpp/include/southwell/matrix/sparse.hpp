@@ -89,7 +89,7 @@ class SparseMatrix final : public Matrix {
   double gram_entry_cost() const override {
     const double size = std::max(static_cast<double>(cols()), 1.0);
     const double per_column = static_cast<double>(entries_) / size;
-    // A column is read for each block before it, and spread once.
+    // Each entry is written, and each column is read for every block before it and spread once.
     return 8 + per_column * (0.2 + 6 * cost::sparse / size);
   }
 
@@ -124,7 +124,7 @@ class SparseMatrix final : public Matrix {
   Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
     Vector out = blank();
     for_columns(threads,
-                [this, to = out.data(), at = v.data()](Index j) { to[j] = line(j).dot(at); });
+                [this, to = out.data(), at = v.data()](Index j) { to[j] = line<true>(j).dot(at); });
     return out;
   }
 
@@ -132,7 +132,7 @@ class SparseMatrix final : public Matrix {
   Moments moments(const VectorView& weights, const Vector& probe, Threads& threads) const override {
     Moments out{blank(), blank(), blank()};
     const auto measure = [&](auto weight, auto probed) {
-      for_columns(threads, [&](Index j) { out.set(j, line(j).moments(weight, probed)); });
+      for_columns(threads, [&](Index j) { out.set(j, line<true>(j).moments(weight, probed)); });
     };
     if (probe.size() == 0) {
       measure(weights.data(), 0.0);
@@ -146,7 +146,7 @@ class SparseMatrix final : public Matrix {
 
   Dense gram(const Indices& columns, Index first, const VectorView& weights,
              Threads& threads) const override {
-    std::vector<Line> lines;
+    std::vector<kernels::SparseLine<Scalar, Int>> lines;
     lines.reserve(columns.size());
     for (const Index j : columns) lines.push_back(line(j));
     return kernels::sparse_gram(lines, first, weights, threads);
@@ -168,9 +168,10 @@ class SparseMatrix final : public Matrix {
   }
 
  private:
-  using Line = kernels::SparseLine<Scalar, Int>;
-
-  Line line(Index j) const { return {values_, indices_, starts_[j], ends_[j]}; }
+  template <bool streams = false>
+  kernels::SparseLine<Scalar, Int, streams> line(Index j) const {
+    return {values_, indices_, starts_[j], ends_[j]};
+  }
 
   Index visited() const { return filled_.empty() ? cols() : cols() - empty_; }
   /// Room for a number from each visited column.

@@ -80,8 +80,8 @@ Dense sparse_gram(const std::vector<Line>& lines, Index first, const VectorView&
   for (const Line& line : lines) entries += static_cast<double>(line.size());
   // A low panel stays in the nearest cache, if each column has enough entries there to repay a
   // visit.
-  const double wanted = 100 * static_cast<double>(rows * size) / entries;
-  const Index height = std::min(static_cast<Index>(Interval{240, 4096}.clip(wanted)), rows);
+  const double wanted = 50 * static_cast<double>(rows * size) / entries;
+  const Index height = std::min(static_cast<Index>(Interval{160, 2048}.clip(wanted)), rows);
 
   Dense product = Dense::Zero(size, size - first);
   const auto fill_block = [&](Index start, double* panel) {

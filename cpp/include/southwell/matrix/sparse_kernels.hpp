@@ -9,7 +9,9 @@
 namespace southwell::detail::kernels {
 
 /// Entries `start` to `end` - 1 of two arrays. Those before `start` must be valid too.
-template <class Scalar, class Int>
+///
+/// `streams` says that the lines which follow in memory are read next, as in a pass.
+template <class Scalar, class Int, bool streams = false>
 struct SparseLine {
   const Scalar* values;
   const Int* indices;
@@ -73,11 +75,11 @@ struct SparseLine {
   void in_fours(Visit visit) const {
     Index k = start;
     for (; k + width < end; k += width) {
-      fetch_ahead(values + k);
-      fetch_ahead(indices + k);
+      if constexpr (streams) fetch_ahead(values + k);
+      if constexpr (streams) fetch_ahead(indices + k);
       visit(load(values + k), indices + k, [](const Lanes& lanes) { return lanes; });
     }
-    fetch_ahead(values + k);
+    if constexpr (streams) fetch_ahead(values + k);
     const auto own = [count = end - k](const Lanes& lanes) { return last_lanes(lanes, count); };
     if (end >= width) return visit(load(values + end - width), indices + end - width, own);
     if (end == start) return;

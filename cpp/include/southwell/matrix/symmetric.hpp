@@ -1,6 +1,6 @@
 #pragma once
 
-#include "southwell/matrix/kernels.hpp"
+#include "southwell/matrix/dense.hpp"
 
 namespace southwell::detail {
 
@@ -42,6 +42,10 @@ class SymmetricMatrix {
   /// v += step * column j.
   void add_column(Index j, double step, Vector& v) const {
     kernels::add(&M_(0, j), step, v.data(), size_);
+  }
+
+  Vector multiply(const Vector& x, Threads& threads) const {
+    return DenseMatrix<double>(M_.data(), size_, size_, M_.rows()).multiply(x, threads);
   }
 
   /// Columns `first` onwards of M[listed, listed], down to the diagonal.

@@ -160,12 +160,14 @@ inline void path(const Problem& problem, Grid grid, Options options,
     const double alpha = -negated;
     const Problem now = posed.scaled(alpha);
     Run run(options, WorkingSetSolver::default_max_iter, whole.start());
+    std::swap(run.threads, whole.threads);
     Result result =
         std::isnan(last)
             ? solver.solve(now, {}, run)
             // The strong rule (Tibshirani et al. 2012) takes in what would move at 2 alpha - last.
             : solver.solve_next(now, posed.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
                                 (alpha - last) / (last - before_last), 1 - alpha / last, run);
+    std::swap(run.threads, whole.threads);
     if (compression) {
       const Problem full = problem.scaled(alpha);
       compression->restore(full, result);

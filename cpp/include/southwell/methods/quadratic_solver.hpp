@@ -21,9 +21,9 @@ struct Accuracy {
 
 /// Minimises a convex quadratic plus a separable penalty.
 ///
-/// Sweeps find the face, and Newton steps finish on it. Work spent on iterations is credit that may
-/// buy a Gram matrix or a Cholesky factor, so neither costs much more than was spent without it.
-/// Both carry over to the next call.
+/// Accelerated sweeps find the face, and Newton steps finish on it. Work spent on sweeps is credit
+/// that may buy a Gram matrix or a Cholesky factor, so neither costs much more than was spent
+/// without it. Both carry over to the next call.
 class QuadraticSolver {
  public:
   FaceNewton newton;
@@ -31,8 +31,9 @@ class QuadraticSolver {
   /// Call when H changes. What the old one earned says little about how long the new one will last.
   void reset() {
     newton.reset();
-    credit_ *= 0.3;
-    hessian_credit_ *= 0.3;
+    constexpr double kept = 0.3;
+    credit_ *= kept;
+    hessian_credit_ *= kept;
   }
 
   /// Returns the work done.
@@ -50,7 +51,7 @@ class QuadraticSolver {
       const bool met = accuracy.is_met(error, work_);
       if ((whole && met) || !std::isfinite(error)) break;
       face = model.face();
-      if (whole) faces_only = 3 * face.size() < 2 * all.size() ? 2 : 0;
+      if (whole) faces_only = 10 * face.size() < 9 * all.size() ? 2 : 0;
       if (met || face.empty()) {
         faces_only = 0;
       } else if (try_newton(model, face, remaining_work(error, accuracy), run)) {
@@ -83,8 +84,8 @@ class QuadraticSolver {
   }
 
   double accelerated_sweep(Quadratic& model, Indices& order, const Accuracy& accuracy, Run& run) {
-    // The first sweeps gain much by themselves, and what they move says little about the rest.
-    const bool accelerates = std::ssize(trail_) >= 1;
+    // The first sweep gains much by itself, and its move says little about the rest.
+    const bool accelerates = !trail_.empty();
     if (accelerates) {
       subspace_.mark(model);
     } else {
@@ -117,9 +118,10 @@ class QuadraticSolver {
 
   /// Finishes on the face, unless that is dear beside the credit or the `remaining` sweeps.
   bool try_newton(Quadratic& model, const Indices& face, double remaining, Run& run) {
+    constexpr double certain_sweeps = 6;
     const double price = newton.price(model, face);
     const double sweep = model.hessian.sweep_cost(face) + SubspaceSearch::cost(model);
-    if (price > std::min(2 * credit_, 1 * remaining) + 6 * sweep) return false;
+    if (price > std::min(2 * credit_, remaining) + certain_sweeps * sweep) return false;
     credit_ = std::max(credit_ - price, 0.0);
     hessian_credit_ += price;  // much of the price is for entries of the Gram matrix
     improve_hessian(model, run);

@@ -7,6 +7,7 @@
 
 #include "southwell/methods/group_solver.hpp"
 #include "southwell/steps/armijo.hpp"
+#include "southwell/steps/model_trust.hpp"
 #include "southwell/stopping/escape.hpp"
 
 namespace southwell::detail {
@@ -39,10 +40,16 @@ class Subproblem {
     groups_ = problem.groups().select(members);
   }
 
-  /// Moves the members to x if that lowers the objective.
-  void try_point(const Problem& problem, Vector x, double level, Run& run) {
-    search(problem, {gather(point_.x, members_), std::move(x), level - point_.level}, 0, 0,
-           {.smallest = 1}, run);
+  /// Moves the members on by `stride` times their way from `earlier`, as far as each stays off its
+  /// kinks and bounds, if that lowers the objective.
+  void try_beyond(const Problem& problem, const Vector& earlier, double stride, double level_step,
+                  Run& run) {
+    Step step{gather(point_.x, members_), earlier, level_step};
+    for (Index k = 0; k < earlier.size(); ++k) {
+      const double x = step.from[k];
+      step.to[k] = penalties_[k].smooth_piece(x).clip(x + stride * (x - earlier[k]));
+    }
+    search(problem, step, 0, 0, {.smallest = 1}, run);
   }
 
   /// Moves the point until the error has fallen by the factors in `reduction`. `products` is the
@@ -52,7 +59,7 @@ class Subproblem {
                                      Accuracy reduction, bool may_escape, Run& run) {
     constexpr Index most_steps = 20;
     const CentredHessian& H = rows_->hessian();
-    update_hessian(problem, damping_ < 1 ? leeway(reduction.wanted) : 0, run);
+    update_hessian(problem, trust_.damping() < 1 ? leeway(reduction.wanted) : 0, run);
     // They were balanced with the true curvature, and H may be damped.
     if (problem.has_intercept() && !problem.loss().is_quadratic()) products.reset();
     Accuracy accuracy;
@@ -80,25 +87,24 @@ class Subproblem {
         model.slope -= imbalance * H.means();
         model.image.setZero(H.image_size());
       }
-      if (count > 0) contraction_ = error / previous;
+      if (count > 0) trust_.note_errors(previous, error);
       previous = error;
 
-      if (problem.loss().is_exponential() && !problem.cluster()) limit_retreats(problem, model);
+      trust_.limit_retreats(problem, members_, model);
       const Accuracy inner = model_accuracy(problem, accuracy, error, work);
       work += groups_.empty() ? solver_.minimise(model, inner, run)
                               : group_solver_.minimise(model, groups_, inner, run);
       work += rows_->step_cost();
-      const Vector change = model.x - model.origin;
-      const Step step{model.origin, model.x, level_step(imbalance) - H.means().dot(change)};
-      const double slope = (model.slope - linear_).dot(change) + imbalance * level_step(imbalance);
-      const double noise =
-          8 * epsilon *
-          (std::abs(point_.loss()) + 2 * sums.abs_uz + reach(problem, model.origin) * sums.abs_u);
-      const double length = search(problem, step, slope, noise, {.sigma = 1e-2}, run);
-      // The damping shrinks while full steps succeed (Marquardt 1963).
-      damping_ = Interval{1e-12, 1}.clip(length == 1 ? 0.1 * damping_ : 2 * damping_ / length);
+      const Step step{model.origin, model.x,
+                      level_step(imbalance) - H.means().dot(model.x - model.origin)};
+      const double noise = rounding(problem, model.origin, sums);
+      const StepOutcome outcome = take(problem, model, step, imbalance, noise, run);
+      trust_.learn(outcome, model, penalties_);
       if (auto proof = may_escape ? escape(problem, step, run) : std::nullopt) return proof;
-      if (length == 0 || problem.loss().is_quadratic()) break;
+      if (outcome.length == 0 || problem.loss().is_quadratic()) break;
+      const bool is_smooth = !problem.loss().has_flat_parts();
+      if (is_smooth && outcome.gain > 1e3 * noise && !problem.cluster())
+        stretch(problem, step, outcome, run);
     }
     return std::nullopt;
   }
@@ -110,58 +116,38 @@ class Subproblem {
   };
 
   void update_hessian(const Problem& problem, double leeway, Run& run) {
-    if (rows_->update_hessian(problem, damping_, leeway, run.threads)) solver_.reset();
+    is_fresh_ = rows_->update_hessian(problem, trust_.damping(), leeway, run.threads);
+    if (is_fresh_) solver_.reset();
   }
 
-  /// The size of the terms that sum to a prediction, which may cancel but leave their rounding.
-  double reach(const Problem& problem, const Vector& x) const {
-    double sum = 0;
-    for (Index k = 0; k < x.size(); ++k) sum += square(problem.norm(members_[k]) * x[k]);
-    return std::sqrt(sum / problem.loss().total_weight());
-  }
-
-  /// By how much the curvature may drift before the Hessian is rebuilt, if the error must yet fall
-  /// by the factor `need`. A step under a drifted Hessian cuts the error to about three times the
-  /// drift, and one under a fresh Hessian gains about three digits.
   double leeway(double need) const {
     const CentredHessian& H = rows_->hessian();
     const double renewal = H.renewal_cost() + solver_.newton.renewal_cost(H);
-    const double digits = -std::log10(Interval{1e-12, 1}.clip(need));
-    const double steps = 1 + digits / 3 + 1 * renewal / rows_->step_cost();
-    return std::min(0.1, std::pow(10, -digits / steps) / 3);
+    return ModelTrust::leeway(need, renewal / rows_->step_cost());
+  }
+
+  /// Of the loss at x. The terms that sum to a prediction may cancel, but leave their rounding.
+  double rounding(const Problem& problem, const Vector& x, const RowSums& sums) const {
+    double squares = 0;
+    for (Index k = 0; k < x.size(); ++k) squares += square(problem.norm(members_[k]) * x[k]);
+    const double reach = std::sqrt(squares / problem.loss().total_weight());
+    return 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz + reach * sums.abs_u);
   }
 
   double level_step(double imbalance) const {
     return RowSums{imbalance, rows_->hessian().total_weight()}.intercept_step();
   }
 
-  /// Rows that are fitted well have next to no curvature, so the model would let a penalty undo
-  /// their fit in one step. A coordinate may go towards 0 only so far as changes its typical row by
-  /// a few units, or by the log of what it asks for, which is exact for one exponential.
-  void limit_retreats(const Problem& problem, Quadratic& model) const {
-    const double rows = static_cast<double>(problem.rows()) / problem.loss().total_weight();
-    for (Index k = 0; k < model.size(); ++k) {
-      ScalarPenalty& penalty = model.penalties[k];
-      const double x = model.x[k];
-      if (x == 0 || penalty.l1 == 0) continue;
-      const auto stored = static_cast<double>(problem.matrix().stored(members_[k]));
-      const double entry = problem.norm(members_[k]) * std::sqrt(rows / stored);
-      if (!(std::abs(x) * entry > 1.5)) continue;
-      const double asked = penalty.minimiser(x, model.slope[k], model.hessian.diagonal()[k]) - x;
-      const double reach = std::max(1.5, std::log1p(std::abs(asked) * entry)) / entry;
-      if (x > 0) penalty.box.lower = std::max(penalty.box.lower, x - reach);
-      if (x < 0) penalty.box.upper = std::min(penalty.box.upper, x + reach);
-    }
-  }
-
   /// The model of a loss that is not quadratic is not worth solving much more exactly than it is
-  /// true, which the last step shows (Eisenstat and Walker 1996).
+  /// true.
   Accuracy model_accuracy(const Problem& problem, Accuracy accuracy, double error,
                           double work) const {
     accuracy.budget = rows_->step_cost() == infinity ? infinity : accuracy.budget - work;
     if (problem.loss().is_quadratic()) return accuracy;
     const double size = error / std::sqrt(std::abs(point_.loss()) + square(error));
-    const double useless = error * std::min(0.5 * square(contraction_), 0.3);
+    // Crude steps crawl among the kinks of other losses, and save nothing on a tiny problem.
+    const bool may_be_crude = problem.loss().is_exponential() && rows_->step_cost() > 5e4;
+    const double useless = may_be_crude ? error * trust_.forcing() : 0;
     return {std::max(std::min(accuracy.required, 0.3 * error), useless),
             std::max({0.5 * accuracy.wanted, 0.3 * size * error, useless}), accuracy.budget};
   }
@@ -196,6 +182,26 @@ class Subproblem {
     return length;
   }
 
+  /// Takes the step to the minimiser of `model`, as far as the Armijo rule allows.
+  StepOutcome take(const Problem& problem, const Quadratic& model, const Step& step,
+                   double imbalance, double noise, Run& run) {
+    const Vector change = step.to - step.from;
+    const double level_slope = imbalance * level_step(imbalance), before = point_.loss();
+    const double slope = (model.slope - linear_).dot(change) + level_slope;
+    const double length = search(problem, step, slope, noise, {.sigma = 1e-2}, run);
+    if (problem.loss().is_quadratic()) return {length, gain_, 0, 0};
+    const double curvature =
+        model.hessian.pairing(change, model.image).dot(model.image) - level_slope;
+    return {length, gain_, curvature, point_.loss() - before - slope - curvature / 2};
+  }
+
+  void stretch(const Problem& problem, const Step& step, const StepOutcome& outcome, Run& run) {
+    const double further = ModelTrust::stretch(outcome, is_fresh_);
+    if (further == 0) return;
+    try_beyond(problem, step.from, further, further * step.level, run);
+    gain_ += outcome.gain;
+  }
+
   /// Newton's steps settle on a ray of escape if there is one, and so does x itself if all rows
   /// separate.
   std::optional<std::string> escape(const Problem& problem, const Step& step, Run& run) const {
@@ -215,9 +221,9 @@ class Subproblem {
   Groups groups_;
   QuadraticSolver solver_;
   GroupSolver group_solver_;
-  double damping_ = 0.1;
-  double contraction_ = 0;  // of the error, by the last step that was measured
-  double gain_ = 0;         // of the last step, or 0 if that was within rounding
+  ModelTrust trust_;
+  bool is_fresh_ = false;  // whether the Hessian is that of the point
+  double gain_ = 0;        // of the last step, or 0 if that was within rounding
 };
 
 }  // namespace southwell::detail

@@ -66,13 +66,8 @@ class WorkingSetSolver {
                 find_unsettled(guide, point_.x, assessment_.products));
     main_.set_members(problem, set_.members, set_.kept, run.threads);
     if (stride < 2 && earlier.size() > 0) {
-      Vector x = gather(point_.x, set_.members);
-      for (Index k = 0; k < x.size(); ++k) {
-        const Index j = set_.members[k];
-        x[k] = problem.penalty()[j].smooth_piece(x[k]).clip(x[k] + stride * (x[k] - earlier[j]));
-      }
-      main_.try_point(problem, std::move(x), point_.level + stride * (point_.level - earlier_level),
-                      run);
+      main_.try_beyond(problem, gather(earlier, set_.members), stride,
+                       stride * (point_.level - earlier_level), run);
     }
     const double reduction = set_.leaves_violators ? 0.05 : std::min(run.tol() / change, 0.3);
     escape = descend(problem, open, std::nullopt, {reduction, reduction, 0}, run);
@@ -165,8 +160,8 @@ class WorkingSetSolver {
     const double wanted = std::max(0.2 * shortfall, set_.leaves_violators ? 0.05 : 0);
     const bool settled = 50 * set_.kept.size() >= 49 * set_.members.size();
     Accuracy reduction{settled ? 0.03 : 0.3, wanted, 2 * pass};
-    if (!set_.leaves_violators && set_.kept.size() + 1 > set_.members.size() && !problem.cluster())
-      reduction.required = wanted;
+    const bool unchanged = !set_.leaves_violators && set_.kept.size() == set_.members.size();
+    if (unchanged && !problem.cluster()) reduction.required = wanted;
     // With all coordinates in, there is nothing to wait for. A tiny problem goes on to rounding,
     // which costs next to nothing and makes its answer independent of the order of the rows.
     if (complete && !problem.cluster()) reduction = {wanted, pass < 2e4 ? 0 : wanted, 1e6};

@@ -64,6 +64,23 @@ class ColumnHessian : public CentredHessian {
     return has_gram() ? image[j] : read_residual(j, image.data(), &image[B_->rows()]);
   }
 
+  Vector image(const Indices& listed, const Vector& steps, Threads& threads) const override {
+    if (!has_gram() && !is_weighted_product()) return Hessian::image(listed, steps, threads);
+    Vector step = Vector::Zero(B_->cols());
+    scatter(steps, listed, step);
+    if (has_gram()) return gram_.multiply(step, threads);
+    Vector all(image_size());
+    all << weights_.cwiseProduct(B_->multiply(step, threads)), total_ * means_.dot(step);
+    return all;
+  }
+
+  Vector entries(const Indices& listed, const Vector& image, Threads& threads) const override {
+    if (has_gram()) return gather(image, listed);
+    if (!is_weighted_product()) return Hessian::entries(listed, image, threads);
+    return B_->select(listed, {}, threads)->multiply_transposed(image.head(B_->rows()), threads) -
+           image[B_->rows()] * gather(means_, listed);
+  }
+
   Vector pairing(const Vector& step, const Vector& image) const override {
     if (has_gram()) return step;
     const Index rows = B_->rows();
@@ -121,14 +138,16 @@ class ColumnHessian : public CentredHessian {
   }
 
   bool gram_pays(double credit) const {
-    const double certain_passes = 8;  // little is solved in fewer
+    const double certain_passes = uniform_ ? 8 : 5;  // little is solved in fewer
     const double size = static_cast<double>(B_->cols()), pass = B_->pass_cost();
     // Beyond the cache, a Gram sweep is only quicker if it reads fewer numbers.
     const bool quicker = size * size <= (size <= 512 ? 2 : 0.7) * pass;
-    const bool affordable = gram_price() <= 1 * optimism * credit + certain_passes * pass;
+    const bool affordable = gram_price() <= optimism * credit + certain_passes * pass;
     return (quicker && affordable) || !B_->has_fast_columns();
   }
 
+  /// False where a subclass couples the rows.
+  virtual bool is_weighted_product() const { return true; }
   virtual Index sums_size() const { return 1; }
 
   virtual void add_residual(Index j, double step, double* image, double* sums) const {

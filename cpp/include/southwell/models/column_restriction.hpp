@@ -43,8 +43,7 @@ class ColumnRestriction final : public Restriction {
     if (!B_ || members != members_) {
       members_ = members;
       hessian_->release(kept);
-      B_ = nullptr;  // a copy is freed before the next is made
-      B_ = problem.columns(members, threads);
+      B_ = problem.columns(members, threads, std::move(B_), kept);
       hessian_->set_columns(B_);
     }
     if (partial_)
@@ -57,7 +56,11 @@ class ColumnRestriction final : public Restriction {
       hessian_->complete(threads);
       return false;
     }
-    return hessian_->set_weights(fit_.damped_curvature(problem.loss(), damping), leeway, threads);
+    Vector weights = fit_.damped_curvature(problem.loss(), damping);
+    // A linear term can push every row to where it has neither slope nor curvature.
+    if (problem.loss().is_exponential() && !problem.linear().is_uniform())
+      weights = weights.cwiseMax(1e-3 * square(damping) * problem.loss().weights());
+    return hessian_->set_weights(std::move(weights), leeway, threads);
   }
 
   CentredHessian& hessian() override { return *hessian_; }

@@ -127,14 +127,18 @@ class Problem {
     return with_penalty(penalty_.scaled(alpha), groups_.scaled(alpha));
   }
 
-  /// The listed columns after their shifts.
-  MatrixPtr columns(const Indices& listed, Threads& threads) const {
+  /// The listed columns after their shifts. See `Matrix::reselect` for `old` and `kept`.
+  MatrixPtr columns(const Indices& listed, Threads& threads, MatrixPtr old = {},
+                    const Indices& kept = {}) const {
     Vector shifts = has_shifts() ? gather(statistics_->shifts, listed) : Vector();
     if (shifts.isZero(0)) shifts.resize(0);
     const bool whole = std::ssize(listed) == cols() && std::is_sorted(listed.begin(), listed.end());
     // Rows serve as they are only if the Gram matrix is cheap, since it needs no single column.
     const bool usable = A_->has_fast_columns() || cols() <= 128;
-    return whole && usable && shifts.size() == 0 ? A_ : A_->select(listed, shifts, threads);
+    if (whole && usable && shifts.size() == 0) return A_;
+    if (!has_shifts()) return A_->reselect(listed, std::move(old), kept, threads);
+    old = nullptr;
+    return A_->select(listed, shifts, threads);
   }
 
   /// Whether coordinate j can go to infinity on `side` (-1 or 1) without penalty and linear term
@@ -185,7 +189,7 @@ class Problem {
   /// Its product rides on the pass that measures the columns. Null where that saves nothing.
   std::shared_ptr<Product> gradient_at_zero() const {
     const double per_row = loss_->is_quadratic() ? 0.5 * cost::loss : 2 * cost::loss;
-    if (loss_->outputs() > 1 || A_->pass_cost() < 1 * per_row * static_cast<double>(rows()))
+    if (loss_->outputs() > 1 || A_->pass_cost() < per_row * static_cast<double>(rows()))
       return nullptr;
     Vector z = offset_, u(rows()), h(rows());
     if (intercept_) z.array() += loss_->best_shift(z);

@@ -77,19 +77,18 @@ struct Quadratic {
   }
 
   /// Whether coordinate j is at neither a kink nor a bound.
-  bool is_free(Index j) const {
-    const Interval piece = penalties[j].smooth_piece(x[j]);
-    return piece.lower < piece.upper;
-  }
+  bool is_free(Index j) const { return penalties[j].is_smooth_at(x[j]); }
 
   /// The free coordinates, on which the objective is smooth.
   Indices face() const {
     const Vector& diagonal = hessian.diagonal();
-    Indices smooth;
-    smooth.reserve(size());
+    Indices smooth(size());
+    Index count = 0;
     for (Index j = 0; j < size(); ++j) {
-      if (is_free(j) && diagonal[j] > 0) smooth.push_back(j);
+      smooth[count] = j;
+      count += static_cast<Index>(is_free(j)) & static_cast<Index>(diagonal[j] > 0);
     }
+    smooth.resize(count);
     return smooth;
   }
 

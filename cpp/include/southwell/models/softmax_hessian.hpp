@@ -17,6 +17,7 @@ class SoftmaxHessian final : public ColumnHessian {
   const StackedMatrix& stacked() const { return static_cast<const StackedMatrix&>(columns()); }
   Index top(Index j) const { return stacked().output(j) * stacked().height(); }
 
+  bool is_weighted_product() const override { return false; }
   Index sums_size() const override { return stacked().height(); }
 
   void add_residual(Index j, double step, double* image, double* sums) const override {

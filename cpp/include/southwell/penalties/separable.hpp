@@ -1,6 +1,7 @@
 #pragma once
 
-#include <array>
+#include <bit>
+#include <cstdint>
 #include <utility>
 
 #include "southwell/core/errors.hpp"
@@ -46,33 +47,27 @@ class PerCoordinate {
 /// The places where x is not 0, or |values| is not within `share` of the limit.
 inline Indices places_beyond(const Vector& x, const Vector& values, const PerCoordinate& limits,
                              double share = 1) {
-  constexpr Index chunk = 256, group = 8;
+  constexpr Index chunk = 64;
   Indices places;
-  std::array<Index, chunk + 1> found{};
-  std::array<double, chunk> beyond{};
   for (Index start = 0; start < x.size(); start += chunk) {
-    const Index size = std::min(chunk, x.size() - start);
-    const auto mark = [&](auto limit) {
-      for (Index k = 0, j = start; k < size; ++k, ++j) {
-        const double outside = std::abs(values[j]) <= limit(j) ? 0 : 1;
-        beyond[k] = x[j] == 0 ? outside : 1;
+    const double *at = &x[start], *value = &values[start];
+    // One bit for each place, since a branch for each could not be foreseen.
+    std::uint64_t marks = 0;
+    const auto mark = [&](std::uint64_t count, auto limit) {
+      for (std::uint64_t k = 0; k < count; ++k) {
+        const std::uint64_t outside = std::abs(value[k]) <= limit(k) ? 0 : 1,
+                            moved = at[k] == 0 ? 0 : 1;
+        marks |= (outside | moved) << k;
       }
     };
+    const Index count = std::min(chunk, x.size() - start);
     if (limits.is_uniform()) {
-      mark([limit = share * limits[0]](Index) { return limit; });
+      mark(count, [limit = share * limits[0]](std::uint64_t) { return limit; });
     } else {
-      mark([&](Index j) { return share * limits.values()[j]; });
+      mark(count,
+           [share, limit = &limits.values()[start]](std::uint64_t k) { return share * limit[k]; });
     }
-    // Most are within, and a whole group is dismissed at once. The rest is free of branches.
-    Index count = 0;
-    for (Index first = 0; first < size; first += group) {
-      if (Eigen::Array<double, group, 1>::Map(&beyond[first]).sum() == 0) continue;
-      for (Index k = first; k < std::min(first + group, size); ++k) {
-        found[count] = start + k;
-        count += static_cast<Index>(beyond[k]);
-      }
-    }
-    places.insert(places.end(), found.begin(), found.begin() + count);
+    for (; marks != 0; marks &= marks - 1) places.push_back(start + std::countr_zero(marks));
   }
   return places;
 }
@@ -124,13 +119,17 @@ struct ScalarPenalty {
     return std::max(v * (best - x) - change(x, best), 0.0);
   }
 
+  bool is_smooth_at(double x) const {
+    return box.lower < x && x < box.upper && (l1 == 0 || x != 0);
+  }
+
   /// The largest interval on which the penalty is smooth and that has x strictly inside; the single
   /// point x if it sits at a kink or a bound.
   Interval smooth_piece(double x) const {
-    if (x <= box.lower || x >= box.upper || (x == 0 && l1 > 0)) return {x, x};
+    if (!is_smooth_at(x)) return {x, x};
     if (l1 == 0) return box;
-    return x > 0 ? Interval{std::max(box.lower, 0.0), box.upper}
-                 : Interval{box.lower, std::min(box.upper, 0.0)};
+    const double far = std::copysign(infinity, x);  // a branch on the sign cannot be foreseen
+    return {std::max(box.lower, std::min(far, 0.0)), std::min(box.upper, std::max(far, 0.0))};
   }
 
   /// Within a smooth piece.

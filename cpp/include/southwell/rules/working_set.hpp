@@ -41,12 +41,10 @@ struct WorkingSet {
   void update(const Problem& problem, const Vector& x, const Vector& products,
               const Indices& unsettled) {
     const Index capacity = problem.cluster() ? problem.cluster()->capacity : problem.cols();
-    if (problem.cols() <=
-        std::min(capacity, problem.cluster()
-                               ? remote_growth
-                               : 64)) {  // rounds spent on choosing would cost more than they save
-      kept = members;
-      members = all_indices(problem.cols());
+    is_chosen_.resize(problem.cols());
+    if (takes_all(problem)) {
+      replace(all_indices(problem.cols()));
+      leaves_violators = false;
       return;
     }
     const Groups& groups = problem.groups();
@@ -85,7 +83,7 @@ struct WorkingSet {
       // A Hessian that is rebuilt anyway has no products to lose.
       const bool is_far = !problem.loss().is_quadratic() && l1 > 0 &&
                           groups.of(j) == Groups::none &&
-                          std::abs(products[j] + problem.linear()[j]) < 0.7 * l1;
+                          std::abs(products[j] + problem.linear()[j]) < 0.85 * l1;
       if (rank >= 0 && !is_far) resting.emplace_back(rank, j);
     }
     const Index spare = std::max(least_growth, 3 * support / 10);
@@ -100,18 +98,27 @@ struct WorkingSet {
       if (chosen[k] == whole[0]) chosen.insert(chosen.end(), whole.begin(), whole.end());
     }
     if (std::ssize(chosen) > capacity) chosen = best_block(problem, x, products, chosen, capacity);
-    is_chosen_.resize(problem.cols());
     replace(chosen);
   }
 
  private:
   static constexpr Index least_growth = 50;
+  static constexpr Index wary_growth = 30;     // where the Hessian is rebuilt at each step
   static constexpr Index remote_growth = 256;  // a round is dear beside a Hessian of this size
   /// A rank is how far the slope exceeds what the penalty can balance at 0, over the column's norm;
   /// negated, so that the best sorts first. Coordinates that are not 0, or have no kink there, are
   /// in.
   using Ranked = std::vector<std::pair<double, Index>>;
   static constexpr double certain = -infinity;
+
+  /// With few columns, rounds spent on choosing cost more than they save, unless a tall Hessian has
+  /// to be built again and again.
+  static bool takes_all(const Problem& problem) {
+    if (problem.cluster())
+      return problem.cols() <= std::min(problem.cluster()->capacity, remote_growth);
+    const bool is_light = problem.loss().is_quadratic() || problem.matrix().pass_cost() < 5e4;
+    return problem.cols() <= (is_light ? 64 : 12);
+  }
 
   static Vector rank_groups(const Problem& problem, const Vector& x, const Vector& products) {
     Vector ranks(problem.groups().size());
@@ -130,7 +137,8 @@ struct WorkingSet {
   /// by as much as is cheap beside a pass.
   Index room(const Problem& problem, const Vector& x, Index support, Ranked& violators) const {
     if (problem.cluster()) return std::max(remote_growth, 2 * support);
-    const Index least = keep_best(violators, 50);
+    const Index least =
+        keep_best(violators, problem.loss().is_quadratic() ? least_growth : wary_growth);
     double stored = 1;
     for (Index k = 0; k < least; ++k)
       stored += cost::visit +
@@ -141,7 +149,7 @@ struct WorkingSet {
     const auto newcomers = members.begin() + std::ssize(kept);
     const auto joined = std::count_if(newcomers, members.end(), [&](Index j) { return x[j] != 0; });
     const Index growth = 10 * joined > 7 * (members.end() - newcomers) ? 2 : 1;
-    return std::max({least, static_cast<Index>(cheap), static_cast<Index>(1 * growth * support)});
+    return std::max({least, static_cast<Index>(cheap), growth * support});
   }
 
   /// The `capacity` coordinates, in whole groups, that would move furthest. The rest wait their

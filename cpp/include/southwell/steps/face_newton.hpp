@@ -39,12 +39,12 @@ class FaceNewton {
   double price(const Quadratic& model, const Indices& face) const {
     const Index size = std::ssize(face);
     if (size > largest_face) return infinity;
-    // Beyond the rank, coordinates leave one pivot at a time, if they have somewhere to stop.
+    // Beyond the rank, coordinates leave at about two pivots each, if they have somewhere to stop.
     const auto bare = std::count_if(face.begin(), face.end(), [&](Index j) {
       const ScalarPenalty& penalty = model.penalties[j];
       return penalty.l2 == 0 && (penalty.l1 > 0 || !penalty.is_plain());
     });
-    const auto pivots = 2 * static_cast<double>(std::max(bare - model.hessian.rank(), Index{0}));
+    const auto pivots = static_cast<double>(2 * std::max(bare - model.hessian.rank(), Index{0}));
     return plan(model, leavers(model, face), size).price + (1 + pivots) * step_cost(model, face);
   }
 
@@ -54,7 +54,7 @@ class FaceNewton {
     while (!members_.empty() && !run.out_of_time()) {
       const Vector gradient = face_gradient(model, members_, run.threads);
       Vector step = -gradient;
-      factor_.solve(step);
+      factor_.solve(step, run.threads);
       Vector image = model.hessian.image(members_, step, run.threads);
       const Indices stopped =
           search_face(model, members_, gradient, {std::move(step), std::move(image)});

@@ -98,16 +98,16 @@ inline std::optional<std::string> find_escape(const Problem& problem, const Indi
   const std::optional<Movement> rows = restriction.movement(problem, step, level_step, threads);
   if (!rows) return std::nullopt;
 
+  // A ray that the linear term drives is a null direction to rounding; one that separates rows is
+  // judged against their own movement.
+  const double tolerance = gained_little && rows->largest() > 0.5 ? 1e-4 : 1e-10;
   RaySlope slope;
   Indices moving;
   for (Index k = 0; k < step.size(); ++k) {
     if (reach_of(k) > 1e-12 * reach) slope.add(problem, members[k], step[k]);
-    if (reach_of(k) > 1e-6 * reach) moving.push_back(members[k]);
+    if (reach_of(k) > std::max(tolerance, 1e-6) * reach) moving.push_back(members[k]);
   }
   std::sort(moving.begin(), moving.end());
-  // A ray that the linear term drives is a null direction to rounding; one that separates rows is
-  // judged against their own movement.
-  const double tolerance = gained_little && rows->largest() > 0.5 ? 1e-4 : 1e-10;
   return slope.proof(*rows, std::max(tolerance * rows->largest(), 1e-11 * reach),
                      text("coordinates ", list_indices(moving)));
 }
