@@ -23,6 +23,10 @@ void compare_with_eigen(const Matrix& A, const Dense& plain) {
   CHECK(close(A.multiply_transposed(v, threads), plain.transpose().lazyProduct(v)));
   CHECK_NEAR(A.dot(3, v.data()), plain.col(3).dot(v), 1e-10);
 
+  const Moments probed = A.moments(weights, v, threads);
+  CHECK(close(probed.products, plain.transpose().lazyProduct(v)));
+  CHECK(close(probed.squares, plain.cwiseAbs2().transpose().lazyProduct(weights)));
+
   const Indices listed{5, 0, 9, 2, 7, 11, 4};
   const Vector shifts = check::random_matrix(7, 1, 3, 0.5);
   const Dense gram = A.gram(listed, 2, weights, threads);
@@ -66,6 +70,37 @@ TEST(every_storage_agrees_with_eigen) {
     compare_with_eigen(*view(single), plain);
     compare_with_eigen(*view(Eigen::Matrix<double, -1, -1, Eigen::RowMajor>(plain)), plain);
     compare_with_eigen(*view(Eigen::SparseMatrix<double>(plain.sparseView())), plain);
+  }
+}
+
+TEST(gram_matrices_of_many_blocks_and_bands) {
+  Threads threads;
+  Dense plain = check::random_matrix(2101, 83);
+  for (Index j = 0; j < 83; ++j)  // from full down to empty
+    plain.col(j * 7 % 83) = check::random_matrix(2101, 1, j, j < 80 ? std::pow(0.9, j) : 0);
+  const Vector weights = check::random_matrix(2101, 1, 99).cwiseAbs();
+  const Dense weighted = weights.asDiagonal() * plain;
+  const Dense expected = plain.transpose().lazyProduct(weighted);
+  for (const MatrixPtr& A : {view(plain), view(Eigen::SparseMatrix<double>(plain.sparseView()))}) {
+    for (const Index first : {0, 9, 60, 82}) {
+      const Dense gram = A->gram(all_indices(83), first, weights, threads);
+      for (Index j = first; j < 83; ++j)
+        CHECK(close(gram.col(j - first).head(j + 1), expected.col(j).head(j + 1)));
+    }
+  }
+}
+
+TEST(a_short_sparse_column_touches_no_row_of_its_neighbours) {
+  Dense plain = Dense::Zero(12, 10);
+  for (Index j = 0; j < 10; ++j) plain.col(j).tail(j * 7 % 10).setConstant(2);
+  plain(0, 0) = plain(0, 2) = 2;
+  const MatrixPtr A = view(Eigen::SparseMatrix<double>(plain.sparseView()));
+  for (Index j = 0; j < 10; ++j) {
+    Vector poisoned = (plain.col(j).array() == 0).select(not_a_number, plain.col(j));
+    CHECK(A->dot(j, poisoned.data()) == plain.col(j).squaredNorm());
+    Vector sum = Vector::Zero(12);
+    A->add_column(j, 0.5, poisoned.data(), sum.data());
+    CHECK(sum == plain.col(j));
   }
 }
 
@@ -132,7 +167,9 @@ TEST(a_cholesky_factor_follows_appends_and_removals) {
   const MatrixPtr B = A->select(rest, {}, threads);
   const Vector x = check::random_matrix(287, 1, 1);
   Vector b = B->multiply_transposed(B->multiply(x, threads), threads);
+  Vector by_blocks = b;
   factor.solve(b);
-  CHECK(close(b, x));
+  factor.solve(by_blocks, threads);
+  CHECK(close(b, x) && close(by_blocks, x));
   CHECK(!Cholesky().append(Dense::Ones(2, 2), threads));
 }

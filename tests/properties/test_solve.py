@@ -132,6 +132,9 @@ RARE = {
     "twin columns off centre": (ANY, "Squared", 5, 10, 0, True, 1737),
     "a row on the margin": (ANY, "SquaredHinge", 20, 3, 0, True, 18543),
     "a gain below the loss's rounding": (ANY, "Poisson", 2, 1, 1, False, 15498),
+    "no curvature in any row": (ANY, "Poisson", 20, 80, 0.8, False, 344),
+    "a linear term past all rows": (ANY, "Logistic", 20, 10, 0, False, 13318),
+    "a linear term along a margin": (ANY, "SquaredHinge", 20, 10, 0, False, 58),
     "a long, light row": (PLANTED, "Huber", 60, 80, 0, False, 1e-9, 2187),
     "a level ray": (PLANTED, "Tweedie", 60, 80, 0, False, 1e-2, 12968),
 }
