@@ -31,17 +31,17 @@ class SubspaceSearch {
   void search(Quadratic& model) {
     const Index newest = count_++ % depth, held = std::min(count_, depth);
     auto steps = steps_.leftCols(held), images = images_.leftCols(held);
+    const Hessian& H = model.hessian;
+    const Vector& diagonal = H.diagonal();
     Vector ridges(model.size()), slopes(model.size());
     const Vector sweep = model.x - steps.col(newest), swept = model.image - images.col(newest);
     steps.col(newest) = sweep;
     images.col(newest) = swept;
     for (Index j = 0; j < model.size(); ++j) {
-      ridges[j] = model.penalties[j].l2;
+      ridges[j] = model.penalties[j].l2 + caution * diagonal[j];
       slopes[j] = slope_beside_hessian(model, j, held);
     }
-    const Hessian& H = model.hessian;
-    Vector row = images.transpose() * H.pairing(sweep, swept);
-    if (!ridges.isZero(0)) row += steps.transpose() * ridges.cwiseProduct(sweep);
+    Vector row = images.transpose() * H.pairing(sweep, swept) + steps.transpose() * ridges.cwiseProduct(sweep);
     products_.col(newest).head(held) = products_.row(newest).head(held) = row;
     const Vector pull = H.pairing(model.x - model.origin, model.image);
     Vector shares = solve(-(images.transpose() * pull + steps.transpose() * slopes));
@@ -71,6 +71,9 @@ class SubspaceSearch {
 
  private:
   static constexpr Index depth = 5;
+  /// A ridge on the step, relative to the diagonal. Without it, rounding would send x far along any
+  /// null space; those directions are left to Newton's method.
+  static constexpr double caution = 1e-6;
 
   /// A coordinate that has come to rest takes no side: its whole slope counts as 0.
   double slope_beside_hessian(const Quadratic& model, Index j, Index held) const {
@@ -109,7 +112,7 @@ class SubspaceSearch {
   }
 
   Dense steps_, images_;
-  Eigen::Matrix<double, depth, depth> products_;  // of the steps, under H and the l2 weights
+  Eigen::Matrix<double, depth, depth> products_;  // of the steps, under H and the ridges
   Index count_ = 0;
 };
 
