@@ -83,15 +83,15 @@ TEST(threads_leave_sparse_products_unchanged) {
 }
 
 TEST(threads_leave_a_gram_matrix_and_a_substitution_unchanged) {
-  const MatrixPtr A = view(check::random_matrix(376, 200));
+  const MatrixPtr A = view(check::random_matrix(376, 240));
   Dense gram;
   CHECK(product_agrees([&](Threads& threads) {
-    gram = A->gram(all_indices(200), 0, Vector::Ones(376), threads).triangularView<Eigen::Upper>();
+    gram = A->gram(all_indices(240), 0, Vector::Ones(376), threads).triangularView<Eigen::Upper>();
     return gram;
   }));
   Threads serial;
   const Whitening factor(*view(gram), 0, serial);
-  const Dense B = check::random_matrix(200, 340);
+  const Dense B = check::random_matrix(240, 360);
   CHECK(product_agrees([&](Threads& threads) { return factor.apply_dual(B, threads); }));
 }
 

@@ -135,6 +135,9 @@ RARE = {
     "no curvature in any row": (ANY, "Poisson", 20, 80, 0.8, False, 344),
     "a linear term past all rows": (ANY, "Logistic", 20, 10, 0, False, 13318),
     "a linear term along a margin": (ANY, "SquaredHinge", 20, 10, 0, False, 58),
+    "a weak ridge within the slack": (ANY, "Squared", 1, 80, 0, False, 341),
+    "a null space of 79 dimensions": (ANY, "Squared", 1, 80, 0, False, 11921880),
+    "a ray among few rows": (ANY, "Squared", 2, 80, 0.8, True, 10000000),
     "a long, light row": (PLANTED, "Huber", 60, 80, 0, False, 1e-9, 2187),
     "a level ray": (PLANTED, "Tweedie", 60, 80, 0, False, 1e-2, 12968),
 }

@@ -57,6 +57,7 @@ class QuadraticSolver {
       } else if (try_newton(model, face, remaining_work(error, accuracy), run)) {
         faces_only = 0;
         ++finishes;
+        if (has_run_off(model)) break;
       }
     }
     return work_;
@@ -78,6 +79,12 @@ class QuadraticSolver {
   struct Mark {
     double work, error;
   };
+
+  /// Newton's step along a ray of escape is so long that further steps would only add rounding.
+  static bool has_run_off(const Quadratic& model) {
+    const double moved = (model.x - model.origin).cwiseAbs2().dot(model.hessian.diagonal());
+    return moved > square(1e9 * model.error_at_origin());
+  }
 
   void improve_hessian(Quadratic& model, Run& run) {
     if (model.improve_hessian(hessian_credit_, run.threads)) trail_.clear();

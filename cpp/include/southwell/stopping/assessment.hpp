@@ -181,6 +181,7 @@ class Assessment : public Certificate {
         dual.add(problem.groups()[place], problem.penalty(), point.x, products, slack, miss);
       }
     }
+    rounding += dual.hidden();
     relative_residual = violation == 0 ? 0 : violation / noise.dual_norm;
 
     gap = distance_bound = infinity;

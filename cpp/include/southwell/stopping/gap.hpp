@@ -32,6 +32,8 @@ class DualityGap {
     const double optimal = penalty.subgradients(x).clip(slope);
     const double miss = std::max(std::abs(slope - optimal) - slack, 0.0);
     coordinates_.push_back({penalty, x, -linear, miss > 0 ? slope : optimal});
+    const double excused = miss > 0 ? 0 : std::abs((optimal - slope) * x), value = penalty.value(x);
+    if (excused > 1e-9 * value) hidden_ += std::min(excused, 2 * value);
     return miss;
   }
 
@@ -61,6 +63,10 @@ class DualityGap {
     limit(pull, group.weight);
     group_values_ += group.weight * norm;
   }
+
+  /// How much of the penalties the slack may hide, where they are so weak that it excuses their
+  /// slopes.
+  double hidden() const { return hidden_; }
 
   /// Allows only t with t size <= room.
   void limit(double size, double room) {
@@ -119,7 +125,7 @@ class DualityGap {
   };
 
   std::vector<Coordinate> coordinates_;
-  double largest_ = 1;
+  double largest_ = 1, hidden_ = 0;
   double group_values_ = 0, group_products_ = 0;
 };
 
