@@ -41,7 +41,8 @@ class SubspaceSearch {
       ridges[j] = model.penalties[j].l2 + caution * diagonal[j];
       slopes[j] = slope_beside_hessian(model, j, held);
     }
-    Vector row = images.transpose() * H.pairing(sweep, swept) + steps.transpose() * ridges.cwiseProduct(sweep);
+    Vector row = images.transpose() * H.pairing(sweep, swept) +
+                 steps.transpose() * ridges.cwiseProduct(sweep);
     products_.col(newest).head(held) = products_.row(newest).head(held) = row;
     const Vector pull = H.pairing(model.x - model.origin, model.image);
     Vector shares = solve(-(images.transpose() * pull + steps.transpose() * slopes));
