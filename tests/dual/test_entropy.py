@@ -173,6 +173,14 @@ def test_a_set_without_interior_has_no_centre(method, A, b):
         assert sw.analytic_center(A, b, method=method).status == "infeasible"
 
 
+@pytest.mark.parametrize(("count", "smallest"), [(2000, 1e-4), (50, 1e-8), (10_000, 1e-3)])
+def test_limits_of_very_different_sizes_leave_an_interior(count, smallest):
+    b = np.append(np.random.default_rng(0).uniform(0.1, 1, count - 1), smallest)
+    with pytest.warns(sw.ConvergenceWarning, match=f"variables {count} grow"):
+        result = sw.analytic_center(sparse.eye_array(count, count + 1), b)
+    assert result.status == "unbounded"
+
+
 def test_verdicts_on_degenerate_integer_data_agree_with_linear_programming():
     for seed in range(150):
         rng = np.random.default_rng(seed)

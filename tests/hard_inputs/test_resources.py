@@ -79,7 +79,7 @@ TOO_LARGE = [
 ]
 
 
-@cache
+@pytest.fixture(scope="module")
 def outcomes():
     code = CAPPED.replace("CALLS", repr(FITTING + TOO_LARGE))
     done = run_python(code, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -90,12 +90,12 @@ def outcomes():
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
 class TestUnderAMemoryCap:
     @pytest.mark.parametrize("call", FITTING)
-    def test_large_sparse_or_tall_problems_fit(self, call):
-        assert not outcomes()[call].startswith("MemoryError")
+    def test_large_sparse_or_tall_problems_fit(self, outcomes, call):
+        assert not outcomes[call].startswith("MemoryError")
 
     @pytest.mark.parametrize("call", TOO_LARGE)
-    def test_what_cannot_fit_is_refused_with_its_size(self, call):
-        assert re.match(r"MemoryError: .*\d\.? [GT]i?B", outcomes()[call])
+    def test_what_cannot_fit_is_refused_with_its_size(self, outcomes, call):
+        assert re.match(r"MemoryError: .*\d\.? [GT]i?B", outcomes[call])
 
 
 @cache

@@ -74,3 +74,14 @@ def test_the_logistic_loss_is_exact_at_every_margin():
 def test_a_problem_refuses_a_bad_thread_count():
     with pytest.raises(ValueError, match="n_threads"):
         sw.Problem([[1.0]], sw.losses.Squared([1]), n_threads=0)
+
+
+def test_a_long_chain_is_solved_in_few_passes():
+    size, ridge = 10_000, 1e-3
+    A = sparse.diags_array([-1, 2.01, -1], offsets=[-1, 0, 1], shape=(size, size), format="csc")
+    y = np.random.default_rng(0).random(size)
+    result = sw.solve(sw.Problem(A, sw.losses.Squared(y), l2=ridge / size), tol=1e-10)
+    exact = sparse.linalg.spsolve(A.T @ A + ridge * sparse.eye_array(size), A.T @ y)
+    assert np.linalg.norm(result.x - exact) <= result.distance_bound < 1e-4 * np.linalg.norm(exact)
+    # Conjugate gradients need about 6 sqrt(16 / ridge) passes; sweeps alone, several times that.
+    assert result.counts["updates"] < 1200 * size

@@ -48,6 +48,11 @@ def test_the_form_of_a_problem_changes_nothing(case, rng):
     model, stores = any_model(case, rng), two_storages(rng)
     result, seen = watched(model, stores[0], n_threads=1)
     other, more = watched(model.disguised(rng), stores[1], n_threads=3)
+    if "stalled" in (result.status, other.status):
+        # Only at the optimum, and only where the predictions have lost the digits to prove it.
+        assert model.rounding(result.x) > 1e-6
+        assert other.objective == pytest.approx(result.objective, rel=1e-9)
+        return
     assert result.status in ("converged", "unbounded")
     assert other.status == result.status
     if result.success:
@@ -138,6 +143,12 @@ RARE = {
     "a weak ridge within the slack": (ANY, "Squared", 1, 80, 0, False, 341),
     "a null space of 79 dimensions": (ANY, "Squared", 1, 80, 0, False, 11921880),
     "a ray among few rows": (ANY, "Squared", 2, 80, 0.8, True, 10000000),
+    "a ray past many bounds": (ANY, "Squared", 20, 80, 0, False, 3149984),
+    "a ray among many margins": (ANY, "SquaredHinge", 60, 80, 0, False, 541),
+    "a margin and an intercept": (ANY, "SquaredHinge", 20, 80, 0.8, True, 15738),
+    "a weak ridge far out": (ANY, "Huber", 2, 3, 0.8, False, 22),
+    "predictions that cancel": (ANY, "Squared", 2, 3, 0.8, False, 5231),
+    "a weak penalty on a level ray": (PLANTED, "Squared", 5, 80, 0.8, False, 1e-2, 3120),
     "a long, light row": (PLANTED, "Huber", 60, 80, 0, False, 1e-9, 2187),
     "a level ray": (PLANTED, "Tweedie", 60, 80, 0, False, 1e-2, 12968),
 }

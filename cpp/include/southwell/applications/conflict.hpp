@@ -12,13 +12,10 @@
 
 namespace southwell::detail {
 
-/// Solves a problem on the side, within the time and threads of the run it serves.
-inline Result solve_aside(const Problem& problem, Options options, const Run& run,
+/// Solves a problem on the side to nearly all digits, or until `stop` says that it will do.
+inline Result solve_aside(const Problem& problem, const Run& run,
                           std::function<bool(const Progress&)> stop = {}) {
-  options.tol = 1e-12;
-  options.max_iter = 100;
-  options.max_time = std::max(options.max_time - run.seconds(), 0.0);
-  options.history = false;
+  Options options = run.aside(1e-12, 100);
   options.callback = std::move(stop);
   return solve(problem, options);
 }
@@ -37,8 +34,8 @@ struct Conflict {
 /// The search for a `Conflict`.
 class ConflictSearch {
  public:
-  ConflictSearch(const DualProgram& program, const Problem& dual, const Options& options, Run& run)
-      : program_(program), dual_(dual), options_(options), run_(run), weights_(program.size()) {
+  ConflictSearch(const DualProgram& program, const Problem& dual, Run& run)
+      : program_(program), dual_(dual), run_(run), weights_(program.size()) {
     for (Index j = 0; j < program.size(); ++j) {
       const double unit = dual.norm(j) > 0 ? dual.norm(j) : std::abs(program.limits[j]);
       weights_[j] = unit > 0 && program.limits[j] < infinity ? 1 / square(unit) : 0;
@@ -55,7 +52,7 @@ class ConflictSearch {
       upper[i] = 0 - loss.slopes(i).lower;
     }
     auto found = search(transposed({&program_.given()}, program_.size(), run_.threads),
-                        dual_.linear().values(), lower, upper, options_.tol);
+                        dual_.linear().values(), lower, upper, run_.tol());
     if (found) {
       found->message = text("No solution exists: ", culprits(*found),
                             ". Check their limits, or drop or relax one.");
@@ -73,6 +70,9 @@ class ConflictSearch {
         search(transposed({program_.E.get(), limits.get()}, program_.size(), run_.threads),
                Vector::Zero(program_.size()), lower, Vector::Constant(count + 1, infinity), 0);
     if (!found || found->is_tolerable) return std::nullopt;
+    // Where the limits differ greatly in size, the search can stop at a t that is still too small.
+    const Vector heights = dual_.linear().values().cwiseProduct(found->ray);
+    if (heights.sum() > 0.5 * heights.lpNorm<1>()) return std::nullopt;
     found->nearest = found->nearest.head(count).eval() / found->nearest[count];
     found->message = text("No solution has all variables above 0: ", culprits(*found),
                           " unless some are 0. Remove those variables.");
@@ -87,7 +87,7 @@ class ConflictSearch {
     least.tail(limits.size() - program_.equalities).setConstant(-infinity);
     const Problem distance(C, std::make_shared<IntervalDistance>(least, limits, weights_),
                            {.lower = lower, .upper = upper}, run_.threads);
-    Result nearest = solve_aside(distance, options_, run_);
+    Result nearest = solve_aside(distance, run_);
     const auto is_proven = [&] { return nearest.gap < 0.5 * nearest.objective; };
     if (nearest.success() && !is_proven()) return std::nullopt;
     const MatrixPtr E = transposed({C.get()}, C->cols(), run_.threads);
@@ -103,9 +103,10 @@ class ConflictSearch {
     for (Index j = 0; j < limits.size(); ++j) {
       double& excess = found.excess[j];
       excess = weights_[j] > 0 ? program_.multiplier_range(j).clip(excess) : 0;
-      found.ray[j] = weights_[j] * excess;
-      found.is_tolerable &=
-          std::abs(excess) <= allowed * (sizes[j] + std::abs(limits[j])) + blur * dual_.norm(j);
+      const double miss = std::abs(excess) - blur * dual_.norm(j),
+                   size = sizes[j] + std::abs(limits[j]);
+      found.ray[j] = miss > rounding * size || program_.total > 0 ? weights_[j] * excess : 0;
+      found.is_tolerable &= miss <= allowed * size;
     }
     if (program_.total > 0)
       found.is_tolerable = found.excess.lpNorm<1>() <= allowed * program_.total;
@@ -128,7 +129,7 @@ class ConflictSearch {
     const Problem distance(transposed({&E, slacks.get()}, limits.size(), run_.threads),
                            std::make_shared<IntervalDistance>(limits, limits, weights_),
                            {.lower = least, .upper = most}, run_.threads);
-    return solve_aside(distance, options_, run_);
+    return solve_aside(distance, run_);
   }
 
   /// Those that miss by most come first.
@@ -148,7 +149,6 @@ class ConflictSearch {
 
   const DualProgram& program_;
   const Problem& dual_;
-  const Options& options_;
   Run& run_;
   Vector weights_;  // give each constraint unit norm
 };

@@ -19,10 +19,9 @@ class DualSolver {
     return method == DualMethod::cyclic ? 100'000 : 1000;
   }
 
-  DualSolver(const DualProgram& program, DualMethod method, const Options& options, Run& run)
+  DualSolver(const DualProgram& program, DualMethod method, Run& run)
       : program_(program),
         cyclic_(method == DualMethod::cyclic),
-        options_(options),
         run_(run),
         dual_(program.dual(program.reachable.size() > 0 ? program.reachable : program.limits,
                            run.threads)),
@@ -65,7 +64,7 @@ class DualSolver {
   /// removed from the limits, since even that would make the multipliers drift.
   std::optional<DualResult> find_conflict(Index n_iter) {
     searched_ = true;
-    const ConflictSearch search(program_, dual_, options_, run_);
+    const ConflictSearch search(program_, dual_, run_);
     std::optional<Conflict> conflict = search.in_domain();
     if (conflict && conflict->is_tolerable) {
       const Vector& limits = program_.reachable.size() > 0 ? program_.reachable : program_.limits;
@@ -154,7 +153,6 @@ class DualSolver {
 
   const DualProgram& program_;
   bool cyclic_;
-  const Options& options_;
   Run& run_;
   Problem dual_;
   Iterate point_;
@@ -178,7 +176,7 @@ inline DualResult solve_dual(const DualProgram& program, const Options& options 
   if (program.start.size() > 0)
     require_size("start", program.start.size(), program.size(), "column of E");
   Run run(options, DualSolver::default_max_iter(method));
-  return DualSolver(program, method, options, run).solve();
+  return DualSolver(program, method, run).solve();
 }
 
 }  // namespace southwell::detail

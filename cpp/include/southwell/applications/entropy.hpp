@@ -54,7 +54,7 @@ struct InteriorSearch {
   Vector typical;    // a positive point in the units of the constraints
   bool found;
 
-  InteriorSearch(const DualProgram& program, const Options& options, Run& run) {
+  InteriorSearch(const DualProgram& program, Run& run) {
     const Problem dual = program.dual(program.limits, run.threads);
     Vector units = Vector::Zero(dual.rows());
     for_nonzeros(*program.E, run.threads, [&](Index i, Index j, double value) {
@@ -74,7 +74,7 @@ struct InteriorSearch {
                             run.threads);
     // Below 1/8 no row is short by as much as a half. A minimum other than 0 is at least 1/2.
     const auto suffices = [](const Certificate& point) { return point.objective < 0.125; };
-    Result best = solve_aside(shortfall, options, run, suffices);
+    Result best = solve_aside(shortfall, run, suffices);
     p = std::move(best.x);
     const Vector z = program.E->multiply(p, run.threads);
     found = z.minCoeff() > 0 && suffices(best);
@@ -97,13 +97,13 @@ inline DualResult max_entropy(const Constraints& constraints, Vector prior = {},
   DualProgram program = entropy_detail::constrain(constraints, "prior", prior, run.threads);
   const Vector given = prior, forced = entropy_detail::remove_forced_zeros(program, prior);
   program.conjugate = std::make_shared<EntropyConjugate>(prior);
-  DualResult result = DualSolver(program, method, options, run).solve();
+  DualResult result = DualSolver(program, method, run).solve();
   if (result.status != Status::infeasible) {
     result.multipliers += forced;
   } else if (given != prior) {
     // The constraints that forced the zeros may be part of the conflict.
     program.conjugate = std::make_shared<EntropyConjugate>(given);
-    if (auto whole = DualSolver(program, method, options, run).find_conflict(result.n_iter))
+    if (auto whole = DualSolver(program, method, run).find_conflict(result.n_iter))
       return std::move(*whole);
   }
   return result;
@@ -120,7 +120,7 @@ inline DualResult analytic_center(const Constraints& constraints, Vector weights
   DualProgram program = entropy_detail::constrain(constraints, "weights", weights, run.threads);
   require_each("weights", weights, [](double w) { return w > 0; }, "every weight must be above 0");
   program.conjugate = std::make_shared<LogConjugate>(weights);
-  entropy_detail::InteriorSearch start(program, options, run);
+  entropy_detail::InteriorSearch start(program, run);
   program.interior = start.typical;
   if (start.found) {
     // Along the ray through p, the dual is least where <limits, p> is the total weight.
@@ -128,7 +128,7 @@ inline DualResult analytic_center(const Constraints& constraints, Vector weights
     for (Index j = 0; j < program.size(); ++j)
       height += start.p[j] == 0 ? 0 : program.limits[j] * start.p[j];
     program.start = start.p * (height > 0 ? weights.sum() / height : 1);
-    return DualSolver(program, method, options, run).solve();
+    return DualSolver(program, method, run).solve();
   }
   const Vector zeros = Vector::Zero(program.size());
   if (start.direction.size() == 0) {
@@ -137,8 +137,7 @@ inline DualResult analytic_center(const Constraints& constraints, Vector weights
                        "No start was found. Raise max_time, or rescale the constraints."),
             zeros, infinity};
   }
-  if (auto refusal = DualSolver(program, method, options, run).find_conflict(0))
-    return std::move(*refusal);
+  if (auto refusal = DualSolver(program, method, run).find_conflict(0)) return std::move(*refusal);
   Indices growing;
   for (Index i = 0; i < weights.size(); ++i) {
     if (start.direction[i] > 0) growing.push_back(i);

@@ -35,8 +35,8 @@ struct MarginProblem {
 /// dual if that is slow or there are bounds.
 class MarginSolver {
  public:
-  MarginSolver(MarginProblem problem, DualMethod method, const Options& options, Run& run)
-      : problem_(std::move(problem)), method_(method), options_(options), run_(run) {
+  MarginSolver(MarginProblem problem, DualMethod method, Run& run)
+      : problem_(std::move(problem)), method_(method), run_(run) {
     validate();
     for (const Margin& margin : problem_.margins) {
       const Index first = starts_.back(), count = margin.targets.size();
@@ -71,7 +71,7 @@ class MarginSolver {
         searched = true;
         if (const auto reason = find_disagreement()) return refuse(*reason);
         const DualProgram program = dual_program();
-        if (auto refusal = DualSolver(program, method_, options_, run_).find_conflict(n_iter))
+        if (auto refusal = DualSolver(program, method_, run_).find_conflict(n_iter))
           return without_scalings(std::move(*refusal));
       }
       if (!verdict && error < 1e-12 && headway.has_stalled(20)) verdict = Status::stalled;
@@ -267,7 +267,7 @@ class MarginSolver {
   DualResult finish_on_dual(Index n_iter) {
     if (const auto reason = find_disagreement()) return refuse(*reason);
     const DualProgram program = dual_program();
-    DualResult result = DualSolver(program, method_, options_, run_).solve(n_iter);
+    DualResult result = DualSolver(program, method_, run_).solve(n_iter);
     if (result.status == Status::infeasible) {
       if (is_capped()) result.message += " The bounds on the weights may be too tight.";
       return without_scalings(std::move(result));
@@ -280,7 +280,6 @@ class MarginSolver {
 
   MarginProblem problem_;
   DualMethod method_;
-  const Options& options_;
   Run& run_;
   Indices starts_{0};  // of each margin among the categories
   Vector targets_;
@@ -292,7 +291,7 @@ class MarginSolver {
 inline DualResult fit_margins(MarginProblem problem, const Options& options = {},
                               DualMethod method = DualMethod::automatic) {
   Run run(options, DualSolver::default_max_iter(method));
-  return MarginSolver(std::move(problem), method, options, run).solve();
+  return MarginSolver(std::move(problem), method, run).solve();
 }
 
 }  // namespace southwell::detail

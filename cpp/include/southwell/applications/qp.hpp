@@ -146,7 +146,7 @@ inline DualResult solve_qp(const QuadraticProgram& qp, const Options& options = 
   qp.constraints.validate(P.size());
   if (qp.constraints.size() == 0) return BoxQpSolver(P, qp.q, box, method, run).solve();
   const QpReduction reduction(qp, P, run.threads);
-  DualResult result = DualSolver(reduction.program, method, options, run).solve();
+  DualResult result = DualSolver(reduction.program, method, run).solve();
   result.multipliers = reduction.multipliers(result.multipliers);
   return result;
 }

@@ -46,6 +46,17 @@ class Run {
     return options_.max_time < infinity && seconds() >= options_.max_time;
   }
 
+  /// For a problem that is solved on the side, within this run's time and threads.
+  Options aside(double tol, std::optional<Index> max_iter = std::nullopt) const {
+    Options options = options_;
+    options.tol = tol;
+    options.max_iter = max_iter;
+    options.max_time = std::max(options_.max_time - seconds(), 0.0);
+    options.history = false;
+    options.callback = nullptr;
+    return options;
+  }
+
   /// Whether anyone sees the certificates before the last.
   bool is_watched() const { return options_.history || options_.callback; }
   bool may_iterate() const { return max_iter_ > 0 && !out_of_time(); }

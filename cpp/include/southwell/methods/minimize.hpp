@@ -68,7 +68,7 @@ inline Result solve(const Problem& problem, const Options& options, Start start,
   const StandardPenalty penalty(problem.cols(), problem.penalty(), {},
                                 problem.has_intercept() ? 1 : 0);
   Composite state(model, penalty, run);
-  ProblemJudge judge(problem, model, options);
+  ProblemJudge judge(problem, model);
   return run_descent(state, judge, method);
 }
 

@@ -18,8 +18,8 @@ namespace southwell::detail {
 /// hides the ray.
 class ProblemJudge final : public Judge {
  public:
-  ProblemJudge(const Problem& problem, const ProblemModel& model, Options options)
-      : problem_(problem), model_(model), options_(std::move(options)) {
+  ProblemJudge(const Problem& problem, const ProblemModel& model)
+      : problem_(problem), model_(model) {
     const Indices open = problem.open_coordinates();
     has_open_ = !open.empty();
     message = find_axis_escape(problem, open).value_or("");
@@ -61,19 +61,13 @@ class ProblemJudge final : public Judge {
  private:
   void consult(const Run& run) {
     consulted_ = true;
-    Options options;
-    options.tol = 0.01 * std::min(run.tol(), 1e-6);
-    options.max_time = std::max(options_.max_time - run.seconds(), 0.0);
-    options.n_threads = options_.n_threads;
-    options.interrupt = options_.interrupt;
-    const Result best = solve(problem_, options);
+    const Result best = solve(problem_, run.aside(0.01 * std::min(run.tol(), 1e-6)));
     if (best.status == Status::unbounded) message = best.message;
     if (best.gap < infinity) floor_ = best.objective - best.gap;
   }
 
   const Problem& problem_;
   const ProblemModel& model_;
-  Options options_;
   bool has_open_ = false, consulted_ = false;
   Index count_ = 0;
   double floor_ = -infinity;  // a lower bound on the optimum

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "southwell/core/run.hpp"
+#include "southwell/steps/conjugate_gradients.hpp"
 #include "southwell/steps/face_newton.hpp"
 #include "southwell/steps/subspace_search.hpp"
 #include "southwell/steps/sweep.hpp"
@@ -23,7 +24,8 @@ struct Accuracy {
 ///
 /// Accelerated sweeps find the face, and Newton steps finish on it. Work spent on sweeps is credit
 /// that may buy a Gram matrix or a Cholesky factor, so neither costs much more than was spent
-/// without it. Both carry over to the next call.
+/// without it. Both carry over to the next call. Where a factor is too dear and sweeps are slow,
+/// conjugate gradients stand in for it.
 class QuadraticSolver {
  public:
   FaceNewton newton;
@@ -42,6 +44,7 @@ class QuadraticSolver {
     accuracy.wanted = std::max(accuracy.wanted, resolution(model));
     Indices all = all_indices(model.size()), face;
     work_ = 0;
+    patience_ = std::max(first_patience, patience_);
     trail_.clear();
     Index finishes = 0, faces_only = 0;  // sweeps to go before the next one over all coordinates
     for (Index k = 0; k < most_sweeps && finishes < most_finishes && !run.out_of_time(); ++k) {
@@ -58,6 +61,9 @@ class QuadraticSolver {
         faces_only = 0;
         ++finishes;
         if (has_run_off(model)) break;
+      } else if (is_crawling(model, face)) {
+        take_gradients(model, face, accuracy, run);
+        faces_only = 0;
       }
     }
     return work_;
@@ -75,6 +81,8 @@ class QuadraticSolver {
   }
 
  private:
+  static constexpr Index first_patience = 16, least_patience = 6;
+
   /// The work and the error after a sweep.
   struct Mark {
     double work, error;
@@ -105,13 +113,39 @@ class QuadraticSolver {
       subspace_.search(model);
       work += SubspaceSearch::cost(model);
     }
+    count(work, std::ssize(order), run);
+    trail_.push_back({work_, error});
+    return error;
+  }
+
+  void count(double work, Index updates, Run& run) {
     work_ += work;
     credit_ += work;
     hessian_credit_ += work;
-    run.counts.updates += std::ssize(order);
+    run.counts.updates += updates;
     run.threads.spend(work);
-    trail_.push_back({work_, error});
-    return error;
+  }
+
+  /// The search after a sweep remembers too few moves for a face that is badly conditioned.
+  bool is_crawling(const Quadratic& model, const Indices& face) const {
+    return std::ssize(trail_) >= patience_ && pace_ > 20 * sweep_price(model, face);
+  }
+
+  /// They may do as much work again as this call has done so far.
+  void take_gradients(Quadratic& model, const Indices& face, const Accuracy& accuracy, Run& run) {
+    const double target =
+        work_ < accuracy.budget ? accuracy.wanted : std::max(accuracy.required, accuracy.wanted);
+    const double each = model.hessian.sweep_cost(face);
+    const auto limit = static_cast<Index>(std::min(work_ / each, 500.0));
+    const GradientRun done = conjugate_gradient_step(model, face, 0.5 * target, limit, run.threads);
+    count(static_cast<double>(done.passes) * each, done.passes * std::ssize(face), run);
+    // While the face is still changing, sweeps gain more for the same work.
+    patience_ = done.share > 0.8 ? least_patience : 4 * patience_;
+    trail_.clear();
+  }
+
+  static double sweep_price(const Quadratic& model, const Indices& face) {
+    return model.hessian.sweep_cost(face) + SubspaceSearch::cost(model);
   }
 
   /// What further sweeps would cost, at the pace of the latter half of those in a row.
@@ -127,8 +161,8 @@ class QuadraticSolver {
   bool try_newton(Quadratic& model, const Indices& face, double remaining, Run& run) {
     constexpr double certain_sweeps = 6;
     const double price = newton.price(model, face);
-    const double sweep = model.hessian.sweep_cost(face) + SubspaceSearch::cost(model);
-    if (price > std::min(2 * credit_, remaining) + certain_sweeps * sweep) return false;
+    if (price > std::min(2 * credit_, remaining) + certain_sweeps * sweep_price(model, face))
+      return false;
     credit_ = std::max(credit_ - price, 0.0);
     hessian_credit_ += price;  // much of the price is for entries of the Gram matrix
     improve_hessian(model, run);
@@ -142,6 +176,7 @@ class QuadraticSolver {
   SubspaceSearch subspace_;
   std::vector<Mark> trail_;  // of the sweeps since anything else was done
   double work_ = 0;
+  Index patience_ = 0;  // the sweeps in a row after which their pace is judged
   double credit_ = 0, hessian_credit_ = 0;
   double pace_ = 0;  // the work that sweeps take to cut the error by a factor of e
 };

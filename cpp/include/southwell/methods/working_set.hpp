@@ -84,8 +84,16 @@ class WorkingSetSolver {
         assessment_.complete_residual(problem, point_, run.threads);
       assessment_.approach_gap(problem, point_, run.tol());
       std::optional<Status> verdict = assessment_.verdict(problem, settings.stop, run.tol());
-      if (!verdict && progression.has_stalled(assessment_)) verdict = Status::stalled;
-      if (verdict && !escape) escape = hidden_escape(problem, open, run);
+      if (!verdict && progression.has_stalled(assessment_)) {
+        assessment_.complete_gap(problem, point_);
+        verdict = settings.stop == Stop::gap ? assessment_.final_verdict(point_, run.tol())
+                                             : Status::stalled;
+      }
+      if (verdict && !escape)
+        escape = find_hidden_escape(problem, open, point_, aside(run), run.threads);
+      // A finite gap shows that the objective is bounded below.
+      if ((verdict || round == 10) && !escape && assessment_.likely_gap == infinity)
+        escape = find_linear_escape(problem, aside(run), run.threads);
       if (escape) verdict = Status::unbounded;
       if (run.is_watched()) assessment_.complete_gap(problem, point_);
       const double intercept = point_.intercept(problem);
@@ -98,14 +106,11 @@ class WorkingSetSolver {
     }
   }
 
-  std::optional<std::string> hidden_escape(const Problem& problem, const Indices& open,
-                                           Run& run) const {
-    const auto solve_aside = [&](const Problem& search) {
-      Run aside(Options{}, 30);
-      aside.threads = run.threads;
-      return WorkingSetSolver(search, {}, aside.threads).solve(search, {}, aside);
+  static SideSolver aside(const Run& run) {
+    return [&run](const Problem& search) {
+      Run own(run.aside(Options().tol), 30);
+      return WorkingSetSolver(search, {}, own.threads).solve(search, {}, own);
     };
-    return find_hidden_escape(problem, open, point_, solve_aside, run.threads);
   }
 
   /// Tells when neither the objective nor the optimality conditions improve any more.

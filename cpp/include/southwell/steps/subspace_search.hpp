@@ -20,7 +20,8 @@ class SubspaceSearch {
   /// Call when the images are void.
   void forget() { count_ = 0; }
 
-  /// Call before the sweep.
+  /// Call before each sweep. The place of the oldest move holds the point until `search`, or the
+  /// next mark.
   void mark(const Quadratic& model) {
     steps_.resize(model.size(), depth);
     images_.resize(model.image.size(), depth);

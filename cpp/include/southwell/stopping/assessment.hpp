@@ -8,6 +8,7 @@
 #include "southwell/models/point.hpp"
 #include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/gap.hpp"
+#include "southwell/stopping/rounding.hpp"
 
 namespace southwell::detail {
 
@@ -16,16 +17,6 @@ enum class Stop : std::uint8_t {
   gap,       // the gap over |objective|; for a loss without a conjugate, the relative residual
   residual,  // the natural residual itself, as in the papers
 };
-
-/// The verdict on a gap of which `rounding` is owed to the arithmetic.
-inline std::optional<Status> judge_gap(const Certificate& point, double rounding, double tol) {
-  if (point.gap == infinity) return std::nullopt;
-  if (point.gap <= tol * std::abs(point.objective)) return Status::converged;
-  if (point.gap > 2 * rounding) return std::nullopt;
-  // Nothing more can be had. That is success where the objective itself is lost in the data's
-  // rounding, as when the optimum is 0, and otherwise tol asked for too much.
-  return rounding >= 1e-9 * std::abs(point.objective) ? Status::converged : Status::stalled;
-}
 
 /// If every coordinate that can move has a ridge weight of at least m, the objective exceeds its
 /// minimum by at least m |x - solution|^2 / 2.
@@ -120,6 +111,14 @@ class Assessment : public Certificate {
     return std::nullopt;
   }
 
+  /// The verdict when no step helps any more. Where the data are fitted to rounding, what is left
+  /// of a weak penalty is lost in that rounding too.
+  Status final_verdict(const Point& point, double tol) const {
+    const bool is_exact_fit = std::abs(point.loss()) <= rounding;
+    return is_exact_fit ? judge_gap(*this, rounding + hidden_, tol).value_or(Status::stalled)
+                        : Status::stalled;
+  }
+
   /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
   /// it the natural residual.
   void complete_residual(const Problem& problem, const Point& point, Threads& threads) {
@@ -149,8 +148,8 @@ class Assessment : public Certificate {
   /// A slope on the edge of a flat part has no room to move, so an imbalance that is only rounding
   /// is left as it is.
   static double balancing_step(const Problem& problem, const RowSums& sums) {
-    const bool balanced =
-        problem.loss().has_flat_parts() && std::abs(sums.u) <= 16 * epsilon * sums.abs_u;
+    const double noise = epsilon * (16 * sums.abs_u + std::sqrt(sums.h * sums.hzz));
+    const bool balanced = problem.loss().has_flat_parts() && std::abs(sums.u) <= noise;
     return problem.has_intercept() && !balanced ? sums.intercept_step() : 0;
   }
 
@@ -181,7 +180,7 @@ class Assessment : public Certificate {
         dual.add(problem.groups()[place], problem.penalty(), point.x, products, slack, miss);
       }
     }
-    rounding += dual.hidden();
+    hidden_ = dual.hidden();
     relative_residual = violation == 0 ? 0 : violation / noise.dual_norm;
 
     gap = distance_bound = infinity;
@@ -214,6 +213,7 @@ class Assessment : public Certificate {
   }
 
   std::optional<DualityGap> pending_;  // all but the share of the loss
+  double hidden_ = 0;
   RowSums sums_;
   double step_;  // that balances the gradient
 };

@@ -32,8 +32,7 @@ class DualityGap {
     const double optimal = penalty.subgradients(x).clip(slope);
     const double miss = std::max(std::abs(slope - optimal) - slack, 0.0);
     coordinates_.push_back({penalty, x, -linear, miss > 0 ? slope : optimal});
-    const double excused = miss > 0 ? 0 : std::abs((optimal - slope) * x), value = penalty.value(x);
-    if (excused > 1e-9 * value) hidden_ += std::min(excused, 2 * value);
+    if (miss == 0) hidden_ += hidden(penalty, x, std::abs(optimal - slope), slack);
     return miss;
   }
 
@@ -64,8 +63,7 @@ class DualityGap {
     group_values_ += group.weight * norm;
   }
 
-  /// How much of the penalties the slack may hide, where they are so weak that it excuses their
-  /// slopes.
+  /// The part of the gap that covers penalties too weak to show beside the slack.
   double hidden() const { return hidden_; }
 
   /// Allows only t with t size <= room.
@@ -86,7 +84,7 @@ class DualityGap {
     }
     const auto gap_at = [&](double t) {
       if (!feasible.contains(t)) return infinity;
-      double sum = std::max(group_values_ - t * group_products_, 0.0);
+      double sum = t * hidden_ + std::max(group_values_ - t * group_products_, 0.0);
       for (const Coordinate& c : coordinates_) sum += c.gap(t);
       if (t > 0 && sum > hopeless && feasible.contains(0)) return infinity;
       sum += std::max(loss_gap(t), 0.0);
@@ -101,6 +99,15 @@ class DualityGap {
  private:
   /// An estimate of rounding that has overflowed would excuse any slope.
   static double known(double slack) { return slack < infinity ? slack : 0; }
+
+  /// How much of a penalty may hide behind the `excused` error in its slope, or behind the like
+  /// errors of other coordinates. That counts only where the penalty is weak beside the slack.
+  static double hidden(const ScalarPenalty& penalty, double x, double excused, double slack) {
+    const double value = penalty.value(x);
+    double most = slack >= penalty.l1 ? 2 * value : excused * std::abs(x);
+    if (penalty.l2 > 0) most = std::min(most, square(slack) / (2 * penalty.l2));
+    return most > 1e-9 * value ? most : 0;
+  }
 
   struct Coordinate {
     ScalarPenalty penalty;

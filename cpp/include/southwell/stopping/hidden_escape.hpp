@@ -1,7 +1,7 @@
 #pragma once
 
-// A solver that follows a ray of escape ends with the rows on it fitted to rounding, and its steps
-// need never have been clean enough to show the ray. This looks for the ray directly.
+// The steps of a solver that follows a ray of escape need never be clean enough to show the ray.
+// These functions look for it directly.
 
 #include <functional>
 #include <memory>
@@ -10,10 +10,13 @@
 
 #include "southwell/core/result.hpp"
 #include "southwell/losses/interval_distance.hpp"
+#include "southwell/matrix/transpose.hpp"
 #include "southwell/models/iterate.hpp"
 #include "southwell/stopping/escape.hpp"
 
 namespace southwell::detail {
+
+using SideSolver = std::function<Result(const Problem&)>;
 
 /// For each row whose loss falls for ever and has all but ended its fall, the side it falls to.
 inline Vector spent_rows(const Loss& loss, const Fit& fit) {
@@ -30,9 +33,9 @@ inline Vector spent_rows(const Loss& loss, const Fit& fit) {
 
 /// Seeks by least squares a direction of the `open` coordinates that moves the spent rows on and no
 /// others. A row with a residual lies on no such ray, by Farkas' lemma, so the next try drops it.
-inline std::optional<std::string> find_hidden_escape(
-    const Problem& problem, const Indices& open, const Point& point,
-    const std::function<Result(const Problem&)>& solve, Threads& threads) {
+inline std::optional<std::string> find_hidden_escape(const Problem& problem, const Indices& open,
+                                                     const Point& point, const SideSolver& solve,
+                                                     Threads& threads) {
   constexpr Index most_tries = 8;
   const Loss& loss = problem.loss();
   const auto* iterate = dynamic_cast<const Iterate*>(&point);
@@ -73,6 +76,56 @@ inline std::optional<std::string> find_hidden_escape(
     sides = falls_short.select(0, sides);
   }
   return std::nullopt;
+}
+
+/// A linear term falls for ever exactly if no slopes of the loss and the penalties balance it. This
+/// seeks such slopes by least squares, whose residual is otherwise a ray.
+inline std::optional<std::string> find_linear_escape(const Problem& problem,
+                                                     const SideSolver& solve, Threads& threads) {
+  if (problem.linear().is_uniform() || problem.cluster()) return std::nullopt;
+  const Loss& loss = problem.loss();
+  Indices listed = all_indices(problem.cols());
+  std::erase_if(listed, [&](Index j) {
+    const Interval slopes = problem.penalty()[j].slopes();
+    return problem.norm(j) == 0 || (slopes.lower == -infinity && slopes.upper == infinity);
+  });
+  if (listed.empty()) return std::nullopt;
+
+  // One condition for each listed column, and a last one for the intercept.
+  const Index count = std::ssize(listed), rows = problem.rows();
+  Vector lower = Vector::Zero(count + 1), upper = lower, weights = lower;
+  for (Index k = 0; k < count; ++k) {
+    const Index j = listed[k];
+    lower[k] = -problem.linear()[j] - problem.penalty()[j].slopes().upper;
+    upper[k] = -problem.linear()[j] - problem.penalty()[j].slopes().lower;
+    weights[k] = loss.total_weight() / square(problem.norm(j));
+  }
+  weights[count] = problem.has_intercept() ? 1 : 0;
+  Vector least = Vector::Zero(rows), most = least;
+  for (Index i = 0; i < rows; ++i) {
+    if (loss.weights()[i] == 0) continue;
+    least[i] = loss.weights()[i] * loss.slopes(i).lower;
+    most[i] = loss.weights()[i] * loss.slopes(i).upper;
+  }
+  const MatrixPtr turned = transposed_copy(*problem.columns(listed, threads), threads);
+  const MatrixPtr ones = view(Dense(Dense::Ones(1, rows)));
+  const MatrixPtr B = transposed({turned.get(), ones.get()}, rows, threads);
+  const Problem balance(transposed_copy(*B, threads),
+                        std::make_shared<IntervalDistance>(lower, upper, weights),
+                        {.lower = least, .upper = most}, threads);
+  const Vector products = B->multiply_transposed(solve(balance).x, threads);
+  const Vector ray = weights.cwiseProduct(products.cwiseMax(lower).cwiseMin(upper) - products);
+
+  const Vector reaches = ray.head(count).cwiseAbs().cwiseQuotient(weights.head(count).cwiseSqrt());
+  const double reach = reaches.sum();
+  RaySlope slope;
+  Indices moving;
+  for (Index k = 0; k < count; ++k) {
+    if (ray[k] != 0) slope.add(problem, listed[k], ray[k]);
+    if (reaches[k] > 1e-6 * reach) moving.push_back(listed[k]);
+  }
+  return slope.proof(measure_movement(loss, B->multiply(ray, threads)), 1e-10 * reach,
+                     text("coordinates ", list_indices(moving)));
 }
 
 }  // namespace southwell::detail
