@@ -42,6 +42,20 @@ def is_dask(value: object) -> bool:
     return hasattr(type(value), "__dask_graph__")
 
 
+def is_pandas(value: object, kind: str) -> bool:
+    # No pandas object exists until someone has imported it.
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+def by_column(value: Any, columns: Any) -> Any:
+    """A Series whose labels are the names of the columns, in their order. All else as it is."""
+    if columns is None or not is_pandas(value, "Series") or not value.index.is_unique:
+        return value
+    is_match = len(value) == len(columns) and set(value.index) == set(columns)
+    return value.reindex(list(columns)) if is_match else value
+
+
 def is_missing(cell: Any) -> bool:
     """None, NaN, or one of the markers of pandas."""
     return cell is None or type(cell).__name__ == "NAType" or bool(cell != cell)
@@ -69,6 +83,8 @@ def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
 def as_array(value: Any, name: str) -> NDArray[np.floating[Any]]:
     """An aligned, native float32 or float64 array of any shape. NaN and infinity pass."""
     require_unmasked(value, name)
+    if isinstance(value, dict | set):
+        raise TypeError(f"{name} is a {type(value).__name__}; it must be an array or a list")
     try:
         array = value.toarray() if is_sparse(value) else np.asarray(value)
     except ValueError as error:
@@ -199,7 +215,7 @@ def to_engine(value: float | Floats) -> Any:
     return engine.PerCoordinate(value)
 
 
-def as_bounds(bounds: Any) -> tuple[float | Floats, float | Floats]:
+def as_bounds(bounds: Any, columns: Any = None) -> tuple[float | Floats, float | Floats]:
     """Takes None, (lower, upper) or SciPy's Bounds. None, whole or as an entry, is an open side."""
     if bounds is None:
         return -np.inf, np.inf
@@ -211,6 +227,12 @@ def as_bounds(bounds: Any) -> tuple[float | Floats, float | Floats]:
         raise ValueError(
             "bounds must be a pair (lower, upper), each None, a number or one number per coordinate"
         ) from None
+    if isinstance(bounds, list) and all(type(side) is tuple and len(side) == 2 for side in bounds):
+        raise ValueError(
+            f"bounds is {bounds}, which could be a pair for each coordinate; "
+            "pass a tuple (lower, upper)"
+        )
+    lower, upper = by_column(lower, columns), by_column(upper, columns)
     return _as_bound(lower, -np.inf, "lower bound"), _as_bound(upper, np.inf, "upper bound")
 
 

@@ -17,6 +17,7 @@ from ._checks import (
     as_optional_vector,
     as_per_coordinate,
     as_vector,
+    by_column,
     is_dask,
     or_empty,
     read_only,
@@ -37,7 +38,7 @@ class Problem(Stored):
             + sum group_weights_g |x_g|_2.
 
     The arguments can be read back as attributes, but not changed. `feature_names` holds the column
-    names of a data frame.
+    names of a data frame, and a Series with those labels is matched to the columns by name.
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
@@ -84,12 +85,14 @@ class Problem(Stored):
             offset = as_offset(offset, len(offset if remote else loss.y), loss._outputs)
         # The engine finds entries that are not finite while it measures the columns.
         matrix = None if remote else as_matrix(A, "A", check_finite=False)
+        names = getattr(A, "columns", None)
+        l1, l2, linear, groups = (by_column(term, names) for term in (l1, l2, linear, groups))
         given: dict[str, Any] = {
             "A": matrix.data if matrix else A,
             "loss": loss,
             "l1": as_per_coordinate(l1, "l1"),
             "l2": as_per_coordinate(l2, "l2"),
-            "bounds": as_bounds(bounds),
+            "bounds": as_bounds(bounds, names),
             "linear": as_optional_vector(linear, "linear"),
             "groups": None if groups is None else as_labels(groups, "groups"),
             "group_weights": as_per_coordinate(group_weights, "group_weights"),
@@ -97,7 +100,6 @@ class Problem(Stored):
             "intercept": as_flag(intercept, "intercept"),
             "standardize": as_flag(standardize, "standardize"),
         }
-        names = getattr(A, "columns", None)
         self._given = {**given, "feature_names": None if names is None else list(map(str, names))}
         lower, upper = map(to_engine, given["bounds"])
         terms = engine.Terms(

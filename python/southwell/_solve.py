@@ -51,7 +51,7 @@ def solve(
 
 def certify(
     problem: Problem,
-    x: ArrayLike,
+    x: ArrayLike | Result,
     intercept: ArrayLike = 0.0,
     *,
     max_iter: int | None = None,
@@ -62,9 +62,12 @@ def certify(
 
     The dual bound is improved until the gap is within twice the true error, which can take as long
     as a solve. `max_iter` and `max_time` limit that work, and the gap is a true bound wherever it
-    stops. Outside the bounds, the objective and the gap are infinite.
+    stops. Outside the bounds, the objective and the gap are infinite. A `Result` brings its own
+    intercept; with any other x, pass the one that goes with it.
     """
     native = native_problem(problem)
+    if isinstance(x, Result):
+        x, intercept = x.x, x.intercept
     flat, level = problem._flatten(x, intercept, "x")
     with running({"max_iter": max_iter, "max_time": max_time, "n_threads": n_threads}) as options:
         found = engine.certify(native, flat, level or 0.0, options)

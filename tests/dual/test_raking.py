@@ -158,3 +158,10 @@ def test_bad_input():
     for other in (holed, pd.DataFrame(holed), pl.DataFrame(holed), {"sex": np.array([1, np.nan])}):
         with pytest.raises(ValueError, match="sex is missing in row 1"):
             sw.rake(other, {"sex": SHARES["sex"]})
+
+
+def test_rounded_shares_are_not_taken_for_a_total():
+    frame, thirds = {"i": [1, 2, 3] * 100}, {"i": dict.fromkeys([1, 2, 3], 0.333)}
+    with pytest.raises(ValueError, match="total=300"):
+        sw.rake(frame, thirds)
+    assert sw.rake(frame, thirds, total=300).x == pytest.approx(np.ones(300))

@@ -149,3 +149,24 @@ def test_a_problem_cannot_be_changed_behind_the_engine():
         problem.l1 = 2
     with pytest.raises(ValueError, match="read-only"):
         problem.l1[0] = 2
+
+
+def test_a_series_is_matched_to_the_columns_by_name():
+    frame = pd.DataFrame(A, columns=list("abcdef"))
+    l1 = pd.Series([np.inf, 0, 1, 2, 3, 4], frame.columns)
+    upper = pd.Series([1, 1, -0.5, 1, 1, 1], frame.columns)
+    by_place = solved(A, Squared(y), l1=l1.to_numpy(), bounds=(None, upper.to_numpy())).x
+    by_name = solved(frame, Squared(y), l1=l1[::-1], bounds=(None, upper[::-1])).x
+    assert by_name == pytest.approx(by_place)
+    assert sw.lad(frame, y, l1=l1[::-1]).x == pytest.approx(sw.lad(A, y, l1=l1.to_numpy()).x)
+
+
+def test_a_pair_for_each_of_two_columns_is_not_taken_for_the_two_sides():
+    with pytest.raises(ValueError, match="a pair for each coordinate"):
+        sw.Problem(A[:, :2], Squared(y), bounds=[(0, 1), (0, 1)])
+
+
+def test_certify_takes_a_result_with_its_intercept():
+    problem = sw.Problem(A, Squared(y + 100), l1=2.0, intercept=True)
+    result = sw.solve(problem)
+    assert sw.certify(problem, result).objective == pytest.approx(result.objective)

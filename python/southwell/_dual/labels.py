@@ -1,7 +1,6 @@
 """Categories and their targets, matched by label."""
 
 import math
-import sys
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,16 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats, as_vector, is_missing, to_engine
+from .._checks import Floats, as_vector, is_missing, is_pandas, to_engine
 from .._engine import engine
 from .._run import Options, running
 from .results import as_method
-
-
-def is_pandas(value: object, kind: str) -> bool:
-    # No pandas object exists until someone has imported it.
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, getattr(pandas, kind))
 
 
 @dataclass(frozen=True)

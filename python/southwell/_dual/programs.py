@@ -91,8 +91,8 @@ def nnls(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Result:
 
 
 def max_entropy(
-    A: Any,
-    b: ArrayLike | None,
+    A: Any = None,
+    b: ArrayLike | None = None,
     G: Any = None,
     h: ArrayLike | None = None,
     prior: ArrayLike | None = None,
@@ -117,8 +117,8 @@ def max_entropy(
 
 
 def analytic_center(
-    A: Any,
-    b: ArrayLike | None,
+    A: Any = None,
+    b: ArrayLike | None = None,
     G: Any = None,
     h: ArrayLike | None = None,
     *,

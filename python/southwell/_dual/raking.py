@@ -9,9 +9,9 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_bounds, as_number, as_vector
+from .._checks import Floats, as_bounds, as_number, as_vector, is_pandas
 from .._run import Options, checked
-from .labels import Margin, fit_margins, is_pandas, labelled_targets, margin_by_label
+from .labels import Margin, fit_margins, labelled_targets, margin_by_label
 from .results import RakeResult, dual_fields
 
 
@@ -108,7 +108,13 @@ def _as_totals(margins: list[Margin], base: Floats, total: float | None) -> list
         counts = [value for value, is_share in zip(sums, rescaled, strict=True) if not is_share]
         if any(rescaled) and any(abs(value - 1) < 0.1 for value in counts):
             return margins  # shares that miss 1 are reported as they were given
-        total = counts[0] if counts else float(np.abs(base).sum()) or 1.0
+        whole = float(np.abs(base).sum()) or 1.0
+        if counts and all(abs(value - 1) < 0.02 for value in counts) and abs(whole - 1) > 0.1:
+            raise ValueError(
+                f"the targets sum to {counts[0]:.6g}, which could be rounded shares or a total; "
+                f"pass total={whole:.6g} for shares"
+            )
+        total = counts[0] if counts else whole
     else:
         rescaled, total = [value > 0 for value in sums], as_number(total, "total")
         if not 0 < total < math.inf:

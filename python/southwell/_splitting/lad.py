@@ -11,6 +11,7 @@ from .._checks import (
     as_optional_vector,
     as_per_coordinate,
     as_vector,
+    by_column,
     or_empty,
     to_engine,
 )
@@ -52,7 +53,7 @@ def lad(
     problem = (
         as_vector(b, "b"),
         as_number(quantile, "quantile"),
-        to_engine(as_per_coordinate(l1, "l1")),
+        to_engine(as_per_coordinate(by_column(l1, getattr(A, "columns", None)), "l1")),
         as_flag(intercept, "intercept"),
         or_empty(as_optional_vector(sample_weight, "sample_weight")),
     )

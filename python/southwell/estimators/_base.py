@@ -19,6 +19,7 @@ from .._checks import (
     as_matrix,
     as_number,
     as_vector,
+    by_column,
     in_memory,
     is_dask,
     is_missing,
@@ -180,12 +181,17 @@ class LinearEstimator(Estimator):
     intercept_: Any
     result_: Any
 
+    def _columns(self) -> Any:
+        return getattr(self, "feature_names_in_", None)
+
     def _weighted(self, alpha: float, excluded: float = math.inf) -> Any:
         """alpha times the penalty weights, and `excluded` where those are infinite."""
         if self.penalty_weights is None:
             return alpha
         cols = self.n_features_in_
-        weights = as_vector(self.penalty_weights, "penalty_weights", finite=False)
+        weights = as_vector(
+            by_column(self.penalty_weights, self._columns()), "penalty_weights", finite=False
+        )
         if len(weights) != cols:
             raise ValueError(
                 f"penalty_weights has {len(weights)} entries but X has {cols} features"
@@ -198,7 +204,7 @@ class LinearEstimator(Estimator):
         self, X: Any, loss: Loss, alpha: float, l1_ratio: float, offset: Any, **terms: Any
     ) -> Problem:
         """The penalty is alpha (l1_ratio |x| + (1 - l1_ratio) x^2 / 2) times its weights."""
-        lower, upper = as_bounds(self.bounds)
+        lower, upper = as_bounds(self.bounds, self._columns())
         if as_flag(getattr(self, "positive", False), "positive"):
             lower = np.maximum(lower, 0)
         with self._explaining_nan(X):

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._checks import as_labels, as_vector, is_dask
+from .._checks import as_labels, as_vector, by_column, is_dask
 from .._problem import Problem
 from ..losses import Loss, Squared
 from ._base import Regressor, in_range, row_weights
@@ -147,7 +147,7 @@ class GroupLasso(LeastSquares):
         groups = (
             np.arange(self.n_features_in_)
             if self.groups is None
-            else as_labels(self.groups, "groups")
+            else as_labels(by_column(self.groups, self._columns()), "groups")
         )
         if self.group_weights is None:
             factors = np.sqrt(np.bincount(groups))
