@@ -362,3 +362,11 @@ class Summed(Hinge):
 def test_bad_input(changes, error, words):
     with pytest.raises(error, match=words):
         sw.minimize(**{"fun": fun, "x0": ZERO, "jac": jac, **changes})
+
+
+def test_a_solution_far_from_the_start_is_found_by_differences():
+    assert sw.minimize(lambda x: (x[0] - 1e7) ** 2, [1.0]).x == pytest.approx([1e7])
+    t = np.linspace(0, 1, 50)
+    y = 5e6 + 2e6 * t + 1e4 * np.sin(40 * t)
+    line = sw.minimize(lambda p: np.mean((p[0] * t + p[1] - y) ** 2), [1, 1])
+    assert line.x == pytest.approx(np.polyfit(t, y, 1), rel=1e-4)

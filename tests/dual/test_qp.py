@@ -332,3 +332,15 @@ def test_nnls_units_and_bad_input():
     A[3, 2] = np.nan
     with pytest.raises(ValueError, match=r"A\[3, 2\] is nan"):
         sw.nnls(A, b)
+
+
+@pytest.mark.filterwarnings("ignore::southwell.ConvergenceWarning")
+@pytest.mark.parametrize("rows", ["Ab", "Gh"])
+@pytest.mark.parametrize("digits", range(4, 18))
+def test_a_nearly_linear_program_converges_only_if_it_is_solved(rows, digits):
+    total = dict(zip(rows, ([[1, 1, 1]], [1]), strict=True))
+    result = sw.solve_qp(10.0**-digits * np.eye(3), [-1, -2, -3], **total, lb=0, ub=0.6)
+    assert result.success or (digits > 8 and result.status == "stalled")
+    if result.success:
+        assert result.x == pytest.approx([0, 0.4, 0.6], abs=3e-6)
+        assert result.gap <= 1e-6 * abs(result.objective)

@@ -109,3 +109,27 @@ def test_warnings_match_filters_for_either_library(category):
 def test_bad_parameters(model, match):
     with pytest.raises(ValueError, match=match):
         model.fit(*data("Logistic", cols=3))
+
+
+@pytest.mark.parametrize("name", ["Lasso", "LassoCV", "QuantileRegressor", "PoissonRegressor"])
+def test_penalty_weights_are_matched_by_name(name):
+    model, X, y = example(name)
+    weights = pd.Series({"d": np.inf, "c": 1, "b": 1, "a": 0})
+    model.set_params(penalty_weights=weights).fit(pd.DataFrame(X, columns=list("abcd")), y)
+    assert model.coef_[0] != 0
+    assert model.coef_[3] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "free"), [("LogisticRegression", {"C": np.inf}), ("PoissonRegressor", {"alpha": 0})]
+)
+def test_a_feature_with_no_finite_fit_leaves_the_others_fitted(name, free):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((500, 3))
+    y = 1 * (X @ [1, -1, 0.5] + rng.logistic(size=500) > 0)
+    rare = np.isin(np.arange(500), np.flatnonzero(y == 0)[:3])
+    with pytest.warns(sw.ConvergenceWarning, match="coordinate 3"):
+        model = getattr(estimators, name)(**free).fit(np.c_[X, rare], y)
+    rest = getattr(linear_model, name)(**free, tol=1e-10).fit(X[~rare], y[~rare])
+    assert model.coef_.ravel()[:3] == pytest.approx(rest.coef_.ravel(), abs=1e-3)
+    assert model.coef_.ravel()[3] < -8

@@ -135,9 +135,10 @@ struct DualStanding : Certificate {
     const Vector values = E.multiply_transposed(x, threads);
     const Vector sizes = program.total > 0 ? values : term_sizes(E, x, threads);
     const bool quadratic = dual.loss().is_quadratic();
-    const double blur =
-        32 * epsilon *
-        (point.fit.gradient.stableNorm() + (quadratic ? point.fit.z.norm() : least_norm));
+    const double length = point.fit.gradient.stableNorm();
+    const double blur = 32 * epsilon * (length + (quadratic ? point.fit.z.norm() : least_norm));
+    // If y is a difference of far larger numbers, its rounding excuses only a limit of 0 at y = 0.
+    const double mild_blur = quadratic ? std::min(blur, 1e-7 * length) : blur;
     double complementarity = 0, sum = 0;
     residual = 0;
     rounding = 8 * epsilon * primal.size;
@@ -148,14 +149,15 @@ struct DualStanding : Certificate {
       const double size = std::abs(limit) + sizes[j];
       // Where all terms vanish at the solution, only the rounding of y gives a scale.
       const bool may_vanish = quadratic || (limit == 0 && !program.needs_interior());
-      const double noise = may_vanish ? blur * dual.norm(j) : 0;
+      const double noise =
+          may_vanish ? (limit == 0 && length <= blur ? blur : mild_blur) * dual.norm(j) : 0;
       const double wrong = (p != 0 ? std::abs(slack) : off) - noise;
       if (wrong > 0) error = std::max(error, wrong / size);
       violation = std::max(violation, off);
       sum += off;
       residual = std::max(residual, j < program.equalities ? off : std::abs(std::min(p, slack)));
       complementarity += p * (dual.linear()[j] - values[j]);
-      rounding += std::abs(p) * (8 * epsilon * size + noise);
+      rounding += std::abs(p) * (8 * epsilon * size + std::min(noise, std::abs(slack)));
     }
     if (program.total > 0) error = violation = sum / program.total;
     gap = std::abs(complementarity) + primal.excess + rounding;

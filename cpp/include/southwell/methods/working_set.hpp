@@ -78,6 +78,8 @@ class WorkingSetSolver {
   Result iterate(const Problem& problem, const Indices& open, const Auto& settings, Index round,
                  std::optional<std::string> escape, Run& run) {
     Progression progression;
+    const double start = assessment_.objective;
+    double before = infinity;
     for (;; ++round) {
       run.counts.derivatives += problem.cols();
       if (settings.stop == Stop::residual)
@@ -94,15 +96,21 @@ class WorkingSetSolver {
       // A finite gap shows that the objective is bounded below.
       if ((verdict || round == 10) && !escape && assessment_.likely_gap == infinity)
         escape = find_linear_escape(problem, aside(run), run.threads);
-      if (escape) verdict = Status::unbounded;
+      // A loss with no minimiser still has a floor, and the rest of the model is worth fitting.
+      const double gain = std::exchange(before, assessment_.objective) - assessment_.objective;
+      const bool gains = gain > std::max(run.tol(), 1e-9) * std::abs(start);
+      if (escape && (verdict || !gains || !problem.linear().is_uniform()))
+        verdict = Status::unbounded;
       if (run.is_watched()) assessment_.complete_gap(problem, point_);
       const double intercept = point_.intercept(problem);
       if (const auto status = run.record(round, assessment_, point_.x, intercept, verdict)) {
         assessment_.complete_gap(problem, point_);
         if (settings.stop == Stop::gap) assessment_.complete_residual(problem, point_, run.threads);
-        return run.finish(*status, assessment_, point_.x, intercept, escape.value_or(""));
+        return run.finish(escape ? Status::unbounded : *status, assessment_, point_.x, intercept,
+                          escape.value_or(""));
       }
-      escape = improve(problem, open, shortfall(problem, settings, run.tol()), run);
+      const double need = shortfall(problem, settings, run.tol());
+      if (auto found = improve(problem, escape ? Indices() : open, need, run)) escape = found;
     }
   }
 

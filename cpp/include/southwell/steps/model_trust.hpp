@@ -56,7 +56,10 @@ class ModelTrust {
   void learn(const StepOutcome& step, const Quadratic& model,
              const std::vector<ScalarPenalty>& penalties) {
     // The damping shrinks while full steps succeed (Marquardt 1963).
-    damping_ = Interval{1e-12, 1}.clip(damping_ * (step.length == 1 ? 0.1 : 2 / step.length));
+    // Where kinks cut one step short after another, more of it would only slow them all.
+    short_steps_ = 0.98 * short_steps_ + (step.length < 1 ? 1 : 0);
+    const double growth = std::min(2 / step.length, short_steps_ > 10 ? 4 : infinity);
+    damping_ = Interval{1e-12, 1}.clip(damping_ * (step.length == 1 ? 0.1 : growth));
     bool was_limited = false;
     for (Index k = 0; k < model.size(); ++k)
       was_limited |= !model.is_free(k) && penalties[k].is_smooth_at(model.x[k]);
@@ -83,6 +86,7 @@ class ModelTrust {
 
   double damping_ = 0.1;
   double contraction_ = 0;  // of the error, by the last step that was measured
+  double short_steps_ = 0;  // among the last fifty or so
   double retreat_ = least_retreat;
 };
 

@@ -70,7 +70,7 @@ class Assessment : public Certificate {
   /// With a `screen`, the products of coordinates well at rest are only bounds on their size, and
   /// the gap is infinite until `approach_gap` or `complete_gap` finds it.
   Assessment(const Problem& problem, const Point& point, Threads& threads, Screen* screen = nullptr)
-      : sums_(point.sums(problem)), step_(balancing_step(problem, sums_)) {
+      : sums_(point.sums(problem)), step_(balancing_step(problem, point, sums_)) {
     products = screen ? point.screened_products(problem, step_, *screen, threads)
                       : point.products(problem, step_, threads);
     for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
@@ -114,7 +114,7 @@ class Assessment : public Certificate {
   /// The verdict when no step helps any more. Where the data are fitted to rounding, what is left
   /// of a weak penalty is lost in that rounding too.
   Status final_verdict(const Point& point, double tol) const {
-    const bool is_exact_fit = std::abs(point.loss()) <= rounding;
+    const bool is_exact_fit = std::abs(point.loss()) <= rounding + hidden_;
     return is_exact_fit ? judge_gap(*this, rounding + hidden_, tol).value_or(Status::stalled)
                         : Status::stalled;
   }
@@ -146,11 +146,14 @@ class Assessment : public Certificate {
   };
 
   /// A slope on the edge of a flat part has no room to move, so an imbalance that is only rounding
-  /// is left as it is.
-  static double balancing_step(const Problem& problem, const RowSums& sums) {
-    const double noise = epsilon * (16 * sums.abs_u + std::sqrt(sums.h * sums.hzz));
-    const bool balanced = problem.loss().has_flat_parts() && std::abs(sums.u) <= noise;
-    return problem.has_intercept() && !balanced ? sums.intercept_step() : 0;
+  /// is left as it is: that of its own sum, or that of the predictions if there is indeed no room.
+  static double balancing_step(const Problem& problem, const Point& point, const RowSums& sums) {
+    if (!problem.has_intercept()) return 0;
+    const double step = sums.intercept_step(), imbalance = std::abs(sums.u);
+    if (!problem.loss().has_flat_parts()) return step;
+    if (imbalance <= 16 * epsilon * sums.abs_u) return 0;
+    const bool is_blur = imbalance <= epsilon * std::sqrt(sums.h * sums.hzz);
+    return is_blur && point.loss_gap(problem, step, 1) == infinity ? 0 : step;
   }
 
   void assess(const Problem& problem, const Point& point) {
@@ -180,7 +183,7 @@ class Assessment : public Certificate {
         dual.add(problem.groups()[place], problem.penalty(), point.x, products, slack, miss);
       }
     }
-    hidden_ = dual.hidden();
+    hidden_ = dual.cover_weak_penalties();
     relative_residual = violation == 0 ? 0 : violation / noise.dual_norm;
 
     gap = distance_bound = infinity;

@@ -31,8 +31,9 @@ class DualityGap {
     }
     const double optimal = penalty.subgradients(x).clip(slope);
     const double miss = std::max(std::abs(slope - optimal) - slack, 0.0);
-    coordinates_.push_back({penalty, x, -linear, miss > 0 ? slope : optimal});
-    if (miss == 0) hidden_ += hidden(penalty, x, std::abs(optimal - slope), slack);
+    const double excused = miss > 0 ? 0 : std::abs(optimal - slope);
+    if (excused > 0 && penalty.l1 + penalty.l2 == 0) used_ = std::max(used_, excused / slack);
+    coordinates_.push_back({penalty, x, -linear, miss > 0 ? slope : optimal, excused, slack});
     return miss;
   }
 
@@ -63,8 +64,17 @@ class DualityGap {
     group_values_ += group.weight * norm;
   }
 
-  /// The part of the gap that covers penalties too weak to show beside the slack.
-  double hidden() const { return hidden_; }
+  /// Call after the last `add`. Adds to the gap what may hide behind the excused errors, and
+  /// returns that. It counts only where a penalty is weak beside them.
+  double cover_weak_penalties() {
+    for (const Coordinate& c : coordinates_) {
+      const double error = std::max(c.excused, used_ * c.slack), value = c.penalty.value(c.x);
+      double most = 2 * error >= c.penalty.l1 ? 2 * value : c.excused * std::abs(c.x);
+      if (c.penalty.l2 > 0) most = std::min(most, square(error) / c.penalty.l2);
+      if (most > 1e-9 * value) hidden_ += most;
+    }
+    return hidden_;
+  }
 
   /// Allows only t with t size <= room.
   void limit(double size, double room) {
@@ -100,20 +110,12 @@ class DualityGap {
   /// An estimate of rounding that has overflowed would excuse any slope.
   static double known(double slack) { return slack < infinity ? slack : 0; }
 
-  /// How much of a penalty may hide behind the `excused` error in its slope, or behind the like
-  /// errors of other coordinates. That counts only where the penalty is weak beside the slack.
-  static double hidden(const ScalarPenalty& penalty, double x, double excused, double slack) {
-    const double value = penalty.value(x);
-    double most = slack >= penalty.l1 ? 2 * value : excused * std::abs(x);
-    if (penalty.l2 > 0) most = std::min(most, square(slack) / (2 * penalty.l2));
-    return most > 1e-9 * value ? most : 0;
-  }
-
   struct Coordinate {
     ScalarPenalty penalty;
     double x;
     double from;  // the slope that the penalty must balance at t = 0
     double to;    // and at t = 1
+    double excused = 0, slack = 0;
 
     /// Narrows `scales` to those that keep the slope within `allowed`.
     void confine(const Interval& allowed, Interval& scales) const {
@@ -133,6 +135,7 @@ class DualityGap {
 
   std::vector<Coordinate> coordinates_;
   double largest_ = 1, hidden_ = 0;
+  double used_ = 0;  // the largest share of its slack that a coordinate with no penalty needs
   double group_values_ = 0, group_products_ = 0;
 };
 

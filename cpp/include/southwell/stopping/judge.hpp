@@ -44,7 +44,7 @@ class StationarityJudge final : public Judge {
       return Status::numerical_failure;
     }
     const bool first = last_x_.size() == 0;
-    if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude};
+    if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude, objective};
     const double growth = state.x().norm() / first_.size;
     if (growth > 1e100 || objective < -1e290) return run_off(state);
     if (!first && is_fading(state)) return run_off(state);
@@ -67,6 +67,9 @@ class StationarityJudge final : public Judge {
     if (!by_gap) return std::nullopt;
 
     bool done = radius == 0 || is_flat(state, radius, tol);
+    // Until the objective has fallen, the size of x says nothing about that of the solution.
+    if (done && radius > 0 && first_.objective - objective < 100 * tol * std::abs(objective))
+      done = !falls_further_out(state, tol);
     const double fine = std::min(tol, 1e-11), coarse = std::min(tol, 1e-9);
     if (!done && step <= fine * reach && std::abs(objective) <= stiffness_ * square(fine * reach))
       done = is_lost_in_rounding(state, fine, std::abs(objective));
@@ -83,6 +86,21 @@ class StationarityJudge final : public Judge {
     message = text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
                    " and seems to have no minimiser. Add a penalty or bounds.");
     return Status::unbounded;
+  }
+
+  /// Whether the step that `is_flat` found gains more than `tol` allows when made far longer.
+  bool falls_further_out(Composite& state, double tol) const {
+    double last = objective;
+    for (Vector step = 10 * (y_ - state.x()); !step.isZero(0) && step.allFinite(); step *= 10) {
+      const Vector far = state.penalty.project(state.x() + step);
+      state.focus(state.all);
+      state.model.move(far);
+      const double value = state.model.value() + state.penalty.value(far);
+      state.model.retreat();
+      if (!(value < std::exchange(last, value))) return false;
+      if (objective - value > tol * std::abs(objective)) return true;
+    }
+    return false;
   }
 
   /// Whether the objective has all but vanished while x still moves outwards, and is no higher
@@ -171,7 +189,7 @@ class StationarityJudge final : public Judge {
   Index count_ = 0;
   Vector largest_;  // the size that each coordinate has reached
   struct {
-    double size = 0, magnitude = 0;
+    double size = 0, magnitude = 0, objective = 0;
   } first_;
 };
 
