@@ -67,7 +67,7 @@ def certify(
     """
     native = native_problem(problem)
     if isinstance(x, Result):
-        x, intercept = x.x, x.intercept
+        intercept, x = x.intercept, x.x
     flat, level = problem._flatten(x, intercept, "x")
     with running({"max_iter": max_iter, "max_time": max_time, "n_threads": n_threads}) as options:
         found = engine.certify(native, flat, level or 0.0, options)
