@@ -123,6 +123,7 @@ def test_penalty_weights_are_matched_by_name(name):
 @pytest.mark.parametrize(
     ("name", "free"), [("LogisticRegression", {"C": np.inf}), ("PoissonRegressor", {"alpha": 0})]
 )
+@pytest.mark.filterwarnings("ignore:Setting penalty=None")  # scikit-learn 1.8, at C=inf
 def test_a_feature_with_no_finite_fit_leaves_the_others_fitted(name, free):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((500, 3))
