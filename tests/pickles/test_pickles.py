@@ -23,8 +23,12 @@ class PublicNamesOnly(pickle.Unpickler):
 def check(thing, expected):
     found = behaviour(thing)
     for name, value in expected.items():
-        if name in ("use", "objective"):  # computed anew, so equal only to rounding
-            np.testing.assert_allclose(found[name], value, rtol=1e-12, atol=1e-12)
+        if name in ("use", "objective", "scalings"):  # computed anew, so equal only to rounding
+            flat = [
+                np.concatenate(v, axis=None) if name == "scalings" else v
+                for v in (found[name], value)
+            ]
+            np.testing.assert_allclose(*flat, rtol=1e-12, atol=1e-12)
         else:
             np.testing.assert_equal(found[name], value)
 

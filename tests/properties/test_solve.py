@@ -150,8 +150,8 @@ RARE = {
     "an intercept blurred by rounding": (ANY, "Huber", 5, 3, 0, True, 268928),
     "a weak ridge on an exact fit": (ANY, "Squared", 5, 10, 0, False, 80),
     "margins that cut every step short": (ANY, "SquaredHinge", 20, 80, 0, True, 7534),
+    "the rounding of exp at 0": (ANY, "Poisson", 1, 1, 0.8, False, 23248),
     "predictions that cancel": (ANY, "Squared", 2, 3, 0.8, False, 5231),
-    "a weak penalty on a level ray": (PLANTED, "Squared", 5, 80, 0.8, False, 1e-2, 3120),
     "a long, light row": (PLANTED, "Huber", 60, 80, 0, False, 1e-9, 2187),
     "a level ray": (PLANTED, "Tweedie", 60, 80, 0, False, 1e-2, 12968),
 }
@@ -161,3 +161,13 @@ RARE = {
 def test_rare_problems(name):
     test, values = globals()[RARE[name][0]], RARE[name][1:]
     run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))
+
+
+def test_a_run_far_along_a_level_ray_claims_no_more_than_it_proves():
+    def check(case, rng):
+        model, _, _ = planted_model(case, rng)
+        result, _ = watched(model, two_storages(rng)[0], tol=case.tol)
+        assert result.success == (result.gap <= case.tol * abs(result.objective))
+
+    values = ("Squared", 5, 80, 0.8, False, 1e-2, 3120)
+    run(check, dict(zip([*STRUCTURE, "tol", "seed"], values, strict=True)))

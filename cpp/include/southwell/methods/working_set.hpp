@@ -88,7 +88,7 @@ class WorkingSetSolver {
       std::optional<Status> verdict = assessment_.verdict(problem, settings.stop, run.tol());
       if (!verdict && progression.has_stalled(assessment_)) {
         assessment_.complete_gap(problem, point_);
-        verdict = settings.stop == Stop::gap ? assessment_.final_verdict(point_, run.tol())
+        verdict = settings.stop == Stop::gap ? assessment_.final_verdict(problem, point_, run.tol())
                                              : Status::stalled;
       }
       if (verdict && !escape)

@@ -113,8 +113,9 @@ class Assessment : public Certificate {
 
   /// The verdict when no step helps any more. Where the data are fitted to rounding, what is left
   /// of a weak penalty is lost in that rounding too.
-  Status final_verdict(const Point& point, double tol) const {
-    const bool is_exact_fit = std::abs(point.loss()) <= rounding + hidden_;
+  Status final_verdict(const Problem& problem, const Point& point, double tol) const {
+    const bool is_exact_fit =
+        problem.linear().is_uniform() && std::abs(point.loss()) <= rounding + hidden_;
     return is_exact_fit ? judge_gap(*this, rounding + hidden_, tol).value_or(Status::stalled)
                         : Status::stalled;
   }
@@ -209,7 +210,9 @@ class Assessment : public Certificate {
     rounding = 8 * epsilon * (std::abs(point.loss()) + penalty + linear_size) +
                4 * epsilon * (sums_.abs_uz + shift * sums_.abs_u) +
                512 * square(epsilon) * (sums_.hzz + reach * sums_.h);
-    double blur = 4 * epsilon * (std::sqrt(sums_.hhzz_over_w) + shift * std::sqrt(sums_.hh_over_w));
+    const double spread = shift + (problem.loss().is_exponential() ? 1 : 0);  // exp rounds at 0 too
+    double blur =
+        4 * epsilon * (std::sqrt(sums_.hhzz_over_w) + spread * std::sqrt(sums_.hh_over_w));
     // Far out on a ray that a linear term drives, the blur would swallow that term.
     if (!problem.linear().is_uniform()) blur = std::min(blur, 1e-7 * dual_norm);
     return {summation * dual_norm + blur, 2 * summation * sums_.abs_u, dual_norm};
