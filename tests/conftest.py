@@ -17,3 +17,8 @@ def pytest_terminal_summary(terminalreporter):
         for name, count in drawing.drawn.items():
             terminalreporter.write_line(f"{count:>9,} problems in {name}")
         terminalreporter.write_line(f"{drawing.drawn.total():>9,} problems drawn in all")
+
+
+def pytest_collection_modifyitems(items):
+    """The C++ builds take minutes each. Left to the end, they would keep other workers waiting."""
+    items.sort(key=lambda item: item.path.name != "test_cpp.py")
