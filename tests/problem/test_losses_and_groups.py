@@ -143,6 +143,17 @@ def test_nearly_collinear_groups():
     assert result.n_iter <= 10
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_many_more_groups_than_rows(seed):
+    rng = np.random.default_rng(seed)
+    A, y, weight = rng.standard_normal((10, 200)) + 10, rng.standard_normal(10), 1e-3
+    result = solved(A, losses.Squared(y), groups=np.arange(200) // 4, group_weights=weight)
+    pulls = np.linalg.norm((A.T @ (A @ result.x - y) / 10).reshape(50, 4), axis=1)
+    assert pulls.max() <= 1.0001 * weight
+    assert pulls[result.x[::4] != 0] == pytest.approx(weight, rel=1e-4)
+    assert result.n_iter <= 15
+
+
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_huber_with_a_small_delta_in_any_units(scale):
     A, y = data(rows=200)

@@ -154,6 +154,7 @@ RARE = {
     "predictions that cancel": (ANY, "Squared", 2, 3, 0.8, False, 5231),
     "a long, light row": (PLANTED, "Huber", 60, 80, 0, False, 1e-9, 2187),
     "a level ray": (PLANTED, "Tweedie", 60, 80, 0, False, 1e-2, 12968),
+    "more groups than rows": ("test_groups_and_classes", 4, 20, 1, True, 1329),
 }
 
 

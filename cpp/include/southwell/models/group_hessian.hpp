@@ -10,22 +10,25 @@ namespace southwell::detail {
 /// H plus the Hessian of the group norms at x, for the groups that are not 0 there.
 ///
 /// A group of norm r adds diag(ridge) - n n', with ridge = weight scales^2 / r and
-/// n = ridge .* x / sqrt(weight r). An image is H's, then d itself, then n'd for each group.
+/// n = ridge .* x sqrt((1 - damping) / (weight r)). With a damping of 0 that is exact, and flat
+/// along x; with 1 it bounds the norm from above. An image is H's, then d itself, then n'd for each
+/// group.
 class GroupHessian final : public Hessian {
  public:
-  GroupHessian(const Hessian& H, const Groups& groups, const Vector& x)
+  GroupHessian(const Hessian& H, const Groups& groups, const Vector& x, const Vector& damping)
       : H_(H),
         groups_(groups),
         start_(H.image_size()),
         ridge_(Vector::Zero(x.size())),
         normal_(ridge_),
         diagonal_(H.diagonal()) {
-    for (const Group& group : groups) {
+    for (Index g = 0; g < groups.size(); ++g) {
+      const Group& group = groups[g];
       const double norm = group.norm(x);
       for (Index k = 0; k < group.size() && norm > 0; ++k) {
         const Index j = group.members[k];
         ridge_[j] = group.weight * square(group.scales[k]) / norm;
-        normal_[j] = ridge_[j] * x[j] / std::sqrt(group.weight * norm);
+        normal_[j] = ridge_[j] * x[j] * std::sqrt((1 - damping[g]) / (group.weight * norm));
         diagonal_[j] += std::max(ridge_[j] - square(normal_[j]), 8 * epsilon * ridge_[j]);
       }
     }
