@@ -128,15 +128,18 @@ class QuadraticSolver {
 
   /// The search after a sweep remembers too few moves for a face that is badly conditioned.
   bool is_crawling(const Quadratic& model, const Indices& face) const {
+    if (is_mostly_ridge(model, face)) return std::ssize(trail_) >= 2;
     return std::ssize(trail_) >= patience_ && pace_ > 20 * sweep_price(model, face);
   }
 
-  /// They may do as much work again as this call has done so far.
+  /// They may do as much work again as this call has done so far. A restart costs them more on a
+  /// ridge, which they reach only once they are through the rest.
   void take_gradients(Quadratic& model, const Indices& face, const Accuracy& accuracy, Run& run) {
     const double target =
         work_ < accuracy.budget ? accuracy.wanted : std::max(accuracy.required, accuracy.wanted);
     const double each = model.hessian.sweep_cost(face);
-    const auto limit = static_cast<Index>(std::min(work_ / each, 500.0));
+    const double least = is_mostly_ridge(model, face) ? 50 : 0;
+    const auto limit = static_cast<Index>(Interval{least, 500}.clip(work_ / each));
     const GradientRun done = conjugate_gradient_step(model, face, 0.5 * target, limit, run.threads);
     count(static_cast<double>(done.passes) * each, done.passes * std::ssize(face), run);
     // While the face is still changing, sweeps gain more for the same work.

@@ -6,8 +6,10 @@
 #include <utility>
 
 #include "southwell/methods/subproblem.hpp"
+#include "southwell/models/hinge_dual.hpp"
 #include "southwell/models/iterate.hpp"
 #include "southwell/models/remote_point.hpp"
+#include "southwell/rules/continuation.hpp"
 #include "southwell/rules/working_set.hpp"
 #include "southwell/stopping/assessment.hpp"
 #include "southwell/stopping/hidden_escape.hpp"
@@ -36,7 +38,8 @@ class WorkingSetSolver {
   static constexpr Index default_max_iter = 1000;
 
   WorkingSetSolver(const Problem& problem, Start start, Threads& threads)
-      : held_(first_point(problem, std::move(start), threads)),
+      : continuation_(problem, !start.x),
+        held_(first_point(problem, std::move(start), threads)),
         point_(*held_),
         assessment_(problem, point_, threads, &screen_),
         main_(problem, point_),
@@ -56,6 +59,7 @@ class WorkingSetSolver {
                     Run& run) {
     const Indices open = problem.open_coordinates();
     std::optional<std::string> escape = find_axis_escape(problem, open);
+    continuation_.end();
     const Vector earlier = std::exchange(last_x_, point_.x);
     const double earlier_level = std::exchange(last_level_, point_.level);
     if (escape || !run.may_iterate() || !(change > 0)) {
@@ -71,6 +75,7 @@ class WorkingSetSolver {
     }
     const double reduction = set_.leaves_violators ? 0.05 : std::min(run.tol() / change, 0.3);
     escape = descend(problem, open, std::nullopt, {reduction, reduction, 0}, run);
+    assessment_ = Assessment(problem, point_, run.threads, &screen_);
     return iterate(problem, open, {}, 1, std::move(escape), run);
   }
 
@@ -86,7 +91,8 @@ class WorkingSetSolver {
         assessment_.complete_residual(problem, point_, run.threads);
       assessment_.approach_gap(problem, point_, run.tol());
       std::optional<Status> verdict = assessment_.verdict(problem, settings.stop, run.tol());
-      if (!verdict && progression.has_stalled(assessment_)) {
+      const bool is_on_detour = continuation_.is_under_way();  // where the objective may rise
+      if (!verdict && !is_on_detour && progression.has_stalled(assessment_)) {
         assessment_.complete_gap(problem, point_);
         verdict = settings.stop == Stop::gap ? assessment_.final_verdict(problem, point_, run.tol())
                                              : Status::stalled;
@@ -98,7 +104,7 @@ class WorkingSetSolver {
         escape = find_linear_escape(problem, aside(run), run.threads);
       // A loss with no minimiser still has a floor, and the rest of the model is worth fitting.
       const double gain = std::exchange(before, assessment_.objective) - assessment_.objective;
-      const bool gains = gain > std::max(run.tol(), 1e-9) * std::abs(start);
+      const bool gains = is_on_detour || gain > std::max(run.tol(), 1e-9) * std::abs(start);
       if (escape && (verdict || !gains || !problem.linear().is_uniform()))
         verdict = Status::unbounded;
       if (run.is_watched()) assessment_.complete_gap(problem, point_);
@@ -111,6 +117,7 @@ class WorkingSetSolver {
       }
       const double need = shortfall(problem, settings, run.tol());
       if (auto found = improve(problem, escape ? Indices() : open, need, run)) escape = found;
+      assessment_ = Assessment(problem, point_, run.threads, &screen_);
     }
   }
 
@@ -164,7 +171,10 @@ class WorkingSetSolver {
   std::optional<std::string> improve(const Problem& problem, const Indices& open, double shortfall,
                                      Run& run) {
     set_.update(problem, point_.x, assessment_.products, assessment_.unsettled);
-    main_.set_members(problem, set_.members, set_.kept, run.threads);
+    Vector products = gather(assessment_.products, set_.members);
+    const auto stronger = continuation_.next(problem, point_.x, assessment_.products, set_.members);
+    main_.set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
+    if (stronger) return descend(*stronger, open, std::move(products), {0.05, 0.05, 0}, run);
     const bool complete = std::ssize(set_.members) == problem.cols();
     const double pass = problem.cluster() ? 0
                                           : problem.matrix().pass_cost() +
@@ -178,10 +188,9 @@ class WorkingSetSolver {
     // With all coordinates in, there is nothing to wait for. A tiny problem goes on to rounding,
     // which costs next to nothing and makes its answer independent of the order of the rows.
     if (complete && !problem.cluster()) reduction = {wanted, pass < 2e4 ? 0 : wanted, 1e6};
-    return descend(problem, open, gather(assessment_.products, set_.members), reduction, run);
+    return descend(problem, open, std::move(products), reduction, run);
   }
 
-  /// Ends with the pass that assesses the new point.
   std::optional<std::string> descend(const Problem& problem, const Indices& open,
                                      std::optional<Vector> products, const Accuracy& reduction,
                                      Run& run) {
@@ -198,10 +207,13 @@ class WorkingSetSolver {
       escape = open_block_.descend(problem, std::nullopt, {0, 0, infinity},
                                    !problem.loss().is_quadratic(), run);
     }
-    assessment_ = Assessment(problem, point_, run.threads, &screen_);
+    // A slope on the edge of a flat part has no room to take up an imbalance.
+    if (problem.has_intercept() && problem.loss().has_flat_parts())
+      point_.settle_intercept(problem.loss());
     return escape;
   }
 
+  Continuation continuation_;
   std::unique_ptr<Point> held_;
   Point& point_;
   Screen screen_;
@@ -217,6 +229,13 @@ class WorkingSetSolver {
 inline Result solve(const Problem& problem, const Options& options = {}, Start start = {},
                     const Auto& settings = {}) {
   Run run(options, WorkingSetSolver::default_max_iter);
+  if (!start.x && !start.intercept && run.may_iterate() && suits_hinge_dual(problem)) {
+    const auto solve_dual = [&](const Problem& dual, Start from) {
+      Run own(run.aside(1e-9), 30);
+      return WorkingSetSolver(dual, std::move(from), own.threads).solve(dual, {}, own).x;
+    };
+    start = start_from_hinge_dual(problem, solve_dual, run.threads);
+  }
   return WorkingSetSolver(problem, std::move(start), run.threads).solve(problem, settings, run);
 }
 

@@ -24,7 +24,7 @@ class Iterate final : public Point {
   }
 
   /// Newton steps on the intercept alone, for as long as they bring its derivative nearer to 0.
-  void settle_intercept(const Loss& loss) {
+  void settle_intercept(const Loss& loss) override {
     Fit trial;
     for (int count = 0; count < 10; ++count) {
       const double step = fit.intercept_step();

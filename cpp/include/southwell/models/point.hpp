@@ -124,6 +124,9 @@ class Point {
 
   double intercept(const Problem& problem) const { return level - absorbed(problem); }
 
+  /// Brings the intercept nearer to optimal, where that is cheap.
+  virtual void settle_intercept(const Loss& /*loss*/) {}
+
   virtual double loss() const = 0;
   virtual RowSums sums(const Problem& problem) const = 0;
   /// The same, though only u, abs_u and abs_uz need be there.

@@ -78,8 +78,9 @@ struct ScalarPenalty {
   double l2 = 0;
   Interval box;
 
+  bool is_unbounded() const { return box.lower == -infinity && box.upper == infinity; }
   /// Whether it is l1 |x| alone.
-  bool is_plain() const { return l2 == 0 && box.lower == -infinity && box.upper == infinity; }
+  bool is_plain() const { return l2 == 0 && is_unbounded(); }
 
   /// For x in the box. An infinite weight costs nothing at 0.
   double value(double x) const { return x == 0 ? 0 : l1 * std::abs(x) + 0.5 * l2 * x * x; }

@@ -9,10 +9,20 @@ struct GradientRun {
   double share;  // of the descent that they promised, what the kinks and bounds let through
 };
 
-/// An approximate Newton step on a face, by conjugate gradients scaled with H's diagonal.
+/// Whether the Hessian on this face is a ridge plus a matrix of much lower rank.
+inline bool is_mostly_ridge(const Quadratic& model, const Indices& face) {
+  return 2 * std::ssize(face) > 3 * model.hessian.rank() &&
+         std::all_of(face.begin(), face.end(), [&](Index j) {
+           const ScalarPenalty& penalty = model.penalties[j];
+           return penalty.l2 > 0 && penalty.l1 == 0 && penalty.is_unbounded();
+         });
+}
+
+/// An approximate Newton step on a face, by conjugate gradients. They are scaled with H's diagonal,
+/// or with the ridge where that leaves most eigenvalues equal.
 ///
-/// It stops when the scaled gradient is within `target`, after `limit` iterations, or once the step
-/// leaves the face and gains little (More and Toraldo 1991).
+/// It stops when the gradient, scaled with the diagonal, is within `target`, after `limit`
+/// iterations, or once the step leaves the face and gains little (More and Toraldo 1991).
 inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face, double target,
                                            Index limit, Threads& threads) {
   const Hessian& H = model.hessian;
@@ -27,11 +37,12 @@ inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face
     highest[k] = piece.upper - model.x[j];
   }
   const Vector gradient = face_gradient(model, face, threads);
+  const Vector metric = is_mostly_ridge(model, face) ? Vector(ridge.cwiseInverse()) : scale;
   FaceDirection sum{Vector::Zero(size), Vector::Zero(H.image_size())};
-  Vector residual = -gradient, direction = scale.cwiseProduct(residual);
+  Vector residual = -gradient, direction = metric.cwiseProduct(residual);
   double norm = residual.dot(direction), gained = 0;
   Index used = 0;
-  while (used < limit && norm > square(target)) {
+  while (used < limit && scale.dot(residual.cwiseAbs2()) > square(target)) {
     const Vector image = H.image(face, direction, threads);
     const Vector product = H.entries(face, image, threads) + ridge.cwiseProduct(direction);
     const double length = norm / direction.dot(product), gain = length * norm;
@@ -47,8 +58,8 @@ inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face
         ((sum.step.cwiseMax(lowest).cwiseMin(highest) - sum.step).array().square() / scale.array())
             .sum();
     if (lost > 2 * gained) break;
-    const double previous = std::exchange(norm, residual.dot(scale.cwiseProduct(residual)));
-    direction = scale.cwiseProduct(residual) + norm / previous * direction;
+    const double previous = std::exchange(norm, residual.dot(metric.cwiseProduct(residual)));
+    direction = metric.cwiseProduct(residual) + norm / previous * direction;
   }
   const Vector from = gather(model.x, face);
   search_face(model, face, gradient, std::move(sum));

@@ -107,9 +107,7 @@ inline std::optional<std::string> find_linear_escape(const Problem& problem,
     least[i] = loss.weights()[i] * loss.slopes(i).lower;
     most[i] = loss.weights()[i] * loss.slopes(i).upper;
   }
-  const MatrixPtr turned = transposed_copy(*problem.columns(listed, threads), threads);
-  const MatrixPtr ones = view(Dense(Dense::Ones(1, rows)));
-  const MatrixPtr B = transposed({turned.get(), ones.get()}, rows, threads);
+  const MatrixPtr B = StackedMatrix::repeat(problem.columns(listed, threads), 1, true);
   const Problem balance(transposed_copy(*B, threads),
                         std::make_shared<IntervalDistance>(lower, upper, weights),
                         {.lower = least, .upper = most}, threads);

@@ -1,0 +1,82 @@
+"""Wide problems whose penalty is so weak that the rows are all but fitted."""
+
+import numpy as np
+import pytest
+
+import southwell as sw
+from southwell import losses
+from support import STORAGES
+
+
+def wide(rows=50, cols=600):
+    rng = np.random.default_rng(1)
+    A = rng.standard_normal((rows, cols)) + rng.standard_normal((rows, 1)) + 1
+    return A, A[:, :10] @ rng.standard_normal(10) + rng.standard_normal(rows)
+
+
+def hinge_slopes(z, signs):
+    return -2 * signs * np.maximum(1 - signs * z, 0)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("awkward", [False, True])
+def test_a_support_vector_machine(storage, intercept, awkward):
+    A, y = wide()
+    rng, signs = np.random.default_rng(0), np.sign(y - y.mean())
+    A[:, 0] += awkward * intercept * 1e3
+    weights = np.arange(50) % 4 if awkward else np.ones(50)
+    offset, l2 = awkward * rng.standard_normal(50), 1e-4 * (1 + awkward * rng.random(600))
+    loss = losses.SquaredHinge(signs, weights)
+    problem = sw.Problem(STORAGES[storage](A), loss, l2=l2, offset=offset, intercept=intercept)
+    result = sw.solve(problem, max_iter=2)
+    assert result.success
+    u = weights / weights.sum() * hinge_slopes(A @ result.x + result.intercept + offset, signs)
+    assert not intercept or abs(u.sum()) <= 1e-6 * np.abs(u).sum()
+    pull = (A - intercept * A.mean(axis=0)).T @ u
+    assert np.linalg.norm(pull + l2 * result.x) <= 1e-2 * np.linalg.norm(pull)
+
+
+def test_a_support_vector_machine_keeps_to_its_limits():
+    A, y = wide()
+    problem = sw.Problem(A, losses.SquaredHinge(y > 0), l2=1e-4)
+    with pytest.warns(sw.ConvergenceWarning):
+        assert not sw.solve(problem, max_iter=0).x.any()
+
+
+def test_ridge_regression():
+    A, y = wide(60, 3000)
+    result = sw.solve(sw.Problem(A, losses.Squared(y), l2=1e-5), tol=1e-9)
+    exact = A.T @ np.linalg.solve(A @ A.T + 60e-5 * np.eye(60), y)
+    assert np.linalg.norm(result.x - exact) <= result.distance_bound <= 1e-4 * np.linalg.norm(exact)
+    assert result.n_updates <= 200 * 3000
+
+
+@pytest.mark.parametrize("loss", ["Squared", "SquaredHinge"])
+@pytest.mark.parametrize("spread", [0, 2])
+def test_a_tiny_l1_weight(loss, spread):
+    A, y = wide()
+    l1 = 1e-6 * 10 ** np.random.default_rng(0).uniform(0, spread, 600)
+    y = y if loss == "Squared" else np.sign(y - y.mean())
+    result = sw.solve(sw.Problem(A, getattr(losses, loss)(y), l1=l1), tol=1e-7)
+    assert result.success
+    z, used = A @ result.x, result.x != 0
+    pull = -A.T @ (z - y if loss == "Squared" else hinge_slopes(z, y)) / 50 / l1
+    assert np.abs(pull).max() <= 1.001
+    assert pull[used] == pytest.approx(np.sign(result.x[used]), abs=1e-3)
+    assert result.n_updates <= 500_000
+
+
+def test_a_good_start_is_not_spoilt():
+    A, y = wide()
+    near = sw.solve(sw.Problem(A, losses.Squared(y), l1=1e-4))
+    seen = []
+    sw.solve(sw.Problem(A, losses.Squared(y), l1=1e-6), x0=near, callback=seen.append)
+    assert np.diff([now.objective for now in seen]).max() <= 1e-15
+
+
+def test_huber_rows_on_the_edge_of_their_flat_parts():
+    rng = np.random.default_rng(1)
+    A, y = rng.poisson(0.02, (300, 1500)), rng.standard_normal(300)
+    problem = sw.Problem(A, losses.Huber(y, delta=0.01), bounds=(-0.02, 0.02), intercept=True)
+    assert sw.solve(problem).success
