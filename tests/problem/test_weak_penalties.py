@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import southwell as sw
 from southwell import losses
@@ -31,10 +32,17 @@ def test_a_support_vector_machine(storage, intercept, awkward):
     problem = sw.Problem(STORAGES[storage](A), loss, l2=l2, offset=offset, intercept=intercept)
     result = sw.solve(problem, max_iter=2)
     assert result.success
-    u = weights / weights.sum() * hinge_slopes(A @ result.x + result.intercept + offset, signs)
-    assert not intercept or abs(u.sum()) <= 1e-6 * np.abs(u).sum()
-    pull = (A - intercept * A.mean(axis=0)).T @ u
-    assert np.linalg.norm(pull + l2 * result.x) <= 1e-2 * np.linalg.norm(pull)
+
+    # Least squares on the rows within the margin is optimal if it leaves just those there.
+    B, ridge = (np.c_[A, np.ones(50)], np.append(l2, 0)) if intercept else (A, l2)
+    inside = signs * (A @ result.x + result.intercept + offset) < 1
+    roots = np.sqrt(2 * inside * weights / weights.sum())
+    system = np.vstack([roots[:, None] * B, np.diag(np.sqrt(ridge))])
+    exact, (twice,), *_ = np.linalg.lstsq(
+        system, np.append(roots * (signs - offset), 0 * ridge), rcond=None
+    )
+    assert np.array_equal(signs * (B @ exact + offset) < 1, inside)
+    assert result.objective == pytest.approx(twice / 2, rel=1e-6)
 
 
 def test_a_support_vector_machine_keeps_to_its_limits():
@@ -45,11 +53,11 @@ def test_a_support_vector_machine_keeps_to_its_limits():
 
 
 def test_ridge_regression():
-    A, y = wide(60, 3000)
+    A, y = wide(60, 7000)
     result = sw.solve(sw.Problem(A, losses.Squared(y), l2=1e-5), tol=1e-9)
     exact = A.T @ np.linalg.solve(A @ A.T + 60e-5 * np.eye(60), y)
     assert np.linalg.norm(result.x - exact) <= result.distance_bound <= 1e-4 * np.linalg.norm(exact)
-    assert result.n_updates <= 200 * 3000
+    assert result.counts["updates"] <= 100 * 7000
 
 
 @pytest.mark.parametrize("loss", ["Squared", "SquaredHinge"])
@@ -64,7 +72,7 @@ def test_a_tiny_l1_weight(loss, spread):
     pull = -A.T @ (z - y if loss == "Squared" else hinge_slopes(z, y)) / 50 / l1
     assert np.abs(pull).max() <= 1.001
     assert pull[used] == pytest.approx(np.sign(result.x[used]), abs=1e-3)
-    assert result.n_updates <= 500_000
+    assert result.counts["updates"] <= 500_000
 
 
 def test_a_good_start_is_not_spoilt():
@@ -77,6 +85,10 @@ def test_a_good_start_is_not_spoilt():
 
 def test_huber_rows_on_the_edge_of_their_flat_parts():
     rng = np.random.default_rng(1)
-    A, y = rng.poisson(0.02, (300, 1500)), rng.standard_normal(300)
+    shares = 1 / (np.arange(5000) + 10)
+    places = rng.integers(1000, size=40000), rng.choice(5000, 40000, p=shares / shares.sum())
+    A = sparse.csc_array((np.ones(40000), places), shape=(1000, 5000))
+    signal = A[:, :20] @ rng.standard_normal(20)
+    y = (signal - signal.mean()) / signal.std() + 0.5 * rng.standard_normal(1000)
     problem = sw.Problem(A, losses.Huber(y, delta=0.01), bounds=(-0.02, 0.02), intercept=True)
     assert sw.solve(problem).success

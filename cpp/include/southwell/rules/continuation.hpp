@@ -24,9 +24,9 @@ class Continuation {
   /// gradient of the loss.
   std::optional<Problem> next(const Problem& problem, const Vector& x, const Vector& products,
                               const Indices& members) {
-    if (is_over_ || (!is_under_way() && 4 * std::ssize(members) < problem.rows()))
+    if (is_over_ || (!is_under_way() && 16 * std::ssize(members) < problem.rows()))
       return std::nullopt;
-    const double least = is_under_way() ? 2 : 4;  // a short way is not worth a round
+    const double least = is_under_way() ? 1.5 : 3;  // a short way is not worth a round
     factor_ = std::min(0.35 * strong_pull(problem, x, products, members), 0.9 * factor_);
     is_over_ = !(least < factor_ && factor_ < infinity);
     if (is_over_) return std::nullopt;
