@@ -128,7 +128,10 @@ class QuadraticSolver {
 
   /// The search after a sweep remembers too few moves for a face that is badly conditioned.
   bool is_crawling(const Quadratic& model, const Indices& face) const {
-    if (is_mostly_ridge(model, face)) return std::ssize(trail_) >= 2;
+    // Over full columns, a sweep mostly moves x into the null space, where only the ridge acts.
+    const auto entries = static_cast<double>(std::ssize(face) * model.hessian.rank());
+    if (model.hessian.sweep_cost(face) >= entries && is_mostly_ridge(model, face))
+      return std::ssize(trail_) >= 2;
     return std::ssize(trail_) >= patience_ && pace_ > 20 * sweep_price(model, face);
   }
 
