@@ -52,6 +52,17 @@ def test_a_support_vector_machine_keeps_to_its_limits():
         assert not sw.solve(problem, max_iter=0).x.any()
 
 
+def test_a_support_vector_machine_with_a_row_too_small_to_square():
+    A, y = wide()
+    A[3] = 1e-170
+    assert sw.solve(sw.Problem(A, losses.SquaredHinge(y > 0), l2=1e-2)).success
+
+
+def test_a_negligible_l1_weight_costs_no_rounds():
+    A, y = wide()
+    assert sw.solve(sw.Problem(A, losses.Squared(y), l1=1e-100)).n_iter <= 10
+
+
 def test_ridge_regression():
     A, y = wide(60, 7000)
     result = sw.solve(sw.Problem(A, losses.Squared(y), l2=1e-5), tol=1e-9)

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <stdexcept>
 
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/losses/squared_hinge.hpp"
@@ -35,7 +36,7 @@ inline bool suits_hinge_dual(const Problem& problem) {
 /// multipliers).
 inline Start start_from_hinge_dual(const Problem& problem,
                                    const std::function<Vector(const Problem&, Start)>& solve,
-                                   Threads& threads) {
+                                   Threads& threads) try {
   const Index rows = problem.rows(), cols = problem.cols();
   const Loss& loss = problem.loss();
   Vector lower(rows), upper(rows), l2(rows), signs(rows), inverse(cols + 1);
@@ -68,6 +69,10 @@ inline Start start_from_hinge_dual(const Problem& problem,
   x.conservativeResize(cols);
   if (problem.has_shifts()) level -= problem.shifts().dot(x);
   return {x, level};
+} catch (const std::invalid_argument&) {
+  return {};  // a row is too small or too large to square, which only the dual has to do
+} catch (const TooLarge&) {
+  return {};
 }
 
 }  // namespace southwell::detail

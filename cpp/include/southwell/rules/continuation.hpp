@@ -28,7 +28,7 @@ class Continuation {
       return std::nullopt;
     const double least = is_under_way() ? 1.5 : 3;  // a short way is not worth a round
     factor_ = std::min(0.35 * strong_pull(problem, x, products, members), 0.9 * factor_);
-    is_over_ = !(least < factor_ && factor_ < infinity);
+    is_over_ = !(least < factor_ && factor_ < 1e12);  // beyond that the weights are but rounding
     if (is_over_) return std::nullopt;
     SeparablePenalty penalty = problem.penalty();
     penalty.l1 = penalty.l1.scaled(factor_);
@@ -40,8 +40,10 @@ class Continuation {
     // Newton's steps on log odds let x grow slowly enough by themselves.
     const Interval slopes = problem.loss().slopes(0);
     const bool is_odds = problem.loss().is_exponential() && slopes.upper - slopes.lower < infinity;
-    return !is_odds && !problem.cluster() && problem.linear().is_uniform() &&
-           2 * problem.cols() >= problem.rows();
+    // A margin can be cleared with half the columns that an exact fit needs.
+    const bool is_wide =
+        (problem.loss().has_flat_parts() ? 2 : 1) * problem.cols() >= problem.rows();
+    return is_wide && !is_odds && !problem.cluster() && problem.linear().is_uniform();
   }
 
   /// The factor by which a fifth of the slopes exceed their weights. The largest could belong to a
