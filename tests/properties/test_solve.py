@@ -154,6 +154,9 @@ RARE = {
     "predictions that cancel": (ANY, "Squared", 2, 3, 0.8, False, 5231),
     "a long, light row": (PLANTED, "Huber", 60, 80, 0, False, 1e-9, 2187),
     "a level ray": (PLANTED, "Tweedie", 60, 80, 0, False, 1e-2, 12968),
+    "a jump along a level ray": (PLANTED, "Squared", 20, 80, 0.8, False, 1e-9, 3511523284),
+    "a longer jump": (PLANTED, "Squared", 5, 80, 0.8, False, 1e-2, 3120),
+    "a level ray among few columns": (PLANTED, "Huber", 2, 3, 1, False, 1e-9, 101106938),
     "more groups than rows": ("test_groups_and_classes", 4, 20, 1, True, 1329),
 }
 
@@ -162,13 +165,3 @@ RARE = {
 def test_rare_problems(name):
     test, values = globals()[RARE[name][0]], RARE[name][1:]
     run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))
-
-
-def test_a_run_far_along_a_level_ray_claims_no_more_than_it_proves():
-    def check(case, rng):
-        model, _, _ = planted_model(case, rng)
-        result, _ = watched(model, two_storages(rng)[0], tol=case.tol)
-        assert result.success == (result.gap <= case.tol * abs(result.objective))
-
-    values = ("Squared", 5, 80, 0.8, False, 1e-2, 3120)
-    run(check, dict(zip([*STRUCTURE, "tol", "seed"], values, strict=True)))

@@ -85,6 +85,7 @@ class WorkingSetSolver {
     Progression progression;
     const double start = assessment_.objective;
     double before = infinity;
+    bool may_retreat = !problem.linear().is_uniform() && !problem.cluster();
     for (;; ++round) {
       run.counts.derivatives += problem.cols();
       if (settings.stop == Stop::residual)
@@ -102,6 +103,9 @@ class WorkingSetSolver {
       // A finite gap shows that the objective is bounded below.
       if ((verdict || round == 10) && !escape && assessment_.likely_gap == infinity)
         escape = find_linear_escape(problem, aside(run), run.threads);
+      const bool retreats = verdict == Status::stalled && !escape && may_retreat &&
+                            assessment_.rounding > 1e-12 * std::abs(assessment_.objective);
+      if (retreats) verdict.reset();
       // A loss with no minimiser still has a floor, and the rest of the model is worth fitting.
       const double gain = std::exchange(before, assessment_.objective) - assessment_.objective;
       const bool gains = is_on_detour || gain > std::max(run.tol(), 1e-9) * std::abs(start);
@@ -116,7 +120,13 @@ class WorkingSetSolver {
                           escape.value_or(""));
       }
       const double need = shortfall(problem, settings, run.tol());
-      if (auto found = improve(problem, escape ? Indices() : open, need, run)) escape = found;
+      if (retreats) {
+        retreat(problem, run);
+        may_retreat = false;
+        progression = {};
+      } else if (auto found = improve(problem, escape ? Indices() : open, need, run)) {
+        escape = found;
+      }
       assessment_ = Assessment(problem, point_, run.threads, &screen_);
     }
   }
@@ -189,6 +199,19 @@ class WorkingSetSolver {
     // which costs next to nothing and makes its answer independent of the order of the rows.
     if (complete && !problem.cluster()) reduction = {wanted, pass < 2e4 ? 0 : wanted, 1e6};
     return descend(problem, open, std::move(products), reduction, run);
+  }
+
+  /// Where a linear term cancels the penalty, the solutions form a ray, and far along it the
+  /// predictions are too blurred to prove anything. A faint ridge draws x back.
+  void retreat(const Problem& problem, Run& run) {
+    SeparablePenalty penalty = problem.penalty();
+    Vector l2 = 1e-9 * problem.norms().cwiseAbs2();
+    for (Index j = 0; j < l2.size(); ++j) l2[j] += penalty.l2[j];
+    penalty.l2 = l2;
+    const Problem drawn = problem.with_penalty(std::move(penalty), {});
+    set_.update(problem, point_.x, assessment_.products, assessment_.unsettled);
+    main_.set_members(drawn, set_.members, set_.kept, run.threads);
+    main_.descend(drawn, std::nullopt, {0, 0, infinity}, false, run);
   }
 
   std::optional<std::string> descend(const Problem& problem, const Indices& open,
