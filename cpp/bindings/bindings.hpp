@@ -25,9 +25,13 @@ inline std::shared_ptr<py::object> share(py::object object) {
 void bind_core(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_losses(py::module_& module);
-void bind_problem(py::module_& module);
-void bind_dual(py::module_& module);
-void bind_splitting(py::module_& module);
+void bind_linear_model(py::module_& module);
 void bind_descent(py::module_& module);
+void bind_splitting(py::module_& module);
+void bind_dual(py::module_& module);
+void bind_balancing(py::module_& module);
+void bind_lad(py::module_& module);
+void bind_nmf(py::module_& module);
+void bind_tomography(py::module_& module);
 
 }  // namespace southwell::detail::bindings

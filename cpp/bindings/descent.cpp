@@ -2,7 +2,7 @@
 #include <utility>
 
 #include "bindings.hpp"
-#include "southwell/methods/minimize.hpp"
+#include "southwell/descent/minimize.hpp"
 
 namespace southwell::detail::bindings {
 

@@ -4,14 +4,11 @@
 #include <utility>
 
 #include "bindings.hpp"
-#include "southwell/applications/entropy.hpp"
-#include "southwell/applications/margins.hpp"
-#include "southwell/applications/nnls.hpp"
-#include "southwell/applications/qp.hpp"
+#include "southwell/dual/entropy.hpp"
+#include "southwell/dual/nnls.hpp"
+#include "southwell/dual/qp.hpp"
 
 namespace southwell::detail::bindings {
-
-void bind_scaling(py::module_& module);
 
 void bind_dual(py::module_& module) {
   using Shared = std::shared_ptr<Matrix>;
@@ -53,18 +50,6 @@ void bind_dual(py::module_& module) {
         return nnls(std::move(A), b, options);
       },
       WithoutGil());
-  module.def(
-      "fit_margins",
-      [](Vector base, std::vector<std::tuple<std::string, Eigen::VectorXi, Vector>> margins,
-         const PerCoordinate& lower, const PerCoordinate& upper, const Namer& name,
-         const Options& options, DualMethod method) {
-        MarginProblem problem{std::move(base), {}, lower, upper, name};
-        for (auto& [label, categories, targets] : margins)
-          problem.margins.push_back({std::move(label), std::move(categories), std::move(targets)});
-        return fit_margins(std::move(problem), options, method);
-      },
-      WithoutGil());
-  bind_scaling(module);
 }
 
 }  // namespace southwell::detail::bindings

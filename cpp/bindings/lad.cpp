@@ -1,6 +1,6 @@
-#include "southwell/applications/lad.hpp"
+#include "southwell/lad/lad.hpp"
 
-#include "splitting.hpp"
+#include "bindings.hpp"
 
 namespace southwell::detail::bindings {
 

@@ -6,8 +6,12 @@ PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
   bind_core(module);
   bind_matrix(module);
   bind_losses(module);
-  bind_problem(module);
-  bind_dual(module);
-  bind_splitting(module);
+  bind_linear_model(module);
   bind_descent(module);
+  bind_splitting(module);
+  bind_dual(module);
+  bind_balancing(module);
+  bind_lad(module);
+  bind_nmf(module);
+  bind_tomography(module);
 }

@@ -1,6 +1,6 @@
-#include "southwell/applications/nmf.hpp"
+#include "southwell/nmf/nmf.hpp"
 
-#include "splitting.hpp"
+#include "bindings.hpp"
 
 namespace southwell::detail::bindings {
 

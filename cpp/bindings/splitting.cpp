@@ -1,7 +1,6 @@
-#include "splitting.hpp"
-
-#include "southwell/methods/fixed_point.hpp"
-#include "southwell/methods/primal_dual.hpp"
+#include "bindings.hpp"
+#include "southwell/splitting/fixed_point.hpp"
+#include "southwell/splitting/primal_dual.hpp"
 
 namespace southwell::detail::bindings {
 
@@ -71,10 +70,6 @@ void bind_splitting(py::module_& module) {
                                          std::move(result.dual));
       },
       WithoutGil());
-
-  bind_lad(module);
-  bind_nmf(module);
-  bind_tomography(module);
 }
 
 }  // namespace southwell::detail::bindings

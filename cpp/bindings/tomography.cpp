@@ -1,7 +1,7 @@
-#include "southwell/applications/radon.hpp"
-#include "southwell/applications/tv_bundles.hpp"
-#include "southwell/applications/tv_denoise.hpp"
-#include "splitting.hpp"
+#include "bindings.hpp"
+#include "southwell/tomography/radon.hpp"
+#include "southwell/tomography/tv_bundles.hpp"
+#include "southwell/tomography/tv_denoise.hpp"
 
 namespace southwell::detail::bindings {
 

@@ -2,8 +2,8 @@
 #include <memory>
 
 #include "check.hpp"
+#include "southwell/descent/minimize.hpp"
 #include "southwell/matrix/dense.hpp"
-#include "southwell/methods/minimize.hpp"
 
 using namespace southwell::detail;
 

@@ -1,8 +1,8 @@
 #include "check.hpp"
-#include "southwell/applications/entropy.hpp"
-#include "southwell/applications/margins.hpp"
-#include "southwell/applications/qp.hpp"
-#include "southwell/applications/scaling.hpp"
+#include "southwell/balancing/margins.hpp"
+#include "southwell/balancing/scaling.hpp"
+#include "southwell/dual/entropy.hpp"
+#include "southwell/dual/qp.hpp"
 
 using namespace southwell::detail;
 

@@ -1,12 +1,12 @@
 #include <vector>
 
 #include "check.hpp"
-#include "southwell/matrix/cholesky.hpp"
+#include "southwell/linalg/cholesky.hpp"
+#include "southwell/linalg/whitening.hpp"
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/row_table.hpp"
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/matrix/transpose.hpp"
-#include "southwell/matrix/whitening.hpp"
 
 using namespace southwell::detail;
 

@@ -1,9 +1,9 @@
 #include "check.hpp"
-#include "southwell/applications/lad.hpp"
-#include "southwell/applications/nmf.hpp"
-#include "southwell/applications/radon.hpp"
-#include "southwell/applications/tv_reconstruct.hpp"
-#include "southwell/methods/fixed_point.hpp"
+#include "southwell/lad/lad.hpp"
+#include "southwell/nmf/nmf.hpp"
+#include "southwell/splitting/fixed_point.hpp"
+#include "southwell/tomography/radon.hpp"
+#include "southwell/tomography/tv_reconstruct.hpp"
 
 using namespace southwell::detail;
 

@@ -1,0 +1,131 @@
+#include <utility>
+
+#include "bindings.hpp"
+#include "southwell/linear_model/chunk.hpp"
+#include "southwell/working_set/certify.hpp"
+#include "southwell/working_set/path.hpp"
+
+namespace southwell::detail::bindings {
+
+namespace {
+
+/// A request travels as a list of plain arrays; the last holds its numbers.
+using RequestFields = std::vector<Vector>;
+
+RequestFields to_fields(const Request& r) {
+  const auto numbers = [](const Indices& list) -> Vector {
+    return Eigen::Map<const Eigen::VectorX<Index>>(list.data(), std::ssize(list)).cast<double>();
+  };
+  return {numbers(r.columns), r.values, r.shifts, numbers(r.members),
+          Vector{{static_cast<double>(r.kind), static_cast<double>(r.first), r.level, r.step,
+                  r.scale}}};
+}
+
+Request from_fields(const RequestFields& f) {
+  const auto list = [](const Vector& numbers) { return Indices(numbers.begin(), numbers.end()); };
+  const Vector& n = f.at(4);
+  return {static_cast<Request::Kind>(n[0]), list(f[0]), f[1], f[2], list(f[3]),
+          static_cast<Index>(n[1]),         n[2],       n[3], n[4]};
+}
+
+class PythonCluster final : public Cluster {
+ public:
+  explicit PythonCluster(py::object ask) : ask_(share(std::move(ask))) {}
+
+  Reply ask(const Request& request) const override {
+    const py::gil_scoped_acquire gil;
+    auto [sums, maxima] = (*ask_)(to_fields(request)).cast<std::pair<Vector, Vector>>();
+    return {std::move(sums), std::move(maxima)};
+  }
+
+ private:
+  std::shared_ptr<py::object> ask_;
+};
+
+}  // namespace
+
+void bind_linear_model(py::module_& module) {
+  py::class_<PerCoordinate>(module, "PerCoordinate")
+      .def(py::init<const Vector&>())
+      .def_static("uniform", [](double value) { return PerCoordinate(value); });
+
+  py::class_<Terms>(module, "Terms")
+      .def(py::init([](const PerCoordinate& l1, const PerCoordinate& l2, const PerCoordinate& lower,
+                       const PerCoordinate& upper, Vector linear, Vector offset, bool intercept,
+                       bool standardize, const Vector& groups, const PerCoordinate& group_weights) {
+        return Terms{l1,
+                     l2,
+                     lower,
+                     upper,
+                     std::move(linear),
+                     std::move(offset),
+                     intercept,
+                     standardize,
+                     Indices(groups.begin(), groups.end()),
+                     group_weights};
+      }));
+
+  py::class_<Problem>(module, "Problem")
+      .def(py::init([](std::shared_ptr<Matrix> A, std::shared_ptr<Loss> loss, const Terms& terms,
+                       int n_threads) {
+             const py::gil_scoped_release released;
+             Options{.n_threads = n_threads}.validate();
+             return Problem(std::move(A), std::move(loss), terms, Threads(n_threads));
+           }),
+           py::keep_alive<1, 2>())
+      .def_static("on_cluster", [](py::object ask, Index rows, Index cols, double level,
+                                   Index capacity, std::shared_ptr<Loss> loss, const Terms& terms) {
+        auto cluster = std::make_shared<PythonCluster>(std::move(ask));
+        std::tie(cluster->rows, cluster->cols, cluster->level, cluster->capacity) =
+            std::tie(rows, cols, level, capacity);
+        return Problem(cluster, std::move(loss), terms);
+      });
+
+  module.def(
+      "answer",
+      [](const RequestFields& fields, std::shared_ptr<Matrix> A, std::shared_ptr<Loss> loss,
+         Vector offset, bool intercept, double share) {
+        Threads serial;
+        Reply reply = answer(from_fields(fields), std::move(A), std::move(loss), std::move(offset),
+                             intercept, share, serial);
+        return std::pair(std::move(reply.sums), std::move(reply.maxima));
+      },
+      WithoutGil());
+
+  module.def("column_scales", [](const Matrix& A, const Loss& loss) {
+    Threads serial;
+    return ColumnStatistics::of(A, loss.weights(), true, serial).scales(loss.total_weight());
+  });
+
+  py::class_<Start>(module, "Start").def(py::init<std::optional<Vector>, std::optional<double>>());
+  py::enum_<Stop>(module, "Stop").value("gap", Stop::gap).value("residual", Stop::residual);
+  py::class_<Auto>(module, "Auto").def(py::init<Stop>());
+
+  module.def("solve", py::overload_cast<const Problem&, const Options&, Start, const Auto&>(&solve),
+             WithoutGil());
+  module.def("certify", &certify, WithoutGil());
+
+  module.def(
+      "path_alphas",
+      [](const Problem& problem, Index count, double min_ratio, const Options& options) {
+        return geometric_alphas(path_origin(problem, options).alpha, {{}, count, min_ratio});
+      },
+      WithoutGil());
+  module.def(
+      "path",
+      [](const Problem& problem, const Vector& alphas, Index count, double min_ratio,
+         const Options& options, const py::object& visit) {
+        path(problem, {alphas, count, min_ratio}, options,
+             [&](Index place, double alpha, Result result) {
+               // A wide x is mostly zeros, and travels as its places and values.
+               const Indices places = places_beyond(result.x, result.x, infinity);
+               result.x = gather(result.x, places);
+               const py::gil_scoped_acquire gil;
+               visit(place, alpha, py::array_t<Index>(std::ssize(places), places.data()),
+                     std::move(result));
+             });
+      },
+      WithoutGil());
+}
+
+}  // namespace southwell::detail::bindings

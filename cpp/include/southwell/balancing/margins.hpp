@@ -1,0 +1,297 @@
+#pragma once
+
+// Raking and the balancing of N-way tables are one problem: scale cells, each of which falls in one
+// category of every margin, until the categories reach their targets.
+
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "southwell/balancing/scaling_certificate.hpp"
+#include "southwell/dual/conjugate_costs.hpp"
+#include "southwell/dual/dual_solver.hpp"
+
+namespace southwell::detail {
+
+struct Margin {
+  std::string name;
+  /// The category of each cell.
+  Eigen::VectorXi categories;
+  Vector targets;
+};
+
+/// minimise sum x log(x / base) subject to the margins and lower <= x <= upper. A cell whose base
+/// is 0 stays 0.
+struct MarginProblem {
+  Vector base;
+  std::vector<Margin> margins;
+  PerCoordinate lower = 0.0;
+  PerCoordinate upper = infinity;
+  /// Of the categories of all margins in turn.
+  Namer name{};
+};
+
+/// Iterative proportional fitting (Kruithof 1937). The default method turns to Newton steps on the
+/// dual if that is slow or there are bounds.
+class MarginSolver {
+ public:
+  MarginSolver(MarginProblem problem, DualMethod method, Run& run)
+      : problem_(std::move(problem)), method_(method), run_(run) {
+    validate();
+    for (const Margin& margin : problem_.margins) {
+      const Index first = starts_.back(), count = margin.targets.size();
+      starts_.push_back(first + count);
+      targets_.conservativeResize(first + count);
+      targets_.tail(count) = margin.targets;
+    }
+    x_ = problem_.base;
+    log_scalings_.setZero(targets_.size());
+    total_ = problem_.margins[0].targets.sum();
+  }
+
+  /// The multipliers are the logs of the scalings of all categories, and the violation is the l1
+  /// error of the margins over the total.
+  DualResult solve() {
+    if (const auto reason = prepare()) return refuse(*reason);
+    if (is_capped()) return finish_on_dual(0);
+    Headway headway;
+    bool searched = false;
+    double previous = infinity;
+    for (Index n_iter = 0;; ++n_iter) {
+      const Vector sums = all_sums();
+      const double error = total_ > 0 ? (sums - targets_).lpNorm<1>() / total_ : 0;
+      const double mass = sums.head(starts_[1]).sum();
+      const Certificate now = scaling_certificate(log_scalings_, sums, reachable_, mass - total_);
+      headway.note(now.objective, infinity, error);
+      std::optional<Status> verdict;
+      if (error <= run_.tol()) verdict = Status::converged;
+      if (!verdict && method_ == DualMethod::automatic && is_slow(error, previous, n_iter))
+        return finish_on_dual(n_iter);
+      if (!verdict && !searched && headway.slow() >= 30) {
+        searched = true;
+        if (const auto reason = find_disagreement()) return refuse(*reason);
+        const DualProgram program = dual_program();
+        if (auto refusal = DualSolver(program, method_, run_).find_conflict(n_iter))
+          return without_scalings(std::move(*refusal));
+      }
+      if (!verdict && error < 1e-12 && headway.has_stalled(20)) verdict = Status::stalled;
+      if (const auto status = run_.record(n_iter, now, x_, 0, verdict)) {
+        DualResult result{run_.finish(*status, now, std::move(x_)), log_scalings_, error};
+        mention_violation(result);
+        return result;
+      }
+      previous = error;
+      sweep(sums.head(starts_[1]));
+    }
+  }
+
+ private:
+  Index margins() const { return std::ssize(problem_.margins); }
+  Index cells() const { return problem_.base.size(); }
+  bool is_capped() const {
+    return problem_.lower.values().maxCoeff() > 0 || problem_.upper.values().minCoeff() < infinity;
+  }
+
+  std::string name(Index j) const {
+    if (problem_.name) return problem_.name(j);
+    const Index m = std::upper_bound(starts_.begin(), starts_.end(), j) - starts_.begin() - 1;
+    return text(problem_.margins[m].name, " = ", j - starts_[m]);
+  }
+
+  void validate() const {
+    require(cells() > 0 && margins() > 0, "at least one cell and one margin are needed");
+    require_nonnegative("weights", problem_.base);
+    SeparablePenalty{.lower = problem_.lower, .upper = problem_.upper}.validate(cells());
+    problem_.lower.validate(
+        "lower bound", cells(), [](double v) { return v >= 0; }, "it must be at least 0");
+    for (const auto& [name, categories, targets] : problem_.margins) {
+      require_nonnegative(text("the target of ", name).c_str(), targets);
+      require_size(name.c_str(), categories.size(), cells(), "cell");
+      require(categories.minCoeff() >= 0 && categories.maxCoeff() < targets.size(), name,
+              " has a category outside 0 to ", targets.size() - 1);
+    }
+  }
+
+  /// Empties the categories whose target is 0, and returns any reason for failure that needs no
+  /// iteration.
+  std::optional<std::string> prepare() {
+    reachable_ = targets_;
+    double mismatch = 0;
+    for (Index m = 0; m < margins(); ++m) {
+      const Margin& margin = problem_.margins[m];
+      const double total = margin.targets.sum();
+      mismatch += std::abs(total - total_);
+      if (totals_differ(mismatch, total_, run_.tol()))
+        return different_totals(problem_.margins[0].name, total_, margin.name, total);
+      if (total > 0) reachable_.segment(starts_[m], margin.targets.size()) *= total_ / total;
+      for (Index i = 0; i < cells(); ++i) {
+        if (margin.targets[margin.categories[i]] > 0 || x_[i] == 0) continue;
+        if (problem_.lower[i] > 0) {
+          return text("No solution exists: ", name(starts_[m] + margin.categories[i]),
+                      " has a target of 0, but its members have a lower bound above 0.");
+        }
+        x_[i] = 0;
+      }
+    }
+    problem_.base = x_;
+    const Vector sums = all_sums();
+    Indices empty;
+    for (Index j = 0; j < sums.size(); ++j) {
+      if (targets_[j] == 0) log_scalings_[j] = -infinity;
+      if (targets_[j] > 0 && sums[j] == 0) empty.push_back(j);
+    }
+    if (empty.empty()) return std::nullopt;
+    return text("No solution exists: ", list_names(empty, [this](Index j) { return name(j); }),
+                empty.size() == 1 ? " has a positive target" : " have positive targets",
+                " but no members with weight. Merge categories, or set such targets to 0.");
+  }
+
+  /// The commonest conflict, and far cheaper to find than the general kind: margins that overlap,
+  /// or categories that nest, give two totals for the same cells.
+  std::optional<std::string> find_disagreement() const {
+    for (Index m = 1; m < margins(); ++m) {
+      for (Index other = 0; other < m; ++other) {
+        const Indices groups = linked_groups(other, m);
+        Dense totals = Dense::Zero(targets_.size(), 2);
+        for (Index j = starts_[other]; j < starts_[other + 1]; ++j)
+          totals(groups[j], 0) += targets_[j];
+        for (Index j = starts_[m]; j < starts_[m + 1]; ++j) totals(groups[j], 1) += targets_[j];
+        const Vector differences = (totals.col(0) - totals.col(1)).cwiseAbs();
+        if (!totals_differ(differences.sum(), total_, run_.tol())) continue;
+        Index worst = 0;
+        differences.maxCoeff(&worst);
+        const auto members = [&](Index margin) {
+          Indices listed;
+          for (Index j = starts_[margin]; j < starts_[margin + 1]; ++j) {
+            if (groups[j] == worst) listed.push_back(j);
+          }
+          return list_names(listed, [this](Index j) { return name(j); });
+        };
+        return text("No solution exists: the same entries must total ", in_full(totals(worst, 0)),
+                    " as ", members(other), ", but ", in_full(totals(worst, 1)), " as ", members(m),
+                    ". Make those targets agree.");
+      }
+    }
+    return std::nullopt;
+  }
+
+  /// Labels the categories of two margins so that those which share a cell have the same label.
+  Indices linked_groups(Index first, Index second) const {
+    Indices parents = all_indices(targets_.size());
+    const auto root = [&](Index j) {
+      while (parents[j] != j) j = parents[j] = parents[parents[j]];
+      return j;
+    };
+    for (Index i = 0; i < cells(); ++i) {
+      if (problem_.base[i] == 0) continue;
+      const Index joined = root(starts_[first] + problem_.margins[first].categories[i]);
+      parents[root(starts_[second] + problem_.margins[second].categories[i])] = joined;
+    }
+    run_.threads.spend(cost::visit * static_cast<double>(cells()));
+    for (Index j = 0; j < targets_.size(); ++j) parents[j] = root(j);
+    return parents;
+  }
+
+  DualResult refuse(const std::string& reason) {
+    const double error = (all_sums() - targets_).lpNorm<1>() / total_;
+    return without_scalings(
+        {run_.finish(Status::infeasible, {.objective = infinity}, x_, 0, reason), {}, error});
+  }
+
+  DualResult without_scalings(DualResult result) const {
+    result.multipliers.setConstant(targets_.size(), not_a_number);
+    return result;
+  }
+
+  Vector sums_of(Index m) const {
+    const Margin& margin = problem_.margins[m];
+    // Neighbouring cells often share a category, and would wait on each other's additions.
+    constexpr Index lanes = 4;
+    Dense sums = Dense::Zero(lanes, margin.targets.size());
+    for (Index i = 0; i < cells(); ++i) sums(i & (lanes - 1), margin.categories[i]) += x_[i];
+    run_.threads.spend(cost::sparse * static_cast<double>(cells()));
+    return sums.colwise().sum();
+  }
+
+  Vector all_sums() const {
+    Vector sums(targets_.size());
+    for (Index m = 0; m < margins(); ++m)
+      sums.segment(starts_[m], starts_[m + 1] - starts_[m]) = sums_of(m);
+    return sums;
+  }
+
+  /// Takes the current sums of the first margin.
+  void sweep(Vector factors) {
+    for (Index m = 0; m < margins(); ++m) {
+      if (m > 0) factors = sums_of(m);
+      for (Index k = 0; k < factors.size(); ++k) {
+        factors[k] = factors[k] > 0 ? reachable_[starts_[m] + k] / factors[k] : 1;
+        log_scalings_[starts_[m] + k] += std::log(factors[k]);
+      }
+      const int* categories = problem_.margins[m].categories.data();
+      for (Index i = 0; i < cells(); ++i) x_[i] *= factors[categories[i]];
+    }
+    run_.counts.updates += targets_.size();
+  }
+
+  /// Whether sweeps at the present rate would cost more than a typical run of Newton steps.
+  bool is_slow(double error, double previous, Index n_iter) const {
+    constexpr double affordable_sweeps = 150;
+    return n_iter >= 10 && error * std::pow(error / previous, affordable_sweeps) > run_.tol();
+  }
+
+  DualProgram dual_program() const {
+    Indices counts(targets_.size());
+    for (Index m = 0; m < margins(); ++m) {
+      for (const int category : problem_.margins[m].categories) ++counts[starts_[m] + category];
+    }
+    SparseColumns members(counts);
+    for (Index m = 0; m < margins(); ++m) {
+      for (Index i = 0; i < cells(); ++i)
+        members.add(i, starts_[m] + problem_.margins[m].categories[i], 1);
+    }
+    Vector start = -log_scalings_;
+    for (double& p : start) p = std::isfinite(p) ? p : 0;
+    start.head(starts_[1]).array() -= 1;  // x = base exp(-1 - E p)
+    return {.E = std::move(members).finish(cells()),
+            .conjugate =
+                std::make_shared<EntropyConjugate>(problem_.base, problem_.lower, problem_.upper),
+            .limits = targets_,
+            .equalities = targets_.size(),
+            .name = [this](Index j) { return name(j); },
+            .start = std::move(start),
+            .total = total_,
+            .reachable = reachable_};
+  }
+
+  DualResult finish_on_dual(Index n_iter) {
+    if (const auto reason = find_disagreement()) return refuse(*reason);
+    const DualProgram program = dual_program();
+    DualResult result = DualSolver(program, method_, run_).solve(n_iter);
+    if (result.status == Status::infeasible) {
+      if (is_capped()) result.message += " The bounds on the weights may be too tight.";
+      return without_scalings(std::move(result));
+    }
+    result.multipliers.head(starts_[1]).array() += 1;
+    for (Index j = 0; j < targets_.size(); ++j)
+      result.multipliers[j] = targets_[j] > 0 ? -result.multipliers[j] : -infinity;
+    return result;
+  }
+
+  MarginProblem problem_;
+  DualMethod method_;
+  Run& run_;
+  Indices starts_{0};  // of each margin among the categories
+  Vector targets_;
+  Vector reachable_;  // the targets, scaled to one total
+  double total_;
+  Vector x_, log_scalings_;
+};
+
+inline DualResult fit_margins(MarginProblem problem, const Options& options = {},
+                              DualMethod method = DualMethod::automatic) {
+  Run run(options, DualSolver::default_max_iter(method));
+  return MarginSolver(std::move(problem), method, run).solve();
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,198 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "southwell/balancing/accelerated_scaling.hpp"
+#include "southwell/core/headway.hpp"
+
+namespace southwell::detail {
+
+/// Matrix balancing and Sinkhorn's problem. Every iterate has exact row sums.
+class ScalingSolver {
+ public:
+  ScalingSolver(const ScalingProblem& problem, const ScalingSurvey& survey, DualMethod method,
+                Run& run)
+      : problem_(problem),
+        survey_(survey),
+        cyclic_(method == DualMethod::cyclic),
+        symmetric_(is_symmetric(problem)),
+        run_(run),
+        total_(problem.row_targets.sum()),
+        dual_(problem, cyclic_ ? 0 : std::clamp(1e-3 * run.tol(), 1e-18, 1e-9), run),
+        targets_(joined(problem.row_targets, total_ * dual_.b)) {}
+
+  DualResult solve() {
+    const double reg = problem_.reg.value_or(1);
+    now_ = dual_.restart(cyclic_ ? Vector(Vector::Zero(dual_.b.size())) : anneal(reg), reg);
+    AcceleratedScaling accelerated;
+    Headway headway;
+    double goal = run_.tol();
+    for (Index n_iter = 0;; ++n_iter) {
+      measure();
+      headway.note(now_.level + now_.local, 1e-14 * (1 + std::abs(now_.level)), now_.error);
+      if (symmetric_ && error_ <= goal) {
+        goal = 0.5 * error_;
+        symmetrise();
+      }
+      std::optional<Status> verdict;
+      if (error_ <= run_.tol() && (!symmetric_ || table_.size() > 0)) verdict = Status::converged;
+      if (!verdict && headway.has_stalled(cyclic_ ? 1000 : 50)) verdict = Status::stalled;
+      // At iterations 16, 32, 64, ..., and before giving up.
+      const bool due =
+          verdict ? verdict == Status::stalled : n_iter >= 16 && !(n_iter & (n_iter - 1));
+      std::optional<std::string> reason;
+      if (due && survey_.has_holes) reason = find_shortfall(problem_, now_.beta, run_.tol());
+      if (reason) verdict = Status::infeasible;
+      if (const auto status = run_.record(n_iter, certificate_, log_scalings_, 0, verdict))
+        return finish(*status, reason.value_or(""));
+      now_ = cyclic_ ? dual_.at(now_.beta + dual_.column_step(now_))
+                     : accelerated.step(dual_, now_, goal);
+      run_.counts.updates += targets_.size();
+    }
+  }
+
+ private:
+  static Vector joined(const Vector& rows, const Vector& columns) {
+    Vector both(rows.size() + columns.size());
+    both.head(rows.size()) = rows;
+    both.tail(columns.size()) = columns;
+    return both;
+  }
+
+  /// A start for a small reg, from rough solutions for larger ones (Kosowsky and Yuille 1994).
+  Vector anneal(double reg) {
+    constexpr double ratio = 6, easy_spread = 300;
+    constexpr Index most_stages = 24, most_steps = 300;
+    Index stages = 0;
+    while (problem_.reg && stages < most_stages &&
+           survey_.spread > easy_spread * reg * std::pow(ratio, stages))
+      ++stages;
+    Vector beta = Vector::Zero(dual_.b.size());
+    // Mass that one stage leaves misplaced is ever harder to move, so each is more exact than the
+    // last.
+    double rough = 0.1;
+    for (; stages > 0 && run_.max_iter() > 0; --stages) {
+      rough = std::max({0.03 * rough, 0.1 * run_.tol(), 1e-13});
+      SemiDual::Point point = dual_.restart(beta, reg * std::pow(ratio, stages));
+      AcceleratedScaling accelerated;
+      for (Index k = 0; k < most_steps && point.error > rough && !run_.out_of_time(); ++k)
+        point = accelerated.step(dual_, point, rough);
+      if (survey_.has_holes && point.error > rough &&
+          find_shortfall(problem_, point.beta, run_.tol()))
+        return point.beta;
+      // The part of beta that only matches the size of each target does not grow with 1 / reg.
+      for (Index j = 0; j < beta.size(); ++j) {
+        const double size = dual_.b[j] > 0 ? std::log(dual_.b[j]) : 0;
+        beta[j] = dual_.b[j] > 0 ? size + ratio * (point.beta[j] - size) : 0;
+      }
+      beta.array() -= dual_.b.dot(beta);
+    }
+    return beta;
+  }
+
+  void measure() {
+    if (log_rows_.size() == 0) log_rows_ = logs_of(problem_.row_targets);
+    log_scalings_ = joined(log_rows_ - now_.log_sums - dual_.kernel.offsets(), now_.beta);
+    for (Index k = 0; k < targets_.size(); ++k) {
+      if (targets_[k] == 0) log_scalings_[k] = -infinity;
+    }
+    table_.resize(0);
+    certify(problem_.row_targets, total_ * now_.column_sums);
+  }
+
+  void certify(const Vector& row_sums, const Vector& column_sums) {
+    error_ = ((row_sums - problem_.row_targets).lpNorm<1>() +
+              (column_sums - problem_.column_targets).lpNorm<1>()) /
+                 total_ +
+             4 * epsilon;
+    certificate_ = scaling_certificate(log_scalings_, joined(row_sums, column_sums), targets_,
+                                       row_sums.sum() - total_);
+    certificate_.gap += total_ * dual_.kernel.missing_share();
+    certificate_.objective *= problem_.reg.value_or(1);
+    certificate_.gap *= problem_.reg.value_or(1);
+  }
+
+  /// Gives rows and columns the geometric mean of their scalings, and measures that table.
+  void symmetrise() {
+    const RowTable& given = problem_.table;
+    const Vector logs = 0.5 * (log_scalings_.head(given.rows) + log_scalings_.tail(given.rows));
+    Vector scalings(given.rows), sums = Vector::Zero(given.rows);
+    bool moderate = true;
+    for (Index i = 0; i < given.rows; ++i) {
+      scalings[i] = std::exp(logs[i]);
+      moderate &= std::abs(logs[i]) < 300 || logs[i] == -infinity;
+    }
+    table_.resize(given.size());
+    for (Index i = 0; i < given.rows; ++i) {
+      double sum = 0;
+      given.for_row(i, [&](Index j, Index k) {
+        sum += table_[k] = moderate ? scalings[i] * scalings[j] * given.values[k]
+                                    : std::exp(logs[i] + logs[j] + std::log(given.values[k]));
+      });
+      sums[i] = sum;
+    }
+    log_scalings_ = joined(logs, logs);
+    certify(sums, sums);
+  }
+
+  DualResult finish(Status status, const std::string& reason) {
+    if (symmetric_ && table_.size() == 0 && status != Status::infeasible) symmetrise();
+    if (table_.size() == 0) {
+      Vector u = problem_.row_targets;
+      for (Index i = 0; i < u.size(); ++i) u[i] = u[i] > 0 ? u[i] / now_.row_sums[i] : 0;
+      table_ = dual_.kernel.release(u, now_.v);
+    }
+    if (status == Status::infeasible) certificate_ = {.objective = infinity};
+    DualResult result{run_.finish(status, certificate_, std::move(table_), 0, reason),
+                      std::move(log_scalings_), error_};
+    mention_violation(result);
+    return result;
+  }
+
+  const ScalingProblem& problem_;
+  const ScalingSurvey& survey_;
+  bool cyclic_, symmetric_;
+  Run& run_;
+  double total_;
+  SemiDual dual_;
+  Vector targets_;  // of rows and columns, scaled to one total
+  Vector log_rows_;
+  SemiDual::Point now_;
+  Vector log_scalings_;
+  Vector table_;  // empty until it is needed
+  Certificate certificate_;
+  double error_ = infinity;
+};
+
+/// Minimises sum x log(x / T) subject to the row and column sums; with costs, that times reg.
+///
+/// x holds the scaled entries, laid out as the table's. The multipliers are the logs of the row and
+/// then the column scalings, which a callback sees as its x. The violation is the l1 error of the
+/// margins over the total, which `tol` bounds.
+inline DualResult scale_matrix(const ScalingProblem& problem, const Options& options = {},
+                               DualMethod method = DualMethod::automatic) {
+  Run run(options, 100'000);
+  const ScalingSurvey survey(problem, run.threads);
+  require(!problem.reg || survey.spread / *problem.reg < 1e300,
+          "cost / reg overflows; raise reg, or use inf to forbid a pair");
+  const double rows = problem.row_targets.sum(), columns = problem.column_targets.sum();
+  std::optional<std::string> reason;
+  if (totals_differ(rows - columns, rows, options.tol)) {
+    reason = different_totals("the rows", rows, "the columns", columns);
+  } else if (survey.has_holes) {
+    reason = find_empty_lines(problem);
+  }
+  if (!reason && rows > 0) return ScalingSolver(problem, survey, method, run).solve();
+
+  const Certificate exact{.objective = 0, .gap = 0, .residual = 0};
+  const Index lines = problem.table.rows + problem.table.cols;
+  return {run.finish(reason ? Status::infeasible : Status::converged,
+                     reason ? Certificate{.objective = infinity} : exact,
+                     Vector::Zero(problem.table.size()), 0, reason.value_or("")),
+          Vector::Constant(lines, -infinity),
+          reason ? (rows + columns) / std::max(rows, columns) : 0};
+}
+
+}  // namespace southwell::detail

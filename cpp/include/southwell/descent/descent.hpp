@@ -1,0 +1,152 @@
+#pragma once
+
+// What the descent methods share: their common settings and the loop that runs them.
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "southwell/descent/judge.hpp"
+
+namespace southwell::detail {
+
+/// What `tol` bounds.
+enum class Criterion : std::uint8_t {
+  gap,       // the gap over |objective|; where there is none, see `StationarityJudge`
+  residual,  // the natural residual
+  paper,     // the measure in the experiments of the method's paper
+};
+
+struct DescentChecks {
+  Criterion stop = Criterion::gap;
+  /// The steps in one iteration, after which the point is tested and reported. Unset: one where a
+  /// step moves many blocks, and otherwise one for each turn of the order.
+  std::optional<Index> every{};
+};
+
+/// A rule and a step.
+class Stepper {
+ public:
+  virtual ~Stepper() = default;
+
+  /// Returns whether x moved.
+  virtual bool step() = 0;
+  /// The number of steps in which every block gets a turn.
+  virtual Index period() const { return 1; }
+  virtual double paper_measure(double residual) { return residual; }
+};
+
+inline void require_between(const char* name, double value, double low, double high) {
+  require(low < value && value < high, name, " is ", value, "; it must be above ", low,
+          " and below ", high);
+}
+
+/// Alternates steps and tests until there is a reason to stop.
+class DescentLoop {
+ public:
+  DescentLoop(Composite& state, Stepper& stepper, Judge& judge, const DescentChecks& checks)
+      : state_(state),
+        stepper_(stepper),
+        judge_(judge),
+        stop_(checks.stop),
+        every_(checks.every.value_or(stepper.period())) {
+    require(every_ >= 1, "check_every is ", every_, "; it must be at least 1");
+  }
+
+  Result solve() {
+    Run& run = state_.run;
+    const Index size = state_.size() - (judge_.has_intercept() ? 1 : 0);
+    Vector x = state_.x().head(size);
+    Certificate reached;
+    try {
+      for (Index n_iter = 0;; ++n_iter) {
+        const std::optional<Status> verdict = test();
+        x = state_.x().head(size);
+        reached = judge_;
+        if (const auto status = run.record(n_iter, reached, x, judge_.intercept(), verdict)) {
+          judge_.conclude(state_);
+          return run.finish(*status, judge_, x, judge_.intercept(), judge_.message);
+        }
+        iterate();
+      }
+    } catch (const EvaluationFailure& failure) {
+      return run.finish(Status::numerical_failure, reached, x, 0,
+                        text(failure.what(),
+                             ". Outside its domain the function must return inf; "
+                             "bounds can keep x inside."));
+    }
+  }
+
+ private:
+  void iterate() {
+    for (Index count = 0; count < every_ && !is_still(); ++count) {
+      still_ = stepper_.step() ? 0 : still_ + 1;
+      ++steps_;
+      if (is_still() && !state_.model.has_curvature() && !std::exchange(retried_, true)) {
+        state_.soften_estimates();
+        still_ = 0;
+      }
+      if (count % 16 == 15 && state_.run.out_of_time()) break;
+    }
+  }
+
+  bool is_still() const { return still_ >= 2 * stepper_.period() + 4; }
+
+  std::optional<Status> test() {
+    const Index idle = steps_ - improved_at_;
+    const bool stuck = is_still() || idle > 120 * stepper_.period() + every_ + improved_at_ / 4;
+    std::optional<Status> verdict = judge_.measure(state_, stop_ == Criterion::gap, stuck);
+    if (verdict == Status::converged && clear_dust()) verdict = judge_.measure(state_, true, stuck);
+    if (verdict) return verdict;
+    if (stop_ != Criterion::gap) {
+      const double residual = judge_.residual;
+      if ((stop_ == Criterion::paper ? stepper_.paper_measure(residual) : residual) <=
+          state_.run.tol())
+        return Status::converged;
+    }
+    if (stuck) return Status::stalled;
+    if (judge_.objective < objective_ - 1e-14 * state_.magnitude) {
+      objective_ = judge_.objective;
+      error_ = infinity;
+    }
+    if (judge_.error < 0.99 * error_ || error_ == infinity) {
+      error_ = judge_.error;
+      improved_at_ = steps_;
+    }
+    return std::nullopt;
+  }
+
+  /// Steps shorter than 1 approach a zero or a bound without reaching it. Moves such coordinates
+  /// there, if that lowers the objective.
+  bool clear_dust() {
+    state_.model.partials(state_.all, state_.slope);
+    state_.measure_curvature(state_.all);
+    state_.aim(state_.all);
+    Indices dust;
+    for (const Index j : state_.all) {
+      const double to = state_.target[j];
+      const ScalarPenalty* scalar = state_.penalty.scalar(j);
+      const Coordinates unit = state_.unit(j);
+      if (unit[0] != j || state_.is_at_target(unit)) continue;
+      const auto vanishes = [&](Index k) { return state_.target[k] == 0; };
+      if (scalar ? scalar->smooth_piece(to).lower == to : std::ranges::any_of(unit, vanishes))
+        dust.insert(dust.end(), unit.begin(), unit.end());
+    }
+    state_.focus(dust);
+    if (!(state_.try_step(1) <= 0)) state_.model.retreat();
+    if (!dust.empty()) state_.model.refresh();
+    return state_.model.has_moved();
+  }
+
+  Composite& state_;
+  Stepper& stepper_;
+  Judge& judge_;
+  Criterion stop_;
+  Index every_;
+  Index steps_ = 0, still_ = 0, improved_at_ = 0;
+  bool retried_ = false;
+  double objective_ = infinity, error_ = infinity;  // the best so far
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,196 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "southwell/descent/composite.hpp"
+
+namespace southwell::detail {
+
+/// Measures the point of a descent method, and tells whether it is an answer.
+class Judge : public Certificate {
+ public:
+  virtual ~Judge() = default;
+
+  /// A measure of optimality that is free of units, by which progress is told.
+  double error = infinity;
+  /// Empty for the usual one.
+  std::string message;
+
+  /// Updates the measures and `state.magnitude`. Returns `converged` only if `by_gap`, in which
+  /// case `residual` may be left an estimate. `stuck` says that the method can do no more.
+  virtual std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) = 0;
+  /// Completes the measures for the result.
+  virtual void conclude(Composite& /*state*/) {}
+
+  virtual bool has_intercept() const { return false; }
+  virtual double intercept() const { return 0; }
+};
+
+/// For a function with no duality gap.
+///
+/// A point has converged if the linear model of f, with P, can fall by no more than tol |F| within
+/// a distance |x| of it; for a convex f, F then cannot either. Where F vanishes at the solution, no
+/// point passes that test, and the step that remains must be at the rounding level of x instead.
+class StationarityJudge final : public Judge {
+ public:
+  std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) override {
+    state.model.refresh();
+    const double smooth = state.model.value(), nonsmooth = state.penalty.value(state.x());
+    objective = smooth + nonsmooth;
+    state.magnitude = std::abs(smooth) + std::abs(nonsmooth);
+    if (objective == infinity) {
+      message = "The objective is infinite. Start inside the domain of the function.";
+      return Status::numerical_failure;
+    }
+    const bool first = last_x_.size() == 0;
+    if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude, objective};
+    const double growth = state.x().norm() / first_.size;
+    if (growth > 1e100 || objective < -1e290) return run_off(state);
+    if (!first && is_fading(state)) return run_off(state);
+    if (first) stiffness_ = state.probe();
+    observe(state);
+    step_to(state, 1);
+    residual = (y_ - state.x()).lpNorm<Eigen::Infinity>();
+    step_to(state, stiffness_);
+    const double step = (y_ - state.x()).norm(), radius = std::max(state.x().norm(), step);
+    const double reach = std::max(radius, 1e-4 * largest_.norm()), tol = state.run.tol();
+    error = step * stiffness_;
+    // Far along a ray, rounding can hold a method back while the objective still falls steeply.
+    if ((stuck || ++count_ > 1000) && growth > 1e14 && objective < -1e14 * first_.magnitude &&
+        !is_flat(state, radius, 0.1))
+      return run_off(state);
+    if (stuck && step > 1e-6 * reach) {
+      message = text("No step lowers the objective, at a residual of ", residual,
+                     ". Check that the function is smooth and its gradient right, or raise tol.");
+    }
+    if (!by_gap) return std::nullopt;
+
+    bool done = radius == 0 || is_flat(state, radius, tol);
+    // Until the objective has fallen, the size of x says nothing about that of the solution.
+    if (done && radius > 0 && first_.objective - objective < 100 * tol * std::abs(objective))
+      done = !falls_further_out(state, tol);
+    const double fine = std::min(tol, 1e-11), coarse = std::min(tol, 1e-9);
+    if (!done && step <= fine * reach && std::abs(objective) <= stiffness_ * square(fine * reach))
+      done = is_lost_in_rounding(state, fine, std::abs(objective));
+    // In a narrow valley the step is short too, while the penalty is far from balanced.
+    if (!done && stuck && step <= coarse * reach && tol >= epsilon &&
+        (nonsmooth == 0 || is_flat(state, radius, std::sqrt(tol))))
+      done = is_lost_in_rounding(state, coarse, 0);
+    if (done) message.clear();
+    return done ? std::optional(Status::converged) : std::nullopt;
+  }
+
+ private:
+  Status run_off(const Composite& state) {
+    message = text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
+                   " and seems to have no minimiser. Add a penalty or bounds.");
+    return Status::unbounded;
+  }
+
+  /// Whether the step that `is_flat` found gains more than `tol` allows when made far longer.
+  bool falls_further_out(Composite& state, double tol) const {
+    double last = objective;
+    for (Vector step = 10 * (y_ - state.x()); !step.isZero(0) && step.allFinite(); step *= 10) {
+      const Vector far = state.penalty.project(state.x() + step);
+      state.focus(state.all);
+      state.model.move(far);
+      const double value = state.model.value() + state.penalty.value(far);
+      state.model.retreat();
+      if (!(value < std::exchange(last, value))) return false;
+      if (objective - value > tol * std::abs(objective)) return true;
+    }
+    return false;
+  }
+
+  /// Whether the objective has all but vanished while x still moves outwards, and is no higher
+  /// twice as far out. Underflow would soon pass for a minimum.
+  bool is_fading(Composite& state) const {
+    if (!(0 < objective && objective < 1e-100 * first_.magnitude) ||
+        state.x().norm() <= (1 + 1e-6) * last_x_.norm())
+      return false;
+    const Vector far = state.x() + state.x().norm() * (state.x() - last_x_).normalized();
+    if (state.penalty.value(far) > 0) return false;
+    state.focus(state.all);
+    state.model.move(far);
+    const bool lower = state.model.value() < objective;
+    state.model.retreat();
+    return lower;
+  }
+
+  /// Whether changing each coordinate by the share `share` of its size changes its derivative by
+  /// more than it lacks of being optimal, and F by at least `least`. No coordinate's units matter.
+  bool is_lost_in_rounding(Composite& state, double share, double least) {
+    Vector widths(state.size());
+    Random signs(0);
+    for (const Index j : state.all) {
+      const double size = std::max(std::abs(state.x()[j]), 1e-4 * largest_[j]);
+      widths[j] = share * (size > 0 ? size : largest_.norm());
+      const double draw = 2 * signs.uniform() - 1;
+      y_[j] = state.x()[j] + widths[j] * (draw + std::copysign(1.0, draw));
+    }
+    state.focus(state.all);
+    state.model.move(state.penalty.project(y_));
+    const bool inside = state.model.value() < infinity;
+    if (inside) state.model.partials(state.all, y_);
+    state.model.retreat();
+    if (!inside) return false;
+    double bend = 0;
+    for (const Index j : state.all) {
+      bend += std::abs(y_[j] - gradient_[j]) * widths[j];
+      state.curvature[j] = std::max(std::abs(y_[j] - gradient_[j]) / widths[j], 1e-250);
+    }
+    for (const Indices& group : state.groups()) state.level_curvature(group);
+    state.penalty.minimise(state.all, state.x(), gradient_, state.curvature, y_);
+    return bend >= least && std::ranges::all_of(state.all, [&](Index j) {
+             return std::abs(y_[j] - state.x()[j]) <= widths[j];
+           });
+  }
+
+  /// Takes the gradient, and the curvature seen since the last point.
+  void observe(Composite& state) {
+    const Vector& x = state.x();
+    y_ = gradient_;
+    gradient_.resize(x.size());
+    state.model.partials(state.all, gradient_);
+    if (last_x_.size() > 0 && x != last_x_) {
+      const double seen = (gradient_ - y_).norm() / (x - last_x_).norm();
+      if (seen < infinity) stiffness_ = std::max({seen, stiffness_ / 4, 1e-250});
+    }
+    last_x_ = x;
+    if (largest_.size() == 0) largest_.setZero(x.size());
+    largest_ = largest_.cwiseMax(x.cwiseAbs());
+  }
+
+  void step_to(const Composite& state, double curvature) {
+    curvature_.setConstant(state.size(), curvature);
+    y_.resize(state.size());
+    state.penalty.minimise(state.all, state.x(), gradient_, curvature_, y_);
+  }
+
+  /// A proximal term worth half the allowance at the radius stands in for the ball.
+  bool is_flat(const Composite& state, double radius, double tol) {
+    const double allowance = tol * std::abs(objective);
+    const double curvature =
+        std::max({allowance / radius / radius, 1e-20 * gradient_.norm() / radius, 1e-250});
+    step_to(state, curvature);
+    Vector& changes = curvature_;
+    state.penalty.changes(state.all, state.x(), y_, changes);
+    double decrease = 0;
+    for (const Index j : state.all) {
+      const double d = y_[j] - state.x()[j];
+      decrease -= changes[j] + d * (gradient_[j] + 0.5 * curvature * d);
+    }
+    return decrease <= allowance / 2;
+  }
+
+  Vector last_x_, gradient_, curvature_, y_;
+  double stiffness_ = 1;  // the curvature along recent steps
+  Index count_ = 0;
+  Vector largest_;  // the size that each coordinate has reached
+  struct {
+    double size = 0, magnitude = 0, objective = 0;
+  } first_;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,96 @@
+#pragma once
+
+// Step lengths along the segment from x to a `Composite`'s target.
+
+#include <functional>
+
+#include "southwell/core/armijo.hpp"
+#include "southwell/descent/composite.hpp"
+
+namespace southwell::detail {
+
+struct LineStep {
+  double length = 0;  // 0 if x did not move
+  double change = 0;  // in the objective, where it was evaluated
+};
+
+/// The Armijo rule on the listed coordinates, where `predicted` is the change per unit length.
+inline LineStep armijo_step(Composite& state, Coordinates listed, const Armijo& rule,
+                            double predicted, double first = 1) {
+  if (!(predicted < 0)) return {};
+  LineStep step;
+  state.focus(listed);
+  step.length = rule.search(first, predicted, state.run.counts, [&](double length) {
+    step.change = state.try_step(length);
+    return state.model.has_moved() ? step.change : -infinity;  // no shorter step can move either
+  });
+  if (step.length == 0) state.model.retreat();
+  if (!state.model.has_moved()) return {};
+  state.learn();
+  return step;
+}
+
+/// A point in (0, 1] at which a rising function that starts at `start` < 0 is within `enough` of
+/// 0, or 1 if it is still negative there. The last call is with the result.
+///
+/// False position, with a bisection whenever that fails to halve the interval.
+inline double rising_root(double start, double enough, int most,
+                          const std::function<double(double)>& function) {
+  double low = 0, high = 1, below = start, above = function(1), t = 1;
+  if (above <= enough) return 1;
+  bool bisect = false;
+  for (int count = 0; count < most && high - low > 4 * epsilon * high; ++count) {
+    const double width = high - low;
+    t = low + width * below / (below - above);
+    if (bisect || !(low < t && t < high)) t = low + width / 2;
+    const double value = function(t);
+    if (std::abs(value) <= enough) break;
+    (value < 0 ? low : high) = t;
+    (value < 0 ? below : above) = value;
+    bisect = high - low > width / 2;
+  }
+  return t;
+}
+
+/// Minimises F on the segment. Where F is not convex and that leads uphill, x stays.
+inline LineStep exact_step(Composite& state, Coordinates listed) {
+  const double predicted = state.linear_change(listed);
+  if (!(predicted < 0)) return {};
+  ++state.run.counts.line_searches;
+  state.focus(listed);
+  const Vector& anchor = state.model.anchor();
+  const double length = rising_root(predicted, -1e-12 * predicted, 200, [&](double t) {
+    ++state.run.counts.functions;
+    if (state.try_step(t) == infinity) return infinity;
+    return (state.arrival_slope() + state.penalty.arrival_slope(listed, anchor, state.x())) / t;
+  });
+  for (const Index j : listed) {
+    // The search closes in on a kink without landing on it.
+    const double x = state.x()[j];
+    state.target[j] = std::abs(x) <= 1e-14 * std::abs(anchor[j]) ? 0 : x;
+    if (const ScalarPenalty* scalar = state.penalty.scalar(j))
+      state.target[j] = scalar->box.clip(state.target[j]);
+  }
+  const double change = state.try_step(1);
+  if (!(change < 0)) {
+    state.model.retreat();
+    return {};
+  }
+  state.learn();
+  return {length, change};
+}
+
+/// Konnov's rule (20), which needs no value of a convex f.
+inline LineStep derivative_step(Composite& state, Coordinates listed, const Armijo& rule,
+                                double predicted) {
+  state.focus(listed);
+  Counts& counts = state.run.counts;
+  const double length = rule.search(1, predicted, counts, [&](double t) {
+    state.place(t);
+    return state.model.has_moved() ? state.arrival_slope() + state.penalty_change() : -infinity;
+  });
+  if (length == 0) state.model.retreat();
+  return {state.model.has_moved() ? length : 0};
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,81 @@
+#pragma once
+
+// The two acceleration steps of Tseng and Yun (2009, section 7.2). Each sets the target of all
+// coordinates from the whole gradient in `slope`, and returns false if it does not apply.
+
+#include <deque>
+#include <utility>
+#include <vector>
+
+#include "southwell/descent/composite.hpp"
+
+namespace southwell::detail {
+
+/// A step s, the change y that it made in the gradient, and s'y.
+struct SecantPair {
+  Vector s, y;
+  double sy;
+};
+
+/// The newest is last.
+using SecantPairs = std::deque<SecantPair>;
+
+/// The L-BFGS step on the coordinates that are farther than `margin` from any kink or bound.
+inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin) {
+  if (pairs.empty()) return false;
+  const Vector& x = state.x();
+  Indices smooth;
+  Vector q = Vector::Zero(state.size());
+  for (const Index j : state.all) {
+    const ScalarPenalty* scalar = state.penalty.scalar(j);
+    const Interval piece = scalar ? scalar->smooth_piece(x[j]) : Interval{x[j], x[j]};
+    if (!(x[j] - piece.lower > margin && piece.upper - x[j] > margin)) continue;
+    smooth.push_back(j);
+    q[j] = state.slope[j] + scalar->derivative(x[j]);
+  }
+  std::vector<double> shares(pairs.size());
+  for (Index k = std::ssize(pairs) - 1; k >= 0; --k) {
+    shares[k] = pairs[k].s.dot(q) / pairs[k].sy;
+    q -= shares[k] * pairs[k].y;
+  }
+  q *= pairs.back().sy / pairs.back().y.squaredNorm();
+  for (Index k = 0; k < std::ssize(pairs); ++k)
+    q += (shares[k] - pairs[k].y.dot(q) / pairs[k].sy) * pairs[k].s;
+  state.target = x;
+  for (const Index j : smooth) state.target[j] = state.penalty.scalar(j)->box.clip(x[j] - q[j]);
+  return !smooth.empty();
+}
+
+/// The minimiser under the Hessian h h' that fits the newest pair, if the penalty is l1 alone and
+/// there is one. It has at most one entry that is not 0.
+inline bool aim_rank_one(Composite& state, const SecantPairs& pairs) {
+  if (pairs.empty()) return false;
+  const Vector h = pairs.back().y / std::sqrt(pairs.back().sy);
+  const double along = h.dot(state.x());
+  Interval shifts;  // the t with |g + t h| <= l1, without which the subproblem is unbounded
+  Index best = 0;
+  double reach = 0;  // h_j times the new x_j
+  for (const Index j : state.all) {
+    const ScalarPenalty* scalar = state.penalty.scalar(j);
+    if (!scalar || !scalar->is_plain()) return false;
+    const double g = state.slope[j], l1 = scalar->l1;
+    if (h[j] == 0) {
+      if (std::abs(g) > l1) return false;
+      continue;
+    }
+    shifts.lower = std::max(shifts.lower, -g / h[j] - l1 / std::abs(h[j]));
+    shifts.upper = std::min(shifts.upper, -g / h[j] + l1 / std::abs(h[j]));
+    const double pull = h[j] * along - g;
+    const double candidate = std::copysign(std::max(std::abs(pull) - l1, 0.0), pull) / h[j];
+    if (std::abs(candidate) > std::abs(reach)) {
+      best = j;
+      reach = candidate;
+    }
+  }
+  if (!(shifts.lower <= shifts.upper)) return false;
+  state.target.setZero();
+  if (reach != 0) state.target[best] = reach / h[best];
+  return true;
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,182 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+
+#include "southwell/core/headway.hpp"
+#include "southwell/dual/conflict.hpp"
+#include "southwell/dual/dual_sweep.hpp"
+
+namespace southwell::detail {
+
+/// Solves a `DualProgram`, by cyclic sweeps or by the engine's working sets and Newton steps.
+///
+/// An infeasible program has an unbounded dual. So the first sign of trouble starts one search for
+/// a conflict, and a program that converges briskly never pays for it.
+class DualSolver {
+ public:
+  static Index default_max_iter(DualMethod method) {
+    return method == DualMethod::cyclic ? 100'000 : 1000;
+  }
+
+  DualSolver(const DualProgram& program, DualMethod method, Run& run)
+      : program_(program),
+        cyclic_(method == DualMethod::cyclic),
+        run_(run),
+        dual_(program.dual(program.reachable.size() > 0 ? program.reachable : program.limits,
+                           run.threads)),
+        point_(first_point()),
+        subproblem_(dual_, point_),
+        least_norm_(point_.fit.gradient.stableNorm()) {
+    for (Index j = 0; j < program.size(); ++j) {
+      if (program.limits[j] != 0)
+        least_norm_ = std::min(least_norm_, std::abs(program.limits[j]) / dual_.norm(j));
+    }
+  }
+
+  /// Counts iterations from `n_iter`.
+  DualResult solve(Index n_iter = 0) {
+    for (;; ++n_iter) {
+      DualStanding now = measure();
+      std::optional<Status> verdict = judge(now);
+      if (!verdict && !searched_ && is_in_trouble(now)) {
+        if (auto refusal = find_conflict(n_iter)) return std::move(*refusal);
+        now = measure();
+        verdict = judge(now);
+      }
+      if (!verdict && now.gap == infinity) verdict = Status::numerical_failure;
+      if (!verdict && headway_.has_stalled(cyclic_ ? 200 : 8))
+        verdict = is_zero(now) ? Status::converged : Status::stalled;
+      if (const auto status = run_.record(n_iter, now, now.x, 0, verdict)) {
+        DualResult result{run_.finish(*status, now, std::move(now.x)), point_.x, now.violation};
+        mention_violation(result);
+        return result;
+      }
+      if (cyclic_) {
+        sweep_(dual_, point_, 4 * epsilon, run_);
+      } else {
+        improve(now, n_iter == 0);
+      }
+    }
+  }
+
+  /// The result for a program without a solution. A conflict within the tolerance is instead
+  /// removed from the limits, since even that would make the multipliers drift.
+  std::optional<DualResult> find_conflict(Index n_iter) {
+    searched_ = true;
+    const ConflictSearch search(program_, dual_, run_);
+    std::optional<Conflict> conflict = search.in_domain();
+    if (conflict && conflict->is_tolerable) {
+      const Vector& limits = program_.reachable.size() > 0 ? program_.reachable : program_.limits;
+      dual_ = program_.dual(limits + conflict->excess, run_.threads);
+      conflict.reset();
+      restart();
+    }
+    if (!conflict && program_.needs_interior()) conflict = search.in_interior();
+    if (!conflict) return std::nullopt;
+
+    Vector x = std::move(conflict->nearest);
+    Vector off = program_.given().multiply_transposed(x, run_.threads) - program_.limits;
+    for (Index j = 0; j < off.size(); ++j)
+      off[j] = std::abs(program_.multiplier_range(j).clip(off[j]));
+    const Certificate none{.objective = infinity};
+    run_.record(n_iter, none, x, 0, Status::infeasible);
+    return DualResult{run_.finish(Status::infeasible, none, std::move(x), 0, conflict->message),
+                      conflict->ray / conflict->ray.cwiseAbs().maxCoeff(),
+                      program_.total > 0 ? off.sum() / program_.total : off.maxCoeff()};
+  }
+
+ private:
+  Iterate first_point() const {
+    Start start;
+    if (program_.start.size() > 0) start.x = program_.start;
+    return {dual_, start, run_.threads};
+  }
+
+  void restart() {
+    point_ = first_point();
+    headway_ = {};
+  }
+
+  DualStanding measure() {
+    DualStanding now(program_, dual_, point_, least_norm_, run_.threads);
+    run_.counts.derivatives += program_.size();
+    headway_.note(point_.fit.value + dual_.linear().values().dot(point_.x), now.rounding,
+                  distance(now));
+    return now;
+  }
+
+  /// The larger of the two relative errors.
+  double distance(const DualStanding& now) const {
+    if (program_.total > 0 || now.gap == 0 || now.gap == infinity) return now.error;
+    return std::max(now.error, now.gap / (std::abs(now.objective) + 1e6 * now.rounding));
+  }
+
+  std::optional<Status> judge(const DualStanding& now) const {
+    if (!(now.error <= run_.tol())) return std::nullopt;
+    if (program_.total > 0) return Status::converged;
+    // A barrier's multipliers grow without bound if there is no interior, and the rounding with
+    // them.
+    if (program_.needs_interior() && !searched_ && now.gap > 1e-3 * barrier_weight())
+      return std::nullopt;
+    return judge_gap(now, now.rounding, run_.tol());
+  }
+
+  /// No gap is small beside an optimum of 0, so there it need only be near the rounding of the
+  /// data.
+  bool is_zero(const DualStanding& now) const {
+    return now.error <= run_.tol() && std::abs(now.objective) <= 2 * now.gap &&
+           now.gap <= 1e4 * now.rounding;
+  }
+
+  double barrier_weight() const { return -point_.fit.gradient.dot(point_.fit.z); }
+
+  bool is_in_trouble(const DualStanding& now) const {
+    return escaping_ || now.gap == infinity || headway_.slow() >= (cyclic_ ? 30 : 3);
+  }
+
+  void improve(const DualStanding& now, bool first) {
+    // Newton's steps on exp and log are poor far from the right scale; exact ones are not.
+    if (!dual_.loss().is_quadratic() && (first || headway_.slow() > 0))
+      sweep_(dual_, point_, first ? 0.9 : 0.01 * std::min(now.error, 1.0), run_);
+    const Vector products = dual_.matrix().multiply_transposed(point_.fit.gradient, run_.threads);
+    set_.update(dual_, point_.x, products, all_indices(program_.size()));
+    subproblem_.set_members(dual_, set_.members, set_.kept, run_.threads);
+    const double shortfall = std::min(run_.tol() / distance(now), 1.0);
+    const Accuracy reduction{
+        0.1, set_.leaves_violators ? 0.05 : 0.01 * shortfall,
+        std::ssize(set_.members) == program_.size() ? infinity : 20 * dual_.matrix().pass_cost()};
+    escaping_ =
+        subproblem_.descend(dual_, gather(products, set_.members), reduction, !searched_, run_)
+            .has_value();
+  }
+
+  const DualProgram& program_;
+  bool cyclic_;
+  Run& run_;
+  Problem dual_;
+  Iterate point_;
+  DualSweep sweep_;
+  WorkingSet set_;
+  Subproblem subproblem_;
+  double least_norm_;  // of y, among those that the start and the limits suggest
+  Headway headway_;
+  bool searched_ = false;
+  bool escaping_ = false;  // along a ray, which a solution on the boundary also has
+};
+
+/// The multipliers are those of the Lagrangian h(y) + <p, E'y - limits>. If the status is
+/// infeasible they are a `Conflict`'s ray, and x is the point that comes nearest.
+inline DualResult solve_dual(const DualProgram& program, const Options& options = {},
+                             DualMethod method = DualMethod::automatic) {
+  require(program.E && program.conjugate, "a program needs a matrix and a conjugate");
+  require_size("limits", program.size(), program.E->cols(), "column of E");
+  require(0 <= program.equalities && program.equalities <= program.size(), "equalities is ",
+          program.equalities, " but there are ", program.size(), " constraints");
+  if (program.start.size() > 0)
+    require_size("start", program.start.size(), program.size(), "column of E");
+  Run run(options, DualSolver::default_max_iter(method));
+  return DualSolver(program, method, run).solve();
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,84 @@
+#pragma once
+
+#include "southwell/core/run.hpp"
+#include "southwell/linear_model/iterate.hpp"
+
+namespace southwell::detail {
+
+/// Exact minimisation of a dual along one multiplier after another (Luo and Tseng 1992, eq. 8).
+class DualSweep {
+ public:
+  /// One cycle. A multiplier is done once its slope is within `accuracy` of the size of its terms.
+  void operator()(const Problem& dual, Iterate& point, double accuracy, Run& run) {
+    for (Index j = 0; j < dual.cols(); ++j) {
+      dual.matrix().read_column(j, column_);
+      const Interval box = dual.penalty()[j].box;
+      const double step = minimiser(
+          dual, j, point.fit.z, {box.lower - point.x[j], box.upper - point.x[j]}, accuracy, run);
+      point.x[j] += step;
+      if (step != 0) dual.matrix().add_column(j, step, nullptr, point.fit.z.data());
+    }
+    run.counts.updates += dual.cols();
+    point = Iterate(dual, {.x = std::move(point.x)}, run.threads);
+  }
+
+ private:
+  struct Derivatives {
+    double slope, curvature, size;
+  };
+
+  Derivatives at(const Problem& dual, Index j, const Vector& z, double step, Run& run) {
+    const Index count = std::ssize(column_.rows);
+    const Eigen::Map<const Vector> entries(column_.values.data(), count);
+    for (Vector* buffer : {&z_, &gradient_, &curvature_}) {
+      if (buffer->size() < count) buffer->resize(count);
+    }
+    for (Index k = 0; k < count; ++k) z_[k] = z[column_.rows[k]] + step * entries[k];
+    const double value = dual.loss().evaluate(column_.rows, z_.head(count), gradient_.head(count),
+                                              curvature_.head(count));
+    ++run.counts.derivatives;
+    run.threads.spend(cost::visit + cost::loss * static_cast<double>(count));
+    Derivatives sums{dual.linear()[j], 0, std::abs(dual.linear()[j])};
+    for (Index k = 0; k < count; ++k) {
+      sums.slope += entries[k] * gradient_[k];
+      sums.size += std::abs(entries[k] * gradient_[k]);
+      sums.curvature += entries[k] * entries[k] * curvature_[k];
+    }
+    // Outside the domain, the minimum lies back towards the start.
+    if (!std::isfinite(value + sums.slope)) return {std::copysign(infinity, step), 0, 0};
+    return sums;
+  }
+
+  /// Newton's method on the slope, with bisection where that overshoots or crawls. Returns 0 if
+  /// there is no minimum, which happens when the constraint cannot be met.
+  double minimiser(const Problem& dual, Index j, const Vector& z, const Interval& allowed,
+                   double accuracy, Run& run) {
+    constexpr Index most_trials = 3000;  // bisection crosses the range of a double in fewer
+    Interval bracket;
+    double step = 0, last_move = infinity;
+    for (Index trial = 0; trial < most_trials; ++trial) {
+      const auto [slope, curvature, size] = at(dual, j, z, step, run);
+      if (std::abs(slope) <= accuracy * size) return step;
+      (slope < 0 ? bracket.lower : bracket.upper) = step;
+      double next = allowed.clip(step - slope / curvature);
+      if (next == step) return step;
+      if (dual.loss().is_quadratic()) return std::isfinite(next) ? next : 0;
+      const bool inside = bracket.lower < next && next < bracket.upper;
+      if (bracket.upper - bracket.lower < infinity) {
+        if (!inside || std::abs(next - step) > 0.5 * last_move)
+          next = 0.5 * bracket.lower + 0.5 * bracket.upper;
+        if (next == bracket.lower || next == bracket.upper) return std::isfinite(slope) ? step : 0;
+      } else if (!inside) {
+        return 0;
+      }
+      last_move = std::abs(next - step);
+      step = next;
+    }
+    return 0;
+  }
+
+  Column column_;
+  Vector z_, gradient_, curvature_;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,176 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+
+#include "southwell/dual/box_qp.hpp"
+#include "southwell/dual/dual_solver.hpp"
+
+namespace southwell::detail {
+
+/// minimise x'Px / 2 + <q, x> subject to the constraints and lower <= x <= upper.
+struct QuadraticProgram {
+  MatrixPtr P;
+  Vector q;
+  Constraints constraints{};
+  PerCoordinate lower = -infinity;
+  PerCoordinate upper = infinity;
+};
+
+/// Hildreth's reduction of a strictly convex QP. In the variables w = R x, where P = R'R, the cost
+/// is |w|^2 / 2 + <R^-T q, w>, which is separable. Each finite bound becomes an inequality.
+class QpReduction {
+ public:
+  QpReduction(const QuadraticProgram& qp, const MatrixHessian& P, Threads& threads)
+      : qp_(qp), P_(P), threads_(threads), size_(qp.q.size()) {
+    const Constraints& constraints = qp.constraints;
+    const MatrixPtr bounds = bound_rows();
+    const std::vector blocks{constraints.A.get(), constraints.G.get(), bounds.get()};
+    program.original = transposed(blocks, size_, threads);
+    if (P.is_diagonal(threads)) {
+      for (Index j = 0; j < size_; ++j) require_definite(P.diagonal()[j] > 0, j);
+      roots_ = P.diagonal().cwiseSqrt();
+      program.E = transposed(blocks, size_, threads, roots_.cwiseInverse());
+      shift_ = qp.q.cwiseQuotient(roots_);
+    } else {
+      factor_.emplace(P.matrix(), 0, threads);
+      require_definite(factor_->rank() == size_, factor_->rank());
+      program.E =
+          view(factor_->apply_dual(Whitening::dense_copy(*program.original, threads), threads));
+      shift_ = factor_->apply_dual(qp.q, threads);
+    }
+    program.conjugate = std::make_shared<IntervalDistance>(-shift_);
+    program.limits = constraints.limits();
+    program.limits.conservativeResize(program.E->cols());
+    for (const Bound& bound : bounds_) program.limits[place(bound)] = bound.side * bound.value;
+    program.equalities = constraints.equalities();
+    program.name = [this](Index j) { return name(j); };
+    program.recover = [this](const Vector& w, const Vector& p) { return recover(w, p); };
+  }
+  QpReduction(const QpReduction&) = delete;  // the program points back here
+  QpReduction& operator=(const QpReduction&) = delete;
+
+  DualProgram program;
+
+  /// Merges the multipliers of the two bounds of each variable.
+  Vector multipliers(const Vector& p) const {
+    const Index count = qp_.constraints.size();
+    Vector merged = Vector::Zero(count + size_);
+    merged.head(count) = p.head(count);
+    for (const Bound& bound : bounds_)
+      merged[count + bound.variable] += bound.side * p[place(bound)];
+    return merged;
+  }
+
+ private:
+  struct Bound {
+    Index variable;
+    double side;  // -1 below, 1 above
+    double value;
+  };
+
+  Index place(const Bound& bound) const {
+    return qp_.constraints.size() + (&bound - bounds_.data());
+  }
+
+  MatrixPtr bound_rows() {
+    Indices counts(size_);
+    for (Index j = 0; j < size_; ++j) {
+      for (const Bound bound : {Bound{j, -1, qp_.lower[j]}, Bound{j, 1, qp_.upper[j]}}) {
+        if (!std::isfinite(bound.value)) continue;
+        bounds_.push_back(bound);
+        ++counts[j];
+      }
+    }
+    SparseColumns rows(counts);
+    for (Index k = 0; k < std::ssize(bounds_); ++k)
+      rows.add(k, bounds_[k].variable, bounds_[k].side);
+    return std::move(rows).finish(std::ssize(bounds_));
+  }
+
+  static void require_definite(bool holds, Index row) {
+    require(holds, "P is not positive definite (its factorisation fails at row ", row,
+            "), which it must be with G or A. Add a multiple of the identity if that suits the ",
+            "problem, or use OSQP or Clarabel");
+  }
+
+  std::string name(Index j) const {
+    if (j < qp_.constraints.size()) return qp_.constraints.name(j);
+    const Bound& bound = bounds_[j - qp_.constraints.size()];
+    return text(bound.side < 0 ? "lb[" : "ub[", bound.variable, "]");
+  }
+
+  /// Bounds hold exactly, and the gap pays for the move that takes.
+  Primal recover(const Vector& w, const Vector& p) const {
+    const Vector free = factor_ ? factor_->undo(w) : Vector(w.cwiseQuotient(roots_));
+    Vector x = free;
+    for (const Bound& bound : bounds_) {
+      double& entry = x[bound.variable];
+      if (p[place(bound)] > 0 || bound.side * (entry - bound.value) > 0) entry = bound.value;
+    }
+    const Vector moved = factor_ ? factor_->apply(x - free) : Vector(roots_.cwiseProduct(x - free));
+    const double curved = 0.5 * x.dot(P_.matrix().multiply(x, threads_));
+    const double objective = curved + qp_.q.dot(x);
+    const double size =
+        x.cwiseAbs2().dot(P_.diagonal()) + curved + qp_.q.cwiseProduct(x).lpNorm<1>();
+    // Where x cancels to 0, it keeps the rounding of the shift.
+    return {std::move(x), objective, 0.5 * moved.squaredNorm(),
+            size + 32 * epsilon * shift_.squaredNorm()};
+  }
+
+  const QuadraticProgram& qp_;
+  const MatrixHessian& P_;
+  Threads& threads_;
+  Index size_;
+  std::vector<Bound> bounds_;
+  std::optional<Whitening> factor_;
+  Vector roots_;  // R, where P is diagonal
+  Vector shift_;  // R^-T q
+};
+
+/// With bounds alone P may be semidefinite; otherwise it must be definite. Errors call it `name`.
+///
+/// The multipliers are y for A, z for G and one for the bounds of each variable, in that order:
+/// P x + q + A'y + G'z + z_box = 0.
+inline DualResult solve_qp(const QuadraticProgram& qp, const Options& options = {},
+                           DualMethod method = DualMethod::automatic, const char* name = "P") {
+  Run run(options, DualSolver::default_max_iter(method));
+  MatrixHessian P(name, qp.P, run.threads);
+  require_size("q", qp.q.size(), P.size(), "variable");
+  require_finite("q", qp.q);
+  const double largest = qp.q.lpNorm<Eigen::Infinity>();
+  require(largest == 0 || (1e-140 < largest && largest < 1e140), "q reaches ", largest,
+          ", whose square is out of range: rescale it");
+  const SeparablePenalty box{.lower = qp.lower, .upper = qp.upper};
+  box.validate(P.size());
+  qp.constraints.validate(P.size());
+  if (qp.constraints.size() == 0) return BoxQpSolver(P, qp.q, box, method, run).solve();
+  const QpReduction reduction(qp, P, run.threads);
+  DualResult result = DualSolver(reduction.program, method, run).solve();
+  result.multipliers = reduction.multipliers(result.multipliers);
+  return result;
+}
+
+/// Finds x >= 0 with M x + q >= 0 and <x, M x + q> = 0, for a symmetric positive semidefinite M.
+///
+/// The multipliers are M x + q. If the status is infeasible they are a ray r >= 0 with M r = 0 and
+/// <q, r> < 0.
+inline DualResult lcp(MatrixPtr M, Vector q, const Options& options = {},
+                      DualMethod method = DualMethod::automatic) {
+  DualResult result =
+      solve_qp({.P = std::move(M), .q = std::move(q), .lower = 0.0}, options, method, "M");
+  if (result.status != Status::unbounded) {
+    result.multipliers = result.multipliers.cwiseAbs();
+    return result;
+  }
+  Indices rows;
+  for (Index j = 0; j < result.x.size(); ++j) {
+    if (result.multipliers[j] > 0) rows.push_back(j);
+  }
+  result.status = Status::infeasible;
+  result.message = text("No solution exists: no x makes rows ", list_indices(rows),
+                        " of M x + q all at least 0. Check those entries of q.");
+  return result;
+}
+
+}  // namespace southwell::detail

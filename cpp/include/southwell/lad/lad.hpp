@@ -1,0 +1,132 @@
+#pragma once
+
+#include <optional>
+#include <tuple>
+#include <utility>
+
+#include "southwell/lad/selection.hpp"
+#include "southwell/proofs/rounding.hpp"
+#include "southwell/splitting/primal_dual.hpp"
+
+namespace southwell::detail {
+
+/// Quantile regression by primal-dual updates, which need no more memory than a copy of A. With
+/// `settings` this is the iteration of Chow, Wu and Yin (2017), equation (4.4).
+inline Result lad_by_splitting(const LadProblem& problem,
+                               std::optional<PrimalDualSettings> settings, Run& run,
+                               const Vector& x0, double intercept, Index done = 0) {
+  const LadSelection selection(problem);
+  const LadRows rows = selection.reduce(run.threads);
+  const Index size = rows.A->rows();
+  const Vector weights = rows.weights.head(size);
+  Vector l1 = Vector::Zero(selection.cols());
+  for (Index i = size; const Index j : rows.penalised) l1[j] = rows.weights[i++] * rows.norms[j];
+  const auto loss =
+      std::make_shared<PenaltyRows>(size, SeparablePenalty{.l1 = weights}, rows.b.head(size),
+                                    (1 - problem.slopes.upper) * weights);
+  // The paper's balance is for a sum over the rows, not a mean.
+  if (settings) settings->validate();
+  if (settings && settings->balance) *settings->balance /= static_cast<double>(size);
+  const auto present = [&](Reading& now) {
+    std::tie(now.x, now.intercept) = selection.expand(now.x);
+  };
+  PrimalDualResult result =
+      run_primal_dual({{{rows.A, loss}}, {.l1 = l1}}, selection.reduce(x0, intercept), settings,
+                      run, present, done);
+  return std::move(static_cast<Result&>(result));
+}
+
+/// Interior-point steps on one selection after another, until the whole problem is solved.
+class LadSolver {
+ public:
+  LadSolver(const LadProblem& problem, Run& run)
+      : problem_(problem), run_(run), record_(problem), selection_(problem) {
+    Vector t(problem.b.size());
+    for (Index i = 0; i < t.size(); ++i)
+      t[i] = problem.b[i] > problem.centre ? problem.slopes.upper : problem.slopes.lower;
+    if (problem.intercept) t.array() -= problem.weights.dot(t);
+    record_.assess(Vector::Zero(problem.A->cols()), problem.centre, t, run.threads);
+  }
+
+  bool has_unknowns() const { return selection_.cols() > 0; }
+
+  Result solve() {
+    std::optional<Status> status = report(solved() || !has_unknowns());
+    if (!status) selection_.narrow(record_, run_.random);
+    while (!status) {
+      if (is_too_wide())
+        return lad_by_splitting(problem_, {}, run_, record_.x, record_.intercept, n_iter_);
+      status = solve_selection();
+    }
+    if (*status != Status::stopped && proven())
+      status = final_status(record_.certificate, run_.tol());
+    return run_.finish(*status, record_.certificate, record_.x, record_.intercept);
+  }
+
+ private:
+  bool proven() const { return record_.proves(run_.tol() * record_.certificate.objective); }
+  /// With gross outliers the gap cannot tell, and only a selection that left nothing out can.
+  bool solved() const { return proven() && record_.certificate.objective <= problem_.robust_scale; }
+
+  /// Whether the normal equations would dwarf sparse data.
+  bool is_too_wide() const {
+    const Index cols = selection_.cols();
+    return cols > 5000 && cols * cols > 4 * stored_entries(*problem_.A);
+  }
+
+  std::optional<Status> report(bool ended) {
+    const Status verdict = proven() ? Status::converged : Status::stalled;
+    return run_.record(n_iter_, record_.certificate, record_.x, record_.intercept,
+                       ended ? std::optional(verdict) : std::nullopt);
+  }
+
+  std::optional<Status> solve_selection() {
+    const LadRows rows = selection_.reduce(run_.threads);
+    LadInterior method(rows, selection_.reduce(record_.x, record_.intercept),
+                       selection_.is_pilot() ? 1e-4 : run_.tol(), problem_.robust_scale,
+                       run_.threads);
+    const auto assess = [&] {
+      const auto [x, intercept] = selection_.expand(method.x());
+      record_.assess(x, intercept, selection_.expand_slopes(method.slopes()), run_.threads);
+    };
+    double next_look = 0.02 * std::min(record_.certificate.objective, problem_.robust_scale);
+    for (;;) {
+      bool ended = method.advance();
+      ++n_iter_;
+      run_.counts.updates += selection_.cols();
+      const bool look = !ended && selection_.omits_columns() && method.gap() <= next_look;
+      if (ended || look || selection_.is_whole() || n_iter_ >= run_.max_iter() ||
+          run_.out_of_time())
+        assess();
+      if (look) {
+        // There is no use in polishing a working set while the columns outside it make the gap.
+        next_look = method.gap() / 10;
+        ended = !proven() && record_.certificate.gap > 5 * method.gap();
+      }
+      if (ended) {
+        return report(solved() || !selection_.revise(record_, selection_.expand(method.x()).first,
+                                                     run_.random));
+      }
+      if (const auto status = report(false)) return status;
+    }
+  }
+
+  const LadProblem& problem_;
+  Run& run_;
+  LadRecord record_;
+  LadSelection selection_;
+  Index n_iter_ = 0;
+};
+
+/// Minimises twice the weighted mean pinball loss of b - A x - intercept, plus sum_j l1_j |x_j|.
+/// At the median the loss is the mean absolute residual.
+inline Result lad(MatrixPtr A, Vector b, const LadTerms& terms = {}, const Options& options = {},
+                  const std::optional<PrimalDualSettings>& settings = {}) {
+  Run run(options, 100'000);
+  const LadProblem problem(std::move(A), std::move(b), terms, run.threads);
+  LadSolver solver(problem, run);
+  if (!settings || !solver.has_unknowns()) return solver.solve();
+  return lad_by_splitting(problem, settings, run, Vector::Zero(problem.A->cols()), problem.centre);
+}
+
+}  // namespace southwell::detail

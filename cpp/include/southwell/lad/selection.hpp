@@ -1,0 +1,225 @@
+#pragma once
+
+#include <utility>
+
+#include "southwell/core/random.hpp"
+#include "southwell/lad/interior.hpp"
+#include "southwell/matrix/builder.hpp"
+
+namespace southwell::detail {
+
+/// The part of a quantile regression that is worth solving.
+///
+/// Of wide data it holds a working set of columns. Of very tall data it first holds a sample of the
+/// rows; then the rows near that fit, with those above merged into one row and those below into
+/// another (Portnoy and Koenker 1997).
+class LadSelection {
+ public:
+  /// Everything that matters.
+  explicit LadSelection(const LadProblem& problem) : problem_(problem) {
+    for (Index j = 0; j < problem.A->cols(); ++j) {
+      if (problem.matters(j)) candidates_.push_back(j);
+    }
+    columns_ = candidates_;
+    place_rows([](Index) { return kept; });
+    usable_rows_ = rows_;
+  }
+
+  bool is_whole() const { return sample_ == 0 && columns_.size() == candidates_.size(); }
+  bool is_pilot() const { return pilot_; }
+  bool omits_columns() const { return columns_.size() < candidates_.size(); }
+  Index cols() const { return std::ssize(columns_) + (problem_.intercept ? 1 : 0); }
+
+  /// Narrows the selection if the shape of the data makes that pay.
+  void narrow(const LadRecord& record, Random& random) {
+    const auto n = static_cast<double>(usable_rows_), p = static_cast<double>(cols());
+    const auto sample = static_cast<Index>(std::pow(n * (p + 1), 2.0 / 3));
+    if (8 * sample <= usable_rows_) return draw(sample, random);
+    if (cols() <= std::clamp<Index>(usable_rows_, 100, 1000)) return;
+    columns_.clear();
+    for (const Index j : candidates_) {
+      if (problem_.l1[j] == 0) columns_.push_back(j);
+    }
+    if (std::ssize(columns_) > usable_rows_) columns_.clear();
+    grow(record, std::ssize(columns_) + 100);
+  }
+
+  /// Changes the selection in the light of its fit x. Returns false if that left nothing out.
+  bool revise(const LadRecord& record, const Vector& x, Random& random) {
+    if (is_whole()) return false;
+    return sample_ > 0 ? revise_rows(record.residuals, random) : revise_columns(record, x);
+  }
+
+  LadRows reduce(Threads& threads) const {
+    const LadProblem& p = problem_;
+    LadRows out;
+    out.norms.setOnes(cols());
+    out.norms.head(std::ssize(columns_)) = gather(p.norms, columns_);
+    for (Index k = 0; k < std::ssize(columns_); ++k) {
+      if (p.l1[columns_[k]] > 0) out.penalised.push_back(k);
+    }
+    const Index size = rows_ + std::ssize(out.penalised);
+    out.b = out.weights = Vector::Zero(size);
+    for (Index i = 0; i < p.b.size(); ++i) {
+      if (places_[i] >= 0) out.weights[places_[i]] += p.weights[i];
+    }
+    for (Index i = 0; i < p.b.size(); ++i) {
+      if (places_[i] >= 0) out.b[places_[i]] += share(i, out.weights) * (p.b[i] - p.centre);
+    }
+    out.A = reduced_matrix(out.weights, threads);
+    if (pilot_) out.weights /= out.weights.sum();
+    for (Index i = rows_; const Index k : out.penalised)
+      out.weights[i++] = p.l1[columns_[k]] / out.norms[k];
+    out.lower = -(out.upper = Vector::Ones(size));
+    out.lower.head(rows_).setConstant(p.slopes.lower);
+    out.upper.head(rows_).setConstant(p.slopes.upper);
+    return out;
+  }
+
+  /// A point of the whole problem in the terms of the reduced one, and back.
+  Vector reduce(const Vector& x, double intercept) const {
+    Vector out(cols());
+    out.head(std::ssize(columns_)) = gather(x, columns_);
+    if (problem_.intercept) out[cols() - 1] = intercept - problem_.centre + problem_.shifts.dot(x);
+    return out;
+  }
+  std::pair<Vector, double> expand(const Vector& reduced) const {
+    Vector x = Vector::Zero(problem_.A->cols());
+    scatter(reduced.head(std::ssize(columns_)), columns_, x);
+    const double intercept =
+        problem_.intercept ? reduced[cols() - 1] + problem_.centre - problem_.shifts.dot(x) : 0;
+    return {std::move(x), intercept};
+  }
+  Vector expand_slopes(const Vector& reduced) const {
+    Vector t(problem_.b.size());
+    for (Index i = 0; i < t.size(); ++i) t[i] = places_[i] >= 0 ? reduced[places_[i]] : 0;
+    return t;
+  }
+
+ private:
+  // The fates of a row.
+  static constexpr Index kept = 0, dropped = -1, above = -2, below = -3;
+
+  double share(Index i, const Vector& totals) const {
+    return places_[i] < kept_ ? 1 : problem_.weights[i] / totals[places_[i]];
+  }
+
+  /// Numbers the kept rows, and after them the merged ones.
+  template <class Fate>
+  void place_rows(Fate fate) {
+    Indices places(problem_.b.size());
+    Index count = 0, top = dropped, bottom = dropped;
+    for (Index i = 0; i < std::ssize(places); ++i) {
+      places[i] = problem_.weights[i] > 0 ? fate(i) : dropped;
+      if (places[i] == kept) places[i] = count++;
+    }
+    rows_ = kept_ = count;
+    for (Index& place : places) {
+      if (place != above && place != below) continue;
+      Index& merged = place == above ? top : bottom;
+      if (merged == dropped) merged = rows_++;
+      place = merged;
+    }
+    places_ = std::move(places);
+    top_ = top;
+  }
+
+  void draw(Index sample, Random& random) {
+    pilot_ = 4 * sample <= usable_rows_;
+    sample_ = pilot_ ? sample : 0;
+    const double chance =
+        pilot_ ? static_cast<double>(sample) / static_cast<double>(usable_rows_) : 1;
+    place_rows([&](Index) { return random.uniform() < chance ? kept : dropped; });
+    if (rows_ == 0) draw(2 * sample, random);
+  }
+
+  bool revise_rows(const Vector& r, Random& random) {
+    if (std::exchange(pilot_, false)) {
+      std::vector<double> sizes;
+      for (Index i = 0; i < r.size(); ++i) {
+        if (problem_.weights[i] > 0) sizes.push_back(std::abs(r[i]));
+      }
+      const double band = (1 + 1e-6) * order_statistic(std::move(sizes), 3 * sample_ / 2);
+      place_rows([&](Index i) { return r[i] > band ? above : r[i] < -band ? below : kept; });
+      return true;
+    }
+    const auto fate = [&](Index i) {
+      if (places_[i] < kept_) return kept;
+      return places_[i] == top_ ? (r[i] < 0 ? kept : above) : (r[i] > 0 ? kept : below);
+    };
+    const Index before = kept_;
+    place_rows(fate);
+    if (kept_ == before) return false;
+    if (kept_ - before > sample_ / 4) draw(2 * sample_, random);
+    return true;
+  }
+
+  /// Columns leave only while the objective falls, which rules out cycles.
+  bool revise_columns(const LadRecord& record, const Vector& x) {
+    const double objective = record.latest_objective;
+    const bool fell = objective < (1 - 1e-4) * std::exchange(objective_, objective);
+    const auto is_idle = [&](Index j) {
+      const double l1 = problem_.l1[j];
+      return l1 > 0 && (x[j] == 0 || std::abs(record.correlations[j]) < 0.9 * l1);
+    };
+    if (fell) std::erase_if(columns_, is_idle);
+    const Index size = std::ssize(columns_);
+    grow(record, size + std::max<Index>(50, fell ? 2 * size / 3 : size / 2));
+    return true;
+  }
+
+  /// Adds the columns whose dual constraints are nearest to breaking, or most broken.
+  void grow(const LadRecord& record, Index size) {
+    std::vector<std::pair<double, Index>> scored;
+    for (const Index j : candidates_) {
+      if (std::binary_search(columns_.begin(), columns_.end(), j)) continue;
+      scored.emplace_back((problem_.l1[j] - std::abs(record.correlations[j])) / problem_.norms[j],
+                          j);
+    }
+    const Index count = std::min(size - std::ssize(columns_), std::ssize(scored));
+    std::nth_element(scored.begin(), scored.begin() + count, scored.end());
+    for (Index k = 0; k < count; ++k) columns_.push_back(scored[k].second);
+    std::sort(columns_.begin(), columns_.end());
+  }
+
+  MatrixPtr reduced_matrix(const Vector& totals, Threads& threads) const {
+    const LadProblem& p = problem_;
+    MatrixBuilder builder(rows_, cols(), is_mostly_filled(*p.A));
+    Column column;
+    for (const Index j : columns_) {
+      if (p.shifts[j] == 0) {
+        p.A->read_column(j, column);
+      } else {
+        p.A->select({j}, Vector::Constant(1, p.shifts[j]), threads)->read_column(0, column);
+      }
+      std::array<double, 2> merged{};
+      for (Index k = 0; k < std::ssize(column.rows); ++k) {
+        const Index i = column.rows[k], place = places_[i];
+        if (place >= kept_) {
+          merged[place - kept_] += p.weights[i] * column.values[k];
+        } else if (place >= 0) {
+          builder.add(place, column.values[k]);
+        }
+      }
+      for (Index i = kept_; i < rows_; ++i) builder.add(i, merged[i - kept_] / totals[i]);
+      builder.close_column();
+      threads.spend(cost::visit * static_cast<double>(column.rows.size()));
+    }
+    if (p.intercept) {
+      for (Index i = 0; i < rows_; ++i) builder.add(i, 1);
+      builder.close_column();
+    }
+    return std::move(builder).finish();
+  }
+
+  const LadProblem& problem_;
+  Indices candidates_, columns_;
+  Indices places_;  // of each row in the reduced problem
+  Index usable_rows_ = 0, rows_ = 0, kept_ = 0;
+  Index top_ = dropped;  // the place of the rows above the fit
+  Index sample_ = 0;
+  bool pilot_ = false;
+  double objective_ = infinity;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,103 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "southwell/linear_model/fit.hpp"
+#include "southwell/linear_model/softmax_hessian.hpp"
+
+namespace southwell::detail {
+
+/// The movement of the loss when the predictions change by `step` per unit of a ray.
+inline Movement measure_movement(const Loss& loss, Vector step) {
+  loss.remove_invariance(step);
+  Movement movement;
+  for (Index i = 0; i < step.size(); ++i) movement.add(loss, i, step[i]);
+  if (std::max(movement.rising, movement.exploding) > 1e-3 * movement.falling) return movement;
+  const Index rows = loss.size() / loss.outputs();
+  for (Index i = 0; i < rows; ++i) {
+    double largest = 0;
+    for (Index place = i; place < step.size(); place += rows)
+      largest = std::max(largest, std::abs(step[place]));
+    if (loss.weights()[i] > 0 && largest > 1e-3 * movement.falling) movement.rows.push_back(i);
+  }
+  return movement;
+}
+
+/// A restriction to columns in memory.
+class ColumnRestriction final : public Restriction {
+ public:
+  ColumnRestriction(const Problem& problem, const Point& point, Fit& fit, bool partial)
+      : point_(point),
+        fit_(fit),
+        partial_(partial),
+        hessian_(make_hessian(problem, problem.has_intercept())) {}
+
+  static std::unique_ptr<ColumnHessian> make_hessian(const Problem& problem, bool centre) {
+    if (problem.loss().outputs() > 1) return std::make_unique<SoftmaxHessian>();
+    return std::make_unique<ColumnHessian>(centre);
+  }
+
+  void select(const Problem& problem, const Indices& members, const Indices& kept,
+              Threads& threads) override {
+    if (!B_ || members != members_) {
+      members_ = members;
+      hessian_->release(kept);
+      B_ = problem.columns(members, threads, std::move(B_), kept);
+      hessian_->set_columns(B_);
+    }
+    if (partial_)
+      base_ = (fit_.z - B_->multiply(gather(point_.x, members), threads)).array() - point_.level;
+  }
+
+  bool update_hessian(const Problem& problem, double damping, double leeway,
+                      Threads& threads) override {
+    if (problem.loss().is_quadratic() && hessian_->has_weights()) {
+      hessian_->complete(threads);
+      return false;
+    }
+    Vector weights = fit_.damped_curvature(problem.loss(), damping);
+    // A linear term can push every row to where it has neither slope nor curvature.
+    if (problem.loss().is_exponential() && !problem.linear().is_uniform())
+      weights = weights.cwiseMax(1e-3 * square(damping) * problem.loss().weights());
+    return hessian_->set_weights(std::move(weights), leeway, threads);
+  }
+
+  CentredHessian& hessian() override { return *hessian_; }
+  Vector gradient(Threads& threads) const override {
+    return B_->multiply_transposed(fit_.gradient, threads);
+  }
+
+  /// Predictions are recomputed, not updated, so that no error builds up in them.
+  double try_point(const Problem& problem, const Vector& x, double level,
+                   Threads& threads) override {
+    trial_.z = B_->multiply(x, threads);
+    trial_.z.array() += (partial_ ? base_ : problem.offset()).array() + level;
+    trial_.evaluate(problem.loss());
+    threads.spend(cost::loss * static_cast<double>(B_->rows()));
+    return std::isfinite(trial_.u) ? trial_.value : infinity;
+  }
+
+  void accept() override { std::swap(fit_, trial_); }
+
+  std::optional<Movement> movement(const Problem& problem, const Vector& step, double level_step,
+                                   Threads& threads) const override {
+    return measure_movement(problem.loss(), B_->multiply(step, threads).array() + level_step);
+  }
+
+  double step_cost() const override {
+    return 3 * B_->pass_cost() + cost::loss * static_cast<double>(B_->rows());
+  }
+
+ private:
+  const Point& point_;
+  Fit& fit_;
+  bool partial_;
+  Indices members_;
+  MatrixPtr B_;
+  std::unique_ptr<ColumnHessian> hessian_;
+  Vector base_;  // the predictions without the members and the intercept
+  Fit trial_;
+};
+
+}  // namespace southwell::detail

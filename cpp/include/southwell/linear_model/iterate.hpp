@@ -1,0 +1,92 @@
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "southwell/linear_model/column_restriction.hpp"
+
+namespace southwell::detail {
+
+/// A point of a problem whose rows are in memory.
+class Iterate final : public Point {
+ public:
+  Fit fit;
+
+  /// Takes `start` as it is, feasible or not.
+  Iterate(const Problem& problem, const Start& start, Threads& threads) : Point(problem, start) {
+    evaluate(problem, problem.has_intercept() && !start.intercept, threads);
+  }
+
+  Iterate(const Problem& problem, const Vector& at, double at_level, Threads& threads)
+      : Point(problem, {at}) {
+    level = at_level;
+    evaluate(problem, false, threads);
+  }
+
+  /// Newton steps on the intercept alone, for as long as they bring its derivative nearer to 0.
+  void settle_intercept(const Loss& loss) override {
+    Fit trial;
+    for (int count = 0; count < 10; ++count) {
+      const double step = fit.intercept_step();
+      trial.z = fit.z.array() + step;
+      trial.evaluate(loss);
+      if (!(std::abs(trial.u) < 0.5 * std::abs(fit.u))) return;
+      level += step;
+      std::swap(fit, trial);
+    }
+  }
+
+  /// The shifted columns times x.
+  static Vector product(const Problem& problem, const Vector& x, Threads& threads) {
+    if (x.lpNorm<1>() == 0) return Vector::Zero(problem.matrix().rows());
+    if (!problem.has_shifts()) return problem.matrix().multiply(x, threads);
+    const Indices support = nonzero_places(x);
+    return problem.columns(support, threads)->multiply(gather(x, support), threads);
+  }
+
+  double loss() const override { return fit.value; }
+  RowSums sums(const Problem& problem) const override { return fit.sums(problem.loss()); }
+
+  RowSums step_sums(const Problem& /*problem*/) const override {
+    return {.u = fit.u, .abs_u = fit.abs_u, .abs_uz = fit.abs_uz};
+  }
+
+  Vector products(const Problem& problem, double step, Threads& threads) const override {
+    return problem.matrix().multiply_transposed(fit.gradient + step * fit.curvature, threads);
+  }
+
+  Vector screened_products(const Problem& problem, double step, Screen& screen,
+                           Threads& threads) const override {
+    if (step == 0) return screen.products(problem, x, fit.gradient, threads);
+    return screen.products(problem, x, fit.gradient + step * fit.curvature, threads);
+  }
+
+  Vector plain_products(const Problem& problem, const Indices& listed,
+                        Threads& threads) const override {
+    if (4 * std::ssize(listed) > problem.cols()) return products(problem, 0, threads);
+    Vector some = Vector::Zero(problem.cols());
+    scatter(
+        problem.matrix().select(listed, {}, threads)->multiply_transposed(fit.gradient, threads),
+        listed, some);
+    return some;
+  }
+
+  double loss_gap(const Problem& problem, double step, double scale) const override {
+    const Vector u = fit.gradient + step * fit.curvature;
+    return fit.value + problem.loss().conjugate(u, scale) - scale * u.dot(fit.z);
+  }
+
+  std::unique_ptr<Restriction> restriction(const Problem& problem, bool partial) override {
+    return std::make_unique<ColumnRestriction>(problem, *this, fit, partial);
+  }
+
+ private:
+  void evaluate(const Problem& problem, bool guess_level, Threads& threads) {
+    fit.z = problem.offset() + product(problem, x, threads);
+    if (guess_level) level = problem.loss().best_shift(fit.z);
+    fit.z.array() += level;
+    fit.evaluate(problem.loss());
+  }
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,158 @@
+#pragma once
+
+// The default method sees the rows of a problem only through the sums declared here, so one driver
+// serves rows in memory and rows on a cluster.
+
+#include <memory>
+#include <optional>
+
+#include "southwell/linear_model/problem.hpp"
+#include "southwell/linear_model/screen.hpp"
+#include "southwell/quadratic/quadratic.hpp"
+
+namespace southwell::detail {
+
+/// Where to start. Without `x`, the feasible point nearest 0; without `intercept`, a good guess.
+struct Start {
+  std::optional<Vector> x{};
+  std::optional<double> intercept{};
+};
+
+/// Checks a user's point, which error messages call `name`.
+inline void validate(const Problem& problem, const Start& start, const char* name) {
+  if (start.x) {
+    require_size(name, start.x->size(), problem.cols(), "column of A");
+    require_finite(name, *start.x);
+  }
+  const double intercept = start.intercept.value_or(0);
+  require(std::isfinite(intercept), "intercept is ", intercept, "; it must be finite");
+  require(intercept == 0 || problem.has_intercept(), "intercept is ", intercept,
+          " but the problem has none; build it with an intercept");
+}
+
+/// Sums over the rows of the loss's gradient u, its curvature h, its weights w and the predictions
+/// z. All but the first two serve to estimate rounding errors.
+struct RowSums {
+  double u = 0, h = 0, abs_u = 0, abs_uz = 0, uu_over_w = 0, hzz = 0, hh_over_w = 0,
+         hhzz_over_w = 0;
+
+  /// The Newton step on the intercept. With it, u + step h sums to 0: the "balanced" gradient.
+  double intercept_step() const { return h > 0 ? -u / h : 0; }
+};
+
+/// How the loss behaves far along a ray of predictions.
+struct Movement {
+  /// The largest move of a row whose loss then falls for ever, rises at a finite rate, or explodes.
+  double falling = 0, rising = 0, exploding = 0;
+  double slope = 0;  // of the loss, apart from the rows that explode
+  Indices rows{};    // that fall, where known
+
+  void add(const Loss& loss, Index i, double step) {
+    if (step == 0 || loss.weights()[i] == 0) return;
+    const Interval slopes = loss.slopes(i);
+    const double rate = step * (step > 0 ? slopes.upper : slopes.lower);
+    if (rate == 0 && loss.has_flat_parts()) return;
+    double& largest = rate == 0 ? falling : rate < infinity ? rising : exploding;
+    largest = std::max(largest, std::abs(step));
+    if (rate < infinity) slope += loss.weights()[i] * rate;
+  }
+
+  double largest() const { return std::max({falling, rising, exploding}); }
+};
+
+/// The Hessian in some coordinates, with the intercept (if any) kept optimal.
+class CentredHessian : public Hessian {
+ public:
+  /// The means of the columns under the curvature, or zeros without an intercept.
+  const Vector& means() const { return means_; }
+  /// The sum of the curvature.
+  double total_weight() const { return total_; }
+  /// The work that new weights would bring.
+  virtual double renewal_cost() const { return 0; }
+
+ protected:
+  Vector means_;
+  double total_ = 0;
+};
+
+/// The loss around a `Point` as a function of some coordinates, the members, and the intercept.
+class Restriction {
+ public:
+  virtual ~Restriction() = default;
+
+  /// The first members are the old ones at the rising places `kept`.
+  virtual void select(const Problem& problem, const Indices& members, const Indices& kept,
+                      Threads& threads) = 0;
+
+  /// Brings the Hessian to the point, unless the curvature has changed by less than the share
+  /// `leeway`. See `Fit::damped_curvature` for `damping`. True if H changed.
+  virtual bool update_hessian(const Problem& problem, double damping, double leeway,
+                              Threads& threads) = 0;
+  virtual CentredHessian& hessian() = 0;
+  virtual Vector gradient(Threads& threads) const = 0;
+
+  /// The loss with the members at x; infinite if its gradient is not finite there.
+  virtual double try_point(const Problem& problem, const Vector& x, double level,
+                           Threads& threads) = 0;
+  /// Moves the point's rows to the last trial.
+  virtual void accept() = 0;
+
+  /// Empty if a look is not yet worth its price.
+  virtual std::optional<Movement> movement(const Problem& problem, const Vector& step,
+                                           double level_step, Threads& threads) const = 0;
+
+  /// The work of one Newton step beside solving its model.
+  virtual double step_cost() const = 0;
+};
+
+/// A point of a `Problem`, and the loss there.
+class Point {
+ public:
+  Vector x;
+  double level = 0;  // the intercept that goes with the shifted columns
+
+  /// The level is left to the subclass unless `start` has an intercept.
+  Point(const Problem& problem, const Start& start)
+      : x(start.x ? *start.x : problem.penalty().project(Vector::Zero(problem.cols()))) {
+    if (problem.has_intercept() && start.intercept) level = *start.intercept + absorbed(problem);
+  }
+  Point(const Point&) = default;
+  Point(Point&&) = default;
+  Point& operator=(const Point&) = default;
+  Point& operator=(Point&&) = default;
+  virtual ~Point() = default;
+
+  double intercept(const Problem& problem) const { return level - absorbed(problem); }
+
+  /// Brings the intercept nearer to optimal, where that is cheap.
+  virtual void settle_intercept(const Loss& /*loss*/) {}
+
+  virtual double loss() const = 0;
+  virtual RowSums sums(const Problem& problem) const = 0;
+  /// The same, though only u, abs_u and abs_uz need be there.
+  virtual RowSums step_sums(const Problem& problem) const { return sums(problem); }
+  /// A' (u + step h), where A is not shifted.
+  virtual Vector products(const Problem& problem, double step, Threads& threads) const = 0;
+  /// The same, as far as it matters under the problem's penalties; see `Screen`.
+  virtual Vector screened_products(const Problem& problem, double step, Screen& /*screen*/,
+                                   Threads& threads) const {
+    return products(problem, step, threads);
+  }
+  /// A' u at the listed columns at least.
+  virtual Vector plain_products(const Problem& problem, const Indices& listed,
+                                Threads& threads) const = 0;
+  /// g(z) + g*(v) - v'z for v = scale (u + step h).
+  virtual double loss_gap(const Problem& problem, double step, double scale) const = 0;
+
+  /// With `partial`, coordinates outside the members need not be 0. It refers to this point.
+  virtual std::unique_ptr<Restriction> restriction(const Problem& problem, bool partial) = 0;
+
+ private:
+  double absorbed(const Problem& problem) const {
+    double sum = 0;
+    for (Index j = 0; problem.has_shifts() && j < x.size(); ++j) sum += problem.shift(j) * x[j];
+    return sum;
+  }
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,282 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "southwell/core/allocation.hpp"
+#include "southwell/linear_model/cluster.hpp"
+#include "southwell/losses/loss.hpp"
+#include "southwell/matrix/stacked.hpp"
+#include "southwell/matrix/statistics.hpp"
+#include "southwell/penalties/groups.hpp"
+
+namespace southwell::detail {
+
+/// Everything in a problem beside its matrix and loss. An empty vector stands for zeros.
+struct Terms {
+  PerCoordinate l1 = 0.0;
+  PerCoordinate l2 = 0.0;
+  PerCoordinate lower = -infinity;
+  PerCoordinate upper = infinity;
+  Vector linear{};
+  Vector offset{};
+  bool intercept = false;
+  /// The penalties apply to x_j times the weighted standard deviation of column j (1 if that is 0).
+  bool standardize = false;
+  /// The group of each column: 0, 1, and so on.
+  Indices groups{};
+  /// The weight of the Euclidean norm of each group.
+  PerCoordinate group_weights = 0.0;
+};
+
+/// minimise g(A x + intercept + offset) + <linear, x> + penalty(x) + the group norms of x.
+///
+/// The data behind A must outlive the problem and stay unchanged.
+///
+/// A loss with several outputs makes this a problem over a `StackedMatrix`. Then x lists the
+/// coefficients of each output in turn and ends with any intercepts, the offset lists each output
+/// in turn, and a column's penalties, bounds and group serve for all outputs.
+class Problem {
+ public:
+  Problem(MatrixPtr A, LossPtr loss, Terms terms = {}, Threads threads = Threads())
+      : A_(std::move(A)), loss_(std::move(loss)) {
+    require(A_ && loss_, "a problem needs a matrix and a loss");
+    take(terms, A_->rows(), A_->cols());
+    require_size("y", loss_->size() / loss_->outputs(), rows(), "row of A");
+    take_offset(std::move(terms.offset));
+    const Vector weights = loss_->weights().head(rows());
+    const std::shared_ptr<Product> probe = gradient_at_zero();
+    complete(terms, [&](bool centre) {
+      return ColumnStatistics::of(*A_, weights, centre, threads, probe.get());
+    });
+    at_zero_ = probe;
+  }
+
+  /// The rows and the offset are on a cluster. `loss` stands for theirs: a loss of the same kind on
+  /// a few rows, which include the least and the greatest y.
+  Problem(std::shared_ptr<const Cluster> cluster, LossPtr loss, Terms terms)
+      : cluster_(std::move(cluster)), loss_(std::move(loss)) {
+    take(terms, cluster_->rows, cluster_->cols);
+    const auto measure = [&](const Indices& listed, const Vector& shifts, double factor) {
+      const Vector both = cluster_
+                              ->ask({.kind = Request::Kind::moments,
+                                     .columns = listed,
+                                     .values = shifts,
+                                     .scale = factor})
+                              .sums;
+      return Moments{both.head(both.size() / 2), both.tail(both.size() / 2)};
+    };
+    complete(terms, [&](bool centre) {
+      return ColumnStatistics::of(measure, 1, centre, 0, [](Index) { return true; });
+    });
+  }
+
+  /// Some rows of a problem on a cluster, with that problem's shifts. It has no penalty and no
+  /// norms.
+  static Problem chunk(MatrixPtr A, LossPtr loss, Vector offset, bool intercept,
+                       const Vector& shifts) {
+    Problem part;
+    part.A_ = std::move(A);
+    part.loss_ = std::move(loss);
+    part.take({.intercept = intercept}, part.A_->rows(), part.A_->cols());
+    part.take_offset(std::move(offset));
+    part.statistics_ = std::make_shared<ColumnStatistics>(ColumnStatistics{.shifts = shifts});
+    if (part.loss_->outputs() > 1) part.stack_matrix();
+    return part;
+  }
+
+  Index rows() const { return rows_; }
+  Index cols() const { return cols_; }
+  const Matrix& matrix() const {
+    require(A_ != nullptr, "the rows are on a cluster, and only method \"auto\" works there");
+    return *A_;
+  }
+  /// Null if the rows are in memory.
+  const Cluster* cluster() const { return cluster_.get(); }
+  const Loss& loss() const { return *loss_; }
+  /// In the user's units: standardisation is folded into its weights.
+  const SeparablePenalty& penalty() const { return penalty_; }
+  const Groups& groups() const { return groups_; }
+  const PerCoordinate& linear() const { return linear_; }
+  const Vector& offset() const { return offset_; }
+  /// False where the intercepts are coordinates, as with several outputs.
+  bool has_intercept() const { return intercept_; }
+
+  /// With an intercept, columns far from centred are shifted, and the intercept absorbs the shifts.
+  double shift(Index j) const { return has_shifts() ? shifts()[j] : 0; }
+  bool has_shifts() const { return shifts().size() > 0; }
+  const Vector& shifts() const { return statistics_->shifts; }
+  /// The weighted norm of column j after its shift: 0 if the column has no effect on the fit.
+  double norm(Index j) const { return statistics_->norms[j]; }
+  const Vector& norms() const { return statistics_->norms; }
+
+  /// The gradient of the loss at x = 0 and its product, where most solves begin. May be null.
+  const std::shared_ptr<const Product>& at_zero() const { return at_zero_; }
+
+  /// The same data under other penalties, which are taken as valid and as already standardised.
+  Problem with_penalty(SeparablePenalty penalty, Groups groups) const {
+    Problem other = *this;
+    other.penalty_ = std::move(penalty);
+    other.groups_ = std::move(groups);
+    return other;
+  }
+
+  /// All penalty weights times alpha.
+  Problem scaled(double alpha) const {
+    return with_penalty(penalty_.scaled(alpha), groups_.scaled(alpha));
+  }
+
+  /// The listed columns after their shifts. See `Matrix::reselect` for `old` and `kept`.
+  MatrixPtr columns(const Indices& listed, Threads& threads, MatrixPtr old = {},
+                    const Indices& kept = {}) const {
+    Vector shifts = has_shifts() ? gather(statistics_->shifts, listed) : Vector();
+    if (shifts.isZero(0)) shifts.resize(0);
+    const bool whole = std::ssize(listed) == cols() && std::is_sorted(listed.begin(), listed.end());
+    // Rows serve as they are only if the Gram matrix is cheap, since it needs no single column.
+    const bool usable = A_->has_fast_columns() || cols() <= 128;
+    if (whole && usable && shifts.size() == 0) return A_;
+    if (!has_shifts()) return A_->reselect(listed, std::move(old), kept, threads);
+    old = nullptr;
+    return A_->select(listed, shifts, threads);
+  }
+
+  /// Whether coordinate j can go to infinity on `side` (-1 or 1) without penalty and linear term
+  /// together rising.
+  bool is_open(Index j, double side) const {
+    const Interval slopes = penalty_[j].slopes();
+    return groups_.of(j) == Groups::none &&
+           (side > 0 ? slopes.upper + linear_[j] <= 0 : slopes.lower + linear_[j] >= 0);
+  }
+
+  /// The coordinates that are open on either side.
+  Indices open_coordinates() const {
+    Indices open;
+    const bool alike = penalty_.is_uniform() && linear_.is_uniform() && groups_.empty();
+    if (alike && !is_open(0, -1) && !is_open(0, 1)) return open;
+    for (Index j = 0; j < cols(); ++j) {
+      if (is_open(j, -1) || is_open(j, 1)) open.push_back(j);
+    }
+    return open;
+  }
+
+ private:
+  Problem() = default;
+
+  void take(const Terms& terms, Index rows, Index cols) {
+    require(rows > 0 && cols > 0, "A is ", rows, " x ", cols,
+            "; it needs at least one row and one column");
+    rows_ = rows;
+    cols_ = cols;
+    intercept_ = terms.intercept;
+    penalty_ = {terms.l1, terms.l2, terms.lower, terms.upper};
+    penalty_.validate(cols);
+    if (terms.linear.size() > 0) linear_ = terms.linear;
+    linear_.validate(
+        "linear", cols, [](double b) { return std::isfinite(b); }, "every entry must be finite");
+    require(linear_.is_uniform() || (terms.groups.empty() && loss_->outputs() == 1),
+            "linear cannot be combined with groups or with the multinomial loss");
+    validate_groups(terms);
+  }
+
+  void take_offset(Vector offset) {
+    offset_ = offset.size() > 0 ? std::move(offset) : Vector::Zero(loss_->size());
+    require_size("offset", offset_.size(), loss_->size(),
+                 loss_->outputs() > 1 ? "row and class" : "row of A");
+    require_finite("offset", offset_);
+  }
+
+  /// Its product rides on the pass that measures the columns. Null where that saves nothing.
+  std::shared_ptr<Product> gradient_at_zero() const {
+    const double per_row = loss_->is_quadratic() ? 0.5 * cost::loss : 2 * cost::loss;
+    if (loss_->outputs() > 1 || A_->pass_cost() < per_row * static_cast<double>(rows()))
+      return nullptr;
+    Vector z = offset_, u(rows()), h(rows());
+    if (intercept_) z.array() += loss_->best_shift(z);
+    loss_->evaluate(z, u, h);
+    if (intercept_ && h.sum() > 0) u -= u.sum() / h.sum() * h;
+    return std::make_shared<Product>(Product{std::move(u)});
+  }
+
+  void validate_groups(const Terms& terms) const {
+    if (terms.groups.empty()) {
+      return require(terms.group_weights.values().isZero(0),
+                     "group_weights needs groups: the group of each column");
+    }
+    require_size("groups", std::ssize(terms.groups), cols(), "column of A");
+    const auto [least, most] = std::minmax_element(terms.groups.begin(), terms.groups.end());
+    require(*least >= 0 && *most < cols(), "groups must be numbered from 0 to at most ",
+            cols() - 1);
+    terms.group_weights.validate(
+        "group_weights", *most + 1, [](double w) { return w >= 0 && w < infinity; },
+        "it must be finite and at least 0", "group");
+  }
+
+  /// measure(centre) gives the statistics of A.
+  void complete(Terms& terms, const std::function<ColumnStatistics(bool)>& measure) {
+    const bool centre = intercept_ && loss_->outputs() == 1;
+    ColumnStatistics statistics = measure(centre);
+    PerCoordinate scales = 1.0;
+    if (terms.standardize)
+      scales = standardize(centre ? statistics.scales(row_weight())
+                                  : measure(true).scales(row_weight()));
+    if (loss_->outputs() > 1) stack(statistics, terms.groups, scales);
+    statistics_ = std::make_shared<ColumnStatistics>(std::move(statistics));
+    if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
+  }
+
+  double row_weight() const {
+    return loss_->total_weight() / static_cast<double>(loss_->outputs());
+  }
+
+  /// Scaling a column is the same as scaling its penalty, and centring it changes only the
+  /// intercept, so the data stay as they are. Returns the scales.
+  PerCoordinate standardize(const Vector& scales) {
+    Vector l1(cols()), l2(cols());
+    for (Index j = 0; j < cols(); ++j) {
+      l1[j] = penalty_.l1[j] * scales[j];
+      l2[j] = penalty_.l2[j] * square(scales[j]);
+    }
+    penalty_.l1 = l1;
+    penalty_.l2 = l2;
+    return scales;
+  }
+
+  void stack_matrix() {
+    if (A_) A_ = StackedMatrix::repeat(A_, loss_->outputs(), intercept_);
+    rows_ *= loss_->outputs();
+    cols_ = (cols_ + static_cast<Index>(std::exchange(intercept_, false))) * loss_->outputs();
+  }
+
+  void stack(ColumnStatistics& statistics, Indices& labels, PerCoordinate& scales) {
+    const Index width = cols(), shared = width * loss_->outputs();
+    require_room(width, 8 * loss_->outputs(), "for the terms of each column in each class");
+    stack_matrix();
+    const auto repeat = [&](const PerCoordinate& values, double for_intercepts) {
+      Vector all = Vector::Constant(cols(), for_intercepts);
+      for (Index j = 0; j < shared; ++j) all[j] = values[j % width];
+      return PerCoordinate(all);
+    };
+    penalty_ = {repeat(penalty_.l1, 0), repeat(penalty_.l2, 0), repeat(penalty_.lower, -infinity),
+                repeat(penalty_.upper, infinity)};
+    statistics = {repeat(statistics.norms, std::sqrt(row_weight())).values()};
+    scales = repeat(scales, 1);
+    if (labels.empty()) return;
+    labels.resize(cols(), Groups::none);
+    for (Index j = width; j < shared; ++j) labels[j] = labels[j % width];
+  }
+
+  MatrixPtr A_;
+  std::shared_ptr<const Cluster> cluster_;
+  LossPtr loss_;
+  SeparablePenalty penalty_;
+  Groups groups_;
+  PerCoordinate linear_;
+  Vector offset_;
+  Index rows_ = 0, cols_ = 0;
+  bool intercept_ = false;
+  std::shared_ptr<const ColumnStatistics> statistics_;
+  std::shared_ptr<const Product> at_zero_;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,214 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+
+#include "southwell/nmf/columns.hpp"
+#include "southwell/nmf/start.hpp"
+
+namespace southwell::detail {
+
+/// A factor that is not given comes from `init`; if the other is given, from a fit to that.
+struct NmfStart {
+  Dense W{};
+  Dense H{};
+  NmfInit init = NmfInit::nndsvda;
+};
+
+/// `x` is W and then H, each row by row. The residual is the norm of the changes in W H that exact
+/// updates of single entries would make, over |M|: 0 just at a stationary point, and free of units.
+struct NmfResult : Result {
+  Dense W, H;
+};
+
+class NmfSolver {
+ public:
+  NmfSolver(const NmfProblem& problem, const NmfStart& start, Run& run)
+      : problem_(problem),
+        run_(run),
+        halves_{NmfHalf(problem, 0, run.threads), NmfHalf(problem, 1, run.threads)} {
+    const std::array given{start.W.size() > 0, start.H.size() > 0};
+    require(given[1] || !problem.terms.fixed_H, "a fixed H needs H0");
+    if (!given[0] && !given[1]) {
+      F_ = nmf_start(problem, start.init, run.random, run.threads);
+      return;
+    }
+    F_ = {checked_factor(0, start.W), checked_factor(1, start.H)};
+    for (const int side : {0, 1}) {
+      if (given[side]) continue;
+      halves_[side].face(F_[1 - side]);
+      halves_[side].improve(F_[side], 10, false);
+    }
+  }
+
+  /// Hierarchical alternating least squares, with each factor extrapolated as far as keeps paying
+  /// (Ang and Gillis 2019). Stationarity costs a third product, so it is measured only now and
+  /// then.
+  NmfResult accelerated() {
+    if (const auto status = record(0, measure())) return finish(*status);
+    Factors plain = F_;
+    Dense lead = F_[1];  // the extrapolated H
+    double momentum = 0.5, ceiling = 1, objective = infinity;
+    // Extrapolating both factors is unstable along the directions that leave W H alone. Only the
+    // objective holds that in check, so once its changes are lost in rounding W goes without.
+    bool settled = false;
+    for (Index k = 1;; ++k) {
+      halves_[0].face(lead);
+      halves_[0].improve(F_[0], halves_[0].sweeps(), false);
+      plain[0].swap(F_[0]);
+      F_[0] = (plain[0] + (settled ? 0 : momentum) * (plain[0] - F_[0])).cwiseMax(0.0);
+
+      halves_[1].face(F_[0]);
+      const NmfHalf::Measures at_H = halves_[1].improve(F_[1] = lead, halves_[1].sweeps(), true);
+      count_sweeps(halves_[0].sweeps() + halves_[1].sweeps());
+      const double before = std::exchange(objective, objective_from(at_H));
+      const bool flat = std::abs(objective - before) <= rounding();
+      const bool overshot =
+          flat ? (lead - F_[1]).cwiseProduct(F_[1] - plain[1]).sum() > 0 : objective > before;
+      settled = flat || (settled && objective > (1 - 1e-8) * before);
+      lead = (F_[1] + momentum * (F_[1] - plain[1])).cwiseMax(0.0);
+      plain[1] = F_[1];
+
+      const bool due = k % interval == 0 || k == run_.max_iter() || run_.out_of_time();
+      if (due) {
+        if (const auto status = record(k, complete(at_H))) return finish(*status);
+      }
+      if (overshot) {
+        F_[0] = plain[0];
+        lead = F_[1];
+        ceiling = momentum;
+        momentum /= 1.5;
+      } else {
+        momentum = std::min(ceiling, 1.05 * momentum);
+        ceiling = std::min(0.99, 1.01 * ceiling);
+      }
+      if (due) rebalance(plain, lead);
+    }
+  }
+
+  /// W alone: a convex problem, which needs one product in all.
+  NmfResult with_fixed_H() {
+    constexpr int sweeps = 20;
+    halves_[0].face(F_[1]);
+    for (Index k = 0;; ++k) {
+      const NmfHalf::Measures at_W = halves_[0].improve(F_[0], k > 0 ? sweeps : 0, true);
+      count_sweeps(k > 0 ? sweeps : 0);
+      if (const auto status = record(k, certificate(at_W, at_W.movement))) return finish(*status);
+    }
+  }
+
+  NmfResult by_columns(const Matrix& M, Ordering ordering) {
+    NmfColumnUpdates updates(problem_, M, ordering, F_, run_);
+    for (Index epoch = 0;; ++epoch) {
+      if (const auto status = record(epoch, measure())) return finish(*status);
+      updates.epoch();
+      count_sweeps(2);
+    }
+  }
+
+ private:
+  static constexpr Index interval = 10;
+
+  Dense checked_factor(int side, const Dense& given) const {
+    const Index lines = problem_.data.size(side), rank = problem_.rank;
+    const Index rows = side == 0 ? lines : rank, cols = side == 0 ? rank : lines;
+    const char* name = side == 0 ? "W0" : "H0";
+    Dense F = zero_factor(rank, lines);
+    if (given.size() == 0) return F;
+    require(given.rows() == rows && given.cols() == cols, name, " is ", given.rows(), " x ",
+            given.cols(), " but must be ", rows, " x ", cols);
+    for (Index i = 0; i < rows; ++i) {
+      for (Index j = 0; j < cols; ++j) {
+        require(given(i, j) >= 0 && given(i, j) < 1e140, name, "[", i, ", ", j, "] is ",
+                given(i, j), "; every entry must be at least 0 and below 1e140");
+        (side == 0 ? F(j, i) : F(i, j)) = given(i, j);
+      }
+    }
+    return F;
+  }
+
+  double rounding() const { return 64 * epsilon * problem_.squares; }
+  void count_sweeps(int sweeps) { run_.counts.updates += sweeps * problem_.rank; }
+
+  double objective_from(const NmfHalf::Measures& measures) const {
+    return std::max(problem_.squares / 2 + measures.fit, 0.0) + problem_.penalty_value(F_);
+  }
+  Certificate certificate(const NmfHalf::Measures& measures, double movement) const {
+    const double residual = movement == 0 ? 0 : std::sqrt(movement / problem_.squares);
+    return {.objective = objective_from(measures), .residual = residual};
+  }
+  Certificate complete(const NmfHalf::Measures& at_H) {
+    halves_[0].face(F_[1]);
+    return certificate(at_H, at_H.movement + halves_[0].improve(F_[0], 0, true).movement);
+  }
+  Certificate measure() {
+    halves_[1].face(F_[0]);
+    return complete(halves_[1].improve(F_[1], 0, true));
+  }
+
+  /// Moving scale from one factor to the other leaves the fit alone, so the sweeps do it only as
+  /// fast as the penalties push. This gives each component its cheapest split at once, or without
+  /// penalties an even one.
+  void rebalance(Factors& plain, Dense& lead) {
+    if (problem_.is_penalised(0) != problem_.is_penalised(1)) return;
+    const NmfTerms terms = problem_.is_penalised(0) ? problem_.terms : NmfTerms{.l2 = {1, 1}};
+    for (Index k = 0; k < problem_.rank; ++k) {
+      const double a = terms.l1[0] * F_[0].row(k).sum(),
+                   b = terms.l2[0] * F_[0].row(k).squaredNorm();
+      const double c = terms.l1[1] * F_[1].row(k).sum(),
+                   d = terms.l2[1] * F_[1].row(k).squaredNorm();
+      if (!(a + b > 0 && c + d > 0)) continue;
+      double s = 1;  // minimises a s + b s^2 / 2 + c / s + d / (2 s^2)
+      for (int pass = 0; pass < 30; ++pass)
+        s *= std::cbrt((c / s + d / s / s) / (a * s + b * s * s));
+      for (Dense* W : {&F_[0], &plain[0]}) W->row(k) *= s;
+      for (Dense* H : {&F_[1], &plain[1], &lead}) H->row(k) /= s;
+    }
+  }
+
+  Vector flattened(const Factors& F) const {
+    const Index rank = problem_.rank, rows = problem_.data.size(0), cols = problem_.data.size(1);
+    Vector x(rank * (rows + cols));
+    for (Index i = 0; i < rows; ++i) std::copy_n(&F[0](0, i), rank, &x[i * rank]);
+    for (Index k = 0; k < rank; ++k)
+      x.segment(rank * rows + k * cols, cols) = F[1].row(k).head(cols);
+    return x;
+  }
+
+  std::optional<Status> record(Index n_iter, const Certificate& now) {
+    std::optional<Status> verdict;
+    if (now.residual <= 32 * epsilon * std::sqrt(problem_.rank)) verdict = Status::stalled;
+    if (now.residual <= run_.tol()) verdict = Status::converged;
+    if (n_iter == 0 || verdict || now.objective <= best_.objective + rounding())
+      best_ = now, best_factors_ = F_;
+    return run_.record(n_iter, now, flattened(F_), 0, verdict);
+  }
+
+  NmfResult finish(Status status) {
+    const Factors& F = best_factors_;
+    best_.objective = problem_.objective(F, run_.threads);
+    return {run_.finish(status, best_, flattened(F)),
+            F[0].topLeftCorner(problem_.rank, problem_.data.size(0)).transpose(),
+            F[1].topLeftCorner(problem_.rank, problem_.data.size(1))};
+  }
+
+  const NmfProblem& problem_;
+  Run& run_;
+  std::array<NmfHalf, 2> halves_;
+  Factors F_, best_factors_;
+  Certificate best_;
+};
+
+/// Factorises M ~ W H. With an `order` the method is the column updates of Chow, Wu and Yin.
+inline NmfResult nmf(const MatrixPtr& M, Index rank, const NmfTerms& terms = {},
+                     const Options& options = {}, const NmfStart& start = {},
+                     std::optional<Ordering> order = {}) {
+  require(M != nullptr, "M is empty; pass view(M)");
+  Run run(options, 10'000);
+  const NmfProblem problem(*M, rank, terms, run.threads);
+  NmfSolver solver(problem, start, run);
+  if (order) return solver.by_columns(*M, *order);
+  return terms.fixed_H ? solver.with_fixed_H() : solver.accelerated();
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,150 @@
+#pragma once
+
+#include <utility>
+
+#include "southwell/core/random.hpp"
+#include "southwell/linalg/whitening.hpp"
+#include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/entries.hpp"
+#include "southwell/quadratic/quadratic.hpp"
+
+namespace southwell::detail {
+
+/// A Hessian given by its entries. An image is the product itself.
+class MatrixHessian final : public Hessian {
+ public:
+  /// Refuses a matrix, which errors call `name`, that is not square, finite and symmetric.
+  MatrixHessian(const char* name, MatrixPtr P, Threads& threads) : name_(name), P_(std::move(P)) {
+    require(P_ && P_->rows() > 0, name, " is empty; it needs at least one row and one column");
+    require(P_->rows() == P_->cols(), name, " is ", P_->rows(), " x ", P_->cols(),
+            "; it must be square");
+    if (!P_->has_fast_columns()) P_ = P_->select(all_indices(size()), {}, threads);
+    diagonal_.setZero(size());
+    Column column;
+    for (Index j = 0; j < size(); ++j) diagonal_[j] = entry(j, j, column);
+    column_sizes_ = term_sizes(*P_, Vector::Ones(size()), threads);
+    require_finite(name, *P_, column_sizes_);
+    require_symmetric(threads);
+  }
+
+  Index size() const { return P_->cols(); }
+  const Matrix& matrix() const { return *P_; }
+  bool is_diagonal(Threads& threads) const {
+    // The sizes alone would miss entries far below the diagonal's.
+    bool diagonal = column_sizes_ == diagonal_.cwiseAbs();
+    if (diagonal) for_nonzeros(*P_, threads, [&](Index i, Index j, double) { diagonal &= i == j; });
+    return diagonal;
+  }
+
+  /// The test is complete for a dominant diagonal and for up to `largest_factored` rows. Beyond
+  /// that it searches a Krylov space for negative curvature.
+  void require_semidefinite(Threads& threads) const {
+    constexpr Index largest_factored = 2000;
+    Indices curved;
+    for (Index j = 0; j < size(); ++j) {
+      require(diagonal_[j] > 0 || column_sizes_[j] == 0, name_, "[", j, ", ", j, "] is ",
+              diagonal_[j], " in a row that is not zero, so ", name_,
+              " is not positive semidefinite");
+      if (diagonal_[j] > 0) curved.push_back(j);
+    }
+    if ((column_sizes_.array() <= 2 * (1 + 8 * epsilon) * diagonal_.array()).all()) return;
+    const Index count = std::ssize(curved);
+    require_convex(count > largest_factored
+                       ? passes_probe(threads)
+                       : Whitening(*view(block(curved, 0, threads)), leeway, threads).rank() ==
+                             count);
+  }
+
+  void require_convex(bool holds) const {
+    require(holds, name_, " is not positive semidefinite, so the problem is not convex. If that ",
+            "comes from rounding, add a small multiple of the identity");
+  }
+
+  /// Curvature down to -leeway times the diagonal counts as rounding.
+  static constexpr double leeway = 1e-9;
+
+  const Vector& diagonal() const override { return diagonal_; }
+  Index image_size() const override { return size(); }
+  void add(Index j, double step, Vector& image) const override {
+    P_->add_column(j, step, nullptr, image.data());
+  }
+  double read(Index j, const Vector& image) const override { return image[j]; }
+  double sweep_cost(const Indices& listed) const override {
+    return P_->pass_cost() * static_cast<double>(listed.size()) / static_cast<double>(size());
+  }
+  double entry_cost() const override { return 4; }
+
+  Dense block(const Indices& listed, Index first, Threads& threads) const override {
+    Dense picked(std::ssize(listed), std::ssize(listed) - first);
+    Vector column = Vector::Zero(size());
+    for (Index k = first; k < picked.rows(); ++k) {
+      add(listed[k], 1, column);
+      picked.col(k - first) = gather(column, listed);
+      add(listed[k], -1, column);
+      threads.spend(static_cast<double>(picked.rows() + P_->stored(listed[k])));
+    }
+    return picked;
+  }
+
+ private:
+  double entry(Index i, Index j, Column& column) const {
+    P_->read_column(j, column);
+    const auto place = std::lower_bound(column.rows.begin(), column.rows.end(), i);
+    return place != column.rows.end() && *place == i ? column.values[place - column.rows.begin()]
+                                                     : 0;
+  }
+
+  /// A random vector in the units of the diagonal.
+  Vector probe() const {
+    Random random(0);
+    Vector v(size());
+    for (Index j = 0; j < size(); ++j)
+      v[j] = (2 * random.uniform() - 1) / (diagonal_[j] > 0 ? std::sqrt(diagonal_[j]) : 1);
+    return v;
+  }
+
+  /// One product from each side finds the rows to look at.
+  void require_symmetric(Threads& threads) const {
+    const Vector v = probe();
+    const Vector difference = P_->multiply(v, threads) - P_->multiply_transposed(v, threads);
+    Column column, other;
+    for (Index j = 0; j < size(); ++j) {
+      const double unit = 1e-10 * std::sqrt(std::abs(diagonal_[j]));
+      if (std::abs(difference[j]) <= unit) continue;
+      P_->read_column(j, column);
+      for (Index k = 0; k < std::ssize(column.rows); ++k) {
+        const Index i = column.rows[k];
+        const double mirror = entry(j, i, other);
+        require(std::abs(column.values[k] - mirror) <= unit * std::sqrt(std::abs(diagonal_[i])),
+                name_, " is not symmetric: ", name_, "[", i, ", ", j, "] is ", column.values[k],
+                " and differs from ", name_, "[", j, ", ", i, "] by ", column.values[k] - mirror,
+                ". Pass both triangles");
+      }
+      threads.spend(P_->pass_cost());
+    }
+  }
+
+  /// Conjugate gradients meet a direction of negative curvature soon, unless it is faint.
+  bool passes_probe(Threads& threads) const {
+    constexpr Index steps = 30;
+    const Vector scale = (diagonal_.array() > 0).select(diagonal_.cwiseInverse(), 0.0);
+    Vector direction = probe(), residual = diagonal_.cwiseProduct(direction);
+    double norm = residual.dot(direction);
+    for (Index k = 0; k < steps && norm > 1e-20; ++k) {
+      const Vector product =
+          P_->multiply_transposed(direction, threads) + leeway * diagonal_.cwiseProduct(direction);
+      const double curvature = direction.dot(product);
+      if (!(curvature > 0)) return false;
+      residual -= norm / curvature * product;
+      const double previous = std::exchange(norm, residual.dot(scale.cwiseProduct(residual)));
+      direction = scale.cwiseProduct(residual) + norm / previous * direction;
+    }
+    return true;
+  }
+
+  const char* name_;
+  MatrixPtr P_;
+  Vector diagonal_, column_sizes_;
+};
+
+}  // namespace southwell::detail

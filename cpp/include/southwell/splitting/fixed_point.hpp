@@ -1,0 +1,206 @@
+#pragma once
+
+// Cyclic coordinate updates for x = T(x): Algorithm 1 of Chow, Wu and Yin (2017), with S = I - T.
+
+#include <cstdint>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "southwell/core/epoch_order.hpp"
+#include "southwell/core/run.hpp"
+#include "southwell/penalties/separable.hpp"
+#include "southwell/splitting/watchdog.hpp"
+
+namespace southwell::detail {
+
+/// A user's operator T. It needs `whole` or `block`, and does best with both.
+struct BlockOperator {
+  /// T(x).
+  std::function<Vector(const Vector& x)> whole{};
+  /// The listed entries of T(x).
+  std::function<Vector(const Vector& x, const Indices& entries)> block{};
+  /// Called after each change of x, so that `block` can rely on a cache.
+  std::function<void(const Indices& entries, const Vector& change)> moved{};
+  /// A partition of the coordinates. Empty: each is a block.
+  std::vector<Indices> blocks{};
+};
+
+enum class Relaxation : std::uint8_t {
+  automatic,    // 1, halved whenever the residual stops falling
+  fixed,        // `step`
+  diminishing,  // 1 / sqrt(k), Theorem 3.4
+  theorem,      // the bound of Theorem 3.6
+};
+
+struct FixedPointSettings {
+  Ordering order = Ordering::cyclic;
+  Relaxation relaxation = Relaxation::automatic;
+  double step = 1;
+  /// Of each block of S. It is at most 2 when T is nonexpansive.
+  PerCoordinate lipschitz = 2.0;
+  /// A mu with <S x, x - x*> >= mu |x - x*|^2, or 0 if none is known.
+  double monotonicity = 0;
+};
+
+/// Equation (3.13).
+inline double theorem_step(Index blocks, double lipschitz, double mu) {
+  const double total = static_cast<double>(blocks) * lipschitz;
+  return std::min(
+      {1 / (4 * total), mu / (4 * std::sqrt(2.0) * total), 2 * total / (17 * total + 2 * mu * mu)});
+}
+
+/// The point of a fixed-point iteration, kept in step with the user's cache.
+class BlockIteration {
+ public:
+  BlockIteration(BlockOperator T, Vector start)
+      : T_(std::move(T)), x_(std::move(start)), everything_(all_indices(x_.size())) {
+    require(T_.whole || T_.block, "give the operator as a whole, by blocks, or both");
+    require(x_.size() > 0, "x0 is empty; it needs at least one entry");
+    require_finite("x0", x_);
+    if (T_.blocks.empty()) {
+      for (const Index j : everything_) T_.blocks.push_back({j});
+    }
+    require_partition();
+  }
+
+  const Vector& x() const { return x_; }
+  Index blocks() const { return std::ssize(T_.blocks); }
+
+  /// T(x) - x.
+  Vector displacement() const {
+    if (T_.whole) return image() - x_;
+    Vector out(x_.size());
+    for (const Indices& entries : T_.blocks) scatter(displacement(entries), entries, out);
+    return out;
+  }
+
+  /// Returns false, with x unchanged, if the move would not be finite.
+  bool update(Index block, double step) {
+    return move(T_.blocks[block], step * displacement(T_.blocks[block]));
+  }
+  bool move(const Vector& change) { return move(everything_, change); }
+
+ private:
+  Vector image() const {
+    Vector out = T_.whole(x_);
+    require_size("the operator's value", out.size(), x_.size(), "entry of x");
+    return out;
+  }
+
+  Vector displacement(const Indices& entries) const {
+    const Vector values = T_.block ? T_.block(x_, entries) : gather(image(), entries);
+    require_size("the value of block", values.size(), std::ssize(entries), "index");
+    return values - gather(x_, entries);
+  }
+
+  bool move(const Indices& entries, const Vector& change) {
+    const Vector next = gather(x_, entries) + change;
+    if (!next.allFinite()) return false;
+    scatter(next, entries, x_);
+    if (T_.moved) T_.moved(entries, change);
+    return true;
+  }
+
+  void require_partition() const {
+    Indices visits(x_.size());
+    for (const Indices& entries : T_.blocks) {
+      require(!entries.empty(), "blocks holds an empty block");
+      for (const Index j : entries) {
+        require(0 <= j && j < x_.size(), "blocks holds the index ", j, ", outside 0 to ",
+                x_.size() - 1);
+        ++visits[j];
+      }
+    }
+    for (const Index j : everything_) {
+      require(visits[j] == 1, "blocks holds the index ", j, " ", visits[j],
+              " times; it must hold each once");
+    }
+  }
+
+  BlockOperator T_;
+  Vector x_;
+  Indices everything_;
+};
+
+inline void validate(const FixedPointSettings& settings, Index blocks) {
+  require(settings.step > 0 && settings.step < infinity, "step is ", settings.step,
+          "; it must be finite and above 0");
+  if (!settings.lipschitz.is_uniform())
+    require_size("lipschitz", settings.lipschitz.values().size(), blocks, "block");
+  settings.lipschitz.validate(
+      "lipschitz", blocks, [](double v) { return v > 0 && v < infinity; },
+      "it must be finite and above 0");
+  require(settings.order != Ordering::greedy || !settings.lipschitz.is_uniform(),
+          "the greedy order needs lipschitz, with one constant per block");
+  require(settings.monotonicity >= 0 && settings.monotonicity < infinity, "monotonicity is ",
+          settings.monotonicity, "; it must be finite and at least 0");
+  require(settings.relaxation != Relaxation::theorem || settings.monotonicity > 0,
+          "the step of Theorem 3.6 needs a monotonicity above 0");
+}
+
+/// Finds x = T(x). The objective is |x - T x|^2 / 2, the residual is max |x - T x|, and converged
+/// means residual <= tol * max |x|. An iteration is an epoch.
+inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {},
+                          const FixedPointSettings& settings = {}) {
+  Run run(options, 10'000);
+  BlockIteration point(std::move(T), std::move(x0));
+  validate(settings, point.blocks());
+  EpochOrder order(settings.order, point.blocks(), run.random);
+  order.rank(settings.lipschitz.values());
+  const double mu = settings.monotonicity;
+  double step = settings.relaxation == Relaxation::theorem
+                    ? theorem_step(point.blocks(), settings.lipschitz.values().maxCoeff(), mu)
+                    : settings.step;
+
+  Watchdog watchdog(10);
+  Certificate best;
+  Vector best_x = point.x();
+  double first = 0, shortest = infinity;
+  bool finite = true;
+  for (Index epoch = 0;; ++epoch) {
+    Vector displacement = point.displacement();
+    ++run.counts.functions;
+    finite = finite && displacement.allFinite();
+    const double residual = finite ? displacement.cwiseAbs().maxCoeff() : not_a_number;
+    const double length = residual > 0 ? residual * (displacement / residual).norm() : residual;
+    const Certificate now{square(length) / 2, infinity, residual, mu > 0 ? length / mu : infinity};
+    if (epoch == 0) first = residual;
+    // A fixed point at 0 has no scale of its own, so the first residual lends it one.
+    const double scale = std::max(point.x().cwiseAbs().maxCoeff(), run.tol() * first);
+    std::optional<Status> verdict;
+    if (residual <= 4 * epsilon * scale) verdict = Status::stalled;
+    // Without a fixed point x may grow until a residual that never falls looks small beside it.
+    const bool settling = epoch == 0 || verdict || residual < 0.999 * first;
+    if (residual <= run.tol() * scale && settling) verdict = Status::converged;
+    if (length <= shortest || verdict) best = now, best_x = point.x(), shortest = length;
+    if (const auto status = run.record(epoch, now, point.x(), 0, verdict)) {
+      const char* failure = "The operator's value is not finite. Check it, or shorten the step.";
+      return run.finish(*status, best, std::move(best_x), 0, finite ? "" : failure);
+    }
+
+    if (settings.relaxation == Relaxation::diminishing) step = 1 / std::sqrt(epoch + 1);
+    if (settings.relaxation == Relaxation::automatic) {
+      // A nonexpansive full update converges at 1/2. Blocks may need less, but slow progress must
+      // not shorten the step for ever.
+      const auto alarm = watchdog.observe(length);
+      const bool rising = settings.order != Ordering::full && length > shortest;
+      if (alarm == Watchdog::Alarm::blow_up ||
+          (alarm == Watchdog::Alarm::no_progress && (step > 0.5 || rising))) {
+        step /= 2;
+        watchdog = Watchdog(static_cast<Index>(std::min(10 / step, 1e9)));
+        point.move(best_x - point.x());
+        displacement = point.displacement();
+      }
+    }
+    if (settings.order == Ordering::full) {
+      finite = point.move(step * displacement);
+    } else {
+      for (const Index block : order.next()) finite = finite && point.update(block, step);
+    }
+    run.counts.updates += point.blocks();
+    run.threads.spend(10 * cost::visit * static_cast<double>(displacement.size()));
+  }
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,113 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+
+#include "southwell/core/run.hpp"
+#include "southwell/proofs/rounding.hpp"
+#include "southwell/tomography/momentum.hpp"
+#include "southwell/tomography/total_variation.hpp"
+
+namespace southwell::detail {
+
+/// Both methods ascend the dual, whose points give x = image - D's and the gap TV(x) - <D's, x>.
+class TvDenoiser {
+ public:
+  TvDenoiser(const Vector& image, const TotalVariation& tv, Run& run)
+      : image_(image), tv_(tv), run_(run), mean_(image.mean()), centred_(image.array() - mean_) {}
+
+  Result solve() {
+    // With no weight the image is the answer, and with a great one its mean.
+    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_)) <= tv_.weight;
+    const Vector level = Vector::Zero(centred_.size());
+    if (auto result = report(0, flat ? level : centred_)) return std::move(*result);
+    return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients() : by_lines();
+  }
+
+ private:
+  /// The dual has two blocks, the rows and the columns, and each is solved exactly. Two blocks can
+  /// be accelerated (Chambolle and Pock 2015).
+  Result by_lines() {
+    Momentum down(Vector::Zero(tv_.pixels()));  // the columns' share of D's
+    Vector x, share;
+    for (Index k = 1;; ++k) {
+      x = centred_ - down.ahead();
+      smooth_lines(x, tv_.height, tv_.width, tv_.width, 1);
+      share = x += down.ahead();
+      smooth_lines(x, tv_.width, tv_.height, 1, tv_.width);
+      share -= x;
+      down.advance(share);
+      run_.counts.updates += tv_.height + tv_.width;
+      if (auto result = report(k, x)) return std::move(*result);
+    }
+  }
+
+  void smooth_lines(Vector& x, Index lines, Index length, Index between, Index along) {
+    const double work = 2 * cost::visit * static_cast<double>(x.size());
+    run_.threads.for_ranges(lines, 32, work, [&](Index start, Index count) {
+      LineProx prox(length);
+      for (Index line = start; line < start + count; ++line)
+        prox(&x[line * between], length, along, tv_.weight);
+    });
+  }
+
+  /// Accelerated projected gradients (Beck and Teboulle 2009); |D|^2 is below 8.
+  Result by_gradients() {
+    Momentum field(Vector::Zero(2 * tv_.pixels()));
+    Vector x, next;
+    for (Index k = 1;; ++k) {
+      tv_.add_adjoint(field.ahead(), -1, x = centred_);
+      tv_.add_differences(x, 1.0 / 8, next = field.ahead());
+      tv_.project(next);
+      field.advance(next);
+      run_.counts.updates += tv_.pixels();
+      run_.threads.spend(cost::visit * static_cast<double>(x.size()));
+      if (k % 10 != 0 && k != run_.max_iter() && !run_.out_of_time()) continue;
+      tv_.add_adjoint(field.point(), -1, x = centred_);
+      if (auto result = report(k, x)) return std::move(*result);
+    }
+  }
+
+  /// The objective is strongly convex, so the gap bounds the distance, and so the natural residual.
+  std::optional<Result> report(Index n_iter, const Vector& x) {
+    const double variation = tv_.value(x), objective = (x - centred_).squaredNorm() / 2 + variation;
+    const double gap = std::max(variation - (centred_ - x).dot(x), 0.0);
+    const Certificate now{objective, gap, std::sqrt(2 * gap), std::sqrt(2 * gap)};
+    const double rounding = 16 * epsilon * tv_.weight * centred_.lpNorm<1>();
+    Vector answer = &x == &centred_ ? image_ : Vector(x.array() + mean_);
+    std::optional<Status> verdict;
+    if (n_iter > 0 && gap < best_.gap) improved_ = n_iter;
+    if (n_iter > 1000 + 2 * improved_) verdict = Status::stalled;
+    if (gap <= std::max(run_.tol() * objective, rounding)) verdict = final_status(now, run_.tol());
+    const auto status = run_.record(n_iter, now, answer, 0, verdict);
+    if (gap <= best_.gap || status == Status::converged) best_ = now, best_x_ = std::move(answer);
+    if (!status) return std::nullopt;
+    return run_.finish(*status, best_, std::move(best_x_));
+  }
+
+  const Vector& image_;
+  TotalVariation tv_;
+  Run& run_;
+  double mean_;
+  Vector centred_;
+  Certificate best_;
+  Vector best_x_;
+  Index improved_ = 0;
+};
+
+/// Minimises |x - image|^2 / 2 + TV(x), for an image stored row by row.
+inline Result tv_denoise(const Vector& image, const TotalVariation& tv,
+                         const Options& options = {}) {
+  Run run(options, 100'000);
+  tv.validate();
+  require_size("image", image.size(), tv.pixels(), "pixel");
+  require_each(
+      "image", image, [](double v) { return std::abs(v) < 1e140; },
+      "every entry must be finite and below 1e140 in size: rescale the image");
+  const double largest = image.cwiseAbs().maxCoeff();
+  require(largest == 0 || largest > 1e-140, "image is at most ", largest,
+          " in size, too small to be squared: rescale it");
+  return TvDenoiser(image, tv, run).solve();
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "southwell/core/result.hpp"
+#include "southwell/linalg/cholesky.hpp"
+#include "southwell/linear_model/iterate.hpp"
+#include "southwell/losses/squared.hpp"
+
+namespace southwell::detail {
+
+/// A tall least-squares problem restated on the Cholesky factor of its Gram matrix, with as many
+/// rows as columns. The two objectives differ by at most `blur` (sum_j norm_j |x_j|)^2, from
+/// rounding and the ridge that keeps the factor regular.
+class Compression {
+ public:
+  /// Empty unless it pays over `solves` solves and every coordinate has an l1 weight, which is what
+  /// bounds that difference at the solution.
+  static std::optional<Compression> of(const Problem& problem, Index solves, Threads& threads) {
+    if (problem.cluster() || !dynamic_cast<const Squared*>(&problem.loss()) ||
+        !problem.linear().is_uniform() || problem.penalty().l1.values().minCoeff() == 0) {
+      return std::nullopt;
+    }
+    const double entries = square(static_cast<double>(problem.cols())),
+                 pass = problem.matrix().pass_cost();
+    const double price = 0.5 * entries * problem.matrix().gram_entry_cost() +
+                         Cholesky::append_cost(0, problem.cols());
+    if (2 * entries > pass || price > static_cast<double>(solves) * pass) return std::nullopt;
+    Compression compression;
+    return compression.build(problem, threads) ? std::optional(std::move(compression))
+                                               : std::nullopt;
+  }
+
+  const Problem& problem() const { return *small_; }
+
+  /// Turns a result for `problem()` into one for `full`, the original under the same penalties.
+  void restore(const Problem& full, Result& result) const {
+    double reach = 0;  // per unit of the l1 penalty, which is at most the objective less the floor
+    for (Index j = 0; j < full.cols(); ++j) {
+      if (full.norm(j) > 0) reach = std::max(reach, full.norm(j) / full.penalty().l1[j]);
+    }
+    const double cancelled = 64 * epsilon * at_zero_;
+    result.gap += cancelled + 2 * blur_ * square(reach * (result.objective - floor_ + cancelled));
+    result.intercept = level_ - means_.dot(result.x);
+  }
+
+ private:
+  bool build(const Problem& problem, Threads& threads) {
+    const Index size = problem.cols();
+    const Indices all = all_indices(size);
+    Iterate zero(problem, {Vector::Zero(size)}, threads);
+    const auto rows = zero.restriction(problem, false);
+    rows->select(problem, all, {}, threads);
+    rows->update_hessian(problem, 1, 0, threads);
+    Dense gram = rows->hessian().block(all, 0, threads);
+    const Vector diagonal = gram.diagonal();
+
+    Cholesky factor;
+    for (blur_ = epsilon * (16 + std::sqrt(static_cast<double>(problem.rows())));; blur_ *= 30) {
+      for (Index j = 0; j < size; ++j)
+        gram(j, j) = problem.norm(j) > 0 ? diagonal[j] + blur_ * square(problem.norm(j)) : 1;
+      if (factor.append(gram, threads)) break;
+      if (blur_ > 1e-11) return false;
+    }
+    Vector target = Vector::Zero(size + 1);
+    target.head(size) = -rows->gradient(threads);
+    factor.forward(target.data());
+    at_zero_ = zero.loss();
+    floor_ = at_zero_ - 0.5 * target.squaredNorm();
+    if (!(floor_ > 1e-5 * at_zero_)) return false;  // a close fit is lost in the subtraction
+    target[size] = std::sqrt(2 * floor_);
+
+    const double scale = std::sqrt(static_cast<double>(size + 1));  // the loss is a mean
+    Dense R = Dense::Zero(size + 1, size);
+    means_ = rows->hessian().means();
+    for (Index j = 0; j < size; ++j) {
+      for (Index i = 0; i <= j && problem.norm(j) > 0; ++i) R(i, j) = scale * factor(i, j);
+      means_[j] += problem.shift(j);
+    }
+    level_ = zero.level;
+    const Problem plain(view(std::move(R)), std::make_shared<Squared>(scale * target));
+    small_ = std::make_unique<Problem>(plain.with_penalty(problem.penalty(), problem.groups()));
+    return true;
+  }
+
+  std::unique_ptr<Problem> small_;
+  Vector means_;
+  double level_ = 0, blur_ = 0;
+  double at_zero_ = 0, floor_ = 0;  // the loss at x = 0, and its minimum
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,203 @@
+#pragma once
+
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "southwell/working_set/compression.hpp"
+#include "southwell/working_set/solver.hpp"
+
+namespace southwell::detail {
+
+/// The factors on the penalties along a path.
+struct Grid {
+  /// Any order. If empty, `count` values fall geometrically from the largest useful alpha.
+  Vector alphas{};
+  Index count = 100;
+  double min_ratio = 1e-3;  // the last of those over the first
+};
+
+/// Where a path begins: the least alpha at which every coordinate with an l1 or group weight is as
+/// near 0 as its bounds allow, and the solution there.
+struct PathOrigin {
+  double alpha;
+  Start start;
+};
+
+namespace path_detail {
+
+/// The least alpha at which x, with these partial derivatives, is optimal in the sparsely penalised
+/// coordinates. `ridge_share` of each l2 weight counts as l1.
+inline double least_alpha(const Problem& problem, const Vector& x, const Vector& products,
+                          double ridge_share) {
+  double alpha = 0;
+  for (Index j = 0; j < problem.cols(); ++j) {
+    ScalarPenalty penalty = problem.penalty()[j];
+    penalty.l1 += ridge_share * penalty.l2 * (1 + std::abs(x[j]));
+    if (penalty.l1 == 0 || problem.groups().of(j) != Groups::none) continue;
+    const double slope = -products[j] - problem.linear()[j];
+    const Interval unit = penalty.subgradients(x[j]);
+    const double resistance = slope > 0 ? unit.upper : unit.lower;
+    if (slope != 0) alpha = std::max(alpha, slope / resistance);
+  }
+  for (const Group& group : problem.groups()) {
+    // The pull falls as alpha grows, since the members' l1 weights grow too.
+    const auto rests = [&](double at) {
+      return group.pull_at_zero(problem.penalty(), [&](Index k) {
+        return products[group.members[k]] / at;
+      }) <= group.weight;
+    };
+    Interval bracket{alpha, group.norm_of([&](Index k) {
+                       return products[group.members[k]] / square(group.scales[k]);
+                     }) / group.weight};
+    if (bracket.upper <= alpha || group.norm(x) > 0) continue;
+    for (int count = 0; count < 60; ++count) {
+      const double middle = 0.5 * (bracket.lower + bracket.upper);
+      (rests(middle) ? bracket.upper : bracket.lower) = middle;
+    }
+    alpha = bracket.upper;
+  }
+  return alpha;
+}
+
+}  // namespace path_detail
+
+/// With ridge weights only, nothing ever reaches 0; then a thousandth of each counts as l1, as in
+/// glmnet (Friedman, Hastie and Tibshirani 2010).
+inline PathOrigin path_origin(const Problem& problem, Options options = {}) {
+  const SeparablePenalty& penalty = problem.penalty();
+  const Vector nearest = penalty.project(Vector::Zero(problem.cols()));
+  const auto is_sparse = [&](Index j) {
+    return (penalty.l1[j] > 0 && penalty.l1[j] < infinity) ||
+           problem.groups().of(j) != Groups::none;
+  };
+  Index sparse = 0, ridged = 0;
+  for (Index j = 0; j < problem.cols(); ++j) {
+    sparse += static_cast<Index>(is_sparse(j));
+    ridged += static_cast<Index>(!is_sparse(j) && penalty.l2[j] > 0);
+  }
+  require(sparse + ridged > 0,
+          "the problem has no penalty for a path to scale; give it one, such as l1=1");
+
+  SeparablePenalty pinned = penalty;
+  Vector lower(problem.cols()), upper(problem.cols());
+  for (Index j = 0; j < problem.cols(); ++j) {
+    const bool held = sparse > 0 ? is_sparse(j) : penalty.l2[j] > 0;
+    lower[j] = held ? nearest[j] : penalty.lower[j];
+    upper[j] = held ? nearest[j] : penalty.upper[j];
+  }
+  pinned.lower = lower;
+  pinned.upper = upper;
+  options = {.tol = 1e-14,
+             .max_time = options.max_time,
+             .n_threads = options.n_threads,
+             .interrupt = options.interrupt};
+
+  // Coordinates with a ridge alone make the fit depend on alpha, which is then a fixed point.
+  PathOrigin origin{1, {}};
+  for (int count = 0; count < 50; ++count) {
+    const Problem rest = problem.with_penalty(pinned.scaled(origin.alpha), {});
+    Run run(options, WorkingSetSolver::default_max_iter);
+    WorkingSetSolver solver(rest, origin.start, run.threads);
+    Result null = solver.solve(rest, {}, run);
+    const double alpha = path_detail::least_alpha(
+        problem, null.x, Assessment(rest, solver.point(), run.threads).products,
+        sparse > 0 ? 0 : 1e-3);
+    const double before = std::exchange(origin.alpha, alpha > 0 && alpha < infinity ? alpha : 1);
+    origin.start = {std::move(null.x), null.intercept};
+    if (sparse == 0 || ridged == 0 || std::abs(origin.alpha - before) <= 1e-10 * before) break;
+  }
+  return origin;
+}
+
+/// `count` alphas that fall geometrically from `largest`.
+inline Vector geometric_alphas(double largest, const Grid& grid) {
+  require(grid.count >= 1, "the number of alphas is ", grid.count, "; it must be at least 1");
+  require(grid.min_ratio > 0 && grid.min_ratio <= 1, "min_ratio is ", grid.min_ratio,
+          "; it must be above 0 and at most 1");
+  Vector alphas(grid.count);
+  const auto last = static_cast<double>(std::max(grid.count - 1, Index{1}));
+  for (Index k = 0; k < grid.count; ++k)
+    alphas[k] = largest * std::pow(grid.min_ratio, static_cast<double>(k) / last);
+  return alphas;
+}
+
+/// Solves the problem with its penalty weights times each alpha, the largest first, and hands each
+/// result to visit(place in the grid, alpha, result). `max_iter` limits each point and `max_time`
+/// all together. Once the callback asks to stop, the remaining points are certified but not
+/// improved.
+inline void path(const Problem& problem, Grid grid, Options options,
+                 const std::function<void(Index, double, Result)>& visit) {
+  Run whole(options, 0);
+  Start start;
+  if (grid.alphas.size() == 0) {
+    PathOrigin origin = path_origin(problem, options);
+    grid.alphas = geometric_alphas(origin.alpha, grid);
+    start = std::move(origin.start);
+  }
+  require_each(
+      "alphas", grid.alphas, [](double alpha) { return alpha >= 0 && alpha < infinity; },
+      "alphas must be finite and at least 0");
+  std::vector<std::pair<double, Index>> order;
+  order.reserve(grid.alphas.size());
+  for (Index k = 0; k < grid.alphas.size(); ++k) order.emplace_back(-grid.alphas[k], k);
+  std::sort(order.begin(), order.end());
+
+  // A callback should see the true intercept, and a tight tol leaves no room for the blur.
+  const bool may_compress = !options.callback && options.tol >= 1e-9 && grid.alphas.minCoeff() > 0;
+  const auto compression =
+      may_compress ? Compression::of(problem, grid.alphas.size(), whole.threads) : std::nullopt;
+  const Problem& posed = compression ? compression->problem() : problem;
+  const Options asked = options;
+  if (compression) {
+    start.intercept.reset();
+    options.tol *= 0.9;
+  }
+
+  WorkingSetSolver solver(posed.scaled(-order[0].first), std::move(start), whole.threads);
+  double last = not_a_number, before_last = not_a_number;
+  for (const auto& [negated, place] : order) {
+    const double alpha = -negated;
+    const Problem now = posed.scaled(alpha);
+    Run run(options, WorkingSetSolver::default_max_iter, whole.start());
+    std::swap(run.threads, whole.threads);
+    Result result =
+        std::isnan(last)
+            ? solver.solve(now, {}, run)
+            // The strong rule (Tibshirani et al. 2012) takes in what would move at 2 alpha - last.
+            : solver.solve_next(now, posed.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
+                                (alpha - last) / (last - before_last), 1 - alpha / last, run);
+    std::swap(run.threads, whole.threads);
+    if (compression) {
+      const Problem full = problem.scaled(alpha);
+      compression->restore(full, result);
+      result.distance_bound = distance_bound(full, result.gap);
+      if (result.success() && !(result.gap <= asked.tol * result.objective))
+        result = solve(full, asked, {std::move(result.x)});
+    }
+    if (result.status == Status::stopped) {
+      options.callback = [](const Progress&) { return true; };
+      options.max_iter = 0;
+    }
+    before_last = std::exchange(last, alpha);
+    visit(place, alpha, std::move(result));
+  }
+}
+
+struct Path {
+  std::vector<double> alphas;
+  std::vector<Result> results;
+};
+
+inline Path path(const Problem& problem, const Grid& grid = {}, const Options& options = {}) {
+  Path found;
+  path(problem, grid, options, [&](Index place, double alpha, Result result) {
+    found.alphas.resize(std::max(std::ssize(found.alphas), place + 1));
+    found.results.resize(found.alphas.size());
+    found.alphas[place] = alpha;
+    found.results[place] = std::move(result);
+  });
+  return found;
+}
+
+}  // namespace southwell::detail

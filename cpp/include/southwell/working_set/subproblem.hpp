@@ -1,0 +1,229 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "southwell/core/armijo.hpp"
+#include "southwell/proofs/escape.hpp"
+#include "southwell/quadratic/group_solver.hpp"
+#include "southwell/working_set/model_trust.hpp"
+
+namespace southwell::detail {
+
+/// A problem restricted to some of its coordinates and the intercept, solved by the steps of Tseng
+/// and Yun (2009): minimise the quadratic model of the loss, then apply the Armijo rule. No exp or
+/// log enters the inner loop.
+class Subproblem {
+ public:
+  /// It moves `point`, which must outlive it. Unless it is `partial`, all other coordinates are 0.
+  Subproblem(const Problem& problem, Point& point, bool partial = false)
+      : point_(point), rows_(point.restriction(problem, partial)) {}
+
+  /// The first members are the old ones at the rising places `kept`. Call it again whenever the
+  /// penalties have changed, or something else has moved the point.
+  void set_members(const Problem& problem, const Indices& members, const Indices& kept,
+                   Threads& threads) {
+    rows_->select(problem, members, kept, threads);
+    if (members != members_) solver_.newton.renumber(kept);
+    for (Index k = 0; k < std::ssize(kept); ++k) {  // the factor has the l2 weights built in
+      if (penalties_[kept[k]].l2 != problem.penalty()[members[k]].l2) solver_.newton.reset();
+    }
+    members_ = members;
+    penalties_.clear();
+    linear_.resize(std::ssize(members));
+    for (const Index j : members) {
+      linear_[std::ssize(penalties_)] = problem.linear()[j];
+      penalties_.push_back(problem.penalty()[j]);
+    }
+    groups_ = problem.groups().select(members);
+  }
+
+  /// Moves the members on by `stride` times their way from `earlier`, as far as each stays off its
+  /// kinks and bounds, if that lowers the objective.
+  void try_beyond(const Problem& problem, const Vector& earlier, double stride, double level_step,
+                  Run& run) {
+    Step step{gather(point_.x, members_), earlier, level_step};
+    for (Index k = 0; k < earlier.size(); ++k) {
+      const double x = step.from[k];
+      step.to[k] = penalties_[k].smooth_piece(x).clip(x + stride * (x - earlier[k]));
+    }
+    search(problem, step, 0, 0, {.smallest = 1}, run);
+  }
+
+  /// Moves the point until the error has fallen by the factors in `reduction`. `products` is the
+  /// balanced gradient of the loss in the members, if known. If `may_escape`, returns the proof
+  /// that there is no minimiser when a step gives one.
+  std::optional<std::string> descend(const Problem& problem, std::optional<Vector> products,
+                                     Accuracy reduction, bool may_escape, Run& run) {
+    constexpr Index most_steps = 20;
+    const CentredHessian& H = rows_->hessian();
+    update_hessian(problem, trust_.damping() < 1 ? leeway(reduction.wanted) : 0, run);
+    // They were balanced with the true curvature, and H may be damped.
+    if (problem.has_intercept() && !problem.loss().is_quadratic()) products.reset();
+    Accuracy accuracy;
+    double work = 0, previous = infinity;
+    for (Index count = 0; count < most_steps && !run.out_of_time(); ++count) {
+      const RowSums sums = point_.step_sums(problem);
+      const double imbalance = problem.has_intercept() ? sums.u : 0;
+      if (!products) products = rows_->gradient(run.threads) - imbalance * H.means();
+      run.counts.derivatives += std::ssize(members_);
+      Quadratic model{rows_->hessian(), penalties_, gather(point_.x, members_),
+                      *products + linear_};
+      products.reset();
+      const double error = std::hypot(GroupSolver::error_at_origin(model, groups_),
+                                      level_step(imbalance) * std::sqrt(H.total_weight()));
+      if (count == 0) {
+        accuracy = {reduction.required * error, reduction.wanted * error, reduction.budget};
+      } else if (accuracy.is_met(error, work) || (error >= previous && gain_ == 0)) {
+        // A light row with long entries can void an old Hessian without changing its weights much.
+        if (count == 1 && !accuracy.is_met(error, work)) update_hessian(problem, 0, run);
+        break;
+      } else {
+        // Slow progress may be the fault of an old Hessian.
+        model.slope += imbalance * H.means();
+        update_hessian(problem, error > 0.4 * previous ? 0 : leeway(accuracy.wanted / error), run);
+        model.slope -= imbalance * H.means();
+        model.image.setZero(H.image_size());
+      }
+      if (count > 0) trust_.note_errors(previous, error);
+      previous = error;
+
+      trust_.limit_retreats(problem, members_, model);
+      const Accuracy inner = model_accuracy(problem, accuracy, error, work);
+      work += groups_.empty() ? solver_.minimise(model, inner, run)
+                              : group_solver_.minimise(model, groups_, inner, run);
+      work += rows_->step_cost();
+      const Step step{model.origin, model.x,
+                      level_step(imbalance) - H.means().dot(model.x - model.origin)};
+      const double noise = rounding(problem, model.origin, sums);
+      const StepOutcome outcome = take(problem, model, step, imbalance, noise, run);
+      trust_.learn(outcome, model, penalties_);
+      if (auto proof = may_escape ? escape(problem, step, run) : std::nullopt) return proof;
+      if (outcome.length == 0 || problem.loss().is_quadratic()) break;
+      const bool is_smooth = !problem.loss().has_flat_parts();
+      if (is_smooth && outcome.gain > 1e3 * noise && !problem.cluster())
+        stretch(problem, step, outcome, run);
+    }
+    return std::nullopt;
+  }
+
+ private:
+  struct Step {
+    Vector from, to;  // of the members
+    double level;     // the change of the intercept
+  };
+
+  void update_hessian(const Problem& problem, double leeway, Run& run) {
+    is_fresh_ = rows_->update_hessian(problem, trust_.damping(), leeway, run.threads);
+    if (is_fresh_) solver_.reset();
+  }
+
+  double leeway(double need) const {
+    const CentredHessian& H = rows_->hessian();
+    const double renewal = H.renewal_cost() + solver_.newton.renewal_cost(H);
+    return ModelTrust::leeway(need, renewal / rows_->step_cost());
+  }
+
+  /// Of the loss at x. The terms that sum to a prediction may cancel, but leave their rounding.
+  double rounding(const Problem& problem, const Vector& x, const RowSums& sums) const {
+    double squares = 0;
+    for (Index k = 0; k < x.size(); ++k) squares += square(problem.norm(members_[k]) * x[k]);
+    const double reach = std::sqrt(squares / problem.loss().total_weight());
+    return 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz + reach * sums.abs_u);
+  }
+
+  double level_step(double imbalance) const {
+    return RowSums{imbalance, rows_->hessian().total_weight()}.intercept_step();
+  }
+
+  /// The model of a loss that is not quadratic is not worth solving much more exactly than it is
+  /// true.
+  Accuracy model_accuracy(const Problem& problem, Accuracy accuracy, double error,
+                          double work) const {
+    accuracy.budget = rows_->step_cost() == infinity ? infinity : accuracy.budget - work;
+    if (problem.loss().is_quadratic()) return accuracy;
+    const double size = error / std::sqrt(std::abs(point_.loss()) + square(error));
+    // Crude steps crawl among the kinks of other losses, and save nothing on a tiny problem.
+    const bool may_be_crude = problem.loss().is_exponential() && rows_->step_cost() > 5e4;
+    const double useless = may_be_crude ? error * trust_.forcing() : 0;
+    return {std::max(std::min(accuracy.required, 0.3 * error), useless),
+            std::max({0.5 * accuracy.wanted, 0.3 * size * error, useless}), accuracy.budget};
+  }
+
+  /// Takes as much of the step as the rule allows, and returns that share. `slope` is the loss's
+  /// along the step, and changes below `noise` are lost in rounding.
+  double search(const Problem& problem, const Step& step, double slope, double noise,
+                const Armijo& rule, Run& run) {
+    Vector x = step.to;
+    const auto other_change = [&] {
+      double sum = groups_.change(step.from, x);
+      for (Index k = 0; k < x.size(); ++k)
+        sum += penalties_[k].change(step.from[k], x[k]) + linear_[k] * (x[k] - step.from[k]);
+      return sum;
+    };
+    double change = 0;
+    const double predicted = slope == 0 ? 0 : std::min(slope + other_change(), 0.0);
+    // Values cannot judge so small a step, and some losses round worse than `noise` says.
+    if (-predicted < noise) noise *= 1000;
+    const double length = rule.search(1, predicted, run.counts, [&](double t) {
+      for (Index k = 0; t < 1 && k < x.size(); ++k)
+        x[k] = penalties_[k].box.clip(step.from[k] + t * (step.to[k] - step.from[k]));
+      change = rows_->try_point(problem, x, point_.level + t * step.level, run.threads) -
+               point_.loss() + other_change();
+      return change - noise;
+    });
+    gain_ = length > 0 && change < -noise ? -change : 0;
+    if (length == 0) return 0;
+    scatter(x, members_, point_.x);
+    point_.level += length * step.level;
+    rows_->accept();
+    return length;
+  }
+
+  /// Takes the step to the minimiser of `model`, as far as the Armijo rule allows.
+  StepOutcome take(const Problem& problem, const Quadratic& model, const Step& step,
+                   double imbalance, double noise, Run& run) {
+    const Vector change = step.to - step.from;
+    const double level_slope = imbalance * level_step(imbalance), before = point_.loss();
+    const double slope = (model.slope - linear_).dot(change) + level_slope;
+    const double length = search(problem, step, slope, noise, {.sigma = 1e-2}, run);
+    if (problem.loss().is_quadratic()) return {length, gain_, 0, 0};
+    const double curvature =
+        model.hessian.pairing(change, model.image).dot(model.image) - level_slope;
+    return {length, gain_, curvature, point_.loss() - before - slope - curvature / 2};
+  }
+
+  void stretch(const Problem& problem, const Step& step, const StepOutcome& outcome, Run& run) {
+    const double further = ModelTrust::stretch(outcome, is_fresh_);
+    if (further == 0) return;
+    try_beyond(problem, step.from, further, further * step.level, run);
+    gain_ += outcome.gain;
+  }
+
+  /// Newton's steps settle on a ray of escape if there is one, and so does x itself if all rows
+  /// separate.
+  std::optional<std::string> escape(const Problem& problem, const Step& step, Run& run) const {
+    const bool gained_little = gain_ <= 1e-9 * std::abs(point_.loss());
+    if (auto proof = find_escape(problem, members_, *rows_, step.to - step.from, step.level,
+                                 gained_little, run.threads))
+      return proof;
+    if (problem.loss().is_quadratic()) return std::nullopt;
+    return find_escape(problem, members_, *rows_, step.to, point_.level, false, run.threads);
+  }
+
+  Point& point_;
+  std::unique_ptr<Restriction> rows_;
+  Indices members_;
+  std::vector<ScalarPenalty> penalties_;
+  Vector linear_;
+  Groups groups_;
+  QuadraticSolver solver_;
+  GroupSolver group_solver_;
+  ModelTrust trust_;
+  bool is_fresh_ = false;  // whether the Hessian is that of the point
+  double gain_ = 0;        // of the last step, or 0 if that was within rounding
+};
+
+}  // namespace southwell::detail
