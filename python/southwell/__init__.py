@@ -1,39 +1,18 @@
 """Fast coordinate methods whose answers carry a proof of their accuracy."""
 
 from . import losses, methods, penalties
+from ._balancing import BalanceResult, RakeResult, TransportResult, balance, rake, sinkhorn
 from ._descent import MinimizeResult, Quadratic, minimize
-from ._dual import (
-    BalanceResult,
-    ConstrainedResult,
-    LCPResult,
-    RakeResult,
-    TransportResult,
-    analytic_center,
-    balance,
-    lcp,
-    max_entropy,
-    nnls,
-    rake,
-    sinkhorn,
-    solve_qp,
-)
-from ._path import Path, path
-from ._problem import Problem
+from ._dual import ConstrainedResult, LCPResult, analytic_center, lcp, max_entropy, nnls, solve_qp
+from ._lad import lad
+from ._linear_model.path import Path, path
+from ._linear_model.problem import Problem
+from ._linear_model.solve import certify, solve
+from ._nmf import NMFResult, nmf
 from ._result import Certificate, ConvergenceWarning, Progress, Result, Status
-from ._solve import certify, solve
-from ._splitting import (
-    NMFResult,
-    PrimalDualResult,
-    RowPenalty,
-    fixed_point,
-    lad,
-    nmf,
-    primal_dual,
-    radon_matrix,
-    tv_denoise,
-    tv_reconstruct,
-)
+from ._splitting import PrimalDualResult, RowPenalty, fixed_point, primal_dual
 from ._storage import publish as _publish
+from ._tomography import radon_matrix, tv_denoise, tv_reconstruct
 
 __version__ = "0.1.0"
 

@@ -4,7 +4,7 @@ from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from .._checks import (
+from ._checks import (
     as_flag,
     as_matrix,
     as_number,
@@ -15,10 +15,10 @@ from .._checks import (
     or_empty,
     to_engine,
 )
-from .._engine import engine
-from .._result import Result, result_fields
-from .._run import Options, checked, running
-from .settings import Order, PrimalDual, native_settings
+from ._engine import engine
+from ._result import Result, result_fields
+from ._run import Options, checked, running
+from ._splitting.settings import Order, PrimalDual, native_settings
 
 
 def lad(

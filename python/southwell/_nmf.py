@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import (
+from ._checks import (
     Floats,
     Matrix,
     as_array,
@@ -17,10 +17,10 @@ from .._checks import (
     as_per_coordinate,
     is_sparse,
 )
-from .._engine import engine
-from .._result import Result, result_fields
-from .._run import Options, checked, running
-from .settings import ORDERS, Order, order_number
+from ._engine import engine
+from ._result import Result, result_fields
+from ._run import Options, checked, running
+from ._splitting.settings import ORDERS, Order, order_number
 
 # In the order of the engine's enumeration.
 Init = Literal["nndsvd", "nndsvda", "nndsvdar", "random"]

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import (
+from ._checks import (
     Floats,
     as_array,
     as_bounds,
@@ -21,13 +21,13 @@ from .._checks import (
     require_finite,
     to_engine,
 )
-from .._engine import engine
-from .._problem import Problem
-from .._result import Result, result_fields
-from .._run import Options, checked, running
-from .._solve import solve
-from ..losses import Squared
-from .settings import Order, PrimalDual, native_settings
+from ._engine import engine
+from ._linear_model.problem import Problem
+from ._linear_model.solve import solve
+from ._result import Result, result_fields
+from ._run import Options, checked, running
+from ._splitting.settings import Order, PrimalDual, native_settings
+from .losses import Squared
 
 
 def radon_matrix(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._path import Path
+from ._linear_model.path import Path
 from ._result import Result
 
 try:

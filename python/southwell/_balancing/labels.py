@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, as_vector, is_missing, is_pandas, to_engine
+from .._dual.results import as_method
 from .._engine import engine
 from .._run import Options, running
-from .results import as_method
 
 
 @dataclass(frozen=True)

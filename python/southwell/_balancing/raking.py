@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_bounds, as_number, as_vector, is_pandas
+from .._dual.results import dual_fields
 from .._run import Options, checked
 from .labels import Margin, fit_margins, labelled_targets, margin_by_label
-from .results import RakeResult, dual_fields
+from .results import RakeResult
 
 
 def rake(

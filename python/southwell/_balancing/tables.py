@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_array, as_matrix, as_number, as_vector, is_pandas, is_sparse
+from .._dual.results import as_method, dual_fields
 from .._engine import engine
 from .._run import Options, checked, running
 from .labels import Margin, fit_margins, labelled_targets, margin_by_label, plain
-from .results import BalanceResult, TransportResult, as_method, dual_fields
+from .results import BalanceResult, TransportResult
 
 Axes = tuple[int, ...]
 

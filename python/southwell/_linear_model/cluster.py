@@ -16,9 +16,9 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 
-from ._checks import Floats, as_matrix, as_offset, as_optional_vector, as_vector, is_dask, or_empty
-from ._engine import engine
-from .losses import Loss
+from .._checks import Floats, as_matrix, as_offset, as_optional_vector, as_vector, is_dask, or_empty
+from .._engine import engine
+from ..losses import Loss
 
 # The most coordinates in one Hessian; a chunk's reply is then 17 MB. Beyond it they take turns.
 DEFAULT_CAPACITY = 2048

@@ -7,12 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import Floats, as_flag, as_integer, as_number, as_vector
-from ._engine import engine
-from ._problem import Problem, native_problem
-from ._result import Result, Status, result_fields
-from ._run import Options, running, warn
-from ._storage import Stored
+from .._checks import Floats, as_flag, as_integer, as_number, as_vector
+from .._engine import engine
+from .._result import Result, Status, result_fields
+from .._run import Options, running, warn
+from .._storage import Stored
+from .problem import Problem, native_problem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

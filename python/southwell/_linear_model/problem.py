@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import (
+from .._checks import (
     Floats,
     as_array,
     as_bounds,
@@ -24,11 +24,11 @@ from ._checks import (
     require_finite,
     to_engine,
 )
-from ._engine import engine
-from ._result import Result
-from ._run import thread_count
-from ._storage import Stored
-from .losses import Loss
+from .._engine import engine
+from .._result import Result
+from .._run import thread_count
+from .._storage import Stored
+from ..losses import Loss
 
 
 class Problem(Stored):
@@ -118,7 +118,7 @@ class Problem(Stored):
             self._shape = matrix.shape
             self._native = engine.Problem(matrix.view, loss._native, terms, thread_count(n_threads))
         else:
-            from ._cluster import Cluster
+            from .cluster import Cluster
 
             self._cluster = Cluster(A, loss, offset, given["intercept"])
             self._shape = self._cluster.rows, self._cluster.cols

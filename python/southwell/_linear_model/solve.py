@@ -4,12 +4,12 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from ._descent.settings import as_method, native_settings
-from ._engine import engine
-from ._problem import Problem, native_problem
-from ._result import Certificate, Result, certificate_fields, result_fields
-from ._run import Options, checked, running
-from .methods import Auto, Descent
+from .._descent.settings import as_method, native_settings
+from .._engine import engine
+from .._result import Certificate, Result, certificate_fields, result_fields
+from .._run import Options, checked, running
+from ..methods import Auto, Descent
+from .problem import Problem, native_problem
 
 
 def solve(

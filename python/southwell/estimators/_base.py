@@ -27,10 +27,10 @@ from .._checks import (
     require_finite,
     require_unmasked,
 )
-from .._problem import Problem
+from .._linear_model.problem import Problem
+from .._linear_model.solve import solve
 from .._result import Result
 from .._run import Options, warning_category
-from .._solve import solve
 from .._storage import Stored
 from ..losses import Loss
 
@@ -232,7 +232,7 @@ class LinearEstimator(Estimator):
         self, method: str, X: Any, offset: Any, tail: tuple[int, ...], dtype: Any
     ) -> Any:
         """A method's answer as a Dask array, whose rows have the shape `tail`."""
-        from .._cluster import map_rows
+        from .._linear_model.cluster import map_rows
 
         return map_rows(getattr(self, method), self._checked(X, reset=False), offset, tail, dtype)
 

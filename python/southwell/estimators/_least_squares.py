@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import as_labels, as_vector, by_column, is_dask
-from .._problem import Problem
+from .._linear_model.problem import Problem
 from ..losses import Loss, Squared
 from ._base import Regressor, in_range, row_weights
 

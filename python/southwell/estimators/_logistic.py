@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_choice, as_number, in_memory, is_dask
-from .._problem import Problem
+from .._linear_model.problem import Problem
 from .._result import Result
 from ..losses import Logistic, Multinomial
 from ._base import LinearEstimator, in_range, require_labels, row_weights
@@ -35,7 +35,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
         X, y = self._checked(X, y)
         weights = row_weights(sample_weight, y)
         if is_dask(X):
-            from .._cluster import distinct, side_by_side
+            from .._linear_model.cluster import distinct, side_by_side
 
             y, weights = side_by_side(X, {"y": y, "sample_weight": weights})
         if not is_dask(y) and y.dtype.kind == "O":

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import Floats, as_integer, as_vector
-from .._path import Path
-from .._problem import Problem
+from .._linear_model.path import Path
+from .._linear_model.problem import Problem
 from ._logistic import Classifier
 from ._search import PathSearch, Sample
 

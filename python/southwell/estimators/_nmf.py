@@ -7,7 +7,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, check_non_negative
 
 from .._checks import as_integer, as_matrix
-from .._splitting import NMFResult, nmf
+from .._nmf import NMFResult, nmf
 from ._base import Estimator, in_range, sklearn_warnings
 
 

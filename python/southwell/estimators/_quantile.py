@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from .._checks import as_flag, as_matrix, as_vector
 from .._engine import engine
-from .._splitting import lad
+from .._lad import lad
 from ..losses import Squared
 from ._base import Regressor, in_range, row_weights, sklearn_warnings
 

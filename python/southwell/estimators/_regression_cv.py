@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from .._checks import Floats, as_integer, as_number, as_vector
-from .._path import Path, automatic_alphas
-from .._problem import Problem
+from .._linear_model.path import Path, automatic_alphas
+from .._linear_model.problem import Problem
 from ..losses import Loss, Squared
 from ._base import Regressor, in_range, row_weights
 from ._glm import TweedieFamily

@@ -12,8 +12,8 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import Floats, as_array, as_choice, as_matrix, is_sparse
-from .._path import Path, path
-from .._problem import Problem
+from .._linear_model.path import Path, path
+from .._linear_model.problem import Problem
 from ._base import LinearEstimator, sklearn_warnings
 
 

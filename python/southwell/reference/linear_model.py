@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, is_sparse
-from .._problem import Problem
+from .._linear_model.problem import Problem
 
 
 class LinearModel:

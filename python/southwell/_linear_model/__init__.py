@@ -1,0 +1,1 @@
+"""Penalised linear models: the problem, its solution and its path."""
