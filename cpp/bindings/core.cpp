@@ -51,6 +51,7 @@ void bind_core(py::module_& module) {
       .def_property_readonly("status",
                              [](const Result& result) { return static_cast<int>(result.status); })
       .def_readonly("message", &Result::message)
+      .def_property_readonly("ray", [](const Result& result) { return Vector(result.ray); })
       .def_readonly("rate", &Result::rate)
       .def_readonly("n_iter", &Result::n_iter)
       .def_property_readonly("counts",

@@ -9,23 +9,29 @@ namespace southwell::detail::bindings {
 
 namespace {
 
-/// A request travels as a list of plain arrays; the last holds its numbers.
+/// A request travels as a list of plain arrays: four, then its numbers, then its details.
 using RequestFields = std::vector<Vector>;
 
 RequestFields to_fields(const Request& r) {
-  const auto numbers = [](const Indices& list) -> Vector {
-    return Eigen::Map<const Eigen::VectorX<Index>>(list.data(), std::ssize(list)).cast<double>();
-  };
-  return {numbers(r.columns), r.values, r.shifts, numbers(r.members),
-          Vector{{static_cast<double>(r.kind), static_cast<double>(r.first), r.level, r.step,
-                  r.scale}}};
+  RequestFields fields{as_numbers(r.columns), r.values, r.shifts, as_numbers(r.members),
+                       Vector{{static_cast<double>(r.kind), static_cast<double>(r.first), r.level,
+                               r.step, r.scale}}};
+  fields.insert(fields.end(), r.details.begin(), r.details.end());
+  return fields;
 }
 
 Request from_fields(const RequestFields& f) {
-  const auto list = [](const Vector& numbers) { return Indices(numbers.begin(), numbers.end()); };
   const Vector& n = f.at(4);
-  return {static_cast<Request::Kind>(n[0]), list(f[0]), f[1], f[2], list(f[3]),
-          static_cast<Index>(n[1]),         n[2],       n[3], n[4]};
+  return {static_cast<Request::Kind>(n[0]),
+          as_indices(f[0]),
+          f[1],
+          f[2],
+          as_indices(f[3]),
+          static_cast<Index>(n[1]),
+          n[2],
+          n[3],
+          n[4],
+          {f.begin() + 5, f.end()}};
 }
 
 class PythonCluster final : public Cluster {
@@ -103,7 +109,13 @@ void bind_linear_model(py::module_& module) {
 
   module.def("solve", py::overload_cast<const Problem&, const Options&, Start, const Auto&>(&solve),
              WithoutGil());
-  module.def("certify", &certify, WithoutGil());
+  module.def(
+      "certify",
+      [](const Problem& problem, const Vector& x, double intercept, const Options& options) {
+        DualCertificate found = certify(problem, x, intercept, options);
+        return std::pair<Certificate, Vector>(found, std::move(found.dual));
+      },
+      WithoutGil());
 
   module.def(
       "path_alphas",

@@ -37,12 +37,15 @@ class Certificate(Stored):
         gap: An upper bound on objective minus optimum, up to rounding; inf where none is known.
         residual: The natural residual, max abs(x - prox(x - grad f)), which is 0 at a solution.
         distance_bound: A proven bound on the Euclidean distance to the solution, or inf.
+        dual: From `certify`, the dual point behind the gap: an entry for each row, and with the
+            multinomial loss for each class. None if there is no gap, or the rows are in Dask.
     """
 
     objective: float
     gap: float
     residual: float
     distance_bound: float
+    dual: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,6 +73,9 @@ class Result(Certificate):
         n_iter: Iterations done.
         counts: "updates", "derivatives", "functions" and "line_searches".
         history: With history=True, arrays "n_iter", "seconds", "objective", "gap" and "residual".
+        ray: If the status is "unbounded", a direction of x along which the objective falls for
+            ever. If the problem has an intercept, its part is one more entry, at the end of each
+            class's row. Otherwise None.
     """
 
     x: Floats
@@ -80,6 +86,7 @@ class Result(Certificate):
     n_iter: int
     counts: dict[str, int]
     history: dict[str, Floats] | None
+    ray: Floats | None = None
 
     @property
     def success(self) -> bool:
@@ -115,7 +122,7 @@ def certificate_fields(native: Any) -> dict[str, Any]:
 
 def result_fields(native: Any) -> dict[str, Any]:
     """The arguments of `Result` for one of the engine's results."""
-    trace = native.history
+    trace, ray = native.history, native.ray
     updates, derivatives, functions, line_searches = native.counts
     columns = ("n_iter", "seconds", "objective", "gap", "residual")
     return {
@@ -133,6 +140,7 @@ def result_fields(native: Any) -> dict[str, Any]:
             "line_searches": line_searches,
         },
         "history": dict(zip(columns, trace.T, strict=True)) if len(trace) else None,
+        "ray": ray if len(ray) else None,
     }
 
 

@@ -62,7 +62,9 @@ def test_every_form_of_a_function(method, form):
 
 def test_partial_spares_whole_gradients():
     with_it = sw.minimize(fun, ZERO, jac, method="cd", partial=FORMS["partial"]["partial"])
-    assert with_it.njev <= with_it.n_iter + 3 < sw.minimize(fun, ZERO, jac, method="cd").njev / 5
+    last_test = 4 + 2 * len(ZERO)  # Newton's decrement takes a few gradients
+    assert with_it.njev <= with_it.n_iter + 3 + last_test
+    assert with_it.n_iter + 3 < sw.minimize(fun, ZERO, jac, method="cd").njev / 5
 
 
 @every_method

@@ -71,7 +71,7 @@ def test_agrees_with_clarabel_and_meets_the_optimality_conditions(kind, seed):
     x = result.x
     assert result.objective == pytest.approx(peer.obj_val, rel=1e-7)
     assert result.objective == pytest.approx(x @ qp["P"] @ x / 2 + qp["q"] @ x, rel=1e-12)
-    assert result.gap <= 1e-8 * abs(result.objective) or kind == "conditioned"
+    assert result.gap <= 1e-8 * abs(result.objective)
     assert np.all((qp["lb"] <= x) & (x <= qp["ub"]))
     missed = max(np.max(qp["G"] @ x - qp["h"]), np.abs(qp["A"] @ x - qp["b"]).max())
     assert missed < 1e-6

@@ -247,7 +247,9 @@ def test_an_early_stop_tells_the_truth(shape):
 def test_float32_and_a_tolerance_of_zero():
     A, b = design("uniform")
     narrow = A.astype(np.float32)
-    check(sw.lad(narrow, b, tol=0), narrow.astype(float), b, tol=1e-13)
+    check(sw.lad(narrow, b, tol=1e-13), narrow.astype(float), b, tol=1e-13)
+    with pytest.warns(sw.ConvergenceWarning, match="limit of precision"):
+        assert 0 < sw.lad(narrow, b, tol=0).gap < 1e-14
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,8 @@ class Model:
     linear: np.ndarray
     bounds: np.ndarray
     intercept: bool
+    groups: tuple = ()  # pairs of members and a weight, which cover all columns
+    standardize: bool = False
 
     def arrays(self):
         return [value for value in vars(self).values() if isinstance(value, np.ndarray)]
@@ -81,7 +83,15 @@ class Model:
             linear=self.linear if self.linear.any() else None,
             offset=self.offset if self.offset.any() else None,
             intercept=self.intercept,
+            standardize=self.standardize,
+            **self._grouping(),
         )
+
+    def _grouping(self):
+        if not self.groups:
+            return {}
+        labels = np.concatenate([[k] * len(group[0]) for k, group in enumerate(self.groups)])
+        return {"groups": labels, "group_weights": [group[1] for group in self.groups]}
 
     def objective(self, x, intercept):
         used = self.weights > 0

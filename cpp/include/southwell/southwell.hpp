@@ -57,6 +57,7 @@ using detail::Status;
 
 // Problems
 using detail::certify;
+using detail::DualCertificate;
 using detail::Grid;
 using detail::Path;
 using detail::path;

@@ -164,6 +164,10 @@ class Problem(Stored):
             free &= np.broadcast_to(self.group_weights, self.groups.max() + 1)[self.groups] == 0
         x = x - np.where(free, x.mean(axis=0), 0)
         levels = levels - levels.mean() if self.intercept else np.zeros(classes)
+        if fields.get("ray") is not None:
+            steps, moves = np.split(fields["ray"], [classes * cols])
+            parts = steps.reshape(classes, cols), moves.reshape(classes, int(self.intercept))
+            fields = {**fields, "ray": np.hstack(parts)}
         return {**fields, "x": x, "intercept": levels}
 
     def __getattr__(self, name: str) -> Any:

@@ -70,5 +70,6 @@ def certify(
         intercept, x = x.intercept, x.x
     flat, level = problem._flatten(x, intercept, "x")
     with running({"max_iter": max_iter, "max_time": max_time, "n_threads": n_threads}) as options:
-        found = engine.certify(native, flat, level or 0.0, options)
-    return Certificate(**certificate_fields(found))
+        found, dual = engine.certify(native, flat, level or 0.0, options)
+    by_row = dual if len(problem._x_shape) == 1 else dual.reshape(problem._x_shape[0], -1).T
+    return Certificate(**certificate_fields(found), dual=by_row if len(dual) else None)

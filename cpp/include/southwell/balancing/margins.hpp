@@ -121,7 +121,8 @@ class MarginSolver {
       const Margin& margin = problem_.margins[m];
       const double total = margin.targets.sum();
       mismatch += std::abs(total - total_);
-      if (totals_differ(mismatch, total_, run_.tol()))
+      if (totals_differ(mismatch, total_, run_.tol()) &&
+          contradict(problem_.margins[0].targets, margin.targets))
         return different_totals(problem_.margins[0].name, total_, margin.name, total);
       if (total > 0) reachable_.segment(starts_[m], margin.targets.size()) *= total_ / total;
       for (Index i = 0; i < cells(); ++i) {
@@ -165,10 +166,14 @@ class MarginSolver {
           for (Index j = starts_[margin]; j < starts_[margin + 1]; ++j) {
             if (groups[j] == worst) listed.push_back(j);
           }
-          return list_names(listed, [this](Index j) { return name(j); });
+          return listed;
+        };
+        if (!contradict(gather(targets_, members(other)), gather(targets_, members(m)))) continue;
+        const auto names = [&](Index margin) {
+          return list_names(members(margin), [this](Index j) { return name(j); });
         };
         return text("No solution exists: the same entries must total ", in_full(totals(worst, 0)),
-                    " as ", members(other), ", but ", in_full(totals(worst, 1)), " as ", members(m),
+                    " as ", names(other), ", but ", in_full(totals(worst, 1)), " as ", names(m),
                     ". Make those targets agree.");
       }
     }

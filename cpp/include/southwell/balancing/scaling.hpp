@@ -179,7 +179,8 @@ inline DualResult scale_matrix(const ScalingProblem& problem, const Options& opt
           "cost / reg overflows; raise reg, or use inf to forbid a pair");
   const double rows = problem.row_targets.sum(), columns = problem.column_targets.sum();
   std::optional<std::string> reason;
-  if (totals_differ(rows - columns, rows, options.tol)) {
+  if (totals_differ(rows - columns, rows, options.tol) &&
+      contradict(problem.row_targets, problem.column_targets)) {
     reason = different_totals("the rows", rows, "the columns", columns);
   } else if (survey.has_holes) {
     reason = find_empty_lines(problem);

@@ -4,6 +4,7 @@
 
 #include <string>
 
+#include "southwell/core/support.hpp"
 #include "southwell/dual/dual_result.hpp"
 
 namespace southwell::detail {
@@ -23,6 +24,20 @@ inline Certificate scaling_certificate(const Vector& log_scalings, const Vector&
   }
   point.gap = std::abs(point.gap) + 16 * epsilon * size;
   return point;
+}
+
+/// Checks multipliers of 1 on the `needy` targets and -1 on the `giving` ones, where every cell
+/// that counts towards the first counts towards the second.
+inline bool needs_more(const VectorView& needy, const VectorView& giving) {
+  Support farkas;
+  for (const double target : needy) farkas.add({target, target}, -1);
+  for (const double target : giving) farkas.add({target, target}, 1);
+  return farkas.is_negative();
+}
+
+/// The same where the cells are the same.
+inline bool contradict(const VectorView& first, const VectorView& second) {
+  return needs_more(first, second) || needs_more(second, first);
 }
 
 /// Whether totals differ by too much for margins to come within `tol`.

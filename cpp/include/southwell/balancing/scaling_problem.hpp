@@ -164,7 +164,13 @@ inline std::optional<std::string> find_shortfall(const ScalingProblem& problem,
   for (Index j = 0; j < table.cols; ++j)
     add(rank[j] <= cut ? needy[0] : giving[1], table.rows + j, b[j]);
   const auto length = [&](Index s) { return needy[s].lines.size() + giving[s].lines.size(); };
-  const Index s = length(0) < length(1) ? 0 : 1;
+  Vector targets(a.size() + b.size());
+  targets << a, b;
+  const auto holds = [&](Index s) {
+    return needs_more(gather(targets, needy[s].lines), gather(targets, giving[s].lines));
+  };
+  const Index shorter = length(0) < length(1) ? 0 : 1, s = holds(shorter) ? shorter : 1 - shorter;
+  if (!holds(s)) return std::nullopt;
   return text("No solution exists: ", problem.labels(needy[s].lines), " must total ",
               in_full(needy[s].sum), ", but the only entries there lie in ",
               problem.labels(giving[s].lines), ", which must total ", in_full(giving[s].sum),

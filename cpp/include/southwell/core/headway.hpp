@@ -23,8 +23,12 @@ class Headway {
   /// The iterations since the error last fell by half.
   Index slow() const { return count_ - halved_; }
 
-  /// The longer a run has taken, the slower its progress may be.
-  bool has_stalled(Index patience) const { return count_ - improved_ >= patience + count_ / 4; }
+  /// The longer a run has taken, the slower its progress may be: by the share `growth` of its
+  /// length.
+  bool has_stalled(Index patience, double growth = 0.25) const {
+    return count_ - improved_ >=
+           patience + static_cast<Index>(growth * static_cast<double>(count_));
+  }
 
  private:
   double objective_ = infinity, error_ = infinity, halved_error_ = infinity;

@@ -55,6 +55,9 @@ struct Result : Certificate {
   Index n_iter = 0;
   Counts counts;
   std::vector<HistoryEntry> history;
+  /// Empty unless the status is unbounded: a direction of x along which the objective falls for
+  /// ever, followed by that of the intercept if there is one.
+  Vector ray{};
 
   bool success() const { return status == Status::converged; }
 };

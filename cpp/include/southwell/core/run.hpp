@@ -96,6 +96,13 @@ class Run {
     return result;
   }
 
+  /// Puts a suspected cause, if there is one, in place of the usual advice for a stall.
+  void diagnose(Result& result, const std::string& cause) const {
+    if (cause.empty()) return;
+    result.message =
+        text("Stalled with ", accuracy_of(result), ", short of tol = ", tol(), ". ", cause);
+  }
+
  private:
   /// Measured from the latest milestone in the first half of the run.
   double rate() const {
@@ -107,7 +114,7 @@ class Run {
     return not_a_number;
   }
 
-  std::string explain(Status status, const Certificate& reached) const {
+  static std::string accuracy_of(const Certificate& reached) {
     std::array<char, 96> accuracy{};  // a stream would cost more than a small point of a path
     if (reached.gap < infinity) {
       std::snprintf(accuracy.data(), accuracy.size(), "a gap of %.3g on an objective of %.3g",
@@ -115,7 +122,11 @@ class Run {
     } else {
       std::snprintf(accuracy.data(), accuracy.size(), "a residual of %.3g", reached.residual);
     }
-    const std::string at = accuracy.data();
+    return accuracy.data();
+  }
+
+  std::string explain(Status status, const Certificate& reached) const {
+    const std::string at = accuracy_of(reached);
     switch (status) {
       case Status::converged:
         return "Converged with " + at + ".";

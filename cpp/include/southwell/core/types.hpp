@@ -62,10 +62,11 @@ inline void scatter(const VectorView& values, const Indices& indices, VectorRef 
 /// Strategies are chosen by counted work, never by the clock, so that runs repeat. The unit is one
 /// multiply-add streamed from a dense vector.
 namespace cost {
-inline constexpr double blocked = 0.1;  // a multiply-add inside a matrix-matrix product
-inline constexpr double sparse = 3;     // a stored entry of a sparse column
-inline constexpr double visit = 30;     // reaching one column or coordinate
-inline constexpr double loss = 25;      // one row of a loss with exp and log
+inline constexpr double blocked = 0.1;    // a multiply-add inside a matrix-matrix product
+inline constexpr double sparse = 3;       // a stored entry of a sparse column
+inline constexpr double compensated = 6;  // a term of a compensated sum
+inline constexpr double visit = 30;       // reaching one column or coordinate
+inline constexpr double loss = 25;        // one row of a loss with exp and log
 }  // namespace cost
 
 }  // namespace southwell::detail

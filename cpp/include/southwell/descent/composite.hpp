@@ -40,6 +40,8 @@ class Composite {
   Vector slope, curvature, target;
   /// |f| + |P| at a recent point. Changes far below it are lost in the rounding of f.
   double magnitude = 0;
+  /// Curvatures that were measured for each coordinate, where the model has none. May be empty.
+  Vector scales;
 
   const Vector& x() const { return model.x(); }
   Index size() const { return model.size(); }

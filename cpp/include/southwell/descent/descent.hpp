@@ -66,7 +66,10 @@ class DescentLoop {
         reached = judge_;
         if (const auto status = run.record(n_iter, reached, x, judge_.intercept(), verdict)) {
           judge_.conclude(state_);
-          return run.finish(*status, judge_, x, judge_.intercept(), judge_.message);
+          Result result = run.finish(*status, judge_, x, judge_.intercept(), judge_.message);
+          result.message += judge_.note;
+          result.ray = judge_.ray;
+          return result;
         }
         iterate();
       }
@@ -95,9 +98,13 @@ class DescentLoop {
 
   std::optional<Status> test() {
     const Index idle = steps_ - improved_at_;
-    const bool stuck = is_still() || idle > 120 * stepper_.period() + every_ + improved_at_ / 4;
+    bool stuck = is_still() || idle > 120 * stepper_.period() + every_ + improved_at_ / 4;
     std::optional<Status> verdict = judge_.measure(state_, stop_ == Criterion::gap, stuck);
     if (verdict == Status::converged && clear_dust()) verdict = judge_.measure(state_, true, stuck);
+    if (std::exchange(judge_.has_moved, false)) {
+      still_ = 0;
+      stuck = false;
+    }
     if (verdict) return verdict;
     if (stop_ != Criterion::gap) {
       const double residual = judge_.residual;

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "southwell/descent/composite.hpp"
+#include "southwell/descent/newton_probe.hpp"
 
 namespace southwell::detail {
 
@@ -16,6 +17,12 @@ class Judge : public Certificate {
   double error = infinity;
   /// Empty for the usual one.
   std::string message;
+  /// Follows the message.
+  std::string note;
+  /// Set when measuring took the point to a lower one.
+  bool has_moved = false;
+  /// See `Result::ray`.
+  Vector ray;
 
   /// Updates the measures and `state.magnitude`. Returns `converged` only if `by_gap`, in which
   /// case `residual` may be left an estimate. `stuck` says that the method can do no more.
@@ -32,8 +39,14 @@ class Judge : public Certificate {
 /// A point has converged if the linear model of f, with P, can fall by no more than tol |F| within
 /// a distance |x| of it; for a convex f, F then cannot either. Where F vanishes at the solution, no
 /// point passes that test, and the step that remains must be at the rounding level of x instead.
+///
+/// That test is cheap, but has the units and the origin of x in it. So `NewtonProbe` has the last
+/// word on a point that passes, and on one where the method is stuck.
 class StationarityJudge final : public Judge {
  public:
+  /// The papers' methods take their own steps only. Others go on from any lower point that is
+  /// found.
+  explicit StationarityJudge(bool may_move) : may_move_(may_move) {}
   std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) override {
     state.model.refresh();
     const double smooth = state.model.value(), nonsmooth = state.penalty.value(state.x());
@@ -44,6 +57,7 @@ class StationarityJudge final : public Judge {
       return Status::numerical_failure;
     }
     const bool first = last_x_.size() == 0;
+    if (first) start_ = state.x();
     if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude, objective};
     const double growth = state.x().norm() / first_.size;
     if (growth > 1e100 || objective < -1e290) return run_off(state);
@@ -77,12 +91,40 @@ class StationarityJudge final : public Judge {
     if (!done && stuck && step <= coarse * reach && tol >= epsilon &&
         (nonsmooth == 0 || is_flat(state, radius, std::sqrt(tol))))
       done = is_lost_in_rounding(state, coarse, 0);
+    if (done || stuck) done = survives_probe(state, done);
+    if (has_moved) return measure(state, false, false);
     if (done) message.clear();
     return done ? std::optional(Status::converged) : std::nullopt;
   }
 
  private:
+  /// Whether Newton's step gains no more than `tol` allows. Unless the point `has_passed` the cheap
+  /// test, the step must also promise no more.
+  bool survives_probe(Composite& state, bool has_passed) {
+    const double allowed = state.run.tol() * std::abs(objective);
+    if (objective - lowest_ > allowed + noise_) return false;
+    if (state.magnitude == 0 || !std::isfinite(state.magnitude)) return has_passed;
+    const NewtonProbe probe(state, gradient_, objective);
+    // Where F vanishes at the solution, what is left of it is the rounding of x.
+    noise_ = std::min(probe.curvatures.dot(
+                          (1e-9 * state.x().cwiseAbs().cwiseMax(1e-4 * largest_)).cwiseAbs2()),
+                      epsilon * first_.magnitude) +
+             16 * epsilon * state.magnitude;
+    lowest_ = probe.best_objective;
+    if (objective - lowest_ <= allowed + noise_)
+      return has_passed || (probe.decrement <= allowed && state.run.tol() >= epsilon);
+    if (!may_move_) return false;
+    state.focus(state.all);
+    state.model.move(probe.best);
+    state.scales = probe.curvatures;
+    has_moved = true;
+    message.clear();
+    return false;
+  }
+
   Status run_off(const Composite& state) {
+    ray = state.x() - start_;
+    if (!ray.isZero(0)) ray /= ray.cwiseAbs().maxCoeff();
     message = text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
                    " and seems to have no minimiser. Add a penalty or bounds.");
     return Status::unbounded;
@@ -184,7 +226,9 @@ class StationarityJudge final : public Judge {
     return decrease <= allowance / 2;
   }
 
-  Vector last_x_, gradient_, curvature_, y_;
+  bool may_move_;
+  double lowest_ = infinity, noise_ = 0;  // of the last probe
+  Vector start_, last_x_, gradient_, curvature_, y_;
   double stiffness_ = 1;  // the curvature along recent steps
   Index count_ = 0;
   Vector largest_;  // the size that each coordinate has reached

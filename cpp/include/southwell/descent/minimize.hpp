@@ -43,7 +43,7 @@ inline Result minimize(SmoothModel& model, const Vector& x0, const BlockPenalty&
   Run run(options, descent_max_iter);
   model.start(penalty.project(x0), run.threads);
   Composite state(model, penalty, run);
-  StationarityJudge judge;
+  StationarityJudge judge(std::holds_alternative<QuasiNewton>(method));
   return run_descent(state, judge, method);
 }
 
@@ -68,7 +68,7 @@ inline Result solve(const Problem& problem, const Options& options, Start start,
   const StandardPenalty penalty(problem.cols(), problem.penalty(), {},
                                 problem.has_intercept() ? 1 : 0);
   Composite state(model, penalty, run);
-  ProblemJudge judge(problem, model);
+  ProblemJudge judge(problem, model, run.threads);
   return run_descent(state, judge, method);
 }
 

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <optional>
-#include <utility>
+#include <tuple>
 
 #include "southwell/descent/judge.hpp"
 #include "southwell/descent/matrix_models.hpp"
@@ -11,42 +13,42 @@ namespace southwell::detail {
 
 /// Certifies the points of a descent method on a `Problem`.
 ///
-/// The gap of `Assessment` is useless until the unpenalised coordinates are optimal to rounding,
-/// and slow steps trace no clean ray when there is no minimiser. So where there are such
-/// coordinates the default method is run once, as in `certify`. It supplies a lower bound or the
-/// proof that there is none, and never a point. It starts afresh, since far along a ray rounding
-/// hides the ray.
+/// The gradient is a useless dual point where coordinates have no penalty, and slow steps trace no
+/// clean ray when there is no minimiser. So there the default method is run once, as in `certify`.
+/// It supplies a lower bound or the proof that there is none, and never a point. It starts afresh,
+/// since far along a ray rounding hides the ray.
 class ProblemJudge final : public Judge {
  public:
-  ProblemJudge(const Problem& problem, const ProblemModel& model)
+  ProblemJudge(const Problem& problem, const ProblemModel& model, Threads& threads)
       : problem_(problem), model_(model) {
-    const Indices open = problem.open_coordinates();
-    has_open_ = !open.empty();
-    message = find_axis_escape(problem, open).value_or("");
+    const RaySearch axes(problem, model.point(), threads);
+    has_open_ = !axes.open().empty();
+    if (axes.found())
+      std::tie(ray, message) = std::tie(axes.found()->direction, axes.found()->message);
   }
 
   std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) override {
     state.model.refresh();
     const Iterate& point = model_.point();
     Assessment assessment(problem_, point, state.run.threads);
+    assessment.complete_gap(problem_, point);
     if (!by_gap) assessment.complete_residual(problem_, point, state.run.threads);
-    static_cast<Certificate&>(*this) = assessment;
     error = assessment.relative_residual;
-    state.magnitude = std::abs(point.fit.value) + std::abs(objective - point.fit.value);
-
+    state.magnitude = std::abs(point.fit.value) + std::abs(assessment.objective - point.fit.value);
     const double tol = state.run.tol();
-    std::optional<Status> verdict = assessment.verdict(problem_, Stop::gap, tol);
-    if (verdict == Status::numerical_failure) return verdict;
-    const bool late = verdict || ++count_ >= 100 || (by_gap ? square(error) : residual) <= tol;
-    if (message.empty() && !consulted_ && (stuck || (has_open_ && late))) consult(state.run);
-    if (!message.empty()) return Status::unbounded;
-
-    if (const double bound = std::max(objective - floor_, 0.0) + assessment.rounding; bound < gap) {
-      gap = bound;
-      distance_bound = detail::distance_bound(problem_, gap);
-      verdict = judge_gap(*this, 2 * assessment.rounding, tol);
-    }
-    return by_gap ? verdict : std::nullopt;
+    Bound bound = assessment;
+    const bool is_late = ++count_ >= 100 || bound.is_within(tol) ||
+                         (by_gap ? square(error) : assessment.residual) <= tol;
+    const bool is_due =
+        stuck || error == 0 || ((has_open_ || !problem_.loss().has_conjugate()) && is_late);
+    if (assessment.is_finite() && ray.size() == 0 && !best_ && is_due) consult(state.run);
+    if (best_) compare(bound, state.run);
+    static_cast<Certificate&>(*this) = certificate_of(problem_, bound, assessment.residual);
+    if (!assessment.is_finite()) return Status::numerical_failure;
+    if (ray.size() > 0) return Status::unbounded;
+    const bool is_solved =
+        problem_.loss().has_conjugate() ? bound.is_within(tol) : is_stationary(bound, tol);
+    return by_gap && is_solved ? std::optional(Status::converged) : std::nullopt;
   }
 
   void conclude(Composite& state) override {
@@ -60,17 +62,40 @@ class ProblemJudge final : public Judge {
 
  private:
   void consult(const Run& run) {
-    consulted_ = true;
-    const Result best = solve(problem_, run.aside(0.01 * std::min(run.tol(), 1e-6)));
-    if (best.status == Status::unbounded) message = best.message;
-    if (best.gap < infinity) floor_ = best.objective - best.gap;
+    Run own(run.aside(0.01 * std::min(run.tol(), 1e-6)), WorkingSetSolver::default_max_iter);
+    WorkingSetSolver solver(problem_, {}, own.threads);
+    Referee referee = solver.referee(problem_, {}, own);
+    best_ = solver.iterate(problem_, referee, own);
+    if (best_->status != Status::unbounded) note = referee.evidence.assumptions(problem_);
+    if (best_->status == Status::unbounded)
+      std::tie(ray, message) = std::tie(best_->ray, best_->message);
+  }
+
+  /// Where the bound on rounding is what stands in the way, the objective is summed again.
+  void compare(Bound& bound, Run& run) const {
+    if (!(best_->gap < infinity)) return;
+    const double floor = best_->objective - best_->gap;
+    bound.raise_floor(floor);
+    if (bound.is_within(run.tol()) ||
+        bound.gap > run.tol() * std::abs(bound.objective) + 2 * bound.rounding)
+      return;
+    const Vector& x = model_.point().x;
+    bound = accurate_objective(
+        problem_, LocalFaceRows(problem_, x, intercept(), run.threads).loss(), x, intercept());
+    bound.raise_floor(floor);
+  }
+
+  /// Without a gap, a small gradient counts only if Newton's method does little better.
+  bool is_stationary(const Bound& bound, double tol) const {
+    return error <= tol && best_ &&
+           bound.objective - best_->objective <= tol * std::abs(bound.objective) + bound.negligible;
   }
 
   const Problem& problem_;
   const ProblemModel& model_;
-  bool has_open_ = false, consulted_ = false;
+  bool has_open_ = false;
   Index count_ = 0;
-  double floor_ = -infinity;  // a lower bound on the optimum
+  std::optional<Result> best_;  // of the default method
 };
 
 }  // namespace southwell::detail

@@ -70,8 +70,11 @@ class QuasiNewtonStepper final : public Stepper {
   /// Sets the diagonal that H starts from: a multiple of the identity, or of the Hessian's.
   void scale() {
     state_.measure_curvature(state_.all);
+    const bool has_scales = !state_.model.has_curvature() && state_.scales.size() > 0;
+    if (has_scales) state_.curvature = state_.scales;
     if (pairs_.empty()) return;
-    if (!state_.model.has_curvature() || !diagonal_fits()) state_.curvature.setOnes();
+    if (!(state_.model.has_curvature() || has_scales) || !diagonal_fits())
+      state_.curvature.setOnes();
     // The usual multiple is y'y / s'y. One stiff direction, which the pairs take care of, would
     // inflate it and shorten the steps in all the others. So y first loses its largest part along
     // an earlier y.

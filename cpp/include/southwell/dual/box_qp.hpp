@@ -6,6 +6,8 @@
 
 #include "southwell/core/headway.hpp"
 #include "southwell/dual/dual_result.hpp"
+#include "southwell/proofs/box_qp_proof.hpp"
+#include "southwell/proofs/witness.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 #include "southwell/quadratic/quadratic_solver.hpp"
 #include "southwell/working_set/assessment.hpp"
@@ -34,73 +36,91 @@ class BoxQpSolver {
   DualResult solve() {
     Headway headway;
     std::optional<Vector> ray = flat_axes();
-    for (Index n_iter = 0;; ++n_iter) {
-      const Standing now = measure();
-      headway.note(now.objective, now.rounding, now.error);
+    for (Index n_iter = 0, next_proof = 0;; ++n_iter) {
+      BoxQpProof checker(P_, q_, boxes_, x_, run_.threads);
+      const Proof& proof = checker.proof();
+      const auto [residual, error] = measure(checker);
+      headway.note(proof.objective, proof.negligible, error);
       const bool stalled = headway.has_stalled(cyclic_ ? 200 : 2);
-      std::optional<Status> verdict = judge_gap(now, now.rounding, run_.tol());
-      // An open side gives a gap only once its slope is 0 to rounding, which sweeps are slow to
-      // reach.
-      if (now.gap == infinity && now.error <= run_.tol() && (cyclic_ || stalled))
-        verdict = Status::converged;
-      if (!verdict && stalled) verdict = Status::stalled;
+      if (!ray && (stalled || (error <= run_.tol() && n_iter >= next_proof))) {
+        checker.project(run_.tol());
+        next_proof = n_iter + 1 + n_iter / 8;
+      }
+      std::optional<Status> verdict = proof.verdict(run_.tol());
+      // A face that is too large to factor leaves only the optimality conditions.
+      const bool is_unproven = proof.unfactored > 0 && proof.gap == infinity;
+      if (is_unproven && error <= run_.tol() && (cyclic_ || stalled)) verdict = Status::converged;
+      std::optional<Vector> next = verdict || cyclic_ ? std::nullopt : newton_point(checker);
+      if (!verdict && stalled && !next) verdict = Status::stalled;
       if (ray) verdict = Status::unbounded;
-      if (const auto status = run_.record(n_iter, now, x_, 0, verdict)) {
-        if (ray) return {run_.finish(*status, now, x_, 0, explain(*ray)), *ray};
-        return {run_.finish(*status, now, x_), multipliers()};
-      }
-      Quadratic model{P_, boxes_, x_, gradient_};
-      if (cyclic_) {
-        sweep(model, all_indices(x_.size()));
-        run_.counts.updates += x_.size();
-      } else {
-        const double shortfall = run_.tol() * std::abs(now.objective) / now.gap;
-        const double error = model.error_at_origin();
-        solver_.minimise(model, {0, std::clamp(0.1 * shortfall, 1e-10, 0.1) * error, infinity},
-                         run_);
-      }
-      if (!cyclic_ || n_iter % 16 == 15) ray = escape(model.x - x_);
-      if (!ray) x_ = model.x;
+      const Certificate now{proof.objective, proof.gap, residual};
+      if (const auto status = run_.record(n_iter, now, x_, 0, verdict))
+        return finish(*status, now, proof, ray);
+      if (!next) next = improved(proof);
+      if (!cyclic_ || n_iter % 16 == 15) ray = find_ray(*next - x_);
+      if (!ray) x_ = std::move(*next);
     }
   }
 
  private:
-  struct Standing : Certificate {
-    double rounding = 0;
-    /// The slopes that break optimality over all the terms of the gradient, scaled by P's diagonal.
-    double error = 0;
-  };
+  DualResult finish(Status status, const Certificate& now, const Proof& proof,
+                    const std::optional<Vector>& ray) {
+    DualResult result{run_.finish(status, now, x_, 0, ray ? explain(*ray) : ""),
+                      ray ? *ray : multipliers()};
+    if (ray) result.ray = *ray;
+    if (status == Status::stalled) run_.diagnose(result, proof.diagnosis());
+    result.message += dependence_note(proof.dependent);
+    if (status == Status::converged && proof.gap == infinity)
+      result.message += " " + proof.diagnosis();
+    return result;
+  }
 
-  /// By convexity the objective lies above its tangent plane, whose minimum over the box is known.
-  Standing measure() {
-    const Vector product = P_.matrix().multiply(x_, run_.threads);
-    const Vector sizes = term_sizes(P_.matrix(), x_, run_.threads) + q_.cwiseAbs();
-    // The rounding of the largest terms spreads to all the variables that they are solved with.
-    double blur = 0;
-    for (Index j = 0; j < x_.size(); ++j) {
-      if (x_[j] != 0) blur = std::max(blur, sizes[j] * units_[j]);
+  Vector improved(const Bound& now) {
+    Quadratic model{P_, boxes_, x_, gradient_};
+    if (cyclic_) {
+      sweep(model, all_indices(x_.size()));
+      run_.counts.updates += x_.size();
+    } else {
+      const double shortfall = run_.tol() * std::abs(now.objective) / now.gap;
+      const double error = model.error_at_origin();
+      solver_.minimise(model, {0, std::clamp(0.1 * shortfall, 1e-10, 0.1) * error, infinity}, run_);
     }
+    return model.x;
+  }
+
+  /// The checker's step resolves directions that the solver's ridge damps. It goes as far as the
+  /// first bound, and counts if the objective falls.
+  std::optional<Vector> newton_point(const BoxQpProof& checker) const {
+    const Vector& step = checker.step();
+    if (step.size() == 0 || checker.proof().nearly_dependent.empty()) return std::nullopt;
+    double length = 1;
+    for (Index j = 0; j < step.size(); ++j) {
+      const double room = boxes_[j].box.clip(x_[j] + step[j]) - x_[j];
+      if (room != 0 && !boxes_[j].box.contains(x_[j] + step[j]))
+        length = std::min(length, (1 + 4 * epsilon) * room / step[j]);
+    }
+    Vector x(step.size());
+    for (Index j = 0; j < step.size(); ++j) x[j] = boxes_[j].box.clip(x_[j] + length * step[j]);
+    const QuadraticValue there(x, compensated_multiply(P_.matrix(), x, run_.threads), q_);
+    if (!(there.value < checker.proof().objective - checker.proof().rounding)) return std::nullopt;
+    return x;
+  }
+
+  /// The natural residual; and the slopes that break optimality over all the terms of the gradient,
+  /// scaled by P's diagonal.
+  std::pair<double, double> measure(const BoxQpProof& checker) {
     run_.counts.derivatives += x_.size();
-    gradient_ = product + q_;
-    Standing now;
-    now.objective = x_.dot(0.5 * product + q_);
-    now.gap = now.residual = 0;
-    double wrong = 0, whole = 0;
+    gradient_ = checker.gradient();
+    double residual = 0, wrong = 0, whole = 0;
     for (Index j = 0; j < x_.size(); ++j) {
-      const ScalarPenalty& box = boxes_[j];
       const double x = x_[j], pull = -gradient_[j], unit = units_[j];
-      const double noise = 16 * epsilon * (sizes[j] + blur * unit * P_.diagonal()[j]);
-      const double optimal = box.subgradients(x).clip(pull);
-      const double taken = Interval{pull - noise, pull + noise}.clip(optimal);
-      if (taken != optimal) now.gap += taken * ((taken > 0 ? box.box.upper : box.box.lower) - x);
-      now.rounding += noise * std::abs(x);
-      now.residual = std::max(now.residual, std::abs(x - box.box.clip(x + pull)));
+      const double optimal = boxes_[j].subgradients(x).clip(pull);
+      residual = std::max(residual, std::abs(x - boxes_[j].box.clip(x + pull)));
       wrong += square(unit * (pull - optimal));
-      if (pull != optimal || x != 0) whole += square(unit * product[j]) + square(unit * q_[j]);
+      if (pull != optimal || x != 0)
+        whole += square(unit * checker.product().values[j]) + square(unit * q_[j]);
     }
-    now.gap += now.rounding;
-    now.error = wrong > 0 ? std::sqrt(wrong / whole) : 0;
-    return now;
+    return {residual, wrong > 0 ? std::sqrt(wrong / whole) : 0};
   }
 
   Vector multipliers() const {
@@ -114,11 +134,11 @@ class BoxQpSolver {
   std::optional<Vector> flat_axes() const {
     Vector step = -q_;
     for (Index j = 0; j < step.size(); ++j) step[j] = P_.diagonal()[j] == 0 ? step[j] : 0;
-    return escape(std::move(step));
+    return find_ray(std::move(step));
   }
 
-  /// The part of `step` that no bound stops, if P has no curvature along it and q falls.
-  std::optional<Vector> escape(Vector step) const {
+  /// The part of `step` that no bound stops, if it is near a ray: P d = 0 and q'd < 0.
+  std::optional<Vector> find_ray(Vector step) const {
     const Vector reach = step.cwiseAbs().cwiseProduct(P_.diagonal().cwiseSqrt());
     const double least = 1e-9 * reach.maxCoeff();
     for (Index j = 0; j < step.size(); ++j) {
@@ -131,8 +151,15 @@ class BoxQpSolver {
     const double curvature = step.dot(P_.matrix().multiply(step, run_.threads));
     const double size = step.cwiseAbs().dot(term_sizes(P_.matrix(), step, run_.threads));
     P_.require_convex(curvature >= -2 * MatrixHessian::leeway * size);
-    if (curvature > 4 * epsilon * size) return std::nullopt;
-    if (q_.dot(step) >= -1e-7 * q_.cwiseProduct(step).lpNorm<1>()) return std::nullopt;
+    if (curvature > 1e-12 * size || q_.dot(step) >= 0) return std::nullopt;
+    const Indices moving = nonzero_places(step);
+    Separation ray{
+        {}, {P_.matrix().select(moving, {}, run_.threads), std::vector<Interval>(step.size()), x_}};
+    for (const Index j : moving)
+      ray.own.push_back({boxes_[j].slopes().lower + q_[j], boxes_[j].slopes().upper + q_[j]});
+    const std::optional<Vector> found = find_witness(ray, gather(step, moving), run_.threads);
+    if (!found) return std::nullopt;
+    scatter(*found, moving, step);
     return step;
   }
 

@@ -1,23 +1,30 @@
 #pragma once
 
-// Whether constraints can be met is a least-squares problem. Its duality gap proves that the
-// residual is not 0, and that residual is a certificate in the sense of Farkas.
-
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <memory>
 #include <optional>
+#include <string>
 #include <utility>
 
 #include "southwell/dual/dual_program.hpp"
 #include "southwell/losses/interval_distance.hpp"
+#include "southwell/matrix/transpose.hpp"
+#include "southwell/proofs/witness.hpp"
 #include "southwell/working_set/solver.hpp"
 
 namespace southwell::detail {
+
+// Whether constraints can be met is a least-squares problem, whose residual is a guess at
+// multipliers in the sense of Farkas. The checker decides.
 
 /// Solves a problem on the side to nearly all digits, or until `stop` says that it will do.
 inline Result solve_aside(const Problem& problem, const Run& run,
                           std::function<bool(const Progress&)> stop = {}) {
   Options options = run.aside(1e-12, 100);
   options.callback = std::move(stop);
-  return solve(problem, options);
+  return WorkingSetSolver::propose(problem, options);
 }
 
 /// Why a program's constraints cannot hold together.
@@ -70,9 +77,6 @@ class ConflictSearch {
         search(transposed({program_.E.get(), limits.get()}, program_.size(), run_.threads),
                Vector::Zero(program_.size()), lower, Vector::Constant(count + 1, infinity), 0);
     if (!found || found->is_tolerable) return std::nullopt;
-    // Where the limits differ greatly in size, the search can stop at a t that is still too small.
-    const Vector heights = dual_.linear().values().cwiseProduct(found->ray);
-    if (heights.sum() > 0.5 * heights.lpNorm<1>()) return std::nullopt;
     found->nearest = found->nearest.head(count).eval() / found->nearest[count];
     found->message = text("No solution has all variables above 0: ", culprits(*found),
                           " unless some are 0. Remove those variables.");
@@ -87,29 +91,44 @@ class ConflictSearch {
     least.tail(limits.size() - program_.equalities).setConstant(-infinity);
     const Problem distance(C, std::make_shared<IntervalDistance>(least, limits, weights_),
                            {.lower = lower, .upper = upper}, run_.threads);
-    Result nearest = solve_aside(distance, run_);
-    const auto is_proven = [&] { return nearest.gap < 0.5 * nearest.objective; };
-    if (nearest.success() && !is_proven()) return std::nullopt;
-    const MatrixPtr E = transposed({C.get()}, C->cols(), run_.threads);
-    if (!is_proven()) nearest = solve_with_slacks(*E, limits, lower, upper);
-    if (!is_proven()) return std::nullopt;
+    const Result nearest = solve_aside(distance, run_);
+    if (nearest.objective <= square(data_rounding) * sum_of_squares(*C, nearest.x))
+      return std::nullopt;
+    Separation farkas{{}, {transposed({C.get()}, C->cols(), run_.threads), {}, {}}};
+    for (Index j = 0; j < limits.size(); ++j)
+      farkas.own.push_back({least[j], program_.limits[j] < infinity ? limits[j] : infinity});
+    for (Index i = 0; i < lower.size(); ++i) farkas.image.ranges.push_back({-upper[i], -lower[i]});
+    if (auto found = checked(farkas, *C, limits, nearest.x, tol)) return found;
+    if (program_.equalities == limits.size()) return std::nullopt;
+    const Result other = solve_with_slacks(*farkas.image.M, limits, lower, upper);
+    return checked(farkas, *C, limits, other.x.head(C->cols()), tol);
+  }
 
-    Conflict found{nearest.x.head(C->cols()), {}, Vector(limits.size()), true};
-    found.excess = C->multiply(found.nearest, run_.threads) - limits;
-    const Vector sizes = term_sizes(*E, found.nearest, run_.threads);
+  /// Of the terms of C y, under the weights.
+  double sum_of_squares(const Matrix& C, const Vector& y) const {
+    return compensated_multiply(C, y, run_.threads).sizes.cwiseAbs2().dot(weights_);
+  }
+
+  /// The conflict that the residual at `nearest` suggests, if the checker accepts it.
+  std::optional<Conflict> checked(Separation& farkas, const Matrix& C, const Vector& limits,
+                                  const Vector& nearest, double tol) const {
+    const CompensatedProduct excess = compensated_multiply(C, nearest, run_.threads, -limits);
+    Conflict found{nearest, excess.values, Vector(limits.size()), true};
     constexpr double rounding = 1e-13;
     const double allowed = std::max(0.5 * tol, rounding);
-    const double blur = rounding * sizes.cwiseProduct(weights_.cwiseSqrt()).maxCoeff();
+    const double blur = rounding * excess.sizes.cwiseProduct(weights_.cwiseSqrt()).maxCoeff();
     for (Index j = 0; j < limits.size(); ++j) {
-      double& excess = found.excess[j];
-      excess = weights_[j] > 0 ? program_.multiplier_range(j).clip(excess) : 0;
-      const double miss = std::abs(excess) - blur * dual_.norm(j),
-                   size = sizes[j] + std::abs(limits[j]);
-      found.ray[j] = miss > rounding * size || program_.total > 0 ? weights_[j] * excess : 0;
-      found.is_tolerable &= miss <= allowed * size;
+      found.excess[j] = weights_[j] > 0 ? program_.multiplier_range(j).clip(found.excess[j]) : 0;
+      const double miss = std::abs(found.excess[j]) - blur * dual_.norm(j);
+      found.ray[j] = miss > 0 || program_.total > 0 ? weights_[j] * found.excess[j] : 0;
+      found.is_tolerable &= miss <= allowed * excess.sizes[j];
     }
     if (program_.total > 0)
       found.is_tolerable = found.excess.lpNorm<1>() <= allowed * program_.total;
+    farkas.image.prices = nearest;
+    std::optional<Vector> multipliers = find_witness(farkas, found.ray, run_.threads);
+    if (!multipliers) return std::nullopt;
+    found.ray = std::move(*multipliers);
     return found;
   }
 
@@ -132,9 +151,9 @@ class ConflictSearch {
     return solve_aside(distance, run_);
   }
 
-  /// Those that miss by most come first.
+  /// Those with the largest multipliers come first.
   std::string culprits(const Conflict& conflict) const {
-    const Vector shares = conflict.ray.cwiseProduct(conflict.excess);
+    const Vector shares = conflict.ray.cwiseAbs2().cwiseQuotient(weights_.cwiseMax(1e-300));
     const double least = 1e-12 * shares.maxCoeff();
     Indices involved;
     for (Index j = 0; j < shares.size(); ++j) {

@@ -5,7 +5,9 @@
 
 #include "southwell/dual/dual_result.hpp"
 #include "southwell/linear_model/iterate.hpp"
+#include "southwell/matrix/compensated.hpp"
 #include "southwell/matrix/transpose.hpp"
+#include "southwell/proofs/verdict.hpp"
 
 namespace southwell::detail {
 
@@ -123,7 +125,7 @@ struct DualStanding : Certificate {
   /// What `tol` bounds: the largest violation, or slack under a nonzero multiplier, relative to the
   /// terms of its constraint.
   double error = 0;
-  double rounding = 0;
+  double rounding = 0, negligible = 0;  // see `Bound`
 
   /// `least_norm` stands in for the norm of a y that tends to 0.
   DualStanding(const DualProgram& program, const Problem& dual, const Iterate& point,
@@ -132,8 +134,7 @@ struct DualStanding : Certificate {
     x = std::move(primal.x);
     objective = primal.objective;
     const Matrix& E = program.given();
-    const Vector values = E.multiply_transposed(x, threads);
-    const Vector sizes = program.total > 0 ? values : term_sizes(E, x, threads);
+    const auto [values, sizes, remainders] = compensated_multiply_transposed(E, x, threads);
     const bool quadratic = dual.loss().is_quadratic();
     const double length = point.fit.gradient.stableNorm();
     const double blur = 32 * epsilon * (length + (quadratic ? point.fit.z.norm() : least_norm));
@@ -157,12 +158,20 @@ struct DualStanding : Certificate {
       sum += off;
       residual = std::max(residual, j < program.equalities ? off : std::abs(std::min(p, slack)));
       complementarity += p * (dual.linear()[j] - values[j]);
-      rounding += std::abs(p) * (8 * epsilon * size + std::min(noise, std::abs(slack)));
+      // A quadratic's x is checked as it is. Otherwise it is that of a rounded E p.
+      rounding += std::abs(p) * epsilon *
+                  (program.recover ? std::abs(values[j]) + std::abs(slack) : 8 * size);
     }
     if (program.total > 0) error = violation = sum / program.total;
     gap = std::abs(complementarity) + primal.excess + rounding;
     if (!std::isfinite(gap)) gap = error = infinity;
+    const bool has_vanished = quadratic && length <= blur;
+    negligible = 256 * epsilon * (primal.size + (has_vanished ? point.fit.z.squaredNorm() : 0));
+    // On the boundary the multipliers grow, and y carries their rounding: up to half its digits.
+    if (!quadratic) negligible += std::min(2 * rounding, std::sqrt(epsilon) * primal.size);
   }
+
+  Bound bound() const { return {objective, gap, rounding, negligible}; }
 };
 
 }  // namespace southwell::detail

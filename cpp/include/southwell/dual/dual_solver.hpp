@@ -45,10 +45,15 @@ class DualSolver {
         verdict = judge(now);
       }
       if (!verdict && now.gap == infinity) verdict = Status::numerical_failure;
-      if (!verdict && headway_.has_stalled(cyclic_ ? 200 : 8))
-        verdict = is_zero(now) ? Status::converged : Status::stalled;
+      if (!verdict && headway_.has_stalled(cyclic_ ? 200 : 8)) verdict = Status::stalled;
+      if (verdict == Status::stalled && program_.recover && polish(now))
+        verdict = Status::converged;
       if (const auto status = run_.record(n_iter, now, now.x, 0, verdict)) {
         DualResult result{run_.finish(*status, now, std::move(now.x)), point_.x, now.violation};
+        if (status == Status::stalled && now.error > std::max(run_.tol(), 1e-12))
+          run_.diagnose(result,
+                        "The constraints may conflict or be nearly dependent, but no multipliers "
+                        "prove a conflict. Relax or rescale them.");
         mention_violation(result);
         return result;
       }
@@ -82,7 +87,7 @@ class DualSolver {
     const Certificate none{.objective = infinity};
     run_.record(n_iter, none, x, 0, Status::infeasible);
     return DualResult{run_.finish(Status::infeasible, none, std::move(x), 0, conflict->message),
-                      conflict->ray / conflict->ray.cwiseAbs().maxCoeff(),
+                      std::move(conflict->ray),
                       program_.total > 0 ? off.sum() / program_.total : off.maxCoeff()};
   }
 
@@ -119,14 +124,38 @@ class DualSolver {
     // them.
     if (program_.needs_interior() && !searched_ && now.gap > 1e-3 * barrier_weight())
       return std::nullopt;
-    return judge_gap(now, now.rounding, run_.tol());
+    return now.bound().verdict(run_.tol());
   }
 
-  /// No gap is small beside an optimum of 0, so there it need only be near the rounding of the
-  /// data.
-  bool is_zero(const DualStanding& now) const {
-    return now.error <= run_.tol() && std::abs(now.objective) <= 2 * now.gap &&
-           now.gap <= 1e4 * now.rounding;
+  /// Under an ill-conditioned quadratic, y is a small difference of large terms, and the
+  /// constraints inherit their rounding. Iterative refinement corrects y itself, along with the
+  /// multipliers. Returns whether that meets the tolerance.
+  bool polish(DualStanding& now) {
+    Indices active = all_indices(program_.size());
+    std::erase_if(active, [&](Index j) { return j >= program_.equalities && point_.x[j] == 0; });
+    if (active.empty()) return false;
+    const MatrixPtr E = program_.E->select(active, {}, run_.threads);
+    const MatrixPtr given = program_.given().select(active, {}, run_.threads);
+    const ColumnBasis basis = ColumnBasis::of(E, Vector::Ones(E->rows()), run_.threads);
+    if (!basis.is_found()) return false;
+    const CombinedColumns C(E, basis.combinations(), run_.threads);
+    const Vector limits = -gather(dual_.linear().values(), active);
+    Iterate point = point_;
+    Vector x = now.x;
+    for (int pass = 0; pass < 4; ++pass) {
+      const Vector values = compensated_multiply_transposed(*given, x, run_.threads).values;
+      const Vector step = basis.solve(basis.combinations().reduce({&values, &limits}));
+      point.fit.gradient += C.multiply(step);
+      scatter(gather(point.x, active) + basis.combinations().expand(step), active, point.x);
+      point.x = dual_.penalty().project(point.x);
+      DualStanding next(program_, dual_, point, least_norm_, run_.threads);
+      x = next.x;
+      if (judge(next) != Status::converged) continue;
+      now = std::move(next);
+      point_.x = point.x;
+      return true;
+    }
+    return false;
   }
 
   double barrier_weight() const { return -point_.fit.gradient.dot(point_.fit.z); }
@@ -146,9 +175,9 @@ class DualSolver {
     const Accuracy reduction{
         0.1, set_.leaves_violators ? 0.05 : 0.01 * shortfall,
         std::ssize(set_.members) == program_.size() ? infinity : 20 * dual_.matrix().pass_cost()};
-    escaping_ =
-        subproblem_.descend(dual_, gather(products, set_.members), reduction, !searched_, run_)
-            .has_value();
+    Subproblem::RayWatch watch;
+    if (!searched_) watch = [&](const RayCandidate&) { return escaping_ = true; };
+    subproblem_.descend(dual_, gather(products, set_.members), reduction, watch, run_);
   }
 
   const DualProgram& program_;

@@ -78,10 +78,15 @@ struct InteriorSearch {
     p = std::move(best.x);
     const Vector z = program.E->multiply(p, run.threads);
     found = z.minCoeff() > 0 && suffices(best);
-    if (found || best.gap >= 0.5 * best.objective) return;
-    direction = weights.cwiseProduct((units - z).cwiseMax(0.0));
-    for (Index i = 0; i < z.size(); ++i) direction[i] *= direction[i] * units[i] > 1e-9 ? 1 : 0;
-    direction /= direction.maxCoeff();
+    if (found) return;
+    // Along a ray the barrier falls, equalities hold still and inequalities do not rise.
+    Separation ray{{}, {transposed_copy(*program.E, run.threads), {}, p}};
+    for (const double unit : units) ray.own.push_back({-infinity, -unit});
+    for (Index j = 0; j < program.size(); ++j)
+      ray.image.ranges.push_back({dual.penalty().lower[j], dual.penalty().upper[j]});
+    Vector rough = weights.cwiseProduct((units - z).cwiseMax(0.0));
+    for (Index i = 0; i < z.size(); ++i) rough[i] *= rough[i] * units[i] > 1e-9 ? 1 : 0;
+    direction = find_witness(ray, std::move(rough), run.threads).value_or(Vector());
   }
 };
 
@@ -132,9 +137,10 @@ inline DualResult analytic_center(const Constraints& constraints, Vector weights
   }
   const Vector zeros = Vector::Zero(program.size());
   if (start.direction.size() == 0) {
-    const Status status = run.out_of_time() ? Status::max_time : Status::numerical_failure;
+    const Status status = run.out_of_time() ? Status::max_time : Status::stalled;
     return {run.finish(status, {.objective = infinity}, Vector::Zero(weights.size()), 0,
-                       "No start was found. Raise max_time, or rescale the constraints."),
+                       "No start was found: the constraints may let some variables grow without "
+                       "limit, but no ray proves it. Bound them, or raise max_time."),
             zeros, infinity};
   }
   if (auto refusal = DualSolver(program, method, run).find_conflict(0)) return std::move(*refusal);
@@ -142,10 +148,12 @@ inline DualResult analytic_center(const Constraints& constraints, Vector weights
   for (Index i = 0; i < weights.size(); ++i) {
     if (start.direction[i] > 0) growing.push_back(i);
   }
-  return {run.finish(Status::unbounded, {.objective = -infinity}, std::move(start.direction), 0,
-                     text("There is no centre: the constraints let variables ",
-                          list_indices(growing), " grow without limit. Bound them.")),
-          zeros, 0};
+  DualResult result{run.finish(Status::unbounded, {.objective = -infinity}, start.direction, 0,
+                               text("There is no centre: the constraints let variables ",
+                                    list_indices(growing), " grow without limit. Bound them.")),
+                    zeros, 0};
+  result.ray = std::move(start.direction);
+  return result;
 }
 
 }  // namespace southwell::detail

@@ -42,7 +42,7 @@ class QpReduction {
     program.conjugate = std::make_shared<IntervalDistance>(-shift_);
     program.limits = constraints.limits();
     program.limits.conservativeResize(program.E->cols());
-    for (const Bound& bound : bounds_) program.limits[place(bound)] = bound.side * bound.value;
+    for (const Limit& bound : bounds_) program.limits[place(bound)] = bound.side * bound.value;
     program.equalities = constraints.equalities();
     program.name = [this](Index j) { return name(j); };
     program.recover = [this](const Vector& w, const Vector& p) { return recover(w, p); };
@@ -57,26 +57,26 @@ class QpReduction {
     const Index count = qp_.constraints.size();
     Vector merged = Vector::Zero(count + size_);
     merged.head(count) = p.head(count);
-    for (const Bound& bound : bounds_)
+    for (const Limit& bound : bounds_)
       merged[count + bound.variable] += bound.side * p[place(bound)];
     return merged;
   }
 
  private:
-  struct Bound {
+  struct Limit {
     Index variable;
     double side;  // -1 below, 1 above
     double value;
   };
 
-  Index place(const Bound& bound) const {
+  Index place(const Limit& bound) const {
     return qp_.constraints.size() + (&bound - bounds_.data());
   }
 
   MatrixPtr bound_rows() {
     Indices counts(size_);
     for (Index j = 0; j < size_; ++j) {
-      for (const Bound bound : {Bound{j, -1, qp_.lower[j]}, Bound{j, 1, qp_.upper[j]}}) {
+      for (const Limit bound : {Limit{j, -1, qp_.lower[j]}, Limit{j, 1, qp_.upper[j]}}) {
         if (!std::isfinite(bound.value)) continue;
         bounds_.push_back(bound);
         ++counts[j];
@@ -96,33 +96,32 @@ class QpReduction {
 
   std::string name(Index j) const {
     if (j < qp_.constraints.size()) return qp_.constraints.name(j);
-    const Bound& bound = bounds_[j - qp_.constraints.size()];
+    const Limit& bound = bounds_[j - qp_.constraints.size()];
     return text(bound.side < 0 ? "lb[" : "ub[", bound.variable, "]");
   }
 
-  /// Bounds hold exactly, and the gap pays for the move that takes.
+  /// Bounds hold exactly. The Lagrangian at x exceeds its minimum by s'P^-1 s / 2, where s is its
+  /// gradient in the terms as they were given. Twice that allows for the rounding of the factor.
   Primal recover(const Vector& w, const Vector& p) const {
-    const Vector free = factor_ ? factor_->undo(w) : Vector(w.cwiseQuotient(roots_));
-    Vector x = free;
-    for (const Bound& bound : bounds_) {
+    Vector x = factor_ ? factor_->undo(w) : Vector(w.cwiseQuotient(roots_));
+    for (const Limit& bound : bounds_) {
       double& entry = x[bound.variable];
       if (p[place(bound)] > 0 || bound.side * (entry - bound.value) > 0) entry = bound.value;
     }
-    const Vector moved = factor_ ? factor_->apply(x - free) : Vector(roots_.cwiseProduct(x - free));
-    const double curved = 0.5 * x.dot(P_.matrix().multiply(x, threads_));
-    const double objective = curved + qp_.q.dot(x);
-    const double size =
-        x.cwiseAbs2().dot(P_.diagonal()) + curved + qp_.q.cwiseProduct(x).lpNorm<1>();
-    // Where x cancels to 0, it keeps the rounding of the shift.
-    return {std::move(x), objective, 0.5 * moved.squaredNorm(),
-            size + 32 * epsilon * shift_.squaredNorm()};
+    const CompensatedProduct curved = compensated_multiply(P_.matrix(), x, threads_);
+    const CompensatedProduct pull = compensated_multiply(*program.original, p, threads_, qp_.q);
+    const Vector slope = (curved.values + pull.values) + (curved.remainders + pull.remainders);
+    const double excess = factor_ ? factor_->apply_dual(slope, threads_).squaredNorm()
+                                  : slope.cwiseQuotient(roots_).squaredNorm();
+    const QuadraticValue objective(x, curved, qp_.q);
+    return {std::move(x), objective.value, excess, objective.size};
   }
 
   const QuadraticProgram& qp_;
   const MatrixHessian& P_;
   Threads& threads_;
   Index size_;
-  std::vector<Bound> bounds_;
+  std::vector<Limit> bounds_;
   std::optional<Whitening> factor_;
   Vector roots_;  // R, where P is diagonal
   Vector shift_;  // R^-T q
@@ -168,6 +167,7 @@ inline DualResult lcp(MatrixPtr M, Vector q, const Options& options = {},
     if (result.multipliers[j] > 0) rows.push_back(j);
   }
   result.status = Status::infeasible;
+  result.ray.resize(0);
   result.message = text("No solution exists: no x makes rows ", list_indices(rows),
                         " of M x + q all at least 0. Check those entries of q.");
   return result;

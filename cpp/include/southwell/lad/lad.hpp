@@ -4,8 +4,9 @@
 #include <tuple>
 #include <utility>
 
+#include "southwell/lad/orthonormal.hpp"
 #include "southwell/lad/selection.hpp"
-#include "southwell/proofs/rounding.hpp"
+#include "southwell/proofs/verdict.hpp"
 #include "southwell/splitting/primal_dual.hpp"
 
 namespace southwell::detail {
@@ -58,15 +59,20 @@ class LadSolver {
         return lad_by_splitting(problem_, {}, run_, record_.x, record_.intercept, n_iter_);
       status = solve_selection();
     }
-    if (*status != Status::stopped && proven())
-      status = final_status(record_.certificate, run_.tol());
-    return run_.finish(*status, record_.certificate, record_.x, record_.intercept);
+    if (*status == Status::max_iter) record_.prove(run_.tol(), run_.threads);
+    const Proof& proof = record_.proof;
+    if (*status != Status::stopped && proof.is_within(run_.tol())) status = Status::converged;
+    Result result = run_.finish(*status, record_.certificate(), record_.x, record_.intercept);
+    if (status == Status::stalled) run_.diagnose(result, proof.diagnosis());
+    result.message += dependence_note(proof.dependent);
+    return result;
   }
 
  private:
-  bool proven() const { return record_.proves(run_.tol() * record_.certificate.objective); }
   /// With gross outliers the gap cannot tell, and only a selection that left nothing out can.
-  bool solved() const { return proven() && record_.certificate.objective <= problem_.robust_scale; }
+  bool solved() const {
+    return record_.looks_solved(run_.tol()) && record_.proof.objective <= problem_.robust_scale;
+  }
 
   /// Whether the normal equations would dwarf sparse data.
   bool is_too_wide() const {
@@ -75,21 +81,25 @@ class LadSolver {
   }
 
   std::optional<Status> report(bool ended) {
-    const Status verdict = proven() ? Status::converged : Status::stalled;
-    return run_.record(n_iter_, record_.certificate, record_.x, record_.intercept,
+    if (ended || run_.is_watched()) record_.prove(run_.tol(), run_.threads);
+    const Status verdict =
+        record_.proof.is_within(run_.tol()) ? Status::converged : Status::stalled;
+    return run_.record(n_iter_, record_.certificate(), record_.x, record_.intercept,
                        ended ? std::optional(verdict) : std::nullopt);
   }
 
   std::optional<Status> solve_selection() {
-    const LadRows rows = selection_.reduce(run_.threads);
-    LadInterior method(rows, selection_.reduce(record_.x, record_.intercept),
-                       selection_.is_pilot() ? 1e-4 : run_.tol(), problem_.robust_scale,
-                       run_.threads);
+    const LadVariables variables(selection_.reduce(run_.threads), selection_.shifts(),
+                                 run_.threads);
+    LadInterior method(
+        variables.rows(), variables.start(selection_.reduce(record_.x, record_.intercept)),
+        selection_.is_pilot() ? 1e-4 : run_.tol(), problem_.robust_scale, run_.threads);
+    const auto point = [&] { return selection_.expand(variables.x(method.x(), run_.threads)); };
     const auto assess = [&] {
-      const auto [x, intercept] = selection_.expand(method.x());
+      const auto [x, intercept] = point();
       record_.assess(x, intercept, selection_.expand_slopes(method.slopes()), run_.threads);
     };
-    double next_look = 0.02 * std::min(record_.certificate.objective, problem_.robust_scale);
+    double next_look = 0.02 * std::min(record_.proof.objective, problem_.robust_scale);
     for (;;) {
       bool ended = method.advance();
       ++n_iter_;
@@ -101,11 +111,10 @@ class LadSolver {
       if (look) {
         // There is no use in polishing a working set while the columns outside it make the gap.
         next_look = method.gap() / 10;
-        ended = !proven() && record_.certificate.gap > 5 * method.gap();
+        ended = !record_.looks_solved(run_.tol()) && record_.likely_gap > 5 * method.gap();
       }
       if (ended) {
-        return report(solved() || !selection_.revise(record_, selection_.expand(method.x()).first,
-                                                     run_.random));
+        return report(solved() || !selection_.revise(record_, point().first, run_.random));
       }
       if (const auto status = report(false)) return status;
     }

@@ -4,6 +4,8 @@
 #include <vector>
 
 #include "southwell/core/result.hpp"
+#include "southwell/linear_model/problem.hpp"
+#include "southwell/losses/pinball.hpp"
 #include "southwell/matrix/statistics.hpp"
 #include "southwell/penalties/separable.hpp"
 
@@ -31,14 +33,11 @@ struct LadProblem {
         b(std::move(targets)),
         slopes{2 * terms.quantile - 2, 2 * terms.quantile},
         l1(terms.l1),
-        intercept(terms.intercept) {
-    validate(terms);
-    weights = terms.sample_weight.size() > 0 ? terms.sample_weight : Vector::Ones(b.size());
-    weights /= weights.maxCoeff();
-    weights /= weights.sum();
-    ColumnStatistics statistics = ColumnStatistics::of(*A, weights, intercept, threads);
-    shifts = statistics.shifts.size() > 0 ? statistics.shifts : Vector::Zero(A->cols());
-    norms = std::move(statistics.norms);
+        intercept(terms.intercept),
+        model(validated_model(terms, threads)),
+        weights(model.loss().weights()),
+        norms(model.norms()) {
+    shifts = model.has_shifts() ? model.shifts() : Vector::Zero(A->cols());
     measure_targets();
   }
 
@@ -47,17 +46,39 @@ struct LadProblem {
   Interval slopes;
   PerCoordinate l1;
   bool intercept;
-  Vector weights;
-  Vector shifts, norms;  // columns far from centred are shifted; the norms are after that
-  double centre = 0;     // the median of b if there is an intercept
+  /// The same as a linear model, whose predictions are -r.
+  Problem model;
+  const Vector& weights;
+  const Vector& norms;
+  Vector shifts;      // columns far from centred are shifted; the norms are after that
+  double centre = 0;  // the median of b if there is an intercept
   /// Gross outliers inflate the objective, and with it the gap that `tol` allows. The method aims
   /// at tol times this instead wherever that is less.
   double robust_scale = infinity;
+
+  /// The size of an objective that is only the rounding of the residuals at this point. Terms so
+  /// large that those lose half their digits are the fault of x, and do not count.
+  double negligible(const Vector& x, double constant) const {
+    const double terms = std::abs(constant) + (norms + shifts.cwiseAbs()).dot(x.cwiseAbs());
+    const double spread = weights.dot((b.array() - centre).abs().matrix());
+    return 16 * epsilon * (std::abs(centre) + spread + std::min(terms, 1e7 * spread));
+  }
 
   /// Whether x_j can be other than 0 at a solution.
   bool matters(Index j) const { return norms[j] > 0 && l1[j] < 2 * norms[j]; }
 
  private:
+  Problem validated_model(const LadTerms& terms, Threads& threads) const {
+    validate(terms);
+    Vector shares = terms.sample_weight.size() > 0 ? terms.sample_weight : Vector::Ones(b.size());
+    shares /= shares.maxCoeff();
+    shares /= shares.sum();
+    return {A,
+            std::make_shared<Pinball>(std::move(shares), Interval{-slopes.upper, -slopes.lower}),
+            {.l1 = l1, .offset = -b, .intercept = intercept},
+            threads};
+  }
+
   void validate(const LadTerms& terms) const {
     require(A && A->rows() > 0 && A->cols() > 0, "A needs at least one row and one column");
     require_size("b", b.size(), A->rows(), "row of A");
@@ -92,67 +113,5 @@ struct LadProblem {
 /// A bound on the rounding error of a_j'(w t), as a share of the column's norm. Most terms can be
 /// equal, and then their errors do not cancel.
 inline double lad_dual_noise(Index rows) { return static_cast<double>(64 + rows) * epsilon; }
-
-/// The best point and the best lower bound so far, each judged on the whole problem.
-class LadRecord {
- public:
-  explicit LadRecord(const LadProblem& problem) : problem_(problem) {}
-
-  Certificate certificate;
-  Vector x;
-  double intercept = 0;
-  /// Of the latest pair, which need not be the best.
-  Vector residuals, correlations;
-  double latest_objective = infinity;
-
-  bool proves(double allowed) const { return certificate.gap <= allowed + rounding_; }
-
-  void assess(Vector point, double constant, const Vector& t, Threads& threads) {
-    const LadProblem& p = problem_;
-    residuals = p.A->multiply(point, threads);
-    residuals.array() = p.b.array() - constant - residuals.array();
-    const Vector u = p.weights.cwiseProduct(t);
-    correlations = p.A->multiply_transposed(u, threads);
-    const double total = p.intercept ? u.sum() : 0, noise = lad_dual_noise(u.size());
-
-    const auto r = residuals.array();
-    double objective = p.weights.dot((p.slopes.upper * r).max(p.slopes.lower * r).matrix());
-    double bound = u.dot(residuals), size = p.weights.dot(p.b.cwiseAbs()) + std::abs(constant);
-    double residual = std::abs(total);
-    for (Index i = 0; i < t.size(); ++i) {
-      const double move = std::abs(p.slopes.clip(t[i] + r[i]) - t[i]);
-      residual = std::max(residual, p.weights[i] > 0 ? move : 0);
-    }
-    // 0 is dual feasible, so any t becomes so when scaled down far enough.
-    double scale =
-        1 / std::max({1.0, t.maxCoeff() / p.slopes.upper, t.minCoeff() / p.slopes.lower});
-    if (std::abs(total) > noise) scale = 0;
-    for (Index j = 0; j < point.size(); ++j) {
-      const double norm = p.norms[j] + std::abs(p.shifts[j]), pull = std::abs(correlations[j]);
-      const ScalarPenalty penalty{p.l1[j], 0, {}};
-      objective += penalty.value(point[j]);
-      size += norm * std::abs(point[j]);
-      residual = std::max(residual, std::abs(penalty.prox(point[j] + correlations[j]) - point[j]));
-      if (pull > p.l1[j] + noise * norm) scale = std::min(scale, p.l1[j] / pull);
-      if (p.l1[j] > 0) bound += correlations[j] * point[j];
-    }
-    if (scale * bound > bound_) bound_ = scale * bound;
-    latest_objective = objective;
-    // Of two points that rounding cannot tell apart the later is kept: it may be the vertex.
-    if (x.size() == 0 || objective <= certificate.objective + rounding_) {
-      certificate.objective = objective;
-      certificate.residual = residual;
-      x = std::move(point);
-      intercept = constant;
-      rounding_ = 16 * epsilon * size;
-    }
-    certificate.gap = std::max(certificate.objective - bound_, 0.0);
-  }
-
- private:
-  const LadProblem& problem_;
-  double bound_ = 0;
-  double rounding_ = 0;
-};
 
 }  // namespace southwell::detail

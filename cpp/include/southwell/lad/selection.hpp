@@ -4,6 +4,7 @@
 
 #include "southwell/core/random.hpp"
 #include "southwell/lad/interior.hpp"
+#include "southwell/lad/record.hpp"
 #include "southwell/matrix/builder.hpp"
 
 namespace southwell::detail {
@@ -50,6 +51,13 @@ class LadSelection {
     return sample_ > 0 ? revise_rows(record.residuals, random) : revise_columns(record, x);
   }
 
+  /// What was taken off each column of the reduced problem.
+  Vector shifts() const {
+    Vector out = Vector::Zero(cols());
+    out.head(std::ssize(columns_)) = gather(problem_.shifts, columns_);
+    return out;
+  }
+
   LadRows reduce(Threads& threads) const {
     const LadProblem& p = problem_;
     LadRows out;
@@ -86,9 +94,13 @@ class LadSelection {
   std::pair<Vector, double> expand(const Vector& reduced) const {
     Vector x = Vector::Zero(problem_.A->cols());
     scatter(reduced.head(std::ssize(columns_)), columns_, x);
-    const double intercept =
-        problem_.intercept ? reduced[cols() - 1] + problem_.centre - problem_.shifts.dot(x) : 0;
-    return {std::move(x), intercept};
+    CompensatedSum intercept;
+    if (problem_.intercept) {
+      intercept.add(reduced[cols() - 1]);
+      intercept.add(problem_.centre);
+      for (const Index j : columns_) intercept.add(-problem_.shifts[j], x[j]);
+    }
+    return {std::move(x), intercept.value()};
   }
   Vector expand_slopes(const Vector& reduced) const {
     Vector t(problem_.b.size());

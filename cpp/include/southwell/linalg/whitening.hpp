@@ -41,15 +41,6 @@ class Whitening {
     return w;
   }
 
-  /// R x.
-  Vector apply(const Vector& x) const {
-    Vector w = Vector::Zero(rank());
-    for (Index j = 0; j < rank(); ++j) {
-      for (Index i = 0; x[j] != 0 && i <= j; ++i) w[i] += R_(i, j) * x[j];
-    }
-    return w;
-  }
-
   static Dense dense_copy(const Matrix& A, Threads& threads) {
     require_room(2 * A.rows(), A.cols(),
                  "to factor P; OSQP and Clarabel keep such problems sparse");

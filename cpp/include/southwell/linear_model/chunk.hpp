@@ -30,7 +30,17 @@ inline Reply answer(const Request& request, MatrixPtr A, LossPtr loss, Vector of
             Vector{{moved.falling, moved.rising, moved.exploding}}};
   }
 
+  if (request.kind == Kind::face) {
+    LocalFaceRows rows(chunk, x, request.level, threads, share);
+    return packed(rows.answer(unpacked(request.details)));
+  }
   const Iterate point(chunk, x, request.level, threads);
+  if (request.kind == Kind::ray) {
+    Support support;
+    ray_rows(chunk, request.members, static_cast<Recession>(request.first), point, threads)
+        .add_to(support, request.details.at(0), threads);
+    return {share * Vector{{support.sum.value(), support.size, support.doubt}}};
+  }
   if (request.kind == Kind::loss_gap)
     return {Vector::Constant(1, share * point.loss_gap(chunk, request.step, request.scale))};
   if (request.kind == Kind::pass) {

@@ -8,7 +8,7 @@ namespace southwell::detail {
 
 /// A question to every chunk of rows. `linear_model/chunk.hpp` says what each kind means.
 struct Request {
-  enum class Kind : std::uint8_t { moments, pass, loss_gap, gram, movement };
+  enum class Kind : std::uint8_t { moments, pass, loss_gap, gram, movement, face, ray };
 
   Kind kind;
   Indices columns{};
@@ -17,7 +17,14 @@ struct Request {
   Indices members{};
   Index first = 0;
   double level = 0, step = 0, scale = 1;
+  std::vector<Vector> details{};  // a `FaceQuery`, or a ray
 };
+
+/// Indices travel as numbers.
+inline Vector as_numbers(const Indices& list) {
+  return Eigen::Map<const Eigen::VectorX<Index>>(list.data(), std::ssize(list)).cast<double>();
+}
+inline Indices as_indices(const Vector& numbers) { return {numbers.begin(), numbers.end()}; }
 
 /// The answers of all chunks, combined entry by entry.
 struct Reply {

@@ -13,25 +13,14 @@ inline Movement measure_movement(const Loss& loss, Vector step) {
   loss.remove_invariance(step);
   Movement movement;
   for (Index i = 0; i < step.size(); ++i) movement.add(loss, i, step[i]);
-  if (std::max(movement.rising, movement.exploding) > 1e-3 * movement.falling) return movement;
-  const Index rows = loss.size() / loss.outputs();
-  for (Index i = 0; i < rows; ++i) {
-    double largest = 0;
-    for (Index place = i; place < step.size(); place += rows)
-      largest = std::max(largest, std::abs(step[place]));
-    if (loss.weights()[i] > 0 && largest > 1e-3 * movement.falling) movement.rows.push_back(i);
-  }
   return movement;
 }
 
 /// A restriction to columns in memory.
 class ColumnRestriction final : public Restriction {
  public:
-  ColumnRestriction(const Problem& problem, const Point& point, Fit& fit, bool partial)
-      : point_(point),
-        fit_(fit),
-        partial_(partial),
-        hessian_(make_hessian(problem, problem.has_intercept())) {}
+  ColumnRestriction(const Problem& problem, Fit& fit)
+      : fit_(fit), hessian_(make_hessian(problem, problem.has_intercept())) {}
 
   static std::unique_ptr<ColumnHessian> make_hessian(const Problem& problem, bool centre) {
     if (problem.loss().outputs() > 1) return std::make_unique<SoftmaxHessian>();
@@ -46,8 +35,6 @@ class ColumnRestriction final : public Restriction {
       B_ = problem.columns(members, threads, std::move(B_), kept);
       hessian_->set_columns(B_);
     }
-    if (partial_)
-      base_ = (fit_.z - B_->multiply(gather(point_.x, members), threads)).array() - point_.level;
   }
 
   bool update_hessian(const Problem& problem, double damping, double leeway,
@@ -72,7 +59,7 @@ class ColumnRestriction final : public Restriction {
   double try_point(const Problem& problem, const Vector& x, double level,
                    Threads& threads) override {
     trial_.z = B_->multiply(x, threads);
-    trial_.z.array() += (partial_ ? base_ : problem.offset()).array() + level;
+    trial_.z.array() += problem.offset().array() + level;
     trial_.evaluate(problem.loss());
     threads.spend(cost::loss * static_cast<double>(B_->rows()));
     return std::isfinite(trial_.u) ? trial_.value : infinity;
@@ -90,13 +77,10 @@ class ColumnRestriction final : public Restriction {
   }
 
  private:
-  const Point& point_;
   Fit& fit_;
-  bool partial_;
   Indices members_;
   MatrixPtr B_;
   std::unique_ptr<ColumnHessian> hessian_;
-  Vector base_;  // the predictions without the members and the intercept
   Fit trial_;
 };
 

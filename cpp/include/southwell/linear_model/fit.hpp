@@ -9,7 +9,7 @@ namespace southwell::detail {
 
 /// The loss and its derivatives at the predictions z.
 struct Fit {
-  Vector z, gradient, curvature;
+  Vector z{}, gradient{}, curvature{};
   double value = 0;
   double u = 0, abs_u = 0, abs_uz = 0;  // as in `RowSums`
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "southwell/linear_model/column_restriction.hpp"
+#include "southwell/linear_model/local_face_rows.hpp"
 
 namespace southwell::detail {
 
@@ -76,8 +77,21 @@ class Iterate final : public Point {
     return fit.value + problem.loss().conjugate(u, scale) - scale * u.dot(fit.z);
   }
 
-  std::unique_ptr<Restriction> restriction(const Problem& problem, bool partial) override {
-    return std::make_unique<ColumnRestriction>(problem, *this, fit, partial);
+  Vector dual(double step, double scale) const override {
+    return scale * (fit.gradient + step * fit.curvature);
+  }
+
+  std::unique_ptr<Restriction> restriction(const Problem& problem) override {
+    return std::make_unique<ColumnRestriction>(problem, fit);
+  }
+
+  std::unique_ptr<FaceRows> face_rows(const Problem& problem, const Vector& at, double intercept,
+                                      Threads& threads) const override {
+    return std::make_unique<LocalFaceRows>(problem, at, intercept, threads);
+  }
+
+  void move_to(const Problem& problem, const Start& start, Threads& threads) override {
+    *this = Iterate(problem, start, threads);
   }
 
  private:

@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 
+#include "southwell/linear_model/face_rows.hpp"
 #include "southwell/linear_model/problem.hpp"
 #include "southwell/linear_model/screen.hpp"
 #include "southwell/quadratic/quadratic.hpp"
@@ -45,7 +46,6 @@ struct Movement {
   /// The largest move of a row whose loss then falls for ever, rises at a finite rate, or explodes.
   double falling = 0, rising = 0, exploding = 0;
   double slope = 0;  // of the loss, apart from the rows that explode
-  Indices rows{};    // that fall, where known
 
   void add(const Loss& loss, Index i, double step) {
     if (step == 0 || loss.weights()[i] == 0) return;
@@ -75,7 +75,8 @@ class CentredHessian : public Hessian {
   double total_ = 0;
 };
 
-/// The loss around a `Point` as a function of some coordinates, the members, and the intercept.
+/// The loss around a `Point` as a function of the intercept and some coordinates, the members,
+/// which include the support.
 class Restriction {
  public:
   virtual ~Restriction() = default;
@@ -114,7 +115,8 @@ class Point {
   /// The level is left to the subclass unless `start` has an intercept.
   Point(const Problem& problem, const Start& start)
       : x(start.x ? *start.x : problem.penalty().project(Vector::Zero(problem.cols()))) {
-    if (problem.has_intercept() && start.intercept) level = *start.intercept + absorbed(problem);
+    if (problem.has_intercept() && start.intercept)
+      level = with_shifts(problem, *start.intercept, 1);
   }
   Point(const Point&) = default;
   Point(Point&&) = default;
@@ -122,7 +124,7 @@ class Point {
   Point& operator=(Point&&) = default;
   virtual ~Point() = default;
 
-  double intercept(const Problem& problem) const { return level - absorbed(problem); }
+  double intercept(const Problem& problem) const { return with_shifts(problem, level, -1); }
 
   /// Brings the intercept nearer to optimal, where that is cheap.
   virtual void settle_intercept(const Loss& /*loss*/) {}
@@ -144,14 +146,23 @@ class Point {
   /// g(z) + g*(v) - v'z for v = scale (u + step h).
   virtual double loss_gap(const Problem& problem, double step, double scale) const = 0;
 
-  /// With `partial`, coordinates outside the members need not be 0. It refers to this point.
-  virtual std::unique_ptr<Restriction> restriction(const Problem& problem, bool partial) = 0;
+  /// That v itself, or nothing if the rows are not here.
+  virtual Vector dual(double /*step*/, double /*scale*/) const { return {}; }
+  /// It refers to this point.
+  virtual std::unique_ptr<Restriction> restriction(const Problem& problem) = 0;
+  /// The rows at any x and intercept, for compensated sums.
+  virtual std::unique_ptr<FaceRows> face_rows(const Problem& problem, const Vector& at,
+                                              double intercept, Threads& threads) const = 0;
+  virtual void move_to(const Problem& problem, const Start& start, Threads& threads) = 0;
 
  private:
-  double absorbed(const Problem& problem) const {
-    double sum = 0;
-    for (Index j = 0; problem.has_shifts() && j < x.size(); ++j) sum += problem.shift(j) * x[j];
-    return sum;
+  double with_shifts(const Problem& problem, double constant, double sign) const {
+    CompensatedSum sum;
+    sum.add(constant);
+    for (Index j = 0; problem.has_shifts() && j < x.size(); ++j) {
+      if (x[j] != 0) sum.add(sign * problem.shift(j), x[j]);
+    }
+    return sum.value();
   }
 };
 

@@ -110,6 +110,8 @@ class Problem {
   /// The weighted norm of column j after its shift: 0 if the column has no effect on the fit.
   double norm(Index j) const { return statistics_->norms[j]; }
   const Vector& norms() const { return statistics_->norms; }
+  double largest_norm() const { return largest_norm_; }
+  double largest_shift() const { return largest_shift_; }
 
   /// The gradient of the loss at x = 0 and its product, where most solves begin. May be null.
   const std::shared_ptr<const Product>& at_zero() const { return at_zero_; }
@@ -149,13 +151,15 @@ class Problem {
            (side > 0 ? slopes.upper + linear_[j] <= 0 : slopes.lower + linear_[j] >= 0);
   }
 
+  bool is_open(Index j) const { return is_open(j, -1) || is_open(j, 1); }
+
   /// The coordinates that are open on either side.
   Indices open_coordinates() const {
     Indices open;
     const bool alike = penalty_.is_uniform() && linear_.is_uniform() && groups_.empty();
-    if (alike && !is_open(0, -1) && !is_open(0, 1)) return open;
+    if (alike && !is_open(0)) return open;
     for (Index j = 0; j < cols(); ++j) {
-      if (is_open(j, -1) || is_open(j, 1)) open.push_back(j);
+      if (is_open(j)) open.push_back(j);
     }
     return open;
   }
@@ -221,6 +225,11 @@ class Problem {
       scales = standardize(centre ? statistics.scales(row_weight())
                                   : measure(true).scales(row_weight()));
     if (loss_->outputs() > 1) stack(statistics, terms.groups, scales);
+    largest_norm_ = statistics.norms.maxCoeff();
+    for (Index j = 0; j < statistics.shifts.size(); ++j) {
+      if (statistics.norms[j] > 0)
+        largest_shift_ = std::max(largest_shift_, std::abs(statistics.shifts[j]));
+    }
     statistics_ = std::make_shared<ColumnStatistics>(std::move(statistics));
     if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
   }
@@ -276,6 +285,7 @@ class Problem {
   Index rows_ = 0, cols_ = 0;
   bool intercept_ = false;
   std::shared_ptr<const ColumnStatistics> statistics_;
+  double largest_norm_ = 0, largest_shift_ = 0;  // of the columns that have an effect
   std::shared_ptr<const Product> at_zero_;
 };
 

@@ -6,6 +6,8 @@
 #include <utility>
 
 #include "southwell/linear_model/point.hpp"
+#include "southwell/linear_model/ray_rows.hpp"
+#include "southwell/linear_model/remote_face_rows.hpp"
 #include "southwell/matrix/kernels.hpp"
 #include "southwell/matrix/symmetric.hpp"
 
@@ -52,6 +54,19 @@ inline Request request_at(Request::Kind kind, const Problem& problem, const Vect
 inline PassSums remote_pass(const Problem& problem, const Vector& x, double level) {
   return PassSums::unpack(
       problem.cluster()->ask(request_at(Request::Kind::pass, problem, x, level)).sums);
+}
+
+/// The rows' share of the support function along a ray in the coordinates of a face.
+inline Support remote_support(const Problem& problem, const Point& point, const Indices& face,
+                              const Vector& ray, Recession kind) {
+  Request request = request_at(Request::Kind::ray, problem, point.x, point.level);
+  request.members = face;
+  request.first = static_cast<Index>(kind);
+  request.details = {ray};
+  const Vector sums = problem.cluster()->ask(request).sums;
+  Support support{.size = sums[1], .doubt = sums[2]};
+  support.sum.add(sums[0]);
+  return support;
 }
 
 /// The members' Hessian, summed over the chunks and held whole.
@@ -205,8 +220,18 @@ class RemotePoint final : public Point {
     return problem.cluster()->ask(request).sums[0];
   }
 
-  std::unique_ptr<Restriction> restriction(const Problem& /*problem*/, bool /*partial*/) override {
+  std::unique_ptr<Restriction> restriction(const Problem& /*problem*/) override {
     return std::make_unique<RemoteRestriction>(*this, sums_);
+  }
+
+  std::unique_ptr<FaceRows> face_rows(const Problem& problem, const Vector& at, double intercept,
+                                      Threads& /*threads*/) const override {
+    return std::make_unique<RemoteFaceRows>(
+        *problem.cluster(), request_at(Request::Kind::face, problem, at, intercept));
+  }
+
+  void move_to(const Problem& problem, const Start& start, Threads& /*threads*/) override {
+    *this = RemotePoint(problem, start);
   }
 
  private:

@@ -28,6 +28,9 @@ class Huber final : public Loss {
   Batch conjugates(const Rows& rows, const Batch& s) const override {
     return s * (0.5 * s + rows.of(y_));
   }
+  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override {
+    return tilted_squares(s, rows.of(y_), z);
+  }
   Interval slopes(Index /*row*/) const override { return {-delta_, delta_}; }
 
   bool has_flat_parts() const override { return true; }

@@ -42,6 +42,10 @@ class IntervalDistance final : public Loss {
     return values;
   }
 
+  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override {
+    return quadratic_ ? tilted_squares(s, rows.of(lower_), z) : Loss::tilted_conjugates(rows, s, z);
+  }
+
   bool is_quadratic() const override { return quadratic_; }
   bool has_flat_parts() const override { return !quadratic_; }
 

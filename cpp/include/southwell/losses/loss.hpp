@@ -4,12 +4,20 @@
 #include <utility>
 
 #include "southwell/core/errors.hpp"
+#include "southwell/core/rounding.hpp"
 
 namespace southwell::detail {
 
 /// Losses work on a batch of rows at a time: on the stack, in cache and vectorised.
 inline constexpr Index batch_size = 256;
 using Batch = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, batch_size, 1>;
+
+/// Each term goes through at most eight additions.
+inline double pairwise_sum(Batch terms) {
+  for (Index count = terms.size(); count > 1; count -= count / 2)
+    terms.head(count / 2) += terms.segment(count - count / 2, count / 2);
+  return terms.size() > 0 ? terms[0] : 0;
+}
 
 /// The rows of a batch: `count` of them from `start` on, of all rows or of those in `listed`.
 struct Rows {
@@ -54,6 +62,12 @@ class Loss {
   virtual Batch conjugates(const Rows& rows, const Batch& /*s*/) const {
     return Batch::Constant(rows.count, infinity);
   }
+  /// phi*(s) - s z, raised by its rounding. A loss of z - y can do without the cancellation.
+  virtual Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const {
+    const Batch plain = conjugates(rows, s);
+    return plain - s * z + 4 * epsilon * (plain.abs() + s.abs() * (1 + z.abs()));
+  }
+
   /// The limits of phi_i' at the two ends of its domain, which bound the domain of phi_i*. A limit
   /// of 0 means that the row's loss falls for ever that way, as for a class that can be separated.
   virtual Interval slopes(Index /*row*/) const { return {}; }
@@ -83,22 +97,37 @@ class Loss {
     return evaluate(rows.data(), z, gradient, curvature);
   }
 
+  /// A bound on the error of a `value` from `evaluate`, given sums over the rows of |gradient|,
+  /// |gradient z| and the curvature. Each term takes a few operations and eight additions. An
+  /// exponential also rounds its argument, and cancels against its series beyond 1 / 200.
+  double rounding(double value, double abs_u, double abs_uz, double h) const {
+    return epsilon *
+           (8 * std::abs(value) + (is_exponential() ? 2 * abs_uz + std::min(h, 200 * abs_u) : 0));
+  }
+
   /// g*(scale * u), infinite outside its domain.
   double conjugate(const Vector& u, double scale) const {
-    double sum = 0;
+    CompensatedSum sum;
     for (Index start = 0; start < size(); start += batch_size) {
       const Rows rows{start, std::min(batch_size, size() - start)};
-      const Batch w = rows.of(weights_);
-      Batch s = scale * rows.of(u) / w;
-      for (Index k = 0; k < rows.count; ++k) {
-        const double inside = slopes(start + k).clip(w[k] > 0 ? s[k] : 0);
-        if (w[k] > 0 && !(std::abs(inside - s[k]) <= 8 * epsilon * std::abs(inside)))
-          return infinity;
-        s[k] = inside;
-      }
-      sum += weigh(w, conjugates(rows, s)).sum();
+      Batch s = scale * rows.of(u);
+      if (!to_slopes(rows, s)) return infinity;
+      sum.add(pairwise_sum(weigh(rows.of(weights_), conjugates(rows, s))));
     }
-    return sum;
+    return sum.value();
+  }
+
+  /// Divides entries of a dual point by their weights. False if that leaves `slopes` by more than
+  /// the rounding of the weighting.
+  bool to_slopes(const Rows& rows, Batch& u) const {
+    const Batch w = rows.of(weights_);
+    u /= w;
+    for (Index k = 0; k < rows.count; ++k) {
+      const double inside = slopes(rows.start + k).clip(w[k] > 0 ? u[k] : 0);
+      if (w[k] > 0 && !(std::abs(inside - u[k]) <= 4 * epsilon * std::abs(inside))) return false;
+      u[k] = inside;
+    }
+    return true;
   }
 
  protected:
@@ -143,6 +172,11 @@ class Loss {
   EIGEN_DONT_INLINE static Batch exp(const Batch& x) { return x.exp(); }
   EIGEN_DONT_INLINE static Batch log(const Batch& x) { return x.log(); }
 
+  /// `tilted_conjugates` where phi*(s) = s (s / 2 + y).
+  static Batch tilted_squares(const Batch& s, const Batch& y, const Batch& z) {
+    return s * (0.5 * s + (y - z)) + 2 * epsilon * s.abs() * (s.abs() + (y - z).abs());
+  }
+
   /// exp(x) - 1 - x, given exp(x), without the cancellation near 0.
   static Batch exp_remainder(const Batch& x, const Batch& exp_x) {
     Batch out(x.size());
@@ -174,7 +208,7 @@ class Loss {
 
   double evaluate(const Index* listed, const VectorView& z, VectorRef& gradient,
                   VectorRef& curvature) const {
-    double sum = 0;
+    CompensatedSum sum;
     LossTerms out;
     for (Index start = 0; start < z.size(); start += batch_size) {
       const Rows rows{start, std::min(batch_size, z.size() - start), listed};
@@ -187,9 +221,9 @@ class Loss {
         slopes[k] = weigh(w[k], out.slope[k]);
         curvatures[k] = weigh(w[k], out.curvature[k]);
       }
-      sum += out.value.sum();
+      sum.add(pairwise_sum(out.value));
     }
-    return sum;
+    return sum.value();
   }
 
   Vector weights_;

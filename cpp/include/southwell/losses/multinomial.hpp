@@ -24,7 +24,7 @@ class Multinomial final : public Loss {
 
   double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const override {
     const Index n = samples();
-    double sum = 0;
+    CompensatedSum sum;
     for (Index start = 0; start < n; start += batch_size) {
       const Index count = std::min(batch_size, n - start);
       const auto of_class = [&](auto& v, Index k) {
@@ -43,10 +43,10 @@ class Multinomial final : public Loss {
         const Index place = own_place(start + r);
         gradient[place] = -others[r] * share[r];
         curvature[place] = own[r] * share[r];
-        sum += w[r] * (log_total[r] + (top[r] - z[place]));
+        sum.add(w[r] * (log_total[r] + (top[r] - z[place])));
       }
     }
-    return sum;
+    return sum.value();
   }
 
   bool has_conjugate() const override { return true; }

@@ -27,6 +27,9 @@ class Squared final : public Loss {
   Batch conjugates(const Rows& rows, const Batch& s) const override {
     return s * (0.5 * s + rows.of(y_));
   }
+  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override {
+    return tilted_squares(s, rows.of(y_), z);
+  }
 
   bool is_quadratic() const override { return true; }
   double best_shift(const Vector& z) const override { return weights().dot(y_ - z); }

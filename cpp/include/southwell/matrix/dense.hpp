@@ -65,6 +65,25 @@ class DenseMatrix final : public Matrix {
     return by_rows ? combine_lines(v, threads) : dot_lines(v, threads);
   }
 
+  void add_compensated(const VectorView& v, bool transposed, CompensatedProduct& sums,
+                       Threads& threads) const override {
+    const double work = cost::compensated * pass_cost();
+    if (transposed == by_rows) {
+      threads.for_ranges(length(), 512, work, [&](Index offset, Index count) {
+        for (Index k = 0; k < lines(); ++k) {
+          if (v[k] != 0)
+            add_exact_products(
+                line(k) + offset, count, [&](Index) { return v[k]; }, &sums.values[offset],
+                &sums.remainders[offset], &sums.sizes[offset]);
+        }
+      });
+      return;
+    }
+    threads.for_ranges(lines(), lines_per_task(), work, [&](Index start, Index count) {
+      for (Index k = start; k < start + count; ++k) add_exact_dot(k, v.data(), sums);
+    });
+  }
+
   using Matrix::moments;
   Moments moments(const VectorView& weights, const Vector& probe, Threads& threads) const override {
     const double *w = weights.data(), *v = probe.size() > 0 ? probe.data() : w;
@@ -166,6 +185,39 @@ class DenseMatrix final : public Matrix {
                            {right.column(start), right.stride, count}, height, &product(0, start),
                            product.rows(), kernels::Part::upper);
     });
+  }
+
+  /// (high + low)[i] += a[i] factor(i), in a form that vectorises.
+  template <class Factor>
+  static void add_exact_products(const Scalar* __restrict a, Index count, Factor factor,
+                                 double* __restrict high, double* __restrict low,
+                                 double* __restrict sizes) {
+    for (Index i = 0; i < count; ++i) {
+      add_product_exactly(a[i], factor(i), high[i], low[i]);
+      sizes[i] += std::abs(a[i] * factor(i));
+    }
+  }
+
+  /// Entry k of `sums` gains line k times v, summed in several lanes.
+  void add_exact_dot(Index k, const double* v, CompensatedProduct& sums) const {
+    constexpr Index lanes = 16;
+    std::array<double, lanes> high{}, low{}, sizes{};
+    Index i = 0;
+    for (; i + lanes <= length() && length() > 2 * lanes; i += lanes)
+      add_exact_products(
+          line(k) + i, lanes, [&](Index l) { return v[i + l]; }, high.data(), low.data(),
+          sizes.data());
+    double sum = sums.values[k], rest = sums.remainders[k], size = sums.sizes[k];
+    for (Index l = 0; i > 0 && l < lanes; ++l) {
+      add_exactly(high[l], sum, rest);
+      rest += low[l];
+      size += sizes[l];
+    }
+    for (; i < length(); ++i)
+      add_exact_products(line(k) + i, 1, [&](Index) { return v[i]; }, &sum, &rest, &size);
+    sums.values[k] = sum;
+    sums.remainders[k] = rest;
+    sums.sizes[k] = size;
   }
 
   Vector dot_lines(const VectorView& v, Threads& threads) const {

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "southwell/core/errors.hpp"
+#include "southwell/core/rounding.hpp"
 #include "southwell/core/threads.hpp"
 #include "southwell/core/types.hpp"
 
@@ -29,6 +30,38 @@ struct Moments {
 struct Column {
   Indices rows;
   std::vector<double> values;
+};
+
+/// Sums of products, each as a value and what that rounds away. They are good to the square of
+/// `sum_error` times the size of their terms.
+struct CompensatedProduct {
+  Vector values, sizes, remainders;
+
+  /// Starts from `base`.
+  explicit CompensatedProduct(Vector base = {})
+      : values(std::move(base)),
+        sizes(values.cwiseAbs()),
+        remainders(Vector::Zero(values.size())) {}
+
+  void add(Index i, double a, double b) {
+    add_product_exactly(a, b, values[i], remainders[i]);
+    sizes[i] += std::abs(a * b);
+  }
+
+  /// Adds entry k of another to entry i.
+  void add(Index i, const CompensatedProduct& other, Index k) {
+    add_exactly(other.values[k], values[i], remainders[i]);
+    remainders[i] += other.remainders[k];
+    sizes[i] += other.sizes[k];
+  }
+
+  /// Makes each value the nearest double to its sum.
+  void normalise() {
+    for (Index i = 0; i < values.size(); ++i) {
+      const double rest = std::exchange(remainders[i], 0);
+      if (std::isfinite(values[i])) add_exactly(rest, values[i], remainders[i]);
+    }
+  }
 };
 
 /// What the methods may ask of a matrix, whatever its scalar type and storage.
@@ -64,6 +97,19 @@ class Matrix {
   virtual Vector multiply(const VectorView& x, Threads& threads) const = 0;
   /// A' v.
   virtual Vector multiply_transposed(const VectorView& v, Threads& threads) const = 0;
+  /// sums += A v, or A' v if `transposed`.
+  virtual void add_compensated(const VectorView& v, bool transposed, CompensatedProduct& sums,
+                               Threads& threads) const {
+    Column column;
+    for (Index j = 0; j < cols(); ++j) {
+      if (!transposed && v[j] == 0) continue;
+      read_column(j, column);
+      for (Index k = 0; const Index i : column.rows)
+        sums.add(transposed ? j : i, column.values[k++], v[transposed ? i : j]);
+      threads.spend(cost::compensated * static_cast<double>(column.rows.size()));
+    }
+  }
+
   /// A `probe` that is not empty gets its product in the same pass.
   virtual Moments moments(const VectorView& weights, const Vector& probe,
                           Threads& threads) const = 0;

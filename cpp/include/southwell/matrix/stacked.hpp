@@ -58,8 +58,12 @@ class StackedMatrix final : public Matrix {
         A_->cols() > 0 ? A_->gram(sources, first, weights, threads) : Dense(size, size - first);
     for (Index k = 0; k < size; ++k) {
       if (origins_[columns[k]].source != ones) continue;
+      const Vector sums = has_fast_columns() ? Vector() : A_->multiply_transposed(weights, threads);
       for (Index l = 0; l < size; ++l) {
-        const double sum = holder(columns[l]).dot(sources[l], weights.data());
+        const Matrix& part = holder(columns[l]);
+        const double sum = sums.size() > 0 && &part != &ones_
+                               ? sums[sources[l]]
+                               : part.dot(sources[l], weights.data());
         if (l >= first) product(k, l - first) = sum;
         if (k >= first) product(l, k - first) = sum;
       }
@@ -117,6 +121,20 @@ class StackedMatrix final : public Matrix {
     for (Index j = 0; j < cols(); ++j)
       out[j] = origins_[j].source == ones ? dot(j, v.data()) : parts[output(j)][source(j)];
     return out;
+  }
+
+  void add_compensated(const VectorView& v, bool transposed, CompensatedProduct& sums,
+                       Threads& threads) const override {
+    if (outputs() > 1) return Matrix::add_compensated(v, transposed, sums, threads);
+    for (const Matrix* part : {A_.get(), static_cast<const Matrix*>(&ones_)}) {
+      CompensatedProduct own(Vector::Zero(part->cols()));
+      if (transposed) part->add_compensated(v, true, own, threads);
+      for (Index j = 0; j < cols(); ++j) {
+        if (&holder(j) != part) continue;
+        transposed ? sums.add(j, own, source(j)) : own.add(source(j), v[j], 1);
+      }
+      if (!transposed) part->add_compensated(own.values, false, sums, threads);
+    }
   }
 
   using Matrix::moments;

@@ -3,6 +3,7 @@
 #include <functional>
 #include <utility>
 
+#include "southwell/core/rounding.hpp"
 #include "southwell/matrix/matrix.hpp"
 
 namespace southwell::detail {
@@ -84,6 +85,10 @@ struct ColumnStatistics {
       scatter(means, far, shifts);
       scatter(about.sums, far, moments.sums);
       scatter(about.squares, far, moments.squares);
+    }
+    for (const Index j : far) {
+      if (moments.squares[j] > total * square(2 * data_rounding * shifts[j])) continue;
+      moments.sums[j] = moments.squares[j] = 0;  // constant to the rounding of its entries
     }
     moments.squares = moments.squares.cwiseSqrt();
     return {std::move(moments.squares), centre ? std::move(moments.sums) : Vector(),

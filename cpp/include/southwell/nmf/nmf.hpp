@@ -21,10 +21,28 @@ struct NmfResult : Result {
   Dense W, H;
 };
 
+/// The sum of squares of M about its columns' means, were every column that varies like the median
+/// one.
+inline double typical_spread(const Matrix& M, bool masked, Threads& threads) {
+  const Moments moments = M.moments(Vector::Ones(M.rows()), threads);
+  std::vector<double> spreads;
+  for (Index j = 0; j < M.cols(); ++j) {
+    const auto count = static_cast<double>(masked ? M.stored(j) : M.rows());
+    const double spread = moments.squares[j] - square(moments.sums[j]) / count;
+    if (spread > 0) spreads.push_back(spread);
+  }
+  if (spreads.empty()) return 0;
+  const auto middle = spreads.begin() + (std::ssize(spreads) - 1) / 2;
+  std::nth_element(spreads.begin(), middle, spreads.end());
+  return *middle * static_cast<double>(spreads.size());
+}
+
 class NmfSolver {
  public:
-  NmfSolver(const NmfProblem& problem, const NmfStart& start, Run& run)
+  /// `spread` is from `typical_spread`.
+  NmfSolver(const NmfProblem& problem, double spread, const NmfStart& start, Run& run)
       : problem_(problem),
+        spread_(spread),
         run_(run),
         halves_{NmfHalf(problem, 0, run.threads), NmfHalf(problem, 1, run.threads)} {
     const std::array given{start.W.size() > 0, start.H.size() > 0};
@@ -175,10 +193,18 @@ class NmfSolver {
     return x;
   }
 
+  /// What changes in W H are held against, as a share of |M|. An offset in M, or one column in
+  /// large units, inflates |M| but neither the misfit nor the spread of a typical column.
+  double scale(double objective) const {
+    constexpr double misfits = 100;
+    const double squares = std::max(spread_, square(misfits) * 2 * (objective + rounding()));
+    return squares < problem_.squares ? std::sqrt(squares / problem_.squares) : 1;
+  }
+
   std::optional<Status> record(Index n_iter, const Certificate& now) {
     std::optional<Status> verdict;
     if (now.residual <= 32 * epsilon * std::sqrt(problem_.rank)) verdict = Status::stalled;
-    if (now.residual <= run_.tol()) verdict = Status::converged;
+    if (now.residual <= run_.tol() * scale(now.objective)) verdict = Status::converged;
     if (n_iter == 0 || verdict || now.objective <= best_.objective + rounding())
       best_ = now, best_factors_ = F_;
     return run_.record(n_iter, now, flattened(F_), 0, verdict);
@@ -193,11 +219,35 @@ class NmfSolver {
   }
 
   const NmfProblem& problem_;
+  double spread_;
   Run& run_;
   std::array<NmfHalf, 2> halves_;
   Factors F_, best_factors_;
   Certificate best_;
 };
+
+/// Whether only the factor `side` has a penalty, and the other is free to grow.
+inline bool is_penalised_alone(const NmfTerms& terms, int side) {
+  const auto weight = [&](int k) { return terms.l1[k] + terms.l2[k]; };
+  return !terms.fixed_H && weight(side) > 0 && weight(1 - side) == 0;
+}
+
+/// Moving scale from the penalised factor to the other keeps W H and takes the penalty towards 0.
+/// So no minimiser exists, and the infimum is that of the fit alone, which `fit` has sought.
+inline NmfResult without_minimiser(NmfResult fit, const NmfTerms& terms, int side) {
+  const Dense& factor = side == 0 ? fit.W : fit.H;
+  const double penalty = terms.l1[side] * factor.sum() + terms.l2[side] * factor.squaredNorm() / 2;
+  fit.objective += penalty;
+  if (penalty == 0 || !fit.success()) return fit;
+  const char *penalised = side == 0 ? "W" : "H", *other = side == 0 ? "H" : "W";
+  fit.status = Status::unbounded;
+  fit.message =
+      text("No minimiser exists: only ", penalised, " has a penalty, which vanishes as ", penalised,
+           " shrinks and ", other, " grows. This is the fit without it. Penalise ", other, " too.");
+  fit.ray = fit.x;
+  (side == 0 ? fit.ray.head(fit.W.size()) : fit.ray.tail(fit.H.size())) *= -1;
+  return fit;
+}
 
 /// Factorises M ~ W H. With an `order` the method is the column updates of Chow, Wu and Yin.
 inline NmfResult nmf(const MatrixPtr& M, Index rank, const NmfTerms& terms = {},
@@ -205,9 +255,13 @@ inline NmfResult nmf(const MatrixPtr& M, Index rank, const NmfTerms& terms = {},
                      std::optional<Ordering> order = {}) {
   require(M != nullptr, "M is empty; pass view(M)");
   Run run(options, 10'000);
-  const NmfProblem problem(*M, rank, terms, run.threads);
-  NmfSolver solver(problem, start, run);
+  NmfProblem problem(*M, rank, terms, run.threads);
+  const int side = is_penalised_alone(terms, 0) ? 0 : 1;
+  const bool has_no_minimiser = !order && is_penalised_alone(terms, side);
+  if (has_no_minimiser) problem.terms.l1 = problem.terms.l2 = {};
+  NmfSolver solver(problem, typical_spread(*M, terms.masked, run.threads), start, run);
   if (order) return solver.by_columns(*M, *order);
+  if (has_no_minimiser) return without_minimiser(solver.accelerated(), terms, side);
   return terms.fixed_H ? solver.with_fixed_H() : solver.accelerated();
 }
 

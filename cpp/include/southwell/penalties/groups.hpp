@@ -15,6 +15,10 @@ struct Group {
 
   Index size() const { return std::ssize(members); }
 
+  double scale_of(Index j) const {
+    return scales[std::find(members.begin(), members.end(), j) - members.begin()];
+  }
+
   /// The scaled norm of value(k) over the members k = 0, 1, ...
   template <class Value>
   double norm_of(Value value) const {
@@ -164,9 +168,7 @@ class Groups {
       if (of(j) == none) continue;
       const Group& group = list_[of(j)];
       weights[of(j)] = group.weight;
-      scales[std::ssize(labels) - 1] =
-          group.scales[std::find(group.members.begin(), group.members.end(), j) -
-                       group.members.begin()];
+      scales[std::ssize(labels) - 1] = group.scale_of(j);
     }
     return {labels, weights, scales};
   }

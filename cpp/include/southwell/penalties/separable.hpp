@@ -44,9 +44,9 @@ class PerCoordinate {
   Index mask_ = 0;
 };
 
-/// The places where x is not 0, or |values| is not within `share` of the limit.
+/// The places where x is not 0, or |values| + margin is not within `share` of the limit.
 inline Indices places_beyond(const Vector& x, const Vector& values, const PerCoordinate& limits,
-                             double share = 1) {
+                             double share = 1, double margin = 0) {
   constexpr Index chunk = 64;
   Indices places;
   for (Index start = 0; start < x.size(); start += chunk) {
@@ -62,10 +62,11 @@ inline Indices places_beyond(const Vector& x, const Vector& values, const PerCoo
     };
     const Index count = std::min(chunk, x.size() - start);
     if (limits.is_uniform()) {
-      mark(count, [limit = share * limits[0]](std::uint64_t) { return limit; });
+      mark(count, [limit = share * limits[0] - margin](std::uint64_t) { return limit; });
     } else {
-      mark(count,
-           [share, limit = &limits.values()[start]](std::uint64_t k) { return share * limit[k]; });
+      mark(count, [=, limit = &limits.values()[start]](std::uint64_t k) {
+        return share * limit[k] - margin;
+      });
     }
     for (; marks != 0; marks &= marks - 1) places.push_back(start + std::countr_zero(marks));
   }

@@ -1,89 +1,50 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <functional>
 #include <vector>
 
-#include "southwell/penalties/groups.hpp"
+#include "southwell/linear_model/problem.hpp"
+#include "southwell/proofs/verdict.hpp"
 
 namespace southwell::detail {
 
-/// The duality gap along the dual points t u, 0 <= t <= 1, where u is the gradient of the loss.
+/// A number that is known to within an error.
+struct Inexact {
+  double value = 0, error = 0;
+};
+
+/// The checker of dual points: the duality gap at x along t u, 0 <= t <= 1.
 ///
 /// It is a sum of Fenchel-Young gaps, each at least 0: one for the loss, and one for each
-/// coordinate or group that is added here. Each also limits the t at which it is finite.
-///
-/// A slope within `slack`, its own rounding error, of optimal counts as optimal. No t could
-/// otherwise satisfy a coordinate that has no penalty and an open side. The bound is then exact for
-/// a linear term that differs by that rounding. What that hides grows with the distance to the
-/// solution, as the gap does, so the gap is raised by a small share of itself.
+/// coordinate or group, whose penalty must balance the slope -t a_j'u - linear_j. Each also limits
+/// the t at which it is finite. A slope counts at the worse end of its error, so nothing is
+/// excused.
 class DualityGap {
  public:
-  /// Adds a coordinate at x whose partial derivative is product + linear. Returns by how much that
-  /// misses the optimality condition.
-  double add(const ScalarPenalty& penalty, double x, double product, double linear, double slack) {
-    const double slope = -product - linear;
-    slack = known(slack);
-    if (x == 0 && linear == 0 && penalty.is_plain()) {
-      // Early on there are thousands of these, and all they do is limit t.
-      const double size = std::abs(slope) - slack;
-      limit(size, penalty.l1);
-      return std::max(size - penalty.l1, 0.0);
+  /// Adds the listed coordinates, which hold all of a group or none. All others must be at rest at
+  /// 0. slope_of(j) is the slope for t = 1.
+  template <class SlopeOf>
+  DualityGap(const Problem& problem, const Vector& x, const Indices& listed, SlopeOf slope_of) {
+    for (const Index j : listed) {
+      const Index place = problem.groups().of(j);
+      if (place == Groups::none) {
+        add(problem.penalty()[j], x[j], -problem.linear()[j], slope_of(j));
+      } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
+        add(group, problem.penalty(), x, slope_of);
+      }
     }
-    const double optimal = penalty.subgradients(x).clip(slope);
-    const double miss = std::max(std::abs(slope - optimal) - slack, 0.0);
-    const double excused = miss > 0 ? 0 : std::abs(optimal - slope);
-    if (excused > 0 && penalty.l1 + penalty.l2 == 0) used_ = std::max(used_, excused / slack);
-    coordinates_.push_back({penalty, x, -linear, miss > 0 ? slope : optimal, excused, slack});
-    return miss;
   }
 
-  /// Adds a group. Each slope is split into what the member's own penalty would balance at a
-  /// solution and a rest for the group norm; any split gives a true bound. Reports the misses to
-  /// miss(j, size).
-  void add(const Group& group, const SeparablePenalty& own, const Vector& x, const Vector& products,
-           const std::function<double(Index)>& slack,
-           const std::function<void(Index, double)>& miss) {
-    const double norm = group.norm(x);
-    Vector rest(group.size());
-    for (Index k = 0; k < group.size(); ++k) {
-      const Index j = group.members[k];
-      const double slope = -products[j],
-                   ideal = norm > 0 ? group.weight * square(group.scales[k]) * x[j] / norm : 0;
-      const double balanced = own[j].subgradients(x[j]).clip(slope - ideal);
-      const double leeway = known(slack(j));
-      rest[k] = Interval{slope - balanced - leeway, slope - balanced + leeway}.clip(ideal);
-      if (x[j] != 0) coordinates_.push_back({own[j], x[j], 0, balanced});
-      if (norm > 0) miss(j, std::abs(rest[k] - ideal));
-      group_products_ += rest[k] * x[j];
-    }
-    const double pull = group.norm_of([&](Index k) { return rest[k] / square(group.scales[k]); });
-    for (Index k = 0; k < group.size() && norm == 0 && pull > group.weight; ++k) {
-      miss(group.members[k], std::abs(rest[k]) * (1 - group.weight / pull));
-    }
-    limit(pull, group.weight);
-    group_values_ += group.weight * norm;
-  }
+  struct Scaled {
+    double gap, scale;
+  };
 
-  /// Call after the last `add`. Adds to the gap what may hide behind the excused errors, and
-  /// returns that. It counts only where a penalty is weak beside them.
-  double cover_weak_penalties() {
-    for (const Coordinate& c : coordinates_) {
-      const double error = std::max(c.excused, used_ * c.slack), value = c.penalty.value(c.x);
-      double most = 2 * error >= c.penalty.l1 ? 2 * value : c.excused * std::abs(c.x);
-      if (c.penalty.l2 > 0) most = std::min(most, square(error) / c.penalty.l2);
-      if (most > 1e-9 * value) hidden_ += most;
-    }
-    return hidden_;
-  }
-
-  /// Allows only t with t size <= room.
-  void limit(double size, double room) {
-    if (size * largest_ > room) largest_ = room / size;
-  }
-
-  /// The least gap over a few t. `loss_gap(t)` is the loss's share, and `loss` its value. Where
-  /// the other shares already exceed `hopeless`, only t = 0 is tried, which is the cheapest.
-  double value(const std::function<double(double)>& loss_gap, double loss, double hopeless) const {
+  /// The least gap over a few t. `loss_gap(t)` is the loss's share, and `loss` its value. Where the
+  /// other shares already exceed `hopeless`, only t = 0 is tried, which is the cheapest.
+  Scaled value(const std::function<double(double)>& loss_gap, double loss,
+               double hopeless = infinity) const {
     Interval feasible{0, largest_}, tight = feasible;
     for (const Coordinate& c : coordinates_) {
       c.confine(c.penalty.slopes(), feasible);
@@ -92,51 +53,155 @@ class DualityGap {
       c.confine({std::min(balanced.lower, -c.penalty.l1), std::max(balanced.upper, c.penalty.l1)},
                 tight);
     }
-    const auto gap_at = [&](double t) {
-      if (!feasible.contains(t)) return infinity;
-      double sum = t * hidden_ + std::max(group_values_ - t * group_products_, 0.0);
+    Scaled best{infinity, 0};
+    const auto consider = [&](double t) {
+      if (!feasible.contains(t)) return;
+      double sum = std::max(group_values_ - t * group_products_, 0.0);
       for (const Coordinate& c : coordinates_) sum += c.gap(t);
-      if (t > 0 && sum > hopeless && feasible.contains(0)) return infinity;
-      sum += std::max(loss_gap(t), 0.0);
-      return std::isnan(sum) ? infinity : sum;
+      if (!(sum < best.gap) || (t > 0 && sum > hopeless && feasible.contains(0))) return;
+      sum = (1 + sum_error(std::ssize(coordinates_) + 16)) * sum + loss_gap(t);
+      if (sum < best.gap) best = {sum, t};
     };
-    double gap = gap_at(feasible.upper);
-    if (tight.upper < feasible.upper) gap = std::min(gap, gap_at(tight.upper));
-    if (gap > loss && std::min(tight.upper, feasible.upper) != 0) gap = std::min(gap, gap_at(0));
-    return (1 + 1e-7) * gap;
+    consider(feasible.upper);
+    if (tight.upper < feasible.upper) consider(tight.upper);
+    if (best.gap > loss && std::min(tight.upper, feasible.upper) != 0) consider(0);
+    return best;
   }
 
  private:
-  /// An estimate of rounding that has overflowed would excuse any slope.
-  static double known(double slack) { return slack < infinity ? slack : 0; }
-
   struct Coordinate {
     ScalarPenalty penalty;
     double x;
-    double from;  // the slope that the penalty must balance at t = 0
-    double to;    // and at t = 1
-    double excused = 0, slack = 0;
+    double from;  // the slope at t = 0
+    Interval to;  // and at t = 1
 
     /// Narrows `scales` to those that keep the slope within `allowed`.
     void confine(const Interval& allowed, Interval& scales) const {
-      const double entry = allowed.clip(from), exit = allowed.clip(to);
-      if (entry != from && exit == entry && exit != to) {
-        scales.upper = -1;  // outside on one side all the way
-        return;
+      for (const double end : {to.lower, to.upper}) {
+        const double entry = allowed.clip(from), exit = allowed.clip(end);
+        if (std::isnan(end) || (entry != from && exit == entry && exit != end)) {
+          scales.upper = -1;  // outside on one side all the way
+          return;
+        }
+        // The quotients round, so they are moved inwards.
+        if (exit != end)
+          scales.upper = std::min(scales.upper, (1 - 2 * epsilon) * (exit - from) / (end - from));
+        if (entry != from && entry != end)
+          scales.lower = std::max(scales.lower, (1 + 2 * epsilon) * (entry - from) / (end - from));
+        if (entry != from && entry == end) scales.lower = 1;
       }
-      if (exit != to) scales.upper = std::min(scales.upper, (exit - from) / (to - from));
-      if (entry != from) scales.lower = std::max(scales.lower, (entry - from) / (to - from));
     }
 
+    /// A conjugate is convex, so it is largest at an end.
     double gap(double t) const {
-      return penalty.fenchel_gap(x, penalty.slopes().clip(t == 1 ? to : from + t * (to - from)));
+      const auto at = [&](double end) {
+        return penalty.fenchel_gap(x,
+                                   penalty.slopes().clip(t == 1 ? end : from + t * (end - from)));
+      };
+      return to.lower == to.upper ? at(to.lower) : std::max(at(to.lower), at(to.upper));
     }
   };
 
+  /// Allows only t with t size <= room.
+  void limit(double size, double room) {
+    if (!(size * largest_ <= room)) largest_ = size > 0 ? (1 - epsilon) * room / size : 0;
+  }
+
+  void add(const ScalarPenalty& penalty, double x, double from, const Inexact& slope) {
+    // Early on there are thousands of these, and all they do is limit t.
+    if (x == 0 && from == 0 && penalty.is_plain())
+      return limit(std::abs(slope.value) + slope.error, penalty.l1);
+    coordinates_.push_back(
+        {penalty, x, from, {slope.value - slope.error, slope.value + slope.error}});
+  }
+
+  /// Each slope is split into what the member's own penalty would balance at a solution and a rest
+  /// for the group norm; any split gives a true bound.
+  template <class SlopeOf>
+  void add(const Group& group, const SeparablePenalty& own, const Vector& x, SlopeOf slope_of) {
+    const double norm = group.norm(x), error = sum_error(group.size() + 4);
+    double squares = 0;
+    for (Index k = 0; k < group.size(); ++k) {
+      const Index j = group.members[k];
+      const Inexact slope = slope_of(j);
+      const double ideal = norm > 0 ? group.weight * square(group.scales[k]) * x[j] / norm : 0;
+      const double balanced = own[j].subgradients(x[j]).clip(slope.value - ideal);
+      const double rest = slope.value - balanced;
+      if (x[j] != 0) coordinates_.push_back({own[j], x[j], 0, {balanced, balanced}});
+      squares += square((std::abs(rest) + slope.error) / group.scales[k]);
+      group_products_ += rest * x[j] - slope.error * std::abs(x[j]);
+    }
+    limit((1 + error) * std::sqrt(squares), group.weight);
+    group_values_ += (1 + error) * group.weight * norm;
+  }
+
   std::vector<Coordinate> coordinates_;
-  double largest_ = 1, hidden_ = 0;
-  double used_ = 0;  // the largest share of its slack that a coordinate with no penalty needs
+  double largest_ = 1;
   double group_values_ = 0, group_products_ = 0;
+};
+
+/// The coordinates that may not be at rest at 0 when the loss has a gradient within `margin` of
+/// `products`. No other adds to a gap or a residual. A group is listed whole or not at all.
+inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& products,
+                              double margin = 0) {
+  const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
+  const PerCoordinate& lower = problem.penalty().lower;
+  const auto beyond = [&](const Vector& pulls) { return places_beyond(x, pulls, l1, 1, margin); };
+  Indices unsettled = !linear.is_uniform()
+                          ? beyond(products.cwiseAbs() + (1 + epsilon) * linear.values().cwiseAbs())
+                      : lower.is_uniform() && lower[0] == 0
+                          ? places_beyond(x, (margin - products.array()).max(0.0).matrix(), l1)
+                          : beyond(products);
+  if (problem.groups().empty()) return unsettled;
+  std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
+  for (const Group& group : problem.groups()) {
+    const double pull = group.pull_at_zero(problem.penalty(), [&](Index k) {
+      return products[group.members[k]];
+    }) + group.norm_of([&](Index k) { return margin / square(group.scales[k]); });
+    if (group.norm(x) == 0 && pull <= group.weight) continue;
+    unsettled.insert(unsettled.end(), group.members.begin(), group.members.end());
+  }
+  return unsettled;
+}
+
+/// The terms of the objective beside the loss, over coordinates that include the support.
+struct PenaltySums {
+  double value = 0;
+  double size = 0;  // of their terms
+  double reach =
+      0;  // sum_j (norm_j x_j)^2 over the total weight: how large a prediction's terms are
+
+  PenaltySums(const Problem& problem, const Vector& x, const Indices& listed) {
+    CompensatedSum sum;
+    for (const Index j : listed) {
+      if (x[j] == 0) continue;
+      const double penalty = problem.penalty()[j].value(x[j]), linear = problem.linear()[j] * x[j];
+      sum.add(penalty);
+      if (linear != 0) sum.add(linear);
+      size += penalty + std::abs(linear);
+      reach += square(problem.norm(j) * x[j]);
+    }
+    for (const Group& group : problem.groups()) {
+      const double penalty = group.value(x);
+      sum.add(penalty);
+      size += penalty * (1 + static_cast<double>(group.size()) / 16);  // a norm is a plain sum
+    }
+    value = sum.value();
+    reach /= problem.loss().total_weight();
+  }
+
+  /// The objective and its rounding, without a gap. `h` and `hzz` are as in `RowSums`.
+  ///
+  /// Negligible is what rounding x to doubles costs: a few ulps of each prediction's terms. Terms
+  /// so large that the predictions lose half their digits are the fault of x, and do not count.
+  Bound with_loss(const Loss& loss, const Inexact& fit, double h, double hzz) const {
+    const double blur =
+        512 * square(epsilon) * (hzz + (reach + (loss.is_exponential() ? 1 : 0)) * h);
+    const double most = epsilon * (hzz + (loss.is_exponential() ? epsilon * 512 * h : 0));
+    return {.objective = fit.value + value,
+            .rounding = fit.error + 4 * epsilon * size + epsilon * std::abs(fit.value),
+            .negligible = std::min(blur, most) + 16 * epsilon * (size + std::abs(fit.value))};
+  }
 };
 
 }  // namespace southwell::detail

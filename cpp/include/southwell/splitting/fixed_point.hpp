@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "southwell/core/epoch_order.hpp"
+#include "southwell/core/headway.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/penalties/separable.hpp"
 #include "southwell/splitting/watchdog.hpp"
@@ -139,8 +140,46 @@ inline void validate(const FixedPointSettings& settings, Index blocks) {
           "the step of Theorem 3.6 needs a monotonicity above 0");
 }
 
-/// Finds x = T(x). The objective is |x - T x|^2 / 2, the residual is max |x - T x|, and converged
-/// means residual <= tol * max |x|. An iteration is an epoch.
+/// Tells when every coordinate has settled, each in its own units.
+///
+/// A coordinate's scale is its size or the distance that it has come, whichever is less, so an
+/// offset in x does not loosen the test.
+class FixedPointTest {
+ public:
+  FixedPointTest(Vector start, double tol)
+      : start_(std::move(start)), travel_(Vector::Zero(start_.size())), tol_(tol) {}
+
+  std::optional<Status> verdict(const Vector& x, const Vector& displacement) {
+    // Below this share of its size, a coordinate's displacement may be the operator's rounding.
+    const double fine = std::min(tol_, 1e-13);
+    const auto moves = displacement.array().abs(), sizes = x.array().abs();
+    travel_ = travel_.cwiseMax((x + displacement - start_).cwiseAbs());
+    // A fixed point at 0 has no size, so the distance lends it one.
+    const auto scales = travel_.array().min(sizes.max(tol_ * travel_.array()));
+    const Eigen::ArrayXd allowed =
+        (tol_ * scales).max(fine * sizes).max(std::numeric_limits<double>::min());
+    const double worst = (moves / allowed).maxCoeff(), residual = moves.maxCoeff();
+    if (first_ == infinity) first_ = residual;
+    headway_.note(0, infinity,
+                  (moves / scales.max(sizes).max(std::numeric_limits<double>::min())).maxCoeff());
+    // Without a fixed point x may grow until a residual that never falls looks small beside it.
+    if (worst <= 1 && (residual < 0.999 * first_ || (moves <= fine * sizes).all()))
+      return Status::converged;
+    if (residual > 4 * epsilon * std::max(sizes.maxCoeff(), tol_ * first_) ||
+        !headway_.has_stalled(10))
+      return std::nullopt;
+    // What is left is the rounding of the largest coordinates, as seen by those near 0.
+    return tol_ >= 4 * epsilon ? Status::converged : Status::stalled;
+  }
+
+ private:
+  Vector start_, travel_;
+  double tol_, first_ = infinity;
+  Headway headway_;
+};
+
+/// Finds x = T(x). The objective is |x - T x|^2 / 2, the residual is max |x - T x|, and
+/// `FixedPointTest` says what converged means. An iteration is an epoch.
 inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {},
                           const FixedPointSettings& settings = {}) {
   Run run(options, 10'000);
@@ -156,7 +195,8 @@ inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {
   Watchdog watchdog(10);
   Certificate best;
   Vector best_x = point.x();
-  double first = 0, shortest = infinity;
+  FixedPointTest test(point.x(), run.tol());
+  double shortest = infinity;
   bool finite = true;
   for (Index epoch = 0;; ++epoch) {
     Vector displacement = point.displacement();
@@ -165,14 +205,7 @@ inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {
     const double residual = finite ? displacement.cwiseAbs().maxCoeff() : not_a_number;
     const double length = residual > 0 ? residual * (displacement / residual).norm() : residual;
     const Certificate now{square(length) / 2, infinity, residual, mu > 0 ? length / mu : infinity};
-    if (epoch == 0) first = residual;
-    // A fixed point at 0 has no scale of its own, so the first residual lends it one.
-    const double scale = std::max(point.x().cwiseAbs().maxCoeff(), run.tol() * first);
-    std::optional<Status> verdict;
-    if (residual <= 4 * epsilon * scale) verdict = Status::stalled;
-    // Without a fixed point x may grow until a residual that never falls looks small beside it.
-    const bool settling = epoch == 0 || verdict || residual < 0.999 * first;
-    if (residual <= run.tol() * scale && settling) verdict = Status::converged;
+    const auto verdict = finite ? test.verdict(point.x(), displacement) : std::nullopt;
     if (length <= shortest || verdict) best = now, best_x = point.x(), shortest = length;
     if (const auto status = run.record(epoch, now, point.x(), 0, verdict)) {
       const char* failure = "The operator's value is not finite. Check it, or shorten the step.";

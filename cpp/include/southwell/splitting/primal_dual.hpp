@@ -6,6 +6,7 @@
 
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
+#include "southwell/splitting/multiplier_method.hpp"
 #include "southwell/splitting/saddle_judge.hpp"
 #include "southwell/splitting/watchdog.hpp"
 
@@ -28,7 +29,8 @@ struct PrimalDualSettings {
 };
 
 struct PrimalDualResult : Result {
-  /// The dual point: an entry for each row of each term.
+  /// The dual point: an entry for each row of each term. If the status is infeasible, multipliers
+  /// that prove it.
   Vector dual;
 };
 
@@ -91,8 +93,10 @@ class PrimalDualDriver {
 
   /// Full updates, reflected and pulled towards an anchor (Halpern 1967) that moves whenever the
   /// residual has fallen enough (Lu and Yang 2024). Each move also rebalances the two steps.
-  PrimalDualResult with_restarts(SaddlePoint z) {
-    constexpr Index interval = 16;
+  /// Once the updates have cost as much as `newton` would, or can do no more, that gets one try.
+  PrimalDualResult with_restarts(SaddlePoint z, MultiplierMethod newton, double price) {
+    constexpr Index interval = 16, least_updates = 2000;
+    holds_stall_ = price < infinity;
     rescale(safe_, 1);
     if (const auto status = record(0, z)) return finish(*status);
     SaddlePoint anchor = z;
@@ -101,8 +105,12 @@ class PrimalDualDriver {
       SaddlePoint next = T_(z);
       run_.counts.updates += T_.blocks();
       if (age == 1) opening = latest = residual(z, next);
-      if (k % interval == 0 || done_ + k == run_.max_iter() || run_.out_of_time()) {
+      if (k % interval == 0 || done_ + k >= run_.max_iter() || run_.out_of_time()) {
         if (const auto status = record(k, next)) return finish(*status);
+        if (holds_stall_ &&
+            (has_stalled_ || static_cast<double>(k) >= std::max<double>(least_updates, price))) {
+          if (const auto status = by_multipliers(newton, k)) return finish(*status);
+        }
         const double now = residual(z, next), before = std::exchange(latest, now);
         // T is nonexpansive unless the power method fell short of the norm.
         const bool expands = !(now <= 10 * opening);
@@ -122,6 +130,20 @@ class PrimalDualDriver {
   }
 
  private:
+  /// From the best point. Its steps count as iterations, after the first `k`.
+  std::optional<Status> by_multipliers(MultiplierMethod& newton, Index k) {
+    SaddlePoint z = best_point_;
+    for (Index count = 0; count < MultiplierMethod::most_steps; ++count) {
+      newton.step(z.x, z.s, run_);
+      if (!z.x.allFinite() || !z.s.allFinite()) break;
+      z = T_.point(z.x, z.s);
+      ++done_;
+      if (const auto status = record(k, z, true)) return status;
+    }
+    holds_stall_ = false;
+    return std::nullopt;
+  }
+
   void rescale(double scale, double balance) {
     T_.steps.primal *= scale / balance;
     T_.steps.dual *= scale * balance;
@@ -147,10 +169,12 @@ class PrimalDualDriver {
     return balance_ / before;
   }
 
-  std::optional<Status> record(Index n_iter, const SaddlePoint& z) {
-    Reading now = read_(z, false);
+  std::optional<Status> record(Index n_iter, const SaddlePoint& z, bool needs_gap = false) {
+    Reading now = read_(z, needs_gap);
+    has_stalled_ = now.verdict == Status::stalled;
+    if (has_stalled_ && holds_stall_) now.verdict.reset();
     const auto status = run_.record(done_ + n_iter, now, now.x, now.intercept, now.verdict);
-    if (n_iter == 0 || now.merit <= best_.merit || now.verdict) {
+    if (n_iter == 0 || now.merit <= best_.merit || (now.verdict && !has_stalled_)) {
       best_ = std::move(now);
       best_point_ = z;
     }
@@ -162,7 +186,12 @@ class PrimalDualDriver {
       best_ = read_(best_point_, true);
       best_.message.clear();
     }
-    return {run_.finish(status, best_, best_.x, best_.intercept, best_.message), best_point_.s};
+    PrimalDualResult result{run_.finish(status, best_, best_.x, best_.intercept, best_.message),
+                            best_point_.s};
+    result.message += best_.note;
+    if (status == Status::unbounded) result.ray = best_.witness;
+    if (status == Status::infeasible) result.dual = best_.witness;
+    return result;
   }
 
   PrimalDualOperator& T_;
@@ -171,6 +200,8 @@ class PrimalDualDriver {
   Index done_;
   double safe_;
   double balance_ = 1;
+  bool holds_stall_ = false;  // while the method of multipliers is still to be tried
+  bool has_stalled_ = false;
   Reading best_;
   SaddlePoint best_point_;
 };
@@ -245,7 +276,8 @@ inline PrimalDualResult run_primal_dual(const SplitProblem& problem, const Vecto
                               Vector::Zero(A.rows()));
   PrimalDualDriver driver(T, read, run, done);
   return settings ? driver.by_blocks(std::move(start), *settings)
-                  : driver.with_restarts(std::move(start));
+                  : driver.with_restarts(std::move(start), {problem, judge.matrix(), T.steps.dual},
+                                         MultiplierMethod::price(*judge.matrix()));
 }
 
 /// Solves a composite problem from `x0`, or from 0 if that is empty.

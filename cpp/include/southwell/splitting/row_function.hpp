@@ -20,10 +20,17 @@ class DualProx {
 class RowFunction : public DualProx {
  public:
   virtual Index size() const = 0;
-  /// f(z), leaving its constraints out.
-  virtual double value(const Vector& z) const = 0;
-  /// f*(s), for s within `slopes`.
-  virtual double conjugate(const Vector& s) const = 0;
+  /// The f_i and their derivatives, leaving the constraints out.
+  virtual void terms(const Rows& rows, const Batch& z, LossTerms& out) const = 0;
+  /// The same for the augmented Lagrangian: the least f_i(y) + s (z - y) + step (z - y)^2 / 2 over
+  /// y, constraints included. Its slope is the next s. A smooth f stands for itself.
+  virtual void envelope(const Rows& rows, const Batch& z, const Batch& /*s*/,
+                        const Batch& /*steps*/, LossTerms& out) const {
+    terms(rows, z, out);
+  }
+  virtual bool has_conjugate() const { return true; }
+  /// See `Loss::tilted_conjugates`.
+  virtual Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const = 0;
   /// The domains of f_i and of its conjugate.
   virtual Interval domain(Index /*row*/) const { return {}; }
   virtual Interval slopes(Index row) const = 0;
@@ -68,18 +75,38 @@ class PenaltyRows final : public RowFunction {
     }
   }
 
-  double value(const Vector& z) const override {
-    double sum = 0;
-    for (Index i = 0; i < size_; ++i)
-      sum += penalty_[i].value(z[i] - target_[i]) + tilt_[i] * (z[i] - target_[i]);
-    return sum;
+  void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
+    out.resize(rows.count);
+    for (Index k = 0, i = rows.start; k < rows.count; ++k, ++i) {
+      const ScalarPenalty row = penalty_[i];
+      const double y = z[k] - target_[i];
+      out.value[k] = row.value(y) + tilt_[i] * y;
+      out.slope[k] = row.derivative(y) + tilt_[i];
+      out.curvature[k] = row.l2;
+    }
   }
 
-  double conjugate(const Vector& s) const override {
-    double sum = 0;
-    for (Index i = 0; i < size_; ++i)
-      sum += s[i] * target_[i] + penalty_conjugate(centred(i), s[i] - tilt_[i]);
-    return sum;
+  void envelope(const Rows& rows, const Batch& z, const Batch& s, const Batch& steps,
+                LossTerms& out) const override {
+    out.resize(rows.count);
+    for (Index k = 0, i = rows.start; k < rows.count; ++k, ++i) {
+      const ScalarPenalty row = centred(i);
+      const double at = z[k] - target_[i], step = steps[k];
+      const double y = row.minimiser(at, tilt_[i] - s[k], step);
+      out.slope[k] = tilt_[i] + row.subgradients(y).clip(s[k] - tilt_[i] + step * (at - y));
+      out.value[k] = row.value(y) + tilt_[i] * y + (at - y) * (s[k] + 0.5 * step * (at - y));
+      out.curvature[k] = row.is_smooth_at(y) ? row.l2 * step / (row.l2 + step) : step;
+    }
+  }
+
+  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override {
+    Batch out(rows.count);
+    for (Index k = 0, i = rows.start; k < rows.count; ++k, ++i) {
+      const double plain = penalty_conjugate(centred(i), s[k] - tilt_[i]),
+                   pull = s[k] * (z[k] - target_[i]);
+      out[k] = plain - pull + 4 * epsilon * (std::abs(plain) + std::abs(pull));
+    }
+    return out;
   }
 
   Interval domain(Index row) const override { return penalty_[row].box; }
@@ -130,11 +157,20 @@ class LossRows final : public RowFunction {
       solve_batch({first + k, std::min(batch_size, count - k)}, steps + k, s + k);
   }
 
-  double value(const Vector& z) const override {
-    Vector gradient(size()), curvature(size());
-    return loss_->evaluate(z, gradient, curvature);
+  void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
+    loss_->terms(rows, z, out);
+    const Batch w = rows.of(loss_->weights());
+    for (Batch* term : {&out.value, &out.slope, &out.curvature})
+      *term = (w > 0).select(w * *term, 0);
   }
-  double conjugate(const Vector& s) const override { return loss_->conjugate(s, 1); }
+
+  bool has_conjugate() const override { return loss_->has_conjugate(); }
+  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override {
+    Batch slopes = s;
+    if (!loss_->to_slopes(rows, slopes)) return Batch::Constant(rows.count, infinity);
+    const Batch w = rows.of(loss_->weights());
+    return (w > 0).select(w * loss_->tilted_conjugates(rows, slopes, z), 0);
+  }
 
   Interval slopes(Index row) const override {
     const double weight = loss_->weights()[row];

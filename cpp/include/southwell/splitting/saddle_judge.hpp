@@ -5,7 +5,10 @@
 #include <utility>
 
 #include "southwell/core/result.hpp"
-#include "southwell/proofs/rounding.hpp"
+#include "southwell/linear_model/local_face_rows.hpp"
+#include "southwell/proofs/projection.hpp"
+#include "southwell/proofs/witness.hpp"
+#include "southwell/splitting/as_linear_model.hpp"
 #include "southwell/splitting/primal_dual_operator.hpp"
 
 namespace southwell::detail {
@@ -17,7 +20,10 @@ struct Reading : Certificate {
   /// Of two readings the one with less merit is the better answer.
   double merit = infinity;
   std::optional<Status> verdict;
-  std::string message;
+  std::string message;  // in place of the usual one
+  std::string note;     // after it
+  /// The ray, or the multipliers, behind a verdict of unbounded or infeasible.
+  Vector witness;
 };
 
 /// The objective, residual and duality gap of a composite problem.
@@ -32,6 +38,9 @@ class SaddleJudge {
         norms_(T.steps),
         tol_(tol),
         threads_(threads),
+        whole_(stacked_terms(problem, threads)),
+        loss_(std::make_shared<SplitLoss>(problem.terms, A_.rows())),
+        model_(as_linear_model(problem, whole_, loss_, threads)),
         row_sizes_(Vector::Zero(A_.rows())) {
     for (Index k = 0; k < A_.parts(); ++k) {
       for (Index i = 0; i < A_[k].rows(); ++i) {
@@ -44,39 +53,38 @@ class SaddleJudge {
       });
     }
     row_sizes_ = row_sizes_.cwiseSqrt();
-    const Vector origin = problem.penalty.project(Vector::Zero(A_.cols()));
-    const double at_origin = std::abs(objective(origin, A_.multiply(origin, threads)));
-    if (at_origin < infinity) data_size_ = at_origin;
   }
+
+  const MatrixPtr& matrix() const { return whole_; }
 
   /// `last` asks for a gap however far z is from a solution.
   Reading operator()(const SaddlePoint& z, bool last) {
     Reading now;
     now.x = problem_.penalty.project(z.x);
     const Vector image = A_.multiply(now.x, threads_);
-    now.objective = objective(now.x, image);
+    Fit fit{image};
+    fit.evaluate(*loss_);
+    now.objective = fit.value + PenaltySums(model_, now.x, nonzero_places(now.x)).value;
     const double error = measure(z, image, now.residual), violation = violation_of(now.x, image);
     now.merit = constrained_ ? std::max(error, violation) : now.objective;
     // A dual bound costs many products, so it is sought ever more rarely, and only near the end.
     ++readings_;
-    const bool due = readings_ >= next_bound_ && error <= 100 * tol_;
-    const bool stuck = error <= 16 * epsilon;
-    if (due || last || stuck) {
-      bounded_ = improve_bound(z.s);
+    const bool stuck = error <= 16 * epsilon,
+               is_feasible = violation <= std::max(tol_, 16 * epsilon);
+    Bound bound{now.objective, infinity, rounding_of(now.x, fit)};
+    if (last || stuck || (readings_ >= next_bound_ && error <= 100 * tol_)) {
       next_bound_ = readings_ + 1 + readings_ / 10;
+      if (judge(z, error, last || stuck, bound, now) && is_feasible)
+        now.verdict = Status::converged;
     }
     // Outside the constraints the objective may lie below the bound.
-    now.gap = std::abs(now.objective - bound_);
-    const double rounding = 32 * epsilon * (data_size_ + magnitude_ + std::abs(now.objective));
-    const bool proven = now.gap <= std::max(tol_ * std::abs(now.objective), rounding);
-    if (stuck) now.verdict = Status::stalled;
-    if (violation <= std::max(tol_, 16 * epsilon) &&
-        (proven || ((due || stuck) && !bounded_ && error <= tol_))) {
-      if (!proven) now.gap = infinity;
-      now.verdict = final_status(now, tol_);
-    }
+    now.objective = bound.objective;
+    now.gap = std::abs(bound.objective - floor_) + bound.rounding;
+    if (now.verdict && bound.gap == infinity) now.gap = infinity;
+    now.note += assumptions_;
+    if (stuck && !now.verdict) now.verdict = Status::stalled;
     if (!now.verdict && readings_ >= next_ray_) {
-      if (readings_ > 1) look_for_ray(z, now);
+      if (readings_ > 1) look_for_witness(z, now);
       earlier_ = z;
       next_ray_ = readings_ + 1 + readings_ / 8;
     }
@@ -85,29 +93,67 @@ class SaddleJudge {
 
  private:
   /// The support function of a box along a direction, and how far that leaves its finite sides.
-  struct Support {
-    double sum = 0, magnitude = 0, outside = 0;
+  struct RoughSupport {
+    double sum = 0, outside = 0;
 
     void add(const Interval& box, double direction, double weight) {
-      const double side = direction > 0 ? box.upper : box.lower;
-      if (std::isinf(side)) {
-        outside += weight * direction * direction;
-      } else {
-        sum += side * direction;
-        magnitude += std::abs(side * direction);
-      }
+      const double term = Support::term(box, direction);
+      if (term < infinity) sum += term;
+      if (term == infinity) outside += weight * direction * direction;
     }
-    bool is_negative(double length, double reach) const {
-      const double miss = std::sqrt(outside);
-      return miss <= 1e-8 * length && -sum > 1e-7 * magnitude + 1e3 * miss * reach;
+
+    bool looks_negative(double length) const {
+      return sum < 0 && std::sqrt(outside) <= 1e-6 * length;
     }
   };
 
-  double objective(const Vector& x, const Vector& image) const {
-    double sum = problem_.penalty.value(x);
-    for (Index j = 0; j < x.size(); ++j) sum += problem_.linear[j] * x[j];
-    for (Index k = 0; k < A_.parts(); ++k) sum += problem_.terms[k].f->value(A_.rows_of(k, image));
-    return sum;
+  /// Of the objective in plain arithmetic.
+  double rounding_of(const Vector& x, const Fit& fit) const {
+    const double terms = fit.gradient.norm() * model_.norms().dot(x.cwiseAbs());
+    return sum_error(x.size() + 16) *
+           (terms + std::abs(fit.value) + PenaltySums(model_, x, nonzero_places(x)).size);
+  }
+
+  /// Whether the point is within `tol`: by a checked gap, or by its residuals where the columns are
+  /// too many for that or a loss has no conjugate. The checker is called once a cheap guess passes.
+  bool judge(const SaddlePoint& z, double error, bool is_final, Bound& bound, Reading& now) {
+    if (!loss_->has_conjugate()) return error <= tol_;
+    Vector s = z.s;
+    const double guess = likely_gap(s, now.x, now.objective);
+    const bool looks_solved = guess < infinity ? guess <= tol_ * std::abs(now.objective) +
+                                                              2 * bound.rounding + negligible(now.x)
+                                               : error <= tol_;
+    if (!looks_solved && !is_final) return false;
+    LocalFaceRows rows(model_, now.x, 0, threads_);
+    rows.propose(guess < infinity ? std::move(s) : z.s, norms_.dual);
+    Projection projection(model_, rows, now.x, 0, threads_);
+    Proof proof = projection.prove(Projection::Scope::free_coordinates, tol_);
+    if (looks_solved && !proof.is_within(tol_) && proof.unfactored == 0)
+      proof = projection.prove(Projection::Scope::whole_face, tol_);
+
+    if (proof.floor() > floor_ && !proof.dependent.empty())
+      assumptions_ = dependence_note(proof.dependent);
+    floor_ = std::max(floor_, proof.floor() + proof.overshoot);
+    bound = proof;
+    bound.negligible += negligible(now.x);
+    bound.gap = std::abs(bound.objective - floor_) + bound.rounding;
+
+    if (bound.is_within(tol_)) return true;
+    if (const std::string cause = proof.diagnosis(); !cause.empty()) now.note += " " + cause;
+    if (proof.unfactored == 0 || !looks_solved) return false;
+    bound.gap = infinity;
+    return true;
+  }
+
+  /// An objective with a kink at its optimum of 0 keeps the rounding of A x at first order.
+  double negligible(const Vector& x) const {
+    const Vector image = A_.multiply(x, threads_);
+    const Vector sizes = compensated_multiply(*whole_, x, threads_).sizes;
+    const double most = 1e7 * image.lpNorm<Eigen::Infinity>();
+    const Vector blur = 16 * epsilon * (most > 0 ? Vector(sizes.cwiseMin(most)) : sizes);
+    Fit at{image}, above{image + blur}, below{image - blur};
+    for (Fit* fit : {&at, &above, &below}) fit->evaluate(*loss_);
+    return std::abs(above.value - at.value) + std::abs(below.value - at.value);
   }
 
   /// The natural residuals of x and s, each against the size of what drives it.
@@ -118,15 +164,15 @@ class SaddleJudge {
                         ds.cwiseQuotient(norms_.dual).cwiseAbs().maxCoeff());
     const double primal = norms_.primal_norm(dx), dual = norms_.dual_norm(ds);
     if (primal + dual == 0) return 0;
-    if (floor_ == 0) floor_ = 1e-3 * (primal + dual);
-    return std::max(primal / std::max(norms_.dual_norm(z.s), floor_),
-                    dual / std::max(norms_.primal_norm(z.x), floor_));
+    if (least_size_ == 0) least_size_ = 1e-3 * (primal + dual);
+    return std::max(primal / std::max(norms_.dual_norm(z.s), least_size_),
+                    dual / std::max(norms_.primal_norm(z.x), least_size_));
   }
 
   /// The worst breach of a row's constraint, against the size of the row times that of x.
   double violation_of(const Vector& x, const Vector& image) const {
     if (!constrained_) return 0;
-    const double size = std::max(norms_.primal_norm(x), floor_) / std::sqrt(x.size());
+    const double size = std::max(norms_.primal_norm(x), least_size_) / std::sqrt(x.size());
     double worst = 0;
     for (Index i = 0; i < image.size(); ++i) {
       const double breach = std::abs(domains_[i].clip(image[i]) - image[i]);
@@ -173,8 +219,9 @@ class SaddleJudge {
     }
   }
 
-  /// Raises the lower bound with a feasible multiple of the repaired s, if there is one near 1.
-  bool improve_bound(Vector s) {
+  /// The gap that a feasible multiple of the repaired s would give, were what is left of its misses
+  /// only rounding. Infinite unless there is such a multiple near 1, which then replaces s.
+  double likely_gap(Vector& s, const Vector& x, double objective) const {
     repair(s);
     double scale = 1;
     for (Index i = 0; i < s.size(); ++i) {
@@ -187,53 +234,63 @@ class SaddleJudge {
       const double allowed = problem_.penalty[j].slopes().clip(pull[j]);
       if (problem_.linear[j] == 0 && allowed != 0) scale = std::min(scale, allowed / pull[j]);
     }
+    if (!(scale > 0.5)) return infinity;
     const double noise = 64 * epsilon * norms_.dual_norm(s);
-    double sum = 0, magnitude = 0;
-    const auto subtract = [&](double conjugate) {
-      sum -= conjugate;
-      magnitude += std::abs(conjugate);
-    };
+    double floor = 0;
     for (Index j = 0; j < pull.size(); ++j) {
       const double slope = scale * pull[j] - problem_.linear[j];
-      const double miss = std::abs(problem_.penalty[j].slopes().clip(slope) - slope);
-      if (!(miss <= noise / std::sqrt(norms_.primal[j]))) return false;
-      subtract(penalty_conjugate(problem_.penalty[j], slope));
+      const double allowed = problem_.penalty[j].slopes().clip(slope);
+      if (!(std::abs(allowed - slope) <= noise / std::sqrt(norms_.primal[j]))) return infinity;
+      floor +=
+          (allowed + problem_.linear[j]) * x[j] - penalty_conjugate(problem_.penalty[j], slope);
     }
     s *= scale;
-    for (Index k = 0; k < A_.parts(); ++k)
-      subtract(problem_.terms[k].f->conjugate(A_.rows_of(k, s)));
-    if (sum > bound_) bound_ = sum, magnitude_ = magnitude;
-    return scale > 0.5 && sum > -infinity;
+    const Vector image = A_.multiply(x, threads_);
+    for (Index start = 0; start < s.size(); start += batch_size) {
+      const Rows rows{start, std::min(batch_size, s.size() - start)};
+      floor -= loss_->tilted_conjugates(rows, rows.of(s), rows.of(image)).sum();
+    }
+    return std::isnan(floor) ? infinity : std::abs(objective - floor);
   }
 
   /// Without a solution the iterates drift along a ray that proves it (Applegate et al. 2021).
-  void look_for_ray(const SaddlePoint& z, Reading& now) const {
+  void look_for_witness(const SaddlePoint& z, Reading& now) const {
     Vector ds = z.s - earlier_.s, dx = z.x - earlier_.x;
-    Support primal, dual;
+    std::vector<Interval> bounds, rates;
+    RoughSupport primal, dual;
     for (Index i = 0; i < ds.size(); ++i) {
-      if (std::isinf(ds[i] > 0 ? domains_[i].upper : domains_[i].lower)) ds[i] = 0;
+      if (Support::term(domains_[i], ds[i]) == infinity) ds[i] = 0;
       primal.add(domains_[i], ds[i], 0);
     }
-    const Vector pull = -A_.multiply_transposed(ds, threads_);
+    const Vector pull = A_.multiply_transposed(ds, threads_);
     for (Index j = 0; j < dx.size(); ++j) {
       const ScalarPenalty penalty = problem_.penalty[j];
-      primal.add(penalty.l1 < infinity ? penalty.box : Interval{0, 0}, pull[j], norms_.primal[j]);
-      if (std::isinf(dx[j] > 0 ? penalty.slopes().upper : penalty.slopes().lower)) dx[j] = 0;
-      dual.add(penalty.slopes(), dx[j], 0);
-      dual.add({problem_.linear[j], problem_.linear[j]}, dx[j], 0);
+      bounds.push_back(penalty.l1 < infinity ? Interval{-penalty.box.upper, -penalty.box.lower}
+                                             : Interval{0, 0});
+      rates.push_back({penalty.slopes().lower + problem_.linear[j],
+                       penalty.slopes().upper + problem_.linear[j]});
+      primal.add(bounds[j], pull[j], norms_.primal[j]);
+      if (Support::term(rates[j], dx[j]) == infinity) dx[j] = 0;
+      dual.add(rates[j], dx[j], 0);
     }
     const Vector image = A_.multiply(dx, threads_);
     for (Index i = 0; i < ds.size(); ++i) dual.add(slopes_[i], image[i], norms_.dual[i]);
-
-    if (primal.is_negative(norms_.dual_norm(ds), norms_.primal_norm(z.x))) {
+    std::optional<Vector> found;
+    if (primal.looks_negative(norms_.dual_norm(ds)) &&
+        (found = find_witness({domains_, {transposed_copy(*whole_, threads_), bounds, now.x}}, ds,
+                              threads_))) {
       now.verdict = Status::infeasible;
-      now.message = text("No point within the bounds satisfies rows ", leading(ds, norms_.dual),
+      now.message = text("No point within the bounds satisfies rows ", leading(*found, norms_.dual),
                          " of A together. Relax one of them.");
-    } else if (dual.is_negative(norms_.primal_norm(dx), norms_.dual_norm(z.s))) {
+    } else if (dual.looks_negative(norms_.primal_norm(dx)) &&
+               (found = find_witness({rates, {whole_, slopes_, z.s}}, dx, threads_))) {
       now.verdict = Status::unbounded;
       now.message = text("The objective falls for ever along coordinates ",
-                         leading(dx, norms_.primal), ". Add a penalty or bounds.");
+                         leading(*found, norms_.primal), ". Add a penalty or bounds.");
     }
+    if (!found) return;
+    now.witness = std::move(*found);
+    now.note.clear();
   }
 
   static std::string leading(const Vector& ray, const Vector& steps) {
@@ -252,13 +309,15 @@ class SaddleJudge {
   DiagonalSteps norms_;
   double tol_;
   Threads& threads_;
+  MatrixPtr whole_;
+  LossPtr loss_;
+  Problem model_;
   Vector row_sizes_;
   std::vector<Interval> domains_, slopes_;
   bool constrained_ = false;
-  bool bounded_ = false;  // whether the latest attempt at a bound gave a useful one
-  double bound_ = -infinity;
-  double data_size_ = 0, magnitude_ = 0;  // of the terms of the objective, and of the bound
-  double floor_ = 0;                      // a size for x or s where they tend to 0
+  double floor_ = -infinity;  // the best lower bound on the optimum
+  std::string assumptions_;   // that it rests on
+  double least_size_ = 0;     // a size for x or s where they tend to 0
   Index readings_ = 0, next_bound_ = 0, next_ray_ = 0;
   SaddlePoint earlier_;
 };

@@ -86,8 +86,9 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
                                differences->field(z.s), 20);
     }
     now.residual = residual;
-    now.gap = judge.gap(now.objective);
-    if (judge.proves(now.x, now.objective, run.tol())) now.verdict = final_status(now, run.tol());
+    const Bound bound = judge.bound(now.x, now.objective);
+    now.gap = bound.gap;
+    now.verdict = bound.verdict(run.tol());
     return now;
   };
   const Vector start = problem.bounds().project(x0.size() > 0 ? x0 : Vector::Zero(A.cols()));

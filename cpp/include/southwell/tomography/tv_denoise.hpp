@@ -3,8 +3,9 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/rounding.hpp"
 #include "southwell/core/run.hpp"
-#include "southwell/proofs/rounding.hpp"
+#include "southwell/proofs/verdict.hpp"
 #include "southwell/tomography/momentum.hpp"
 #include "southwell/tomography/total_variation.hpp"
 
@@ -18,8 +19,8 @@ class TvDenoiser {
 
   Result solve() {
     // With no weight the image is the answer, and with a great one its mean.
-    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_)) <= tv_.weight;
-    const Vector level = Vector::Zero(centred_.size());
+    const Vector level = Vector::Constant(centred_.size(), centred_.mean());  // what rounding left
+    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_ - level)) <= tv_.weight;
     if (auto result = report(0, flat ? level : centred_)) return std::move(*result);
     return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients() : by_lines();
   }
@@ -68,17 +69,36 @@ class TvDenoiser {
     }
   }
 
+  /// The dual point of x gives a lower bound. Each pixel of D's is off by a few ulps of the image
+  /// and the weight, and the sums by theirs.
+  Bound check(const Vector& x, const Vector& answer) const {
+    if (tv_.weight == 0) return {0, 0};
+    const double variation = tv_.value(x), objective = (x - centred_).squaredNorm() / 2 + variation;
+    const double sums =
+        sum_error(x.size() / 2 + 16) * (objective + (centred_ - x).cwiseProduct(x).lpNorm<1>());
+    const double pixels = 16 * epsilon * tv_.weight * centred_.lpNorm<1>();
+    Bound bound{objective, std::max(variation - (centred_ - x).dot(x), 0.0) + sums + pixels,
+                sums + pixels, pixels};
+    // Adding a large mean rounds the answer, which is then judged as it is.
+    if (4 * epsilon * std::abs(mean_) * tv_.weight * static_cast<double>(x.size()) <=
+        bound.rounding)
+      return bound;
+    const double floor = bound.floor();
+    bound.objective = (answer - image_).squaredNorm() / 2 + tv_.value(answer);
+    bound.gap = infinity;
+    bound.raise_floor(floor + bound.rounding);
+    return bound;
+  }
+
   /// The objective is strongly convex, so the gap bounds the distance, and so the natural residual.
   std::optional<Result> report(Index n_iter, const Vector& x) {
-    const double variation = tv_.value(x), objective = (x - centred_).squaredNorm() / 2 + variation;
-    const double gap = std::max(variation - (centred_ - x).dot(x), 0.0);
-    const Certificate now{objective, gap, std::sqrt(2 * gap), std::sqrt(2 * gap)};
-    const double rounding = 16 * epsilon * tv_.weight * centred_.lpNorm<1>();
     Vector answer = &x == &centred_ ? image_ : Vector(x.array() + mean_);
-    std::optional<Status> verdict;
+    const Bound bound = check(x, answer);
+    const double distance = std::sqrt(2 * bound.gap), gap = bound.gap;
+    const Certificate now{bound.objective, gap, distance, distance};
+    std::optional<Status> verdict = bound.verdict(run_.tol());
     if (n_iter > 0 && gap < best_.gap) improved_ = n_iter;
-    if (n_iter > 1000 + 2 * improved_) verdict = Status::stalled;
-    if (gap <= std::max(run_.tol() * objective, rounding)) verdict = final_status(now, run_.tol());
+    if (!verdict && n_iter > 1000 + 2 * improved_) verdict = Status::stalled;
     const auto status = run_.record(n_iter, now, answer, 0, verdict);
     if (gap <= best_.gap || status == Status::converged) best_ = now, best_x_ = std::move(answer);
     if (!status) return std::nullopt;

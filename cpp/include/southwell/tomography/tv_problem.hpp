@@ -3,10 +3,11 @@
 #include <utility>
 
 #include "southwell/core/result.hpp"
+#include "southwell/core/rounding.hpp"
 #include "southwell/matrix/statistics.hpp"
 #include "southwell/matrix/transpose.hpp"
 #include "southwell/penalties/separable.hpp"
-#include "southwell/proofs/rounding.hpp"
+#include "southwell/proofs/verdict.hpp"
 #include "southwell/tomography/momentum.hpp"
 #include "southwell/tomography/total_variation.hpp"
 
@@ -61,13 +62,15 @@ class TvJudge {
   double objective(const Vector& x, const Vector& misfit) const {
     return misfit.squaredNorm() / 2 + problem_.tv.value(x);
   }
-  double gap(double objective) const { return std::max(objective - bound_, 0.0); }
-
-  bool proves(const Vector& x, double objective, double tol) const {
-    const double size = problem_.b.norm();
-    const double rounding = size * (std::sqrt(2 * objective) + 64 * epsilon * size) +
-                            problem_.tv.weight * x.lpNorm<1>();
-    return gap(objective) <= std::max(tol * objective, 16 * epsilon * rounding);
+  /// The rays carry the rounding of A x and b, and the differences that of x.
+  Bound bound(const Vector& x, double objective) const {
+    const double size = problem_.b.norm(), blur = 16 * epsilon * size;
+    const double negligible = 4 * square(blur) + 16 * epsilon * problem_.tv.weight * x.lpNorm<1>();
+    Bound found{objective, infinity,
+                blur * std::sqrt(2 * objective) + negligible + sum_error(x.size()) * objective,
+                negligible};
+    found.raise_floor(bound_);
+    return found;
   }
 
   /// A guess at how much the solution varies: how much x does after one exact gradient step.

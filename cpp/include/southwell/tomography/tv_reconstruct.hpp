@@ -189,16 +189,15 @@ class RayBlockUpdates {
     force_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
     now.residual = judge_.examine(x_, misfit, t_, force_, field_, std::min<Index>(epoch / 2, 200));
     problem_.tv.add_adjoint(field_, 1, force_);
-    now.gap = judge_.gap(now.objective);
+    now.gap = judge_.bound(x_, now.objective).gap;
     if (epoch == 0 || now.objective <= best_.objective) best_ = now, best_x_ = x_;
-    best_.gap = judge_.gap(best_.objective);
+    const Bound bound = judge_.bound(best_x_, best_.objective);
+    best_.gap = bound.gap;
     // Shuffled epochs are the quicker, but only independent draws are proved to converge.
     if (epoch > 50 && now.objective > 2 * best_.objective) cautious_ = true;
     if (best_.gap < 0.99 * milestone_) milestone_ = best_.gap, improved_ = epoch;
-    std::optional<Status> verdict;
-    if (epoch > 5000 + 4 * improved_) verdict = Status::stalled;
-    if (judge_.proves(best_x_, best_.objective, run_.tol()))
-      verdict = final_status(best_, run_.tol());
+    std::optional<Status> verdict = bound.verdict(run_.tol());
+    if (!verdict && epoch > 5000 + 4 * improved_) verdict = Status::stalled;
     return run_.record(epoch, now, x_, 0, verdict);
   }
 

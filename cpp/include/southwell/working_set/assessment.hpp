@@ -1,22 +1,12 @@
 #pragma once
 
-#include <cstdint>
-#include <optional>
-#include <vector>
+#include <algorithm>
+#include <cmath>
+#include <utility>
 
-#include "southwell/core/result.hpp"
-#include "southwell/linear_model/point.hpp"
-#include "southwell/proofs/gap.hpp"
-#include "southwell/proofs/rounding.hpp"
-#include "southwell/working_set/selection.hpp"
+#include "southwell/proofs/gradient_proof.hpp"
 
 namespace southwell::detail {
-
-/// What `tol` bounds.
-enum class Stop : std::uint8_t {
-  gap,       // the gap over |objective|; for a loss without a conjugate, the relative residual
-  residual,  // the natural residual itself, as in the papers
-};
 
 /// If every coordinate that can move has a ridge weight of at least m, the objective exceeds its
 /// minimum by at least m |x - solution|^2 / 2.
@@ -29,6 +19,10 @@ inline double distance_bound(const Problem& problem, double gap) {
       least = std::min(least, penalty.l2);
   }
   return least > 0 && gap < infinity ? std::sqrt(2 * gap / least) : infinity;
+}
+
+inline Certificate certificate_of(const Problem& problem, const Bound& bound, double residual) {
+  return {bound.objective, bound.gap, residual, distance_bound(problem, bound.gap)};
 }
 
 /// max |x - prox(x - gradient)| over the listed coordinates, which hold all of a group or none.
@@ -52,82 +46,104 @@ inline double natural_residual(const Problem& problem, const Vector& x, const Ve
   return residual;
 }
 
-/// All that one pass over A tells about a point of a problem.
-class Assessment : public Certificate {
+/// All that one pass over A tells about a point of a problem. The gap is infinite until it is asked
+/// for, since it takes a pass over the rows.
+class Assessment : public Bound {
  public:
-  /// A' u for the dual point u: the gradient of the loss, balanced if there is an intercept.
+  /// A' u for the dual point u of `GradientProof`, with the columns shifted.
   Vector products;
-  /// The coordinates that are not at rest at 0. No other adds to the gap or the residual.
+  /// See `find_unsettled`.
   Indices unsettled;
-  /// The part of the gap that covers rounding.
-  double rounding = 0;
-  /// The largest violation of optimality by a column of unit norm, over the norm of u.
+  double residual = infinity;
+  /// The largest violation of optimality by a column of unit norm, over the norm of u. It is 0 once
+  /// the gradient is no more than the rounding of the predictions.
   double relative_residual = 0;
-
-  /// What the gap is likely to be, for planning. It is no bound.
+  /// What a proof is likely to give, for planning. It is no bound.
   double likely_gap = infinity;
 
-  /// With a `screen`, the products of coordinates well at rest are only bounds on their size, and
-  /// the gap is infinite until `approach_gap` or `complete_gap` finds it.
+  /// With a `screen`, the products of coordinates well at rest are only bounds on their size.
   Assessment(const Problem& problem, const Point& point, Threads& threads, Screen* screen = nullptr)
-      : sums_(point.sums(problem)), step_(balancing_step(problem, point, sums_)) {
-    products = screen ? point.screened_products(problem, step_, *screen, threads)
-                      : point.products(problem, step_, threads);
-    for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
-      if (problem.norm(j) == 0) products[j] = 0;  // shifts drop out of a sum with balanced weights
-    }
-    assess(problem, point);
-    if (!screen) complete_gap(problem, point);
+      : proof_(problem, point) {
+    products = screen ? point.screened_products(problem, proof_.step, *screen, threads)
+                      : point.products(problem, proof_.step, threads);
+    proof_.centre(problem, products);
+    unsettled = find_unsettled(problem, point.x, products, proof_.margin(problem));
+    static_cast<Bound&>(*this) = proof_.objective(problem, point, unsettled);
+    const double imbalance = problem.has_intercept() ? std::abs(proof_.sums.u) : 0;
+    residual = std::max(imbalance, natural_residual(problem, point.x, products, unsettled));
+    measure_violations(problem, point, imbalance);
+    may_prove_ = is_finite() && problem.loss().has_conjugate();
   }
 
-  /// Finds the gap unless it is plainly far above `tol`, which spares a pass over the rows.
+  bool is_finite() const { return std::isfinite(objective) && std::isfinite(proof_.sums.abs_u); }
+
+  /// The dual point behind the gap.
+  Vector dual(const Point& point) const { return point.dual(step_, scale_); }
+
+  /// Finds the gap unless it is plainly far above `tol`.
   void approach_gap(const Problem& problem, const Point& point, double tol) {
-    if (!pending_) return;
+    if (!may_prove_) return;
+    // A projection can balance the free coordinates. They are counted by their violation, not its
+    // square, since their coefficients are expected to be accurate too.
+    bool has_free = false;
+    const DualityGap hoped(problem, point.x, unsettled, [&](Index j) {
+      const Inexact slope = proof_.slope(problem, products, j);
+      if (!problem.is_open(j)) return slope;
+      has_free = true;
+      return Inexact{problem.penalty()[j].subgradients(point.x[j]).clip(slope.value)};
+    });
     const auto guess = [&](double t) { return square(1 - t) * std::abs(point.loss()); };
-    likely_gap = rounding + pending_->value(guess, point.loss(), infinity);
-    const double far = 20 * (tol * std::abs(objective) + 2 * rounding);
-    if (likely_gap > far && !problem.cluster()) return;
-    complete_gap(problem, point);
-    likely_gap = gap;
+    likely_gap = hoped.value(guess, point.loss()).gap + free_residual_ * std::abs(objective);
+    if (likely_gap > 20 * (tol * std::abs(objective) + 2 * rounding) && !problem.cluster()) return;
+    has_free ? complete_gap(problem, point) : check(problem, point, proof_, hoped);
+    likely_gap = has_free ? std::min(likely_gap, gap - rounding) : gap - rounding;
+    may_prove_ = false;
   }
 
   void complete_gap(const Problem& problem, const Point& point) {
-    if (!pending_) return;
-    // The gradient itself has no gap.
-    const auto loss_gap = [&](double t) {
-      return t == 1 && step_ == 0 ? 0 : point.loss_gap(problem, step_, t);
+    if (std::exchange(may_prove_, false)) check(problem, point, proof_, products, unsettled);
+  }
+
+  /// Where every free coordinate is bounded on one side and its column has a sum of the right sign,
+  /// as in most non-negative least squares, the curvature points into the dual's feasible set. A
+  /// step along it then does the work of a projection, for two passes and no factor.
+  void try_interior_step(const Problem& problem, const Point& point, Threads& threads) {
+    const RowSums& sums = proof_.sums;
+    const auto is_two_sided = [&](Index j) {
+      return problem.is_open(j, -1) && problem.is_open(j, 1);
     };
-    const double hopeless =
-        problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
-    gap = rounding + pending_->value(loss_gap, point.loss(), hopeless);
-    distance_bound = detail::distance_bound(problem, gap);
-    pending_.reset();
-  }
-
-  std::optional<Status> verdict(const Problem& problem, Stop stop, double tol) const {
-    if (!std::isfinite(objective) || !std::isfinite(sums_.abs_u)) return Status::numerical_failure;
-    if (stop == Stop::gap && problem.loss().has_conjugate()) return judge_gap(*this, rounding, tol);
-    if ((stop == Stop::gap ? relative_residual : residual) <= tol) return Status::converged;
-    return std::nullopt;
-  }
-
-  /// The verdict when no step helps any more. Where the data are fitted to rounding, what is left
-  /// of a weak penalty is lost in that rounding too.
-  Status final_verdict(const Problem& problem, const Point& point, double tol) const {
-    const bool is_exact_fit =
-        problem.linear().is_uniform() && std::abs(point.loss()) <= rounding + hidden_;
-    return is_exact_fit ? judge_gap(*this, rounding + hidden_, tol).value_or(Status::stalled)
-                        : Status::stalled;
+    const auto is_open = [&](Index j) { return problem.is_open(j); };
+    if (problem.has_intercept() || problem.loss().outputs() > 1 || !(sums.hh_over_w > 0) ||
+        std::ranges::any_of(unsettled, is_two_sided) || std::ranges::none_of(unsettled, is_open))
+      return;
+    const double unit = std::sqrt(sums.uu_over_w / sums.hh_over_w);
+    const Vector along = (point.products(problem, unit, threads) - products) / unit;
+    Interval steps;
+    for (const Index j : unsettled) {
+      if (!problem.is_open(j) || problem.norm(j) == 0) continue;
+      const auto [slope, error] = proof_.slope(problem, products, j);
+      const double side = problem.is_open(j, 1) ? 1 : -1;
+      const double need = (side * slope + 3 * error - problem.penalty().l1[j]) / (side * along[j]);
+      if (side * along[j] > 0) steps.lower = std::max(steps.lower, need);
+      if (side * along[j] <= 0) steps.upper = std::min(steps.upper, need);
+    }
+    if (!(steps.lower <= steps.upper)) return;
+    GradientProof moved = proof_;
+    moved.move(problem, steps.clip(0));
+    const Vector after = point.products(problem, moved.step, threads);
+    check(problem, point, moved, after,
+          find_unsettled(problem, point.x, after, moved.margin(problem)));
   }
 
   /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
   /// it the natural residual.
   void complete_residual(const Problem& problem, const Point& point, Threads& threads) {
-    const double imbalance = std::abs(sums_.u);
-    if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums_.abs_u) return;
+    const RowSums& sums = proof_.sums;
+    const double imbalance = std::abs(sums.u);
+    if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums.abs_u) return;
     // Balancing moved each product by at most `reach` times the column's norm, so most coordinates
     // are known to rest without a pass.
-    const double reach = std::abs(step_) * std::sqrt(sums_.hh_over_w);
+    const double reach = std::abs(proof_.step) * std::sqrt(sums.hh_over_w);
     Vector bounds(problem.cols());
     for (Index j = 0; j < problem.cols(); ++j) {
       bounds[j] =
@@ -141,87 +157,74 @@ class Assessment : public Certificate {
   }
 
  private:
-  /// The rounding error of a_j'u, per unit of the column's norm and of its shift.
-  struct Noise {
-    double per_norm, per_shift, dual_norm;
-  };
-
-  /// A slope on the edge of a flat part has no room to move, so an imbalance that is only rounding
-  /// is left as it is: that of its own sum, or that of the predictions if there is indeed no room.
-  static double balancing_step(const Problem& problem, const Point& point, const RowSums& sums) {
-    if (!problem.has_intercept()) return 0;
-    const double step = sums.intercept_step(), imbalance = std::abs(sums.u);
-    if (!problem.loss().has_flat_parts()) return step;
-    if (imbalance <= 16 * epsilon * sums.abs_u) return 0;
-    const bool is_blur = imbalance <= epsilon * std::sqrt(sums.h * sums.hzz);
-    return is_blur && point.loss_gap(problem, step, 1) == infinity ? 0 : step;
+  void check(const Problem& problem, const Point& point, const GradientProof& proof,
+             const Vector& of_dual, const Indices& listed) {
+    check(problem, point, proof,
+          {problem, point.x, listed, [&](Index j) { return proof.slope(problem, of_dual, j); }});
   }
 
-  void assess(const Problem& problem, const Point& point) {
-    unsettled = find_unsettled(problem, point.x, products);
-    const Noise noise = measure_objective(problem, point);
-    const double imbalance = problem.has_intercept() ? std::abs(sums_.u) : 0;
-    residual = std::max(imbalance, natural_residual(problem, point.x, products, unsettled));
+  void check(const Problem& problem, const Point& point, const GradientProof& proof,
+             const DualityGap& checker) {
+    const double hopeless =
+        problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
+    const DualityGap::Scaled found = checker.value(
+        [&](double t) { return proof.loss_gap(problem, point, t); }, point.loss(), hopeless);
+    if (!(found.gap + rounding < gap)) return;
+    gap = found.gap + rounding;
+    step_ = proof.step;
+    scale_ = found.scale;
+  }
 
-    double violation =
-        std::max(imbalance / std::sqrt(problem.loss().total_weight()) - noise.per_norm, 0.0);
-    DualityGap dual;
-    // With no curvature anywhere, nothing could balance the gradient.
-    if (violation > 0 && sums_.h == 0) dual.limit(1, 0);
-    const auto miss = [&](Index j, double size) {
-      if (size > violation * problem.norm(j)) violation = size / problem.norm(j);
+  void measure_violations(const Problem& problem, const Point& point, double imbalance) {
+    const RowSums& sums = proof_.sums;
+    const Vector& x = point.x;
+    // The likely rounding of a product, per unit of the column's norm and of its shift.
+    const double summation = epsilon * (8 + 0.5 * std::sqrt(static_cast<double>(problem.rows())));
+    double reach = square(point.level);
+    for (const Index j : unsettled)
+      reach += square(problem.norm(j) * x[j]) / problem.loss().total_weight();
+    const double spread = std::sqrt(reach) + (problem.loss().is_exponential() ? 1 : 0);
+    const double dual_norm = std::sqrt(sums.uu_over_w), per_shift = 2 * summation * sums.abs_u;
+    const double per_norm =
+        summation * dual_norm +
+        4 * epsilon * (std::sqrt(sums.hhzz_over_w) + spread * std::sqrt(sums.hh_over_w));
+    double worst = std::max(imbalance / std::sqrt(problem.loss().total_weight()) - per_norm, 0.0);
+    double worst_free = 0;
+    const auto note = [&](Index j, double miss) {
+      miss -= per_norm * problem.norm(j) + per_shift * std::abs(problem.shift(j)) +
+              4 * epsilon * std::abs(problem.linear()[j]);
+      if (miss > worst * problem.norm(j)) worst = miss / problem.norm(j);
+      if (miss > worst_free * problem.norm(j) && problem.is_open(j))
+        worst_free = miss / problem.norm(j);
     };
-    const auto slack = [&](Index j) {
-      return noise.per_norm * problem.norm(j) + noise.per_shift * std::abs(problem.shift(j)) +
-             4 * epsilon * std::abs(problem.linear()[j]);
+    const auto unbalanced = [&](Index j, double pull) {
+      const double slope = -products[j] - problem.linear()[j] - pull;
+      return std::abs(slope - problem.penalty()[j].subgradients(x[j]).clip(slope));
     };
     for (const Index j : unsettled) {
       const Index place = problem.groups().of(j);
       if (place == Groups::none) {
-        miss(j, dual.add(problem.penalty()[j], point.x[j], products[j], problem.linear()[j],
-                         slack(j)));
-      } else if (j == problem.groups()[place].members[0]) {
-        dual.add(problem.groups()[place], problem.penalty(), point.x, products, slack, miss);
+        note(j, unbalanced(j, 0));
+      } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
+        const double norm = group.norm(x);
+        const double pull = group.pull_at_zero(problem.penalty(),
+                                               [&](Index k) { return products[group.members[k]]; });
+        for (Index k = 0; const Index member : group.members) {
+          const double scale = group.scales[k++];
+          note(member, norm > 0
+                           ? unbalanced(member, group.weight * square(scale) * x[member] / norm)
+                           : unbalanced(member, 0) * (1 - group.weight / pull));
+        }
       }
     }
-    hidden_ = dual.cover_weak_penalties();
-    relative_residual = violation == 0 ? 0 : violation / noise.dual_norm;
-
-    gap = distance_bound = infinity;
-    if (std::isfinite(objective) && problem.loss().has_conjugate()) pending_ = std::move(dual);
+    relative_residual = worst == 0 ? 0 : worst / dual_norm;
+    free_residual_ = worst_free == 0 ? 0 : worst_free / dual_norm;
   }
 
-  Noise measure_objective(const Problem& problem, const Point& point) {
-    double penalty = 0, linear = 0, linear_size = 0, reach = square(point.level);
-    for (const Index j : unsettled) {
-      const double x = point.x[j];
-      if (x == 0) continue;
-      penalty += problem.penalty()[j].value(x);
-      linear += problem.linear()[j] * x;
-      linear_size += std::abs(problem.linear()[j] * x);
-      reach += square(problem.norm(j) * x) / problem.loss().total_weight();
-    }
-    penalty += problem.groups().value(point.x);
-    objective = point.loss() + penalty + linear;
-
-    // Each prediction is blurred by the rounding of the terms that sum to it, 2 eps (|z| + reach).
-    const double summation = epsilon * (8 + 0.5 * std::sqrt(static_cast<double>(problem.rows())));
-    const double dual_norm = std::sqrt(sums_.uu_over_w), shift = std::sqrt(reach);
-    rounding = 8 * epsilon * (std::abs(point.loss()) + penalty + linear_size) +
-               4 * epsilon * (sums_.abs_uz + shift * sums_.abs_u) +
-               512 * square(epsilon) * (sums_.hzz + reach * sums_.h);
-    const double spread = shift + (problem.loss().is_exponential() ? 1 : 0);  // exp rounds at 0 too
-    double blur =
-        4 * epsilon * (std::sqrt(sums_.hhzz_over_w) + spread * std::sqrt(sums_.hh_over_w));
-    // Far out on a ray that a linear term drives, the blur would swallow that term.
-    if (!problem.linear().is_uniform()) blur = std::min(blur, 1e-7 * dual_norm);
-    return {summation * dual_norm + blur, 2 * summation * sums_.abs_u, dual_norm};
-  }
-
-  std::optional<DualityGap> pending_;  // all but the share of the loss
-  double hidden_ = 0;
-  RowSums sums_;
-  double step_;  // that balances the gradient
+  GradientProof proof_;
+  double free_residual_ = 0;  // `relative_residual` over the free coordinates
+  bool may_prove_ = false;
+  double step_ = 0, scale_ = 0;  // of the dual point behind the gap
 };
 
 }  // namespace southwell::detail

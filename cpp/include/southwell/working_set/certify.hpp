@@ -1,41 +1,48 @@
 #pragma once
 
-#include <utility>
+#include <cmath>
 
 #include "southwell/working_set/solver.hpp"
 
 namespace southwell::detail {
 
+struct DualCertificate : Certificate {
+  /// The dual point behind the gap, an entry for each row. Empty if there is no gap, or the rows
+  /// are on a cluster.
+  Vector dual{};
+};
+
 /// The objective, gap and residual of any point. Outside the bounds, objective and gap are
 /// infinite.
 ///
-/// The gradient at a point is often a poor dual point, and with unpenalised coordinates a useless
-/// one. So the default method runs on from x until its dual bound puts the gap within a factor of
-/// two of the true error, which can take as long as a solve. `options` limits that work; the gap is
-/// a true bound wherever it stops.
-inline Certificate certify(const Problem& problem, const Vector& x, double intercept = 0,
-                           Options options = {}) {
+/// The gradient at a point is often a poor dual point. So the default method runs on from x until
+/// its dual bound puts the gap within a factor of two of the true error, which can take as long as
+/// a solve. `options` limits that work; the gap is a true bound wherever it stops.
+inline DualCertificate certify(const Problem& problem, const Vector& x, double intercept = 0,
+                               Options options = {}) {
   const Start start{x, intercept};
   validate(problem, start, "x");
-  Threads threads(options.n_threads, options.interrupt);
-  const auto point = make_point(problem, start, threads);
-  Assessment at_x(problem, *point, threads);
-  at_x.complete_residual(problem, *point, threads);
-  if (problem.penalty().project(x) != x || !std::isfinite(at_x.objective)) {
-    return {.objective = infinity, .residual = at_x.residual};
-  }
-  if (!problem.loss().has_conjugate()) return at_x;
-
-  Certificate best = at_x;
+  Bound at_x;
   options.tol = 0;
   options.callback = [&](const Progress& later) {
-    const double gained = at_x.objective - later.objective;
-    best.gap = std::min(best.gap, std::max(gained + later.gap, 0.0) + at_x.rounding);
-    return best.gap <= 2 * gained;
+    return later.gap <= at_x.objective - later.objective;
   };
-  solve(problem, options, start);
-  if (best.gap < at_x.gap) best.distance_bound = distance_bound(problem, best.gap);
-  return best;
+  Run run(options, WorkingSetSolver::default_max_iter);
+  const auto point = make_point(problem, start, run.threads);
+  Assessment assessment(problem, *point, run.threads);
+  assessment.complete_residual(problem, *point, run.threads);
+  if (problem.penalty().project(x) != x || !std::isfinite(assessment.objective))
+    return {{.objective = infinity, .residual = assessment.residual}};
+  at_x = accurate_objective(problem, point->face_rows(problem, x, intercept, run.threads)->loss(),
+                            x, intercept);
+  if (!problem.loss().has_conjugate()) return {certificate_of(problem, at_x, assessment.residual)};
+  WorkingSetSolver solver(problem, start, run.threads);
+  Referee referee = solver.referee(problem, {.is_for_bound = true}, run);
+  assessment.complete_gap(problem, *point);
+  referee.evidence.note_bound(assessment, [&] { return assessment.dual(*point); });
+  solver.iterate(problem, referee, run);
+  at_x.raise_floor(referee.evidence.floor());
+  return {certificate_of(problem, at_x, assessment.residual), referee.evidence.dual()};
 }
 
 }  // namespace southwell::detail

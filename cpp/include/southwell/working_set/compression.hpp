@@ -12,8 +12,8 @@
 namespace southwell::detail {
 
 /// A tall least-squares problem restated on the Cholesky factor of its Gram matrix, with as many
-/// rows as columns. The two objectives differ by at most `blur` (sum_j norm_j |x_j|)^2, from
-/// rounding and the ridge that keeps the factor regular.
+/// rows as columns. The two objectives differ by a quadratic in sum_j norm_j |x_j|, from rounding
+/// and the ridge that keeps the factor regular.
 class Compression {
  public:
   /// Empty unless it pays over `solves` solves and every coordinate has an l1 weight, which is what
@@ -41,8 +41,20 @@ class Compression {
     for (Index j = 0; j < full.cols(); ++j) {
       if (full.norm(j) > 0) reach = std::max(reach, full.norm(j) / full.penalty().l1[j]);
     }
-    const double cancelled = 64 * epsilon * at_zero_;
-    result.gap += cancelled + 2 * blur_ * square(reach * (result.objective - floor_ + cancelled));
+    // The linear term and the constant carry the rounding of sums over the rows.
+    const double error = sum_error(full.rows() + full.cols() + 16);
+    const auto difference = [&](double size) {
+      return (blur_ + error) * square(size) +
+             error * (2 * size * std::sqrt(2 * at_zero_) + at_zero_);
+    };
+    // By convexity, the solution has at most twice the penalty that the floor leaves room for, as
+    // long as the objectives differ by less than that room out there.
+    const double room = result.objective - floor_ + 4 * error * at_zero_;
+    const double at_solution = difference(2 * reach * room);
+    const double at_x = difference(full.norms().dot(result.x.cwiseAbs()));
+    const double absorbed =
+        epsilon * (std::abs(level_) + means_.cwiseProduct(result.x).lpNorm<1>());
+    result.gap += at_solution + at_x <= room ? at_solution + at_x + square(8 * absorbed) : infinity;
     result.intercept = level_ - means_.dot(result.x);
   }
 
@@ -51,7 +63,7 @@ class Compression {
     const Index size = problem.cols();
     const Indices all = all_indices(size);
     Iterate zero(problem, {Vector::Zero(size)}, threads);
-    const auto rows = zero.restriction(problem, false);
+    const auto rows = zero.restriction(problem);
     rows->select(problem, all, {}, threads);
     rows->update_hessian(problem, 1, 0, threads);
     Dense gram = rows->hessian().block(all, 0, threads);
@@ -64,8 +76,8 @@ class Compression {
       if (factor.append(gram, threads)) break;
       if (blur_ > 1e-11) return false;
     }
-    Vector target = Vector::Zero(size + 1);
-    target.head(size) = -rows->gradient(threads);
+    Vector target = Vector::Zero(size + 1);  // the means are 0 without an intercept
+    target.head(size) = zero.fit.u * rows->hessian().means() - rows->gradient(threads);
     factor.forward(target.data());
     at_zero_ = zero.loss();
     floor_ = at_zero_ - 0.5 * target.squaredNorm();

@@ -99,7 +99,7 @@ inline PathOrigin path_origin(const Problem& problem, Options options = {}) {
     const Problem rest = problem.with_penalty(pinned.scaled(origin.alpha), {});
     Run run(options, WorkingSetSolver::default_max_iter);
     WorkingSetSolver solver(rest, origin.start, run.threads);
-    Result null = solver.solve(rest, {}, run);
+    Result null = solver.solve(rest, {.is_auxiliary = true}, run);
     const double alpha = path_detail::least_alpha(
         problem, null.x, Assessment(rest, solver.point(), run.threads).products,
         sparse > 0 ? 0 : 1e-3);
@@ -172,7 +172,8 @@ inline void path(const Problem& problem, Grid grid, Options options,
       const Problem full = problem.scaled(alpha);
       compression->restore(full, result);
       result.distance_bound = distance_bound(full, result.gap);
-      if (result.success() && !(result.gap <= asked.tol * result.objective))
+      const bool has_ended = result.success() || result.status == Status::stalled;
+      if (has_ended && !(result.success() && result.gap <= asked.tol * result.objective))
         result = solve(full, asked, {std::move(result.x)});
     }
     if (result.status == Status::stopped) {

@@ -7,27 +7,6 @@
 
 namespace southwell::detail {
 
-/// The coordinates that are not at rest at 0 when the loss has the gradient `products`. A group is
-/// listed whole or not at all.
-inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& products) {
-  const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
-  const PerCoordinate& lower = problem.penalty().lower;
-  const auto beyond = [&](const Vector& pulls) { return places_beyond(x, pulls, l1); };
-  Indices unsettled =
-      !linear.is_uniform() ? beyond(products.cwiseAbs() + linear.values().cwiseAbs())
-      : lower.is_uniform() && lower[0] == 0 ? beyond((products.array() > 0).select(0, products))
-                                            : beyond(products);
-  if (problem.groups().empty()) return unsettled;
-  std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
-  for (const Group& group : problem.groups()) {
-    const double pull =
-        group.pull_at_zero(problem.penalty(), [&](Index k) { return products[group.members[k]]; });
-    if (group.norm(x) == 0 && pull <= group.weight) continue;
-    unsettled.insert(unsettled.end(), group.members.begin(), group.members.end());
-  }
-  return unsettled;
-}
-
 /// The coordinates of a subproblem: all that are not 0, and the best of the rest by their
 /// Gauss-Southwell scores.
 struct WorkingSet {

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "southwell/core/armijo.hpp"
-#include "southwell/proofs/escape.hpp"
+#include "southwell/proofs/ray_candidates.hpp"
 #include "southwell/quadratic/group_solver.hpp"
 #include "southwell/working_set/model_trust.hpp"
 
@@ -17,9 +17,12 @@ namespace southwell::detail {
 /// log enters the inner loop.
 class Subproblem {
  public:
-  /// It moves `point`, which must outlive it. Unless it is `partial`, all other coordinates are 0.
-  Subproblem(const Problem& problem, Point& point, bool partial = false)
-      : point_(point), rows_(point.restriction(problem, partial)) {}
+  /// Sees each step that looks like a ray, and ends the descent by returning true.
+  using RayWatch = std::function<bool(const RayCandidate&)>;
+
+  /// It moves `point`, which must outlive it. All coordinates but the members are 0.
+  Subproblem(const Problem& problem, Point& point)
+      : point_(point), rows_(point.restriction(problem)) {}
 
   /// The first members are the old ones at the rising places `kept`. Call it again whenever the
   /// penalties have changed, or something else has moved the point.
@@ -36,6 +39,10 @@ class Subproblem {
     for (const Index j : members) {
       linear_[std::ssize(penalties_)] = problem.linear()[j];
       penalties_.push_back(problem.penalty()[j]);
+      // The rounding that is left of a constant column must not be fitted.
+      if (problem.norm(j) > 0 || problem.shift(j) == 0) continue;
+      const double best = penalties_.back().minimiser(0, problem.linear()[j], 0);
+      if (std::isfinite(best)) penalties_.back().box = {best, best};
     }
     groups_ = problem.groups().select(members);
   }
@@ -53,10 +60,9 @@ class Subproblem {
   }
 
   /// Moves the point until the error has fallen by the factors in `reduction`. `products` is the
-  /// balanced gradient of the loss in the members, if known. If `may_escape`, returns the proof
-  /// that there is no minimiser when a step gives one.
-  std::optional<std::string> descend(const Problem& problem, std::optional<Vector> products,
-                                     Accuracy reduction, bool may_escape, Run& run) {
+  /// balanced gradient of the loss in the members, if known. `watch` may be empty.
+  void descend(const Problem& problem, std::optional<Vector> products, Accuracy reduction,
+               const RayWatch& watch, Run& run) {
     constexpr Index most_steps = 20;
     const CentredHessian& H = rows_->hessian();
     update_hessian(problem, trust_.damping() < 1 ? leeway(reduction.wanted) : 0, run);
@@ -100,13 +106,12 @@ class Subproblem {
       const double noise = rounding(problem, model.origin, sums);
       const StepOutcome outcome = take(problem, model, step, imbalance, noise, run);
       trust_.learn(outcome, model, penalties_);
-      if (auto proof = may_escape ? escape(problem, step, run) : std::nullopt) return proof;
+      if (watch && shows_ray(problem, step, watch, run)) return;
       if (outcome.length == 0 || problem.loss().is_quadratic()) break;
       const bool is_smooth = !problem.loss().has_flat_parts();
       if (is_smooth && outcome.gain > 1e3 * noise && !problem.cluster())
         stretch(problem, step, outcome, run);
     }
-    return std::nullopt;
   }
 
  private:
@@ -202,15 +207,15 @@ class Subproblem {
     gain_ += outcome.gain;
   }
 
-  /// Newton's steps settle on a ray of escape if there is one, and so does x itself if all rows
-  /// separate.
-  std::optional<std::string> escape(const Problem& problem, const Step& step, Run& run) const {
-    const bool gained_little = gain_ <= 1e-9 * std::abs(point_.loss());
-    if (auto proof = find_escape(problem, members_, *rows_, step.to - step.from, step.level,
-                                 gained_little, run.threads))
-      return proof;
-    if (problem.loss().is_quadratic()) return std::nullopt;
-    return find_escape(problem, members_, *rows_, step.to, point_.level, false, run.threads);
+  /// Newton's steps settle on a ray if there is one, and so does x itself if all rows separate.
+  bool shows_ray(const Problem& problem, const Step& step, const RayWatch& watch, Run& run) const {
+    const auto offer = [&](Vector direction, double level, bool gained_little) {
+      const auto ray = step_candidate(problem, *rows_, {members_, std::move(direction), level},
+                                      gained_little, run.threads);
+      return ray && watch(*ray);
+    };
+    return offer(step.to - step.from, step.level, gain_ <= 1e-9 * std::abs(point_.loss())) ||
+           (!problem.loss().is_quadratic() && offer(step.to, point_.level, false));
   }
 
   Point& point_;

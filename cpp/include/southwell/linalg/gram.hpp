@@ -1,0 +1,204 @@
+#pragma once
+
+#include <Eigen/SparseCholesky>
+#include <algorithm>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "southwell/core/allocation.hpp"
+#include "southwell/linalg/cholesky.hpp"
+#include "southwell/matrix/entries.hpp"
+
+namespace southwell::detail {
+
+using SparseSquare = Eigen::SparseMatrix<double, Eigen::ColMajor, Index>;
+
+/// A Gram matrix that is to be factored, in whichever storage makes that cheaper.
+class Gram {
+ public:
+  /// Two dense matrices and a factor of this size take 1 GB.
+  static constexpr Index most_dense = 6000;
+
+  /// One that is too large to factor.
+  Gram() = default;
+
+  /// From its upper triangle.
+  explicit Gram(Dense upper)
+      : dense_(std::move(upper)), order_(all_indices(dense_.cols())), is_known_(true) {
+    for (Index j = 0; j < dense_.cols(); ++j) {
+      for (Index i = 0; i < j; ++i) dense_(j, i) = dense_(i, j);
+    }
+    factor_entries_ = square(static_cast<double>(size())) / 2;
+  }
+
+  /// A symmetric matrix by its entries.
+  static Gram of_entries(const Matrix& P, const Indices& listed,
+                         const std::function<Dense()>& dense, Threads& threads) {
+    const MatrixPtr B = P.select(listed, {}, threads);
+    const Index size = std::ssize(listed);
+    if (size <= least_sparse || is_mostly_filled(*B)) return dense_if_small(size, dense);
+    Indices place(P.rows(), -1);
+    for (Index k = 0; k < size; ++k) place[listed[k]] = k;
+    Entries entries;
+    for_nonzeros(*B, threads, [&](Index i, Index k, double value) {
+      if (place[i] >= 0) entries.emplace_back(place[i], k, value);
+    });
+    return sparse_if_cheaper(size, entries, dense);
+  }
+
+  /// B' diag(weights) B. dense() is the same, for where that storage is the cheaper.
+  static Gram of_columns(const Matrix& B, const Vector& weights,
+                         const std::function<Dense()>& dense, Threads& threads) {
+    const Index size = B.cols();
+    if (size <= least_sparse || is_mostly_filled(B)) return dense_if_small(size, dense);
+    std::vector<std::vector<std::pair<Index, double>>> rows(B.rows());
+    double products = 0;
+    for_nonzeros(B, threads, [&](Index i, Index j, double value) {
+      if (weights[i] == 0) return;
+      rows[i].emplace_back(j, value);
+      products += static_cast<double>(2 * rows[i].size() - 1);
+    });
+    if (products > std::min(square(static_cast<double>(size)), most_entries))
+      return dense_if_small(size, dense);
+    Entries entries;
+    entries.reserve(static_cast<std::size_t>(products));
+    for (Index i = 0; i < B.rows(); ++i) {
+      for (const auto& [j, a] : rows[i]) {
+        for (const auto& [k, b] : rows[i]) entries.emplace_back(j, k, weights[i] * (a * b));
+      }
+    }
+    return sparse_if_cheaper(size, entries, dense);
+  }
+
+  static Gram dense_if_small(Index size, const std::function<Dense()>& dense) {
+    return size == 0 ? Gram(Dense()) : size <= most_dense ? Gram(dense()) : Gram();
+  }
+
+  bool is_known() const { return is_known_; }
+  bool is_sparse() const { return sparse_.cols() > 0; }
+  Index size() const { return std::ssize(order_); }
+  /// The order in which to eliminate.
+  const Indices& order() const { return order_; }
+  double factor_entries() const { return factor_entries_; }
+
+  Vector diagonal() const {
+    return is_sparse() ? Vector(sparse_.diagonal()) : Vector(dense_.diagonal());
+  }
+
+  /// Calls visit(i, g_ij) on the stored entries of column j.
+  template <class Visit>
+  void for_column(Index j, Visit visit) const {
+    if (is_sparse()) {
+      for (SparseSquare::InnerIterator entry(sparse_, j); entry; ++entry)
+        visit(entry.row(), entry.value());
+    } else {
+      for (Index i = 0; i < size(); ++i) visit(i, dense_(i, j));
+    }
+  }
+
+  /// Off the diagonal, only if it is dense.
+  void add(Index i, Index j, double value) {
+    (is_sparse() ? sparse_.coeffRef(i, j) : dense_(i, j)) += value;
+  }
+
+ private:
+  using Entries = std::vector<Eigen::Triplet<double, Index>>;
+  static constexpr Index least_sparse = 300;
+  static constexpr double most_entries = 3e7;  // of a sparse matrix or its factor: about 1 GB
+
+  static Gram sparse_if_cheaper(Index size, Entries& entries, const std::function<Dense()>& dense) {
+    Gram gram;
+    for (Index j = 0; j < size; ++j) entries.emplace_back(j, j, 0);
+    gram.sparse_.resize(size, size);
+    gram.sparse_.setFromTriplets(entries.begin(), entries.end());
+    Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, Index> order;
+    Eigen::AMDOrdering<Index>()(gram.sparse_, order);
+    gram.order_.assign(order.indices().begin(), order.indices().end());
+    gram.is_known_ = gram.is_cheaper_than(Cholesky::append_cost(0, std::min(size, 2 * most_dense)));
+    return gram.is_known_ ? std::move(gram) : dense_if_small(size, dense);
+  }
+
+  /// Counts the entries of the factor along its elimination tree (Liu 1990), while the work that
+  /// they bring is within the budget.
+  bool is_cheaper_than(double budget) {
+    Indices place(size()), parent(size(), -1), mark(size(), -1), counts(size());
+    for (Index k = 0; k < size(); ++k) place[order_[k]] = k;
+    factor_entries_ = static_cast<double>(size());
+    for (Index k = 0; k < size() && budget > 0 && factor_entries_ < most_entries; ++k) {
+      for_column(order_[k], [&](Index row, double) {
+        for (Index i = place[row]; i < k && mark[i] != k; i = parent[i]) {
+          if (parent[i] < 0) parent[i] = k;
+          mark[i] = k;
+          budget -= cost::sparse * static_cast<double>(++counts[i]);
+          ++factor_entries_;
+        }
+      });
+    }
+    return budget > 0 && factor_entries_ < most_entries;
+  }
+
+  Dense dense_;
+  SparseSquare sparse_;
+  Indices order_;
+  double factor_entries_ = 0;
+  bool is_known_ = false;
+};
+
+/// The factor R of a positive definite R'R, dense or sparse.
+class GramFactor {
+ public:
+  /// for_column(k, visit) calls visit(i, h_ik) on the entries of column k, down to the diagonal at
+  /// least. Returns whether the matrix is positive definite.
+  template <class ForColumn>
+  bool compute(Index size, bool is_sparse, ForColumn for_column, Threads& threads) {
+    size_ = size;
+    sparse_.resize(0, 0);
+    if (!is_sparse || size == 0) {
+      Dense H = Dense::Zero(size, size);
+      for (Index k = 0; k < size; ++k)
+        for_column(k, [&](Index i, double value) { H(i, k) = value; });
+      dense_.truncate(0);
+      return dense_.append(H, threads);
+    }
+    std::vector<Eigen::Triplet<double, Index>> entries;
+    for (Index k = 0; k < size; ++k) {
+      for_column(k, [&](Index i, double value) {
+        if (i <= k) entries.emplace_back(i, k, value);
+      });
+    }
+    SparseSquare H(size, size);
+    H.setFromTriplets(entries.begin(), entries.end());
+    const Eigen::SimplicialLLT<SparseSquare, Eigen::Upper, Eigen::NaturalOrdering<Index>> factor(H);
+    if (factor.info() != Eigen::Success) return false;
+    sparse_ = factor.matrixL();
+    threads.spend(cost::visit * static_cast<double>(sparse_.nonZeros()));
+    return true;
+  }
+
+  Index size() const { return size_; }
+  double pivot(Index k) const { return is_sparse() ? sparse_.coeff(k, k) : dense_(k, k); }
+
+  /// Solves R' x = b in place.
+  void forward(Vector& b) const {
+    is_sparse() ? sparse_.triangularView<Eigen::Lower>().solveInPlace(b) : dense_.forward(b.data());
+  }
+  /// Solves R x = b in place.
+  void backward(Vector& b) const {
+    is_sparse() ? sparse_.transpose().triangularView<Eigen::Upper>().solveInPlace(b)
+                : dense_.backward(b.data());
+  }
+  void solve(Vector& b) const {
+    forward(b);
+    backward(b);
+  }
+
+ private:
+  bool is_sparse() const { return sparse_.cols() > 0; }
+
+  Cholesky dense_;
+  SparseSquare sparse_;  // R'
+  Index size_ = 0;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,155 @@
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "southwell/linalg/column_basis.hpp"
+#include "southwell/linear_model/problem.hpp"
+
+namespace southwell::detail {
+
+// Proofs and the exact finish see the rows through the compensated sums that are declared here, at
+// one point x, so the same code serves rows in memory and rows on a cluster.
+//
+// A face lists coordinates, with `Problem::cols()` standing for the intercept. With B its columns
+// as they were given, C = B T a basis for them, and M a positive semidefinite weighting of the
+// rows, the dual point for y is u0 + M C y. If u0 is the gradient and M the Hessian, that is the
+// gradient of the quadratic model after the step T y.
+
+/// Chooses u0 and M.
+struct RowMetric {
+  /// If positive, M is `Fit::damped_curvature`, for a step. Otherwise it is for a proof:
+  double damping = 0;
+  /// u0 is the gradient less this share, which takes it off the edge of the conjugate's domain,
+  double shrinkage = 0;
+  /// and M is the curvature, lowered so that no move of this length under M^-1 leaves that domain.
+  double radius = 0;
+
+  bool operator==(const RowMetric&) const = default;
+};
+
+struct FaceQuery {
+  enum class Kind : std::uint8_t {
+    loss,
+    gram,
+    combined_gram,
+    face_products,
+    products,
+    listed_products,
+    conjugate
+  };
+
+  Kind kind = Kind::loss;
+  RowMetric metric{};
+  Indices face{};
+  Combinations combinations{};
+  Vector y{};
+  Indices listed{};
+  double scale = 1, radius = 0;
+};
+
+/// Sums over the rows, as a few vectors.
+using FaceSums = std::vector<Vector>;
+
+class FaceRows {
+ public:
+  virtual ~FaceRows() = default;
+
+  struct LossSums {
+    double value, rounding;
+    double abs_u, h, hzz;  // as in `RowSums`
+  };
+  LossSums loss() {
+    const Vector v = answer({})[0];
+    return {v[0], v[1], v[2], v[3], v[4]};
+  }
+
+  /// B' M B, as a dense matrix unless the rows are here and `may_be_sparse`.
+  virtual Gram gram(const FaceQuery& query, bool /*may_be_sparse*/) {
+    const Index size = std::ssize(query.face);
+    return Gram::dense_if_small(size, [&]() -> Dense {
+      return Eigen::Map<const Dense>(ask(query, FaceQuery::Kind::gram)[0].data(), size, size);
+    });
+  }
+
+  struct CombinedGram {
+    Dense columns;  // see `BasisGram`
+    /// For each combination: its squared norm and that of its terms, over the rows that have a part
+    /// in the dual point; and the latter under M.
+    Vector squares, squared_sizes, weighted_sizes;
+  };
+  CombinedGram combined_gram(FaceQuery query) {
+    const Index size = std::ssize(query.face), count = query.combinations.size();
+    FaceSums sums = ask(std::move(query), FaceQuery::Kind::combined_gram);
+    return {Eigen::Map<const Dense>(sums[0].data(), size, count), sums[1], sums[2], sums[3]};
+  }
+
+  struct Products {
+    Vector values, errors;
+    Vector reach;  // see each question
+  };
+  /// C' u. The reach is |u|' |B| |T|.
+  Products face_products(FaceQuery query) {
+    return products_of(ask(std::move(query), FaceQuery::Kind::face_products));
+  }
+  /// The products of u with the listed columns after their shifts, and their squared norms under M.
+  Products listed_products(FaceQuery query) {
+    return products_of(ask(std::move(query), FaceQuery::Kind::listed_products));
+  }
+
+  struct PlainProducts {
+    Vector values;                  // A' u, not compensated
+    double uu_over_w, most_weight;  // the second bounds M over the loss's weights
+  };
+  PlainProducts products(FaceQuery query) {
+    FaceSums sums = ask(std::move(query), FaceQuery::Kind::products);
+    return {std::move(sums[0]), sums[1][0], sums[1][1]};
+  }
+
+  /// A bound on g*(t v) - t v'z for t = scale, over all v within `radius` of u under M^-1.
+  ///
+  /// Entry i of v is within radius sqrt(M_ii) of u_i, where its term is higher by at most some E_i.
+  /// The terms are convex, so by Cauchy-Schwarz the sum is higher by at most the norm of E.
+  double conjugate(FaceQuery query) {
+    const Vector v = ask(std::move(query), FaceQuery::Kind::conjugate)[0];
+    return v[0] + std::sqrt(v[1]);
+  }
+
+  /// scale * u, or nothing if the rows are not here.
+  virtual Vector dual(const FaceQuery& /*query*/) { return {}; }
+
+  virtual FaceSums answer(const FaceQuery& query) = 0;
+
+ private:
+  FaceSums ask(FaceQuery query, FaceQuery::Kind kind) {
+    query.kind = kind;
+    return answer(query);
+  }
+  static Products products_of(FaceSums sums) {
+    return {std::move(sums[0]), std::move(sums[1]), std::move(sums[2])};
+  }
+};
+
+/// The columns of a face, which must not outlive the problem.
+inline MatrixPtr face_columns(const Problem& problem, const Indices& face, Threads& threads) {
+  Indices listed;
+  for (const Index j : face) {
+    if (j < problem.cols()) listed.push_back(j);
+  }
+  // Selecting from rows is a copy, which most of the columns are not worth.
+  const Matrix& A = problem.matrix();
+  const bool in_place =
+      !A.has_fast_columns() && problem.loss().outputs() == 1 && 4 * std::ssize(listed) > A.cols();
+  MatrixPtr B = in_place ? MatrixPtr(MatrixPtr(), &A) : A.select(listed, {}, threads);
+  if (listed.size() == face.size() && !in_place) return B;
+  std::vector<StackedMatrix::Origin> origins;
+  origins.reserve(face.size());
+  for (Index next = 0; const Index j : face)
+    origins.push_back({0, j == problem.cols() ? StackedMatrix::ones : in_place ? j : next++});
+  return std::make_shared<StackedMatrix>(std::move(B), 1, std::move(origins));
+}
+
+}  // namespace southwell::detail

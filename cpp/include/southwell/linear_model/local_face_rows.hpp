@@ -1,0 +1,263 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <optional>
+#include <utility>
+
+#include "southwell/linear_model/column_restriction.hpp"
+#include "southwell/linear_model/face_rows.hpp"
+#include "southwell/linear_model/fit.hpp"
+
+namespace southwell::detail {
+
+/// `FaceRows` in memory.
+class LocalFaceRows final : public FaceRows {
+ public:
+  /// The rows carry the share `share` of all the weight, if they are a chunk.
+  LocalFaceRows(const Problem& problem, const Vector& x, double intercept, Threads& threads,
+                double share = 1)
+      : problem_(problem), loss_(problem.loss()), threads_(threads), share_(share) {
+    Indices support = nonzero_places(x);
+    Vector values(std::ssize(support) + 1);
+    values << gather(x, support), intercept;
+    if (intercept != 0) support.push_back(problem.cols());
+    CompensatedProduct z =
+        compensated_multiply(*face_columns(problem, support, threads),
+                             values.head(std::ssize(support)), threads, problem.offset());
+    fit_.z = std::move(z.values);
+    fit_.evaluate(loss_);
+    remainders_ = std::move(z.remainders);
+    z_errors_ = square(sum_error(std::ssize(support) + 1)) * z.sizes;
+  }
+
+  /// Takes u0 and M from these, in place of the gradient and the curvature.
+  void propose(Vector u, Vector weights) { proposal_ = {std::move(u), std::move(weights)}; }
+
+  Vector dual(const FaceQuery& query) override {
+    prepare(query);
+    return query.scale * moved(query.y);
+  }
+
+  Gram gram(const FaceQuery& query, bool may_be_sparse) override {
+    prepare(query);
+    const auto dense = [&] { return plain_gram(); };
+    return may_be_sparse && loss_.outputs() == 1 ? Gram::of_columns(*B_, weights_, dense, threads_)
+                                                 : Gram::dense_if_small(B_->cols(), dense);
+  }
+
+  FaceSums answer(const FaceQuery& query) override {
+    using Kind = FaceQuery::Kind;
+    if (query.kind == Kind::loss) return {share_ * loss_sums()};
+    prepare(query);
+    if (query.kind == Kind::gram) return {flattened(share_ * plain_gram())};
+    if (query.kind == Kind::combined_gram) return combined_sums();
+    const Vector u = moved(query.y);
+    if (query.kind == Kind::conjugate) return {conjugate_sums(u, query.scale, query.radius)};
+    if (query.kind == Kind::products) return plain_sums(u);
+    return query.kind == Kind::face_products ? face_sums(u) : listed_sums(u, query.listed);
+  }
+
+ private:
+  /// The predictions are z plus their remainders, which enter through the Taylor series.
+  Vector loss_sums() const {
+    const auto u = fit_.gradient.array(), h = fit_.curvature.array();
+    const double bend = 0.5 * remainders_.dot(apply(fit_.curvature, remainders_));
+    const double rounding = loss_.rounding(fit_.value, fit_.abs_u, fit_.abs_uz, h.sum()) +
+                            (u.abs() * z_errors_.array()).sum();
+    return Vector{{fit_.value + fit_.gradient.dot(remainders_) + bend, rounding, fit_.abs_u,
+                   h.sum(), (h * fit_.z.array().square()).sum()}};
+  }
+
+  /// For each row of the data, v summed over the outputs and divided by the same sum of `weights`.
+  Vector row_means(const Vector& v, const Vector& weights) const {
+    const Index height = v.size() / loss_.outputs();
+    Vector sums = Vector::Zero(height),
+           totals = Vector::Constant(height, std::numeric_limits<double>::min());
+    for (Index top = 0; top < v.size(); top += height) {
+      sums += v.segment(top, height);
+      totals += weights.segment(top, height);
+    }
+    Vector means(v.size());
+    for (Index top = 0; top < v.size(); top += height)
+      means.segment(top, height) = sums.cwiseQuotient(totals);
+    return means;
+  }
+
+  /// With several outputs, the entries of a dual point sum to 0 in each row.
+  Vector balanced(const Vector& u, const Vector& weights) const {
+    return loss_.outputs() == 1 ? u : Vector(u - weights.cwiseProduct(row_means(u, weights)));
+  }
+
+  /// M v, for the M with these weights.
+  Vector apply(const Vector& weights, Vector v) const {
+    loss_.remove_invariance(v);
+    return balanced(weights.cwiseProduct(v), weights);
+  }
+
+  void prepare(const FaceQuery& query) {
+    if (metric_ != query.metric) choose_metric(query.metric);
+    if (!B_ || query.face != face_) {
+      face_ = query.face;
+      B_ = face_columns(problem_, face_, threads_);
+      C_.reset();
+    }
+    if (C_ && C_->combinations() == query.combinations) return;
+    C_.emplace(B_, query.combinations, threads_);
+    for (Index m = 0; loss_.outputs() > 1 && m < C_->values.cols(); ++m) {
+      Vector column = C_->values.col(m);
+      loss_.remove_invariance(column);
+      C_->values.col(m) = column;
+    }
+  }
+
+  void choose_metric(const RowMetric& metric) {
+    metric_ = metric;
+    u0_ = proposal_ ? proposal_->first : fit_.gradient + apply(fit_.curvature, remainders_);
+    if (metric.damping > 0) {
+      weights_ = fit_.damped_curvature(loss_, metric.damping);
+      return;
+    }
+    weights_ = proposal_                ? proposal_->second
+               : loss_.has_flat_parts() ? fit_.damped_curvature(loss_, 1)
+                                        : fit_.curvature;
+    u0_ *= 1 - metric.shrinkage;
+    const double radius = metric.radius / std::sqrt(share_);
+    const auto domain = [&](Index i) {
+      const double w = loss_.weights()[i];
+      const Interval slopes = loss_.slopes(i);
+      return w > 0 ? Interval{w * slopes.lower, w * slopes.upper} : Interval{0, 0};
+    };
+    // A row that is fitted all but perfectly leaves the dual point.
+    for (Index i = 0; i < u0_.size(); ++i) {
+      const Interval ends = domain(i);
+      const bool ends_at_zero = ends.lower == 0 || ends.upper == 0;
+      if (ends_at_zero && std::abs(u0_[i]) <= radius * std::sqrt(weights_[i])) u0_[i] = 0;
+    }
+    u0_ = balanced(u0_, weights_);
+    for (Index i = 0; i < u0_.size(); ++i) {
+      const Interval ends = domain(i);
+      u0_[i] = ends.clip(u0_[i]);
+      const double room = std::min(u0_[i] - ends.lower, ends.upper - u0_[i]);
+      // Where a loss that names no limits is flat, its conjugate may end.
+      const bool is_stuck = room == infinity && !proposal_ && fit_.curvature[i] == 0;
+      weights_[i] = is_stuck || room == 0 ? 0 : std::min(weights_[i], square(room / radius));
+    }
+  }
+
+  Vector moved(const Vector& y) const {
+    return y.isZero(0) ? u0_ : Vector(u0_ + apply(weights_, C_->multiply(y)));
+  }
+
+  static Vector flattened(const Dense& M) { return Eigen::Map<const Vector>(M.data(), M.size()); }
+
+  /// Only its upper triangle is meaningful, but sums over chunks must not meet stray numbers.
+  Dense plain_gram() const {
+    const auto hessian = ColumnRestriction::make_hessian(problem_, false);
+    hessian->set_columns(B_);
+    hessian->set_weights(weights_, 0, threads_);
+    Dense upper = hessian->block(all_indices(B_->cols()), 0, threads_);
+    for (Index j = 0; j < upper.cols(); ++j) upper.col(j).tail(upper.cols() - j - 1).setZero();
+    return upper;
+  }
+
+  FaceSums combined_sums() const {
+    const Dense gram = C_->gram([&](const Vector& v) { return apply(weights_, v); });
+    const Vector counted =
+        (weights_.array() > 0 || u0_.array() != 0).select(share_ * loss_.weights(), 0);
+    const Index count = C_->combinations().size();
+    FaceSums sums{flattened(share_ * gram), Vector(count), Vector(count), Vector(count)};
+    for (Index m = 0; m < count; ++m) {
+      Vector column = C_->values.col(m);  // the output that it is relative to may not count
+      if (loss_.outputs() > 1) column -= row_means(counted.cwiseProduct(column), counted);
+      sums[1][m] = column.cwiseAbs2().dot(counted);
+      sums[2][m] = C_->sizes.col(m).cwiseAbs2().dot(counted);
+      sums[3][m] = share_ * C_->sizes.col(m).cwiseAbs2().dot(weights_);
+    }
+    return sums;
+  }
+
+  /// An entry of C, one of u as the conjugate sees it, and the sums over the chunks each round by
+  /// an ulp or two.
+  static Vector errors_of(const CompensatedProduct& product) { return 4 * epsilon * product.sizes; }
+
+  FaceSums face_sums(const Vector& u) const {
+    const CompensatedProduct product = C_->multiply_transposed(u);
+    Vector reach = product.sizes;
+    for (Index m = 0; m < C_->combinations().size(); ++m)
+      reach[C_->combinations().places[m]] = C_->sizes.col(m).dot(u.cwiseAbs());
+    const double second_order = square(sum_error(B_->cols()));
+    return {share_ * product.values, share_ * (errors_of(product) + second_order * reach),
+            share_ * reach};
+  }
+
+  FaceSums listed_sums(const Vector& u, const Indices& listed) const {
+    const MatrixPtr B = problem_.columns(listed, threads_);
+    const CompensatedProduct product = compensated_multiply_transposed(*B, u, threads_);
+    return {share_ * product.values, share_ * errors_of(product),
+            share_ * B->moments(weights_, threads_).squares};
+  }
+
+  FaceSums plain_sums(const Vector& u) const {
+    const Vector inverse =
+        loss_.weights().cwiseMax(std::numeric_limits<double>::min()).cwiseInverse();
+    return {share_ * problem_.matrix().multiply_transposed(u, threads_),
+            Vector{{share_ * u.cwiseProduct(inverse).dot(u),
+                    weights_.cwiseProduct(inverse).maxCoeff()}}};
+  }
+
+  /// A shift common to a row's outputs changes no gap. This one makes each term of the gap least at
+  /// the gradient, where log p + 1 = z.
+  Vector tilts() const {
+    if (loss_.outputs() == 1) return fit_.z;
+    Vector shifts = Vector::Zero(fit_.z.size());
+    for (Index i = 0; i < shifts.size(); ++i) {
+      const double h = fit_.curvature[i];
+      if (h > 0) shifts[i] = h * (fit_.z[i] - std::log(h / loss_.weights()[i]) - 1);
+    }
+    return fit_.z - row_means(shifts, fit_.curvature);
+  }
+
+  Vector conjugate_sums(const Vector& u, double scale, double radius) const {
+    const Vector all_z = tilts();
+    CompensatedSum sum;
+    double squares = 0;
+    for (Index start = 0; start < u.size(); start += batch_size) {
+      const Rows rows{start, std::min(batch_size, u.size() - start)};
+      const Batch w = rows.of(loss_.weights()), z = rows.of(all_z), at = scale * rows.of(u);
+      const Batch margins = scale * radius * (rows.of(weights_) / share_).sqrt();
+      std::array<Batch, 3> terms{at, at - margins, at + margins};
+      for (Batch& s : terms) {
+        if (!loss_.to_slopes(rows, s)) return Vector{{infinity, 0}};
+        s = w * (loss_.tilted_conjugates(rows, s, z) - s * rows.of(remainders_) +
+                 s.abs() * rows.of(z_errors_));
+        if (!((w == 0) || s.isFinite()).all()) return Vector{{infinity, 0}};
+      }
+      for (Index k = 0; k < rows.count; ++k) {
+        if (w[k] == 0) continue;
+        sum.add(terms[0][k]);
+        squares += square(share_ * (std::max(terms[1][k], terms[2][k]) - terms[0][k]));
+      }
+    }
+    threads_.spend(3 * cost::loss * static_cast<double>(u.size()));
+    return Vector{{share_ * sum.value(), squares}};
+  }
+
+  const Problem& problem_;
+  const Loss& loss_;
+  Threads& threads_;
+  double share_;
+  Fit fit_;
+  Vector remainders_, z_errors_;
+  std::optional<std::pair<Vector, Vector>> proposal_;
+  std::optional<RowMetric> metric_;
+  Vector u0_, weights_;
+  Indices face_;
+  MatrixPtr B_;
+
+  std::optional<CombinedColumns> C_;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <utility>
+
+#include "southwell/linalg/box_image.hpp"
+#include "southwell/linear_model/point.hpp"
+#include "southwell/matrix/builder.hpp"
+
+namespace southwell::detail {
+
+/// The two ways in which a convex problem can lack a minimiser.
+enum class Recession : std::uint8_t {
+  unbounded_below,  // the objective falls at a rate that stays away from 0
+  not_attained,     // nothing rises, and the loss of some row falls for ever
+};
+
+/// The columns less any moves that leave the loss as it is.
+inline MatrixPtr without_invariance(const Loss& loss, MatrixPtr B, Threads& threads) {
+  if (loss.outputs() == 1) return B;
+  MatrixBuilder builder(B->rows(), B->cols(), false);
+  for (Index j = 0; j < B->cols(); ++j) {
+    Vector column = Vector::Zero(B->rows());
+    B->add_column(j, 1, nullptr, column.data());
+    loss.remove_invariance(column);
+    for (Index i = 0; i < column.size(); ++i) builder.add(i, column[i]);
+    builder.close_column();
+    threads.spend(cost::sparse * static_cast<double>(column.size()));
+  }
+  return std::move(builder).finish();
+}
+
+/// The rates at which the rows' losses change, far along rays in the coordinates of a face. For
+/// `not_attained` no row may rise, and one that falls for ever counts as falling at its weight.
+inline BoxImage ray_rows(const Problem& problem, const Indices& face, Recession kind,
+                         const Point& point, Threads& threads) {
+  const Loss& loss = problem.loss();
+  BoxImage rows{without_invariance(loss, face_columns(problem, face, threads), threads),
+                {},
+                kind == Recession::not_attained ? loss.weights() : point.dual(0, 1)};
+  rows.ranges.reserve(loss.size());
+  for (Index i = 0; i < loss.size(); ++i) {
+    Interval range = loss.slopes(i);
+    if (kind == Recession::not_attained) {
+      const double fall = loss.has_flat_parts() ? 0 : 1;
+      range = {range.lower == 0 ? fall : -infinity, range.upper == 0 ? -fall : infinity};
+    }
+    const double w = loss.weights()[i];
+    rows.ranges.push_back(w > 0 ? Interval{w * range.lower, w * range.upper} : Interval{0, 0});
+  }
+  return rows;
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,292 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "southwell/linear_model/face_rows.hpp"
+#include "southwell/proofs/gap.hpp"
+
+namespace southwell::detail {
+
+/// The Hessian of the ridges and group norms on a face.
+class PenaltyCurvature {
+ public:
+  PenaltyCurvature(const Problem& problem, const Vector& x, const Indices& face)
+      : ridge_(Vector::Zero(std::ssize(face))),
+        roots_(ridge_),
+        normals_(ridge_),
+        groups_(face.size()) {
+    for (Index k = 0; k < ridge_.size(); ++k) {
+      const Index j = face[k];
+      groups_[k] = j < problem.cols() ? problem.groups().of(j) : Groups::none;
+      if (j < problem.cols()) ridge_[k] = problem.penalty().l2[j];
+      if (groups_[k] == Groups::none) continue;
+      const Group& group = problem.groups()[groups_[k]];
+      const double norm = group.norm(x), scale = group.scale_of(j);
+      roots_[k] = scale * std::sqrt(group.weight / norm);
+      normals_[k] = scale * x[j] / norm;
+      group_count_ = problem.groups().size();
+    }
+  }
+
+  bool has_groups() const { return group_count_ > 0; }
+
+  Gram added_to(Gram gram) const {
+    for (Index k = 0; k < gram.size(); ++k) {
+      gram.add(k, k, diagonal(k));
+      for (Index i = 0; groups_[k] != Groups::none && i < gram.size(); ++i) {
+        if (groups_[i] == groups_[k])
+          gram.add(i, k, -roots_[i] * normals_[i] * normals_[k] * roots_[k]);
+      }
+    }
+    return gram;
+  }
+  /// No less than the diagonal.
+  double diagonal(Index k) const { return ridge_[k] + square(roots_[k]); }
+
+  /// A norm is flat along x. Projecting twice keeps it so to twice the digits.
+  Vector operator*(const Vector& step) const {
+    if (group_count_ == 0) return ridge_.cwiseProduct(step);
+    return ridge_.cwiseProduct(step) +
+           roots_.cwiseProduct(across(across(roots_.cwiseProduct(step))));
+  }
+
+ private:
+  Vector across(Vector v) const {
+    Vector along = Vector::Zero(group_count_);
+    for (Index k = 0; k < v.size(); ++k) {
+      if (groups_[k] != Groups::none) along[groups_[k]] += normals_[k] * v[k];
+    }
+    for (Index k = 0; k < v.size(); ++k) {
+      if (groups_[k] != Groups::none) v[k] -= normals_[k] * along[groups_[k]];
+    }
+    return v;
+  }
+
+  Vector ridge_, roots_, normals_;
+  Indices groups_;
+  Index group_count_ = 0;
+};
+
+/// Coordinates, each with the slope that its penalty is to balance.
+struct Face {
+  Indices members;
+  std::vector<double> slopes;
+
+  /// The intercept, and the listed coordinates at which the penalty is smooth. Those without a
+  /// penalty come first, to be the last that are called dependent.
+  static Face at(const Problem& problem, const Vector& x, const Indices& listed) {
+    Face face;
+    if (problem.has_intercept()) face = {{problem.cols()}, {0}};
+    for (const bool is_free : {true, false}) {
+      for (const Index j : listed) {
+        if (may_hold(problem, x, j) && problem.penalty()[j].is_smooth_at(x[j]) &&
+            is_free == (problem.is_open(j, -1) && problem.is_open(j, 1)))
+          face.add(problem, x, j, 0);
+      }
+    }
+    return face;
+  }
+
+  /// Not a constant column, which the intercept stands for, nor one of a group at its kink.
+  static bool may_hold(const Problem& problem, const Vector& x, Index j) {
+    const Index place = problem.groups().of(j);
+    return problem.norm(j) > 0 && (place == Groups::none || problem.groups()[place].norm(x) > 0);
+  }
+
+  /// The subgradient of the penalties at x that is nearest to `slope`.
+  static double nearest_slope(const Problem& problem, const Vector& x, Index j, double slope) {
+    double smooth = 0;
+    if (const Index place = problem.groups().of(j); place != Groups::none && x[j] != 0) {
+      const Group& group = problem.groups()[place];
+      smooth = group.weight * square(group.scale_of(j)) * x[j] / group.norm(x);
+    }
+    return smooth + problem.penalty()[j].subgradients(x[j]).clip(slope - smooth);
+  }
+
+  void add(const Problem& problem, const Vector& x, Index j, double slope) {
+    members.push_back(j);
+    slopes.push_back(nearest_slope(problem, x, j, slope));
+  }
+};
+
+/// Newton's equations on a face, solved in a basis that is well conditioned however the columns
+/// are.
+///
+/// The step d and the dual point u = u0 + M B d satisfy B'u + linear + slopes + P d = 0, with P the
+/// curvature of the penalties. In floating point a residual r is left. It is not excused: an exact
+/// solution lies within `radius` = |r| under (B'M B + P)^-1, and a proof speaks of that one.
+class FaceSystem {
+ public:
+  FaceSystem(const Problem& problem, FaceRows& rows, const Vector& x, const Face& face,
+             const RowMetric& metric, Threads& threads)
+      : problem_(problem),
+        rows_(rows),
+        x_(x),
+        query_{.metric = metric, .face = face.members},
+        curvature_(problem, x, face.members),
+        slopes_(Eigen::Map<const Vector>(face.slopes.data(), std::ssize(face.slopes))),
+        linear_(Vector::Zero(slopes_.size())),
+        basis_(
+            curvature_.added_to(rows.gram(query_, !curvature_.has_groups())), problem.rows(),
+            [&](const Combinations& T) { return measure(T); }, threads) {
+    if (!basis_.is_found()) return;
+    for (Index k = 0; k < linear_.size(); ++k) {
+      if (face.members[k] < problem.cols()) linear_[k] = problem.linear()[face.members[k]];
+    }
+    query_.combinations = basis_.combinations();
+    settle_dependent(solve());
+  }
+
+  bool is_solved() const { return radius_ < infinity; }
+  const ColumnBasis& basis() const { return basis_; }
+
+  /// Newton's step on the members, and what it gains in the quadratic model.
+  Vector step() const { return query_.combinations.expand(query_.y); }
+  double decrement() const { return decrement_; }
+
+  /// For a dependent member, the slope of the objective along its null vector; 0 within rounding.
+  double excess(Index k) const { return excess_[k]; }
+  /// What the objective may owe to the rounding in dependent columns.
+  double dependence() const { return dependence_; }
+
+  /// The slopes at the exact dual point, for every coordinate that may not be at rest there.
+  struct Slopes {
+    Indices listed;
+    Vector values, errors;  // by coordinate
+    Indices outside;        // those listed that are not members
+
+    Inexact operator()(Index j) const { return {values[j], errors[j]}; }
+  };
+
+  Slopes slopes() {
+    const Index cols = problem_.cols();
+    Slopes out{{}, Vector::Zero(cols), Vector::Zero(cols), {}};
+    std::vector<bool> is_member(cols + 1);
+    for (const Index j : query_.face) is_member[j] = true;
+    is_member[cols] = true;
+    out.listed =
+        std::ranges::count(is_member, false) > 0 ? find_restless(is_member) : all_indices(cols);
+    for (const Index j : out.listed) {
+      out.values[j] = -problem_.linear()[j];
+      if (!is_member[j] && problem_.norm(j) > 0) out.outside.push_back(j);
+    }
+    if (!out.outside.empty()) {
+      FaceQuery query = query_;
+      query.listed = out.outside;
+      const FaceRows::Products products = rows_.listed_products(std::move(query));
+      for (Index k = 0; const Index j : out.outside) {
+        out.values[j] -= products.values[k];
+        out.errors[j] = products.errors[k] + radius_ * std::sqrt(products.reach[k]) +
+                        epsilon * std::abs(out.values[j]);
+        ++k;
+      }
+    }
+    for (Index k = 0; k < slopes_.size(); ++k) {
+      const Index j = query_.face[k];
+      if (j == cols) continue;
+      out.values[j] = slopes_[k] + bend_[k] - excess_[k];
+      out.errors[j] = errors_[k] + radius_ * std::sqrt(curvature_.diagonal(k)) +
+                      (bend_[k] != 0 ? epsilon * std::abs(out.values[j]) : 0);
+    }
+    return out;
+  }
+
+  /// See `FaceRows::conjugate`.
+  double conjugate(double scale) { return rows_.conjugate(scaled(scale)); }
+  Vector dual(double scale) { return rows_.dual(scaled(scale)); }
+
+ private:
+  FaceQuery scaled(double scale) const {
+    FaceQuery query = query_;
+    query.scale = scale;
+    query.radius = radius_;
+    return query;
+  }
+
+  BasisGram measure(const Combinations& T) {
+    query_.combinations = T;
+    FaceRows::CombinedGram sums = rows_.combined_gram(query_);
+    Vector noise(T.size());
+    for (Index m = 0; m < T.size(); ++m) {
+      const Vector bend = curvature_ * T.weights.col(m);
+      const Vector column = bend.isZero(0) ? bend : T.reduce({&bend});
+      sums.columns.col(m) += column;
+      noise[m] = std::min(BasisGram::noise_of(sums.squares[m], sums.squared_sizes[m]),
+                          BasisGram::noise_of(column[T.places[m]], sums.weighted_sizes[m]));
+    }
+    return {std::move(sums.columns), std::move(noise)};
+  }
+
+  /// Iterative refinement, until the residual is its own rounding or stops falling.
+  FaceRows::Products solve() {
+    constexpr Index most_passes = 8;
+    const Combinations& T = query_.combinations;
+    query_.y = bend_ = excess_ = errors_ = Vector::Zero(slopes_.size());
+    if (slopes_.size() == 0) radius_ = 0;
+    FaceRows::Products products;
+    Vector gradient;
+    for (Index pass = 0; radius_ > 0; ++pass) {
+      products = rows_.face_products(query_);
+      bend_ = curvature_ * step();
+      const Vector residual = products.values + T.reduce({&linear_, &slopes_, &bend_});
+      if (pass == 0) gradient = residual;
+      const double left = basis_.inverse_norm(residual),
+                   noise = basis_.inverse_norm(products.errors);
+      const double before = std::exchange(radius_, left + noise);
+      if (left <= noise || !(radius_ < 0.5 * before) || pass == most_passes) break;
+      query_.y -= basis_.solve(residual);
+    }
+    decrement_ = gradient.size() > 0 ? -0.5 * gradient.dot(query_.y) : 0;
+    return products;
+  }
+
+  /// The product of a null vector with any dual point counts as 0, so the slope of a dependent
+  /// member follows from those of the others.
+  void settle_dependent(const FaceRows::Products& products) {
+    if (basis_.dependent().empty()) return;
+    const Vector sums = query_.combinations.reduce({&linear_, &slopes_, &bend_});
+    const Vector sizes = linear_.cwiseAbs() + slopes_.cwiseAbs();
+    for (const Index k : basis_.dependent()) {
+      const double stray = std::abs(products.values[k]) + products.errors[k];
+      const double rounding =
+          stray + data_rounding * (products.reach[k] + basis_.combination(k).cwiseAbs().dot(sizes));
+      const bool agrees = std::abs(sums[k]) <= rounding;
+      if (!agrees) std::tie(excess_[k], errors_[k]) = std::pair(sums[k], rounding);
+      const Index j = query_.face[k];
+      if (j < problem_.cols())
+        dependence_ += std::abs(x_[j]) * (stray + (agrees ? std::abs(sums[k]) : 0));
+    }
+  }
+
+  /// From one plain pass, with the errors of `GradientProof`.
+  Indices find_restless(const std::vector<bool>& is_member) {
+    FaceRows::PlainProducts plain = rows_.products(query_);
+    const double per_norm = sum_error(problem_.rows() + 16) * std::sqrt(plain.uu_over_w) +
+                            radius_ * std::sqrt(plain.most_weight);
+    const double largest = problem_.largest_norm() +
+                           problem_.largest_shift() * std::sqrt(problem_.loss().total_weight());
+    Vector marks = x_;
+    for (Index j = 0; j < marks.size(); ++j) {
+      if (problem_.norm(j) == 0) plain.values[j] = 0;
+      if (is_member[j] && problem_.groups().of(j) == Groups::none) marks[j] = 1;
+    }
+    return find_unsettled(problem_, marks, plain.values, per_norm * largest);
+  }
+
+  const Problem& problem_;
+  FaceRows& rows_;
+  const Vector& x_;
+  FaceQuery query_;
+  PenaltyCurvature curvature_;
+  Vector slopes_, linear_;
+  ColumnBasis basis_;
+  Vector bend_;  // P d
+  Vector excess_, errors_;
+  double radius_ = infinity, decrement_ = 0, dependence_ = 0;
+};
+
+}  // namespace southwell::detail

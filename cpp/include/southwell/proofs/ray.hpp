@@ -1,0 +1,145 @@
+#pragma once
+
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "southwell/linear_model/iterate.hpp"
+#include "southwell/linear_model/ray_rows.hpp"
+#include "southwell/linear_model/remote_point.hpp"
+#include "southwell/proofs/witness.hpp"
+
+namespace southwell::detail {
+
+/// A checked proof that a problem has no minimiser.
+struct Ray {
+  Vector direction;  // of x, and then of any intercept
+  std::string message;
+};
+
+/// A direction that may be near a ray: steps on some coordinates, and on `Point::level`.
+struct RayCandidate {
+  Indices members;
+  Vector step;
+  double level = 0;
+};
+
+/// Poses a candidate to the checker, as a ray of either kind.
+class RayCheck {
+ public:
+  RayCheck(const Problem& problem, const Point& point, const RayCandidate& candidate,
+           Threads& threads)
+      : problem_(problem), point_(point), threads_(threads) {
+    const Indices moving = nonzero_places(candidate.step);
+    rough_.setZero(std::ssize(moving) + (problem.has_intercept() ? 1 : 0));
+    CompensatedSum intercept;
+    intercept.add(candidate.level);
+    for (const Index k : moving) {
+      rough_[std::ssize(face_)] = candidate.step[k];
+      face_.push_back(candidate.members[k]);
+      intercept.add(-problem.shift(face_.back()), candidate.step[k]);
+    }
+    if (!problem.has_intercept()) return;
+    rough_[std::ssize(face_)] = intercept.value();
+    face_.push_back(problem.cols());
+  }
+
+  std::optional<Ray> result() const {
+    for (const Recession kind : {Recession::unbounded_below, Recession::not_attained}) {
+      if (kind == Recession::unbounded_below ? problem_.linear().is_uniform()
+                                             : problem_.loss().is_quadratic())
+        continue;
+      if (auto ray = problem_.cluster() ? on_cluster(kind) : in_memory(kind)) return ray;
+    }
+    return std::nullopt;
+  }
+
+ private:
+  /// The rates of the penalties and the linear term, far along each coordinate.
+  std::vector<Interval> own_ranges(Recession kind) const {
+    std::vector<Interval> ranges;
+    for (const Index j : face_) {
+      if (j == problem_.cols()) {
+        ranges.push_back({0, 0});
+      } else if (kind == Recession::not_attained) {
+        ranges.push_back(
+            {problem_.is_open(j, -1) ? 0 : -infinity, problem_.is_open(j, 1) ? 0 : infinity});
+      } else {
+        const Interval slopes = problem_.penalty()[j].slopes();
+        ranges.push_back(
+            {slopes.lower + problem_.linear()[j], slopes.upper + problem_.linear()[j]});
+      }
+    }
+    return ranges;
+  }
+
+  std::optional<Ray> in_memory(Recession kind) const {
+    const Separation claim{own_ranges(kind), ray_rows(problem_, face_, kind, point_, threads_)};
+    const std::optional<Vector> ray = find_witness(claim, rough_, threads_);
+    if (!ray) return std::nullopt;
+    const CompensatedProduct moves = compensated_multiply(*claim.image.M, *ray, threads_);
+    const Index height = moves.values.size() / problem_.loss().outputs();
+    Vector falls = Vector::Zero(height);
+    for (Index i = 0; i < moves.values.size(); ++i) {
+      if (std::abs(moves.values[i]) > data_rounding * moves.sizes[i])
+        falls[i % height] += Support::term(claim.image.ranges[i], moves.values[i]);
+    }
+    return described(kind, *ray, "rows " + list_indices(nonzero_places(falls)));
+  }
+
+  /// Projecting would take many rounds. But entries that cancel exactly, as on indicators, stand in
+  /// simple ratios, which rounding to a few digits restores.
+  std::optional<Ray> on_cluster(Recession kind) const {
+    const std::vector<Interval> own = own_ranges(kind);
+    Vector reach = rough_.cwiseAbs();
+    for (Index k = 0; k < reach.size(); ++k) {
+      const Index j = face_[k];
+      if (j < problem_.cols()) reach[k] *= problem_.norm(j) + std::abs(problem_.shift(j));
+    }
+    Index lead = 0;
+    const double most = reach.maxCoeff(&lead);
+    for (const int digits : {52, 10}) {
+      Vector ray = rough_ / std::abs(rough_[lead]);
+      for (Index k = 0; k < ray.size() && digits < 52; ++k) {
+        int exponent = 0;
+        const double fraction = std::frexp(ray[k], &exponent);
+        ray[k] = reach[k] < 1e-4 * most && most > 0
+                     ? 0
+                     : std::ldexp(std::round(std::ldexp(fraction, digits)), exponent - digits);
+      }
+      Support support = remote_support(problem_, point_, face_, ray, kind);
+      for (Index k = 0; k < ray.size(); ++k) support.add(own[k], ray[k]);
+      if (support.is_negative()) return described(kind, ray, "some rows");
+    }
+    return std::nullopt;
+  }
+
+  Ray described(Recession kind, const Vector& ray, const std::string& rows) const {
+    Vector direction = Vector::Zero(problem_.cols() + (problem_.has_intercept() ? 1 : 0));
+    scatter(ray, face_, direction);
+    const Indices columns = nonzero_places(direction.head(problem_.cols()));
+    const std::string moving =
+        columns.empty() ? "the intercept"
+                        : text(nonzero_places(ray).size() > 1 ? "coordinates " : "coordinate ",
+                               list_indices(columns));
+    if (kind == Recession::unbounded_below) {
+      return {std::move(direction),
+              text("The objective is unbounded below: the linear term falls for ever along ",
+                   moving, ". Add a penalty or bounds there.")};
+    }
+    return {std::move(direction),
+            text("No minimiser exists: moving ", moving, " towards infinity fits ", rows,
+                 " ever better (separable classes, one class only, or counts that are all zero). "
+                 "Add a penalty or bounds, or check y.")};
+  }
+
+  const Problem& problem_;
+  const Point& point_;
+  Threads& threads_;
+  Indices face_;
+  Vector rough_;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "southwell/core/result.hpp"
+
+namespace southwell::detail {
+
+/// An objective with a proven gap.
+struct Bound {
+  double objective = not_a_number;
+  double gap = infinity;
+  double rounding = 0;    // of the objective; the gap includes it
+  double negligible = 0;  // an objective up to this size is the rounding of its own terms
+
+  /// No gap is small beside an optimum of 0, hence the second test.
+  bool is_within(double tol) const {
+    const double size = std::abs(objective);
+    const bool is_zero = size <= negligible && gap <= 4 * negligible && negligible < infinity;
+    return size < infinity && (gap <= tol * size || is_zero);
+  }
+
+  /// Stalled once the gap is mostly rounding, unless that is close enough.
+  std::optional<Status> verdict(double tol) const {
+    if (is_within(tol)) return Status::converged;
+    if (gap < infinity && gap <= 2 * rounding) return Status::stalled;
+    return std::nullopt;
+  }
+
+  /// The lower bound on the optimum.
+  double floor() const { return gap < infinity ? objective - gap : -infinity; }
+
+  /// Makes use of another lower bound.
+  void raise_floor(double other) {
+    gap = std::min(gap, std::max(objective - other, 0.0) + rounding);
+  }
+};
+
+}  // namespace southwell::detail
