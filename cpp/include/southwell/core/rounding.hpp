@@ -14,6 +14,10 @@ inline double sum_error(Index count) { return 0.51 * epsilon * static_cast<doubl
 /// the rounding that a few operations leave in the data, are taken to cancel exactly.
 inline constexpr double data_rounding = 4 * epsilon;
 
+/// The same for a column that is dropped as dependent, and for its linear term, each against its
+/// own size: either may be small beside the terms that it was computed from.
+inline constexpr double column_rounding = 64 * data_rounding;
+
 /// high + low += term, where `low` takes what `high` rounds away (Knuth's two-sum).
 inline void add_exactly(double term, double& high, double& low) {
   const double sum = high + term, part = sum - high;

@@ -168,7 +168,9 @@ struct DualStanding : Certificate {
     const bool has_vanished = quadratic && length <= blur;
     negligible = 256 * epsilon * (primal.size + (has_vanished ? point.fit.z.squaredNorm() : 0));
     // On the boundary the multipliers grow, and y carries their rounding: up to half its digits.
-    if (!quadratic) negligible += std::min(2 * rounding, std::sqrt(epsilon) * primal.size);
+    if (!quadratic && primal.size > 0)
+      negligible += std::min(2 * rounding + square(rounding) / (epsilon * primal.size),
+                             std::sqrt(epsilon) * primal.size);
   }
 
   Bound bound() const { return {objective, gap, rounding, negligible}; }

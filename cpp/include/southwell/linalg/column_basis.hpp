@@ -163,7 +163,7 @@ class ColumnBasis {
   /// rounding. Then the column with the largest part goes last, and this returns false.
   bool set_aside_dependent() {
     const Vector& noise = combined_.noise;
-    constexpr double small_part = 1.0 / 64;
+    constexpr double small_part = data_rounding / column_rounding;
     Indices rest, pivots;
     for (const Index j : pending_) {
       const Index m = slots_[j];

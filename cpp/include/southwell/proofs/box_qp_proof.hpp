@@ -141,7 +141,8 @@ class BoxQpProof {
       is_member[j] = true;
     }
     double dependence = 0;
-    const Vector roundings = data_rounding * spread(T, gather(product_.sizes, face) + q.cwiseAbs());
+    const Vector roundings =
+        column_rounding * spread(T, gather(product_.sizes, face) + q.cwiseAbs());
     for (const Index k : basis.dependent()) {
       if (std::abs(residual[k]) > roundings[k])
         std::tie(slopes[face[k]], errors[face[k]]) = std::pair(residual[k], roundings[k]);

@@ -144,6 +144,25 @@ class FaceSystem {
   bool is_solved() const { return radius_ < infinity; }
   const ColumnBasis& basis() const { return basis_; }
 
+  /// The columns at these places of the face, sorted. The one with the largest part in its
+  /// combination stands for the intercept.
+  Indices columns_at(const Indices& places) const {
+    Indices columns;
+    for (Index k : places) {
+      if (query_.face[k] == problem_.cols()) parts_of(basis_.combination(k)).maxCoeff(&k);
+      if (query_.face[k] < problem_.cols()) columns.push_back(query_.face[k]);
+    }
+    std::sort(columns.begin(), columns.end());
+    return columns;
+  }
+
+  /// The size of each column's term in a combination, and 0 for the intercept's.
+  Vector parts_of(Vector combination) const {
+    for (Index k = 0; const Index j : query_.face)
+      combination[k++] *= j < problem_.cols() ? problem_.norm(j) + std::abs(problem_.shift(j)) : 0;
+    return combination.cwiseAbs();
+  }
+
   /// Newton's step on the members, and what it gains in the quadratic model.
   Vector step() const { return query_.combinations.expand(query_.y); }
   double decrement() const { return decrement_; }
@@ -252,8 +271,8 @@ class FaceSystem {
     const Vector sizes = linear_.cwiseAbs() + slopes_.cwiseAbs();
     for (const Index k : basis_.dependent()) {
       const double stray = std::abs(products.values[k]) + products.errors[k];
-      const double rounding =
-          stray + data_rounding * (products.reach[k] + basis_.combination(k).cwiseAbs().dot(sizes));
+      const double rounding = stray + data_rounding * products.reach[k] +
+                              column_rounding * basis_.combination(k).cwiseAbs().dot(sizes);
       const bool agrees = std::abs(sums[k]) <= rounding;
       if (!agrees) std::tie(excess_[k], errors_[k]) = std::pair(sums[k], rounding);
       const Index j = query_.face[k];

@@ -195,6 +195,11 @@ struct PenaltySums {
   /// Negligible is what rounding x to doubles costs: a few ulps of each prediction's terms. Terms
   /// so large that the predictions lose half their digits are the fault of x, and do not count.
   Bound with_loss(const Loss& loss, const Inexact& fit, double h, double hzz) const {
+    // A flat row is as near to the edge of its flat part as the others.
+    const double spread =
+        loss.has_flat_parts() && h > 0 ? std::max(loss.total_weight() / h, 1.0) : 1;
+    h *= spread;
+    hzz *= spread;
     const double blur =
         512 * square(epsilon) * (hzz + (reach + (loss.is_exponential() ? 1 : 0)) * h);
     const double most = epsilon * (hzz + (loss.is_exponential() ? epsilon * 512 * h : 0));

@@ -106,24 +106,15 @@ class Projection {
     };
     const auto [gap, scale] =
         DualityGap(problem_, x_, slopes.listed, slopes).value(loss_gap, loss_.value);
-    proof_.nearly_dependent = columns_at(face, system.basis().nearly_dependent());
+    proof_.nearly_dependent = system.columns_at(system.basis().nearly_dependent());
     const double total = std::max(gap, 0.0) + scale * system.dependence() + proof_.rounding;
     if (total < proof_.gap) {
       proof_.gap = total;
       proof_.overshoot = std::max(-gap, 0.0);
-      proof_.dependent = scale > 0 ? columns_at(face, system.basis().dependent()) : Indices();
+      proof_.dependent = scale > 0 ? system.columns_at(system.basis().dependent()) : Indices();
       if (keeps_dual_) proof_.dual = system.dual(scale);
     }
     return slopes;
-  }
-
-  Indices columns_at(const Face& face, const Indices& places) const {
-    Indices columns;
-    for (const Index k : places) {
-      if (face.members[k] < problem_.cols()) columns.push_back(face.members[k]);
-    }
-    std::sort(columns.begin(), columns.end());
-    return columns;
   }
 
   const Problem& problem_;

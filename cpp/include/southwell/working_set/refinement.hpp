@@ -80,8 +80,11 @@ class Refinement {
 
     members_ = face.members;
     FaceSystem system(problem_, *now_.rows, now_.x, face, {.damping = damping_}, run_.threads);
-    if (!system.is_solved())
-      return !system.basis().is_too_large() && std::exchange(damping_, 1) < 1;
+    if (!system.is_solved()) {
+      least_damping_ = 1e8 * damping_;
+      return !system.basis().is_too_large() &&
+             std::exchange(damping_, std::min(least_damping_, 1.0)) < 1;
+    }
     run_.counts.updates += std::ssize(members_);
     const double before = now_.bound.objective;
     const double worthwhile = 1e-4 * run_.tol() * std::abs(before) + now_.bound.rounding;
@@ -189,11 +192,8 @@ class Refinement {
   /// A null vector, without the entries that are only the rounding of the others.
   Vector null_vector(const FaceSystem& system, Index k) const {
     const Vector t = system.basis().combination(k);
-    Vector parts = t.cwiseAbs();
-    for (Index m = 0; m < t.size(); ++m) {
-      const Index j = members_[m];
-      if (j < problem_.cols()) parts[m] *= problem_.norm(j) + std::abs(problem_.shift(j));
-    }
+    Vector parts = system.parts_of(t);
+    if (problem_.has_intercept()) parts[0] = std::abs(t[0]);
     return (parts.array() > 1e-13 * parts.maxCoeff()).select(t, 0);
   }
 
@@ -240,25 +240,46 @@ class Refinement {
     return next;
   }
 
+  State moved(const Vector& direction, const Stop& stop) const {
+    Vector x = now_.x;
+    double intercept = now_.intercept;
+    move(x, intercept, direction, stop);
+    ++run_.counts.functions;
+    return evaluated(std::move(x), intercept);
+  }
+
+  /// A row that leaves its flat part ends a step abruptly, and the next Hessian sees it only if the
+  /// step ends just past that point. `best` is at `length`, and twice that is too far.
+  State nearest_minimum(const Vector& direction, double length, State best) const {
+    for (double width = 0.5 * length; width > epsilon * length; width /= 2) {
+      for (const double trial : {length + width, length - width}) {
+        State next = moved(direction, {trial});
+        if (!(next.bound.objective < best.bound.objective)) continue;
+        best = std::move(next);
+        length = trial;
+        break;
+      }
+    }
+    return best;
+  }
+
   /// Backtracks along Newton's step. A step that reaches a kink need only not rise.
   std::optional<State> search(const FaceSystem& system, double& length) {
     const Vector direction = system.step();
     const double lost = noise();
     Stop stop = first_stop(now_.x, direction, 1);
-    const double longest = stop.length;
+
     for (Index trial = 0; trial < 60 && stop.length > 0; ++trial, stop = {0.5 * stop.length}) {
-      Vector x = now_.x;
-      double intercept = now_.intercept;
-      move(x, intercept, direction, stop);
-      State next = evaluated(std::move(x), intercept);
-      ++run_.counts.functions;
+      State next = moved(direction, stop);
       const double gain = now_.bound.objective - next.bound.objective;
       const double promised = stop.length * system.decrement();
       if (gain > 1e-2 * promised || (promised <= lost && gain >= (stop.member >= 0 ? -lost : 0)) ||
           (stop.member >= 0 && gain >= 0)) {
         length = stop.length;
         // As in Marquardt's method.
-        damping_ = Interval{1e-14, 1}.clip(damping_ * (trial == 0 ? 0.01 : 2 * longest / length));
+        damping_ = Interval{least_damping_, 1}.clip(damping_ * (trial == 0 ? 1e-4 : 4));
+        if (trial > 0 && problem_.loss().has_flat_parts())
+          return nearest_minimum(direction, length, std::move(next));
         if (rays_.is_active() && trial == 0 && gain < 1e-3 * std::abs(next.bound.objective))
           rays_.offer_step(as_candidate(direction));
         return next;
@@ -312,7 +333,8 @@ class Refinement {
   Indices members_;
   std::optional<Entering> entering_;
   std::vector<bool> has_tried_;  // since the objective last fell
-  double damping_ = 1e-6;        // see `Fit::damped_curvature`
+  double least_damping_ = 1e-32;
+  double damping_ = 1e-16;  // see `Fit::damped_curvature`
 };
 
 }  // namespace southwell::detail
