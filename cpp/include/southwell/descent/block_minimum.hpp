@@ -23,15 +23,15 @@ inline double minimise_coordinate(Composite& state, Index j) {
     if (to == from || (trials > 0 && to != 0 && std::abs(to - from) <= negligible)) break;
     const bool up = to > from;
     (up ? bracket.lower : bracket.upper) = from;
-    double& far = up ? bracket.upper : bracket.lower;
+    double& end = up ? bracket.upper : bracket.lower;
     state.focus(alone);
     double change = infinity;
     while (!(change <= 0) && trials++ < 200) {
-      if (up ? to >= far : to <= far) to = from + (far - from) / 2;
-      if (to == from || to == far || !std::isfinite(to)) break;
+      if (up ? to >= end : to <= end) to = from + (end - from) / 2;
+      if (to == from || to == end || !std::isfinite(to)) break;
       ++state.run.counts.functions;
       change = state.try_step(1);
-      if (!(change <= 0)) far = to;
+      if (!(change <= 0)) end = to;
     }
     if (!(change <= 0)) {
       state.model.retreat();

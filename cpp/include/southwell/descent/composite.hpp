@@ -162,10 +162,10 @@ class Composite {
     const double steepness = slope.norm(), reach = x().norm();
     if (!(steepness > 0 && steepness < infinity)) return 1;
     // A start next to 0 says nothing of the scale of x. Then the objective has to.
-    const double far = std::max(reach, magnitude > 0 ? magnitude / steepness : 1);
+    const double distance = std::max(reach, magnitude > 0 ? magnitude / steepness : 1);
     double seen = reach > 0 ? bend(steepness / reach) : 0;
     if (!(seen * reach > 1e-4 * steepness))
-      seen = std::max(bend(steepness / far), 1e-4 * steepness / far);
+      seen = std::max(bend(steepness / distance), 1e-4 * steepness / distance);
     estimates_.setConstant(seen > 0 && seen < infinity ? seen : 1);
     curvature = estimates_;
     return estimates_[0];

@@ -28,11 +28,12 @@ struct ICD {
 
 /// Definition 2.7, for the partial derivative g of the smooth part.
 inline bool is_nearly_optimal(const ScalarPenalty& penalty, double x, double g, double accuracy) {
-  const Interval near{x - accuracy, x + accuracy};
+  const Interval around{x - accuracy, x + accuracy};
   const double slope = g + penalty.l2 * x, l1 = penalty.l1;
   // The subgradients anywhere near x, which also covers a box that excludes 0.
-  const double least = near.lower <= penalty.box.lower ? -infinity : (near.lower > 0 ? l1 : -l1);
-  const double most = near.upper >= penalty.box.upper ? infinity : (near.upper < 0 ? -l1 : l1);
+  const double least =
+      around.lower <= penalty.box.lower ? -infinity : (around.lower > 0 ? l1 : -l1);
+  const double most = around.upper >= penalty.box.upper ? infinity : (around.upper < 0 ? -l1 : l1);
   return least - accuracy <= -slope && -slope <= most + accuracy;
 }
 

@@ -92,10 +92,10 @@ class StationarityJudge final : public Judge {
   bool falls_further_out(Composite& state, double tol) const {
     double last = objective;
     for (Vector step = 10 * (y_ - state.x()); !step.isZero(0) && step.allFinite(); step *= 10) {
-      const Vector far = state.penalty.project(state.x() + step);
+      const Vector distant = state.penalty.project(state.x() + step);
       state.focus(state.all);
-      state.model.move(far);
-      const double value = state.model.value() + state.penalty.value(far);
+      state.model.move(distant);
+      const double value = state.model.value() + state.penalty.value(distant);
       state.model.retreat();
       if (!(value < std::exchange(last, value))) return false;
       if (objective - value > tol * std::abs(objective)) return true;
@@ -109,10 +109,10 @@ class StationarityJudge final : public Judge {
     if (!(0 < objective && objective < 1e-100 * first_.magnitude) ||
         state.x().norm() <= (1 + 1e-6) * last_x_.norm())
       return false;
-    const Vector far = state.x() + state.x().norm() * (state.x() - last_x_).normalized();
-    if (state.penalty.value(far) > 0) return false;
+    const Vector distant = state.x() + state.x().norm() * (state.x() - last_x_).normalized();
+    if (state.penalty.value(distant) > 0) return false;
     state.focus(state.all);
-    state.model.move(far);
+    state.model.move(distant);
     const bool lower = state.model.value() < objective;
     state.model.retreat();
     return lower;

@@ -147,10 +147,10 @@ class Loss {
   static Batch exp_remainder(const Batch& x, const Batch& exp_x) {
     Batch out(x.size());
     for (Index k = 0; k < x.size(); ++k) {
-      const double d = x[k], far = exp_x[k] - 1 - d;
-      const double near =
+      const double d = x[k], direct = exp_x[k] - 1 - d;
+      const double series =
           d * d * (1. / 2 + d * (1. / 6 + d * (1. / 24 + d * (1. / 120 + d * (1. / 720)))));
-      out[k] = std::abs(d) < 5e-3 ? near : far;
+      out[k] = std::abs(d) < 5e-3 ? series : direct;
     }
     return out;
   }

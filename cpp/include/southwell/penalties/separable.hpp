@@ -129,8 +129,8 @@ struct ScalarPenalty {
   Interval smooth_piece(double x) const {
     if (!is_smooth_at(x)) return {x, x};
     if (l1 == 0) return box;
-    const double far = std::copysign(infinity, x);  // a branch on the sign cannot be foreseen
-    return {std::max(box.lower, std::min(far, 0.0)), std::min(box.upper, std::max(far, 0.0))};
+    const double edge = std::copysign(infinity, x);  // a branch on the sign cannot be foreseen
+    return {std::max(box.lower, std::min(edge, 0.0)), std::min(box.upper, std::max(edge, 0.0))};
   }
 
   /// Within a smooth piece.

@@ -173,7 +173,8 @@ class LossRows final : public RowFunction {
       for (Index k = 0; k < rows.count; ++k) {
         slope[k] = w[k] > 0 ? w[k] * terms.slope[k] : 0;
         if (w[k] == 0) continue;
-        const double excess = slope[k] + steps[k] * z[k] - s[k], far = z[k] - excess / steps[k];
+        const double excess = slope[k] + steps[k] * z[k] - s[k],
+                     overshoot = z[k] - excess / steps[k];
         const double curvature = w[k] * terms.curvature[k];
         double move = -excess / (curvature + steps[k]);
         if (loss_->is_quadratic() || std::abs(move) <= 1e-8 * (1 + std::abs(z[k]))) {
@@ -181,8 +182,8 @@ class LossRows final : public RowFunction {
           continue;
         }
         settled = false;
-        lower[k] = std::max(lower[k], std::min(z[k], far));
-        upper[k] = std::min(upper[k], std::max(z[k], far));
+        lower[k] = std::max(lower[k], std::min(z[k], overshoot));
+        upper[k] = std::min(upper[k], std::max(z[k], overshoot));
         const bool inside = lower[k] <= z[k] + move && z[k] + move <= upper[k];
         if (!inside || std::abs(move) > 0.5 * last[k]) move = (lower[k] + upper[k]) / 2 - z[k];
         last[k] = std::abs(move);

@@ -85,8 +85,8 @@ class Assessment : public Certificate {
     if (!pending_) return;
     const auto guess = [&](double t) { return square(1 - t) * std::abs(point.loss()); };
     likely_gap = rounding + pending_->value(guess, point.loss(), infinity);
-    const double far = 20 * (tol * std::abs(objective) + 2 * rounding);
-    if (likely_gap > far && !problem.cluster()) return;
+    const double wide = 20 * (tol * std::abs(objective) + 2 * rounding);
+    if (likely_gap > wide && !problem.cluster()) return;
     complete_gap(problem, point);
     likely_gap = gap;
   }
