@@ -36,6 +36,12 @@ def test_the_manual_lists_just_the_public_names():
     assert sorted(re.findall(r"`(\w+)[^`]*`", first_cells)) == sorted(public)
 
 
+def test_no_name_is_a_macro_of_windows_h():
+    for header in HEADERS.rglob("*.hpp"):
+        code = re.sub(r'//.*|"(?:\\.|[^"\\])*"', "", header.read_text())
+        assert not re.findall(r"\b(?:near|far|small|hyper|interface|pascal|cdecl)\b", code), header
+
+
 def test_only_the_umbrella_header_makes_names_public():
     for header in HEADERS.glob("*/*.hpp"):
         opened = re.findall(r"^namespace (southwell\S*)", header.read_text(), re.MULTILINE)

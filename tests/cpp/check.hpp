@@ -2,6 +2,10 @@
 
 // A minimal harness: TEST(name) { CHECK(...); }. All test files are compiled into one program.
 
+#ifdef _WIN32
+#include <windows.h>  // first, since the engine must live with its macros
+#endif
+
 #include <cmath>
 #include <stdexcept>
 #include <string>

@@ -40,6 +40,19 @@ void for_nonzeros(const Matrix& A, Threads& threads, Visit visit) {
   });
 }
 
+/// Refuses a matrix that is not zero, yet has no entry whose square is within range.
+inline void require_squarable(const char* name, const Matrix& A) {
+  double largest = 0;
+  Column column;
+  for (Index j = 0; j < A.cols() && largest <= 1e-140; ++j) {
+    A.read_column(j, column);
+    for (Index k = 0; k < std::ssize(column.rows); ++k)
+      largest = std::max(largest, std::abs(column.values[k]));
+  }
+  require(largest == 0 || largest > 1e-140, name, " is at most ", largest,
+          " in size, too small to be squared: rescale it");
+}
+
 /// |A|' |v|, the size of the terms of each entry of A' v.
 inline Vector term_sizes(const Matrix& A, const Vector& v, Threads& threads) {
   Vector sizes(A.cols());

@@ -56,7 +56,7 @@ struct ColumnStatistics {
   static ColumnStatistics of(const Measure& measure, double total, bool centre, Index empty,
                              const std::function<bool(Index)>& may_be_nonzero) {
     Moments moments = measure({}, {}, 1);
-    Indices faint, far;
+    Indices faint, uncentred;
     Index extreme = 0;
     for (const double squares : moments.squares)
       extreme += static_cast<Index>(!(squares >= 1e-280)) + static_cast<Index>(squares > 1e280);
@@ -66,24 +66,25 @@ struct ColumnStatistics {
       if (moments.squares[j] < 1e-280 && may_be_nonzero(j)) faint.push_back(j);
     }
     for (Index j = 0; centre && j < moments.squares.size(); ++j) {
-      if (square(moments.sums[j]) > (1 - 1e-3) * total * moments.squares[j]) far.push_back(j);
+      if (square(moments.sums[j]) > (1 - 1e-3) * total * moments.squares[j]) uncentred.push_back(j);
     }
-    // Magnified weights tell a column that underflows from one that is zero.
-    const Vector magnified =
-        faint.empty() ? Vector() : measure(faint, {}, 1e300 / std::max(total, 1.0)).squares;
-    for (Index k = 0; k < magnified.size(); ++k) {
-      require(magnified[k] == 0, "column ", faint[k],
+    // Magnified weights tell a column that underflows from one that is zero. Subnormal entries
+    // show only in its sum.
+    const Moments magnified =
+        faint.empty() ? Moments{} : measure(faint, {}, 1e300 / std::max(total, 1.0));
+    for (Index k = 0; k < magnified.squares.size(); ++k) {
+      require(magnified.squares[k] == 0 && magnified.sums[k] == 0, "column ", faint[k],
               " of A is too small (about 1e-140 or less) to be squared; rescale it");
     }
 
-    Vector shifts = Vector::Zero(far.empty() ? 0 : moments.sums.size());
+    Vector shifts = Vector::Zero(uncentred.empty() ? 0 : moments.sums.size());
     // The second shift corrects the rounding of the first: a constant column becomes exactly 0.
-    for (int pass = 0; pass < 2 && !far.empty(); ++pass) {
-      const Vector means = gather(shifts, far) + gather(moments.sums, far) / total;
-      const Moments about = measure(far, means, 1);
-      scatter(means, far, shifts);
-      scatter(about.sums, far, moments.sums);
-      scatter(about.squares, far, moments.squares);
+    for (int pass = 0; pass < 2 && !uncentred.empty(); ++pass) {
+      const Vector means = gather(shifts, uncentred) + gather(moments.sums, uncentred) / total;
+      const Moments about = measure(uncentred, means, 1);
+      scatter(means, uncentred, shifts);
+      scatter(about.sums, uncentred, moments.sums);
+      scatter(about.squares, uncentred, moments.squares);
     }
     moments.squares = moments.squares.cwiseSqrt();
     return {std::move(moments.squares), centre ? std::move(moments.sums) : Vector(),
