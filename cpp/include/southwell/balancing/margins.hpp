@@ -226,6 +226,7 @@ class MarginSolver {
       if (m > 0) factors = sums_of(m);
       for (Index k = 0; k < factors.size(); ++k) {
         factors[k] = factors[k] > 0 ? reachable_[starts_[m] + k] / factors[k] : 1;
+        factors[k] = std::clamp(factors[k], 1e-200, 1e200);  // subnormal sums take two sweeps
         log_scalings_[starts_[m] + k] += std::log(factors[k]);
       }
       const int* categories = problem_.margins[m].categories.data();

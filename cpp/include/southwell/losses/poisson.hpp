@@ -10,6 +10,9 @@ class Poisson final : public Loss {
   explicit Poisson(Vector y, const Vector& sample_weight = {})
       : Loss(mean_weights(y, sample_weight)), y_(std::move(y)), log_unit_(y_.size()) {
     require_each("y", y_, [](double count) { return count >= 0; }, "counts must be at least 0");
+    // The ratio of a mean to a subnormal count would overflow. No objective can see this floor.
+    const double least = 1e-200 * y_.maxCoeff();
+    for (double& count : y_) count = count > 0 ? std::max(count, least) : 0;
     for (Index start = 0; start < size(); start += batch_size) {
       const Rows rows{start, std::min(batch_size, size() - start)};
       log_unit_.segment(start, rows.count) = log(units(rows.of(y_))).matrix();

@@ -63,10 +63,10 @@ struct DiagonalSteps {
   }
 
  private:
-  /// An empty line constrains no step, and gets the usual one.
+  /// An empty or negligible line constrains no step, and gets the usual one.
   static Vector reciprocals(Vector sums, double fallback) {
     const double usual = sums.sum() > 0 ? sums.mean() : fallback;
-    for (double& sum : sums) sum = 1 / (sum > 0 ? sum : usual);
+    for (double& sum : sums) sum = 1 / (sum > 1e-100 * usual ? sum : usual);
     return sums;
   }
 };

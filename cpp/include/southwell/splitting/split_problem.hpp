@@ -32,6 +32,7 @@ struct SplitProblem {
               " columns; each needs one per entry of x");
       require_size("y", f->size(), A->rows(), "row of its matrix");
       require_finite("A", *A);
+      require_squarable("A", *A);
     }
     penalty.validate(cols());
     linear.validate(
