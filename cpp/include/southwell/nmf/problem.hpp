@@ -222,7 +222,7 @@ class NmfHalf {
     const SparseLines& lines = problem_.data.lines(side_);
     const Index start = lines.starts[line], count = lines.starts[line + 1] - start;
     const Index height = F.rows(), rank = problem_.rank;
-    if (seen.cols() < padded(count)) seen.resize(height, padded(count));
+    if (seen.rows() != height || seen.cols() < padded(count)) seen.resize(height, padded(count));
     for (Index k = 0; k < count; ++k)
       std::copy_n(&(*other_)(0, lines.indices[start + k]), height, &seen(0, k));
     std::fill_n(seen.data() + count * height, (padded(count) - count) * height, 0.0);
