@@ -16,7 +16,14 @@ EIGEN_DONT_INLINE inline void exp_in_place(double* data, Index size) {
   Eigen::Map<Eigen::ArrayXd> values(data, size);
   values = values.exp();
 }
-EIGEN_DONT_INLINE inline Vector logs_of(const Vector& v) { return v.array().log(); }
+EIGEN_DONT_INLINE inline Vector logs_of(const Vector& v) {
+  Vector logs = v.array().log();
+  for (Index k = 0; k < v.size(); ++k) {
+    // Eigen's log takes a subnormal number for the least normal one.
+    if (v[k] < std::numeric_limits<double>::min()) logs[k] = std::log(v[k]);
+  }
+  return logs;
+}
 
 /// K_ij = T_ij exp(centre_j - offset_i), with the largest entry of each row at 1.
 ///

@@ -26,8 +26,8 @@ class SemiDual {
   };
 
   SemiDual(const ScalingProblem& problem, double negligible, Run& run)
-      : a(problem.row_targets / problem.row_targets.sum()),
-        b(problem.column_targets / problem.column_targets.sum()),
+      : a(shares(problem.row_targets)),
+        b(shares(problem.column_targets)),
         kernel(problem, b, negligible),
         run_(run) {}
 
@@ -122,6 +122,14 @@ class SemiDual {
   }
 
  private:
+  /// Positive shares are raised to a floor, far below any tolerance, at which ratios stay finite.
+  static Vector shares(Vector targets) {
+    constexpr double least = 1e-250;
+    const double total = targets.sum();
+    for (double& target : targets) target = target > 0 ? std::max(target / total, least) : 0;
+    return targets;
+  }
+
   void recentre(const Vector& beta) {
     kernel.rebuild(beta, reg_, run_.threads);
     level_ = a.dot(kernel.offsets()) - b.dot(beta);
