@@ -65,6 +65,28 @@ class Threads {
     polled_ = Clock::now();
   }
 
+  /// Calls `work`, and abandons it at the first poll at which `is_late()`. Returns whether it
+  /// finished. No copy of this object that `work` makes may outlive the call.
+  bool attempt(const std::function<void()>& work, const std::function<bool()>& is_late) {
+    struct Late {};
+    struct Restorer {
+      std::function<void()>& hook;
+      std::function<void()> usual;
+      ~Restorer() { hook.swap(usual); }
+    };
+    Restorer restorer{interrupt_, interrupt_};
+    interrupt_ = [&] {
+      if (restorer.usual) restorer.usual();
+      if (is_late()) throw Late{};
+    };
+    try {
+      work();
+    } catch (const Late&) {
+      return false;
+    }
+    return true;
+  }
+
  private:
   /// Whether a loop is worth sharing. A thread is started only once the work so far repays it.
   bool hire(Index tasks, double work) {

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "southwell/core/random.hpp"
+#include "southwell/core/run.hpp"
 #include "southwell/nmf/problem.hpp"
 
 namespace southwell::detail {
@@ -114,13 +114,17 @@ inline void set_nndsvd(const NmfProblem& problem, Factors& F, Random& random, Th
   }
 }
 
-/// A start that scales with the square root of M, so that the answer does too.
-inline Factors nmf_start(const NmfProblem& problem, NmfInit init, Random& random,
-                         Threads& threads) {
+/// A start that scales with the square root of M, so that the answer does too. It is random if
+/// time runs out before the singular vectors are found.
+inline Factors nmf_start(const NmfProblem& problem, NmfInit init, Run& run) {
+  Random& random = run.random;
   Factors F{zero_factor(problem.rank, problem.data.size(0)),
             zero_factor(problem.rank, problem.data.size(1))};
   if (problem.largest == 0) return F;
-  if (init != NmfInit::random) set_nndsvd(problem, F, random, threads);
+  if (init != NmfInit::random) {
+    run.threads.attempt([&] { set_nndsvd(problem, F, random, run.threads); },
+                        [&] { return run.out_of_time(); });
+  }
   const double typical = std::sqrt(problem.mean / static_cast<double>(problem.rank));
   const double filler = problem.mean / std::sqrt(problem.largest);
   for (const int side : {0, 1}) {
