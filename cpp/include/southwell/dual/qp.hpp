@@ -128,6 +128,25 @@ class QpReduction {
   Vector shift_;  // R^-T q
 };
 
+/// The result if time runs out while P is factored: the point of the box nearest 0, with no gap.
+inline DualResult unstarted(const QuadraticProgram& qp, const SeparablePenalty& box, Run& run) {
+  const Constraints& rows = qp.constraints;
+  Vector x = box.project(Vector::Zero(qp.q.size()));
+  const Vector gradient = qp.P->multiply(x, run.threads) + qp.q;
+  double violation = 0;
+  if (rows.A) violation = (rows.A->multiply(x, run.threads) - rows.b).lpNorm<Eigen::Infinity>();
+  if (rows.G)
+    violation = std::max(violation, (rows.G->multiply(x, run.threads) - rows.h).maxCoeff());
+  const double movement = (x - box.project(x - gradient)).lpNorm<Eigen::Infinity>();
+  const Certificate now{.objective = 0.5 * x.dot(gradient + qp.q),
+                        .residual = std::max(violation, movement)};
+  run.record(0, now, x, 0, Status::max_time);
+  DualResult result{run.finish(Status::max_time, now, std::move(x)),
+                    Vector::Zero(rows.size() + qp.q.size()), violation};
+  mention_violation(result);
+  return result;
+}
+
 /// With bounds alone P may be semidefinite; otherwise it must be definite. Errors call it `name`.
 ///
 /// The multipliers are y for A, z for G and one for the bounds of each variable, in that order:
@@ -145,9 +164,12 @@ inline DualResult solve_qp(const QuadraticProgram& qp, const Options& options = 
   box.validate(P.size());
   qp.constraints.validate(P.size());
   if (qp.constraints.size() == 0) return BoxQpSolver(P, qp.q, box, method, run).solve();
-  const QpReduction reduction(qp, P, run.threads);
-  DualResult result = DualSolver(reduction.program, method, run).solve();
-  result.multipliers = reduction.multipliers(result.multipliers);
+  std::optional<QpReduction> reduction;
+  if (!run.threads.attempt([&] { reduction.emplace(qp, P, run.threads); },
+                           [&] { return run.out_of_time(); }))
+    return unstarted(qp, box, run);
+  DualResult result = DualSolver(reduction->program, method, run).solve();
+  result.multipliers = reduction->multipliers(result.multipliers);
   return result;
 }
 

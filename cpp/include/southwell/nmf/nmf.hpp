@@ -30,7 +30,7 @@ class NmfSolver {
     const std::array given{start.W.size() > 0, start.H.size() > 0};
     require(given[1] || !problem.terms.fixed_H, "a fixed H needs H0");
     if (!given[0] && !given[1]) {
-      F_ = nmf_start(problem, start.init, run.random, run.threads);
+      F_ = nmf_start(problem, start.init, run);
       return;
     }
     F_ = {checked_factor(0, start.W), checked_factor(1, start.H)};
