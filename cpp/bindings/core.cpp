@@ -16,9 +16,13 @@ std::function<bool(const Progress&)> wrap_callback(py::object callback) {
   };
 }
 
-void check_signals() {
-  const py::gil_scoped_acquire gil;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+/// Signals reach the main thread only. `poll` stops the others, by raising.
+std::function<void()> wrap_interrupt(py::object poll) {
+  return [held = share(std::move(poll))] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    (*held)();
+  };
 }
 
 }  // namespace
@@ -26,7 +30,8 @@ void check_signals() {
 void bind_core(py::module_& module) {
   py::class_<Options>(module, "Options")
       .def(py::init([](double tol, std::optional<Index> max_iter, double max_time, int n_threads,
-                       std::uint64_t random_state, bool history, py::object callback) {
+                       std::uint64_t random_state, bool history, py::object callback,
+                       py::object poll) {
         Options options{tol,
                         max_iter,
                         max_time,
@@ -34,7 +39,7 @@ void bind_core(py::module_& module) {
                         random_state,
                         history,
                         wrap_callback(std::move(callback)),
-                        check_signals};
+                        wrap_interrupt(std::move(poll))};
         options.validate();
         return options;
       }));
