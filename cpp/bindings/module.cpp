@@ -1,8 +1,10 @@
 #include "bindings.hpp"
+#include "southwell/core/cgroup.hpp"
 
 // The module is built once per instruction set, under the name that CMake passes in.
 PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
   using namespace southwell::detail::bindings;
+  module.def("cgroup_cores", [] { return southwell::detail::cgroup_cores(); });
   bind_core(module);
   bind_matrix(module);
   bind_losses(module);

@@ -10,6 +10,8 @@ from scipy.sparse import csc_matrix
 _Floats: TypeAlias = NDArray[np.float64]
 _Namer: TypeAlias = Callable[[int], str] | None
 
+def cgroup_cores() -> float: ...
+
 class Options:
     def __init__(
         self,
@@ -20,6 +22,7 @@ class Options:
         random_state: int,
         history: bool,
         callback: Callable[..., bool] | None,
+        poll: Callable[[], None],
         /,
     ) -> None: ...
 

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <fstream>
 #include <iomanip>
 #include <memory>
 #include <new>
 #include <string>
 
+#include "southwell/core/cgroup.hpp"
 #include "southwell/core/errors.hpp"
 
 #if __has_include(<unistd.h>) && __has_include(<sys/resource.h>)
@@ -34,10 +34,7 @@ inline double memory_limit() {
   if (machine > 0) limit = std::min(limit, machine);
   if (rlimit own{}; getrlimit(RLIMIT_AS, &own) == 0)
     limit = std::min(limit, static_cast<double>(own.rlim_cur));
-  for (const char* path :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (double container = 0; std::ifstream(path) >> container) limit = std::min(limit, container);
-  }
+  limit = std::min(limit, cgroup_memory());
 #endif
   return limit;
 }
