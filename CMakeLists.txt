@@ -15,6 +15,10 @@ add_library(southwell::southwell ALIAS southwell)
 target_compile_features(southwell INTERFACE cxx_std_20)
 target_link_libraries(southwell INTERFACE Eigen3::Eigen Threads::Threads)
 target_include_directories(southwell INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
+# Eigen's templates make more sections than a Windows object file holds by default.
+target_compile_options(southwell INTERFACE
+  $<$<COMPILE_LANG_AND_ID:CXX,MSVC>:/bigobj>
+  $<$<AND:$<PLATFORM_ID:Windows>,$<COMPILE_LANG_AND_ID:CXX,GNU>>:-Wa,-mbig-obj>)
 
 # A wheel carries the same files inside the package, for `python -m southwell --cmake-dir`.
 if(SKBUILD)
