@@ -7,7 +7,7 @@ matrix) live in the engine, so that C++ callers get the same errors.
 import copy
 import operator
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._engine import engine
+from ._labels import Labels, by_label, is_pandas
 
 Floats = NDArray[np.float64]
 
@@ -42,35 +43,44 @@ def is_dask(value: object) -> bool:
     return hasattr(type(value), "__dask_graph__")
 
 
-def is_pandas(value: object, kind: str) -> bool:
-    # No pandas object exists until someone has imported it.
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, getattr(pandas, kind))
-
-
-def by_column(value: Any, columns: Any) -> Any:
-    """A Series whose labels are the names of the columns, in their order. All else as it is."""
-    if columns is None or not is_pandas(value, "Series") or not value.index.is_unique:
-        return value
-    is_match = len(value) == len(columns) and set(value.index) == set(columns)
-    return value.reindex(list(columns)) if is_match else value
-
-
 def is_missing(cell: Any) -> bool:
     """None, NaN, or one of the markers of pandas."""
     return cell is None or type(cell).__name__ == "NAType" or bool(cell != cell)
 
 
-def in_memory(*values: Any) -> list[Any]:
-    return [value.compute() if is_dask(value) else value for value in values]
+def shuffles_of(value: Any) -> set[str]:
+    """The shuffles behind a Dask collection whose order varies from one computation to the next."""
+    if not is_dask(value):
+        return set()
+    names = {str(key[0] if isinstance(key, tuple) else key) for key in value.__dask_graph__()}
+    return {name for name in names if "diskshuffle" in name}
+
+
+def require_fixed_order(value: Any, name: str) -> None:
+    """For input that is computed apart from what it is paired with."""
+    if shuffles_of(value):
+        raise ValueError(
+            f"the rows of {name} cannot be paired: they come from a Dask shuffle, whose order "
+            "varies. Call compute() or persist() on the frame before taking columns from it"
+        )
+
+
+def in_memory(value: Any, name: str) -> Any:
+    require_fixed_order(value, name)
+    value = value.compute() if is_dask(value) else value
+    require_unmasked(value, name)
+    return value
 
 
 def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
     """Float32 and float64 data with contiguous rows or columns, or in CSC form, are not copied."""
+    if is_pandas(value, "DataFrame") and any(map(_stores_nonzeros, value.dtypes)):
+        value = _from_sparse_frame(value, name)
     data = value if is_sparse(value) else as_array(value, name)
     if data.ndim != 2:
         raise ValueError(
-            f"{name} has shape {data.shape} but must be 2-D; reshape(-1, 1) makes one column"
+            f"{name} has shape {data.shape} but must be 2-D. Reshape your data: "
+            "reshape(-1, 1) makes one column"
         )
     if 0 in data.shape:
         raise ValueError(f"{name} has shape {data.shape}; it needs at least one row and one column")
@@ -82,7 +92,9 @@ def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
 
 def as_array(value: Any, name: str) -> NDArray[np.floating[Any]]:
     """An aligned, native float32 or float64 array of any shape. NaN and infinity pass."""
-    require_unmasked(value, name)
+    value = in_memory(value, name)
+    if is_pandas(value, "DataFrame"):
+        value = _from_frame(value)
     if isinstance(value, dict | set):
         raise TypeError(f"{name} is a {type(value).__name__}; it must be an array or a list")
     try:
@@ -185,8 +197,8 @@ def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
-def as_labels(value: Any, name: str) -> NDArray[np.intp]:
-    """Labels of any one sortable kind, as 0, 1, ... in their sorted order."""
+def as_labels(value: Any, name: str) -> tuple[NDArray[np.intp], list[Any]]:
+    """Labels of any one sortable kind as 0, 1, ..., and the sorted labels that those stand for."""
     try:
         labels = np.asarray(value)
         distinct, codes = np.unique(labels, return_inverse=True)
@@ -198,7 +210,7 @@ def as_labels(value: Any, name: str) -> NDArray[np.intp]:
         raise ValueError(
             f"{name}[{np.argmax(labels != labels)}] is missing; every column needs a label"
         )
-    return codes
+    return codes, list(distinct)
 
 
 def as_per_coordinate(value: Any, name: str) -> float | Floats:
@@ -215,10 +227,12 @@ def to_engine(value: float | Floats) -> Any:
     return engine.PerCoordinate(value)
 
 
-def as_bounds(bounds: Any, columns: Any = None) -> tuple[float | Floats, float | Floats]:
+def as_bounds(bounds: Any, columns: Labels = None) -> tuple[float | Floats, float | Floats]:
     """Takes None, (lower, upper) or SciPy's Bounds. None, whole or as an entry, is an open side."""
     if bounds is None:
         return -np.inf, np.inf
+    if isinstance(bounds, Iterator):
+        bounds = list(bounds)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.squeeze(bounds.lb), np.squeeze(bounds.ub)
     try:
@@ -232,7 +246,7 @@ def as_bounds(bounds: Any, columns: Any = None) -> tuple[float | Floats, float |
             f"bounds is {bounds}, which could be a pair for each coordinate; "
             "pass a tuple (lower, upper)"
         )
-    lower, upper = by_column(lower, columns), by_column(upper, columns)
+    lower, upper = by_label(lower, columns, "lower bound"), by_label(upper, columns, "upper bound")
     return _as_bound(lower, -np.inf, "lower bound"), _as_bound(upper, np.inf, "upper bound")
 
 
@@ -251,6 +265,41 @@ def _float_type(dtype: np.dtype[Any], name: str) -> type[np.floating[Any]]:
         kind = "complex numbers" if dtype.kind == "c" else f"values of type {dtype}"
         raise TypeError(f"{name} holds {kind}; it must hold real numbers")
     return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64
+
+
+def _from_frame(frame: Any) -> Any:
+    """NumPy would box every cell of a frame that mixes numbers with booleans or nullable types."""
+    dtypes = set(frame.dtypes)
+    if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
+        return frame
+    kinds = [getattr(dtype, "numpy_dtype", dtype) for dtype in dtypes]
+    if not kinds or not all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
+        return frame
+    if not all(isinstance(dtype, np.dtype) for dtype in dtypes) and frame.isna().any(axis=None):
+        return frame  # to be named cell by cell
+    return frame.to_numpy(_float_type(np.result_type(*kinds), "the frame"))
+
+
+def _stores_nonzeros(dtype: Any) -> bool:
+    is_real = is_pandas(dtype, "SparseDtype") and dtype.subtype.kind in "biuf"
+    return is_real and not is_missing(dtype.fill_value) and bool(dtype.fill_value == 0)
+
+
+def _from_sparse_frame(frame: Any, name: str) -> Any:
+    """A CSC array, though some columns may be dense."""
+    from scipy import sparse
+
+    rows, values = [], []
+    for label, column in frame.items():
+        if _stores_nonzeros(column.dtype):
+            rows.append(column.array.sp_index.indices)
+            values.append(column.array.sp_values)
+        else:
+            entries = as_array(column, f"{name}[{label!r}]")
+            rows.append(np.flatnonzero(entries))
+            values.append(entries[rows[-1]])
+    starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csc_array((np.concatenate(values), np.concatenate(rows), starts), frame.shape)
 
 
 def _from_objects(array: NDArray[Any], name: str) -> Floats:

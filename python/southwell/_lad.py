@@ -11,11 +11,12 @@ from ._checks import (
     as_optional_vector,
     as_per_coordinate,
     as_vector,
-    by_column,
     or_empty,
     to_engine,
 )
 from ._engine import engine
+from ._labels import by_label, column_labels
+from ._messages import Names
 from ._result import Result, result_fields
 from ._run import Options, checked, running
 from ._splitting.settings import Order, PrimalDual, native_settings
@@ -49,14 +50,16 @@ def lad(
             `methods.PrimalDual`, chooses the iteration of Chow, Wu and Yin.
         options: As for `solve`.
     """
-    matrix = as_matrix(A, "A", check_finite=False)
-    problem = (
-        as_vector(b, "b"),
-        as_number(quantile, "quantile"),
-        to_engine(as_per_coordinate(by_column(l1, getattr(A, "columns", None)), "l1")),
-        as_flag(intercept, "intercept"),
-        or_empty(as_optional_vector(sample_weight, "sample_weight")),
-    )
-    with running(options) as native_options:
-        found = engine.lad(matrix.view, *problem, native_options, native_settings(method))
-    return checked(Result(**result_fields(found)))
+    names = Names("A", column_labels(A))
+    with names.in_errors():
+        matrix = as_matrix(A, "A", check_finite=False)
+        problem = (
+            as_vector(b, "b"),
+            as_number(quantile, "quantile"),
+            to_engine(as_per_coordinate(by_label(l1, names.labels, "l1"), "l1")),
+            as_flag(intercept, "intercept"),
+            or_empty(as_optional_vector(sample_weight, "sample_weight")),
+        )
+        with running(options) as native_options:
+            found = engine.lad(matrix.view, *problem, native_options, native_settings(method))
+    return checked(Result(**result_fields(found)), names)

@@ -18,6 +18,8 @@ from ._checks import (
     is_sparse,
 )
 from ._engine import engine
+from ._labels import by_label, column_labels
+from ._messages import Names
 from ._result import Result, result_fields
 from ._run import Options, checked, running
 from ._splitting.settings import ORDERS, Order, order_number
@@ -70,18 +72,20 @@ def nmf(
             updates of Chow, Wu and Yin, which take no penalty or mask.
         options: As for `solve`. Converged means residual <= tol.
     """
-    matrix = as_matrix(M, "M", check_finite=False)
+    names = Names("M", column_labels(M))
+    with names.in_errors():
+        matrix = as_matrix(M, "M", check_finite=False)
     if mask is not None:
-        matrix = _observed(matrix, mask)
+        matrix = _observed(matrix, by_label(mask, names.labels, "mask"))
     rank = as_integer(rank, "rank")
     weights = np.concatenate([_pair(l1, "l1"), _pair(l2, "l2")])
     flags = mask is not None, not as_flag(update_H, "update_H")
     inits = get_args(Init)
-    W, H = _factor(W0, "W0"), _factor(H0, "H0")
+    W, H = _factor(W0, "W0"), _factor(by_label(H0, names.labels, "H0"), "H0")
     start = inits.index(as_choice(init, "init", inits))
     automatic = as_choice(method, "method", ("auto", *ORDERS)) == "auto"
     order = -1 if automatic else order_number(method)
-    with running(options) as native_options:
+    with names.in_errors(), running(options) as native_options:
         found = engine.nmf(matrix.view, rank, weights, *flags, native_options, W, H, start, order)
     fields = result_fields(found)
     W, H = np.split(fields["x"], [matrix.shape[0] * rank])

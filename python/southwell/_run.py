@@ -1,19 +1,22 @@
 """The keywords that every solver takes, and the way every solve begins and ends."""
 
 import math
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 
+from . import _cancellation
 from ._checks import Floats, as_flag, as_integer, as_number
 from ._engine import engine
+from ._messages import Names
 from ._result import ConvergenceWarning, Progress, Result
+from ._threads import thread_count
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
@@ -62,23 +65,27 @@ def running(
         return answer is True or answer is np.True_
 
     try:
-        yield engine.Options(
-            tol,
-            None if max_iter is None else as_integer(max_iter, "max_iter"),
-            math.inf if max_time is None else as_number(max_time, "max_time"),
-            thread_count(options.get("n_threads")),
-            as_seed(options.get("random_state")),
-            as_flag(options.get("history", False), "history"),
-            report if bar or callback else None,
-        )
+        with _cancellation.process.entered():
+            yield engine.Options(
+                tol,
+                None if max_iter is None else as_integer(max_iter, "max_iter"),
+                math.inf if max_time is None else as_number(max_time, "max_time"),
+                thread_count(options.get("n_threads")),
+                as_seed(options.get("random_state")),
+                as_flag(options.get("history", False), "history"),
+                report if bar or callback else None,
+                _cancellation.poll,
+            )
     finally:
         if bar:
             bar.close()
 
 
-def checked(result: AnyResult) -> AnyResult:
+def checked(result: AnyResult, names: Names | None = None) -> AnyResult:
     """Warns if the result is short of convergence."""
     if not result.success:
+        if names:
+            result = replace(result, message=names.restate(result.message))
         warn(result.message)
     return result
 
@@ -86,18 +93,10 @@ def checked(result: AnyResult) -> AnyResult:
 def warn(message: str) -> None:
     """Raises a `ConvergenceWarning` at the nearest line outside this package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("southwell."):
+    inside = ("southwell.", "sklearn.callback.")  # the second wraps each fit
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, warning_category.get(), stacklevel=level)
-
-
-def thread_count(n_threads: int | None) -> int:
-    if n_threads is not None and n_threads != -1:
-        return max(min(as_integer(n_threads, "n_threads"), 1024), -1024)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # joblib and Dask set this in their workers, to keep them from oversubscribing the cores.
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(min(cores or 1, int(limit) if limit.isdigit() else 8), 1)
 
 
 def as_seed(random_state: Any) -> int:

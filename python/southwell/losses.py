@@ -59,7 +59,8 @@ class Loss(Stored):
     def _in_memory(self) -> "Loss":
         if self._native is not None:
             return self
-        return type(self)(*in_memory(self._y, self._sample_weight), **self._parameters)
+        y, weights = in_memory(self._y, "y"), in_memory(self._sample_weight, "sample_weight")
+        return type(self)(y, weights, **self._parameters)
 
     def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
         if not hasattr(self, "_factory"):

@@ -69,6 +69,94 @@ def assert_same_optimum(remote, local, **options):
     return result
 
 
+def exact_frame():
+    """y = 2 x, and y + shift = 2 x + shift, on the rows that have weight."""
+    rng = np.random.default_rng(0)
+    x, shift = rng.standard_normal((2, 2000))
+    w = rng.integers(0, 3, 2000)
+    columns = {"x": x, "k": rng.integers(0, 100, 2000), "y": 2 * x, "w": w, "extra": shift}
+    return dd.from_pandas(pd.DataFrame(columns).assign(z=2 * x + shift + 9 * (w == 0)), 4)
+
+
+MOVES = {
+    "shuffle": lambda d: d.shuffle("k"),
+    "set_index": lambda d: d.set_index("k"),
+    "merge": lambda d: d.merge(dd.from_pandas(pd.DataFrame({"k": range(100)}), 4), broadcast=False),
+}
+
+
+def assert_paired(frame):
+    X, beside = frame[["x"]], {"sample_weight": frame.w, "offset": frame.extra}
+    model = estimators.Lasso(0).fit(X, frame.z, **beside)
+    assert model.coef_ == pytest.approx([2])
+    assert model.score(X, frame.z, **beside) == pytest.approx(1)
+
+
+class TestPairing:
+    @pytest.fixture(autouse=True)
+    def several_threads(self):
+        with dask.config.set(scheduler="threads", num_workers=4):
+            yield
+
+    @pytest.mark.parametrize("move", MOVES)
+    def test_columns_of_one_frame(self, move):
+        assert_paired(MOVES[move](exact_frame()))
+
+    def test_a_frame_whose_own_order_varies(self):
+        assert_paired(exact_frame().map_partitions(lambda part: part.sample(frac=1)))
+
+    def test_a_classifier(self):
+        frame = exact_frame().shuffle("k")
+        X, labels = frame[["x"]], frame[["y"]] > 0
+        model = estimators.LogisticRegression(C=100, class_weight="balanced").fit(
+            X, labels, frame.w
+        )
+        assert model.score(X, labels) > 0.99
+
+    def test_predictions_with_an_offset(self):
+        frame = exact_frame().shuffle("k")
+        model = estimators.Lasso(0).fit(frame[["x"]], frame.y)
+        assert model.predict(frame[["x"]], offset=-frame.y).compute() == pytest.approx(0, abs=1e-9)
+
+    @pytest.mark.parametrize(
+        "call",
+        [
+            lambda d: estimators.Lasso().fit(d[["x"]], d.y.compute()),
+            lambda d: estimators.Lasso().fit(d[["x"]].compute(), d.y),
+            lambda d: estimators.Lasso().fit(d[["x"]].values, d.y.values),
+            lambda d: estimators.Lasso().fit(d[["x"]], d.y).score(d[["x"]], d.y.compute()),
+            lambda d: sw.Problem(d[["x"]].compute(), losses.Squared(d.y)),
+            lambda d: sw.lad(d[["x"]], d.y),
+            lambda d: sw.rake(d, {"w": {0: 1, 1: 1, 2: 1}}),
+        ],
+    )
+    def test_what_cannot_be_paired_is_refused(self, call):
+        with pytest.raises(ValueError, match=r"cannot be paired.*persist\(\)"):
+            call(exact_frame().shuffle("k"))
+
+    def test_a_persisted_frame_has_one_order(self):
+        frame = exact_frame().shuffle("k").persist()
+        assert estimators.Lasso(0).fit(frame[["x"]], frame.y.compute()).coef_ == pytest.approx([2])
+
+    def test_frames_persisted_apart_are_told_by_their_indices(self):
+        frame = exact_frame()
+        y = frame.y.map_partitions(lambda part: part[::-1]).persist()
+        with pytest.raises(ValueError, match="in another order"):
+            estimators.Lasso().fit(frame[["x"]].persist(), y)
+
+    @pytest.mark.parametrize("name", ["Lasso", "LogisticRegression"])
+    @pytest.mark.parametrize(
+        "store", [np.ma.asarray, lambda y: da.from_array(y, 60, asarray=False)]
+    )
+    def test_a_mask_is_not_dropped(self, name, store):
+        A, y = data("Logistic", rows=120)
+        masked = store(np.ma.masked_array(y, np.arange(120) == 70))
+        with pytest.raises(ValueError, match="masked"):
+            getattr(estimators, name)().fit(chunked(A, 60), masked)
+        with pytest.raises(ValueError, match="masked"):
+            getattr(estimators, name)().fit(A, y).score(chunked(A, 60), masked)
+
+
 class TestCluster:
     @pytest.mark.parametrize("loss", LOSSES)
     def test_every_feature_at_once(self, client, loss):
@@ -77,6 +165,14 @@ class TestCluster:
         assert result.residual == pytest.approx(
             LinearModel(local).residual(point(local, result)), abs=1e-12
         )
+
+    @pytest.mark.parametrize("move", MOVES)
+    def test_rows_stay_paired(self, client, move):
+        with dask.config.set({"dataframe.shuffle.method": "p2p"}):
+            frame = MOVES[move](exact_frame())
+            assert_paired(frame)
+            X, y = frame[["x"]].to_dask_array(), frame.y.to_dask_array()
+            assert estimators.Lasso(0).fit(X, y).coef_ == pytest.approx([2])
 
     def test_nan_is_named_by_its_row_in_the_whole(self, client):
         A, y = data(rows=120)

@@ -5,8 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import southwell as sw
+from hard_inputs.catalogue import BY_NAME, A
 from pickles.samples import FOLDER, behaviour, samples
 from southwell import estimators
 from southwell._storage import FORMAT_VERSION, Stored
@@ -51,6 +53,16 @@ def test_every_stored_class_pickles_plain_state_under_its_public_name():
     assert stored - things.keys() == {"Loss", "Custom"}  # a base, and a holder of users' functions
     for thing in things.values():
         check(PublicNamesOnly(io.BytesIO(pickle.dumps(thing))).load(), behaviour(thing))
+
+
+def test_an_older_estimator_gets_the_defaults_of_newer_parameters():
+    with open(FOLDER / "format-1.pickle", "rb") as file:
+        stored = pickle.load(file)
+    for name in estimators.__all__:
+        model, entry = stored[name][0], BY_NAME[name]
+        assert vars(model)["n_threads"] is None
+        assert clone(model).get_params().keys() == type(model)().get_params().keys()
+        assert model.fit(A, entry.data.get("y")).result_.success
 
 
 def test_a_newer_format_is_refused():

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats, as_vector, is_missing, is_pandas, to_engine
+from .._checks import Floats, as_vector, is_missing, to_engine
 from .._dual.results import as_method
 from .._engine import engine
+from .._labels import in_level_order, is_pandas, plain
 from .._run import Options, running
 
 
@@ -51,14 +52,17 @@ def fit_margins(
     return found, np.split(found.take_multipliers(), starts[1:-1])
 
 
-def labelled_targets(target: Any, name: str) -> dict[Any, float]:
-    """Takes a mapping or a Series. Its values must be finite and at least 0."""
+def labelled_targets(target: Any, name: str, levels: Sequence[Any] = ()) -> dict[Any, float]:
+    """Takes a mapping, or a Series whose `levels` may be in any order. No value may be negative."""
     if not (isinstance(target, Mapping) or is_pandas(target, "Series")):
         raise TypeError(
             f"the target for {name} is a {type(target).__name__}; it must map each category to a "
             "number, as a dict or a Series"
         )
-    labels = list(target.keys())
+    keys = target.keys()
+    if is_pandas(keys, "MultiIndex"):
+        keys = in_level_order(keys, levels, f"the target for {name}")
+    labels = list(keys)
     given = [value for _, value in target.items()]
     values = as_vector(given, f"the target for {name}", finite=False)
     for k in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1]:
@@ -95,13 +99,6 @@ def margin_by_label(name: str, columns: Sequence[Any], targets: dict[Any, float]
     return Margin(name, values, categories, lambda k: f"{name} = {known[k]!r}")
 
 
-def plain(label: Any) -> Any:
-    """NumPy scalars print as np.int64(3)."""
-    if isinstance(label, tuple):
-        return tuple(map(plain, label))
-    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
-
-
 def _factorise(column: Any, name: str) -> tuple[NDArray[np.intp], list[Any]]:
     """The distinct labels, and the place of each entry among them."""
     if hasattr(column, "factorize"):
@@ -116,6 +113,7 @@ def _factorise(column: Any, name: str) -> tuple[NDArray[np.intp], list[Any]]:
         else:
             places: dict[Any, int] = {}
             cells = column.to_list() if hasattr(column, "to_list") else column
+            cells = cells.to_pylist() if hasattr(cells, "to_pylist") else cells
             codes = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=int)
             labels = list(places)
         missing = np.array([is_missing(label) for label in labels], dtype=bool)[codes]

@@ -9,8 +9,9 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_bounds, as_number, as_vector, is_pandas
+from .._checks import Floats, as_bounds, as_number, as_vector, require_fixed_order
 from .._dual.results import dual_fields
+from .._labels import column_labels, is_pandas
 from .._run import Options, checked
 from .labels import Margin, fit_margins, labelled_targets, margin_by_label
 from .results import RakeResult
@@ -44,7 +45,8 @@ def rake(
     """
     if not isinstance(targets, Mapping) or not targets:
         raise TypeError("targets must be a dict {column: {category: target}} with an entry or more")
-    names = list(frame) if isinstance(frame, Mapping) else list(getattr(frame, "columns", ()))
+    columns = frame if isinstance(frame, Mapping) else column_labels(frame)
+    names = [] if columns is None else list(columns)
     if not names:
         raise TypeError(
             f"frame is a {type(frame).__name__} without columns; it must be a data frame or a dict"
@@ -61,13 +63,14 @@ def rake(
             )
         if len(frame[name]) != rows:
             raise ValueError(f"column {name!r} has {len(frame[name])} rows, but others have {rows}")
+        require_fixed_order(frame[name], f"column {name!r}")
         return frame[name]
 
-    labelled = {key: labelled_targets(target, str(key)) for key, target in targets.items()}
-    margins = []
-    for key, target in labelled.items():
+    labelled, margins = {}, []
+    for key, target in targets.items():
         parts = key if isinstance(key, tuple) and key not in names else (key,)
-        margins.append(margin_by_label(str(key), [column(part) for part in parts], target))
+        labelled[key] = labelled_targets(target, str(key), parts)
+        margins.append(margin_by_label(str(key), [column(part) for part in parts], labelled[key]))
     weights = column(weights) if isinstance(weights, str) else _by_row(weights, frame, "weights")
     base = np.ones(rows) if weights is None else as_vector(weights, "weights")
     if len(base) != rows:

@@ -8,11 +8,12 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_array, as_matrix, as_number, as_vector, is_pandas, is_sparse
+from .._checks import Floats, as_array, as_matrix, as_number, as_vector, is_sparse
 from .._dual.results import as_method, dual_fields
 from .._engine import engine
+from .._labels import by_label, is_pandas, plain
 from .._run import Options, checked, running
-from .labels import Margin, fit_margins, labelled_targets, margin_by_label, plain
+from .labels import Margin, fit_margins, labelled_targets, margin_by_label
 from .results import BalanceResult, TransportResult
 
 Axes = tuple[int, ...]
@@ -165,20 +166,9 @@ def _axes_name(axes: Axes) -> str:
 
 def _aligned(target: Any, labels: Any, axis: int) -> Any:
     """A labelled target in the order of a data frame's labels."""
-    if labels is None or not (isinstance(target, Mapping) or is_pandas(target, "Series")):
+    if labels is None:
         return target
-    if is_pandas(target, "Series") and target.index.equals(labels[axis]):
-        return target
-    side = f"the table's {_SIDES[axis]}"
-    values, wanted = labelled_targets(target, side), [plain(label) for label in labels[axis]]
-    if not labels[axis].is_unique:
-        raise ValueError(f"labels repeat in {side}, so targets cannot be matched; pass an array")
-    for label in wanted:
-        if label not in values:
-            raise ValueError(f"{label!r} in {side} has no target")
-    for label in sorted(values.keys() - set(wanted), key=str)[:1]:
-        raise ValueError(f"{label!r} has a target but is not in {side}")
-    return [values[label] for label in wanted]
+    return by_label(target, labels[axis], "the target", f"the table's {_SIDES[axis]}")
 
 
 def _target(target: Any, axes: Axes, shape: Axes, labels: Any) -> Floats:
@@ -186,7 +176,10 @@ def _target(target: Any, axes: Axes, shape: Axes, labels: Any) -> Floats:
     if len(axes) == 1:
         target = _aligned(target, labels, axes[0])
     elif labels is not None and is_pandas(target, "DataFrame"):
-        target = target.reindex(index=labels[axes[0]], columns=labels[axes[1]])
+        names = [labels[axis].name for axis in axes]
+        if None not in names and [target.columns.name, target.index.name] == names != names[::-1]:
+            target = target.T
+        target = _aligned(_aligned(target.T, labels, axes[0]).T, labels, axes[1])
     array = as_array(target, name).astype(np.float64)
     if len(axes) == 1 and array.ndim == 2 and 1 in array.shape:  # the sums of a SciPy matrix
         array = array.ravel()
@@ -279,10 +272,7 @@ def _balance_series(table: Any, margins: Any, method: Any, options: Options) -> 
         name = _axes_name(axes) if None in names else ", ".join(map(str, names))
         if is_pandas(target, "DataFrame"):
             target = target.stack()
-        if is_pandas(target, "Series") and len(axes) > 1 and None not in names:
-            is_named = set(target.index.names) == set(names)
-            target = target.reorder_levels(names) if is_named else target
-        targets = labelled_targets(target, name)
+        targets = labelled_targets(target, name, names)
         fitted.append(margin_by_label(name, [index.get_level_values(a) for a in axes], targets))
         keys.append(pandas.Index(list(targets)).set_names(names))
     found, logs = fit_margins(values, fitted, method, options)

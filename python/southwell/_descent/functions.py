@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from .._checks import (
     Floats,
     as_array,
-    as_bounds,
     as_matrix,
     as_number,
     as_optional_vector,
@@ -18,6 +17,7 @@ from .._checks import (
     or_empty,
     to_engine,
 )
+from .._labels import Labels, by_label, square_by_label
 from ..penalties import Ball, GroupNorm, Simplex
 from .settings import as_indices
 
@@ -34,9 +34,9 @@ class Quadratic:
     linear: ArrayLike | None = None
 
 
-def native_quadratic(quadratic: Quadratic) -> dict[str, Any]:
-    matrix = as_matrix(quadratic.Q, "Q", check_finite=False)
-    linear = or_empty(as_optional_vector(quadratic.linear, "linear"))
+def native_quadratic(quadratic: Quadratic, labels: Labels) -> dict[str, Any]:
+    matrix = as_matrix(square_by_label(quadratic.Q), "Q", check_finite=False)
+    linear = or_empty(as_optional_vector(by_label(quadratic.linear, labels, "linear"), "linear"))
     if (largest := np.abs(linear).max(initial=0)) and not 1e-140 < largest < 1e140:
         raise ValueError(f"linear reaches {largest:.3g}, whose square is out of range: rescale it")
     return {"Q": matrix.view, "linear": linear}
@@ -92,7 +92,7 @@ class Callbacks:
 
 
 def native_penalty(penalty: Any, l1: Any, l2: Any, bounds: Any, size: int) -> dict[str, Any]:
-    lower, upper = as_bounds(bounds)
+    lower, upper = bounds
     l1, l2 = as_per_coordinate(l1, "l1"), as_per_coordinate(l2, "l2")
     if hasattr(penalty, "value") and hasattr(penalty, "prox"):
         if np.any(l1) or np.any(l2) or np.any(lower != -np.inf) or np.any(upper != np.inf):

@@ -7,17 +7,20 @@ from typing import Any, Unpack, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_vector
+from .._checks import as_bounds, as_vector
 from .._engine import engine
+from .._labels import by_label, variable_labels
+from .._messages import Names
 from .._result import Result, result_fields
 from .._run import Options, checked, running
 from ..methods import Auto, Descent, QuasiNewton
 from ..penalties import Ball, GroupNorm, Separable, Simplex
 from .functions import Callbacks, Quadratic, diagonal_of, native_penalty, native_quadratic
-from .scipy_method import as_sides, to_optimize_result, translate_options
+from .scipy_method import as_sides, final_gradient, to_optimize_result, translate_options
 from .settings import as_method, native_settings
 
 Term = GroupNorm | Ball | Simplex
+_ABSENT: Any = object()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -56,7 +59,7 @@ def minimize(
     method: str | Auto | Descent = "auto",
     hess: Any = None,
     hessp: Any = None,
-    constraints: Any = None,
+    constraints: Any = _ABSENT,
     **options: Unpack[Options],
 ) -> MinimizeResult:
     """Minimises fun(x) + sum l1_j |x_j| + sum l2_j x_j^2 / 2 + penalty(x) within the bounds.
@@ -85,22 +88,25 @@ def minimize(
     Warns:
         ConvergenceWarning: If the status is not "converged".
     """
-    from_scipy = constraints is not None  # it always passes them
-    if constraints:
+    # SciPy always passes both, though its user may have set either to None.
+    from_scipy = constraints is not _ABSENT and (constraints is not None or "callback" in options)
+    if from_scipy and constraints:
         raise ValueError(
             "minimize takes no general constraints; use bounds, or a set from southwell.penalties"
         )
     if from_scipy:
         options = cast(Options, translate_options(dict(options)))
+        hess = hess if callable(hess) else None  # the others are ways to approximate it
     given = x0.x if isinstance(x0, Result) else x0
+    labels = variable_labels(*((fun.Q, fun.linear) if isinstance(fun, Quadratic) else ()), given)
+    given, l1, l2 = (by_label(v, labels, k) for k, v in (("x0", given), ("l1", l1), ("l2", l2)))
     start = as_vector(np.atleast_1d(given) if np.isscalar(given) else given, "x0")
     chosen = as_method(method)
     settings = native_settings(
         QuasiNewton(stop=chosen.stop) if isinstance(chosen, Auto) else chosen
     )
-    terms = native_penalty(
-        penalty, l1, l2, as_sides(bounds, start.size, from_scipy=from_scipy), start.size
-    )
+    box = as_bounds(as_sides(bounds, start.size, from_scipy=from_scipy), labels)
+    terms = native_penalty(penalty, l1, l2, box, start.size)
     if hess_diag is None and hess is not None:
         hess_diag = diagonal_of(hess)
     calls = Callbacks(args, start.size)
@@ -109,8 +115,10 @@ def minimize(
     elif any(extra is not None for extra in (jac, hess_diag, partial)):
         raise ValueError("a Quadratic knows its derivatives; leave out jac, hess_diag and partial")
     else:
-        function = native_quadratic(fun)
+        function = native_quadratic(fun, labels)
     with running(options) as native_options:
         found = engine.minimize(function, start, terms, native_options, settings)
-    result = checked(MinimizeResult(**result_fields(found), nfev=calls.nfev, njev=calls.njev))
-    return cast(MinimizeResult, to_optimize_result(result)) if from_scipy else result
+    fields = result_fields(found)
+    gradient = final_gradient(fun, function, fields["x"], box) if from_scipy else None
+    result = checked(MinimizeResult(**fields, nfev=calls.nfev, njev=calls.njev), Names("x", labels))
+    return cast(MinimizeResult, to_optimize_result(result, gradient)) if from_scipy else result

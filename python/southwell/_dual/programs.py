@@ -1,5 +1,8 @@
 """Quadratic and entropy programs."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -17,6 +20,8 @@ from .._checks import (
     to_engine,
 )
 from .._engine import engine
+from .._labels import Labels, by_label, column_labels, square_by_label, variable_labels
+from .._messages import Names
 from .._result import Result, result_fields
 from .._run import Options, checked, running
 from .results import ConstrainedResult, LCPResult, as_method, dual_fields
@@ -49,12 +54,16 @@ def solve_qp(
         method: "cd" or "hildreth" is plain cyclic descent.
         **options: As for `southwell.solve`.
     """
-    lower, upper = map(to_engine, as_bounds((lb, ub)))
-    constraints = _Constraints(A, b, G, h)
-    problem = _symmetric_view(P, "P"), as_vector(q, "q"), constraints.native, lower, upper
-    with running(options) as native:
-        found = engine.solve_qp(*problem, native, as_method(method, "hildreth"))
-    return checked(constraints.result(found))
+    labels = variable_labels(P, q, A, G)
+    names = Names("x", labels)
+    with names.in_errors():
+        lower, upper = map(to_engine, as_bounds((lb, ub), labels))
+        constraints = _Constraints(A, b, G, h, labels)
+        cost = _symmetric_view(P, "P"), as_vector(by_label(q, labels, "q"), "q")
+        with running(options) as native, constraints.in_errors():
+            chosen = as_method(method, "hildreth")
+            found = engine.solve_qp(*cost, constraints.native, lower, upper, native, chosen)
+    return checked(constraints.result(found), names)
 
 
 def lcp(
@@ -70,7 +79,7 @@ def lcp(
         method: "cd" is projected Gauss-Seidel.
         **options: As for `southwell.solve`.
     """
-    problem = _symmetric_view(M, "M"), as_vector(q, "q")
+    problem = _symmetric_view(M, "M"), as_vector(by_label(q, column_labels(M), "q"), "q")
     with running(options) as native:
         found = engine.lcp(*problem, native, as_method(method))
     return checked(LCPResult(**dual_fields(found), w=found.take_multipliers()))
@@ -84,8 +93,8 @@ def nnls(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Result:
         b: One number per row.
         **options: As for `southwell.solve`.
     """
-    problem = as_matrix(A, "A", check_finite=False).view, as_vector(b, "b")
-    with running(options) as native:
+    with Names("A", column_labels(A)).in_errors(), running(options) as native:
+        problem = as_matrix(A, "A", check_finite=False).view, as_vector(b, "b")
         found = engine.nnls(*problem, native)
     return checked(Result(**result_fields(found)))
 
@@ -110,10 +119,7 @@ def max_entropy(
         method: "cd" is Bregman's method: exact steps on one multiplier after another.
         **options: As for `southwell.solve`.
     """
-    constraints, given = _Constraints(A, b, G, h), or_empty(as_optional_vector(prior, "prior"))
-    with running(options) as native:
-        found = engine.max_entropy(constraints.native, given, native, as_method(method))
-    return checked(constraints.result(found))
+    return _solve_separable(engine.max_entropy, (A, b, G, h), prior, "prior", method, options)
 
 
 def analytic_center(
@@ -137,17 +143,47 @@ def analytic_center(
         method: "cd" takes exact steps on one multiplier after another.
         **options: As for `southwell.solve`.
     """
-    constraints, given = _Constraints(A, b, G, h), or_empty(as_optional_vector(weights, "weights"))
-    with running(options) as native:
-        found = engine.analytic_center(constraints.native, given, native, as_method(method))
-    return checked(constraints.result(found))
+    return _solve_separable(
+        engine.analytic_center, (A, b, G, h), weights, "weights", method, options
+    )
+
+
+def _solve_separable(
+    solver: Any,
+    rows: tuple[Any, Any, Any, Any],
+    weights: Any,
+    name: str,
+    method: Any,
+    options: Options,
+) -> ConstrainedResult:
+    A, b, G, h = rows
+    names = Names("x", variable_labels(A, G))
+    with names.in_errors(), running(options) as native:
+        constraints = _Constraints(A, b, G, h, names.labels)
+        given = or_empty(as_optional_vector(by_label(weights, names.labels, name), name))
+        with constraints.in_errors():
+            found = solver(constraints.native, given, native, as_method(method))
+    return checked(constraints.result(found), names)
 
 
 class _Constraints:
-    def __init__(self, A: Any, b: Any, G: Any, h: Any) -> None:
+    def __init__(self, A: Any, b: Any, G: Any, h: Any, labels: Labels) -> None:
+        A, G = by_label(A, labels, "A"), by_label(G, labels, "G")
         equalities, inequalities = _rows(A, "A", b, "b"), _rows(G, "G", h, "h")
         self.native = engine.Constraints(*equalities, *inequalities)
         self._ends = np.cumsum([len(equalities[1]), len(inequalities[1])])
+
+    @contextmanager
+    def in_errors(self) -> Iterator[None]:
+        """The engine checks the matrix of the dual, whose columns are the constraints."""
+        try:
+            yield
+        except ValueError as error:
+            if found := re.match(r"column (\d+) of A( is too .*)", str(error)):
+                k, (equalities, rows) = int(found[1]), self._ends
+                name = f"row {k} of A" if k < equalities else f"row {k - equalities} of G"
+                error.args = ((name if k < rows else "a bound, in the units of P,") + found[2],)
+            raise
 
     def result(self, found: Any) -> ConstrainedResult:
         y, z, z_box = np.split(found.take_multipliers(), self._ends)
@@ -160,18 +196,18 @@ def _rows(matrix: Any, name: str, side: Any, side_name: str) -> tuple[Any, Float
     """A vector counts as one row, a number as one limit, and no rows as no constraint."""
     limits = np.empty(0) if side is None else np.atleast_1d(as_array(side, side_name))
     limits = as_vector(limits, side_name, finite=False) if limits.size else np.empty(0)
-    if matrix is not None and not is_sparse(matrix):
+    if matrix is not None and not is_sparse(matrix) and column_labels(matrix) is None:
         matrix = as_array(matrix, name)
     if matrix is None or (matrix.shape[:1] == (0,) and not limits.size):
         return None, limits
-    if matrix.ndim == 1:
+    if len(matrix.shape) == 1:
         matrix = matrix.reshape(1, -1)
     return as_matrix(matrix, name, check_finite=False).view, limits
 
 
 def _symmetric_view(value: Any, name: str) -> Any:
     """The engine reads columns, and those of a symmetric C-ordered array are its rows."""
-    matrix = as_matrix(value, name)
+    matrix = as_matrix(square_by_label(value), name)
     data = matrix.data
     if not is_sparse(data) and data.flags.c_contiguous and data.shape[0] == data.shape[1]:
         return as_matrix(data.T, name, check_finite=False).view

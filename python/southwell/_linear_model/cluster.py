@@ -16,9 +16,10 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 
-from .._checks import Floats, as_matrix, as_offset, as_optional_vector, as_vector, is_dask, or_empty
+from .._checks import Floats, as_matrix, as_offset, as_optional_vector, as_vector, or_empty
 from .._engine import engine
 from ..losses import Loss
+from .pairing import chunks_of, graph_of, height, require_same_height, side_by_side
 
 # The most coordinates in one Hessian; a chunk's reply is then 17 MB. Beyond it they take turns.
 DEFAULT_CAPACITY = 2048
@@ -45,13 +46,14 @@ class Cluster:
         if A.ndim != 2:
             raise ValueError(f"A has {A.ndim} dimensions but must be 2-D")
         others = {"y": loss._y, "sample_weight": loss._sample_weight, "offset": offset}
-        self._arrays = side_by_side(A, others)
-        chunks = _chunks(A, self._arrays)
+        self.arrays = side_by_side(A, others)
+        chunks = chunks_of(A, self.arrays)
         self._model = type(loss), loss._parameters
-        # One flat graph serves every round; merging the chunks' own graphs anew is quadratic.
-        self._graph: dict[Any, Any] = {}
-        for block in chunks[0]:
-            self._graph.update({} if block is None else block.dask)
+        # One flat graph serves every round. It is optimised whole, which keeps shared tasks shared.
+        self._graph = graph_of(chunks)
+        if isinstance(A, da.Array):
+            ends = [block.key for chunk in chunks for block in chunk if block is not None]
+            self._graph = dict(da.optimize(self._graph, ends))
         keys = [
             tuple(None if block is None else TaskRef(block.key) for block in chunk)
             for chunk in chunks
@@ -66,9 +68,7 @@ class Cluster:
         if total == 0:
             raise ValueError("sample_weight is all zero; at least one row needs a positive weight")
         self._chunks = [
-            (_answer, *chunk, s.weight / total)
-            for chunk, s in zip(keys, surveys, strict=True)
-            if s.weight
+            (_answer, *chunk, total) for chunk, s in zip(keys, surveys, strict=True) if s.weight
         ]
         self._level = sum(s.level * s.weight for s in surveys) / total
         self._intercept = intercept
@@ -108,94 +108,6 @@ class Cluster:
             tasks, depth = [(combine, *parts[k : k + 8]) for k in range(0, len(keys), 8)], depth + 1
 
 
-def row_blocks(collection: Any) -> list[Any]:
-    """One delayed value for each chunk of rows."""
-    if isinstance(collection, da.Array):
-        whole_rows = (
-            collection.rechunk({1: -1})
-            if collection.ndim > 1 and collection.numblocks[1] > 1
-            else collection
-        )
-        return list(whole_rows.to_delayed().ravel())
-    return list(collection.to_delayed())
-
-
-def _known_lengths(collection: Any) -> tuple[int, ...] | None:
-    known = isinstance(collection, da.Array) and not np.isnan(collection.shape[0])
-    return collection.chunks[0] if known else None
-
-
-def _lengths(collection: Any) -> tuple[int, ...]:
-    return _known_lengths(collection) or dask.compute(
-        *map(dask.delayed(_height), row_blocks(collection))
-    )
-
-
-def _height(block: Any) -> int:
-    return int(block.shape[0])
-
-
-def side_by_side(A: Any, others: dict[str, Any], *, persist: bool = True) -> list[Any]:
-    """Each of `others` as a Dask array that is cut at the same rows as A, or None.
-
-    With `persist`, data from the driver go to the workers once and stay while the array is kept.
-    """
-    count, lengths = len(row_blocks(A)), _known_lengths(A)
-    aligned: list[Any] = []
-    for name, value in others.items():
-        array = value.map_partitions(np.asarray) if hasattr(value, "map_partitions") else value
-        # Partitions of unknown length pair up as they are; the survey checks that they fit.
-        if array is None or (
-            is_dask(array)
-            and array.numblocks[0] == count
-            and _known_lengths(array) == _known_lengths(A)
-        ):
-            aligned.append(array)
-            continue
-        lengths = lengths or _lengths(A)
-        if is_dask(array) and not _known_lengths(array):
-            array = array.copy().compute_chunk_sizes()
-        if len(array) != sum(lengths):
-            raise ValueError(
-                f"{name} has {len(array)} entries but needs {sum(lengths)}, one per row of A"
-            )
-        if is_dask(array):
-            aligned.append(array.rechunk({0: lengths}))
-        else:
-            array = da.from_array(np.asarray(array), chunks=(lengths, *np.shape(array)[1:]))
-            aligned.append(array.persist() if persist else array)
-    return aligned
-
-
-def _chunks(A: Any, arrays: list[Any]) -> list[tuple[Any, ...]]:
-    blocks = row_blocks(A)
-    beside = ([None] * len(blocks) if array is None else row_blocks(array) for array in arrays)
-    return list(zip(blocks, *beside, strict=True))
-
-
-def distinct(array: Any) -> Any:
-    """The sorted distinct values of a Dask array."""
-    return np.unique(np.concatenate(dask.compute(*map(dask.delayed(np.unique), row_blocks(array)))))
-
-
-def map_rows(method: Any, A: Any, offset: Any, tail: tuple[int, ...], dtype: Any) -> Any:
-    """method(chunk, offset=...) for each chunk, as a lazy array with rows of shape `tail`."""
-
-    def apply(block: Any, shift: Any) -> Any:
-        return method(block, offset=shift) if _height(block) else np.empty((0, *tail), dtype)
-
-    task, chunks = (
-        dask.delayed(apply),
-        _chunks(A, side_by_side(A, {"offset": offset}, persist=False)),
-    )
-    lengths = _known_lengths(A) or (np.nan,) * len(chunks)
-    parts = [
-        da.from_delayed(task(*chunk), (length, *tail), dtype)
-        for chunk, length in zip(chunks, lengths, strict=True)
-    ]
-    return da.concatenate(parts)
-
-
 def _raise_first_error(surveys: list[Survey]) -> None:
     start = 0
     for survey in surveys:
@@ -209,14 +121,9 @@ def _raise_first_error(surveys: list[Survey]) -> None:
 
 
 def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> list[Survey]:
-    rows = _height(A)
+    rows = height(A)
     try:
-        for name, value in (("y", y), ("sample_weight", weights), ("offset", offset)):
-            if value is not None and _height(value) != rows:
-                raise ValueError(
-                    f"a chunk of A has {rows} rows, but that of {name} has {_height(value)}; "
-                    "give both the same partitions"
-                )
+        require_same_height(A, y=y, sample_weight=weights, offset=offset)
         if rows == 0:
             return [Survey(0)]
         cols = as_matrix(A, "A").shape[1]
@@ -242,9 +149,10 @@ def _flat(offset: Any, loss: Loss) -> Floats:
     ).T.ravel()
 
 
-def _answer(A: Any, y: Any, weights: Any, offset: Any, share: float, question: Any) -> Reply:
+def _answer(A: Any, y: Any, weights: Any, offset: Any, total: float, question: Any) -> Reply:
     request, (kind, parameters), intercept = question
     loss, matrix = kind(y, weights, **parameters), as_matrix(A, "A", check_finite=False)
+    share = (len(loss.y) if weights is None else loss.sample_weight.sum()) / total
     reply: Reply = engine.answer(
         request, matrix.view, loss._native, _flat(offset, loss), intercept, share
     )

@@ -124,6 +124,8 @@ def path(
             point = problem._arrange({**point, "x": flat})
             places = np.flatnonzero(point["x"])
             point["x"] = point["x"].ravel()[places]
+        else:
+            point = problem._arrange(point)
         entries[k] = places, point.pop("x")
         point["status"] = point["status"].value
         grid[k], points[k] = alpha, point
@@ -159,9 +161,11 @@ def path(
     )
 
 
-def automatic_alphas(problem: Problem, count: int, min_ratio: float) -> Floats:
+def automatic_alphas(
+    problem: Problem, count: int, min_ratio: float, n_threads: int | None
+) -> Floats:
     """The grid that `path` would use."""
-    with running({}) as options:
+    with running({"n_threads": n_threads}) as options:
         return np.asarray(engine.path_alphas(problem._native, count, min_ratio, options))
 
 

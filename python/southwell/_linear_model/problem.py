@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _cancellation
 from .._checks import (
     Floats,
     as_array,
@@ -17,7 +18,6 @@ from .._checks import (
     as_optional_vector,
     as_per_coordinate,
     as_vector,
-    by_column,
     is_dask,
     or_empty,
     read_only,
@@ -25,9 +25,11 @@ from .._checks import (
     to_engine,
 )
 from .._engine import engine
-from .._result import Result
-from .._run import thread_count
+from .._labels import Labels, by_label, column_labels, plain
+from .._messages import Names
+from .._result import Result, Status
 from .._storage import Stored
+from .._threads import thread_count
 from ..losses import Loss
 
 
@@ -38,7 +40,7 @@ class Problem(Stored):
             + sum group_weights_g |x_g|_2.
 
     The arguments can be read back as attributes, but not changed. `feature_names` holds the column
-    names of a data frame, and a Series with those labels is matched to the columns by name.
+    names of a data frame, and a Series or a dict is matched to the columns or the groups by label.
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
@@ -49,7 +51,7 @@ class Problem(Stored):
         bounds: (lower, upper), each None, a number or one number per column.
         linear: One number per column.
         groups: A label for each column.
-        group_weights: A weight of at least 0, or one per group in the order of the sorted labels.
+        group_weights: A weight of at least 0, or one per group, by label or in their sorted order.
         offset: One number per row, or for the multinomial loss one per row and class.
         intercept: Whether to fit an intercept, which has neither penalty nor bounds.
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
@@ -78,36 +80,47 @@ class Problem(Stored):
                 f"loss is a {type(loss).__name__}; it must come from southwell.losses, "
                 "as in losses.Squared(y)"
             )
+        self._names = Names("A", column_labels(A))
+        with self._names.in_errors(), _cancellation.process.entered():
+            terms = {"l1": l1, "l2": l2, "linear": linear, "groups": groups}
+            l1, l2, linear, groups = (by_label(v, self._names.labels, k) for k, v in terms.items())
+            codes, group_labels = (None, None) if groups is None else as_labels(groups, "groups")
+            group_weights = by_label(group_weights, group_labels, "group_weights", "groups")
+            self._given: dict[str, Any] = {
+                "A": A,
+                "loss": loss if is_dask(A) else loss._in_memory(),
+                "l1": as_per_coordinate(l1, "l1"),
+                "l2": as_per_coordinate(l2, "l2"),
+                "bounds": as_bounds(bounds, self._names.labels),
+                "linear": as_optional_vector(linear, "linear"),
+                "groups": codes,
+                "group_weights": as_per_coordinate(group_weights, "group_weights"),
+                "offset": offset,
+                "intercept": as_flag(intercept, "intercept"),
+                "standardize": as_flag(standardize, "standardize"),
+            }
+            self._build(n_threads)
+        self._label(self._names.labels)
+
+    def _build(self, n_threads: int | None) -> None:
+        given = self._given
+        A, loss, offset, linear = (given[key] for key in ("A", "loss", "offset", "linear"))
         remote = is_dask(A)
-        if not remote:
-            loss = loss._in_memory()
         if offset is not None and not (remote and is_dask(offset)):
             offset = as_offset(offset, len(offset if remote else loss.y), loss._outputs)
         # The engine finds entries that are not finite while it measures the columns.
         matrix = None if remote else as_matrix(A, "A", check_finite=False)
-        names = getattr(A, "columns", None)
-        l1, l2, linear, groups = (by_column(term, names) for term in (l1, l2, linear, groups))
-        given: dict[str, Any] = {
-            "A": matrix.data if matrix else A,
-            "loss": loss,
-            "l1": as_per_coordinate(l1, "l1"),
-            "l2": as_per_coordinate(l2, "l2"),
-            "bounds": as_bounds(bounds, names),
-            "linear": as_optional_vector(linear, "linear"),
-            "groups": None if groups is None else as_labels(groups, "groups"),
-            "group_weights": as_per_coordinate(group_weights, "group_weights"),
-            "offset": offset,
-            "intercept": as_flag(intercept, "intercept"),
-            "standardize": as_flag(standardize, "standardize"),
-        }
-        self._given = {**given, "feature_names": None if names is None else list(map(str, names))}
+        A = matrix.data if matrix else A
+        given.update(A=A, offset=offset)
+        # Any linear term rules out screening and groups.
+        is_idle = linear is not None and linear.shape == A.shape[1:] and not linear.any()
         lower, upper = map(to_engine, given["bounds"])
         terms = engine.Terms(
             to_engine(given["l1"]),
             to_engine(given["l2"]),
             lower,
             upper,
-            or_empty(given["linear"]),
+            or_empty(None if is_idle else linear),
             or_empty(None if remote else offset).T.ravel(),
             given["intercept"],
             given["standardize"],
@@ -125,8 +138,13 @@ class Problem(Stored):
             self._native = self._cluster.problem(terms)
         self._x_shape = self._shape[1:] if loss._outputs == 1 else (loss._outputs, self._shape[1])
 
+    def _label(self, labels: Labels) -> None:
+        self._names = Names("A", labels, outputs=self.loss._outputs)
+        self._given["feature_names"] = None if labels is None else list(map(str, labels))
+
     def _flatten(self, x: Any, intercept: Any, name: str) -> tuple[Floats, Any]:
         """A user's point as the engine lays it out. With several outputs, intercepts end x."""
+        x = by_label(x, self._names.labels, name)
         if len(self._x_shape) == 1:
             return as_vector(x, name), None if intercept is None else as_number(
                 intercept, "intercept"
@@ -152,7 +170,9 @@ class Problem(Stored):
         return engine.Start(*self._flatten(x0, None, "x0"))
 
     def _arrange(self, fields: dict[str, Any]) -> dict[str, Any]:
-        """Undoes `_flatten` on the fields of a result."""
+        """Undoes `_flatten` on the fields of a result, and words its message for the user."""
+        if fields.get("status", Status.CONVERGED) != Status.CONVERGED:
+            fields = {**fields, "message": self._explain(fields["status"], fields["message"])}
         if len(self._x_shape) == 1:
             return fields
         classes, cols = self._x_shape
@@ -165,6 +185,24 @@ class Problem(Stored):
         x = x - np.where(free, x.mean(axis=0), 0)
         levels = levels - levels.mean() if self.intercept else np.zeros(classes)
         return {**fields, "x": x, "intercept": levels}
+
+    def _explain(self, status: Status, message: str) -> str:
+        if status == Status.UNBOUNDED and self.intercept and (empty := self._empty_classes()):
+            return (
+                f"No minimiser exists: y has no rows with weight in class "
+                f"{', '.join(map(str, empty[:10]))}. Number the classes from 0 without gaps, as "
+                "numpy.unique(y, return_inverse=True) does."
+            )
+        return self._names.restate(message)
+
+    def _empty_classes(self) -> list[int]:
+        if self.loss._outputs == 1:
+            return []
+        remote = is_dask(self.A)
+        y, weights = self._cluster.arrays[:2] if remote else (self.loss.y, self.loss.sample_weight)
+        y, weights = (v if v is None or v.ndim == 1 else v[:, 0] for v in (y, weights))
+        totals = np.bincount(y.astype(int), weights=weights, minlength=self.loss._outputs)
+        return [int(k) for k in np.flatnonzero(np.asarray(totals) == 0)]
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_given", ()):
@@ -181,12 +219,15 @@ class Problem(Stored):
         super().__setattr__(name, value)
 
     def _state(self) -> dict[str, Any]:
-        return self._given
+        labels = self._names.labels
+        if labels is None or list(labels) == self.feature_names:
+            return self._given
+        return {**self._given, "labels": [plain(label) for label in labels]}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        names = state.pop("feature_names")
+        labels = state.pop("labels", state.pop("feature_names"))
         Problem.__init__(self, **state)
-        self._given["feature_names"] = names
+        self._label(labels)
 
     def __repr__(self) -> str:
         rows, cols = self._shape

@@ -16,6 +16,8 @@ from .._checks import (
     to_engine,
 )
 from .._engine import engine
+from .._labels import Labels, by_label, column_labels
+from .._messages import Names
 from .._result import Result, result_fields
 from .._run import Options, checked, running
 from ..losses import Loss
@@ -73,20 +75,25 @@ def primal_dual(
             `methods.PrimalDual`, chooses the coordinate updates of Chow, Wu and Yin.
         options: As for `solve`.
     """
-    matrix = as_matrix(A, "A")
-    terms = [_term(matrix, f, "f")]
-    if g is not None:
-        if not isinstance(g, tuple | list) or len(g) != 2:
-            raise TypeError("g must be a pair (C, loss), which stands for loss(C x)")
-        inner = _identity(matrix.shape[1]) if g[0] is None else g[0]
-        terms.append(_term(as_matrix(inner, "g's matrix"), g[1], "g's loss"))
-    penalty = _penalty(l1, l2, bounds, as_per_coordinate(linear, "linear"))
-    start = or_empty(as_optional_vector(x0, "x0"))
+    labels = column_labels(A)
+    names = Names("A", labels)
+    with names.in_errors():
+        matrix = as_matrix(A, "A")
+        terms = [_term(matrix, f, "f")]
+        if g is not None:
+            if not isinstance(g, tuple | list) or len(g) != 2:
+                raise TypeError("g must be a pair (C, loss), which stands for loss(C x)")
+            inner = _identity(matrix.shape[1]) if g[0] is None else g[0]
+            inner = as_matrix(by_label(inner, labels, "g's matrix"), "g's matrix")
+            terms.append(_term(inner, g[1], "g's loss"))
+        slopes = as_per_coordinate(by_label(linear, labels, "linear"), "linear")
+        penalty = _penalty(l1, l2, bounds, slopes, labels)
+        start = or_empty(as_optional_vector(by_label(x0, labels, "x0"), "x0"))
     with running(options) as native_options:
         found, dual = engine.primal_dual(
             terms, penalty, start, native_options, native_settings(method)
         )
-    return checked(PrimalDualResult(**result_fields(found), dual=dual[: matrix.shape[0]]))
+    return checked(PrimalDualResult(**result_fields(found), dual=dual[: matrix.shape[0]]), names)
 
 
 def _identity(size: int) -> Any:
@@ -95,9 +102,11 @@ def _identity(size: int) -> Any:
     return sparse.eye_array(size, format="csc")
 
 
-def _penalty(l1: Any, l2: Any, bounds: Any, last: float | Floats) -> list[Any]:
-    parts = as_per_coordinate(l1, "l1"), as_per_coordinate(l2, "l2"), *as_bounds(bounds), last
-    return [to_engine(part) for part in parts]
+def _penalty(
+    l1: Any, l2: Any, bounds: Any, last: float | Floats, labels: Labels = None
+) -> list[Any]:
+    weights = (as_per_coordinate(by_label(v, labels, k), k) for k, v in (("l1", l1), ("l2", l2)))
+    return [to_engine(part) for part in (*weights, *as_bounds(bounds, labels), last)]
 
 
 def _term(matrix: Matrix, function: object, name: str) -> Any:

@@ -1,15 +1,19 @@
 """What the estimators share: input checks, posing the problem, and calling the solver."""
 
+import functools
+import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from contextvars import ContextVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
-from sklearn import exceptions
+from scipy import sparse
+from sklearn import exceptions, get_config
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import assert_all_finite
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .. import _result
 from .._checks import (
@@ -19,20 +23,24 @@ from .._checks import (
     as_matrix,
     as_number,
     as_vector,
-    by_column,
     in_memory,
     is_dask,
-    is_missing,
     is_sparse,
-    require_finite,
-    require_unmasked,
 )
+from .._labels import Labels, by_label, column_labels
 from .._linear_model.problem import Problem
 from .._linear_model.solve import solve
-from .._result import Result
+from .._messages import Names, caller
+from .._result import Progress, Result
 from .._run import Options, warning_category
 from .._storage import Stored
 from ..losses import Loss
+from ._callbacks import Attributes, CallbackSupportMixin, FitTask, with_callbacks
+from ._validation import explaining_nan, validated, validated_lazily
+
+Fit = TypeVar("Fit", bound=Callable[..., Any])
+
+_task: ContextVar[FitTask | None] = ContextVar("task", default=None)
 
 
 class ConvergenceWarning(_result.ConvergenceWarning, exceptions.ConvergenceWarning):
@@ -40,12 +48,55 @@ class ConvergenceWarning(_result.ConvergenceWarning, exceptions.ConvergenceWarni
 
 
 @contextmanager
-def sklearn_warnings() -> Iterator[None]:
-    token = warning_category.set(ConvergenceWarning)
+def as_estimator(labels: Labels, task: FitTask | None = None) -> Iterator[None]:
+    """Within this, messages speak of X and its `labels`, and warnings are scikit-learn's too."""
+    names = Names("X", labels)
+    tokens: list[Any] = [
+        warning_category.set(ConvergenceWarning),
+        caller.set(names),
+        _task.set(task),
+    ]
     try:
-        yield
+        with explaining_nan(), names.in_errors():
+            yield
     finally:
-        warning_category.reset(token)
+        for token in tokens:
+            token.var.reset(token)
+
+
+def fitting(fit: Fit) -> Fit:
+    """Wraps each method that fits. One that fails leaves the estimator as it was."""
+
+    @functools.wraps(fit)
+    def wrapper(self: Any, X: Any, *args: Any, **keywords: Any) -> Any:
+        task = None
+        if hasattr(self, "_skl_callbacks"):
+            given = inspect.signature(fit).bind(self, X, *args, **keywords).arguments
+            task = FitTask(self, X, given.get("y"), given.get("sample_weight"))
+        before = dict(vars(self))
+        try:
+            with as_estimator(column_labels(X), task):
+                outcome = fit(self, X, *args, **keywords)
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+        if task:
+            task.end()
+        return outcome
+
+    return cast(Fit, with_callbacks(wrapper))
+
+
+def fitted_columns() -> Labels:
+    """The labels of the columns in the fit under way. `feature_names_in_` holds only strings."""
+    names = caller.get()
+    return names.labels if names else None
+
+
+def as_sparse(coef: Any) -> Any:
+    is_array = get_config().get("sparse_interface") == "sparray"
+    return (sparse.csr_array if is_array else sparse.csr_matrix)(coef)
 
 
 def in_range(value: Any, name: str, most: float = math.inf) -> float:
@@ -69,40 +120,9 @@ def row_weights(sample_weight: Any, y: Any) -> Any:
     return weights
 
 
-def _screened(value: Any, name: str) -> Any:
-    if isinstance(value, np.ma.MaskedArray):
-        require_unmasked(value, name)
-    return as_matrix(value, name, check_finite=False).data if is_sparse(value) else value
-
-
-def _find_fault(X: Any, y: Any, rules: dict[str, Any]) -> None:
-    """Raises an error that names the argument and the place, if there is one to name."""
-    rows = as_matrix(X, "X").shape[0]
-    if y is None or (isinstance(y, str) and y == "no_validation"):
-        return
-    if not rules.get("y_numeric") and np.asarray(y).dtype.kind in "OUS":
-        require_labels(np.asarray(y))
-    elif rules.get("multi_output") and np.ndim(y) == 2:
-        as_matrix(y, "y")
-    else:
-        as_vector(y, "y")
-    if np.shape(y)[:1] != (rows,):
-        raise ValueError(f"y has shape {np.shape(y)} but X has {rows} rows")
-
-
-def require_labels(y: Any) -> None:
-    """Labels that are Python objects must be all text or all numbers."""
-    for i, label in enumerate(y.flat if y.dtype.kind == "O" else ()):
-        if is_missing(label):
-            raise ValueError(f"y[{i}] is missing; drop that row")
-        if isinstance(label, str) != isinstance(y.flat[0], str):
-            raise ValueError(
-                f"y[{i}] is {label!r} but y[0] is {y.flat[0]!r}; use one kind of label"
-            )
-
-
-class Estimator(Stored, BaseEstimator):
+class Estimator(Stored, CallbackSupportMixin, BaseEstimator):
     _takes_dask = False
+    n_threads: int | None = None  # for subclasses whose constructors do not set it
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Stores a constructor's `locals()` unchanged, as scikit-learn requires."""
@@ -110,64 +130,30 @@ class Estimator(Stored, BaseEstimator):
             if name != "self":
                 setattr(self, name, value)
 
-    def _checked(self, X: Any, y: Any = "no_validation", **rules: Any) -> Any:
-        """scikit-learn's checks, less its pass over X: the engine finds NaN as it reads X."""
-        if is_dask(X):
-            return self._checked_lazily(X, y, rules.get("reset", True))
-        # scikit-learn would drop a mask, and trust the indices of a sparse matrix.
-        X, y = _screened(X, "X"), _screened(y, "y")
-        try:
-            checked = validate_data(
-                self,
-                X,
-                y,
-                accept_sparse=True,
-                dtype=[np.float64, np.float32],
-                ensure_all_finite=False,
-                **rules,
-            )
-        except (TypeError, ValueError) as theirs:
-            # Users' code may look for scikit-learn's words and type, so ours are only added.
-            try:
-                _find_fault(X, y, rules)
-            except (TypeError, ValueError) as ours:
-                kind = TypeError if isinstance(theirs, TypeError) else ValueError
-                raise kind(f"{theirs}\n{ours}") from None
-            raise
-        if not rules.get("y_numeric") or is_sparse(checked[1]):
-            return checked
-        X, y = checked[0], as_array(checked[1], "y")
-        require_finite(y, "y")  # None has only now become NaN
-        return X, y
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Parameters that are newer than the pickle get their defaults."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super()._restore(defaults | state)
 
-    def _checked_lazily(self, X: Any, y: Any, reset: bool) -> Any:
-        """Checks the columns only. The workers check the rows."""
+    def _checked(self, X: Any, y: Any = "no_validation", **rules: Any) -> Any:
+        if not is_dask(X):
+            return validated(self, X, y, **rules)
+        reset = rules.get("reset", True)
         if not self._takes_dask and reset:
             raise TypeError(
                 f"{type(self).__name__} needs X in memory; call X.compute(). To spread "
                 "cross-validation over a cluster, use joblib's Dask backend"
             )
-        columns = X._meta if hasattr(X, "columns") else np.empty((0, *X.shape[1:]))
-        validate_data(self, columns, reset=reset, skip_check_array=True)
-        return X if isinstance(y, str) else (X, y if is_dask(y) else np.asarray(y))
-
-    @contextmanager
-    def _explaining_nan(self, X: Any) -> Iterator[None]:
-        """Adds scikit-learn's words, which its users' code may look for, to an error about X."""
-        try:
-            yield
-        except ValueError as error:
-            if is_dask(X) or not str(error).startswith(("A[", "X[", "M[")):
-                raise
-            try:
-                assert_all_finite(X.tocoo() if is_sparse(X) else X, input_name="X")
-            except ValueError as theirs:
-                raise ValueError(f"{theirs} X{str(error)[1:]}") from None
-            raise
+        return validated_lazily(self, X, y, reset)
 
     def _options(self) -> Options:
-        seed = getattr(self, "random_state", None)
-        return {"tol": self.tol, "max_iter": self.max_iter, "random_state": seed}
+        return {
+            "tol": self.tol,
+            "max_iter": self.max_iter,
+            "random_state": getattr(self, "random_state", None),
+            "n_threads": self.n_threads,
+        }
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -181,16 +167,15 @@ class LinearEstimator(Estimator):
     intercept_: Any
     result_: Any
 
-    def _columns(self) -> Any:
-        return getattr(self, "feature_names_in_", None)
-
     def _weighted(self, alpha: float, excluded: float = math.inf) -> Any:
         """alpha times the penalty weights, and `excluded` where those are infinite."""
         if self.penalty_weights is None:
             return alpha
         cols = self.n_features_in_
         weights = as_vector(
-            by_column(self.penalty_weights, self._columns()), "penalty_weights", finite=False
+            by_label(self.penalty_weights, fitted_columns(), "penalty_weights"),
+            "penalty_weights",
+            finite=False,
         )
         if len(weights) != cols:
             raise ValueError(
@@ -204,43 +189,55 @@ class LinearEstimator(Estimator):
         self, X: Any, loss: Loss, alpha: float, l1_ratio: float, offset: Any, **terms: Any
     ) -> Problem:
         """The penalty is alpha (l1_ratio |x| + (1 - l1_ratio) x^2 / 2) times its weights."""
-        lower, upper = as_bounds(self.bounds, self._columns())
+        lower, upper = as_bounds(self.bounds, fitted_columns())
         if as_flag(getattr(self, "positive", False), "positive"):
             lower = np.maximum(lower, 0)
-        with self._explaining_nan(X):
-            return Problem(
-                X,
-                loss,
-                l1=self._weighted(alpha * l1_ratio),
-                l2=self._weighted(alpha * (1 - l1_ratio), excluded=0.0),
-                bounds=(lower, upper),
-                offset=offset,
-                intercept=as_flag(self.fit_intercept, "fit_intercept"),
-                standardize=self.standardize,
-                **terms,
-            )
+        return Problem(
+            X,
+            loss,
+            l1=self._weighted(alpha * l1_ratio),
+            l2=self._weighted(alpha * (1 - l1_ratio), excluded=0.0),
+            bounds=(lower, upper),
+            offset=offset,
+            intercept=as_flag(self.fit_intercept, "fit_intercept"),
+            standardize=self.standardize,
+            n_threads=self.n_threads,
+            **terms,
+        )
 
-    def _solve(self, problem: Problem, earlier: Any) -> Result:
+    def _solve(self, problem: Problem, earlier: Any, attributes: Attributes | None) -> Result:
         """`earlier` is the last answer, or None. It serves as a start if it fits."""
         warm = getattr(self, "warm_start", False) and np.shape(earlier) == problem._x_shape
         options = self._options()
         options["progress"] = bool(getattr(self, "verbose", False))
-        with sklearn_warnings():
-            return solve(problem, x0=earlier if warm else None, **options)
+        if attributes and (task := _task.get()):
+            options["callback"] = task.watcher(attributes)
+        return solve(problem, x0=earlier if warm else None, **options)
 
     def _by_chunks(
         self, method: str, X: Any, offset: Any, tail: tuple[int, ...], dtype: Any
     ) -> Any:
         """A method's answer as a Dask array, whose rows have the shape `tail`."""
-        from .._linear_model.cluster import map_rows
+        from .._linear_model.pairing import map_rows
 
-        return map_rows(getattr(self, method), self._checked(X, reset=False), offset, tail, dtype)
+        with as_estimator(None):
+            X = self._checked(X, reset=False)
+            return map_rows(getattr(self, method), X, offset, tail, dtype)
+
+    def _scored_rows(self, X: Any, y: Any, weights: Any, offset: Any) -> list[Any]:
+        """The predictions, y and the weights, in memory and row for row."""
+        predicted = self.predict(X, offset=offset)
+        if not is_dask(X):
+            return [predicted, in_memory(y, "y"), in_memory(weights, "sample_weight")]
+        from .._linear_model.pairing import gather
+
+        with as_estimator(None):
+            return gather(X, predicted, y=y, sample_weight=weights)
 
     def _linear_predictor(self, X: Any, offset: Any) -> Any:
         check_is_fitted(self)
-        X = self._checked(X, reset=False)
-        with self._explaining_nan(X):
-            X = as_matrix(X, "X").data
+        with as_estimator(column_labels(X)):
+            X = as_matrix(self._checked(X, reset=False), "X").data
         z = X @ self.coef_.T
         z = (z.toarray() if is_sparse(z) else z) + self.intercept_
         if offset is None:
@@ -250,6 +247,10 @@ class LinearEstimator(Estimator):
         if offset.shape not in ((len(z),), (len(z), 1), z.shape):
             raise ValueError(f"offset has shape {offset.shape} but the predictions have {z.shape}")
         return z + offset.reshape(len(z), *[-1] * (z.ndim - 1))
+
+
+def coefficients(now: Progress) -> dict[str, Any]:
+    return {"coef_": now.x, "intercept_": now.intercept}
 
 
 class Regressor(RegressorMixin, LinearEstimator):
@@ -267,10 +268,14 @@ class Regressor(RegressorMixin, LinearEstimator):
         self.coef_, self.intercept_, self.dual_gap_ = result.x.copy(), result.intercept, result.gap
         self.n_iter_: Any = max(result.n_iter, 1)  # scikit-learn counts the first check too
 
+    @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+        return self._fit_one(X, y, sample_weight, offset)
+
+    def _fit_one(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Self:
         X, y = self._checked(X, y, y_numeric=True)
         problem = self._pose(X, y, row_weights(sample_weight, y), offset)
-        self._adopt(self._solve(problem, getattr(self, "coef_", None)))
+        self._adopt(self._solve(problem, getattr(self, "coef_", None), coefficients))
         return self
 
     def _mean(self, z: Any) -> Any:
@@ -284,7 +289,8 @@ class Regressor(RegressorMixin, LinearEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The share of the variance (R^2) or of the deviance (D^2) that the model explains."""
-        return float(self._explained(*in_memory(y, self.predict(X, offset=offset), sample_weight)))
+        predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)
+        return float(self._explained(y, predicted, weights))
 
     def _explained(self, y: Any, predicted: Any, weights: Any) -> Any:
         from sklearn.metrics import r2_score

@@ -37,7 +37,14 @@ class TweedieFamily(Regressor):
         return tags
 
 
-class FixedPower(TweedieFamily):
+class PoissonRegressor(TweedieFamily):
+    """Counts, with a log link. For an exposure t, pass offset=log(t).
+
+    Minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
+    """
+
+    power = 1.0
+
     def __init__(
         self,
         *,
@@ -52,26 +59,36 @@ class FixedPower(TweedieFamily):
         warm_start: bool = False,
         verbose: int = 0,
         solver: str = "lbfgs",
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
 
-class PoissonRegressor(FixedPower):
-    """Counts, with a log link. For an exposure t, pass offset=log(t).
-
-    Minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
-    """
-
-    power = 1.0
-
-
-class GammaRegressor(FixedPower):
+class GammaRegressor(TweedieFamily):
     """Positive amounts, with a log link.
 
     Minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
     """
 
     power = 2.0
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        verbose: int = 0,
+        solver: str = "lbfgs",
+        n_threads: int | None = None,
+    ) -> None:
+        self._keep(locals())
 
 
 class TweedieRegressor(TweedieFamily):
@@ -97,5 +114,6 @@ class TweedieRegressor(TweedieFamily):
         warm_start: bool = False,
         verbose: int = 0,
         solver: str = "lbfgs",
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())

@@ -1,22 +1,35 @@
 """Penalised least squares."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils.metadata_routing import UNUSED
 
-from .._checks import as_labels, as_vector, by_column, is_dask
+from .._checks import as_labels, as_vector, in_memory, is_dask
+from .._labels import by_label
 from .._linear_model.problem import Problem
 from ..losses import Loss, Squared
-from ._base import Regressor, in_range, row_weights
+from ._base import (
+    Regressor,
+    as_sparse,
+    coefficients,
+    fitted_columns,
+    fitting,
+    in_range,
+    row_weights,
+)
 
 
 class LeastSquares(Regressor):
     """A y with several columns is fitted column by column, and `result_` is then a list."""
 
+    __metadata_request__fit: ClassVar = {"check_input": UNUSED}
+
     def _loss(self, y: Any, weights: Any) -> Loss:
         return Squared(y, weights)
 
+    @fitting
     def fit(
         self,
         X: Any,
@@ -27,17 +40,17 @@ class LeastSquares(Regressor):
         offset: Any = None,
     ) -> Self:
         if is_dask(X):
-            return super().fit(X, y, sample_weight, offset=offset)
+            return self._fit_one(X, y, sample_weight, offset)
         X, y = self._checked(X, y, y_numeric=True, multi_output=True)
         weights = row_weights(sample_weight, y)
         targets = (y.toarray() if sparse.issparse(y) else y).reshape(y.shape[0], -1).T
         earlier = np.atleast_2d(getattr(self, "coef_", 0))
-        results = []
+        offset, results = in_memory(offset, "offset"), []
+        watched = coefficients if len(targets) == 1 else None
         for k, target in enumerate(targets):
             own = np.asarray(offset)[:, k] if np.shape(offset) == targets.T.shape else offset
-            results.append(
-                self._solve(self._pose(X, target, weights, own), earlier[k % len(earlier)])
-            )
+            problem = self._pose(X, target, weights, own)
+            results.append(self._solve(problem, earlier[k % len(earlier)], watched))
         self._adopt(results[0])
         if y.ndim == 2 and self.fit_intercept:
             self.intercept_ = np.array([result.intercept for result in results])
@@ -50,7 +63,7 @@ class LeastSquares(Regressor):
 
     @property
     def sparse_coef_(self) -> Any:
-        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+        return as_sparse(np.atleast_2d(self.coef_))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -81,6 +94,7 @@ class ElasticNet(LeastSquares):
         precompute: Any = False,
         copy_X: bool = True,
         selection: str = "cyclic",
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -109,6 +123,7 @@ class Lasso(LeastSquares):
         precompute: Any = False,
         copy_X: bool = True,
         selection: str = "cyclic",
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -119,7 +134,7 @@ class GroupLasso(LeastSquares):
     Args:
         groups: A label for each feature. None puts each feature in a group of its own.
         l1_ratio: Above 0, this is the sparse-group lasso.
-        group_weights: v, in the order of the sorted labels. None is the root of each group's size.
+        group_weights: v, by label or in their sorted order. None is the root of each group's size.
         penalty_weights: Factors on the l1 part.
     """
 
@@ -139,20 +154,21 @@ class GroupLasso(LeastSquares):
         max_iter: int | None = None,
         warm_start: bool = False,
         random_state: Any = None,
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
     def _pose(self, X: Any, y: Any, weights: Any, offset: Any) -> Problem:
         alpha, l1_ratio = in_range(self.alpha, "alpha"), in_range(self.l1_ratio, "l1_ratio", 1)
-        groups = (
-            np.arange(self.n_features_in_)
-            if self.groups is None
-            else as_labels(by_column(self.groups, self._columns()), "groups")
-        )
+        given = range(self.n_features_in_) if self.groups is None else self.groups
+        groups, labels = as_labels(by_label(given, fitted_columns(), "groups"), "groups")
         if self.group_weights is None:
             factors = np.sqrt(np.bincount(groups))
         else:
-            factors = as_vector(self.group_weights, "group_weights")
+            owners = fitted_columns() if self.groups is None else labels
+            factors = as_vector(
+                by_label(self.group_weights, owners, "group_weights", "groups"), "group_weights"
+            )
         return self._problem(
             X,
             Squared(y, weights),

@@ -11,11 +11,12 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import as_choice, as_number, in_memory, is_dask
+from .._checks import as_array, as_choice, as_number, in_memory, is_dask
 from .._linear_model.problem import Problem
-from .._result import Result
+from .._result import Progress, Result
 from ..losses import Logistic, Multinomial
-from ._base import LinearEstimator, in_range, require_labels, row_weights
+from ._base import LinearEstimator, as_sparse, fitting, in_range, row_weights
+from ._validation import require_labels
 
 
 def _apply(function: Any, values: Any, dtype: Any) -> Any:
@@ -25,19 +26,31 @@ def _apply(function: Any, values: Any, dtype: Any) -> Any:
     return values.map_blocks(lambda block: function(block), meta=np.empty(0, dtype))
 
 
+def _as_column(values: Any, name: str) -> Any:
+    if values is None or values.ndim == 1:
+        return values
+    if values.shape[1:] != (1,):
+        raise ValueError(f"{name} has shape {values.shape} but must be 1-D or a single column")
+    return values[:, 0]
+
+
 def _class_totals(labels: Any, weights: Any) -> Any:
     return np.asarray(np.bincount(labels, weights=weights))
 
 
 class Classifier(ClassifierMixin, LinearEstimator):
-    def _encoded(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
-        """Sets `classes_`. Returns X, the labels as 0, 1, ..., and the weights of the rows."""
+    def _encoded(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any, Any]:
+        """Sets `classes_`. Returns X, the labels as 0, 1, ..., and the weights of the rows with
+        and without those of the classes. The last are None if none were given."""
         X, y = self._checked(X, y)
         weights = row_weights(sample_weight, y)
         if is_dask(X):
-            from .._linear_model.cluster import distinct, side_by_side
+            from .._linear_model.pairing import distinct, side_by_side
 
             y, weights = side_by_side(X, {"y": y, "sample_weight": weights})
+            y, weights = _as_column(y, "y"), _as_column(weights, "sample_weight")
+        else:
+            weights = row_weights(in_memory(weights, "sample_weight"), y)
         if not is_dask(y) and y.dtype.kind == "O":
             require_labels(y)
             y = y if isinstance(y[0], str) else np.array(y.tolist())
@@ -45,6 +58,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
         if y.dtype.kind not in "biu":
             check_classification_targets(self.classes_ if is_dask(y) else y)
         labels = _apply(self.classes_.searchsorted, y, np.intp)
+        given = weights
         if weights is None:
             weights = _apply(np.ones(len(self.classes_)).take, labels, float)
         if self.class_weight is not None:
@@ -57,7 +71,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
                 sample_weight=np.where(totals > 0, totals, 1e-300 * totals.max()),
             )
             weights = weights * _apply(np.where(totals > 0, factors, 0).take, labels, float)
-        return X, labels, weights
+        return X, labels, weights, given
 
     def _l1_ratio(self, given: Any) -> float:
         """The older `penalty` parameter overrides l1_ratio, as it does in scikit-learn."""
@@ -88,7 +102,8 @@ class Classifier(ClassifierMixin, LinearEstimator):
             codes = np.minimum(kept.searchsorted(range(len(self.classes_))), len(kept) - 1)
             loss = Multinomial(_apply(codes.take, labels, np.intp), weights, n_classes=len(kept))
             if len(kept) < len(self.classes_) and np.shape(offset)[1:] == self.classes_.shape:
-                offset = np.asarray(offset)[:, kept]
+                table = offset if hasattr(offset, "numblocks") else as_array(offset, "offset")
+                offset = table[:, kept]
         return self._problem(X, loss, 1 / (C * float(weights.sum())), l1_ratio, offset)
 
     def _spread(self, x: Any, intercept: Any, kept: Any) -> tuple[Any, Any]:
@@ -108,9 +123,13 @@ class Classifier(ClassifierMixin, LinearEstimator):
         earlier: Any = getattr(self, "coef_", np.empty(0))
         earlier = np.squeeze(earlier.toarray() if sparse.issparse(earlier) else earlier)
         kept = self._modelled(labels, weights)
-        result = self.result_ = self._solve(
-            self._pose(X, labels, weights, kept, offset, C, l1_ratio), earlier
-        )
+
+        def attributes(now: Progress) -> dict[str, Any]:
+            coef, intercept = self._spread(now.x, now.intercept, kept)
+            return {"coef_": coef, "intercept_": intercept}
+
+        problem = self._pose(X, labels, weights, kept, offset, C, l1_ratio)
+        result = self.result_ = self._solve(problem, earlier, attributes)
         self.coef_, self.intercept_ = self._spread(result.x, result.intercept, kept)
         return result
 
@@ -141,13 +160,13 @@ class Classifier(ClassifierMixin, LinearEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The accuracy."""
-        y, predicted, weights = in_memory(y, self.predict(X, offset=offset), sample_weight)
+        predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)
         return float(accuracy_score(y, predicted, sample_weight=weights))
 
     def sparsify(self) -> Self:
         """Stores `coef_` as a sparse matrix."""
         check_is_fitted(self)
-        self.coef_ = sparse.csr_matrix(self.coef_)
+        self.coef_ = as_sparse(self.coef_)
         return self
 
     def densify(self) -> Self:
@@ -184,15 +203,16 @@ class LogisticRegression(Classifier):
         dual: bool = False,
         intercept_scaling: float = 1,
         n_jobs: int | None = None,
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
+    @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
         C = math.inf if self.penalty is None else as_number(self.C, "C")
         if not C > 0:
             raise ValueError(f"C is {C}; it must be above 0")
-        result = self._fit_at(
-            *self._encoded(X, y, sample_weight), offset, C, self._l1_ratio(self.l1_ratio)
-        )
+        X, labels, weights, _ = self._encoded(X, y, sample_weight)
+        result = self._fit_at(X, labels, weights, offset, C, self._l1_ratio(self.l1_ratio))
         self.n_iter_ = np.array([max(result.n_iter, 1)])
         return self

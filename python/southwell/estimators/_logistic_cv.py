@@ -1,12 +1,17 @@
 """Logistic regression that chooses its penalty by cross-validation."""
 
+import copy
+import inspect
 from typing import Any, Self
 
 import numpy as np
+from sklearn.metrics import check_scoring
+from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Floats, as_integer, as_vector
+from .._checks import Floats, as_integer, as_vector, in_memory
 from .._linear_model.path import Path
 from .._linear_model.problem import Problem
+from ._base import fitting
 from ._logistic import Classifier
 from ._search import PathSearch, Sample
 
@@ -46,6 +51,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         solver: str = "lbfgs",
         dual: bool = False,
         intercept_scaling: float = 1.0,
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -59,7 +65,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         models = [
             self._spread(x, level, kept) for x, level in zip(found.x, found.intercept, strict=True)
         ]
-        scores = self._apply_scorer(self.scoring or "accuracy", models, test, self.classes_[test.y])
+        scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
         columns = 2 if self.fit_intercept else 1
         coefs = [np.column_stack(model[:columns]) for model in models]
         return scores, (
@@ -67,13 +73,38 @@ class LogisticRegressionCV(PathSearch, Classifier):
             [max(point.n_iter, 1) for point in map(found.__getitem__, range(len(found)))],
         )
 
+    def _fold_scorer(self) -> Any:
+        """A fold may lack a class, so a metric that takes the labels is told them all."""
+        scorer = check_scoring(self, self.scoring or "accuracy")
+        metric = getattr(scorer, "_score_func", None)
+        accepted = inspect.signature(metric).parameters if metric else ()
+        if "labels" not in accepted:
+            return scorer
+        told = {"labels": self.classes_}
+        if len(self.classes_) == 2 and "pos_label" in accepted:
+            told["pos_label"] = self.classes_[-1]
+        scorer = copy.copy(scorer)
+        scorer._kwargs = told | scorer._kwargs
+        return scorer
+
+    @fitting
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        groups: Any = None,
+        **params: Any,
     ) -> Self:
-        """`groups` goes to the splitter."""
-        X, labels, weights = self._encoded(X, y, sample_weight)
+        """`groups` goes to the splitter, and `params` to where metadata routing sends them."""
+        X, labels, weights, given = self._encoded(X, y, sample_weight)
+        to_splitter, to_scorer = self._routed("fit", sample_weight=given, groups=groups, **params)
+        if self.scoring is None and given is not None:
+            to_scorer = {"sample_weight": given}
         weighted = sample_weight is not None or self.class_weight is not None
-        sample = self._sample(X, labels, weights if weighted else None, offset)
+        sample = self._sample(X, labels, weights if weighted else None, offset, to_scorer)
         self._modelled(labels, weights)
         self.Cs_ = self._grid()
         mixed = self.l1_ratios is not None and self.penalty not in ("l1", "l2")
@@ -81,7 +112,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self.l1_ratios_ = np.array(ratios if mixed else [None])
 
         rising = np.argsort(self.Cs_, kind="stable")
-        extras = self._search(sample, ratios, [1 / self.Cs_[rising]] * len(ratios), groups)
+        extras = self._search(sample, ratios, [1 / self.Cs_[rising]] * len(ratios), to_splitter)
         ratio, best = self._choose()
         given_order = np.argsort(rising)
         self.cv_scores_ = self.cv_scores_[:, given_order]
@@ -112,8 +143,8 @@ class LogisticRegressionCV(PathSearch, Classifier):
         grid = as_vector(
             self.Cs if count is None else np.logspace(-4, 4, max(count, 0)), "Cs", finite=False
         )
-        for k in np.flatnonzero(~(grid > 0))[:1]:
-            raise ValueError(f"Cs[{k}] is {grid[k]}; each must be above 0")
+        for k in np.flatnonzero(~(grid > 1e-300))[:1]:  # the penalty is 1 / C
+            raise ValueError(f"Cs[{k}] is {grid[k]}; each must be above 1e-300")
         return grid
 
     def _lay_out(
@@ -137,14 +168,18 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self.coefs_paths_ = {key: older(coefs[:, :, :, k]) for k, key in enumerate(keys)}
         self.n_iter_ = older(n_iter)[None]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
+    ) -> float:
         """The score that chose the penalty."""
+        check_is_fitted(self)
+        weights = in_memory(sample_weight, "sample_weight") if self.scoring else sample_weight
+        _, metadata = self._routed("score", sample_weight=weights, **params)
         if self.scoring is None:
-            return super().score(X, y, sample_weight, offset=offset)
-        sample = Sample(self._checked(X, reset=False), y, sample_weight, offset)
-        return float(
-            self._apply_scorer(self.scoring, [(self.coef_, self.intercept_)], sample, y)[0]
-        )
+            return super().score(X, y, weights, offset=offset)
+        sample = Sample(in_memory(X, "X"), in_memory(y, "y"), None, offset, metadata)
+        scorer, models = check_scoring(self, self.scoring), [(self.coef_, self.intercept_)]
+        return float(self._apply_scorer(scorer, models, sample, sample.y)[0])
 
 
 def _weights(sample: Sample) -> Any:

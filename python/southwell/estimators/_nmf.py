@@ -4,11 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_array, check_is_fitted, check_non_negative
 
 from .._checks import as_integer, as_matrix
+from .._labels import by_label, column_labels
 from .._nmf import NMFResult, nmf
-from ._base import Estimator, in_range, sklearn_warnings
+from ._base import Estimator, as_estimator, fitting, in_range
 
 
 class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
@@ -32,6 +34,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         beta_loss: Any = "frobenius",
         solver: str = "cd",
         shuffle: bool = False,
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -39,8 +42,10 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.fit_transform(X, W=W, H=H)
         return self
 
+    @fitting
     def fit_transform(self, X: Any, y: Any = None, W: Any = None, H: Any = None) -> Any:
         """W and H are the start, if init="custom"."""
+        H = by_label(H, column_labels(X), "H")
         X = self._non_negative(X, reset=True)
         if (self.init == "custom") != (W is not None or H is not None):
             raise ValueError('init="custom" needs a start W and H, and a start needs init="custom"')
@@ -69,17 +74,16 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     def transform(self, X: Any) -> Any:
         check_is_fitted(self)
-        X = self._non_negative(X, reset=False)
-        return self._factor(X, self.n_components_, None, self.components_, update_H=False).W
+        with as_estimator(column_labels(X)):
+            X = self._non_negative(X, reset=False)
+            return self._factor(X, self.n_components_, None, self.components_, update_H=False).W
 
     def inverse_transform(self, X: Any) -> Any:
         check_is_fitted(self)
         return check_array(X, accept_sparse=True) @ self.components_
 
     def _non_negative(self, X: Any, reset: bool) -> Any:
-        X = self._checked(X, reset=reset)
-        with self._explaining_nan(X):
-            X = as_matrix(X, "X").data
+        X = as_matrix(self._checked(X, reset=reset), "X").data
         check_non_negative(X, "NMF (input X)")
         return X
 
@@ -94,8 +98,9 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             raise ValueError(f"beta_loss is {self.beta_loss!r}; only 'frobenius' is supported")
         l1, l2 = self._penalties(X)
         settings |= {**self._options(), "progress": bool(self.verbose)}
-        with sklearn_warnings():
-            return nmf(X, rank, W, H, l1=l1, l2=l2, **settings)
+        if self.random_state is None and settings.get("init") in ("random", "nndsvdar"):
+            settings["random_state"] = check_random_state(None)  # NumPy's global generator
+        return nmf(X, rank, W, H, l1=l1, l2=l2, **settings)
 
     @property
     def _n_features_out(self) -> int:

@@ -6,7 +6,7 @@ from .._checks import as_flag, as_matrix, as_vector
 from .._engine import engine
 from .._lad import lad
 from ..losses import Squared
-from ._base import Regressor, in_range, row_weights, sklearn_warnings
+from ._base import Regressor, fitting, in_range, row_weights
 
 
 class QuantileRegressor(Regressor):
@@ -29,9 +29,11 @@ class QuantileRegressor(Regressor):
         max_iter: int | None = None,
         solver: str = "highs",
         solver_options: Any = None,
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
+    @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
         X, y = self._checked(X, y, y_numeric=True)
         weights = row_weights(sample_weight, y)
@@ -41,11 +43,10 @@ class QuantileRegressor(Regressor):
                 raise ValueError(f"offset has {len(offset)} entries but X has {len(y)} rows")
             y = y - offset
         l1 = self._weighted(2 * in_range(self.alpha, "alpha"))
-        with self._explaining_nan(X), sklearn_warnings():
-            if as_flag(self.standardize, "standardize"):
-                l1 = l1 * engine.column_scales(as_matrix(X, "X").view, Squared(y, weights)._native)
-            intercept = as_flag(self.fit_intercept, "fit_intercept")
-            self._adopt(
-                lad(X, y, self.quantile, l1, intercept, sample_weight=weights, **self._options())
-            )
+        if as_flag(self.standardize, "standardize"):
+            l1 = l1 * engine.column_scales(as_matrix(X, "X").view, Squared(y, weights)._native)
+        intercept = as_flag(self.fit_intercept, "fit_intercept")
+        self._adopt(
+            lad(X, y, self.quantile, l1, intercept, sample_weight=weights, **self._options())
+        )
         return self

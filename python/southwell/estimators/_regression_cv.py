@@ -4,12 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import special
+from sklearn.metrics import check_scoring
 
-from .._checks import Floats, as_integer, as_number, as_vector
+from .._checks import Floats, as_integer, as_number, as_vector, in_memory
 from .._linear_model.path import Path, automatic_alphas
 from .._linear_model.problem import Problem
 from ..losses import Loss, Squared
-from ._base import Regressor, in_range, row_weights
+from ._base import Regressor, coefficients, fitting, in_range, row_weights
 from ._glm import TweedieFamily
 from ._search import PathSearch, Sample, predictions
 
@@ -29,7 +30,9 @@ class RegressorSearch(PathSearch, Regressor):
         count = 100 if self.alphas is None else as_integer(self.alphas, "alphas")
         if not 0 < as_number(self.eps, "eps") <= 1:
             raise ValueError(f"eps is {self.eps}; it must be above 0 and at most 1")
-        return automatic_alphas(self._unit_problem(sample, l1_ratio), count, self.eps)
+        return automatic_alphas(
+            self._unit_problem(sample, l1_ratio), count, self.eps, self.n_threads
+        )
 
     def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
         rows = self._deviances(test.y[:, None], predictions(found, test))
@@ -37,23 +40,33 @@ class RegressorSearch(PathSearch, Regressor):
         if self.scoring is None:
             return -deviance, deviance
         models = zip(found.x, found.intercept, strict=True)
-        return self._apply_scorer(self.scoring, models, test, test.y), deviance
+        return self._apply_scorer(check_scoring(self, self.scoring), models, test, test.y), deviance
 
     def _keep_deviances(self, table: Floats) -> None:
         self.mse_path_ = table
 
+    @fitting
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        groups: Any = None,
+        **params: Any,
     ) -> Self:
-        """`groups` goes to the splitter."""
+        """`groups` goes to the splitter, and `params` to where metadata routing sends them."""
         X, y = self._checked(X, y, y_numeric=True)
-        sample = self._sample(X, y, row_weights(sample_weight, y), offset)
+        weights = row_weights(in_memory(sample_weight, "sample_weight"), y)
+        to_splitter, to_scorer = self._routed("fit", sample_weight=weights, groups=groups, **params)
+        sample = self._sample(X, y, weights, offset, to_scorer)
         ratios = [
             in_range(ratio, "l1_ratio", 1)
             for ratio in as_vector(np.ravel(self.l1_ratio), "l1_ratio")
         ]
         grids = [self._grid(sample, ratio) for ratio in ratios]
-        deviances = self._search(sample, ratios, grids, groups)
+        deviances = self._search(sample, ratios, grids, to_splitter)
         table = np.reshape(deviances, (len(ratios), -1, len(grids[0]))).transpose(0, 2, 1)
         self._keep_deviances(table[0] if len(ratios) == 1 else table)
         shared = len(ratios) == 1 or (self.alphas is not None and np.ndim(self.alphas) > 0)
@@ -61,9 +74,8 @@ class RegressorSearch(PathSearch, Regressor):
         ratio, best = self._choose()
         self.alpha_, self.l1_ratio_ = float(grids[ratio][best]), ratios[ratio]
         loss = self._loss(y, sample.weights)
-        self._adopt(
-            self._solve(self._problem(sample.X, loss, self.alpha_, self.l1_ratio_, offset), None)
-        )
+        problem = self._problem(sample.X, loss, self.alpha_, self.l1_ratio_, offset)
+        self._adopt(self._solve(problem, None, coefficients))
         return self
 
 
@@ -106,6 +118,7 @@ class LassoCV(LeastSquaresSearch):
         precompute: Any = "auto",
         copy_X: bool = True,
         selection: str = "cyclic",
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -135,6 +148,7 @@ class ElasticNetCV(LeastSquaresSearch):
         precompute: Any = "auto",
         copy_X: bool = True,
         selection: str = "cyclic",
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -165,6 +179,7 @@ class PoissonRegressorCV(RegressorSearch, TweedieFamily):
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 

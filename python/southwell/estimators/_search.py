@@ -2,31 +2,47 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
+from sklearn.utils import _safe_indexing
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._cancellation import Scope
 from .._checks import Floats, as_array, as_choice, as_matrix, is_sparse
+from .._labels import Labels
 from .._linear_model.path import Path, path
 from .._linear_model.problem import Problem
-from ._base import LinearEstimator, sklearn_warnings
+from .._threads import thread_count
+from ._base import LinearEstimator, as_estimator, fitted_columns
 
 
 @dataclass(frozen=True)
 class Sample:
+    """`weights` serve the fit, and `metadata` are the scorer's keywords."""
+
     X: Any
     y: Any
     weights: Any
     offset: Any
+    metadata: dict[str, Any] = field(default_factory=dict)
 
     def rows(self, index: Any) -> "Sample":
         parts = self.X, self.y, self.weights, self.offset
-        return Sample(*(None if part is None else part[index] for part in parts))
+        metadata = {
+            name: _safe_indexing(value, index) if np.shape(value)[:1] == self.y.shape else value
+            for name, value in self.metadata.items()
+        }
+        X, y, weights, offset = (None if part is None else part[index] for part in parts)
+        return Sample(X, y, weights, offset, metadata)
 
 
 class PathSearch(LinearEstimator):
@@ -36,15 +52,45 @@ class PathSearch(LinearEstimator):
     """
 
     _takes_dask = False
+    scoring: Any
+    __metadata_request__fit: ClassVar = {"groups": True}  # passed on if the splitter asks
 
-    def _sample(self, X: Any, y: Any, weights: Any, offset: Any) -> Sample:
-        with self._explaining_nan(X):
-            X = as_matrix(X, "X").data
+    def get_metadata_routing(self) -> Any:
+        """Metadata go to the splitter in `cv` and to the scorer in `scoring`."""
+        router = MetadataRouter(owner=self).add_self_request(self)
+        router.add(
+            splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split")
+        )
+        if self.scoring is not None:
+            mapping = MethodMapping().add(caller="fit", callee="score")
+            if is_classifier(self):
+                mapping.add(caller="score", callee="score")
+            router.add(scorer=check_scoring(self, self.scoring), method_mapping=mapping)
+        return router
+
+    def _routed(self, method: str, **metadata: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The keywords for the splitter, and those for the scorer."""
+        given = {name: value for name, value in metadata.items() if value is not None}
+        if get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, method, **given)
+            return routed.splitter.get("split", {}), routed.get("scorer", {}).get("score", {})
+        if others := sorted(given.keys() - {"groups", "sample_weight"}):
+            raise ValueError(
+                f"{type(self).__name__}.{method} got {', '.join(others)}: passing metadata is only "
+                "supported if enable_metadata_routing=True, which sklearn.set_config sets"
+            )
+        weights = given.pop("sample_weight", None)
+        return given, {} if weights is None else {"sample_weight": weights}
+
+    def _sample(
+        self, X: Any, y: Any, weights: Any, offset: Any, metadata: dict[str, Any]
+    ) -> Sample:
+        X = as_matrix(X, "X").data
         if offset is not None:
             offset = as_array(offset, "offset")
             if offset.shape[:1] != (len(y),):
                 raise ValueError(f"offset has shape {offset.shape} but X has {len(y)} rows")
-        return Sample(X, y, weights, offset)
+        return Sample(X, y, weights, offset, metadata)
 
     def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
         """The problem at a penalty strength of 1."""
@@ -55,7 +101,11 @@ class PathSearch(LinearEstimator):
         raise NotImplementedError
 
     def _search(
-        self, sample: Sample, l1_ratios: list[float], grids: list[Floats], groups: Any
+        self,
+        sample: Sample,
+        l1_ratios: list[float],
+        grids: list[Floats],
+        to_splitter: dict[str, Any],
     ) -> list[Any]:
         """Returns what `_score_path` added, by ratio and then by fold."""
         as_choice(self.rule, "rule", ("best", "1se"))
@@ -63,52 +113,70 @@ class PathSearch(LinearEstimator):
         if cv is None and is_classifier(self):
             cv = max(min(5, int(np.bincount(sample.y).max())), 2)  # five folds need five of a class
         splitter = check_cv(cv, sample.y, classifier=is_classifier(self))
-        folds = list(
-            splitter.split(sample.X, sample.y, **({} if groups is None else {"groups": groups}))
-        )
+        folds = list(splitter.split(sample.X, sample.y, **to_splitter))
         if not folds:
             raise ValueError("cv gave no folds; if it is a generator, it has been used up")
-        # The engine releases the GIL, so threads run the folds without copying the data.
-        parallel = Parallel(
-            self.n_jobs, prefer="threads", return_as="list" if not self.verbose else "generator"
-        )
-        outcomes = parallel(
-            delayed(self._run_fold)(sample, fold, ratio, grid)
-            for ratio, grid in zip(l1_ratios, grids, strict=True)
-            for fold in folds
-        )
-        if self.verbose:
-            from tqdm.auto import tqdm
-
-            outcomes = list(tqdm(outcomes, total=len(grids) * len(folds), unit="fold"))
+        for k, fold in enumerate(folds if sample.weights is not None else ()):
+            if not all(sample.weights[index].any() for index in fold):
+                raise ValueError(
+                    f"sample_weight is all zero on one side of fold {k}; drop rows with no weight"
+                )
+        jobs = [
+            (fold, *setting) for setting in zip(l1_ratios, grids, strict=True) for fold in folds
+        ]
+        outcomes = self._run_folds(sample, jobs)
         scores, extras = zip(*outcomes, strict=True)
         self.cv_scores_ = np.reshape(scores, (len(grids), len(folds), -1)).transpose(0, 2, 1)
         return list(extras)
 
-    def _run_fold(
-        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats
-    ) -> tuple[Floats, Any]:
-        train, test = (sample.rows(index) for index in fold)
-        options = self._options()
-        if self.n_jobs not in (None, 1):
-            options["n_threads"] = 1
-        if not is_sparse(train.X) and not train.X.flags.f_contiguous:
-            train = Sample(np.asfortranarray(train.X), train.y, train.weights, train.offset)
-        with sklearn_warnings():
-            found = path(self._unit_problem(train, l1_ratio), grid, **options)
-        return self._score_path(found, train, test)
+    def _run_folds(self, sample: Sample, jobs: list[tuple[Any, float, Floats]]) -> list[Any]:
+        # The engine releases the GIL, so threads run the folds without copying the data.
+        streams = self.verbose and get_active_backend(prefer="threads")[0].supports_return_generator
+        parallel = Parallel(
+            self.n_jobs, prefer="threads", return_as="generator" if streams else "list"
+        )
+        at_once = min(effective_n_jobs(parallel.n_jobs), len(jobs))
+        worker, scope = self._stand_in(), Scope()
+        threads = thread_count(self.n_threads)
+        worker.n_threads = min(max(threads // at_once, 1), threads)
+        run, labels = delayed(worker._run_fold), fitted_columns()
+        try:
+            outcomes = parallel(run(sample, *job, labels, scope) for job in jobs)
+            if self.verbose:
+                from tqdm.auto import tqdm
 
-    def _apply_scorer(self, scoring: Any, models: Any, test: Sample, y: Any) -> Floats:
+                outcomes = tqdm(outcomes, total=len(jobs), unit="fold")
+            return list(outcomes)
+        finally:
+            scope.cancel()  # after Ctrl-C or an error, joblib leaves its threads running
+
+    def _run_fold(
+        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats, labels: Labels, scope: Scope
+    ) -> tuple[Floats, Any]:
+        with scope.entered(), as_estimator(labels):
+            train, test = (sample.rows(index) for index in fold)
+            if not is_sparse(train.X) and not train.X.flags.f_contiguous:
+                train = Sample(np.asfortranarray(train.X), train.y, train.weights, train.offset)
+            found = path(self._unit_problem(train, l1_ratio), grid, **self._options())
+            return self._score_path(found, train, test)
+
+    def _stand_in(self) -> Any:
+        """A copy for the folds, which are arrays without names and tell the callbacks nothing."""
+        twin = copy.copy(self)
+        for name in list(vars(twin)):
+            if name == "feature_names_in_" or "callback" in name:
+                delattr(twin, name)
+        return twin
+
+    def _apply_scorer(self, scorer: Any, models: Any, test: Sample, y: Any) -> Floats:
         """Scores each (coef, intercept) as a fitted estimator that applies the fold's offset."""
-        scorer = check_scoring(self, scoring)
         model = copy.copy(self)
-        model.__dict__.pop("feature_names_in_", None)
+        model.scoring = None  # the scorer may call `score`
         predictor: Callable[..., Any] = model._linear_predictor
         model.__dict__["_linear_predictor"] = lambda X, _: predictor(X, test.offset)
-        weighted = {} if test.weights is None else {"sample_weight": test.weights}
         scores = []
         for model.coef_, model.intercept_ in models:
-            scores.append(scorer(model, test.X, y, **weighted))
+            scores.append(scorer(model, test.X, y, **test.metadata))
         return np.array(scores)
 
     def _choose(self) -> tuple[int, int]:

@@ -1,0 +1,126 @@
+"""The one rule by which labelled input is matched to columns, groups and margins.
+
+A Series, a dict or an axis of a data frame is matched by label, and must have just the labels that
+it is matched to. It goes by position if either side has no labels. pandas' default 0, 1, 2, ...
+counts as none if the other side has none of those numbers.
+"""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+Labels = Sequence[Any] | None
+
+
+def is_pandas(value: object, kind: str) -> bool:
+    # No pandas object exists until someone has imported it.
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+def plain(label: Any) -> Any:
+    """NumPy scalars print as np.int64(3), and its dates do not hash as pandas' do."""
+    if isinstance(label, tuple):
+        return tuple(map(plain, label))
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        return label.astype(f"{label.dtype.kind}8[us]").item()
+    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+
+
+def column_labels(table: Any) -> Labels:
+    """Of a pandas, Dask, polars or Arrow table; otherwise None."""
+    if is_pandas(table, "Series"):
+        return None
+    # Arrow's `columns` are the data, and pandas serves any column as an attribute.
+    is_arrow = hasattr(type(table), "column_names")
+    columns = table.column_names if is_arrow else getattr(table, "columns", None)
+    return None if columns is None else _as_labels(columns)
+
+
+def variable_labels(*parts: Any) -> Labels:
+    """The first labels among the matrices and vectors that share a problem's variables."""
+    for part in parts:
+        if (labels := column_labels(part)) is not None:
+            return labels
+        if is_pandas(part, "Series") and not isinstance(_as_labels(part.index), range):
+            return _as_labels(part.index)
+    return None
+
+
+def by_label(value: Any, labels: Labels, name: str, owner: str = "the columns") -> Any:
+    """A Series, a dict or the columns of a table, in the order of `labels`. All else as it is."""
+    if labels is None:
+        return value
+    if isinstance(value, Mapping):
+        entries = list(value.values())
+        return [entries[k] for k in _order(list(value), labels, name, owner) or range(len(value))]
+    if is_pandas(value, "Series"):
+        order = _order(value.index, labels, name, owner)
+        return value if order is None else value.iloc[order]
+    own = column_labels(value)
+    # A table of one column stands for a vector.
+    if own is None or (len(own) == 1 and len(labels) > 1):
+        is_vector = own is not None and is_pandas(value, "DataFrame") and len(value) == len(labels)
+        return by_label(value.iloc[:, 0], labels, name, owner) if is_vector else value
+    is_frame = is_pandas(value, "DataFrame")
+    order = _order(value.columns if is_frame else own, labels, name, owner)
+    if order is None:
+        return value
+    return value.iloc[:, order] if is_frame else np.asarray(value)[:, order]
+
+
+def square_by_label(matrix: Any) -> Any:
+    """A data frame whose rows have the labels of its columns, with both in one order."""
+    if not is_pandas(matrix, "DataFrame") or set(matrix.index) != set(matrix.columns):
+        return matrix
+    return by_label(matrix.T, matrix.columns, "the index").T
+
+
+def in_level_order(index: Any, names: Sequence[Any], name: str) -> Any:
+    """A MultiIndex with its levels in the order of `names`, if it uses those names."""
+    own, names = list(index.names), list(names)
+    if len(own) != len(names) or own == names:
+        return index
+    if set(own) == set(names) and None not in own:
+        return index.reorder_levels(names)
+    if any(a != b and a is not None and a in names for a, b in zip(own, names, strict=True)):
+        raise ValueError(f"{name} has the levels {own} but needs {names}")
+    return index
+
+
+def _as_labels(labels: Any) -> Sequence[Any]:
+    """pandas' default becomes a range. A MultiIndex stays, for the names of its levels."""
+    if is_pandas(labels, "RangeIndex") and (labels.start, labels.step) == (0, 1):
+        return range(len(labels))
+    keeps: Sequence[Any] = labels
+    return keeps if isinstance(labels, range) or is_pandas(labels, "MultiIndex") else list(labels)
+
+
+def _order(given: Any, wanted: Any, name: str, owner: str) -> list[int] | None:
+    """The place of each wanted label among those given, or None if nothing is to move."""
+    if is_pandas(given, "MultiIndex") and is_pandas(wanted, "MultiIndex"):
+        given = in_level_order(given, wanted.names, name)
+    sides = _as_labels(given), _as_labels(wanted)
+    # NaN is a label too, though it differs from itself.
+    own, needed = ([np.nan if _is_nan(k) else plain(k) for k in side] for side in sides)
+    if own == needed:
+        return None
+    places, known = {label: k for k, label in enumerate(own)}, set(needed)
+    if known.isdisjoint(places) and any(isinstance(side, range) for side in sides):
+        return None
+    missing = [label for label in needed if label not in places]
+    extra = [label for label in own if label not in known]
+    entry = "target" if "target" in name else "value"
+    faults = [f"{label!r} in {owner} has no {entry}" for label in missing[:1]]
+    faults += [f"{label!r} has a {entry} but is not in {owner}" for label in extra[:1]]
+    if faults:
+        raise ValueError(f"{name} is matched by label: {', and '.join(faults)}")
+    if len(places) < len(own) or len(known) < len(needed):
+        raise ValueError(f"labels repeat, so {name} cannot be matched to {owner}; pass an array")
+    return [places[label] for label in needed]
+
+
+def _is_nan(label: Any) -> bool:
+    return isinstance(label, float) and label != label
