@@ -53,6 +53,8 @@ def by_label(value: Any, labels: Labels, name: str, owner: str = "the columns") 
     """A Series, a dict or the columns of a table, in the order of `labels`. All else as it is."""
     if labels is None:
         return value
+    if hasattr(value, "map_partitions"):  # Dask's frames and series
+        value = value.compute()
     if isinstance(value, Mapping):
         entries = list(value.values())
         return [entries[k] for k in _order(list(value), labels, name, owner) or range(len(value))]
@@ -73,7 +75,7 @@ def by_label(value: Any, labels: Labels, name: str, owner: str = "the columns") 
 
 def square_by_label(matrix: Any) -> Any:
     """A data frame whose rows have the labels of its columns, with both in one order."""
-    if not is_pandas(matrix, "DataFrame") or set(matrix.index) != set(matrix.columns):
+    if not is_pandas(matrix, "DataFrame") or not matrix.index.isin(matrix.columns).any():
         return matrix
     return by_label(matrix.T, matrix.columns, "the index").T
 

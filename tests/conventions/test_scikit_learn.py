@@ -17,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 import southwell as sw
 from southwell import estimators
+from support import data
 
 X, y = make_classification(300, 8, weights=[0.85], flip_y=0.1, random_state=0)
 SEARCHES = ["LassoCV", "ElasticNetCV", "PoissonRegressorCV", "LogisticRegressionCV"]
@@ -55,6 +56,19 @@ def test_a_fold_that_lacks_a_class():
     model = estimators.LogisticRegressionCV(Cs=[1], cv=folds, scoring="neg_log_loss").fit(X, y)
     expected = model.predict_log_proba(X[y == 0])[:, 0].mean()
     assert model.cv_scores_.item() == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("labels", [y, y + (np.arange(300) < 9)])
+@pytest.mark.parametrize("only", [0, 1])
+def test_a_fold_that_learns_from_one_class(labels, only):
+    folds = [(np.flatnonzero(labels == only), np.arange(300))]
+    model = estimators.LogisticRegressionCV(Cs=2, cv=folds).fit(X, labels)
+    assert (model.cv_scores_ == np.mean(labels == only)).all()
+
+
+def test_a_fold_without_weight_is_named():
+    with pytest.raises(ValueError, match="all zero on one side of fold 0"):
+        estimators.LassoCV().fit(X, y, np.arange(300) >= 60)
 
 
 def test_a_scorer_may_call_score():
@@ -165,7 +179,8 @@ class TestCallbacks:
 
     def test_each_iteration_is_a_task_that_may_stop_the_fit(self):
         recorder = Recorder()
-        model = estimators.LogisticRegression(tol=1e-12).set_callbacks(recorder).fit(X, y)
-        assert len(recorder.scores) == model.n_iter_[0] + 1 > 2
+        wide = data(cols=300)
+        model = estimators.Lasso(0.01).set_callbacks(recorder).fit(*wide)
+        assert len(recorder.scores) == model.n_iter_ + 1 > 2
         with pytest.warns(sw.ConvergenceWarning, match="callback"):
-            assert model.set_callbacks(Recorder(stop=True)).fit(X, y).n_iter_ == [1]
+            assert model.set_callbacks(Recorder(stop=True)).fit(*wide).n_iter_ == 1

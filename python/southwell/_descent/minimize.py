@@ -20,7 +20,6 @@ from .scipy_method import as_sides, final_gradient, to_optimize_result, translat
 from .settings import as_method, native_settings
 
 Term = GroupNorm | Ball | Simplex
-_ABSENT: Any = object()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -59,7 +58,7 @@ def minimize(
     method: str | Auto | Descent = "auto",
     hess: Any = None,
     hessp: Any = None,
-    constraints: Any = _ABSENT,
+    constraints: Any = ...,
     **options: Unpack[Options],
 ) -> MinimizeResult:
     """Minimises fun(x) + sum l1_j |x_j| + sum l2_j x_j^2 / 2 + penalty(x) within the bounds.
@@ -89,7 +88,7 @@ def minimize(
         ConvergenceWarning: If the status is not "converged".
     """
     # SciPy always passes both, though its user may have set either to None.
-    from_scipy = constraints is not _ABSENT and (constraints is not None or "callback" in options)
+    from_scipy = constraints is not ... and (constraints is not None or "callback" in options)
     if from_scipy and constraints:
         raise ValueError(
             "minimize takes no general constraints; use bounds, or a set from southwell.penalties"

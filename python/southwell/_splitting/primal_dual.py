@@ -79,17 +79,16 @@ def primal_dual(
     names = Names("A", labels)
     with names.in_errors():
         matrix = as_matrix(A, "A")
-        terms = [_term(matrix, f, "f")]
-        if g is not None:
-            if not isinstance(g, tuple | list) or len(g) != 2:
-                raise TypeError("g must be a pair (C, loss), which stands for loss(C x)")
-            inner = _identity(matrix.shape[1]) if g[0] is None else g[0]
-            inner = as_matrix(by_label(inner, labels, "g's matrix"), "g's matrix")
-            terms.append(_term(inner, g[1], "g's loss"))
+    terms = [_term(matrix, f, "f")]  # its errors are about rows
+    if g is not None:
+        if not isinstance(g, tuple | list) or len(g) != 2:
+            raise TypeError("g must be a pair (C, loss), which stands for loss(C x)")
+        inner = _identity(matrix.shape[1]) if g[0] is None else by_label(g[0], labels, "g's matrix")
+        terms.append(_term(as_matrix(inner, "g's matrix"), g[1], "g's loss"))
+    with names.in_errors(), running(options) as native_options:
         slopes = as_per_coordinate(by_label(linear, labels, "linear"), "linear")
         penalty = _penalty(l1, l2, bounds, slopes, labels)
         start = or_empty(as_optional_vector(by_label(x0, labels, "x0"), "x0"))
-    with running(options) as native_options:
         found, dual = engine.primal_dual(
             terms, penalty, start, native_options, native_settings(method)
         )

@@ -71,6 +71,11 @@ class Classifier(ClassifierMixin, LinearEstimator):
                 sample_weight=np.where(totals > 0, totals, 1e-300 * totals.max()),
             )
             weights = weights * _apply(np.where(totals > 0, factors, 0).take, labels, float)
+        if len(present := np.flatnonzero(_class_totals(labels, weights))) == 1:
+            raise ValueError(
+                f"y has only one class with any weight, {self.classes_[present[0]]}; "
+                "a classifier needs at least 2 classes"
+            )
         return X, labels, weights, given
 
     def _l1_ratio(self, given: Any) -> float:
@@ -81,16 +86,13 @@ class Classifier(ClassifierMixin, LinearEstimator):
             return float(self.penalty == "l1")
         if given is None and self.penalty == "deprecated":
             return 0.0
+        if given is None:
+            raise ValueError("penalty='elasticnet' needs an l1_ratio between 0 and 1")
         return in_range(given, "l1_ratio", 1)
 
     def _modelled(self, labels: Any, weights: Any) -> Any:
         """The classes in the problem. One without weight would send its intercept to -inf."""
         present = np.flatnonzero(_class_totals(labels, weights))
-        if len(present) == 1:
-            raise ValueError(
-                f"y has only one class with any weight, {self.classes_[present[0]]}; "
-                "a classifier needs at least 2 classes"
-            )
         return present if self.fit_intercept and len(present) else np.arange(len(self.classes_))
 
     def _pose(

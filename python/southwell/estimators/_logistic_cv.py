@@ -9,11 +9,12 @@ from sklearn.metrics import check_scoring
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import Floats, as_integer, as_vector, in_memory
-from .._linear_model.path import Path
 from .._linear_model.problem import Problem
 from ._base import fitting
 from ._logistic import Classifier
 from ._search import PathSearch, Sample
+
+_CERTAIN = 37.0  # log-odds at which a probability rounds to 1
 
 
 class LogisticRegressionCV(PathSearch, Classifier):
@@ -60,18 +61,26 @@ class LogisticRegressionCV(PathSearch, Classifier):
         kept = self._modelled(sample.y, weights)
         return self._pose(sample.X, sample.y, weights, kept, sample.offset, 1.0, l1_ratio)
 
-    def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
+    def _score_fold(
+        self, train: Sample, test: Sample, l1_ratio: float, grid: Floats
+    ) -> tuple[Floats, Any]:
         kept = self._modelled(train.y, _weights(train))
-        models = [
-            self._spread(x, level, kept) for x, level in zip(found.x, found.intercept, strict=True)
-        ]
+        if len(kept) > 1:
+            found = self._path(train, l1_ratio, grid)
+            points = [
+                (point.x, point.intercept, point.n_iter)
+                for point in map(found.__getitem__, range(len(grid)))
+            ]
+        elif len(self.classes_) == 2:  # one class to learn from, which the intercept makes certain
+            points = [(np.zeros(train.X.shape[1]), _CERTAIN if kept[0] else -_CERTAIN, 0)] * len(
+                grid
+            )
+        else:
+            points = [(np.zeros((1, train.X.shape[1])), 0.0, 0)] * len(grid)
+        models = [self._spread(x, level, kept) for x, level, _ in points]
         scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
-        columns = 2 if self.fit_intercept else 1
-        coefs = [np.column_stack(model[:columns]) for model in models]
-        return scores, (
-            coefs,
-            [max(point.n_iter, 1) for point in map(found.__getitem__, range(len(found)))],
-        )
+        coefs = [np.column_stack(model[: 2 if self.fit_intercept else 1]) for model in models]
+        return scores, (coefs, [max(n_iter, 1) for *_, n_iter in points])
 
     def _fold_scorer(self) -> Any:
         """A fold may lack a class, so a metric that takes the labels is told them all."""
@@ -105,7 +114,6 @@ class LogisticRegressionCV(PathSearch, Classifier):
             to_scorer = {"sample_weight": given}
         weighted = sample_weight is not None or self.class_weight is not None
         sample = self._sample(X, labels, weights if weighted else None, offset, to_scorer)
-        self._modelled(labels, weights)
         self.Cs_ = self._grid()
         mixed = self.l1_ratios is not None and self.penalty not in ("l1", "l2")
         ratios = [self._l1_ratio(ratio) for ratio in (self.l1_ratios if mixed else [None])]
@@ -172,9 +180,9 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
     ) -> float:
         """The score that chose the penalty."""
-        check_is_fitted(self)
         weights = in_memory(sample_weight, "sample_weight") if self.scoring else sample_weight
         _, metadata = self._routed("score", sample_weight=weights, **params)
+        check_is_fitted(self)
         if self.scoring is None:
             return super().score(X, y, weights, offset=offset)
         sample = Sample(in_memory(X, "X"), in_memory(y, "y"), None, offset, metadata)

@@ -7,7 +7,7 @@ from scipy import special
 from sklearn.metrics import check_scoring
 
 from .._checks import Floats, as_integer, as_number, as_vector, in_memory
-from .._linear_model.path import Path, automatic_alphas
+from .._linear_model.path import automatic_alphas
 from .._linear_model.problem import Problem
 from ..losses import Loss, Squared
 from ._base import Regressor, coefficients, fitting, in_range, row_weights
@@ -34,7 +34,10 @@ class RegressorSearch(PathSearch, Regressor):
             self._unit_problem(sample, l1_ratio), count, self.eps, self.n_threads
         )
 
-    def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
+    def _score_fold(
+        self, train: Sample, test: Sample, l1_ratio: float, grid: Floats
+    ) -> tuple[Floats, Any]:
+        found = self._path(train, l1_ratio, grid)
         rows = self._deviances(test.y[:, None], predictions(found, test))
         deviance = np.average(rows, axis=0, weights=test.weights)
         if self.scoring is None:

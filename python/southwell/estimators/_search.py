@@ -96,7 +96,12 @@ class PathSearch(LinearEstimator):
         """The problem at a penalty strength of 1."""
         raise NotImplementedError
 
-    def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
+    def _path(self, train: Sample, l1_ratio: float, grid: Floats) -> Path:
+        return path(self._unit_problem(train, l1_ratio), grid, **self._options())
+
+    def _score_fold(
+        self, train: Sample, test: Sample, l1_ratio: float, grid: Floats
+    ) -> tuple[Floats, Any]:
         """The score at each point, and whatever else the subclass wants from the fold."""
         raise NotImplementedError
 
@@ -107,7 +112,7 @@ class PathSearch(LinearEstimator):
         grids: list[Floats],
         to_splitter: dict[str, Any],
     ) -> list[Any]:
-        """Returns what `_score_path` added, by ratio and then by fold."""
+        """Returns what `_score_fold` added, by ratio and then by fold."""
         as_choice(self.rule, "rule", ("best", "1se"))
         cv = self.cv
         if cv is None and is_classifier(self):
@@ -157,8 +162,7 @@ class PathSearch(LinearEstimator):
             train, test = (sample.rows(index) for index in fold)
             if not is_sparse(train.X) and not train.X.flags.f_contiguous:
                 train = Sample(np.asfortranarray(train.X), train.y, train.weights, train.offset)
-            found = path(self._unit_problem(train, l1_ratio), grid, **self._options())
-            return self._score_path(found, train, test)
+            return self._score_fold(train, test, l1_ratio, grid)
 
     def _stand_in(self) -> Any:
         """A copy for the folds, which are arrays without names and tell the callbacks nothing."""
