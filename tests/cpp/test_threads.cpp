@@ -26,8 +26,10 @@ bool agrees_in_parallel(Compute compute) {
   const double all = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID);
   const auto parallel = compute(3);
   const double all_spent = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID) - all;
-  const bool used_threads = all_spent > cpu_seconds(CLOCK_THREAD_CPUTIME_ID) - own;
+  [[maybe_unused]] const bool used_threads = all_spent > cpu_seconds(CLOCK_THREAD_CPUTIME_ID) - own;
+#ifndef _WIN32  // whose processor clocks tick only every 10 ms or more
   check::expect(used_threads, __FILE__, __LINE__, "the problem is too small to start a thread");
+#endif
   return parallel == compute(1);
 }
 

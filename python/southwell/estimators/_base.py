@@ -66,13 +66,16 @@ def as_estimator(labels: Labels, task: FitTask | None = None) -> Iterator[None]:
 
 def fitting(fit: Fit) -> Fit:
     """Wraps each method that fits. One that fails leaves the estimator as it was."""
+    signature = inspect.signature(fit)
 
     @functools.wraps(fit)
     def wrapper(self: Any, X: Any, *args: Any, **keywords: Any) -> Any:
-        task = None
-        if hasattr(self, "_skl_callbacks"):
-            given = inspect.signature(fit).bind(self, X, *args, **keywords).arguments
-            task = FitTask(self, X, given.get("y"), given.get("sample_weight"))
+        try:
+            given = signature.bind(self, X, *args, **keywords).arguments
+        except TypeError as error:  # Python would name the base class
+            raise TypeError(f"{type(self).__name__}.{fit.__name__}() {error}") from None
+        is_watched = hasattr(self, "_skl_callbacks")
+        task = FitTask(self, X, given.get("y"), given.get("sample_weight")) if is_watched else None
         before = dict(vars(self))
         try:
             with as_estimator(column_labels(X), task):
