@@ -165,9 +165,9 @@ inline DualResult solve_qp(const QuadraticProgram& qp, const Options& options = 
   qp.constraints.validate(P.size());
   if (qp.constraints.size() == 0) return BoxQpSolver(P, qp.q, box, method, run).solve();
   std::optional<QpReduction> reduction;
-  if (!run.threads.attempt([&] { reduction.emplace(qp, P, run.threads); },
-                           [&] { return run.out_of_time(); }))
-    return unstarted(qp, box, run);
+  run.threads.attempt([&] { reduction.emplace(qp, P, run.threads); },
+                      [&] { return run.out_of_time(); });
+  if (!reduction) return unstarted(qp, box, run);
   DualResult result = DualSolver(reduction->program, method, run).solve();
   result.multipliers = reduction->multipliers(result.multipliers);
   return result;
