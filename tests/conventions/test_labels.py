@@ -217,7 +217,7 @@ class TestMessages:
         with pytest.raises(TypeError, match=rf"^{name}\.__init__"):
             getattr(estimators, name)(wrong=1)
         with pytest.raises((TypeError, ValueError), match=rf"^{name}\.fit.*wrong"):
-            getattr(estimators, name)().fit(A, y, wrong=1)
+            getattr(estimators, name)().fit(A, y > 0, wrong=1)
 
 
 def test_a_linear_term_of_zeros_is_none():

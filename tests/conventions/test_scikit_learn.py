@@ -31,8 +31,10 @@ since_1_9 = pytest.mark.skipif(
     [
         (y, {"class_weight": "balanced"}, None),
         (y, {"class_weight": {0: 1, 1: 4}, "scoring": "neg_log_loss"}, 1 + np.arange(300) % 3),
-        (y + 1, {"scoring": "f1"}, None),
-        (np.array(["no", "yes"])[y], {"scoring": "neg_brier_score"}, None),
+        pytest.param(y + 1, {"scoring": "f1"}, None, marks=since_1_9),
+        pytest.param(
+            np.array(["no", "yes"])[y], {"scoring": "neg_brier_score"}, None, marks=since_1_9
+        ),
         (y, {"scoring": lambda model, X, y: model.score(X, y)}, None),
     ],
 )

@@ -65,10 +65,10 @@ class Threads {
     polled_ = Clock::now();
   }
 
-  /// Calls `work`, and abandons it at the first poll at which `is_late()`. Returns whether it
-  /// finished. No copy of this object that `work` makes may outlive the call.
-  bool attempt(const std::function<void()>& work, const std::function<bool()>& is_late) {
-    struct Late {};
+  /// Calls `work`, and abandons it at the first poll at which `is_late()`. No copy of this object
+  /// that `work` makes may outlive the call.
+  void attempt(const std::function<void()>& work, const std::function<bool()>& is_late) {
+    struct Late : std::exception {};
     struct Restorer {
       std::function<void()>& hook;
       std::function<void()> usual;
@@ -82,9 +82,8 @@ class Threads {
     try {
       work();
     } catch (const Late&) {
-      return false;
+      return;
     }
-    return true;
   }
 
  private:
