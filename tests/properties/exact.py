@@ -1,6 +1,6 @@
 """A judge in 100-digit and rational arithmetic, which shares nothing with the engine.
 
-A gap is false if some point has an objective below objective - gap. The judge looks for such a point
+A gap is false if some point has an objective below objective - gap. The judge looks for one
 by Newton's method with an active set, from the answer that it is given.
 """
 

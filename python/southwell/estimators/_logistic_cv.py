@@ -1,14 +1,20 @@
 """Logistic regression that chooses its penalty by cross-validation."""
 
+import copy
+import inspect
 from typing import Any, Self
 
 import numpy as np
+from sklearn.metrics import check_scoring
+from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Floats, as_integer, as_vector
-from .._linear_model.path import Path
+from .._checks import Floats, as_integer, as_vector, in_memory
 from .._linear_model.problem import Problem
+from ._base import fitting
 from ._logistic import Classifier
 from ._search import PathSearch, Sample
+
+_CERTAIN = 37.0  # log-odds at which a probability rounds to 1
 
 
 class LogisticRegressionCV(PathSearch, Classifier):
@@ -46,6 +52,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         solver: str = "lbfgs",
         dual: bool = False,
         intercept_scaling: float = 1.0,
+        n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -54,34 +61,66 @@ class LogisticRegressionCV(PathSearch, Classifier):
         kept = self._modelled(sample.y, weights)
         return self._pose(sample.X, sample.y, weights, kept, sample.offset, 1.0, l1_ratio)
 
-    def _score_path(self, found: Path, train: Sample, test: Sample) -> tuple[Floats, Any]:
+    def _score_fold(
+        self, train: Sample, test: Sample, l1_ratio: float, grid: Floats
+    ) -> tuple[Floats, Any]:
         kept = self._modelled(train.y, _weights(train))
-        models = [
-            self._spread(x, level, kept) for x, level in zip(found.x, found.intercept, strict=True)
-        ]
-        scores = self._apply_scorer(self.scoring or "accuracy", models, test, self.classes_[test.y])
-        columns = 2 if self.fit_intercept else 1
-        coefs = [np.column_stack(model[:columns]) for model in models]
-        return scores, (
-            coefs,
-            [max(point.n_iter, 1) for point in map(found.__getitem__, range(len(found)))],
-        )
+        if len(kept) > 1:
+            found = self._path(train, l1_ratio, grid)
+            points = [
+                (point.x, point.intercept, point.n_iter)
+                for point in map(found.__getitem__, range(len(grid)))
+            ]
+        elif len(self.classes_) == 2:  # one class to learn from, which the intercept makes certain
+            points = [(np.zeros(train.X.shape[1]), _CERTAIN if kept[0] else -_CERTAIN, 0)] * len(
+                grid
+            )
+        else:
+            points = [(np.zeros((1, train.X.shape[1])), 0.0, 0)] * len(grid)
+        models = [self._spread(x, level, kept) for x, level, _ in points]
+        scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
+        coefs = [np.column_stack(model[: 2 if self.fit_intercept else 1]) for model in models]
+        return scores, (coefs, [max(n_iter, 1) for *_, n_iter in points])
 
+    def _fold_scorer(self) -> Any:
+        """A fold may lack a class, so a metric that takes the labels is told them all."""
+        scorer = check_scoring(self, self.scoring or "accuracy")
+        metric = getattr(scorer, "_score_func", None)
+        accepted = inspect.signature(metric).parameters if metric else ()
+        if "labels" not in accepted:
+            return scorer
+        told = {"labels": self.classes_}
+        if len(self.classes_) == 2 and "pos_label" in accepted:
+            told["pos_label"] = self.classes_[-1]
+        scorer = copy.copy(scorer)
+        scorer._kwargs = told | scorer._kwargs
+        return scorer
+
+    @fitting
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        groups: Any = None,
+        **params: Any,
     ) -> Self:
-        """`groups` goes to the splitter."""
-        X, labels, weights = self._encoded(X, y, sample_weight)
+        """`groups` goes to the splitter, and `params` to where metadata routing sends them."""
+        X, labels, weights, given = self._encoded(X, y, sample_weight)
+        to_splitter, to_scorer = self._routed("fit", sample_weight=given, groups=groups, **params)
+        if self.scoring is None and given is not None:
+            to_scorer = {"sample_weight": given}
         weighted = sample_weight is not None or self.class_weight is not None
-        sample = self._sample(X, labels, weights if weighted else None, offset)
-        self._modelled(labels, weights)
+        sample = self._sample(X, labels, weights if weighted else None, offset, to_scorer)
         self.Cs_ = self._grid()
         mixed = self.l1_ratios is not None and self.penalty not in ("l1", "l2")
         ratios = [self._l1_ratio(ratio) for ratio in (self.l1_ratios if mixed else [None])]
         self.l1_ratios_ = np.array(ratios if mixed else [None])
 
         rising = np.argsort(self.Cs_, kind="stable")
-        extras = self._search(sample, ratios, [1 / self.Cs_[rising]] * len(ratios), groups)
+        extras = self._search(sample, ratios, [1 / self.Cs_[rising]] * len(ratios), to_splitter)
         ratio, best = self._choose()
         given_order = np.argsort(rising)
         self.cv_scores_ = self.cv_scores_[:, given_order]
@@ -112,8 +151,8 @@ class LogisticRegressionCV(PathSearch, Classifier):
         grid = as_vector(
             self.Cs if count is None else np.logspace(-4, 4, max(count, 0)), "Cs", finite=False
         )
-        for k in np.flatnonzero(~(grid > 0))[:1]:
-            raise ValueError(f"Cs[{k}] is {grid[k]}; each must be above 0")
+        for k in np.flatnonzero(~(grid > 1e-300))[:1]:  # the penalty is 1 / C
+            raise ValueError(f"Cs[{k}] is {grid[k]}; each must be above 1e-300")
         return grid
 
     def _lay_out(
@@ -137,14 +176,18 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self.coefs_paths_ = {key: older(coefs[:, :, :, k]) for k, key in enumerate(keys)}
         self.n_iter_ = older(n_iter)[None]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
+    ) -> float:
         """The score that chose the penalty."""
+        weights = in_memory(sample_weight, "sample_weight") if self.scoring else sample_weight
+        _, metadata = self._routed("score", sample_weight=weights, **params)
+        check_is_fitted(self)
         if self.scoring is None:
-            return super().score(X, y, sample_weight, offset=offset)
-        sample = Sample(self._checked(X, reset=False), y, sample_weight, offset)
-        return float(
-            self._apply_scorer(self.scoring, [(self.coef_, self.intercept_)], sample, y)[0]
-        )
+            return super().score(X, y, weights, offset=offset)
+        sample = Sample(in_memory(X, "X"), in_memory(y, "y"), None, offset, metadata)
+        scorer, models = check_scoring(self, self.scoring), [(self.coef_, self.intercept_)]
+        return float(self._apply_scorer(scorer, models, sample, sample.y)[0])
 
 
 def _weights(sample: Sample) -> Any:
