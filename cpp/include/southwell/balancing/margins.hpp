@@ -54,7 +54,7 @@ class MarginSolver {
   DualResult solve() {
     if (const auto reason = prepare()) return refuse(*reason);
     if (is_capped()) return finish_on_dual(0);
-    Headway headway;
+    StallDetector stall;
     bool searched = false;
     double previous = infinity;
     for (Index n_iter = 0;; ++n_iter) {
@@ -62,19 +62,19 @@ class MarginSolver {
       const double error = total_ > 0 ? (sums - targets_).lpNorm<1>() / total_ : 0;
       const double mass = sums.head(starts_[1]).sum();
       const Certificate now = scaling_certificate(log_scalings_, sums, reachable_, mass - total_);
-      headway.note(now.objective, infinity, error);
+      stall.note(now.objective, infinity, error);
       std::optional<Status> verdict;
       if (error <= run_.tol()) verdict = Status::converged;
       if (!verdict && method_ == DualMethod::automatic && is_slow(error, previous, n_iter))
         return finish_on_dual(n_iter);
-      if (!verdict && !searched && headway.slow() >= 30) {
+      if (!verdict && !searched && stall.slow() >= 30) {
         searched = true;
         if (const auto reason = find_disagreement()) return refuse(*reason);
         const DualProgram program = dual_program();
         if (auto refusal = DualSolver(program, method_, run_).find_conflict(n_iter))
           return without_scalings(std::move(*refusal));
       }
-      if (!verdict && error < 1e-12 && headway.has_stalled(20)) verdict = Status::stalled;
+      if (!verdict && error < 1e-12 && stall.has_stalled(20)) verdict = Status::stalled;
       if (const auto status = run_.record(n_iter, now, x_, 0, verdict)) {
         DualResult result{run_.finish(*status, now, std::move(x_)), log_scalings_, error};
         mention_violation(result);

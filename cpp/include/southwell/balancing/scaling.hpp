@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "southwell/balancing/accelerated_scaling.hpp"
-#include "southwell/core/headway.hpp"
+#include "southwell/core/stall_detector.hpp"
 
 namespace southwell::detail {
 
@@ -27,18 +27,18 @@ class ScalingSolver {
     const double reg = problem_.reg.value_or(1);
     now_ = dual_.restart(cyclic_ ? Vector(Vector::Zero(dual_.b.size())) : anneal(reg), reg);
     AcceleratedScaling accelerated;
-    Headway headway;
+    StallDetector stall;
     double goal = run_.tol();
     for (Index n_iter = 0;; ++n_iter) {
       measure();
-      headway.note(now_.level + now_.local, 1e-14 * (1 + std::abs(now_.level)), now_.error);
+      stall.note(now_.level + now_.local, 1e-14 * (1 + std::abs(now_.level)), now_.error);
       if (symmetric_ && error_ <= goal) {
         goal = 0.5 * error_;
         symmetrise();
       }
       std::optional<Status> verdict;
       if (error_ <= run_.tol() && (!symmetric_ || table_.size() > 0)) verdict = Status::converged;
-      if (!verdict && headway.has_stalled(cyclic_ ? 1000 : 50)) verdict = Status::stalled;
+      if (!verdict && stall.has_stalled(cyclic_ ? 1000 : 50)) verdict = Status::stalled;
       // At iterations 16, 32, 64, ..., and before giving up.
       const bool due =
           verdict ? verdict == Status::stalled : n_iter >= 16 && !(n_iter & (n_iter - 1));

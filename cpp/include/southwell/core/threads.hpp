@@ -7,7 +7,7 @@
 #include <memory>
 #include <utility>
 
-#include "southwell/core/crew.hpp"
+#include "southwell/core/thread_pool.hpp"
 #include "southwell/core/types.hpp"
 
 namespace southwell::detail {
@@ -29,7 +29,7 @@ class Threads {
       task(k);
       spend(work / static_cast<double>(tasks));
     };
-    if (!hire(tasks, work)) {
+    if (!spawn(tasks, work)) {
       for (Index k = 0; k < tasks; ++k) run(k);
       return;
     }
@@ -44,7 +44,7 @@ class Threads {
         if (!failed.test_and_set()) error = std::current_exception();
       }
     };
-    crew_->share([&] { drain(task); }, [&] { drain(run); });
+    pool_->share([&] { drain(task); }, [&] { drain(run); });
     if (error) std::rethrow_exception(error);
   }
 
@@ -88,21 +88,21 @@ class Threads {
 
  private:
   /// Whether a loop is worth sharing. A thread is started only once the work so far repays it.
-  bool hire(Index tasks, double work) {
+  bool spawn(Index tasks, double work) {
     constexpr double per_start = 1e6, per_waking = 1e5;  // each some ten times its cost
     const auto useful =
         std::min({static_cast<double>(count_), static_cast<double>(tasks), work / per_waking});
     if (useful < 2) return false;
     shareable_ += work;
     if (shareable_ < 2 * per_start) return false;
-    if (!crew_) crew_ = std::make_shared<Crew>();
-    crew_->grow(static_cast<std::size_t>(std::min(useful, shareable_ / per_start)) - 1);
+    if (!pool_) pool_ = std::make_shared<ThreadPool>();
+    pool_->grow(static_cast<std::size_t>(std::min(useful, shareable_ / per_start)) - 1);
     return true;
   }
 
   int count_;
   std::function<void()> interrupt_;
-  std::shared_ptr<Crew> crew_;
+  std::shared_ptr<ThreadPool> pool_;
   double shareable_ = 0, unpolled_ = 0;
   Clock::time_point polled_ = Clock::now();
 };

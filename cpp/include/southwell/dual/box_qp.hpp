@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/core/headway.hpp"
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/dual/dual_result.hpp"
 #include "southwell/proofs/box_qp_proof.hpp"
 #include "southwell/proofs/witness.hpp"
@@ -34,14 +34,14 @@ class BoxQpSolver {
   /// The multipliers are those of the bounds: P x + q + multipliers = 0. If the status is
   /// unbounded they are instead a ray along which the objective falls for ever.
   DualResult solve() {
-    Headway headway;
+    StallDetector stall;
     std::optional<Vector> ray = flat_axes();
     for (Index n_iter = 0, next_proof = 0;; ++n_iter) {
       BoxQpProof checker(P_, q_, boxes_, x_, run_.threads);
       const Proof& proof = checker.proof();
       const auto [residual, error] = measure(checker);
-      headway.note(proof.objective, proof.negligible, error);
-      const bool stalled = headway.has_stalled(cyclic_ ? 200 : 2);
+      stall.note(proof.objective, proof.negligible, error);
+      const bool stalled = stall.has_stalled(cyclic_ ? 200 : 2);
       if (!ray && (stalled || (error <= run_.tol() && n_iter >= next_proof))) {
         checker.project(run_.tol());
         next_proof = n_iter + 1 + n_iter / 8;

@@ -3,7 +3,7 @@
 #include <optional>
 #include <utility>
 
-#include "southwell/core/headway.hpp"
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/dual/conflict.hpp"
 #include "southwell/dual/dual_sweep.hpp"
 
@@ -45,7 +45,7 @@ class DualSolver {
         verdict = judge(now);
       }
       if (!verdict && now.gap == infinity) verdict = Status::numerical_failure;
-      if (!verdict && headway_.has_stalled(cyclic_ ? 200 : 8)) verdict = Status::stalled;
+      if (!verdict && stall_.has_stalled(cyclic_ ? 200 : 8)) verdict = Status::stalled;
       if (verdict == Status::stalled && program_.recover && polish(now))
         verdict = Status::converged;
       if (const auto status = run_.record(n_iter, now, now.x, 0, verdict)) {
@@ -100,14 +100,14 @@ class DualSolver {
 
   void restart() {
     point_ = first_point();
-    headway_ = {};
+    stall_ = {};
   }
 
   DualStanding measure() {
     DualStanding now(program_, dual_, point_, least_norm_, run_.threads);
     run_.counts.derivatives += program_.size();
-    headway_.note(point_.fit.value + dual_.linear().values().dot(point_.x), now.rounding,
-                  distance(now));
+    stall_.note(point_.fit.value + dual_.linear().values().dot(point_.x), now.rounding,
+                distance(now));
     return now;
   }
 
@@ -161,12 +161,12 @@ class DualSolver {
   double barrier_weight() const { return -point_.fit.gradient.dot(point_.fit.z); }
 
   bool is_in_trouble(const DualStanding& now) const {
-    return escaping_ || now.gap == infinity || headway_.slow() >= (cyclic_ ? 30 : 3);
+    return escaping_ || now.gap == infinity || stall_.slow() >= (cyclic_ ? 30 : 3);
   }
 
   void improve(const DualStanding& now, bool first) {
     // Newton's steps on exp and log are poor far from the right scale; exact ones are not.
-    if (!dual_.loss().is_quadratic() && (first || headway_.slow() > 0))
+    if (!dual_.loss().is_quadratic() && (first || stall_.slow() > 0))
       sweep_(dual_, point_, first ? 0.9 : 0.01 * std::min(now.error, 1.0), run_);
     const Vector products = dual_.matrix().multiply_transposed(point_.fit.gradient, run_.threads);
     set_.update(dual_, point_.x, products, all_indices(program_.size()));
@@ -189,7 +189,7 @@ class DualSolver {
   WorkingSet set_;
   Subproblem subproblem_;
   double least_norm_;  // of y, among those that the start and the limits suggest
-  Headway headway_;
+  StallDetector stall_;
   bool searched_ = false;
   bool escaping_ = false;  // along a ray, which a solution on the boundary also has
 };

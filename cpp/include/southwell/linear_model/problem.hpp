@@ -151,7 +151,9 @@ class Problem {
            (side > 0 ? slopes.upper + linear_[j] <= 0 : slopes.lower + linear_[j] >= 0);
   }
 
-  bool is_open(Index j) const { return is_open(j, -1) || is_open(j, 1); }
+  EIGEN_ALWAYS_INLINE bool is_open(Index j) const {
+    return penalty_.l1[j] <= std::abs(linear_[j]) && (is_open(j, -1) || is_open(j, 1));
+  }
 
   /// The coordinates that are open on either side.
   Indices open_coordinates() const {

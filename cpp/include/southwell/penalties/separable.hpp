@@ -94,7 +94,7 @@ struct ScalarPenalty {
 
   /// The minimiser over y of slope (y - x) + curvature (y - x)^2 / 2 + value(y), for
   /// curvature >= 0. Infinite if there is none.
-  double minimiser(double x, double slope, double curvature) const {
+  EIGEN_ALWAYS_INLINE double minimiser(double x, double slope, double curvature) const {
     const double pull = curvature * x - slope;
     if (std::abs(pull) <= l1) return box.clip(0);
     const double excess = slope + std::copysign(l1, pull) + l2 * x;
@@ -110,7 +110,7 @@ struct ScalarPenalty {
     return {box.lower == -infinity ? -l1 : -infinity, box.upper == infinity ? l1 : infinity};
   }
 
-  Interval subgradients(double x) const {
+  EIGEN_ALWAYS_INLINE Interval subgradients(double x) const {
     return {x <= box.lower ? -infinity : (x > 0 ? l1 : -l1) + l2 * x,
             x >= box.upper ? infinity : (x < 0 ? -l1 : l1) + l2 * x};
   }
@@ -145,7 +145,9 @@ struct SeparablePenalty {
   PerCoordinate lower = -infinity;
   PerCoordinate upper = infinity;
 
-  ScalarPenalty operator[](Index j) const { return {l1[j], l2[j], {lower[j], upper[j]}}; }
+  EIGEN_ALWAYS_INLINE ScalarPenalty operator[](Index j) const {
+    return {l1[j], l2[j], {lower[j], upper[j]}};
+  }
 
   double value(const VectorView& x) const {
     double sum = 0;

@@ -57,7 +57,7 @@ class GradientProof {
     return per_norm_ * problem.largest_norm() + per_shift_ * problem.largest_shift();
   }
 
-  Inexact slope(const Problem& problem, const Vector& products, Index j) const {
+  EIGEN_ALWAYS_INLINE Inexact slope(const Problem& problem, const Vector& products, Index j) const {
     const double linear = problem.linear()[j];
     if (problem.norm(j) == 0) return {-linear, 0};
     return {-products[j] - linear, per_norm_ * problem.norm(j) +

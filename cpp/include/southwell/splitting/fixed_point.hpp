@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "southwell/core/epoch_order.hpp"
-#include "southwell/core/headway.hpp"
 #include "southwell/core/run.hpp"
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/penalties/separable.hpp"
 #include "southwell/splitting/watchdog.hpp"
 
@@ -160,13 +160,13 @@ class FixedPointTest {
         (tol_ * scales).max(fine * sizes).max(std::numeric_limits<double>::min());
     const double worst = (moves / allowed).maxCoeff(), residual = moves.maxCoeff();
     if (first_ == infinity) first_ = residual;
-    headway_.note(0, infinity,
-                  (moves / scales.max(sizes).max(std::numeric_limits<double>::min())).maxCoeff());
+    stall_.note(0, infinity,
+                (moves / scales.max(sizes).max(std::numeric_limits<double>::min())).maxCoeff());
     // Without a fixed point x may grow until a residual that never falls looks small beside it.
     if (worst <= 1 && (residual < 0.999 * first_ || (moves <= fine * sizes).all()))
       return Status::converged;
     if (residual > 4 * epsilon * std::max(sizes.maxCoeff(), tol_ * first_) ||
-        !headway_.has_stalled(10))
+        !stall_.has_stalled(10))
       return std::nullopt;
     // What is left is the rounding of the largest coordinates, as seen by those near 0.
     return tol_ >= 4 * epsilon ? Status::converged : Status::stalled;
@@ -175,7 +175,7 @@ class FixedPointTest {
  private:
   Vector start_, travel_;
   double tol_, first_ = infinity;
-  Headway headway_;
+  StallDetector stall_;
 };
 
 /// Finds x = T(x). The objective is |x - T x|^2 / 2, the residual is max |x - T x|, and

@@ -6,7 +6,7 @@
 #include <optional>
 #include <utility>
 
-#include "southwell/core/headway.hpp"
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/working_set/evidence.hpp"
 #include "southwell/working_set/refinement.hpp"
 
@@ -50,7 +50,7 @@ class Referee {
     run_.counts.derivatives += problem_.cols();
     measure(assessment);
     if (!may_rise)
-      headway_.note(assessment.objective, assessment.rounding, assessment.relative_residual);
+      stall_.note(assessment.objective, assessment.rounding, assessment.relative_residual);
     std::optional<Status> verdict =
         assessment.is_finite() ? test(round, assessment) : Status::numerical_failure;
     if (verdict || round == linear_search_round) seek_ray(verdict.has_value());
@@ -135,7 +135,7 @@ class Referee {
 
   std::optional<Status> test(Index round, Assessment& assessment) {
     const double tol = run_.tol();
-    const bool has_stalled = headway_.has_stalled(patience, 0);
+    const bool has_stalled = stall_.has_stalled(patience, 0);
     // The fast steps can do no more.
     const bool is_spent = has_stalled || assessment.relative_residual == 0;
     const bool looks_solved = assessment.likely_gap <= tol * std::abs(assessment.objective);
@@ -217,7 +217,7 @@ class Referee {
   AuxiliarySolver solve_;
   Run& run_;
   Answer now_;
-  Headway headway_;
+  StallDetector stall_;
   double first_objective_ = point_.loss();
   bool has_sought_ray_ = false;
   // The schedule of proofs and refinements.

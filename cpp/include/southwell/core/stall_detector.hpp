@@ -5,7 +5,7 @@
 namespace southwell::detail {
 
 /// Follows an objective and a measure of error, to tell a slow run from one that has stalled.
-class Headway {
+class StallDetector {
  public:
   void note(double objective, double rounding, double error) {
     ++count_;

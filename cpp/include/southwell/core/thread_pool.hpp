@@ -11,14 +11,14 @@
 
 namespace southwell::detail {
 
-/// Threads that wait to help one caller. They end with the crew, so none outlives a solve.
-class Crew {
+/// Threads that wait to help one caller. They end with the pool, so none outlives a solve.
+class ThreadPool {
  public:
-  Crew() = default;
-  Crew(const Crew&) = delete;
-  Crew& operator=(const Crew&) = delete;
+  ThreadPool() = default;
+  ThreadPool(const ThreadPool&) = delete;
+  ThreadPool& operator=(const ThreadPool&) = delete;
 
-  ~Crew() {
+  ~ThreadPool() {
     post(nullptr, true);
     for (auto& helper : helpers_) helper.join();
   }
