@@ -48,6 +48,7 @@ class LadRecord {
     // 0 is dual feasible, so any t becomes so when scaled down far enough.
     double scale =
         1 / std::max({1.0, t.maxCoeff() / p.slopes.upper, t.minCoeff() / p.slopes.lower});
+    dual_ *= scale;
     if (std::abs(total) > noise) scale = 0;
     for (Index j = 0; j < point.size(); ++j) {
       const double norm = p.norms[j] + std::abs(p.shifts[j]), pull = std::abs(correlations[j]);

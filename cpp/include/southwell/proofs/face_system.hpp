@@ -144,13 +144,11 @@ class FaceSystem {
   bool is_solved() const { return radius_ < infinity; }
   const ColumnBasis& basis() const { return basis_; }
 
-  /// The columns at these places of the face, sorted. The one with the largest part in its
-  /// combination stands for the intercept.
+  /// The columns that stand for these places of the face, sorted.
   Indices columns_at(const Indices& places) const {
     Indices columns;
-    for (Index k : places) {
-      if (query_.face[k] == problem_.cols()) parts_of(basis_.combination(k)).maxCoeff(&k);
-      if (query_.face[k] < problem_.cols()) columns.push_back(query_.face[k]);
+    for (const Index k : places) {
+      if (const Index j = query_.face[stand_in(k)]; j < problem_.cols()) columns.push_back(j);
     }
     std::sort(columns.begin(), columns.end());
     return columns;
@@ -219,6 +217,12 @@ class FaceSystem {
   Vector dual(double scale) { return rows_.dual(scaled(scale)); }
 
  private:
+  /// Place k itself, or for the intercept the column with the largest part in its combination.
+  Index stand_in(Index k) const {
+    if (query_.face[k] == problem_.cols()) parts_of(basis_.combination(k)).maxCoeff(&k);
+    return k;
+  }
+
   FaceQuery scaled(double scale) const {
     FaceQuery query = query_;
     query.scale = scale;
@@ -275,9 +279,10 @@ class FaceSystem {
                               column_rounding * basis_.combination(k).cwiseAbs().dot(sizes);
       const bool agrees = std::abs(sums[k]) <= rounding;
       if (!agrees) std::tie(excess_[k], errors_[k]) = std::pair(sums[k], rounding);
-      const Index j = query_.face[k];
-      if (j < problem_.cols())
-        dependence_ += std::abs(x_[j]) * (stray + (agrees ? std::abs(sums[k]) : 0));
+      const Index place = stand_in(k), j = query_.face[place];
+      if (j == problem_.cols()) continue;
+      const double length = x_[j] / basis_.combination(k)[place];  // of x along the null vector
+      dependence_ += std::abs(length) * (stray + (agrees || k != place ? std::abs(sums[k]) : 0));
     }
   }
 
