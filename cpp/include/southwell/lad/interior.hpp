@@ -8,6 +8,7 @@
 #include "southwell/core/allocation.hpp"
 #include "southwell/lad/problem.hpp"
 #include "southwell/linalg/cholesky.hpp"
+#include "southwell/linalg/conjugate_gradients.hpp"
 
 namespace southwell::detail {
 
@@ -78,22 +79,23 @@ class NormalEquations {
 
     // Conjugate gradients recover the directions that the ridge damps. They may also chase rounding
     // errors along the null space, so only clear gains are kept.
-    Vector excess = excess_of(u), trial, trial_dx = dx, direction = dx;
-    double least = rows_.relative_size(excess), previous = infinity;
-    for (int pass = 0; pass < 10 && least > lad_dual_noise(u.size()) / 16; ++pass) {
-      if (pass == 0) trial = u;
-      const Vector solved = solve(excess);
-      const double norm = solved.dot(excess);
-      direction = solved + norm / std::exchange(previous, norm) * direction;
+    Vector start = excess_of(u);
+    const double target = lad_dual_noise(u.size()) / 16;
+    double least = rows_.relative_size(start);
+    if (!(least > target)) return dx;
+    Vector trial = u, trial_dx = dx;
+    const auto step = [&](const Vector& direction, double /*norm*/, Vector& excess) {
       const Vector image = rows_.multiply(direction, threads_);
       const double length = direction.dot(excess) / image.cwiseAbs2().dot(weights_);
-      if (!(length > 0 && length < 1e8)) break;
+      if (!(length > 0 && length < 1e8)) return false;
       trial -= length * weights_.cwiseProduct(image);
       trial_dx += length * direction;
       excess = excess_of(trial);
       if (const double size = rows_.relative_size(excess); size < least / 4)
         least = size, u = trial, dx = trial_dx;
-    }
+      return least > target;
+    };
+    conjugate_gradients(std::move(start), 10, [&](const Vector& r) { return solve(r); }, step);
     return dx;
   }
 

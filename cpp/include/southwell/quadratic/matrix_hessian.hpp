@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "southwell/core/random.hpp"
+#include "southwell/linalg/conjugate_gradients.hpp"
 #include "southwell/linalg/whitening.hpp"
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/entries.hpp"
@@ -128,18 +129,19 @@ class MatrixHessian final : public Hessian {
   bool passes_probe(Threads& threads) const {
     constexpr Index steps = 30;
     const Vector scale = (diagonal_.array() > 0).select(diagonal_.cwiseInverse(), 0.0);
-    Vector direction = probe(), residual = diagonal_.cwiseProduct(direction);
-    double norm = residual.dot(direction);
-    for (Index k = 0; k < steps && norm > 1e-20; ++k) {
+    bool is_convex = true;
+    const auto step = [&](const Vector& direction, double norm, Vector& residual) {
+      if (!(norm > 1e-20)) return false;
       const Vector product =
           P_->multiply_transposed(direction, threads) + leeway * diagonal_.cwiseProduct(direction);
       const double curvature = direction.dot(product);
-      if (!(curvature > 0)) return false;
       residual -= norm / curvature * product;
-      const double previous = std::exchange(norm, residual.dot(scale.cwiseProduct(residual)));
-      direction = scale.cwiseProduct(residual) + norm / previous * direction;
-    }
-    return true;
+      is_convex = curvature > 0;
+      return is_convex;
+    };
+    conjugate_gradients(diagonal_.cwiseProduct(probe()), steps, diagonal_preconditioner(scale),
+                        step);
+    return is_convex;
   }
 
   const char* name_;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "southwell/core/run.hpp"
-#include "southwell/quadratic/conjugate_gradients.hpp"
+#include "southwell/quadratic/face_gradients.hpp"
 #include "southwell/quadratic/face_newton.hpp"
 #include "southwell/quadratic/subspace_search.hpp"
 #include "southwell/quadratic/sweep.hpp"

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "southwell/core/result.hpp"
+#include "southwell/linalg/conjugate_gradients.hpp"
 #include "southwell/linear_model/local_face_rows.hpp"
 #include "southwell/proofs/projection.hpp"
 #include "southwell/proofs/witness.hpp"
@@ -204,18 +205,20 @@ class SaddleJudge {
       }
       if (!grew) return;
       const double target = square(epsilon * norms_.dual_norm(s));
-      Vector direction = open.cwiseProduct(excess);
-      double norm = excess.dot(direction);
-      for (Index pass = 0; pass < 50 + std::min<Index>(4 * open.size(), 500) && norm > target;
-           ++pass) {
+      bool is_singular = false;
+      const auto step = [&](const Vector& direction, double norm, Vector& residual) {
+        if (!(norm > target)) return false;
         const Vector image = A_.multiply(direction, threads_), move = weights.cwiseProduct(image);
         const double length = norm / image.dot(move);
-        if (!(length < 1e14)) return;
+        is_singular = !(length < 1e14);
+        if (is_singular) return false;
         s -= length * move;
-        excess -= length * A_.multiply_transposed(move, threads_);
-        const double previous = std::exchange(norm, excess.dot(open.cwiseProduct(excess)));
-        direction = open.cwiseProduct(excess) + norm / previous * direction;
-      }
+        residual -= length * A_.multiply_transposed(move, threads_);
+        return true;
+      };
+      conjugate_gradients(std::move(excess), 50 + std::min<Index>(4 * open.size(), 500),
+                          diagonal_preconditioner(open), step);
+      if (is_singular) return;
     }
   }
 

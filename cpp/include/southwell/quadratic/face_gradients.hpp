@@ -1,5 +1,6 @@
 #pragma once
 
+#include "southwell/linalg/conjugate_gradients.hpp"
 #include "southwell/quadratic/face_search.hpp"
 
 namespace southwell::detail {
@@ -39,16 +40,16 @@ inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face
   const Vector gradient = face_gradient(model, face, threads);
   const Vector metric = is_mostly_ridge(model, face) ? Vector(ridge.cwiseInverse()) : scale;
   FaceDirection sum{Vector::Zero(size), Vector::Zero(H.image_size())};
-  Vector residual = -gradient, direction = metric.cwiseProduct(residual);
-  double norm = residual.dot(direction), gained = 0;
+  double gained = 0;
   Index used = 0;
-  while (used < limit && scale.dot(residual.cwiseAbs2()) > square(target)) {
+  const auto step = [&](const Vector& direction, double norm, Vector& residual) {
+    if (!(scale.dot(residual.cwiseAbs2()) > square(target))) return false;
     const Vector image = H.image(face, direction, threads);
     const Vector product = H.entries(face, image, threads) + ridge.cwiseProduct(direction);
     const double length = norm / direction.dot(product), gain = length * norm;
     threads.spend(H.sweep_cost(face));
     ++used;
-    if (!(length > 0 && length < infinity)) break;
+    if (!(length > 0 && length < infinity)) return false;
     sum.step += length * direction;
     sum.image += length * image;
     residual -= length * product;
@@ -57,10 +58,9 @@ inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face
     const double lost =
         ((sum.step.cwiseMax(lowest).cwiseMin(highest) - sum.step).array().square() / scale.array())
             .sum();
-    if (lost > 2 * gained) break;
-    const double previous = std::exchange(norm, residual.dot(metric.cwiseProduct(residual)));
-    direction = metric.cwiseProduct(residual) + norm / previous * direction;
-  }
+    return !(lost > 2 * gained);
+  };
+  conjugate_gradients(-gradient, limit, diagonal_preconditioner(metric), step);
   const Vector from = gather(model.x, face);
   search_face(model, face, gradient, std::move(sum));
   return {used + 1, gradient.dot(from - gather(model.x, face)) / gained};
