@@ -1,9 +1,9 @@
 #pragma once
 
 #include <utility>
-#include <vector>
 
 #include "southwell/balancing/semi_dual.hpp"
+#include "southwell/linalg/secant_pairs.hpp"
 
 namespace southwell::detail {
 
@@ -20,7 +20,7 @@ class AcceleratedScaling {
     if (dual.can_afford_factor(std::log(now.error / goal) / std::log(first_error_ / now.error))) {
       dual.factor_hessian(now, factor_, scales_);
       first_error_ = now.error;
-      pairs_.clear();
+      pairs_.drop_oldest(pairs_.size());
     }
     const bool plain = pairs_.empty() && factor_.size() == 0;
     const Vector direction = plain ? dual.column_step(now) : restrained(dual, now);
@@ -43,18 +43,12 @@ class AcceleratedScaling {
 
  private:
   static constexpr double least_radius = 4;
+  static constexpr Index memory = 20;
 
-  struct Pair {
-    Vector step, change;  // of beta and of the gradient
-    double curvature;
-  };
-
-  void remember(Vector step, const Vector& change, double decrease) {
-    constexpr Index depth = 20;
-    if (std::ssize(pairs_) == depth) pairs_.erase(pairs_.begin());
+  void remember(Vector step, Vector change, double decrease) {
     // Where F is flat, a small curvature makes the next step long.
     const double curvature = std::max(step.dot(change), 0.01 * decrease);
-    pairs_.push_back({std::move(step), change, curvature});
+    pairs_.push({std::move(step), std::move(change), curvature});
   }
 
   /// F is far from quadratic over long steps, and cannot steer a column that is tiny beside the
@@ -84,24 +78,17 @@ class AcceleratedScaling {
       g.array() *= scales_.array();
       return g;
     };
-    Vector d = -now.gradient, weights(std::ssize(pairs_));
-    for (Index k = weights.size() - 1; k >= 0; --k) {
-      weights[k] = pairs_[k].step.dot(d) / pairs_[k].curvature;
-      d -= weights[k] * pairs_[k].change;
-    }
-    d = precondition(std::move(d));
-    if (!pairs_.empty()) {
-      const Pair& last = pairs_.back();
-      const double size = last.change.dot(precondition(last.change));
-      if (size > 0) d *= std::min(last.curvature / size, 100.0);
-    }
-    for (Index k = 0; k < weights.size(); ++k)
-      d += (weights[k] - pairs_[k].change.dot(d) / pairs_[k].curvature) * pairs_[k].step;
-    return d;
+    return pairs_.solve(-now.gradient, [&](Vector& d) {
+      d = precondition(std::move(d));
+      if (pairs_.empty()) return;
+      const SecantPair& last = pairs_.back();
+      const double size = last.y.dot(precondition(last.y));
+      if (size > 0) d *= std::min(last.sy / size, 100.0);
+    });
   }
 
   double first_error_ = 0;  // the largest since the last factor
-  std::vector<Pair> pairs_;
+  SecantPairs pairs_{memory};
   Cholesky factor_;
   Vector scales_;
   double radius_ = least_radius;  // the largest change of a log scaling in one step

@@ -50,7 +50,8 @@ class CGDStepper final : public Stepper {
         armijo_{settings.sigma, settings.beta},
         greedy_(settings.rule != CGD::Rule::gauss_seidel),
         accelerate_(settings.accelerate.value_or(greedy_)),
-        threshold_(settings.threshold) {
+        threshold_(settings.threshold),
+        pairs_(settings.memory) {
     validate();
   }
 
@@ -171,16 +172,10 @@ class CGDStepper final : public Stepper {
   }
 
   void remember() {
-    if (last_x_.size() > 0) {
-      SecantPair pair{state_.x() - last_x_, state_.slope - last_slope_, 0};
-      pair.sy = pair.s.dot(pair.y);
-      const double squares = pair.y.squaredNorm();
-      if (squares > 0 && pair.sy / squares > 1e-10 / state_.curvature.maxCoeff())
-        pairs_.push_back(std::move(pair));
-      if (std::ssize(pairs_) > settings_.memory) pairs_.pop_front();
-    }
-    last_x_ = state_.x();
-    last_slope_ = state_.slope;
+    std::optional<SecantPair> pair = pairs_.pair_to(state_.x(), state_.slope);
+    const double squares = pair ? pair->y.squaredNorm() : 0;
+    if (pair && squares > 0 && pair->sy / squares > 1e-10 / state_.curvature.maxCoeff())
+      pairs_.push(std::move(*pair));
   }
 
   Composite& state_;
@@ -193,7 +188,6 @@ class CGDStepper final : public Stepper {
   Indices chosen_;
   Index count_ = 0;
   SecantPairs pairs_;
-  Vector last_x_, last_slope_;
 };
 
 }  // namespace southwell::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <utility>
 
 #include "southwell/descent/descent.hpp"
@@ -17,8 +18,9 @@ struct QuasiNewton {
 class QuasiNewtonStepper final : public Stepper {
  public:
   QuasiNewtonStepper(Composite& state, const QuasiNewton& settings, bool /*has_intercept*/)
-      : state_(state), memory_(settings.memory) {
-    require(1 <= memory_ && memory_ <= 100, "memory is ", memory_, "; it must be from 1 to 100");
+      : state_(state), pairs_(settings.memory) {
+    require(1 <= settings.memory && settings.memory <= 100, "memory is ", settings.memory,
+            "; it must be from 1 to 100");
   }
 
   bool step() override {
@@ -30,7 +32,7 @@ class QuasiNewtonStepper final : public Stepper {
       scale();
       if (model_.aim(state_, pairs_) && search({.sigma = 1e-4, .beta = 0.3})) return true;
       if (pairs_.empty()) return false;
-      pairs_.erase(pairs_.begin(), pairs_.begin() + (std::ssize(pairs_) + 1) / 2);
+      pairs_.drop_oldest((pairs_.size() + 1) / 2);
     }
   }
 
@@ -41,23 +43,19 @@ class QuasiNewtonStepper final : public Stepper {
 
   /// Where f curves downwards, Powell's damping keeps H positive and lengthens the next step.
   void remember() {
-    if (last_x_.size() > 0 && state_.x() != last_x_) {
-      SecantPair pair{state_.x() - last_x_, state_.slope - last_slope_, 0};
-      pair.sy = pair.s.dot(pair.y);
-      // The angle is taken in the units of H, which may differ widely between coordinates.
-      const double lengths = std::sqrt(pair.s.cwiseAbs2().dot(state_.curvature)) *
-                             std::sqrt(dual_product(pair.y, pair.y));
-      if (!(pair.sy > 1e-12 * lengths)) {
-        const Vector image = model_.times(pair.s);
-        const double energy = image.dot(pair.s), share = 0.8 * energy / (energy - pair.sy);
-        pair.y = share * pair.y + (1 - share) * image;
-        pair.sy = 0.2 * energy;
-      }
-      if (pair.sy > 0 && pair.sy < infinity) pairs_.push_back(std::move(pair));
-      if (std::ssize(pairs_) > memory_) pairs_.pop_front();
+    std::optional<SecantPair> pair = pairs_.pair_to(state_.x(), state_.slope);
+    if (!pair) return;
+    auto& [s, y, sy] = *pair;
+    // The angle is taken in the units of H, which may differ widely between coordinates.
+    const double lengths =
+        std::sqrt(s.cwiseAbs2().dot(state_.curvature)) * std::sqrt(dual_product(y, y));
+    if (!(sy > 1e-12 * lengths)) {
+      const Vector image = model_.times(s);
+      const double energy = image.dot(s), share = 0.8 * energy / (energy - sy);
+      y = share * y + (1 - share) * image;
+      sy = 0.2 * energy;
     }
-    last_x_ = state_.x();
-    last_slope_ = state_.slope;
+    if (sy > 0 && sy < infinity) pairs_.push(std::move(*pair));
   }
 
   /// Whether the last two steps changed the gradient in the same direction.
@@ -81,7 +79,7 @@ class QuasiNewtonStepper final : public Stepper {
     const SecantPair& newest = pairs_.back();
     const double whole = dual_product(newest.y, newest.y);
     double known = 0;
-    for (Index k = 0; k + 1 < std::ssize(pairs_); ++k) {
+    for (Index k = 0; k + 1 < pairs_.size(); ++k) {
       const Vector& y = pairs_[k].y;
       known = std::max(known, square(dual_product(newest.y, y) / std::sqrt(dual_product(y, y))));
     }
@@ -105,10 +103,8 @@ class QuasiNewtonStepper final : public Stepper {
   }
 
   Composite& state_;
-  Index memory_;
   LimitedMemoryStep model_;
   SecantPairs pairs_;
-  Vector last_x_, last_slope_;
 };
 
 }  // namespace southwell::detail

@@ -3,22 +3,12 @@
 // The two acceleration steps of Tseng and Yun (2009, section 7.2). Each sets the target of all
 // coordinates from the whole gradient in `slope`, and returns false if it does not apply.
 
-#include <deque>
 #include <utility>
-#include <vector>
 
 #include "southwell/descent/composite.hpp"
+#include "southwell/linalg/secant_pairs.hpp"
 
 namespace southwell::detail {
-
-/// A step s, the change y that it made in the gradient, and s'y.
-struct SecantPair {
-  Vector s, y;
-  double sy;
-};
-
-/// The newest is last.
-using SecantPairs = std::deque<SecantPair>;
 
 /// The L-BFGS step on the coordinates that are farther than `margin` from any kink or bound.
 inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin) {
@@ -33,14 +23,8 @@ inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin)
     smooth.push_back(j);
     q[j] = state.slope[j] + scalar->derivative(x[j]);
   }
-  std::vector<double> shares(pairs.size());
-  for (Index k = std::ssize(pairs) - 1; k >= 0; --k) {
-    shares[k] = pairs[k].s.dot(q) / pairs[k].sy;
-    q -= shares[k] * pairs[k].y;
-  }
-  q *= pairs.back().sy / pairs.back().y.squaredNorm();
-  for (Index k = 0; k < std::ssize(pairs); ++k)
-    q += (shares[k] - pairs[k].y.dot(q) / pairs[k].sy) * pairs[k].s;
+  const double scale = pairs.back().sy / pairs.back().y.squaredNorm();
+  q = pairs.solve(std::move(q), [&](Vector& v) { v *= scale; });
   state.target = x;
   for (const Index j : smooth) state.target[j] = state.penalty.scalar(j)->box.clip(x[j] - q[j]);
   return !smooth.empty();
