@@ -7,6 +7,7 @@
 #include <string>
 #include <utility>
 
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/descent/judge.hpp"
 
 namespace southwell::detail {
@@ -97,8 +98,8 @@ class DescentLoop {
   bool is_still() const { return still_ >= 2 * stepper_.period() + 4; }
 
   std::optional<Status> test() {
-    const Index idle = steps_ - improved_at_;
-    bool stuck = is_still() || idle > 120 * stepper_.period() + every_ + improved_at_ / 4;
+    stall_.advance_to(steps_);
+    bool stuck = is_still() || stall_.has_stalled(96 * stepper_.period() + every_, 0.2);
     std::optional<Status> verdict = judge_.measure(state_, stop_ == Criterion::gap, stuck);
     if (verdict == Status::converged && clear_dust()) verdict = judge_.measure(state_, true, stuck);
     if (std::exchange(judge_.has_moved, false)) {
@@ -115,12 +116,9 @@ class DescentLoop {
     if (stuck) return Status::stalled;
     if (judge_.objective < objective_ - 1e-14 * state_.magnitude) {
       objective_ = judge_.objective;
-      error_ = infinity;
+      stall_.restart(infinity);
     }
-    if (judge_.error < 0.99 * error_ || error_ == infinity) {
-      error_ = judge_.error;
-      improved_at_ = steps_;
-    }
+    stall_.note_error(judge_.error);
     return std::nullopt;
   }
 
@@ -151,9 +149,10 @@ class DescentLoop {
   Judge& judge_;
   Criterion stop_;
   Index every_;
-  Index steps_ = 0, still_ = 0, improved_at_ = 0;
+  Index steps_ = 0, still_ = 0;
   bool retried_ = false;
-  double objective_ = infinity, error_ = infinity;  // the best so far
+  double objective_ = infinity;  // the best so far
+  StallDetector stall_{0.99};
 };
 
 }  // namespace southwell::detail

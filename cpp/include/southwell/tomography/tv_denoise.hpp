@@ -5,6 +5,7 @@
 
 #include "southwell/core/rounding.hpp"
 #include "southwell/core/run.hpp"
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/proofs/verdict.hpp"
 #include "southwell/tomography/momentum.hpp"
 #include "southwell/tomography/total_variation.hpp"
@@ -97,8 +98,9 @@ class TvDenoiser {
     const double distance = std::sqrt(2 * bound.gap), gap = bound.gap;
     const Certificate now{bound.objective, gap, distance, distance};
     std::optional<Status> verdict = bound.verdict(run_.tol());
-    if (n_iter > 0 && gap < best_.gap) improved_ = n_iter;
-    if (!verdict && n_iter > 1000 + 2 * improved_) verdict = Status::stalled;
+    stall_.advance_to(n_iter);
+    stall_.note_error(gap);
+    if (!verdict && stall_.has_stalled(500, 0.5)) verdict = Status::stalled;
     const auto status = run_.record(n_iter, now, answer, 0, verdict);
     if (gap <= best_.gap || status == Status::converged) best_ = now, best_x_ = std::move(answer);
     if (!status) return std::nullopt;
@@ -112,7 +114,7 @@ class TvDenoiser {
   Vector centred_;
   Certificate best_;
   Vector best_x_;
-  Index improved_ = 0;
+  StallDetector stall_{1};
 };
 
 /// Minimises |x - image|^2 / 2 + TV(x), for an image stored row by row.

@@ -5,6 +5,7 @@
 
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/tomography/tv_problem.hpp"
 
 namespace southwell::detail {
@@ -195,9 +196,10 @@ class RayBlockUpdates {
     best_.gap = bound.gap;
     // Shuffled epochs are the quicker, but only independent draws are proved to converge.
     if (epoch > 50 && now.objective > 2 * best_.objective) cautious_ = true;
-    if (best_.gap < 0.99 * milestone_) milestone_ = best_.gap, improved_ = epoch;
+    stall_.advance_to(epoch);
+    stall_.note_error(bound.gap);
     std::optional<Status> verdict = bound.verdict(run_.tol());
-    if (!verdict && epoch > 5000 + 4 * improved_) verdict = Status::stalled;
+    if (!verdict && stall_.has_stalled(1250, 0.75)) verdict = Status::stalled;
     return run_.record(epoch, now, x_, 0, verdict);
   }
 
@@ -217,8 +219,7 @@ class RayBlockUpdates {
 
   Certificate best_;
   Vector best_x_;
-  double milestone_ = infinity;
-  Index improved_ = 0;
+  StallDetector stall_{0.99};
 };
 
 inline void validate(const TvProblem& problem, const Vector& x0, Threads& threads) {
