@@ -3,6 +3,7 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/nmf/columns.hpp"
 #include "southwell/nmf/start.hpp"
 
@@ -205,15 +206,15 @@ class NmfSolver {
     std::optional<Status> verdict;
     if (now.residual <= 32 * epsilon * std::sqrt(problem_.rank)) verdict = Status::stalled;
     if (now.residual <= run_.tol() * scale(now.objective)) verdict = Status::converged;
-    if (n_iter == 0 || verdict || now.objective <= best_.objective + rounding())
-      best_ = now, best_factors_ = F_;
+    const bool is_tied = now.objective <= best_.merit + rounding();
+    best_.offer(now.objective, F_, now, n_iter == 0 || verdict || is_tied);
     return run_.record(n_iter, now, flattened(F_), 0, verdict);
   }
 
   NmfResult finish(Status status) {
-    const Factors& F = best_factors_;
-    best_.objective = problem_.objective(F, run_.threads);
-    return {run_.finish(status, best_, flattened(F)),
+    const Factors& F = best_.point;
+    best_.measures.objective = problem_.objective(F, run_.threads);
+    return {run_.finish(status, best_.measures, flattened(F)),
             F[0].topLeftCorner(problem_.rank, problem_.data.size(0)).transpose(),
             F[1].topLeftCorner(problem_.rank, problem_.data.size(1))};
   }
@@ -222,8 +223,8 @@ class NmfSolver {
   double spread_;
   Run& run_;
   std::array<NmfHalf, 2> halves_;
-  Factors F_, best_factors_;
-  Certificate best_;
+  Factors F_;
+  BestPoint<Factors> best_;
 };
 
 /// Whether only the factor `side` has a penalty, and the other is free to grow.

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
@@ -193,10 +194,8 @@ inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {
                     : settings.step;
 
   Watchdog watchdog(10);
-  Certificate best;
-  Vector best_x = point.x();
+  BestPoint<> best{point.x()};
   FixedPointTest test(point.x(), run.tol());
-  double shortest = infinity;
   bool finite = true;
   for (Index epoch = 0;; ++epoch) {
     Vector displacement = point.displacement();
@@ -206,10 +205,10 @@ inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {
     const double length = residual > 0 ? residual * (displacement / residual).norm() : residual;
     const Certificate now{square(length) / 2, infinity, residual, mu > 0 ? length / mu : infinity};
     const auto verdict = finite ? test.verdict(point.x(), displacement) : std::nullopt;
-    if (length <= shortest || verdict) best = now, best_x = point.x(), shortest = length;
+    best.offer(length, point.x(), now, verdict.has_value());
     if (const auto status = run.record(epoch, now, point.x(), 0, verdict)) {
       const char* failure = "The operator's value is not finite. Check it, or shorten the step.";
-      return run.finish(*status, best, std::move(best_x), 0, finite ? "" : failure);
+      return run.finish(*status, best.measures, std::move(best.point), 0, finite ? "" : failure);
     }
 
     if (settings.relaxation == Relaxation::diminishing) step = 1 / std::sqrt(epoch + 1);
@@ -217,12 +216,12 @@ inline Result fixed_point(BlockOperator T, Vector x0, const Options& options = {
       // A nonexpansive full update converges at 1/2. Blocks may need less, but slow progress must
       // not shorten the step for ever.
       const auto alarm = watchdog.observe(length);
-      const bool rising = settings.order != Ordering::full && length > shortest;
+      const bool rising = settings.order != Ordering::full && length > best.merit;
       if (alarm == Watchdog::Alarm::blow_up ||
           (alarm == Watchdog::Alarm::no_progress && (step > 0.5 || rising))) {
         step /= 2;
         watchdog = Watchdog(static_cast<Index>(std::min(10 / step, 1e9)));
-        point.move(best_x - point.x());
+        point.move(best.point - point.x());
         displacement = point.displacement();
       }
     }

@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/splitting/multiplier_method.hpp"
@@ -86,7 +87,7 @@ class PrimalDualDriver {
       } else {
         continue;
       }
-      z = best_point_;
+      z = best_.point;
       watchdog = fresh_watchdog();
     }
   }
@@ -132,7 +133,7 @@ class PrimalDualDriver {
  private:
   /// From the best point. Its steps count as iterations, after the first `k`.
   std::optional<Status> by_multipliers(MultiplierMethod& newton, Index k) {
-    SaddlePoint z = best_point_;
+    SaddlePoint z = best_.point;
     for (Index count = 0; count < MultiplierMethod::most_steps; ++count) {
       newton.step(z.x, z.s, run_);
       if (!z.x.allFinite() || !z.s.allFinite()) break;
@@ -174,23 +175,23 @@ class PrimalDualDriver {
     has_stalled_ = now.verdict == Status::stalled;
     if (has_stalled_ && holds_stall_) now.verdict.reset();
     const auto status = run_.record(done_ + n_iter, now, now.x, now.intercept, now.verdict);
-    if (n_iter == 0 || now.merit <= best_.merit || (now.verdict && !has_stalled_)) {
-      best_ = std::move(now);
-      best_point_ = z;
-    }
+    const bool preferred = n_iter == 0 || (now.verdict && !has_stalled_);
+    const double merit = now.merit;
+    best_.offer(merit, z, std::move(now), preferred);
     return status;
   }
 
   PrimalDualResult finish(Status status) {
-    if (!best_.verdict) {
-      best_ = read_(best_point_, true);
-      best_.message.clear();
+    Reading& best = best_.measures;
+    if (!best.verdict) {
+      best = read_(best_.point, true);
+      best.message.clear();
     }
-    PrimalDualResult result{run_.finish(status, best_, best_.x, best_.intercept, best_.message),
-                            best_point_.s};
-    result.message += best_.note;
-    if (status == Status::unbounded) result.ray = best_.witness;
-    if (status == Status::infeasible) result.dual = best_.witness;
+    PrimalDualResult result{run_.finish(status, best, best.x, best.intercept, best.message),
+                            best_.point.s};
+    result.message += best.note;
+    if (status == Status::unbounded) result.ray = best.witness;
+    if (status == Status::infeasible) result.dual = best.witness;
     return result;
   }
 
@@ -202,8 +203,7 @@ class PrimalDualDriver {
   double balance_ = 1;
   bool holds_stall_ = false;  // while the method of multipliers is still to be tried
   bool has_stalled_ = false;
-  Reading best_;
-  SaddlePoint best_point_;
+  BestPoint<SaddlePoint, Reading> best_;
 };
 
 /// Steps that follow the units of the data: columns are equilibrated, and each term's balance is a

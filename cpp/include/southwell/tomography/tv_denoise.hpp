@@ -3,6 +3,7 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/core/rounding.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
@@ -102,9 +103,9 @@ class TvDenoiser {
     stall_.note_error(gap);
     if (!verdict && stall_.has_stalled(500, 0.5)) verdict = Status::stalled;
     const auto status = run_.record(n_iter, now, answer, 0, verdict);
-    if (gap <= best_.gap || status == Status::converged) best_ = now, best_x_ = std::move(answer);
+    best_.offer(gap, std::move(answer), now, status == Status::converged);
     if (!status) return std::nullopt;
-    return run_.finish(*status, best_, std::move(best_x_));
+    return run_.finish(*status, best_.measures, std::move(best_.point));
   }
 
   const Vector& image_;
@@ -112,8 +113,7 @@ class TvDenoiser {
   Run& run_;
   double mean_;
   Vector centred_;
-  Certificate best_;
-  Vector best_x_;
+  BestPoint<> best_;
   StallDetector stall_{1};
 };
 

@@ -3,6 +3,7 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
@@ -42,7 +43,7 @@ class RayBlockUpdates {
     for (Index epoch = 0, due = 0;; ++epoch) {
       if (epoch == due || epoch == run_.max_iter() || run_.out_of_time()) {
         if (const auto status = record(epoch))
-          return run_.finish(*status, best_, std::move(best_x_));
+          return run_.finish(*status, best_.measures, std::move(best_.point));
         due = epoch + std::min<Index>(10 + epoch / 10, 100);
       }
       for (const Index block : (cautious_ ? random : shuffled).next()) update(block);
@@ -191,11 +192,11 @@ class RayBlockUpdates {
     now.residual = judge_.examine(x_, misfit, t_, force_, field_, std::min<Index>(epoch / 2, 200));
     problem_.tv.add_adjoint(field_, 1, force_);
     now.gap = judge_.bound(x_, now.objective).gap;
-    if (epoch == 0 || now.objective <= best_.objective) best_ = now, best_x_ = x_;
-    const Bound bound = judge_.bound(best_x_, best_.objective);
-    best_.gap = bound.gap;
+    best_.offer(now.objective, x_, now, epoch == 0);
+    const Bound bound = judge_.bound(best_.point, best_.merit);
+    best_.measures.gap = bound.gap;
     // Shuffled epochs are the quicker, but only independent draws are proved to converge.
-    if (epoch > 50 && now.objective > 2 * best_.objective) cautious_ = true;
+    if (epoch > 50 && now.objective > 2 * best_.merit) cautious_ = true;
     stall_.advance_to(epoch);
     stall_.note_error(bound.gap);
     std::optional<Status> verdict = bound.verdict(run_.tol());
@@ -217,8 +218,7 @@ class RayBlockUpdates {
   Index blocks_ = 1;
   bool interleaved_ = false, cautious_ = false;
 
-  Certificate best_;
-  Vector best_x_;
+  BestPoint<> best_;
   StallDetector stall_{0.99};
 };
 
