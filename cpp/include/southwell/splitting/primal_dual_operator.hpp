@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "southwell/core/random.hpp"
+#include "southwell/linalg/power_method.hpp"
 #include "southwell/splitting/split_problem.hpp"
 
 namespace southwell::detail {
@@ -49,17 +50,14 @@ struct DiagonalSteps {
   /// power method approaches that norm from below.
   double headroom(const MatrixStack& A, Threads& threads) const {
     Random random(0);
-    Vector x = primal.cwiseSqrt();
-    for (double& entry : x) entry *= random.uniform() - 0.25;
-    double estimate = 0;
-    for (int pass = 0; pass < 100; ++pass) {
-      const Vector image = dual.cwiseProduct(A.multiply(x / primal_norm(x), threads));
-      x = primal.cwiseProduct(A.multiply_transposed(image, threads));
-      const double previous = std::exchange(estimate, primal_norm(x));
-      if (!(estimate > 0)) return 1;
-      if (pass >= 10 && estimate < 1.001 * previous) break;
-    }
-    return std::max(0.95 / std::sqrt(estimate), 0.99);
+    const Vector scales = primal.cwiseSqrt();
+    const auto multiply = [&](const Vector& v) -> Vector {
+      const Vector image = dual.cwiseProduct(A.multiply(scales.cwiseProduct(v), threads));
+      return scales.cwiseProduct(A.multiply_transposed(image, threads));
+    };
+    const double squared_norm =
+        power_method(power_method_start(A.cols(), random), 11, 100, multiply);
+    return squared_norm > 0 ? std::max(0.95 / std::sqrt(squared_norm), 0.99) : 1;
   }
 
  private:

@@ -7,6 +7,7 @@
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
+#include "southwell/linalg/power_method.hpp"
 #include "southwell/tomography/tv_problem.hpp"
 
 namespace southwell::detail {
@@ -87,19 +88,19 @@ class RayBlockUpdates {
     const Vector scales = (pixel_sums.array() + 1e-9 * pixel_sums.mean()).rsqrt();
     double largest = 0;
     for (Index block = 0; block < blocks_; ++block) {
-      Vector v(x_.size());
-      for (double& entry : v) entry = run_.random.uniform() - 0.25;
-      for (int pass = 0; pass < 20 && v.norm() > 0; ++pass) {
-        const Vector scaled = scales.cwiseProduct(v) / v.norm();
-        v.setZero();
+      const auto multiply = [&](const Vector& v) -> Vector {
+        const Vector scaled = scales.cwiseProduct(v);
+        Vector sum = Vector::Zero(v.size());
         for_block(block, [&](Index i) {
           if (ray_sums[i] > 0)
-            rays_->add_column(i, rays_->dot(i, scaled.data()) / ray_sums[i], nullptr, v.data());
+            rays_->add_column(i, rays_->dot(i, scaled.data()) / ray_sums[i], nullptr, sum.data());
           run_.threads.spend(cost::sparse * static_cast<double>(rays_->stored(i)));
         });
-        v.array() *= scales.array();
-      }
-      largest = std::max(largest, v.norm());
+        sum.array() *= scales.array();
+        return sum;
+      };
+      Vector start = power_method_start(x_.size(), run_.random);
+      largest = std::max(largest, power_method(std::move(start), 20, 20, multiply));
     }
     return std::min(1.2 * largest, 1.0);
   }
