@@ -7,6 +7,7 @@
 
 #include "southwell/descent/smooth_model.hpp"
 #include "southwell/linear_model/iterate.hpp"
+#include "southwell/quadratic/matrix_hessian.hpp"
 
 namespace southwell::detail {
 
@@ -59,15 +60,10 @@ class QuadraticModel final : public SmoothModel {
  public:
   /// An empty `linear` stands for zeros.
   explicit QuadraticModel(MatrixPtr Q, Vector linear = {})
-      : Q_(std::move(Q)), linear_(std::move(linear)) {
-    require(Q_ && Q_->rows() == Q_->cols(), "Q must be a square matrix");
-    if (linear_.size() == 0) linear_.setZero(Q_->cols());
-    require_size("linear", linear_.size(), Q_->cols(), "column of Q");
+      : Q_(checked(std::move(Q))), linear_(std::move(linear)) {
+    if (linear_.size() == 0) linear_.setZero(Q_.size());
+    require_size("linear", linear_.size(), Q_.size(), "column of Q");
     require_finite("linear", linear_);
-    require_finite("Q", *Q_);
-    Threads serial;
-    if (!Q_->has_fast_columns()) Q_ = Q_->select(all_indices(Q_->cols()), {}, serial);
-    read_diagonal(serial);
   }
 
   double value() override { return 0.5 * x().dot(gradient_ + linear_); }
@@ -86,43 +82,29 @@ class QuadraticModel final : public SmoothModel {
     threads().spend(cost::visit * static_cast<double>(listed.size()));
   }
   void curvatures(Coordinates listed, Vector& diagonal) override {
-    for (const Index j : listed) diagonal[j] = diagonal_[j];
+    for (const Index j : listed) diagonal[j] = Q_.diagonal()[j];
   }
   bool is_quadratic() const override { return true; }
-  void refresh() override { gradient_ = Q_->multiply(x(), threads()) + linear_; }
+  void refresh() override { gradient_ = Q_.matrix().multiply(x(), threads()) + linear_; }
 
  private:
   void on_start() override {
-    require_size("x0", size(), Q_->cols(), "column of Q");
+    require_size("x0", size(), Q_.size(), "column of Q");
     refresh();
   }
   void on_leave() override {
-    image_.leave(*Q_, focused(), gradient_);
+    image_.leave(Q_.matrix(), focused(), gradient_);
     before_ = gather(gradient_, focused());
   }
-  void on_move() override { image_.move(*Q_, *this, gradient_, threads()); }
+  void on_move() override { image_.move(Q_.matrix(), *this, gradient_, threads()); }
 
-  /// Also checks the symmetry, by comparing Q v with Q'v for an irregular v.
-  void read_diagonal(Threads& threads) {
-    Vector v(Q_->cols());
-    for (Index j = 0; j < v.size(); ++j) v[j] = 2 + std::sin(square(static_cast<double>(j)));
-    const Vector skew = Q_->multiply(v, threads) - Q_->multiply_transposed(v, threads);
-    diagonal_.setZero(v.size());
-    Column column;
-    for (Index j = 0; j < v.size(); ++j) {
-      Q_->read_column(j, column);
-      double scale = 0;
-      for (Index k = 0; k < std::ssize(column.rows); ++k) {
-        scale += std::abs(column.values[k]);
-        if (column.rows[k] == j) diagonal_[j] = column.values[k];
-      }
-      require(std::abs(skew[j]) <= 1e-9 * scale, "Q is not symmetric: row ", j,
-              " differs from column ", j, "; pass (Q + Q.T) / 2");
-    }
+  static MatrixHessian checked(MatrixPtr Q) {
+    Threads serial;
+    return {"Q", std::move(Q), serial, /*may_be_indefinite=*/true};
   }
 
-  MatrixPtr Q_;
-  Vector linear_, diagonal_, gradient_, before_;
+  MatrixHessian Q_;
+  Vector linear_, gradient_, before_;
   StepImage image_;
 };
 

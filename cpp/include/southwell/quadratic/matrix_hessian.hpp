@@ -15,7 +15,11 @@ namespace southwell::detail {
 class MatrixHessian final : public Hessian {
  public:
   /// Refuses a matrix, which errors call `name`, that is not square, finite and symmetric.
-  MatrixHessian(const char* name, MatrixPtr P, Threads& threads) : name_(name), P_(std::move(P)) {
+  ///
+  /// Asymmetry is measured against the diagonal, which bounds the entries of a semidefinite matrix.
+  /// If P `may_be_indefinite`, the sizes of its columns serve instead.
+  MatrixHessian(const char* name, MatrixPtr P, Threads& threads, bool may_be_indefinite = false)
+      : name_(name), P_(std::move(P)) {
     require(P_ && P_->rows() > 0, name, " is empty; it needs at least one row and one column");
     require(P_->rows() == P_->cols(), name, " is ", P_->rows(), " x ", P_->cols(),
             "; it must be square");
@@ -25,7 +29,8 @@ class MatrixHessian final : public Hessian {
     for (Index j = 0; j < size(); ++j) diagonal_[j] = entry(j, j, column);
     column_sizes_ = term_sizes(*P_, Vector::Ones(size()), threads);
     require_finite(name, *P_, column_sizes_);
-    require_symmetric(threads);
+    require_symmetric(may_be_indefinite ? Vector(10 * column_sizes_) : diagonal_.cwiseAbs(),
+                      threads);
   }
 
   Index size() const { return P_->cols(); }
@@ -95,29 +100,29 @@ class MatrixHessian final : public Hessian {
                                                      : 0;
   }
 
-  /// A random vector in the units of the diagonal.
-  Vector probe() const {
+  /// A random vector with entries within 1 / sqrt(scales).
+  Vector probe(const Vector& scales) const {
     Random random(0);
     Vector v(size());
     for (Index j = 0; j < size(); ++j)
-      v[j] = (2 * random.uniform() - 1) / (diagonal_[j] > 0 ? std::sqrt(diagonal_[j]) : 1);
+      v[j] = (2 * random.uniform() - 1) / (scales[j] > 0 ? std::sqrt(scales[j]) : 1);
     return v;
   }
 
   /// One product from each side finds the rows to look at.
-  void require_symmetric(Threads& threads) const {
-    const Vector v = probe();
+  void require_symmetric(const Vector& scales, Threads& threads) const {
+    const Vector v = probe(scales);
     const Vector difference = P_->multiply(v, threads) - P_->multiply_transposed(v, threads);
     Column column, other;
     for (Index j = 0; j < size(); ++j) {
-      const double unit = 1e-10 * std::sqrt(std::abs(diagonal_[j]));
+      const double unit = 1e-10 * std::sqrt(scales[j]);
       if (std::abs(difference[j]) <= unit) continue;
       P_->read_column(j, column);
       for (Index k = 0; k < std::ssize(column.rows); ++k) {
         const Index i = column.rows[k];
         const double mirror = entry(j, i, other);
-        require(std::abs(column.values[k] - mirror) <= unit * std::sqrt(std::abs(diagonal_[i])),
-                name_, " is not symmetric: ", name_, "[", i, ", ", j, "] is ", column.values[k],
+        require(std::abs(column.values[k] - mirror) <= unit * std::sqrt(scales[i]), name_,
+                " is not symmetric: ", name_, "[", i, ", ", j, "] is ", column.values[k],
                 " and differs from ", name_, "[", j, ", ", i, "] by ", column.values[k] - mirror,
                 ". Pass both triangles");
       }
@@ -139,8 +144,8 @@ class MatrixHessian final : public Hessian {
       is_convex = curvature > 0;
       return is_convex;
     };
-    conjugate_gradients(diagonal_.cwiseProduct(probe()), steps, diagonal_preconditioner(scale),
-                        step);
+    conjugate_gradients(diagonal_.cwiseProduct(probe(diagonal_)), steps,
+                        diagonal_preconditioner(scale), step);
     return is_convex;
   }
 
