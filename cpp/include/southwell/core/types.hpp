@@ -28,6 +28,7 @@ struct Interval {
 
   double clip(double x) const { return std::min(std::max(x, lower), upper); }
   bool contains(double x) const { return lower <= x && x <= upper; }
+  bool surrounds(double x) const { return lower < x && x < upper; }
 };
 
 inline double square(double x) { return x * x; }

@@ -3,8 +3,8 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/descent/line_steps.hpp"
 #include "southwell/descent/secant_steps.hpp"
+#include "southwell/linalg/roots.hpp"
 
 namespace southwell::detail {
 
@@ -82,7 +82,7 @@ class LimitedMemoryStep {
     };
     const double start = along();
     if (!(start < 0 && direction.allFinite())) return false;
-    rising_root(start, -0.3 * start, 40, [&](double t) {
+    secant_root(start, 1, 1, -0.3 * start, 40, [&](double t) {
       z_ = from + t * direction;
       evaluate(state);
       return along();

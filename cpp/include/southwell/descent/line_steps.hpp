@@ -2,10 +2,9 @@
 
 // Step lengths along the segment from x to a `Composite`'s target.
 
-#include <functional>
-
 #include "southwell/core/armijo.hpp"
 #include "southwell/descent/composite.hpp"
+#include "southwell/linalg/roots.hpp"
 
 namespace southwell::detail {
 
@@ -30,28 +29,6 @@ inline LineStep armijo_step(Composite& state, Coordinates listed, const Armijo& 
   return step;
 }
 
-/// A point in (0, 1] at which a rising function that starts at `start` < 0 is within `enough` of
-/// 0, or 1 if it is still negative there. The last call is with the result.
-///
-/// False position, with a bisection whenever that fails to halve the interval.
-inline double rising_root(double start, double enough, int most,
-                          const std::function<double(double)>& function) {
-  double low = 0, high = 1, below = start, above = function(1), t = 1;
-  if (above <= enough) return 1;
-  bool bisect = false;
-  for (int count = 0; count < most && high - low > 4 * epsilon * high; ++count) {
-    const double width = high - low;
-    t = low + width * below / (below - above);
-    if (bisect || !(low < t && t < high)) t = low + width / 2;
-    const double value = function(t);
-    if (std::abs(value) <= enough) break;
-    (value < 0 ? low : high) = t;
-    (value < 0 ? below : above) = value;
-    bisect = high - low > width / 2;
-  }
-  return t;
-}
-
 /// Minimises F on the segment. Where F is not convex and that leads uphill, x stays.
 inline LineStep exact_step(Composite& state, Coordinates listed) {
   const double predicted = state.linear_change(listed);
@@ -59,7 +36,7 @@ inline LineStep exact_step(Composite& state, Coordinates listed) {
   ++state.run.counts.line_searches;
   state.focus(listed);
   const Vector& anchor = state.model.anchor();
-  const double length = rising_root(predicted, -1e-12 * predicted, 200, [&](double t) {
+  const double length = secant_root(predicted, 1, 1, -1e-12 * predicted, 200, [&](double t) {
     ++state.run.counts.functions;
     if (state.try_step(t) == infinity) return infinity;
     return (state.arrival_slope() + state.penalty.arrival_slope(listed, anchor, state.x())) / t;

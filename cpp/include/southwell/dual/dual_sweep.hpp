@@ -1,6 +1,7 @@
 #pragma once
 
 #include "southwell/core/run.hpp"
+#include "southwell/linalg/roots.hpp"
 #include "southwell/linear_model/iterate.hpp"
 
 namespace southwell::detail {
@@ -53,28 +54,19 @@ class DualSweep {
   /// there is no minimum, which happens when the constraint cannot be met.
   double minimiser(const Problem& dual, Index j, const Vector& z, const Interval& allowed,
                    double accuracy, Run& run) {
-    constexpr Index most_trials = 3000;  // bisection crosses the range of a double in fewer
-    Interval bracket;
-    double step = 0, last_move = infinity;
-    for (Index trial = 0; trial < most_trials; ++trial) {
+    constexpr int most_trials = 3000;  // bisection crosses the range of a double in fewer
+    double last_slope = 0;
+    const auto newton = [&](double step) -> RootTrial {
       const auto [slope, curvature, size] = at(dual, j, z, step, run);
-      if (std::abs(slope) <= accuracy * size) return step;
-      (slope < 0 ? bracket.lower : bracket.upper) = step;
-      double next = allowed.clip(step - slope / curvature);
-      if (next == step) return step;
-      if (dual.loss().is_quadratic()) return std::isfinite(next) ? next : 0;
-      const bool inside = bracket.lower < next && next < bracket.upper;
-      if (bracket.upper - bracket.lower < infinity) {
-        if (!inside || std::abs(next - step) > 0.5 * last_move)
-          next = 0.5 * bracket.lower + 0.5 * bracket.upper;
-        if (next == bracket.lower || next == bracket.upper) return std::isfinite(slope) ? step : 0;
-      } else if (!inside) {
-        return 0;
-      }
-      last_move = std::abs(next - step);
-      step = next;
-    }
-    return 0;
+      last_slope = slope;
+      const bool is_done = std::abs(slope) <= accuracy * size;
+      return {slope, is_done ? step : allowed.clip(step - slope / curvature)};
+    };
+    Interval bracket;
+    const double step = dual.loss().is_quadratic()
+                            ? newton(0).proposal
+                            : find_root(bracket, 0, most_trials, newton).value_or(0);
+    return std::isfinite(step) && std::isfinite(last_slope) ? step : 0;
   }
 
   Column column_;

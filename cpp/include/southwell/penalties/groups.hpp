@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "southwell/linalg/roots.hpp"
 #include "southwell/penalties/separable.hpp"
 
 namespace southwell::detail {
@@ -73,8 +74,9 @@ struct Group {
   Vector minimiser(const Penalties& own, const Vector& x, const Vector& slope,
                    const Vector& curvature) const {
     Vector y = Vector::Zero(size());
-    if (pull_at_zero(own, [&](Index k) { return slope[k] - curvature[k] * x[k]; }) <= weight)
-      return y;
+    const double dual_norm =
+        pull_at_zero(own, [&](Index k) { return slope[k] - curvature[k] * x[k]; });
+    if (dual_norm <= weight) return y;
     // r / |y(r)| rises with r; it is linear in the plain case, where the secant method is exact.
     const auto excess = [&](double r) {
       for (Index k = 0; k < size(); ++k) {
@@ -84,26 +86,10 @@ struct Group {
       }
       return r / norm_of([&](Index k) { return y[k]; }) - 1;
     };
-    double r = norm_of([&](Index k) {
+    const double guess = norm_of([&](Index k) {
       return curvature[k] > 0 ? std::abs(x[k]) + std::abs(slope[k]) / curvature[k] : 0;
     });
-    Interval bracket{0, infinity};
-    double last = 0, last_excess = -1;
-    r = r > 0 ? r : 1;
-    for (int count = 0; count < 100; ++count) {
-      const double now = excess(r);
-      if (std::abs(now) <= 4 * epsilon) break;
-      (now < 0 ? bracket.lower : bracket.upper) = r;
-      const double secant = r - now * (r - last) / (now - last_excess);
-      last = r;
-      last_excess = now;
-      const bool inside = bracket.lower < secant && secant < bracket.upper;
-      r = inside                      ? secant
-          : bracket.upper == infinity ? 4 * r
-          : bracket.lower == 0        ? r / 16
-                                      : 0.5 * (bracket.lower + bracket.upper);
-      if (std::abs(r - last) <= 2 * epsilon * r) break;
-    }
+    secant_root(weight / dual_norm - 1, guess > 0 ? guess : 1, infinity, 4 * epsilon, 100, excess);
     return y;
   }
 };

@@ -3,6 +3,7 @@
 #include <memory>
 #include <utility>
 
+#include "southwell/linalg/roots.hpp"
 #include "southwell/losses/loss.hpp"
 #include "southwell/penalties/separable.hpp"
 
@@ -209,21 +210,20 @@ class LossRows final : public RowFunction {
       for (Index k = 0; k < rows.count; ++k) {
         slope[k] = w[k] > 0 ? w[k] * terms.slope[k] : 0;
         if (w[k] == 0) continue;
-        const double excess = slope[k] + steps[k] * z[k] - s[k],
-                     overshoot = z[k] - excess / steps[k];
+        const double excess = slope[k] + steps[k] * z[k] - s[k];
         const double curvature = w[k] * terms.curvature[k];
-        double move = -excess / (curvature + steps[k]);
+        const double move = -excess / (curvature + steps[k]);
         if (loss_->is_quadratic() || std::abs(move) <= 1e-8 * (1 + std::abs(z[k]))) {
           slope[k] += curvature * move;
           continue;
         }
         settled = false;
+        const double overshoot = z[k] - 1.001 * excess / steps[k];  // strictly beyond the root
         lower[k] = std::max(lower[k], std::min(z[k], overshoot));
         upper[k] = std::min(upper[k], std::max(z[k], overshoot));
-        const bool inside = lower[k] <= z[k] + move && z[k] + move <= upper[k];
-        if (!inside || std::abs(move) > 0.5 * last[k]) move = (lower[k] + upper[k]) / 2 - z[k];
-        last[k] = std::abs(move);
-        z[k] += move;
+        const double next = safeguard({lower[k], upper[k]}, z[k], z[k] + move, last[k]);
+        last[k] = std::abs(next - z[k]);
+        z[k] = next;
       }
     }
     for (Index k = 0; k < rows.count; ++k) s[k] = slopes(rows.start + k).clip(slope[k]);

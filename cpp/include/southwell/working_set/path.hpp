@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "southwell/linalg/roots.hpp"
 #include "southwell/working_set/compression.hpp"
 #include "southwell/working_set/solver.hpp"
 
@@ -41,20 +42,16 @@ inline double least_alpha(const Problem& problem, const Vector& x, const Vector&
     if (slope != 0) alpha = std::max(alpha, slope / resistance);
   }
   for (const Group& group : problem.groups()) {
-    // The pull falls as alpha grows, since the members' l1 weights grow too.
-    const auto rests = [&](double at) {
-      return group.pull_at_zero(problem.penalty(), [&](Index k) {
-        return products[group.members[k]] / at;
-      }) <= group.weight;
+    // The dual norm falls as alpha grows, since the members' l1 weights grow too.
+    const auto bisect = [&](double at) -> RootTrial {
+      const auto slope = [&](Index k) { return products[group.members[k]] / at; };
+      return {group.weight - group.pull_at_zero(problem.penalty(), slope), not_a_number};
     };
     Interval bracket{alpha, group.norm_of([&](Index k) {
                        return products[group.members[k]] / square(group.scales[k]);
                      }) / group.weight};
     if (bracket.upper <= alpha || group.norm(x) > 0) continue;
-    for (int count = 0; count < 60; ++count) {
-      const double middle = 0.5 * (bracket.lower + bracket.upper);
-      (rests(middle) ? bracket.upper : bracket.lower) = middle;
-    }
+    find_root(bracket, 0.5 * (bracket.lower + bracket.upper), 60, bisect);
     alpha = bracket.upper;
   }
   return alpha;
