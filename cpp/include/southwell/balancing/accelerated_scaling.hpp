@@ -8,7 +8,7 @@
 namespace southwell::detail {
 
 /// Limited-memory BFGS steps on a `SemiDual` (Nocedal 1980). They start from Kruithof's step, and
-/// from Newton's once the passes have paid for a factor of the Hessian.
+/// from Newton's once the passes have cost as much as a factor of the Hessian.
 class AcceleratedScaling {
  public:
   using Point = SemiDual::Point;

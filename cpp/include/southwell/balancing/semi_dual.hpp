@@ -36,7 +36,7 @@ class SemiDual {
 
   Point restart(Vector beta, double reg) {
     reg_ = reg;
-    credit_ = 0;
+    budget_ = 0;
     recentre(beta);
     return at(std::move(beta));
   }
@@ -60,7 +60,7 @@ class SemiDual {
     point.error = point.gradient.lpNorm<1>();
     ++run_.counts.functions;
     run_.counts.derivatives += b.size();
-    credit_ += kernel.table().pass_cost() + 100 * static_cast<double>(a.size() + b.size());
+    budget_ += kernel.table().pass_cost() + 100 * static_cast<double>(a.size() + b.size());
     return point;
   }
 
@@ -95,14 +95,14 @@ class SemiDual {
   bool can_afford_factor(double remaining) const {
     constexpr Index largest = 5000;
     return b.size() <= largest &&
-           std::min(remaining, 1.0) * credit_ >=
+           std::min(remaining, 1.0) * budget_ >=
                kernel.table().gram_cost() + Cholesky::append_cost(0, b.size());
   }
 
   /// Factors the damped Hessian diag(column sums) - X' diag(1 / a) X at the latest point, with its
   /// rows and columns times `scales`. The factor is empty on failure.
   void factor_hessian(const Point& point, Cholesky& factor, Vector& scales) {
-    credit_ = 0;
+    budget_ = 0;
     Vector weights(a.size());
     for (Index i = 0; i < a.size(); ++i)
       weights[i] = a[i] > 0 ? a[i] / square(point.row_sums[i]) : 0;
@@ -140,7 +140,7 @@ class SemiDual {
   Run& run_;
   double reg_ = 1;
   double level_ = 0, level_noise_ = 0;
-  double credit_ = 0;
+  double budget_ = 0;  // the work of the passes since the last factor
 };
 
 }  // namespace southwell::detail

@@ -46,7 +46,7 @@ class Run {
     return options_.max_time < infinity && seconds() >= options_.max_time;
   }
 
-  /// For a problem that is solved on the side, within this run's time and threads.
+  /// For an auxiliary solve, within this run's time and threads.
   Options aside(double tol, std::optional<Index> max_iter = std::nullopt) const {
     Options options = options_;
     options.tol = tol;

@@ -23,13 +23,13 @@ struct Support {
   }
 
   /// For an entry v that is a sum of terms of total size `terms`, and so counts as 0 if they
-  /// cancel. `price` is a plausible size of s.
-  void add(const Interval& range, double v, double terms, double price) {
+  /// cancel. `typical` is a plausible size of s.
+  void add(const Interval& range, double v, double terms, double typical) {
     if (!(std::abs(v) <= data_rounding * terms)) return add(range, v);
-    doubt += std::abs(v * price);
+    doubt += std::abs(v * typical);
   }
 
-  /// The ranges are data too. The prices are only a guess, hence the wide margin on them.
+  /// The ranges are data too. The typical sizes are only a guess, hence the wide margin on them.
   bool is_negative() const { return -sum.value() > data_rounding * size + 1e4 * doubt; }
 };
 

@@ -16,7 +16,7 @@ inline double minimise_coordinate(Composite& state, Index j) {
   double total = 0;
   for (int trials = 0; trials < 200;) {
     state.measure_curvature(alone);
-    state.aim(alone);
+    state.proximal_step(alone);
     const double from = state.x()[j];
     double& to = state.target[j];
     const double negligible = 1e-13 * std::max(std::abs(from), std::abs(from - start));
@@ -34,7 +34,7 @@ inline double minimise_coordinate(Composite& state, Index j) {
       if (!(change <= 0)) end = to;
     }
     if (!(change <= 0)) {
-      state.model.retreat();
+      state.model.undo_trial();
       break;
     }
     total += change;
@@ -60,7 +60,7 @@ inline double minimise_block(Composite& state, Coordinates block) {
         continue;
       }
       state.measure_curvature(unit);
-      state.aim(unit);
+      state.proximal_step(unit);
       change += armijo_step(state, unit, {}, state.linear_change(unit)).change;
     }
     total += change;
@@ -90,7 +90,7 @@ inline void relax_block(Composite& state, Coordinates block, const Vector& befor
   state.model.partials(block, state.slope);
   state.focus(block);
   ++state.run.counts.functions;
-  if (!(change + state.try_step(1) < 0)) state.model.retreat();
+  if (!(change + state.try_step(1) < 0)) state.model.undo_trial();
 }
 
 }  // namespace southwell::detail

@@ -59,7 +59,7 @@ class CDStepper final : public Stepper {
     }
     state_.differentiate(state_.all);
     state_.curvature.setOnes();
-    state_.aim(state_.all);
+    state_.proximal_step(state_.all);
     ranking_.score_lengths(state_, blocks_);
     return ranking_.next(blocks_, settings_.beta);
   }

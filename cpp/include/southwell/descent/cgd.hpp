@@ -59,12 +59,12 @@ class CGDStepper final : public Stepper {
     if (!greedy_) {
       const Coordinates block = blocks_[blocks_.next()];
       state_.differentiate(block);
-      aim(block);
+      propose(block);
       ++state_.run.counts.updates;
       return !state_.is_at_target(block) && descend(block) > 0;
     }
     state_.differentiate(state_.all);
-    aim(state_.all);
+    propose(state_.all);
     if (accelerate_ && accelerate(count_++)) return true;
     if (settings_.rule == CGD::Rule::gauss_southwell_r) ranking_.score_lengths(state_, blocks_);
     if (settings_.rule == CGD::Rule::gauss_southwell_q) ranking_.score_decreases(state_, blocks_);
@@ -72,7 +72,7 @@ class CGDStepper final : public Stepper {
     const double length = descend(chosen_);
     if (settings_.adaptive_threshold && length > 1e-3) threshold_ = std::max(1e-4, threshold_ / 10);
     if (settings_.adaptive_threshold && length < 1e-6) threshold_ = std::min(0.9, 50 * threshold_);
-    return length > 0 || (accelerate_ && aim_rank_one(state_, pairs_) && search_all());
+    return length > 0 || (accelerate_ && propose_rank_one(state_, pairs_) && search_all());
   }
 
   Index period() const override { return greedy_ ? 1 : blocks_.period(); }
@@ -80,7 +80,7 @@ class CGDStepper final : public Stepper {
   /// max |H d| (eq. 56). Where x + d rounds to x, the difference would claim too much.
   double paper_measure(double /*residual*/) override {
     state_.model.partials(state_.all, state_.slope);
-    aim(state_.all);
+    propose(state_.all);
     double largest = 0;
     for (const Index j : state_.all) {
       const double x = state_.x()[j], g = state_.slope[j], to = state_.target[j];
@@ -109,11 +109,11 @@ class CGDStepper final : public Stepper {
             "accelerate needs whole gradients; choose a Gauss-Southwell rule");
   }
 
-  void aim(Coordinates listed) {
+  void propose(Coordinates listed) {
     if (settings_.hessian == CGD::Scaling::identity) state_.set_curvature(listed, 1);
     if (settings_.hessian == CGD::Scaling::diagonal)
       state_.measure_curvature(listed, settings_.clip);
-    state_.aim(listed);
+    state_.proximal_step(listed);
   }
 
   /// Returns the length of the step taken.
@@ -136,7 +136,7 @@ class CGDStepper final : public Stepper {
     double scale = first_;
     for (const Index j : listed) state_.curvature[j] /= scale;
     while (scale >= armijo_.smallest) {
-      state_.aim(listed);
+      state_.proximal_step(listed);
       if (state_.is_at_target(listed)) break;
       const double wanted = settings_.sigma * (settings_.gamma - 1) * state_.energy(listed);
       ++state_.run.counts.functions;
@@ -144,7 +144,7 @@ class CGDStepper final : public Stepper {
         state_.learn();
         return scale;
       }
-      state_.model.retreat();
+      state_.model.undo_trial();
       scale *= settings_.beta;
       for (const Index j : listed) state_.curvature[j] /= settings_.beta;
     }
@@ -158,9 +158,10 @@ class CGDStepper final : public Stepper {
     if (!lbfgs && k % 10 != 1) return false;
     const double residual = (state_.target - state_.x()).lpNorm<Eigen::Infinity>();
     const double margin = -1e-4 / std::log(std::min(0.1, 0.01 * residual));
-    if ((lbfgs ? aim_lbfgs(state_, pairs_, margin) : aim_rank_one(state_, pairs_)) && search_all())
+    if ((lbfgs ? propose_lbfgs(state_, pairs_, margin) : propose_rank_one(state_, pairs_)) &&
+        search_all())
       return true;
-    state_.aim(state_.all);
+    state_.proximal_step(state_.all);
     return false;
   }
 

@@ -10,8 +10,9 @@ namespace southwell::detail {
 
 /// F = f + P at the current point, and the parts from which every descent step is made.
 ///
-/// A step on some coordinates calls `differentiate`, sets `curvature` and calls `aim`, which puts
-/// the minimiser of the diagonal model in `target`. It then calls `focus` and tries lengths.
+/// A step on some coordinates calls `differentiate`, sets `curvature` and calls `proximal_step`,
+/// which puts the minimiser of the diagonal model in `target`. It then calls `focus` and tries
+/// lengths.
 class Composite {
  public:
   Composite(SmoothModel& smooth, const BlockPenalty& nonsmooth, Run& control)
@@ -66,7 +67,8 @@ class Composite {
       h = clip ? clip->clip(h) : std::max(h, std::abs(slope[j]) / model.longest_step(j));
     }
     for (Index k = 0; !groups_.empty() && k < std::ssize(listed); ++k) {
-      if (const Coordinates group = unit(listed[k]); group[0] == listed[k]) level_curvature(group);
+      if (const Coordinates group = unit(listed[k]); group[0] == listed[k])
+        equalise_curvature(group);
     }
   }
 
@@ -75,13 +77,16 @@ class Composite {
   }
 
   /// Raises the listed curvatures to the largest of them.
-  void level_curvature(Coordinates listed) {
+  void equalise_curvature(Coordinates listed) {
     double largest = 0;
     for (const Index j : listed) largest = std::max(largest, curvature[j]);
     set_curvature(listed, largest);
   }
 
-  void aim(Coordinates listed) { penalty.minimise(listed, x(), slope, curvature, target); }
+  /// Sets `target`; x stays.
+  void proximal_step(Coordinates listed) {
+    penalty.minimise(listed, x(), slope, curvature, target);
+  }
 
   /// |d|^2 and d'H d, for d = target - x.
   double squared_length(Coordinates listed) const {
@@ -187,7 +192,7 @@ class Composite {
   /// Over a small part of the step that the curvature `guess` gives; 0 if x cannot move.
   double bend(double guess) {
     curvature.setConstant(guess);
-    aim(all);
+    proximal_step(all);
     focus(all);
     double seen = 0;
     for (const double step : {1e-4, 1e-8, 1e-12, 1e-16, 1e-20, 1e-24}) {
@@ -198,7 +203,7 @@ class Composite {
       seen = change / (x() - model.anchor()).norm();
       if (change <= slope.norm() || (longer > 0 && seen > longer / 2)) break;  // it is local
     }
-    model.retreat();
+    model.undo_trial();
     return seen;
   }
 

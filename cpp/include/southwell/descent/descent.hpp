@@ -101,7 +101,8 @@ class DescentLoop {
     stall_.advance_to(steps_);
     bool stuck = is_still() || stall_.has_stalled(96 * stepper_.period() + every_, 0.2);
     std::optional<Status> verdict = judge_.measure(state_, stop_ == Criterion::gap, stuck);
-    if (verdict == Status::converged && clear_dust()) verdict = judge_.measure(state_, true, stuck);
+    if (verdict == Status::converged && snap_to_kinks())
+      verdict = judge_.measure(state_, true, stuck);
     if (std::exchange(judge_.has_moved, false)) {
       still_ = 0;
       stuck = false;
@@ -124,11 +125,11 @@ class DescentLoop {
 
   /// Steps shorter than 1 approach a zero or a bound without reaching it. Moves such coordinates
   /// there, if that lowers the objective.
-  bool clear_dust() {
+  bool snap_to_kinks() {
     state_.model.partials(state_.all, state_.slope);
     state_.measure_curvature(state_.all);
-    state_.aim(state_.all);
-    Indices dust;
+    state_.proximal_step(state_.all);
+    Indices snapped;
     for (const Index j : state_.all) {
       const double to = state_.target[j];
       const ScalarPenalty* scalar = state_.penalty.scalar(j);
@@ -136,11 +137,11 @@ class DescentLoop {
       if (unit[0] != j || state_.is_at_target(unit)) continue;
       const auto vanishes = [&](Index k) { return state_.target[k] == 0; };
       if (scalar ? scalar->smooth_piece(to).lower == to : std::ranges::any_of(unit, vanishes))
-        dust.insert(dust.end(), unit.begin(), unit.end());
+        snapped.insert(snapped.end(), unit.begin(), unit.end());
     }
-    state_.focus(dust);
-    if (!(state_.try_step(1) <= 0)) state_.model.retreat();
-    if (!dust.empty()) state_.model.refresh();
+    state_.focus(snapped);
+    if (!(state_.try_step(1) <= 0)) state_.model.undo_trial();
+    if (!snapped.empty()) state_.model.refresh();
     return state_.model.has_moved();
   }
 

@@ -77,7 +77,7 @@ class ICDStepper final : public Stepper {
     for (Index inner = 0; inner < settings_.max_inner; ++inner) {
       if (settings_.scaling == ICD::Scaling::newton) state_.measure_curvature(block);
       if (settings_.scaling != ICD::Scaling::newton) state_.set_curvature(block, secant);
-      state_.aim(block);
+      state_.proximal_step(block);
       const LineStep step = armijo_step(state_, block, armijo_, state_.linear_change(block));
       if (step.length == 0) break;
       change += step.change;
@@ -107,7 +107,7 @@ class ICDStepper final : public Stepper {
     if (const ScalarPenalty* scalar = state_.penalty.scalar(j))
       return is_nearly_optimal(*scalar, state_.x()[j], state_.slope[j], accuracy);
     state_.set_curvature(block, 1);
-    state_.aim(block);
+    state_.proximal_step(block);
     return state_.squared_length(block) <= square(accuracy);
   }
 
@@ -127,7 +127,7 @@ class ICDStepper final : public Stepper {
         total += change;
         state_.differentiate(alone);
       } else {
-        state_.model.retreat();
+        state_.model.undo_trial();
       }
     }
     return total;

@@ -60,8 +60,8 @@ class StationarityJudge final : public Judge {
     if (first) start_ = state.x();
     if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude, objective};
     const double growth = state.x().norm() / first_.size;
-    if (growth > 1e100 || objective < -1e290) return run_off(state);
-    if (!first && is_fading(state)) return run_off(state);
+    if (growth > 1e100 || objective < -1e290) return report_unbounded(state);
+    if (!first && is_fading(state)) return report_unbounded(state);
     if (first) stiffness_ = state.probe();
     observe(state);
     step_to(state, 1);
@@ -73,7 +73,7 @@ class StationarityJudge final : public Judge {
     // Far along a ray, rounding can hold a method back while the objective still falls steeply.
     if ((stuck || ++count_ > 1000) && growth > 1e14 && objective < -1e14 * first_.magnitude &&
         !is_flat(state, radius, 0.1))
-      return run_off(state);
+      return report_unbounded(state);
     if (stuck && step > 1e-6 * reach) {
       message = text("No step lowers the objective, at a residual of ", residual,
                      ". Check that the function is smooth and its gradient right, or raise tol.");
@@ -122,7 +122,7 @@ class StationarityJudge final : public Judge {
     return false;
   }
 
-  Status run_off(const Composite& state) {
+  Status report_unbounded(const Composite& state) {
     ray = state.x() - start_;
     if (!ray.isZero(0)) ray /= ray.cwiseAbs().maxCoeff();
     message = text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
@@ -138,7 +138,7 @@ class StationarityJudge final : public Judge {
       state.focus(state.all);
       state.model.move(distant);
       const double value = state.model.value() + state.penalty.value(distant);
-      state.model.retreat();
+      state.model.undo_trial();
       if (!(value < std::exchange(last, value))) return false;
       if (objective - value > tol * std::abs(objective)) return true;
     }
@@ -156,7 +156,7 @@ class StationarityJudge final : public Judge {
     state.focus(state.all);
     state.model.move(distant);
     const bool lower = state.model.value() < objective;
-    state.model.retreat();
+    state.model.undo_trial();
     return lower;
   }
 
@@ -175,14 +175,14 @@ class StationarityJudge final : public Judge {
     state.model.move(state.penalty.project(y_));
     const bool inside = state.model.value() < infinity;
     if (inside) state.model.partials(state.all, y_);
-    state.model.retreat();
+    state.model.undo_trial();
     if (!inside) return false;
     double bend = 0;
     for (const Index j : state.all) {
       bend += std::abs(y_[j] - gradient_[j]) * widths[j];
       state.curvature[j] = std::max(std::abs(y_[j] - gradient_[j]) / widths[j], 1e-250);
     }
-    for (const Indices& group : state.groups()) state.level_curvature(group);
+    for (const Indices& group : state.groups()) state.equalise_curvature(group);
     state.penalty.minimise(state.all, state.x(), gradient_, state.curvature, y_);
     return bend >= least && std::ranges::all_of(state.all, [&](Index j) {
              return std::abs(y_[j] - state.x()[j]) <= widths[j];

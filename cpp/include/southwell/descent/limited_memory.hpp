@@ -16,7 +16,7 @@ namespace southwell::detail {
 class LimitedMemoryStep {
  public:
   /// Sets the target. Returns false if no point was found that lowers the model.
-  bool aim(Composite& state, const SecantPairs& pairs) {
+  bool propose(Composite& state, const SecantPairs& pairs) {
     factor(state.curvature, pairs);
     z_.setZero(rank_);
     Vector best;

@@ -23,7 +23,7 @@ inline LineStep armijo_step(Composite& state, Coordinates listed, const Armijo& 
     step.change = state.try_step(length);
     return state.model.has_moved() ? step.change : -infinity;  // no shorter step can move either
   });
-  if (step.length == 0) state.model.retreat();
+  if (step.length == 0) state.model.undo_trial();
   if (!state.model.has_moved()) return {};
   state.learn();
   return step;
@@ -50,7 +50,7 @@ inline LineStep exact_step(Composite& state, Coordinates listed) {
   }
   const double change = state.try_step(1);
   if (!(change < 0)) {
-    state.model.retreat();
+    state.model.undo_trial();
     return {};
   }
   state.learn();
@@ -66,7 +66,7 @@ inline LineStep derivative_step(Composite& state, Coordinates listed, const Armi
     state.place(t);
     return state.model.has_moved() ? state.arrival_slope() + state.penalty_change() : -infinity;
   });
-  if (length == 0) state.model.retreat();
+  if (length == 0) state.model.undo_trial();
   return {state.model.has_moved() ? length : 0};
 }
 

@@ -59,7 +59,7 @@ class NewtonProbe {
       state_.model.partials(state_.all, change);
       change -= gradient_;
     }
-    state_.model.retreat();
+    state_.model.undo_trial();
     return change;
   }
 
@@ -153,7 +153,7 @@ class NewtonProbe {
       state_.focus(state_.all);
       state_.model.move(to);
       const double value = state_.model.value() + state_.penalty.value(to);
-      state_.model.retreat();
+      state_.model.undo_trial();
       if (!(value < best_objective)) return false;
       best = std::move(to);
       best_objective = value;

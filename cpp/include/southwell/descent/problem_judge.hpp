@@ -22,7 +22,7 @@ class ProblemJudge final : public Judge {
   ProblemJudge(const Problem& problem, const ProblemModel& model, Threads& threads)
       : problem_(problem), model_(model) {
     const RaySearch axes(problem, model.point(), threads);
-    has_open_ = !axes.open().empty();
+    has_free_ = !axes.open().empty();
     if (axes.found())
       std::tie(ray, message) = std::tie(axes.found()->direction, axes.found()->message);
   }
@@ -40,7 +40,7 @@ class ProblemJudge final : public Judge {
     const bool is_late = ++count_ >= 100 || bound.is_within(tol) ||
                          (by_gap ? square(error) : assessment.residual) <= tol;
     const bool is_due =
-        stuck || error == 0 || ((has_open_ || !problem_.loss().has_conjugate()) && is_late);
+        stuck || error == 0 || ((has_free_ || !problem_.loss().has_conjugate()) && is_late);
     if (assessment.is_finite() && ray.size() == 0 && !best_ && is_due) consult(state.run);
     if (best_) compare(bound, state.run);
     static_cast<Certificate&>(*this) = certificate_of(problem_, bound, assessment.residual);
@@ -93,7 +93,7 @@ class ProblemJudge final : public Judge {
 
   const Problem& problem_;
   const ProblemModel& model_;
-  bool has_open_ = false;
+  bool has_free_ = false;
   Index count_ = 0;
   std::optional<Result> best_;  // of the default method
 };

@@ -27,10 +27,11 @@ class QuasiNewtonStepper final : public Stepper {
     state_.differentiate(state_.all);
     remember();
     state_.run.counts.updates += state_.size();
-    if (looks_rank_one() && aim_rank_one(state_, pairs_) && search({.smallest = 1})) return true;
+    if (looks_rank_one() && propose_rank_one(state_, pairs_) && search({.smallest = 1}))
+      return true;
     while (true) {
       scale();
-      if (model_.aim(state_, pairs_) && search({.sigma = 1e-4, .beta = 0.3})) return true;
+      if (model_.propose(state_, pairs_) && search({.sigma = 1e-4, .beta = 0.3})) return true;
       if (pairs_.empty()) return false;
       pairs_.drop_oldest((pairs_.size() + 1) / 2);
     }

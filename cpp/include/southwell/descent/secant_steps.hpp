@@ -11,7 +11,7 @@
 namespace southwell::detail {
 
 /// The L-BFGS step on the coordinates that are farther than `margin` from any kink or bound.
-inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin) {
+inline bool propose_lbfgs(Composite& state, const SecantPairs& pairs, double margin) {
   if (pairs.empty()) return false;
   const Vector& x = state.x();
   Indices smooth;
@@ -32,7 +32,7 @@ inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin)
 
 /// The minimiser under the Hessian h h' that fits the newest pair, if the penalty is l1 alone and
 /// there is one. It has at most one entry that is not 0.
-inline bool aim_rank_one(Composite& state, const SecantPairs& pairs) {
+inline bool propose_rank_one(Composite& state, const SecantPairs& pairs) {
   if (pairs.empty()) return false;
   const Vector h = pairs.back().y / std::sqrt(pairs.back().sy);
   const double along = h.dot(state.x());
@@ -49,8 +49,8 @@ inline bool aim_rank_one(Composite& state, const SecantPairs& pairs) {
     }
     shifts.lower = std::max(shifts.lower, -g / h[j] - l1 / std::abs(h[j]));
     shifts.upper = std::min(shifts.upper, -g / h[j] + l1 / std::abs(h[j]));
-    const double pull = h[j] * along - g;
-    const double candidate = std::copysign(std::max(std::abs(pull) - l1, 0.0), pull) / h[j];
+    const double descent = h[j] * along - g;
+    const double candidate = std::copysign(std::max(std::abs(descent) - l1, 0.0), descent) / h[j];
     if (std::abs(candidate) > std::abs(reach)) {
       best = j;
       reach = candidate;

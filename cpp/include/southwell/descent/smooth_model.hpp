@@ -55,7 +55,8 @@ class SmoothModel {
     on_move();
   }
 
-  void retreat() { move(anchor_); }
+  /// Returns to the anchor.
+  void undo_trial() { move(anchor_); }
 
   /// Infinite outside the domain.
   virtual double value() = 0;

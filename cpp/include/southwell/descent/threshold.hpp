@@ -77,7 +77,7 @@ class ThresholdStepper final : public Stepper {
   /// |x - y(x)|.
   double paper_measure(double /*residual*/) override {
     state_.model.partials(state_.all, state_.slope);
-    aim_all();
+    propose_all();
     return std::sqrt(state_.squared_length(state_.all));
   }
 
@@ -124,13 +124,13 @@ class ThresholdStepper final : public Stepper {
     if (settings_.alpha) return state_.set_curvature(blocks_[k], 1 / (*settings_.alpha)[k]);
     if (lipschitz_) return state_.set_curvature(blocks_[k], (*lipschitz_)[k]);
     state_.measure_curvature(blocks_[k]);
-    state_.level_curvature(blocks_[k]);
+    state_.equalise_curvature(blocks_[k]);
     for (const Index j : blocks_[k]) state_.curvature[j] *= adjustments_[k];
   }
 
-  void aim_all() {
+  void propose_all() {
     for (Index k = 0; k < blocks_.size(); ++k) scale(k);
-    state_.aim(state_.all);
+    state_.proximal_step(state_.all);
   }
 
   /// The length of block k's step: over alpha if each block has its own (section 4.2), and over its
@@ -145,7 +145,7 @@ class ThresholdStepper final : public Stepper {
   double examine(Index k) {
     state_.differentiate(blocks_[k]);
     scale(k);
-    state_.aim(blocks_[k]);
+    state_.proximal_step(blocks_[k]);
     return score(k);
   }
 
@@ -162,7 +162,7 @@ class ThresholdStepper final : public Stepper {
 
   void choose_among_all() {
     state_.differentiate(state_.all);
-    aim_all();
+    propose_all();
     Index best = 0;
     for (Index k = 0; k < blocks_.size(); ++k) {
       if (settings_.rule == Threshold::Rule::full) choose(k);
@@ -205,7 +205,7 @@ class ThresholdStepper final : public Stepper {
   bool move_all() {
     state_.focus(state_.all);
     ++state_.run.counts.functions;
-    if (!(state_.try_step(1) <= 0)) state_.model.retreat();
+    if (!(state_.try_step(1) <= 0)) state_.model.undo_trial();
     if (state_.model.has_moved()) state_.run.counts.updates += blocks_.size();
     return state_.model.has_moved();
   }
@@ -234,7 +234,7 @@ class ThresholdStepper final : public Stepper {
     }
     if (settings_.step == Threshold::Step::exact) {
       if (const double length = exact_step(state_, members_).length; length > 0) return length;
-      state_.aim(members_);
+      state_.proximal_step(members_);
     }
     return armijo_step(state_, members_, armijo_, -energy).length;
   }

@@ -113,11 +113,11 @@ class BoxQpSolver {
     gradient_ = checker.gradient();
     double residual = 0, wrong = 0, whole = 0;
     for (Index j = 0; j < x_.size(); ++j) {
-      const double x = x_[j], pull = -gradient_[j], unit = units_[j];
-      const double optimal = boxes_[j].subgradients(x).clip(pull);
-      residual = std::max(residual, std::abs(x - boxes_[j].box.clip(x + pull)));
-      wrong += square(unit * (pull - optimal));
-      if (pull != optimal || x != 0)
+      const double x = x_[j], descent = -gradient_[j], unit = units_[j];
+      const double optimal = boxes_[j].subgradients(x).clip(descent);
+      residual = std::max(residual, std::abs(x - boxes_[j].box.clip(x + descent)));
+      wrong += square(unit * (descent - optimal));
+      if (descent != optimal || x != 0)
         whole += square(unit * checker.product().values[j]) + square(unit * q_[j]);
     }
     return {residual, wrong > 0 ? std::sqrt(wrong / whole) : 0};
@@ -143,8 +143,8 @@ class BoxQpSolver {
     const double least = 1e-9 * reach.maxCoeff();
     for (Index j = 0; j < step.size(); ++j) {
       const Interval& box = boxes_[j].box;
-      const bool faint = reach[j] > 0 && reach[j] < least;
-      if (faint || std::isfinite(step[j] > 0 ? box.upper : box.lower)) step[j] = 0;
+      const bool is_negligible = reach[j] > 0 && reach[j] < least;
+      if (is_negligible || std::isfinite(step[j] > 0 ? box.upper : box.lower)) step[j] = 0;
     }
     if (step.isZero(0)) return std::nullopt;
     step /= step.cwiseAbs().maxCoeff();

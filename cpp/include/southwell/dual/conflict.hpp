@@ -19,9 +19,9 @@ namespace southwell::detail {
 // Whether constraints can be met is a least-squares problem, whose residual is a guess at
 // multipliers in the sense of Farkas. The checker decides.
 
-/// Solves a problem on the side to nearly all digits, or until `stop` says that it will do.
-inline Result solve_aside(const Problem& problem, const Run& run,
-                          std::function<bool(const Progress&)> stop = {}) {
+/// Solves an auxiliary problem to nearly all digits, or until `stop` says that it will do.
+inline Result solve_auxiliary(const Problem& problem, const Run& run,
+                              std::function<bool(const Progress&)> stop = {}) {
   Options options = run.aside(1e-12, 100);
   options.callback = std::move(stop);
   return WorkingSetSolver::propose(problem, options);
@@ -91,7 +91,7 @@ class ConflictSearch {
     least.tail(limits.size() - program_.equalities).setConstant(-infinity);
     const Problem distance(C, std::make_shared<IntervalDistance>(least, limits, weights_),
                            {.lower = lower, .upper = upper}, run_.threads);
-    const Result nearest = solve_aside(distance, run_);
+    const Result nearest = solve_auxiliary(distance, run_);
     if (nearest.objective <= square(data_rounding) * sum_of_squares(*C, nearest.x))
       return std::nullopt;
     Separation farkas{{}, {transposed({C.get()}, C->cols(), run_.threads), {}, {}}};
@@ -116,10 +116,10 @@ class ConflictSearch {
     Conflict found{nearest, excess.values, Vector(limits.size()), true};
     constexpr double rounding = 1e-13;
     const double allowed = std::max(0.5 * tol, rounding);
-    const double blur = rounding * excess.sizes.cwiseProduct(weights_.cwiseSqrt()).maxCoeff();
+    const double noise = rounding * excess.sizes.cwiseProduct(weights_.cwiseSqrt()).maxCoeff();
     for (Index j = 0; j < limits.size(); ++j) {
       found.excess[j] = weights_[j] > 0 ? program_.multiplier_range(j).clip(found.excess[j]) : 0;
-      const double miss = std::abs(found.excess[j]) - blur * dual_.norm(j);
+      const double miss = std::abs(found.excess[j]) - noise * dual_.norm(j);
       found.ray[j] = miss > 0 || program_.total > 0 ? weights_[j] * found.excess[j] : 0;
       found.is_tolerable &= miss <= allowed * excess.sizes[j];
     }
@@ -148,7 +148,7 @@ class ConflictSearch {
     const Problem distance(transposed({&E, slacks.get()}, limits.size(), run_.threads),
                            std::make_shared<IntervalDistance>(limits, limits, weights_),
                            {.lower = least, .upper = most}, run_.threads);
-    return solve_aside(distance, run_);
+    return solve_auxiliary(distance, run_);
   }
 
   /// Those with the largest multipliers come first.

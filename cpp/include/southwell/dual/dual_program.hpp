@@ -82,7 +82,7 @@ struct DualProgram {
   Vector interior{};
   /// If positive, `tol` bounds the sum of the violations over this total, and nothing else.
   double total = 0;
-  /// Limits to aim at instead, if those given disagree by less than the tolerance.
+  /// Limits to use instead, if those given disagree by less than the tolerance.
   Vector reachable{};
   /// After a change of variables, which needs a cost that is finite everywhere: the user's point
   /// from y and p, and E for that point.
@@ -137,9 +137,10 @@ struct DualStanding : Certificate {
     const auto [values, sizes, remainders] = compensated_multiply_transposed(E, x, threads);
     const bool quadratic = dual.loss().is_quadratic();
     const double length = point.fit.gradient.stableNorm();
-    const double blur = 32 * epsilon * (length + (quadratic ? point.fit.z.norm() : least_norm));
+    const double y_rounding =
+        32 * epsilon * (length + (quadratic ? point.fit.z.norm() : least_norm));
     // If y is a difference of far larger numbers, its rounding excuses only a limit of 0 at y = 0.
-    const double mild_blur = quadratic ? std::min(blur, 1e-7 * length) : blur;
+    const double capped_rounding = quadratic ? std::min(y_rounding, 1e-7 * length) : y_rounding;
     double complementarity = 0, sum = 0;
     residual = 0;
     rounding = 8 * epsilon * primal.size;
@@ -151,7 +152,9 @@ struct DualStanding : Certificate {
       // Where all terms vanish at the solution, only the rounding of y gives a scale.
       const bool may_vanish = quadratic || (limit == 0 && !program.needs_interior());
       const double noise =
-          may_vanish ? (limit == 0 && length <= blur ? blur : mild_blur) * dual.norm(j) : 0;
+          may_vanish
+              ? (limit == 0 && length <= y_rounding ? y_rounding : capped_rounding) * dual.norm(j)
+              : 0;
       const double wrong = (p != 0 ? std::abs(slack) : off) - noise;
       if (wrong > 0) error = std::max(error, wrong / size);
       violation = std::max(violation, off);
@@ -165,7 +168,7 @@ struct DualStanding : Certificate {
     if (program.total > 0) error = violation = sum / program.total;
     gap = std::abs(complementarity) + primal.excess + rounding;
     if (!std::isfinite(gap)) gap = error = infinity;
-    const bool has_vanished = quadratic && length <= blur;
+    const bool has_vanished = quadratic && length <= y_rounding;
     negligible = 256 * epsilon * (primal.size + (has_vanished ? point.fit.z.squaredNorm() : 0));
     // On the boundary the multipliers grow, and y carries their rounding: up to half its digits.
     if (!quadratic && primal.size > 0)

@@ -161,23 +161,23 @@ class DualSolver {
   double barrier_weight() const { return -point_.fit.gradient.dot(point_.fit.z); }
 
   bool is_in_trouble(const DualStanding& now) const {
-    return escaping_ || now.gap == infinity || stall_.slow() >= (cyclic_ ? 30 : 3);
+    return is_receding_ || now.gap == infinity || stall_.slow() >= (cyclic_ ? 30 : 3);
   }
 
   void improve(const DualStanding& now, bool first) {
     // Newton's steps on exp and log are poor far from the right scale; exact ones are not.
     if (!dual_.loss().is_quadratic() && (first || stall_.slow() > 0))
       sweep_(dual_, point_, first ? 0.9 : 0.01 * std::min(now.error, 1.0), run_);
-    const Vector products = dual_.matrix().multiply_transposed(point_.fit.gradient, run_.threads);
-    set_.update(dual_, point_.x, products, all_indices(program_.size()));
+    const Vector gradient = dual_.matrix().multiply_transposed(point_.fit.gradient, run_.threads);
+    set_.update(dual_, point_.x, gradient, all_indices(program_.size()));
     subproblem_.set_members(dual_, set_.members, set_.kept, run_.threads);
     const double shortfall = std::min(run_.tol() / distance(now), 1.0);
     const Accuracy reduction{
         0.1, set_.leaves_violators ? 0.05 : 0.01 * shortfall,
         std::ssize(set_.members) == program_.size() ? infinity : 20 * dual_.matrix().pass_cost()};
     Subproblem::RayWatch watch;
-    if (!searched_) watch = [&](const RayCandidate&) { return escaping_ = true; };
-    subproblem_.descend(dual_, gather(products, set_.members), reduction, watch, run_);
+    if (!searched_) watch = [&](const RayCandidate&) { return is_receding_ = true; };
+    subproblem_.descend(dual_, gather(gradient, set_.members), reduction, watch, run_);
   }
 
   const DualProgram& program_;
@@ -191,7 +191,8 @@ class DualSolver {
   double least_norm_;  // of y, among those that the start and the limits suggest
   StallDetector stall_;
   bool searched_ = false;
-  bool escaping_ = false;  // along a ray, which a solution on the boundary also has
+  bool is_receding_ =
+      false;  // along a recession direction, which a solution on the boundary also has
 };
 
 /// The multipliers are those of the Lagrangian h(y) + <p, E'y - limits>. If the status is

@@ -74,7 +74,7 @@ struct InteriorSearch {
                             run.threads);
     // Below 1/8 no row is short by as much as a half. A minimum other than 0 is at least 1/2.
     const auto suffices = [](const Certificate& point) { return point.objective < 0.125; };
-    Result best = solve_aside(shortfall, run, suffices);
+    Result best = solve_auxiliary(shortfall, run, suffices);
     p = std::move(best.x);
     const Vector z = program.E->multiply(p, run.threads);
     found = z.minCoeff() > 0 && suffices(best);

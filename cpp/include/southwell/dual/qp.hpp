@@ -109,8 +109,8 @@ class QpReduction {
       if (p[place(bound)] > 0 || bound.side * (entry - bound.value) > 0) entry = bound.value;
     }
     const CompensatedProduct curved = compensated_multiply(P_.matrix(), x, threads_);
-    const CompensatedProduct pull = compensated_multiply(*program.original, p, threads_, qp_.q);
-    const Vector slope = (curved.values + pull.values) + (curved.remainders + pull.remainders);
+    const CompensatedProduct linear = compensated_multiply(*program.original, p, threads_, qp_.q);
+    const Vector slope = (curved.values + linear.values) + (curved.remainders + linear.remainders);
     const double excess = factor_ ? factor_->apply_dual(slope, threads_).squaredNorm()
                                   : slope.cwiseQuotient(roots_).squaredNorm();
     const QuadraticValue objective(x, curved, qp_.q);

@@ -117,7 +117,7 @@ class LadInterior {
  public:
   using Array = Eigen::ArrayXd;
 
-  /// It aims at a gap of tol times the lesser of the objective and `scale`.
+  /// Its target is a gap of tol times the lesser of the objective and `scale`.
   LadInterior(const LadRows& rows, Vector start, double tol, double scale, Threads& threads)
       : rows_(rows),
         equations_(rows, threads),

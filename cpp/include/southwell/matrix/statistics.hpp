@@ -57,14 +57,14 @@ struct ColumnStatistics {
   static ColumnStatistics of(const Measure& measure, double total, bool centre, Index empty,
                              const std::function<bool(Index)>& may_be_nonzero) {
     Moments moments = measure({}, {}, 1);
-    Indices faint, uncentred;
+    Indices underflowed, uncentred;
     Index extreme = 0;
     for (const double squares : moments.squares)
       extreme += static_cast<Index>(!(squares >= 1e-280)) + static_cast<Index>(squares > 1e280);
     for (Index j = 0; extreme > empty && j < moments.squares.size(); ++j) {
       require(moments.squares[j] <= 1e280, "column ", j,
               " of A is too large (about 1e140 or more) to be squared; rescale it");
-      if (moments.squares[j] < 1e-280 && may_be_nonzero(j)) faint.push_back(j);
+      if (moments.squares[j] < 1e-280 && may_be_nonzero(j)) underflowed.push_back(j);
     }
     for (Index j = 0; centre && j < moments.squares.size(); ++j) {
       if (square(moments.sums[j]) > (1 - 1e-3) * total * moments.squares[j]) uncentred.push_back(j);
@@ -72,9 +72,9 @@ struct ColumnStatistics {
     // Magnified weights tell a column that underflows from one that is zero. Subnormal entries
     // show only in its sum.
     const Moments magnified =
-        faint.empty() ? Moments{} : measure(faint, {}, 1e300 / std::max(total, 1.0));
+        underflowed.empty() ? Moments{} : measure(underflowed, {}, 1e300 / std::max(total, 1.0));
     for (Index k = 0; k < magnified.squares.size(); ++k) {
-      require(magnified.squares[k] == 0 && magnified.sums[k] == 0, "column ", faint[k],
+      require(magnified.squares[k] == 0 && magnified.sums[k] == 0, "column ", underflowed[k],
               " of A is too small (about 1e-140 or less) to be squared; rescale it");
     }
 

@@ -78,6 +78,7 @@ struct Group {
         pull_at_zero(own, [&](Index k) { return slope[k] - curvature[k] * x[k]; });
     if (dual_norm <= weight) return y;
     // r / |y(r)| rises with r; it is linear in the plain case, where the secant method is exact.
+    // As r falls to 0 it tends to weight / dual_norm.
     const auto excess = [&](double r) {
       for (Index k = 0; k < size(); ++k) {
         ScalarPenalty penalty = own[members[k]];

@@ -21,8 +21,8 @@ class MultiplierMethod {
   MultiplierMethod(const SplitProblem& problem, MatrixPtr A, Vector steps)
       : problem_(problem), A_(std::move(A)), steps_(std::move(steps)) {}
 
-  /// A rough price of a whole run, in products with A.
-  static double price(const Matrix& A) {
+  /// Of a whole run, in products with A.
+  static double estimated_cost(const Matrix& A) {
     constexpr double newton_steps = 100;
     const auto cols = static_cast<double>(A.cols());
     if (A.cols() > Gram::most_dense) return infinity;

@@ -92,12 +92,12 @@ class PrimalDualDriver {
     }
   }
 
-  /// Full updates, reflected and pulled towards an anchor (Halpern 1967) that moves whenever the
+  /// Full updates, reflected and averaged with an anchor (Halpern 1967) that moves whenever the
   /// residual has fallen enough (Lu and Yang 2024). Each move also rebalances the two steps.
   /// Once the updates have cost as much as `newton` would, or can do no more, that gets one try.
-  PrimalDualResult with_restarts(SaddlePoint z, MultiplierMethod newton, double price) {
+  PrimalDualResult with_restarts(SaddlePoint z, MultiplierMethod newton, double newton_cost) {
     constexpr Index interval = 16, least_updates = 2000;
-    holds_stall_ = price < infinity;
+    holds_stall_ = newton_cost < infinity;
     rescale(safe_, 1);
     if (const auto status = record(0, z)) return finish(*status);
     SaddlePoint anchor = z;
@@ -108,8 +108,8 @@ class PrimalDualDriver {
       if (age == 1) opening = latest = residual(z, next);
       if (k % interval == 0 || done_ + k >= run_.max_iter() || run_.out_of_time()) {
         if (const auto status = record(k, next)) return finish(*status);
-        if (holds_stall_ &&
-            (has_stalled_ || static_cast<double>(k) >= std::max<double>(least_updates, price))) {
+        if (holds_stall_ && (has_stalled_ || static_cast<double>(k) >=
+                                                 std::max<double>(least_updates, newton_cost))) {
           if (const auto status = by_multipliers(newton, k)) return finish(*status);
         }
         const double now = residual(z, next), before = std::exchange(latest, now);
@@ -124,9 +124,9 @@ class PrimalDualDriver {
           continue;
         }
       }
-      const double pull = 1 / static_cast<double>(age + 1);
-      for (const auto part : {&SaddlePoint::x, &SaddlePoint::s, &SaddlePoint::force})
-        z.*part = (1 - pull) * (2 * next.*part - z.*part) + pull * anchor.*part;
+      const double weight = 1 / static_cast<double>(age + 1);
+      for (const auto part : {&SaddlePoint::x, &SaddlePoint::s, &SaddlePoint::gradient})
+        z.*part = (1 - weight) * (2 * next.*part - z.*part) + weight * anchor.*part;
     }
   }
 
@@ -156,7 +156,8 @@ class PrimalDualDriver {
 
   /// In the norm in which T is nonexpansive.
   double residual(const SaddlePoint& z, const SaddlePoint& next) const {
-    return std::sqrt(square(distance(z, next)) - 2 * (z.x - next.x).dot(z.force - next.force));
+    return std::sqrt(square(distance(z, next)) -
+                     2 * (z.x - next.x).dot(z.gradient - next.gradient));
   }
 
   /// Half the way, in logarithms, to the balance at which x and s travel equally far.
@@ -222,7 +223,7 @@ inline DiagonalSteps automatic_steps(const SplitProblem& problem, const MatrixSt
   for (double& unit : units) unit = unit > 0 ? 1 / std::sqrt(unit * cols) : 1;
 
   Vector row_norms(A.parts()), column_norms(A.parts()), slopes(A.parts());
-  double size = 0, force = 0;  // of an entry of x, in units, and of the gradient on it
+  double size = 0, gradient = 0;  // of an entry of x, in units, and of its partial derivative
   for (Index k = 0; k < A.parts(); ++k) {
     const double total = squares.col(k).dot(units.cwiseAbs2()), usable = total > 0 ? total : 1;
     row_norms[k] = std::sqrt(usable / static_cast<double>(A[k].rows()));
@@ -240,14 +241,14 @@ inline DiagonalSteps automatic_steps(const SplitProblem& problem, const MatrixSt
   for (Index j = 0; j < A.cols(); ++j) {
     const ScalarPenalty h = problem.penalty[j];
     if (h.l1 < infinity)
-      force += (std::abs(problem.linear[j]) + h.l1 + h.l2 * size * units[j]) * units[j] / cols;
+      gradient += (std::abs(problem.linear[j]) + h.l1 + h.l2 * size * units[j]) * units[j] / cols;
   }
   for (Index k = 0; k < A.parts(); ++k) {
     slopes[k] = problem.terms[k].f->slope_size(size * row_norms[k]);
-    force = std::max(force, slopes[k] * column_norms[k]);
+    gradient = std::max(gradient, slopes[k] * column_norms[k]);
   }
   for (Index k = 0; k < A.parts(); ++k) {
-    if (slopes[k] == 0) slopes[k] = (force > 0 ? force : 1) / column_norms[k];
+    if (slopes[k] == 0) slopes[k] = (gradient > 0 ? gradient : 1) / column_norms[k];
   }
   return DiagonalSteps::scaled(A, units, slopes / size, threads);
 }
@@ -277,7 +278,7 @@ inline PrimalDualResult run_primal_dual(const SplitProblem& problem, const Vecto
   PrimalDualDriver driver(T, read, run, done);
   return settings ? driver.by_blocks(std::move(start), *settings)
                   : driver.with_restarts(std::move(start), {problem, judge.matrix(), T.steps.dual},
-                                         MultiplierMethod::price(*judge.matrix()));
+                                         MultiplierMethod::estimated_cost(*judge.matrix()));
 }
 
 /// Solves a composite problem from `x0`, or from 0 if that is empty.

@@ -16,7 +16,7 @@ namespace southwell::detail {
 struct SaddlePoint {
   Vector x;
   Vector s;
-  Vector force;  // linear + A's: the only cache that coordinate updates need
+  Vector gradient;  // linear + A's: the only cache that coordinate updates need
 };
 
 struct DiagonalSteps {
@@ -88,15 +88,15 @@ class PrimalDualOperator {
   Index blocks() const { return bundles_ > 0 ? bundles_ : A_.cols() + A_.rows(); }
 
   SaddlePoint point(Vector x, Vector s) const {
-    Vector force = A_.multiply_transposed(s, threads_);
-    for (Index j = 0; j < force.size(); ++j) force[j] += linear_[j];
-    return {std::move(x), std::move(s), std::move(force)};
+    Vector gradient = A_.multiply_transposed(s, threads_);
+    for (Index j = 0; j < gradient.size(); ++j) gradient[j] += linear_[j];
+    return {std::move(x), std::move(s), std::move(gradient)};
   }
 
   Vector primal_prox(const SaddlePoint& z, const Vector& primal_steps) const {
     Vector x(z.x.size());
     for (Index j = 0; j < x.size(); ++j)
-      x[j] = penalty_[j].minimiser(z.x[j], z.force[j], 1 / primal_steps[j]);
+      x[j] = penalty_[j].minimiser(z.x[j], z.gradient[j], 1 / primal_steps[j]);
     return x;
   }
 
@@ -155,19 +155,19 @@ class PrimalDualOperator {
   /// Keeps 2 x+ - x, which the rows are multiplied with.
   void reflect(Index j, const SaddlePoint& z) {
     reflected_[j] =
-        plain_ ? z.x[j] - 2 * steps.primal[j] * z.force[j]
-               : 2 * penalty_[j].minimiser(z.x[j], z.force[j], 1 / steps.primal[j]) - z.x[j];
+        plain_ ? z.x[j] - 2 * steps.primal[j] * z.gradient[j]
+               : 2 * penalty_[j].minimiser(z.x[j], z.gradient[j], 1 / steps.primal[j]) - z.x[j];
   }
   void reflect(const SaddlePoint& z) {
     if (plain_) {
-      reflected_ = z.x - 2 * steps.primal.cwiseProduct(z.force);
+      reflected_ = z.x - 2 * steps.primal.cwiseProduct(z.gradient);
       return;
     }
     for (Index j = 0; j < A_.cols(); ++j) reflect(j, z);
   }
 
   void move_primal(Index j, double step, SaddlePoint& z) const {
-    const double target = penalty_[j].minimiser(z.x[j], z.force[j], 1 / steps.primal[j]);
+    const double target = penalty_[j].minimiser(z.x[j], z.gradient[j], 1 / steps.primal[j]);
     z.x[j] = step == 1 ? target : z.x[j] + step * (target - z.x[j]);
   }
 
@@ -186,7 +186,7 @@ class PrimalDualOperator {
       threads_.spend(cost::visit + 2 * cost::sparse * static_cast<double>(rows.stored(i)));
       if (change == 0) continue;
       z.s[top + i] = step == 1 ? proposal_[top + i] : z.s[top + i] + change;
-      rows.add_column(i, change, nullptr, z.force.data());
+      rows.add_column(i, change, nullptr, z.gradient.data());
       moved = true;
     }
     return moved;

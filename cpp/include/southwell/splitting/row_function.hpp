@@ -69,10 +69,10 @@ class PenaltyRows final : public RowFunction {
   void dual_prox(Index first, Index count, const double* steps, double* s) const override {
     for (Index k = 0, i = first; k < count; ++k, ++i) {
       const ScalarPenalty row = centred(i);
-      const double pull = s[k] - tilt_[i] - steps[k] * target_[i];
-      const double y = row.minimiser(0, -pull, steps[k]);
+      const double shifted = s[k] - tilt_[i] - steps[k] * target_[i];
+      const double y = row.minimiser(0, -shifted, steps[k]);
       // Moreau's identity cancels when y is large; the subgradients at y do not.
-      s[k] = tilt_[i] + row.subgradients(y).clip(pull - steps[k] * y);
+      s[k] = tilt_[i] + row.subgradients(y).clip(shifted - steps[k] * y);
     }
   }
 
@@ -104,8 +104,8 @@ class PenaltyRows final : public RowFunction {
     Batch out(rows.count);
     for (Index k = 0, i = rows.start; k < rows.count; ++k, ++i) {
       const double plain = penalty_conjugate(centred(i), s[k] - tilt_[i]),
-                   pull = s[k] * (z[k] - target_[i]);
-      out[k] = plain - pull + 4 * epsilon * (std::abs(plain) + std::abs(pull));
+                   tilt = s[k] * (z[k] - target_[i]);
+      out[k] = plain - tilt + 4 * epsilon * (std::abs(plain) + std::abs(tilt));
     }
     return out;
   }

@@ -151,8 +151,8 @@ class SaddleJudge {
     const Vector image = A_.multiply(x, threads_);
     const Vector sizes = compensated_multiply(*whole_, x, threads_).sizes;
     const double most = 1e7 * image.lpNorm<Eigen::Infinity>();
-    const Vector blur = 16 * epsilon * (most > 0 ? Vector(sizes.cwiseMin(most)) : sizes);
-    Fit at{image}, above{image + blur}, below{image - blur};
+    const Vector rounding = 16 * epsilon * (most > 0 ? Vector(sizes.cwiseMin(most)) : sizes);
+    Fit at{image}, above{image + rounding}, below{image - rounding};
     for (Fit* fit : {&at, &above, &below}) fit->evaluate(*loss_);
     return std::abs(above.value - at.value) + std::abs(below.value - at.value);
   }
@@ -182,26 +182,27 @@ class SaddleJudge {
     return worst;
   }
 
-  /// Changes s as little as it can to cancel the forces that no penalty balances, by conjugate
-  /// gradients. Scaling s cannot do that for a coordinate without penalty.
+  /// Changes s as little as it can to cancel the entries of linear + A's that no penalty balances,
+  /// by conjugate gradients. Scaling s cannot do that for a coordinate without penalty.
   void repair(Vector& s) const {
-    Vector weights = norms_.dual, open = Vector::Zero(A_.cols());
+    Vector weights = norms_.dual;
+    Vector scales = Vector::Zero(A_.cols());  // the preconditioner; 0 where nothing is to cancel
     for (Index i = 0; i < s.size(); ++i) {
       // Scaling moves a row back inside any limit but 0.
       if (s[i] == 0 && (slopes_[i].lower == 0 || slopes_[i].upper == 0)) weights[i] = 0;
       if (s[i] == slopes_[i].lower || s[i] == slopes_[i].upper) weights[i] *= 1e-2;
     }
     for (int round = 0; round < 4; ++round) {
-      const Vector force = T_.point({}, s).force;
+      const Vector gradient = T_.point({}, s).gradient;
       Vector excess = Vector::Zero(A_.cols());
       bool grew = false;
       for (Index j = 0; j < excess.size(); ++j) {
-        const double allowed = problem_.penalty[j].slopes().clip(-force[j]);
+        const double allowed = problem_.penalty[j].slopes().clip(-gradient[j]);
         const bool scalable = problem_.linear[j] == 0 && allowed != 0;
-        if (open[j] == 0 && (allowed == -force[j] || scalable)) continue;
-        grew |= open[j] == 0;
-        open[j] = norms_.primal[j];
-        excess[j] = force[j] + allowed;
+        if (scales[j] == 0 && (allowed == -gradient[j] || scalable)) continue;
+        grew |= scales[j] == 0;
+        scales[j] = norms_.primal[j];
+        excess[j] = gradient[j] + allowed;
       }
       if (!grew) return;
       const double target = square(epsilon * norms_.dual_norm(s));
@@ -216,8 +217,8 @@ class SaddleJudge {
         residual -= length * A_.multiply_transposed(move, threads_);
         return true;
       };
-      conjugate_gradients(std::move(excess), 50 + std::min<Index>(4 * open.size(), 500),
-                          diagonal_preconditioner(open), step);
+      conjugate_gradients(std::move(excess), 50 + std::min<Index>(4 * scales.size(), 500),
+                          diagonal_preconditioner(scales), step);
       if (is_singular) return;
     }
   }
@@ -232,16 +233,16 @@ class SaddleJudge {
       if (inside * s[i] > 0) scale = std::min(scale, inside / s[i]);
       if (inside == 0) s[i] = 0;
     }
-    const Vector pull = -A_.multiply_transposed(s, threads_);
-    for (Index j = 0; j < pull.size(); ++j) {
-      const double allowed = problem_.penalty[j].slopes().clip(pull[j]);
-      if (problem_.linear[j] == 0 && allowed != 0) scale = std::min(scale, allowed / pull[j]);
+    const Vector wanted = -A_.multiply_transposed(s, threads_);
+    for (Index j = 0; j < wanted.size(); ++j) {
+      const double allowed = problem_.penalty[j].slopes().clip(wanted[j]);
+      if (problem_.linear[j] == 0 && allowed != 0) scale = std::min(scale, allowed / wanted[j]);
     }
     if (!(scale > 0.5)) return infinity;
     const double noise = 64 * epsilon * norms_.dual_norm(s);
     double floor = 0;
-    for (Index j = 0; j < pull.size(); ++j) {
-      const double slope = scale * pull[j] - problem_.linear[j];
+    for (Index j = 0; j < wanted.size(); ++j) {
+      const double slope = scale * wanted[j] - problem_.linear[j];
       const double allowed = problem_.penalty[j].slopes().clip(slope);
       if (!(std::abs(allowed - slope) <= noise / std::sqrt(norms_.primal[j]))) return infinity;
       floor +=
@@ -265,14 +266,14 @@ class SaddleJudge {
       if (Support::term(domains_[i], ds[i]) == infinity) ds[i] = 0;
       primal.add(domains_[i], ds[i], 0);
     }
-    const Vector pull = A_.multiply_transposed(ds, threads_);
+    const Vector combination = A_.multiply_transposed(ds, threads_);
     for (Index j = 0; j < dx.size(); ++j) {
       const ScalarPenalty penalty = problem_.penalty[j];
       bounds.push_back(penalty.l1 < infinity ? Interval{-penalty.box.upper, -penalty.box.lower}
                                              : Interval{0, 0});
       rates.push_back({penalty.slopes().lower + problem_.linear[j],
                        penalty.slopes().upper + problem_.linear[j]});
-      primal.add(bounds[j], pull[j], norms_.primal[j]);
+      primal.add(bounds[j], combination[j], norms_.primal[j]);
       if (Support::term(rates[j], dx[j]) == infinity) dx[j] = 0;
       dual.add(rates[j], dx[j], 0);
     }

@@ -64,7 +64,7 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
 
   // The field has the size of the weight, and the data term has curvature 1.
   TvJudge judge(problem, run.threads);
-  const double spread = judge.spread(Vector::Constant(A.cols(), judge.level()));
+  const double spread = judge.spread(Vector::Constant(A.cols(), judge.best_constant()));
   double total = 0;
   for_entries(A, run.threads, [&](Index, Index, double value) { total += std::abs(value); });
   Vector balance(2);

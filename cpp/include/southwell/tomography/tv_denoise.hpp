@@ -21,9 +21,10 @@ class TvDenoiser {
 
   Result solve() {
     // With no weight the image is the answer, and with a great one its mean.
-    const Vector level = Vector::Constant(centred_.size(), centred_.mean());  // what rounding left
-    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_ - level)) <= tv_.weight;
-    if (auto result = report(0, flat ? level : centred_)) return std::move(*result);
+    const Vector constant =
+        Vector::Constant(centred_.size(), centred_.mean());  // what rounding left
+    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_ - constant)) <= tv_.weight;
+    if (auto result = report(0, flat ? constant : centred_)) return std::move(*result);
     return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients() : by_lines();
   }
 

@@ -51,10 +51,10 @@ class TvJudge {
       : problem_(problem),
         threads_(threads),
         flat_image_(problem.A->multiply(Vector::Ones(problem.A->cols()), threads)),
-        flat_force_(problem.A->multiply_transposed(flat_image_, threads)) {}
+        flat_gradient_(problem.A->multiply_transposed(flat_image_, threads)) {}
 
-  /// The constant image that fits best.
-  double level() const {
+  /// The value of the constant image that fits best.
+  double best_constant() const {
     const double norm = flat_image_.squaredNorm();
     return norm > 0 ? flat_image_.dot(problem_.b) / norm : 0;
   }
@@ -64,10 +64,11 @@ class TvJudge {
   }
   /// The rays carry the rounding of A x and b, and the differences that of x.
   Bound bound(const Vector& x, double objective) const {
-    const double size = problem_.b.norm(), blur = 16 * epsilon * size;
-    const double negligible = 4 * square(blur) + 16 * epsilon * problem_.tv.weight * x.lpNorm<1>();
+    const double size = problem_.b.norm(), rounding = 16 * epsilon * size;
+    const double negligible =
+        4 * square(rounding) + 16 * epsilon * problem_.tv.weight * x.lpNorm<1>();
     Bound found{objective, infinity,
-                blur * std::sqrt(2 * objective) + negligible + sum_error(x.size()) * objective,
+                rounding * std::sqrt(2 * objective) + negligible + sum_error(x.size()) * objective,
                 negligible};
     found.raise_floor(bound_);
     return found;
@@ -89,7 +90,7 @@ class TvJudge {
   double examine(const Vector& x, const Vector& misfit, const Vector& rays, const Vector& gradient,
                  const Vector& field, Index polish) {
     const TotalVariation& tv = problem_.tv;
-    // The forces that the bounds can take up.
+    // The normal cone of the bounds: the gradients that they can balance.
     Vector least = Vector::Zero(x.size()), most = least, left, next;
     const double total = flat_image_.squaredNorm();
     for (Index j = 0; total > 0 && j < x.size(); ++j) {
@@ -111,7 +112,7 @@ class TvJudge {
     find_leftover(s.point());
     const double shift = total > 0 ? left.sum() / total : 0;
     const Vector t = rays - shift * flat_image_;
-    next = s.point() - tv.route(left - shift * flat_force_);
+    next = s.point() - tv.route(left - shift * flat_gradient_);
     const double scale = tv.weight / std::max(tv.dual_norm(next), tv.weight);
     const double bound =
         scale * (t.dot(misfit) - scale * t.squaredNorm() / 2 + next.dot(tv.differences(x)));
@@ -127,7 +128,7 @@ class TvJudge {
  private:
   const TvProblem& problem_;
   Threads& threads_;
-  Vector flat_image_, flat_force_;  // A 1 and A'A 1
+  Vector flat_image_, flat_gradient_;  // A 1 and A'A 1
   double bound_ = 0;
 };
 

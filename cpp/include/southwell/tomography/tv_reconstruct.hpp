@@ -25,7 +25,7 @@ class RayBlockUpdates {
         judge_(problem, run.threads),
         rays_(transposed_copy(*problem.A, run.threads)),
         x_(problem.bounds().project(
-            start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.level()))),
+            start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.best_constant()))),
         field_(Vector::Zero(2 * x_.size())),
         t_(Vector::Zero(rays_->cols())),
         change_(Vector::Zero(x_.size())),
@@ -170,16 +170,16 @@ class RayBlockUpdates {
     // With the kind a constant, each loop vectorises.
     tv.isotropic ? move_field(std::true_type()) : move_field(std::false_type());
 
-    // The force is extrapolated as if every block had changed as this one did.
+    // The gradient is extrapolated as if every block had changed as this one did.
     const auto others = static_cast<double>(blocks_ - 1);
-    double *force = &force_[top], *change = &change_[top];
+    double *gradient = &gradient_[top], *change = &change_[top];
     const double* steps = &pixel_steps_[top];
     double* rise = &moves_(0, 3);
     for (Index k = 0; k < width; ++k)
       rise[k] = change[k] + across[k - 1] - across[k] + above[k] - down[k];
     for (Index k = 0; k < width; ++k) {
-      force[k] += rise[k];
-      x[k] -= steps[k] * (force[k] + rise[k] + others * change[k]);
+      gradient[k] += rise[k];
+      x[k] -= steps[k] * (gradient[k] + rise[k] + others * change[k]);
     }
     std::fill_n(change, width, 0.0);
     for (Index k = 0; lower_.size() > 0 && k < width; ++k)
@@ -189,9 +189,10 @@ class RayBlockUpdates {
   std::optional<Status> record(Index epoch) {
     const Vector misfit = problem_.A->multiply(x_, run_.threads) - problem_.b;
     Certificate now{.objective = judge_.objective(x_, misfit)};
-    force_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
-    now.residual = judge_.examine(x_, misfit, t_, force_, field_, std::min<Index>(epoch / 2, 200));
-    problem_.tv.add_adjoint(field_, 1, force_);
+    gradient_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
+    now.residual =
+        judge_.examine(x_, misfit, t_, gradient_, field_, std::min<Index>(epoch / 2, 200));
+    problem_.tv.add_adjoint(field_, 1, gradient_);
     now.gap = judge_.bound(x_, now.objective).gap;
     best_.offer(now.objective, x_, now, epoch == 0);
     const Bound bound = judge_.bound(best_.point, best_.merit);
@@ -210,8 +211,8 @@ class RayBlockUpdates {
   TvJudge judge_;
   MatrixPtr rays_;  // A'
   Vector x_, field_, t_;
-  Vector force_;   // A't + D' field
-  Vector change_;  // in A't, from the latest block
+  Vector gradient_;  // A't + D' field
+  Vector change_;    // in A't, from the latest block
   Dense moves_;
   Vector lower_, upper_;  // empty without bounds
   Vector ray_steps_, pixel_steps_;
