@@ -12,7 +12,8 @@ struct GradientRun {
 
 /// Whether the Hessian on this face is a ridge plus a matrix of much lower rank.
 inline bool is_mostly_ridge(const Quadratic& model, const Indices& face) {
-  return 2 * std::ssize(face) > 3 * model.hessian.rank() &&
+  constexpr double excess = 1.5;  // a third of the eigenvalues are then those of the ridge
+  return static_cast<double>(face.size()) > excess * static_cast<double>(model.hessian.rank()) &&
          std::all_of(face.begin(), face.end(), [&](Index j) {
            const ScalarPenalty& penalty = model.penalties[j];
            return penalty.l2 > 0 && penalty.l1 == 0 && penalty.is_unbounded();
@@ -26,13 +27,14 @@ inline bool is_mostly_ridge(const Quadratic& model, const Indices& face) {
 /// iterations, or once the step leaves the face and gains little (More and Toraldo 1991).
 inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face, double target,
                                            Index limit, Threads& threads) {
+  constexpr double most_loss = 2;  // over the gain; above 1, as the loss is only an estimate
   const Hessian& H = model.hessian;
   const Index size = std::ssize(face);
   Vector ridge(size), scale(size), lowest(size), highest(size);
   for (Index k = 0; k < size; ++k) {
     const Index j = face[k];
     const Interval piece = model.penalties[j].smooth_piece(model.x[j]);
-    ridge[k] = model.penalties[j].l2 + 1e-13 * H.diagonal()[j];  // H may be singular
+    ridge[k] = model.penalties[j].l2 + face_ridge * H.diagonal()[j];
     scale[k] = 1 / (H.diagonal()[j] + ridge[k]);
     lowest[k] = piece.lower - model.x[j];
     highest[k] = piece.upper - model.x[j];
@@ -53,12 +55,12 @@ inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face
     sum.step += length * direction;
     sum.image += length * image;
     residual -= length * product;
-    gained += gain;
-    // What clipping the step to the face would cost, were H diagonal.
+    gained += gain;  // twice the decrease
+    // Twice what clipping the step to the face would cost, were H diagonal.
     const double lost =
         ((sum.step.cwiseMax(lowest).cwiseMin(highest) - sum.step).array().square() / scale.array())
             .sum();
-    return !(lost > 2 * gained);
+    return !(lost > most_loss * gained);
   };
   conjugate_gradients(-gradient, limit, diagonal_preconditioner(metric), step);
   const Vector from = gather(model.x, face);

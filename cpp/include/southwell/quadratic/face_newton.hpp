@@ -36,7 +36,7 @@ class FaceNewton {
   }
 
   /// The work of bringing the factor to this face and taking one step.
-  double price(const Quadratic& model, const Indices& face) const {
+  double cost(const Quadratic& model, const Indices& face) const {
     const Index size = std::ssize(face);
     if (size > largest_face) return infinity;
     // Beyond the rank, coordinates leave at about two pivots each, if they have somewhere to stop.
@@ -45,7 +45,7 @@ class FaceNewton {
       return penalty.l2 == 0 && (penalty.l1 > 0 || !penalty.is_plain());
     });
     const auto pivots = static_cast<double>(2 * std::max(bare - model.hessian.rank(), Index{0}));
-    return plan(model, leavers(model, face), size).price + (1 + pivots) * step_cost(model, face);
+    return plan(model, leavers(model, face), size).work + (1 + pivots) * step_cost(model, face);
   }
 
   /// Ends at the minimiser over the face, or over the part of it that is left. Returns the work.
@@ -70,11 +70,12 @@ class FaceNewton {
  private:
   static constexpr Index gone = -1;
   static constexpr Index largest_face = 6000;  // a factor of 450 MB with its room to grow
+  static constexpr double ridge_growth = 100;  // seven failed factors at most take it past 1
 
   /// The members from place `keep` on are factored afresh; leavers before it are rotated out.
   struct Plan {
     Index keep;
-    double price;
+    double work;
   };
 
   static double step_cost(const Quadratic& model, const Indices& face) {
@@ -109,11 +110,11 @@ class FaceNewton {
     for (Index rotated = 0; rotated <= std::ssize(leaving); ++rotated) {
       const Index keep = rotated < std::ssize(leaving) ? leaving[rotated] : std::ssize(members_);
       const Index left = keep - rotated;
-      const double price =
+      const double work =
           Cholesky::append_cost(left, size) +
           model.hessian.entry_cost() * static_cast<double>(size * size - left * left) / 2 +
           Cholesky::remove_cost(keep) * static_cast<double>(rotated);
-      if (price < best.price) best = {keep, price};
+      if (work < best.work) best = {keep, work};
     }
     return best;
   }
@@ -128,10 +129,10 @@ class FaceNewton {
     enlist(model, face);
     while (!extend(model, threads)) {
       factor_.truncate(0);
-      ridge_ *= 100;
+      ridge_ *= ridge_growth;
       if (ridge_ > 1) reset();  // H is not finite
     }
-    return chosen.price;
+    return chosen.work;
   }
 
   /// Appends the rest of `face`, with the coordinates nearest to leaving last.
@@ -162,7 +163,7 @@ class FaceNewton {
 
   Indices members_;
   Cholesky factor_;
-  double ridge_ = 1e-13;  // relative to the diagonal
+  double ridge_ = face_ridge;  // relative to the diagonal
 };
 
 }  // namespace southwell::detail

@@ -7,6 +7,10 @@
 
 namespace southwell::detail {
 
+/// A ridge, relative to H's diagonal, that keeps a singular face regular. It is some hundred times
+/// the rounding of H's entries.
+inline constexpr double face_ridge = 1e-13;
+
 /// The gradient of a quadratic and its penalty on a face, where both are smooth.
 inline Vector face_gradient(const Quadratic& model, const Indices& face, Threads& threads) {
   Vector gradient = model.hessian.entries(face, model.image, threads);
@@ -59,9 +63,9 @@ inline Indices search_face(Quadratic& model, const Indices& face, const Vector& 
     t = time;
     const Index j = face[k];
     const ScalarPenalty& penalty = model.penalties[j];
-    const double pull = H.read(j, image), own = penalty.l2 * step[k];
-    slope -= step[k] * (model.partial(j) + penalty.derivative(model.x[j]) + t * (pull + own));
-    curvature -= step[k] * (2 * pull + own - H.diagonal()[j] * step[k]);
+    const double product = H.read(j, image), own = penalty.l2 * step[k];  // (H + l2) step, at j
+    slope -= step[k] * (model.partial(j) + penalty.derivative(model.x[j]) + t * (product + own));
+    curvature -= step[k] * (2 * product + own - H.diagonal()[j] * step[k]);
     H.add(j, -step[k], image);
     model.move(j, end_of(k));
     step[k] = 0;

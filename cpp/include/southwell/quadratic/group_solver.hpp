@@ -13,8 +13,8 @@ namespace southwell::detail {
 ///
 /// Sweeps by groups decide which are 0. The norms of the others are smooth, so Newton steps on them
 /// are problems for `QuadraticSolver`. A norm is flat along x, so a step would carry a group that
-/// should vanish far through 0. Each group is therefore damped along x by the force that the last
-/// step left there, which is the damping that lands it on 0 (Coleman and Li 1996).
+/// should vanish far through 0. Each group is therefore damped along x, by the radial slope that
+/// the last step left over its norm, which is the damping that lands it on 0 (Coleman and Li 1996).
 class GroupSolver {
  public:
   /// `Quadratic::error_at_origin`, with a group as one coordinate.
@@ -35,16 +35,16 @@ class GroupSolver {
 
   /// Returns the work done.
   double minimise(Quadratic& model, const Groups& groups, Accuracy accuracy, Run& run) {
-    constexpr Index most_cycles = 50, sweeps_per_cycle = 4;
-    accuracy.wanted = std::max(accuracy.wanted, 8 * QuadraticSolver::resolution(model));
+    accuracy.wanted =
+        std::max(accuracy.wanted, resolution_margin * QuadraticSolver::resolution(model));
     const Indices all = all_indices(model.size());
     Indices lone = all, order = all_indices(groups.size());
     std::erase_if(lone, [&](Index j) { return groups.of(j) != Groups::none; });
     Vector stiffness = Vector::Ones(groups.size());
-    damping_.setConstant(groups.size(), 0.01);
+    damping_.setConstant(groups.size(), first_damping);
     double work = 0;
     for (Index cycle = 0; cycle < most_cycles && !run.out_of_time(); ++cycle) {
-      model.improve_hessian(credit_, run.threads);
+      model.improve_hessian(hessian_budget_, run.threads);
       double first = 0, error = 0;
       for (Index count = 0; count < sweeps_per_cycle; ++count) {
         run.random.shuffle(order);
@@ -53,22 +53,39 @@ class GroupSolver {
         error = std::sqrt(sum);
         if (count == 0) first = error;
         const double spent =
-            model.hessian.sweep_cost(all) + 10 * cost::visit * static_cast<double>(model.size());
+            model.hessian.sweep_cost(all) + member_cost * static_cast<double>(model.size());
         work += spent;
-        credit_ += spent;
+        hessian_budget_ += spent;
         run.counts.updates += model.size();
         run.threads.spend(spent);
         if (accuracy.is_met(error, work)) return work;
       }
-      if (error < 0.05 * first) continue;
+      if (error < fast_reduction * first) continue;
       const double spent = newton_step(model, groups, accuracy.wanted, work, run);
       work += spent;
-      credit_ += spent;
+      hessian_budget_ += spent;
     }
     return work;
   }
 
  private:
+  /// A cycle is a few sweeps, which settle the groups that are 0, and then a Newton step. The
+  /// caller measures afresh after `most_cycles`.
+  static constexpr Index most_cycles = 50, sweeps_per_cycle = 4;
+  /// Sweeps that cut the error by this factor in a cycle need no Newton step.
+  static constexpr double fast_reduction = 0.05;
+  /// A group's step carries the rounding of its root finder as well.
+  static constexpr double resolution_margin = 8;
+  /// That root finder visits each member several times.
+  static constexpr double member_cost = 10 * cost::visit;
+  /// The forcing terms of the inexact Newton step: the norms' model is good only nearby.
+  static constexpr double required_reduction = 0.3, wanted_reduction = 0.01;
+  /// A Newton step that must be cut further is left to the sweeps.
+  static constexpr double shortest_step = 1e-10;
+  /// The damping starts near Newton's 0. It stays positive so that no group is flat along x, and
+  /// falls gradually since one short step may be chance.
+  static constexpr double first_damping = 0.01, least_damping = 1e-10, fastest_decay = 0.1;
+
   double newton_step(Quadratic& model, const Groups& groups, double wanted, double budget,
                      Run& run) {
     GroupHessian hessian(model.hessian, groups, model.x, damping_);
@@ -81,8 +98,9 @@ class GroupSolver {
     }
     inner_.newton.reset();
     const double error = smooth.error_at_origin();
-    const double work =
-        inner_.minimise(smooth, {0.3 * error, std::max(0.01 * error, wanted), budget}, run);
+    const double work = inner_.minimise(
+        smooth, {required_reduction * error, std::max(wanted_reduction * error, wanted), budget},
+        run);
 
     const Vector step = smooth.x - model.x, image = smooth.image.head(model.image.size());
     const double rise = slope.dot(step),
@@ -90,7 +108,7 @@ class GroupSolver {
                      step.dot(model.hessian.entries(all_indices(model.size()), image, run.threads));
     adapt_damping(groups, model.x, smooth.x);
     Vector x = smooth.x;
-    const double length = Armijo{.smallest = 1e-10}.search(1, 0, run.counts, [&](double t) {
+    const double length = Armijo{.smallest = shortest_step}.search(1, 0, run.counts, [&](double t) {
       double change = t * (rise + 0.5 * t * curvature);
       for (Index j = 0; j < x.size(); ++j) {
         if (t < 1) x[j] = model.penalties[j].box.clip(model.x[j] + t * step[j]);
@@ -110,13 +128,13 @@ class GroupSolver {
       const double value = groups[g].value(from);
       if (value == 0) continue;
       const double move = std::abs(groups[g].arrival_slope(to, from)) / value;  // along x, over x
-      damping_[g] = Interval{1e-10, 1}.clip(damping_[g] * std::max(move, 0.1));
+      damping_[g] = Interval{least_damping, 1}.clip(damping_[g] * std::max(move, fastest_decay));
     }
   }
 
   QuadraticSolver inner_;
   Vector damping_;
-  double credit_ = 0;
+  double hessian_budget_ = 0;
 };
 
 }  // namespace southwell::detail

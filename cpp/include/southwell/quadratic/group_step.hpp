@@ -9,6 +9,8 @@ namespace southwell::detail {
 /// length in the norm of H's diagonal. `stiffness` follows the curvature that the steps really
 /// meet.
 inline double group_step(Quadratic& model, const Group& group, double& stiffness) {
+  constexpr double decay = 0.7;        // one flat step must not undo what the others have measured
+  constexpr double most_excess = 1.7;  // of curvature met over assumed; below 2, the step descends
   const Vector diagonal = gather(model.hessian.diagonal(), group.members),
                from = gather(model.x, group.members);
   const auto partials = [&] {
@@ -27,8 +29,8 @@ inline double group_step(Quadratic& model, const Group& group, double& stiffness
     const double length = step.cwiseAbs2().dot(diagonal), used = stiffness;
     if (!(length > 0)) return 0;
     const double met = step.dot(partials() - slopes) / length;
-    stiffness = Interval{1, safe}.clip(std::max(met, 0.7 * used));
-    if (!(met > 1.7 * used) || used >= safe) return square(used) * length;  // below 2, it descends
+    stiffness = Interval{1, safe}.clip(std::max(met, decay * used));
+    if (!(met > most_excess * used) || used >= safe) return square(used) * length;
   }
 }
 

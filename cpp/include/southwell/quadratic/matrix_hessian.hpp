@@ -29,6 +29,7 @@ class MatrixHessian final : public Hessian {
     for (Index j = 0; j < size(); ++j) diagonal_[j] = entry(j, j, column);
     column_sizes_ = term_sizes(*P_, Vector::Ones(size()), threads);
     require_finite(name, *P_, column_sizes_);
+    // An indefinite matrix is often a sum that cancels, so it gets ten times the room.
     require_symmetric(may_be_indefinite ? Vector(10 * column_sizes_) : diagonal_.cwiseAbs(),
                       threads);
   }
@@ -45,7 +46,7 @@ class MatrixHessian final : public Hessian {
   /// The test is complete for a dominant diagonal and for up to `largest_factored` rows. Beyond
   /// that it searches a Krylov space for negative curvature.
   void require_semidefinite(Threads& threads) const {
-    constexpr Index largest_factored = 2000;
+    constexpr Index largest_factored = 2000;  // a dense factor of 32 MB
     Indices curved;
     for (Index j = 0; j < size(); ++j) {
       require(diagonal_[j] > 0 || column_sizes_[j] == 0, name_, "[", j, ", ", j, "] is ",
@@ -78,7 +79,7 @@ class MatrixHessian final : public Hessian {
   double sweep_cost(const Indices& listed) const override {
     return P_->pass_cost() * static_cast<double>(listed.size()) / static_cast<double>(size());
   }
-  double entry_cost() const override { return 4; }
+  double entry_cost() const override { return 4; }  // added, read, stored, removed
 
   Dense block(const Indices& listed, Index first, Threads& threads) const override {
     Dense picked(std::ssize(listed), std::ssize(listed) - first);
@@ -93,6 +94,9 @@ class MatrixHessian final : public Hessian {
   }
 
  private:
+  /// Relative to the scales of its row and column: far above the rounding of a matrix product.
+  static constexpr double most_asymmetry = 1e-10;
+
   double entry(Index i, Index j, Column& column) const {
     P_->read_column(j, column);
     const auto place = std::lower_bound(column.rows.begin(), column.rows.end(), i);
@@ -115,7 +119,7 @@ class MatrixHessian final : public Hessian {
     const Vector difference = P_->multiply(v, threads) - P_->multiply_transposed(v, threads);
     Column column, other;
     for (Index j = 0; j < size(); ++j) {
-      const double unit = 1e-10 * std::sqrt(scales[j]);
+      const double unit = most_asymmetry * std::sqrt(scales[j]);
       if (std::abs(difference[j]) <= unit) continue;
       P_->read_column(j, column);
       for (Index k = 0; k < std::ssize(column.rows); ++k) {
@@ -130,13 +134,14 @@ class MatrixHessian final : public Hessian {
     }
   }
 
-  /// Conjugate gradients meet a direction of negative curvature soon, unless it is faint.
+  /// Conjugate gradients meet a direction of negative curvature soon, unless it is slight.
   bool passes_probe(Threads& threads) const {
-    constexpr Index steps = 30;
+    constexpr Index steps = 30;       // few beside the sweeps of a solve
+    constexpr double solved = 1e-20;  // further directions would be rounding
     const Vector scale = (diagonal_.array() > 0).select(diagonal_.cwiseInverse(), 0.0);
     bool is_convex = true;
     const auto step = [&](const Vector& direction, double norm, Vector& residual) {
-      if (!(norm > 1e-20)) return false;
+      if (!(norm > solved)) return false;
       const Vector product =
           P_->multiply_transposed(direction, threads) + leeway * diagonal_.cwiseProduct(direction);
       const double curvature = direction.dot(product);

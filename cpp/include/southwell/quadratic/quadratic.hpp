@@ -38,9 +38,9 @@ class Hessian {
   /// A bound on the rank.
   virtual Index rank() const { return diagonal().size(); }
 
-  /// Moves to a form with cheaper sweeps if there is one that `credit` pays for, and deducts its
-  /// price. Returns true if it did, which voids all images.
-  virtual bool improve(double& /*credit*/, Threads& /*threads*/) { return false; }
+  /// Moves to a form with cheaper sweeps if there is one that costs at most `budget`, and deducts
+  /// its cost. Returns true if it did, which voids all images.
+  virtual bool improve(double& /*budget*/, Threads& /*threads*/) { return false; }
 
   /// The image of the vector that has `steps` at the listed coordinates.
   virtual Vector image(const Indices& listed, const Vector& steps, Threads& /*threads*/) const {
@@ -107,8 +107,8 @@ struct Quadratic {
   }
 
   /// See `Hessian::improve`.
-  bool improve_hessian(double& credit, Threads& threads) {
-    if (!hessian.improve(credit, threads)) return false;
+  bool improve_hessian(double& budget, Threads& threads) {
+    if (!hessian.improve(budget, threads)) return false;
     image = hessian.image(all_indices(size()), x - origin, threads);
     return true;
   }

@@ -22,24 +22,26 @@ struct Accuracy {
 
 /// Minimises a convex quadratic plus a separable penalty.
 ///
-/// Accelerated sweeps find the face, and Newton steps finish on it. Work spent on sweeps is credit
-/// that may buy a Gram matrix or a Cholesky factor, so neither costs much more than was spent
-/// without it. Both carry over to the next call. Where a factor is too dear and sweeps are slow,
+/// Accelerated sweeps find the face, and Newton steps finish on it. The work of the sweeps is a
+/// flop budget for a Gram matrix or a Cholesky factor, so neither costs much more than was spent
+/// without it. Both carry over to the next call. Where a factor is over budget and sweeps are slow,
 /// conjugate gradients stand in for it.
 class QuadraticSolver {
  public:
   FaceNewton newton;
 
-  /// Call when H changes. What the old one earned says little about how long the new one will last.
+  /// Call when H changes. The work on the old one says little about how long the new one will last,
+  /// so most of the budgets lapse.
   void reset() {
     newton.reset();
     constexpr double kept = 0.3;
-    credit_ *= kept;
-    hessian_credit_ *= kept;
+    factor_budget_ *= kept;
+    hessian_budget_ *= kept;
   }
 
   /// Returns the work done.
   double minimise(Quadratic& model, Accuracy accuracy, Run& run) {
+    // After so many the caller measures afresh, which clears the rounding of the image.
     constexpr Index most_sweeps = 2000, most_finishes = 100;
     accuracy.wanted = std::max(accuracy.wanted, resolution(model));
     Indices all = all_indices(model.size()), face;
@@ -54,15 +56,15 @@ class QuadraticSolver {
       const bool met = accuracy.is_met(error, work_);
       if ((whole && met) || !std::isfinite(error)) break;
       face = model.face();
-      if (whole) faces_only = 10 * face.size() < 9 * all.size() ? 2 : 0;
+      if (whole) faces_only = sweeps_on_face(face, all);
       if (met || face.empty()) {
         faces_only = 0;
       } else if (try_newton(model, face, remaining_work(error, accuracy), run)) {
         faces_only = 0;
         ++finishes;
-        if (has_run_off(model)) break;
-      } else if (is_crawling(model, face)) {
-        take_gradients(model, face, accuracy, run);
+        if (is_receding(model)) break;
+      } else if (are_sweeps_slow(model, face)) {
+        take_conjugate_gradients(model, face, accuracy, run);
         faces_only = 0;
       }
     }
@@ -71,16 +73,19 @@ class QuadraticSolver {
 
   /// Steps shorter than this are lost in the rounding of x and of the gradient.
   static double resolution(const Quadratic& model) {
+    constexpr double greatest_reduction = 100 * epsilon;  // the image sums many rounded steps
     double sum = 0;
     for (Index j = 0; j < model.size(); ++j) {
       const double curvature = model.hessian.diagonal()[j] + model.penalties[j].l2;
       if (curvature == 0 || model.x[j] == 0) continue;
       sum += curvature * square(model.x[j]) + square(model.slope[j]) / curvature;
     }
-    return std::max(epsilon * std::sqrt(sum), 100 * epsilon * model.error_at_origin());
+    return std::max(epsilon * std::sqrt(sum), greatest_reduction * model.error_at_origin());
   }
 
  private:
+  /// The sweeps in a row before conjugate gradients are tried: at first enough for the subspace
+  /// search to show its pace, and fewer once they have proved useful.
   static constexpr Index first_patience = 16, least_patience = 6;
 
   /// The work and the error after a sweep.
@@ -88,14 +93,24 @@ class QuadraticSolver {
     double work, error;
   };
 
-  /// Newton's step along a ray of escape is so long that further steps would only add rounding.
-  static bool has_run_off(const Quadratic& model) {
+  /// Between sweeps over all coordinates. A face that is nearly all of them would save nothing.
+  static Index sweeps_on_face(const Indices& face, const Indices& all) {
+    constexpr Index sweeps = 2;
+    constexpr double most_share = 0.9;
+    return static_cast<double>(face.size()) < most_share * static_cast<double>(all.size()) ? sweeps
+                                                                                           : 0;
+  }
+
+  /// Newton's step along a recession direction is so long that further steps would only add
+  /// rounding.
+  static bool is_receding(const Quadratic& model) {
+    constexpr double longest = 1e9;  // over the first error; `face_ridge` allows up to 1e13
     const double moved = (model.x - model.origin).cwiseAbs2().dot(model.hessian.diagonal());
-    return moved > square(1e9 * model.error_at_origin());
+    return moved > square(longest * model.error_at_origin());
   }
 
   void improve_hessian(Quadratic& model, Run& run) {
-    if (model.improve_hessian(hessian_credit_, run.threads)) trail_.clear();
+    if (model.improve_hessian(hessian_budget_, run.threads)) trail_.clear();
   }
 
   double accelerated_sweep(Quadratic& model, Indices& order, const Accuracy& accuracy, Run& run) {
@@ -120,61 +135,73 @@ class QuadraticSolver {
 
   void count(double work, Index updates, Run& run) {
     work_ += work;
-    credit_ += work;
-    hessian_credit_ += work;
+    factor_budget_ += work;
+    hessian_budget_ += work;
     run.counts.updates += updates;
     run.threads.spend(work);
   }
 
   /// The search after a sweep remembers too few moves for a face that is badly conditioned.
-  bool is_crawling(const Quadratic& model, const Indices& face) const {
+  bool are_sweeps_slow(const Quadratic& model, const Indices& face) const {
+    constexpr double slow_pace = 20;  // sweeps for a factor of e: a rate above 0.95
     // Over full columns, a sweep mostly moves x into the null space, where only the ridge acts.
     const auto entries = static_cast<double>(std::ssize(face) * model.hessian.rank());
     if (model.hessian.sweep_cost(face) >= entries && is_mostly_ridge(model, face))
       return std::ssize(trail_) >= 2;
-    return std::ssize(trail_) >= patience_ && pace_ > 20 * sweep_price(model, face);
+    return std::ssize(trail_) >= patience_ &&
+           pace_ > slow_pace * accelerated_sweep_cost(model, face);
   }
 
   /// They may do as much work again as this call has done so far. A restart costs them more on a
   /// ridge, which they reach only once they are through the rest.
-  void take_gradients(Quadratic& model, const Indices& face, const Accuracy& accuracy, Run& run) {
+  void take_conjugate_gradients(Quadratic& model, const Indices& face, const Accuracy& accuracy,
+                                Run& run) {
+    constexpr double least_on_ridge = 50, most_steps = 500;  // then sweeps check the face
+    constexpr double margin = 0.5;         // so that the next sweep meets the target too
+    constexpr double settled_share = 0.8;  // a step that keeps this much has hardly left the face
+    constexpr Index backoff = 4;
     const double target =
         work_ < accuracy.budget ? accuracy.wanted : std::max(accuracy.required, accuracy.wanted);
     const double each = model.hessian.sweep_cost(face);
-    const double least = is_mostly_ridge(model, face) ? 50 : 0;
-    const auto limit = static_cast<Index>(Interval{least, 500}.clip(work_ / each));
-    const GradientRun done = conjugate_gradient_step(model, face, 0.5 * target, limit, run.threads);
+    const double least = is_mostly_ridge(model, face) ? least_on_ridge : 0;
+    const auto limit = static_cast<Index>(Interval{least, most_steps}.clip(work_ / each));
+    const GradientRun done =
+        conjugate_gradient_step(model, face, margin * target, limit, run.threads);
     count(static_cast<double>(done.passes) * each, done.passes * std::ssize(face), run);
     // While the face is still changing, sweeps gain more for the same work.
-    patience_ = done.share > 0.8 ? least_patience : 4 * patience_;
+    patience_ = done.share > settled_share ? least_patience : backoff * patience_;
     trail_.clear();
   }
 
-  static double sweep_price(const Quadratic& model, const Indices& face) {
+  static double accelerated_sweep_cost(const Quadratic& model, const Indices& face) {
     return model.hessian.sweep_cost(face) + SubspaceSearch::cost(model);
   }
 
   /// What further sweeps would cost, at the pace of the latter half of those in a row.
   double remaining_work(double error, const Accuracy& accuracy) {
-    if (trail_.size() >= 4) {
+    constexpr Index least_sweeps = 4;    // the first two gain more than the rest will
+    constexpr double least_gain = 0.05;  // in the log of the error, which need not fall
+    if (std::ssize(trail_) >= least_sweeps) {
       const Mark& earlier = trail_[trail_.size() / 2 - 1];
-      pace_ = (work_ - earlier.work) / std::max(std::log(earlier.error / error), 0.05);
+      pace_ = (work_ - earlier.work) / std::max(std::log(earlier.error / error), least_gain);
     }
     return pace_ * std::log(error / accuracy.wanted);
   }
 
-  /// Finishes on the face, unless that is dear beside the credit or the `remaining` sweeps.
+  /// Finishes on the face, unless that costs too much beside the budget or the `remaining` sweeps.
   bool try_newton(Quadratic& model, const Indices& face, double remaining, Run& run) {
-    constexpr double certain_sweeps = 6;
-    const double price = newton.price(model, face);
-    if (price > std::min(2 * credit_, remaining) + certain_sweeps * sweep_price(model, face))
+    constexpr double certain_sweeps = 6;  // sweeps alone would rarely finish in fewer
+    constexpr double overdraft = 2;       // a factor also serves later calls
+    const double planned = newton.cost(model, face);
+    if (planned > std::min(overdraft * factor_budget_, remaining) +
+                      certain_sweeps * accelerated_sweep_cost(model, face))
       return false;
-    credit_ = std::max(credit_ - price, 0.0);
-    hessian_credit_ += price;  // much of the price is for entries of the Gram matrix
+    factor_budget_ = std::max(factor_budget_ - planned, 0.0);
+    hessian_budget_ += planned;  // much of that is for entries of the Gram matrix
     improve_hessian(model, run);
     const double work = newton.minimise(model, face, run);
     work_ += work;
-    hessian_credit_ += std::max(work - price, 0.0);
+    hessian_budget_ += std::max(work - planned, 0.0);
     trail_.clear();
     return true;
   }
@@ -183,7 +210,7 @@ class QuadraticSolver {
   std::vector<Mark> trail_;  // of the sweeps since anything else was done
   double work_ = 0;
   Index patience_ = 0;  // the sweeps in a row after which their pace is judged
-  double credit_ = 0, hessian_credit_ = 0;
+  double factor_budget_ = 0, hessian_budget_ = 0;
   double pace_ = 0;  // the work that sweeps take to cut the error by a factor of e
 };
 

@@ -13,8 +13,9 @@ namespace southwell::detail {
 class SubspaceSearch {
  public:
   static double cost(const Quadratic& model) {
+    constexpr Index overhead = 30;  // the small solve, as a number of coordinates
     return 2 * depth * static_cast<double>(model.image.size()) +
-           2 * cost::visit * static_cast<double>(model.size() + 30);
+           2 * cost::visit * static_cast<double>(model.size() + overhead);
   }
 
   /// Call when the images are void.
@@ -39,14 +40,14 @@ class SubspaceSearch {
     steps.col(newest) = sweep;
     images.col(newest) = swept;
     for (Index j = 0; j < model.size(); ++j) {
-      ridges[j] = model.penalties[j].l2 + caution * diagonal[j];
+      ridges[j] = model.penalties[j].l2 + step_ridge * diagonal[j];
       slopes[j] = slope_beside_hessian(model, j, held);
     }
     Vector row = images.transpose() * H.pairing(sweep, swept) +
                  steps.transpose() * ridges.cwiseProduct(sweep);
-    products_.col(newest).head(held) = products_.row(newest).head(held) = row;
-    const Vector pull = H.pairing(model.x - model.origin, model.image);
-    Vector shares = solve(-(images.transpose() * pull + steps.transpose() * slopes));
+    gram_.col(newest).head(held) = gram_.row(newest).head(held) = row;
+    const Vector displacement = H.pairing(model.x - model.origin, model.image);
+    Vector shares = solve(-(images.transpose() * displacement + steps.transpose() * slopes));
     if (shares.size() == 0) return forget();
 
     Vector step = steps * shares, image = images * shares;
@@ -54,16 +55,16 @@ class SubspaceSearch {
     steps.col(newest) += step;
     images.col(newest) += image;
     shares[newest] += 1;
-    row = products_.topLeftCorner(held, held).lazyProduct(shares);
+    row = gram_.topLeftCorner(held, held).lazyProduct(shares);
     row[newest] = row.dot(shares);
-    products_.col(newest).head(held) = products_.row(newest).head(held) = row;
+    gram_.col(newest).head(held) = gram_.row(newest).head(held) = row;
 
     Vector to = hold_within_face(model, step, image);
-    const double slope = slopes.dot(step) + pull.dot(image);
+    const double slope = slopes.dot(step) + displacement.dot(image);
     const double curvature = H.pairing(step, image).dot(image) + ridges.dot(step.cwiseAbs2());
     if (!(slope < 0 && curvature < infinity)) return;
     // A full step lands exactly on the kinks, and is taken whenever it descends at all.
-    if (curvature > -1.9 * slope) {
+    if (curvature > -most_overshoot * slope) {
       to = model.x - slope / curvature * step;
       image *= -slope / curvature;
     }
@@ -72,10 +73,17 @@ class SubspaceSearch {
   }
 
  private:
+  /// The moves remembered. Each costs two passes over an image in every search.
   static constexpr Index depth = 5;
   /// A ridge on the step, relative to the diagonal. Without it, rounding would send x far along any
   /// null space; those directions are left to Newton's method.
-  static constexpr double caution = 1e-6;
+  static constexpr double step_ridge = 1e-6;
+  /// Relative to its diagonal, so that nearly parallel moves can be factored.
+  static constexpr double gram_ridge = 1e-10;
+  /// Larger multiples of a move would magnify the rounding of its image.
+  static constexpr double largest_share = 1e3;
+  /// A step descends while it is less than twice as long as the best one.
+  static constexpr double most_overshoot = 1.9;
 
   /// A coordinate that has come to rest takes no side: its whole slope counts as 0.
   double slope_beside_hessian(const Quadratic& model, Index j, Index held) const {
@@ -88,15 +96,14 @@ class SubspaceSearch {
 
   /// Empty if the moves are dependent.
   Vector solve(Vector right) const {
-    Dense system = products_.topLeftCorner(right.size(), right.size());
-    system.diagonal() *= 1 + 1e-10;
+    Dense system = gram_.topLeftCorner(right.size(), right.size());
+    system.diagonal() *= 1 + gram_ridge;
     Cholesky factor;
     Threads serial;
     if (!factor.append(system, serial)) return {};
     factor.solve(right);
     if (!right.allFinite()) return {};
-    // Larger shares would magnify the rounding of the images.
-    return right / std::max(1e-3 * right.lpNorm<Eigen::Infinity>(), 1.0);
+    return right / std::max((1 / largest_share) * right.lpNorm<Eigen::Infinity>(), 1.0);
   }
 
   /// Clips the step and mends its image. Returns where it ends.
@@ -114,7 +121,7 @@ class SubspaceSearch {
   }
 
   Dense steps_, images_;
-  Eigen::Matrix<double, depth, depth> products_;  // of the steps, under H and the ridges
+  Eigen::Matrix<double, depth, depth> gram_;  // of the steps, under H and the ridges
   Index count_ = 0;
 };
 
