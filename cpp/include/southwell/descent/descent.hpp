@@ -7,6 +7,7 @@
 #include <string>
 #include <utility>
 
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/descent/judge.hpp"
 
 namespace southwell::detail {
@@ -97,10 +98,11 @@ class DescentLoop {
   bool is_still() const { return still_ >= 2 * stepper_.period() + 4; }
 
   std::optional<Status> test() {
-    const Index idle = steps_ - improved_at_;
-    bool stuck = is_still() || idle > 120 * stepper_.period() + every_ + improved_at_ / 4;
+    stall_.advance_to(steps_);
+    bool stuck = is_still() || stall_.has_stalled(96 * stepper_.period() + every_, 0.2);
     std::optional<Status> verdict = judge_.measure(state_, stop_ == Criterion::gap, stuck);
-    if (verdict == Status::converged && clear_dust()) verdict = judge_.measure(state_, true, stuck);
+    if (verdict == Status::converged && snap_to_kinks())
+      verdict = judge_.measure(state_, true, stuck);
     if (std::exchange(judge_.has_moved, false)) {
       still_ = 0;
       stuck = false;
@@ -115,22 +117,19 @@ class DescentLoop {
     if (stuck) return Status::stalled;
     if (judge_.objective < objective_ - 1e-14 * state_.magnitude) {
       objective_ = judge_.objective;
-      error_ = infinity;
+      stall_.restart(infinity);
     }
-    if (judge_.error < 0.99 * error_ || error_ == infinity) {
-      error_ = judge_.error;
-      improved_at_ = steps_;
-    }
+    stall_.note_error(judge_.error);
     return std::nullopt;
   }
 
   /// Steps shorter than 1 approach a zero or a bound without reaching it. Moves such coordinates
   /// there, if that lowers the objective.
-  bool clear_dust() {
+  bool snap_to_kinks() {
     state_.model.partials(state_.all, state_.slope);
     state_.measure_curvature(state_.all);
-    state_.aim(state_.all);
-    Indices dust;
+    state_.proximal_step(state_.all);
+    Indices snapped;
     for (const Index j : state_.all) {
       const double to = state_.target[j];
       const ScalarPenalty* scalar = state_.penalty.scalar(j);
@@ -138,11 +137,11 @@ class DescentLoop {
       if (unit[0] != j || state_.is_at_target(unit)) continue;
       const auto vanishes = [&](Index k) { return state_.target[k] == 0; };
       if (scalar ? scalar->smooth_piece(to).lower == to : std::ranges::any_of(unit, vanishes))
-        dust.insert(dust.end(), unit.begin(), unit.end());
+        snapped.insert(snapped.end(), unit.begin(), unit.end());
     }
-    state_.focus(dust);
-    if (!(state_.try_step(1) <= 0)) state_.model.retreat();
-    if (!dust.empty()) state_.model.refresh();
+    state_.focus(snapped);
+    if (!(state_.try_step(1) <= 0)) state_.model.undo_trial();
+    if (!snapped.empty()) state_.model.refresh();
     return state_.model.has_moved();
   }
 
@@ -151,9 +150,10 @@ class DescentLoop {
   Judge& judge_;
   Criterion stop_;
   Index every_;
-  Index steps_ = 0, still_ = 0, improved_at_ = 0;
+  Index steps_ = 0, still_ = 0;
   bool retried_ = false;
-  double objective_ = infinity, error_ = infinity;  // the best so far
+  double objective_ = infinity;  // the best so far
+  StallDetector stall_{0.99};
 };
 
 }  // namespace southwell::detail

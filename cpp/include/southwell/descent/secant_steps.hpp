@@ -3,25 +3,15 @@
 // The two acceleration steps of Tseng and Yun (2009, section 7.2). Each sets the target of all
 // coordinates from the whole gradient in `slope`, and returns false if it does not apply.
 
-#include <deque>
 #include <utility>
-#include <vector>
 
 #include "southwell/descent/composite.hpp"
+#include "southwell/linalg/secant_pairs.hpp"
 
 namespace southwell::detail {
 
-/// A step s, the change y that it made in the gradient, and s'y.
-struct SecantPair {
-  Vector s, y;
-  double sy;
-};
-
-/// The newest is last.
-using SecantPairs = std::deque<SecantPair>;
-
 /// The L-BFGS step on the coordinates that are farther than `margin` from any kink or bound.
-inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin) {
+inline bool propose_lbfgs(Composite& state, const SecantPairs& pairs, double margin) {
   if (pairs.empty()) return false;
   const Vector& x = state.x();
   Indices smooth;
@@ -33,14 +23,8 @@ inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin)
     smooth.push_back(j);
     q[j] = state.slope[j] + scalar->derivative(x[j]);
   }
-  std::vector<double> shares(pairs.size());
-  for (Index k = std::ssize(pairs) - 1; k >= 0; --k) {
-    shares[k] = pairs[k].s.dot(q) / pairs[k].sy;
-    q -= shares[k] * pairs[k].y;
-  }
-  q *= pairs.back().sy / pairs.back().y.squaredNorm();
-  for (Index k = 0; k < std::ssize(pairs); ++k)
-    q += (shares[k] - pairs[k].y.dot(q) / pairs[k].sy) * pairs[k].s;
+  const double scale = pairs.back().sy / pairs.back().y.squaredNorm();
+  q = pairs.solve(std::move(q), [&](Vector& v) { v *= scale; });
   state.target = x;
   for (const Index j : smooth) state.target[j] = state.penalty.scalar(j)->box.clip(x[j] - q[j]);
   return !smooth.empty();
@@ -48,7 +32,7 @@ inline bool aim_lbfgs(Composite& state, const SecantPairs& pairs, double margin)
 
 /// The minimiser under the Hessian h h' that fits the newest pair, if the penalty is l1 alone and
 /// there is one. It has at most one entry that is not 0.
-inline bool aim_rank_one(Composite& state, const SecantPairs& pairs) {
+inline bool propose_rank_one(Composite& state, const SecantPairs& pairs) {
   if (pairs.empty()) return false;
   const Vector h = pairs.back().y / std::sqrt(pairs.back().sy);
   const double along = h.dot(state.x());
@@ -65,8 +49,8 @@ inline bool aim_rank_one(Composite& state, const SecantPairs& pairs) {
     }
     shifts.lower = std::max(shifts.lower, -g / h[j] - l1 / std::abs(h[j]));
     shifts.upper = std::min(shifts.upper, -g / h[j] + l1 / std::abs(h[j]));
-    const double pull = h[j] * along - g;
-    const double candidate = std::copysign(std::max(std::abs(pull) - l1, 0.0), pull) / h[j];
+    const double descent = h[j] * along - g;
+    const double candidate = std::copysign(std::max(std::abs(descent) - l1, 0.0), descent) / h[j];
     if (std::abs(candidate) > std::abs(reach)) {
       best = j;
       reach = candidate;

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "southwell/core/random.hpp"
+#include "southwell/linalg/conjugate_gradients.hpp"
 #include "southwell/linalg/whitening.hpp"
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/entries.hpp"
@@ -14,7 +15,11 @@ namespace southwell::detail {
 class MatrixHessian final : public Hessian {
  public:
   /// Refuses a matrix, which errors call `name`, that is not square, finite and symmetric.
-  MatrixHessian(const char* name, MatrixPtr P, Threads& threads) : name_(name), P_(std::move(P)) {
+  ///
+  /// Asymmetry is measured against the diagonal, which bounds the entries of a semidefinite matrix.
+  /// If P `may_be_indefinite`, the sizes of its columns serve instead.
+  MatrixHessian(const char* name, MatrixPtr P, Threads& threads, bool may_be_indefinite = false)
+      : name_(name), P_(std::move(P)) {
     require(P_ && P_->rows() > 0, name, " is empty; it needs at least one row and one column");
     require(P_->rows() == P_->cols(), name, " is ", P_->rows(), " x ", P_->cols(),
             "; it must be square");
@@ -24,7 +29,9 @@ class MatrixHessian final : public Hessian {
     for (Index j = 0; j < size(); ++j) diagonal_[j] = entry(j, j, column);
     column_sizes_ = term_sizes(*P_, Vector::Ones(size()), threads);
     require_finite(name, *P_, column_sizes_);
-    require_symmetric(threads);
+    // An indefinite matrix is often a sum that cancels, so it gets ten times the room.
+    require_symmetric(may_be_indefinite ? Vector(10 * column_sizes_) : diagonal_.cwiseAbs(),
+                      threads);
   }
 
   Index size() const { return P_->cols(); }
@@ -39,7 +46,7 @@ class MatrixHessian final : public Hessian {
   /// The test is complete for a dominant diagonal and for up to `largest_factored` rows. Beyond
   /// that it searches a Krylov space for negative curvature.
   void require_semidefinite(Threads& threads) const {
-    constexpr Index largest_factored = 2000;
+    constexpr Index largest_factored = 2000;  // a dense factor of 32 MB
     Indices curved;
     for (Index j = 0; j < size(); ++j) {
       require(diagonal_[j] > 0 || column_sizes_[j] == 0, name_, "[", j, ", ", j, "] is ",
@@ -72,7 +79,7 @@ class MatrixHessian final : public Hessian {
   double sweep_cost(const Indices& listed) const override {
     return P_->pass_cost() * static_cast<double>(listed.size()) / static_cast<double>(size());
   }
-  double entry_cost() const override { return 4; }
+  double entry_cost() const override { return 4; }  // added, read, stored, removed
 
   Dense block(const Indices& listed, Index first, Threads& threads) const override {
     Dense picked(std::ssize(listed), std::ssize(listed) - first);
@@ -87,6 +94,9 @@ class MatrixHessian final : public Hessian {
   }
 
  private:
+  /// Relative to the scales of its row and column: far above the rounding of a matrix product.
+  static constexpr double most_asymmetry = 1e-10;
+
   double entry(Index i, Index j, Column& column) const {
     P_->read_column(j, column);
     const auto place = std::lower_bound(column.rows.begin(), column.rows.end(), i);
@@ -94,29 +104,29 @@ class MatrixHessian final : public Hessian {
                                                      : 0;
   }
 
-  /// A random vector in the units of the diagonal.
-  Vector probe() const {
+  /// A random vector with entries within 1 / sqrt(scales).
+  Vector probe(const Vector& scales) const {
     Random random(0);
     Vector v(size());
     for (Index j = 0; j < size(); ++j)
-      v[j] = (2 * random.uniform() - 1) / (diagonal_[j] > 0 ? std::sqrt(diagonal_[j]) : 1);
+      v[j] = (2 * random.uniform() - 1) / (scales[j] > 0 ? std::sqrt(scales[j]) : 1);
     return v;
   }
 
   /// One product from each side finds the rows to look at.
-  void require_symmetric(Threads& threads) const {
-    const Vector v = probe();
+  void require_symmetric(const Vector& scales, Threads& threads) const {
+    const Vector v = probe(scales);
     const Vector difference = P_->multiply(v, threads) - P_->multiply_transposed(v, threads);
     Column column, other;
     for (Index j = 0; j < size(); ++j) {
-      const double unit = 1e-10 * std::sqrt(std::abs(diagonal_[j]));
+      const double unit = most_asymmetry * std::sqrt(scales[j]);
       if (std::abs(difference[j]) <= unit) continue;
       P_->read_column(j, column);
       for (Index k = 0; k < std::ssize(column.rows); ++k) {
         const Index i = column.rows[k];
         const double mirror = entry(j, i, other);
-        require(std::abs(column.values[k] - mirror) <= unit * std::sqrt(std::abs(diagonal_[i])),
-                name_, " is not symmetric: ", name_, "[", i, ", ", j, "] is ", column.values[k],
+        require(std::abs(column.values[k] - mirror) <= unit * std::sqrt(scales[i]), name_,
+                " is not symmetric: ", name_, "[", i, ", ", j, "] is ", column.values[k],
                 " and differs from ", name_, "[", j, ", ", i, "] by ", column.values[k] - mirror,
                 ". Pass both triangles");
       }
@@ -124,22 +134,24 @@ class MatrixHessian final : public Hessian {
     }
   }
 
-  /// Conjugate gradients meet a direction of negative curvature soon, unless it is faint.
+  /// Conjugate gradients meet a direction of negative curvature soon, unless it is slight.
   bool passes_probe(Threads& threads) const {
-    constexpr Index steps = 30;
+    constexpr Index steps = 30;       // few beside the sweeps of a solve
+    constexpr double solved = 1e-20;  // further directions would be rounding
     const Vector scale = (diagonal_.array() > 0).select(diagonal_.cwiseInverse(), 0.0);
-    Vector direction = probe(), residual = diagonal_.cwiseProduct(direction);
-    double norm = residual.dot(direction);
-    for (Index k = 0; k < steps && norm > 1e-20; ++k) {
+    bool is_convex = true;
+    const auto step = [&](const Vector& direction, double norm, Vector& residual) {
+      if (!(norm > solved)) return false;
       const Vector product =
           P_->multiply_transposed(direction, threads) + leeway * diagonal_.cwiseProduct(direction);
       const double curvature = direction.dot(product);
-      if (!(curvature > 0)) return false;
       residual -= norm / curvature * product;
-      const double previous = std::exchange(norm, residual.dot(scale.cwiseProduct(residual)));
-      direction = scale.cwiseProduct(residual) + norm / previous * direction;
-    }
-    return true;
+      is_convex = curvature > 0;
+      return is_convex;
+    };
+    conjugate_gradients(diagonal_.cwiseProduct(probe(diagonal_)), steps,
+                        diagonal_preconditioner(scale), step);
+    return is_convex;
   }
 
   const char* name_;

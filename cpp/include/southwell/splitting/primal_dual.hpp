@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/splitting/multiplier_method.hpp"
@@ -86,17 +87,17 @@ class PrimalDualDriver {
       } else {
         continue;
       }
-      z = best_point_;
+      z = best_.point;
       watchdog = fresh_watchdog();
     }
   }
 
-  /// Full updates, reflected and pulled towards an anchor (Halpern 1967) that moves whenever the
+  /// Full updates, reflected and averaged with an anchor (Halpern 1967) that moves whenever the
   /// residual has fallen enough (Lu and Yang 2024). Each move also rebalances the two steps.
   /// Once the updates have cost as much as `newton` would, or can do no more, that gets one try.
-  PrimalDualResult with_restarts(SaddlePoint z, MultiplierMethod newton, double price) {
+  PrimalDualResult with_restarts(SaddlePoint z, MultiplierMethod newton, double newton_cost) {
     constexpr Index interval = 16, least_updates = 2000;
-    holds_stall_ = price < infinity;
+    holds_stall_ = newton_cost < infinity;
     rescale(safe_, 1);
     if (const auto status = record(0, z)) return finish(*status);
     SaddlePoint anchor = z;
@@ -107,8 +108,8 @@ class PrimalDualDriver {
       if (age == 1) opening = latest = residual(z, next);
       if (k % interval == 0 || done_ + k >= run_.max_iter() || run_.out_of_time()) {
         if (const auto status = record(k, next)) return finish(*status);
-        if (holds_stall_ &&
-            (has_stalled_ || static_cast<double>(k) >= std::max<double>(least_updates, price))) {
+        if (holds_stall_ && (has_stalled_ || static_cast<double>(k) >=
+                                                 std::max<double>(least_updates, newton_cost))) {
           if (const auto status = by_multipliers(newton, k)) return finish(*status);
         }
         const double now = residual(z, next), before = std::exchange(latest, now);
@@ -123,16 +124,16 @@ class PrimalDualDriver {
           continue;
         }
       }
-      const double pull = 1 / static_cast<double>(age + 1);
-      for (const auto part : {&SaddlePoint::x, &SaddlePoint::s, &SaddlePoint::force})
-        z.*part = (1 - pull) * (2 * next.*part - z.*part) + pull * anchor.*part;
+      const double weight = 1 / static_cast<double>(age + 1);
+      for (const auto part : {&SaddlePoint::x, &SaddlePoint::s, &SaddlePoint::gradient})
+        z.*part = (1 - weight) * (2 * next.*part - z.*part) + weight * anchor.*part;
     }
   }
 
  private:
   /// From the best point. Its steps count as iterations, after the first `k`.
   std::optional<Status> by_multipliers(MultiplierMethod& newton, Index k) {
-    SaddlePoint z = best_point_;
+    SaddlePoint z = best_.point;
     for (Index count = 0; count < MultiplierMethod::most_steps; ++count) {
       newton.step(z.x, z.s, run_);
       if (!z.x.allFinite() || !z.s.allFinite()) break;
@@ -155,7 +156,8 @@ class PrimalDualDriver {
 
   /// In the norm in which T is nonexpansive.
   double residual(const SaddlePoint& z, const SaddlePoint& next) const {
-    return std::sqrt(square(distance(z, next)) - 2 * (z.x - next.x).dot(z.force - next.force));
+    return std::sqrt(square(distance(z, next)) -
+                     2 * (z.x - next.x).dot(z.gradient - next.gradient));
   }
 
   /// Half the way, in logarithms, to the balance at which x and s travel equally far.
@@ -174,23 +176,23 @@ class PrimalDualDriver {
     has_stalled_ = now.verdict == Status::stalled;
     if (has_stalled_ && holds_stall_) now.verdict.reset();
     const auto status = run_.record(done_ + n_iter, now, now.x, now.intercept, now.verdict);
-    if (n_iter == 0 || now.merit <= best_.merit || (now.verdict && !has_stalled_)) {
-      best_ = std::move(now);
-      best_point_ = z;
-    }
+    const bool preferred = n_iter == 0 || (now.verdict && !has_stalled_);
+    const double merit = now.merit;
+    best_.offer(merit, z, std::move(now), preferred);
     return status;
   }
 
   PrimalDualResult finish(Status status) {
-    if (!best_.verdict) {
-      best_ = read_(best_point_, true);
-      best_.message.clear();
+    Reading& best = best_.measures;
+    if (!best.verdict) {
+      best = read_(best_.point, true);
+      best.message.clear();
     }
-    PrimalDualResult result{run_.finish(status, best_, best_.x, best_.intercept, best_.message),
-                            best_point_.s};
-    result.message += best_.note;
-    if (status == Status::unbounded) result.ray = best_.witness;
-    if (status == Status::infeasible) result.dual = best_.witness;
+    PrimalDualResult result{run_.finish(status, best, best.x, best.intercept, best.message),
+                            best_.point.s};
+    result.message += best.note;
+    if (status == Status::unbounded) result.ray = best.witness;
+    if (status == Status::infeasible) result.dual = best.witness;
     return result;
   }
 
@@ -202,8 +204,7 @@ class PrimalDualDriver {
   double balance_ = 1;
   bool holds_stall_ = false;  // while the method of multipliers is still to be tried
   bool has_stalled_ = false;
-  Reading best_;
-  SaddlePoint best_point_;
+  BestPoint<SaddlePoint, Reading> best_;
 };
 
 /// Steps that follow the units of the data: columns are equilibrated, and each term's balance is a
@@ -222,7 +223,7 @@ inline DiagonalSteps automatic_steps(const SplitProblem& problem, const MatrixSt
   for (double& unit : units) unit = unit > 0 ? 1 / std::sqrt(unit * cols) : 1;
 
   Vector row_norms(A.parts()), column_norms(A.parts()), slopes(A.parts());
-  double size = 0, force = 0;  // of an entry of x, in units, and of the gradient on it
+  double size = 0, gradient = 0;  // of an entry of x, in units, and of its partial derivative
   for (Index k = 0; k < A.parts(); ++k) {
     const double total = squares.col(k).dot(units.cwiseAbs2()), usable = total > 0 ? total : 1;
     row_norms[k] = std::sqrt(usable / static_cast<double>(A[k].rows()));
@@ -240,14 +241,14 @@ inline DiagonalSteps automatic_steps(const SplitProblem& problem, const MatrixSt
   for (Index j = 0; j < A.cols(); ++j) {
     const ScalarPenalty h = problem.penalty[j];
     if (h.l1 < infinity)
-      force += (std::abs(problem.linear[j]) + h.l1 + h.l2 * size * units[j]) * units[j] / cols;
+      gradient += (std::abs(problem.linear[j]) + h.l1 + h.l2 * size * units[j]) * units[j] / cols;
   }
   for (Index k = 0; k < A.parts(); ++k) {
     slopes[k] = problem.terms[k].f->slope_size(size * row_norms[k]);
-    force = std::max(force, slopes[k] * column_norms[k]);
+    gradient = std::max(gradient, slopes[k] * column_norms[k]);
   }
   for (Index k = 0; k < A.parts(); ++k) {
-    if (slopes[k] == 0) slopes[k] = (force > 0 ? force : 1) / column_norms[k];
+    if (slopes[k] == 0) slopes[k] = (gradient > 0 ? gradient : 1) / column_norms[k];
   }
   return DiagonalSteps::scaled(A, units, slopes / size, threads);
 }
@@ -277,7 +278,7 @@ inline PrimalDualResult run_primal_dual(const SplitProblem& problem, const Vecto
   PrimalDualDriver driver(T, read, run, done);
   return settings ? driver.by_blocks(std::move(start), *settings)
                   : driver.with_restarts(std::move(start), {problem, judge.matrix(), T.steps.dual},
-                                         MultiplierMethod::price(*judge.matrix()));
+                                         MultiplierMethod::estimated_cost(*judge.matrix()));
 }
 
 /// Solves a composite problem from `x0`, or from 0 if that is empty.

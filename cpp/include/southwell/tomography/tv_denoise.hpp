@@ -3,8 +3,10 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/core/rounding.hpp"
 #include "southwell/core/run.hpp"
+#include "southwell/core/stall_detector.hpp"
 #include "southwell/proofs/verdict.hpp"
 #include "southwell/tomography/momentum.hpp"
 #include "southwell/tomography/total_variation.hpp"
@@ -19,9 +21,10 @@ class TvDenoiser {
 
   Result solve() {
     // With no weight the image is the answer, and with a great one its mean.
-    const Vector level = Vector::Constant(centred_.size(), centred_.mean());  // what rounding left
-    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_ - level)) <= tv_.weight;
-    if (auto result = report(0, flat ? level : centred_)) return std::move(*result);
+    const Vector constant =
+        Vector::Constant(centred_.size(), centred_.mean());  // what rounding left
+    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_ - constant)) <= tv_.weight;
+    if (auto result = report(0, flat ? constant : centred_)) return std::move(*result);
     return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients() : by_lines();
   }
 
@@ -97,12 +100,13 @@ class TvDenoiser {
     const double distance = std::sqrt(2 * bound.gap), gap = bound.gap;
     const Certificate now{bound.objective, gap, distance, distance};
     std::optional<Status> verdict = bound.verdict(run_.tol());
-    if (n_iter > 0 && gap < best_.gap) improved_ = n_iter;
-    if (!verdict && n_iter > 1000 + 2 * improved_) verdict = Status::stalled;
+    stall_.advance_to(n_iter);
+    stall_.note_error(gap);
+    if (!verdict && stall_.has_stalled(500, 0.5)) verdict = Status::stalled;
     const auto status = run_.record(n_iter, now, answer, 0, verdict);
-    if (gap <= best_.gap || status == Status::converged) best_ = now, best_x_ = std::move(answer);
+    best_.offer(gap, std::move(answer), now, status == Status::converged);
     if (!status) return std::nullopt;
-    return run_.finish(*status, best_, std::move(best_x_));
+    return run_.finish(*status, best_.measures, std::move(best_.point));
   }
 
   const Vector& image_;
@@ -110,9 +114,8 @@ class TvDenoiser {
   Run& run_;
   double mean_;
   Vector centred_;
-  Certificate best_;
-  Vector best_x_;
-  Index improved_ = 0;
+  BestPoint<> best_;
+  StallDetector stall_{1};
 };
 
 /// Minimises |x - image|^2 / 2 + TV(x), for an image stored row by row.

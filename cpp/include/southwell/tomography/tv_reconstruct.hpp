@@ -3,8 +3,11 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/core/best_point.hpp"
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
+#include "southwell/core/stall_detector.hpp"
+#include "southwell/linalg/power_method.hpp"
 #include "southwell/tomography/tv_problem.hpp"
 
 namespace southwell::detail {
@@ -22,7 +25,7 @@ class RayBlockUpdates {
         judge_(problem, run.threads),
         rays_(transposed_copy(*problem.A, run.threads)),
         x_(problem.bounds().project(
-            start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.level()))),
+            start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.best_constant()))),
         field_(Vector::Zero(2 * x_.size())),
         t_(Vector::Zero(rays_->cols())),
         change_(Vector::Zero(x_.size())),
@@ -41,7 +44,7 @@ class RayBlockUpdates {
     for (Index epoch = 0, due = 0;; ++epoch) {
       if (epoch == due || epoch == run_.max_iter() || run_.out_of_time()) {
         if (const auto status = record(epoch))
-          return run_.finish(*status, best_, std::move(best_x_));
+          return run_.finish(*status, best_.measures, std::move(best_.point));
         due = epoch + std::min<Index>(10 + epoch / 10, 100);
       }
       for (const Index block : (cautious_ ? random : shuffled).next()) update(block);
@@ -85,19 +88,19 @@ class RayBlockUpdates {
     const Vector scales = (pixel_sums.array() + 1e-9 * pixel_sums.mean()).rsqrt();
     double largest = 0;
     for (Index block = 0; block < blocks_; ++block) {
-      Vector v(x_.size());
-      for (double& entry : v) entry = run_.random.uniform() - 0.25;
-      for (int pass = 0; pass < 20 && v.norm() > 0; ++pass) {
-        const Vector scaled = scales.cwiseProduct(v) / v.norm();
-        v.setZero();
+      const auto multiply = [&](const Vector& v) -> Vector {
+        const Vector scaled = scales.cwiseProduct(v);
+        Vector sum = Vector::Zero(v.size());
         for_block(block, [&](Index i) {
           if (ray_sums[i] > 0)
-            rays_->add_column(i, rays_->dot(i, scaled.data()) / ray_sums[i], nullptr, v.data());
+            rays_->add_column(i, rays_->dot(i, scaled.data()) / ray_sums[i], nullptr, sum.data());
           run_.threads.spend(cost::sparse * static_cast<double>(rays_->stored(i)));
         });
-        v.array() *= scales.array();
-      }
-      largest = std::max(largest, v.norm());
+        sum.array() *= scales.array();
+        return sum;
+      };
+      Vector start = power_method_start(x_.size(), run_.random);
+      largest = std::max(largest, power_method(std::move(start), 20, 20, multiply));
     }
     return std::min(1.2 * largest, 1.0);
   }
@@ -167,16 +170,16 @@ class RayBlockUpdates {
     // With the kind a constant, each loop vectorises.
     tv.isotropic ? move_field(std::true_type()) : move_field(std::false_type());
 
-    // The force is extrapolated as if every block had changed as this one did.
+    // The gradient is extrapolated as if every block had changed as this one did.
     const auto others = static_cast<double>(blocks_ - 1);
-    double *force = &force_[top], *change = &change_[top];
+    double *gradient = &gradient_[top], *change = &change_[top];
     const double* steps = &pixel_steps_[top];
     double* rise = &moves_(0, 3);
     for (Index k = 0; k < width; ++k)
       rise[k] = change[k] + across[k - 1] - across[k] + above[k] - down[k];
     for (Index k = 0; k < width; ++k) {
-      force[k] += rise[k];
-      x[k] -= steps[k] * (force[k] + rise[k] + others * change[k]);
+      gradient[k] += rise[k];
+      x[k] -= steps[k] * (gradient[k] + rise[k] + others * change[k]);
     }
     std::fill_n(change, width, 0.0);
     for (Index k = 0; lower_.size() > 0 && k < width; ++k)
@@ -186,18 +189,20 @@ class RayBlockUpdates {
   std::optional<Status> record(Index epoch) {
     const Vector misfit = problem_.A->multiply(x_, run_.threads) - problem_.b;
     Certificate now{.objective = judge_.objective(x_, misfit)};
-    force_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
-    now.residual = judge_.examine(x_, misfit, t_, force_, field_, std::min<Index>(epoch / 2, 200));
-    problem_.tv.add_adjoint(field_, 1, force_);
+    gradient_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
+    now.residual =
+        judge_.examine(x_, misfit, t_, gradient_, field_, std::min<Index>(epoch / 2, 200));
+    problem_.tv.add_adjoint(field_, 1, gradient_);
     now.gap = judge_.bound(x_, now.objective).gap;
-    if (epoch == 0 || now.objective <= best_.objective) best_ = now, best_x_ = x_;
-    const Bound bound = judge_.bound(best_x_, best_.objective);
-    best_.gap = bound.gap;
+    best_.offer(now.objective, x_, now, epoch == 0);
+    const Bound bound = judge_.bound(best_.point, best_.merit);
+    best_.measures.gap = bound.gap;
     // Shuffled epochs are the quicker, but only independent draws are proved to converge.
-    if (epoch > 50 && now.objective > 2 * best_.objective) cautious_ = true;
-    if (best_.gap < 0.99 * milestone_) milestone_ = best_.gap, improved_ = epoch;
+    if (epoch > 50 && now.objective > 2 * best_.merit) cautious_ = true;
+    stall_.advance_to(epoch);
+    stall_.note_error(bound.gap);
     std::optional<Status> verdict = bound.verdict(run_.tol());
-    if (!verdict && epoch > 5000 + 4 * improved_) verdict = Status::stalled;
+    if (!verdict && stall_.has_stalled(1250, 0.75)) verdict = Status::stalled;
     return run_.record(epoch, now, x_, 0, verdict);
   }
 
@@ -206,8 +211,8 @@ class RayBlockUpdates {
   TvJudge judge_;
   MatrixPtr rays_;  // A'
   Vector x_, field_, t_;
-  Vector force_;   // A't + D' field
-  Vector change_;  // in A't, from the latest block
+  Vector gradient_;  // A't + D' field
+  Vector change_;    // in A't, from the latest block
   Dense moves_;
   Vector lower_, upper_;  // empty without bounds
   Vector ray_steps_, pixel_steps_;
@@ -215,10 +220,8 @@ class RayBlockUpdates {
   Index blocks_ = 1;
   bool interleaved_ = false, cautious_ = false;
 
-  Certificate best_;
-  Vector best_x_;
-  double milestone_ = infinity;
-  Index improved_ = 0;
+  BestPoint<> best_;
+  StallDetector stall_{0.99};
 };
 
 inline void validate(const TvProblem& problem, const Vector& x0, Threads& threads) {
