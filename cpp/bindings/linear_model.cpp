@@ -14,8 +14,8 @@ using RequestFields = std::vector<Vector>;
 
 RequestFields to_fields(const Request& r) {
   RequestFields fields{as_numbers(r.columns), r.values, r.shifts, as_numbers(r.members),
-                       Vector{{static_cast<double>(r.kind), static_cast<double>(r.first), r.level,
-                               r.step, r.scale}}};
+                       Vector{{static_cast<double>(r.kind), static_cast<double>(r.first),
+                               r.intercept, r.step, r.scale}}};
   fields.insert(fields.end(), r.details.begin(), r.details.end());
   return fields;
 }
@@ -79,11 +79,11 @@ void bind_linear_model(py::module_& module) {
              return Problem(std::move(A), std::move(loss), terms, Threads(n_threads));
            }),
            py::keep_alive<1, 2>())
-      .def_static("on_cluster", [](py::object ask, Index rows, Index cols, double level,
+      .def_static("on_cluster", [](py::object ask, Index rows, Index cols, double intercept,
                                    Index capacity, std::shared_ptr<Loss> loss, const Terms& terms) {
         auto cluster = std::make_shared<PythonCluster>(std::move(ask));
-        std::tie(cluster->rows, cluster->cols, cluster->level, cluster->capacity) =
-            std::tie(rows, cols, level, capacity);
+        std::tie(cluster->rows, cluster->cols, cluster->intercept, cluster->capacity) =
+            std::tie(rows, cols, intercept, capacity);
         return Problem(cluster, std::move(loss), terms);
       });
 

@@ -108,7 +108,7 @@ class Problem:
         ask: Callable[[list[_Floats]], tuple[_Floats, _Floats]],
         rows: int,
         cols: int,
-        level: float,
+        intercept: float,
         capacity: int,
         loss: Loss,
         terms: Terms,

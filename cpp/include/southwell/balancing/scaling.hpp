@@ -31,7 +31,7 @@ class ScalingSolver {
     double goal = run_.tol();
     for (Index n_iter = 0;; ++n_iter) {
       measure();
-      stall.note(now_.level + now_.local, 1e-14 * (1 + std::abs(now_.level)), now_.error);
+      stall.note(now_.base + now_.local, 1e-14 * (1 + std::abs(now_.base)), now_.error);
       if (symmetric_ && error_ <= goal) {
         goal = 0.5 * error_;
         symmetrise();

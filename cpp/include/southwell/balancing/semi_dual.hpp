@@ -21,7 +21,7 @@ class SemiDual {
     Vector column_sums;  // once the rows are scaled
     Vector gradient;
     /// F in two parts, since the first changes only with the kernel and would swamp the second.
-    double level = 0, local = 0;
+    double base = 0, local = 0;
     double error = 0;  // the l1 norm of the gradient
   };
 
@@ -46,7 +46,7 @@ class SemiDual {
     if (!kernel.covers(beta)) recentre(beta);
     Point point;
     point.v = beta - kernel.centre();
-    point.level = level_;
+    point.base = base_;
     point.local = -b.dot(point.v);
     point.beta = std::move(beta);
     exp_in_place(point.v.data(), point.v.size());
@@ -67,8 +67,8 @@ class SemiDual {
   /// F(to) - F(from). Where that is lost in rounding, the trapezoid rule on the slopes gives it.
   double rise(const Point& from, const Point& to) const {
     const double noise = 16 * epsilon * (1 + a.dot(to.log_sums.cwiseAbs()) + std::abs(to.local)) +
-                         (from.level == to.level ? 0 : level_noise_);
-    const double change = (to.level - from.level) + (to.local - from.local);
+                         (from.base == to.base ? 0 : base_noise_);
+    const double change = (to.base - from.base) + (to.local - from.local);
     const double estimate = 0.5 * (from.gradient + to.gradient).dot(to.beta - from.beta);
     return Interval{change - noise, change + noise}.clip(estimate);
   }
@@ -132,14 +132,14 @@ class SemiDual {
 
   void recentre(const Vector& beta) {
     kernel.rebuild(beta, reg_, run_.threads);
-    level_ = a.dot(kernel.offsets()) - b.dot(beta);
-    level_noise_ = 16 * epsilon * (a.dot(kernel.offsets().cwiseAbs()) + b.dot(beta.cwiseAbs())) +
-                   kernel.missing_share();
+    base_ = a.dot(kernel.offsets()) - b.dot(beta);
+    base_noise_ = 16 * epsilon * (a.dot(kernel.offsets().cwiseAbs()) + b.dot(beta.cwiseAbs())) +
+                  kernel.missing_share();
   }
 
   Run& run_;
   double reg_ = 1;
-  double level_ = 0, level_noise_ = 0;
+  double base_ = 0, base_noise_ = 0;
   double budget_ = 0;  // the work of the passes since the last factor
 };
 

@@ -47,7 +47,7 @@ class Run {
   }
 
   /// For an auxiliary solve, within this run's time and threads.
-  Options aside(double tol, std::optional<Index> max_iter = std::nullopt) const {
+  Options auxiliary(double tol, std::optional<Index> max_iter = std::nullopt) const {
     Options options = options_;
     options.tol = tol;
     options.max_iter = max_iter;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <span>
 #include <vector>
 
 namespace southwell::detail {
@@ -12,6 +13,7 @@ namespace southwell::detail {
 // Data may be float or double; iterates and sums are always double, so that a gap is as true for
 // one as for the other.
 using Index = Eigen::Index;
+using Coordinates = std::span<const Index>;
 using Indices = std::vector<Index>;
 using Vector = Eigen::VectorXd;
 using Dense = Eigen::MatrixXd;

@@ -1,15 +1,12 @@
 #pragma once
 
 #include <functional>
-#include <span>
 #include <utility>
 #include <vector>
 
 #include "southwell/penalties/separable.hpp"
 
 namespace southwell::detail {
-
-using Coordinates = std::span<const Index>;
 
 /// A convex P that is a sum over single coordinates and over disjoint groups of them.
 ///

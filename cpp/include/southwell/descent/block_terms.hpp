@@ -1,11 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <utility>
 #include <vector>
 
 #include "southwell/descent/block_penalty.hpp"
-#include "southwell/penalties/groups.hpp"
+#include "southwell/penalties/blocks.hpp"
 
 namespace southwell::detail {
 
@@ -37,12 +38,12 @@ struct BlockTerm {
     v.array() -= v.maxCoeff();  // so that a large common part does not round `size` away
     std::vector<double> sorted(v.begin(), v.end());
     std::sort(sorted.begin(), sorted.end());
-    double sum = 0, count = 0, level = -infinity;
-    for (auto entry = sorted.rbegin(); entry != sorted.rend() && *entry > level; ++entry) {
+    double sum = 0, count = 0, threshold = -infinity;
+    for (auto entry = sorted.rbegin(); entry != sorted.rend() && *entry > threshold; ++entry) {
       sum += *entry;
-      level = (sum - size) / ++count;
+      threshold = (sum - size) / ++count;
     }
-    for (double& entry : v) entry = std::max(entry - level, 0.0);
+    for (double& entry : v) entry = std::max(entry - threshold, 0.0);
     return v;
   }
 };
@@ -59,7 +60,13 @@ class StandardPenalty final : public BlockPenalty {
       scalars_[j] = separable[j];
       if (scalars_[j].l1 == infinity) scalars_[j] = {0, 0, {0, 0}};
     }
-    for (Index k = 0; k < std::ssize(terms_); ++k) adopt(k, size);
+    std::vector<Group> norms;
+    for (Index k = 0; const BlockTerm& term : terms_) {
+      adopt(k++, size);
+      if (term.kind == BlockTerm::Kind::norm)
+        norms.push_back({term.size, term.indices, std::vector(term.indices.size(), 1.0)});
+    }
+    norms_ = Groups(size + free, std::move(norms));
   }
 
   std::vector<Indices> groups() const override {
@@ -76,8 +83,7 @@ class StandardPenalty final : public BlockPenalty {
   double value(const Vector& x) const override {
     double sum = 0;
     for (Index j = 0; j < x.size(); ++j) sum += scalars_[j].value(x[j]);
-    for (const Group& norm : norms_) sum += norm.value(x);
-    return sum;
+    return sum + norms_.value(x);
   }
 
   Vector project(Vector x) const override {
@@ -90,43 +96,35 @@ class StandardPenalty final : public BlockPenalty {
 
   void minimise(Coordinates listed, const Vector& x, const Vector& slope, const Vector& curvature,
                 Vector& y) const override {
-    for (const Index j : listed) y[j] = scalars_[j].minimiser(x[j], slope[j], curvature[j]);
-    for_terms(listed, [&](Index k) {
-      const Indices& members = terms_[k].indices;
-      scatter(terms_[k].kind == BlockTerm::Kind::norm
-                  ? norms_[k].minimiser(scalars_, gather(x, members), gather(slope, members),
-                                        gather(curvature, members))
-                  : terms_[k].project(gather(y, members)),
-              members, y);
+    for_blocks(scalars_, norms_, listed, [&](const auto& block) {
+      block.proximal_step(x, std::cref(slope), std::cref(curvature),
+                          [&](Index j, double to) { y[j] = to; });
     });
+    for (Index k = 0; !terms_.empty() && k < std::ssize(listed); ++k) {
+      if (owners_[listed[k]] == none) continue;
+      const BlockTerm& term = terms_[owners_[listed[k]]];
+      if (term.indices[0] == listed[k])
+        scatter(term.project(gather(y, term.indices)), term.indices, y);
+    }
   }
 
   void changes(Coordinates listed, const Vector& from, const Vector& to,
                Vector& out) const override {
-    for (const Index j : listed) out[j] = scalars_[j].change(from[j], to[j]);
-    for_terms(listed, [&](Index k) { out[terms_[k].indices[0]] += norms_[k].change(from, to); });
+    for_blocks(scalars_, norms_, listed, [&](const auto& block) {
+      for (const Index j : block.members()) out[j] = 0;
+      out[block.members()[0]] = block.change(from, to);
+    });
   }
 
   double arrival_slope(Coordinates listed, const Vector& from, const Vector& to) const override {
     double sum = 0;
-    for (const Index j : listed) {
-      const double step = to[j] - from[j];
-      sum += to[j] == 0 ? -scalars_[j].l1 * std::abs(step) : scalars_[j].derivative(to[j]) * step;
-    }
-    for_terms(listed, [&](Index k) { sum += norms_[k].arrival_slope(from, to); });
+    for_blocks(scalars_, norms_, listed,
+               [&](const auto& block) { sum += block.arrival_slope(from, to); });
     return sum;
   }
 
  private:
   static constexpr Index none = -1;
-
-  template <class Visit>
-  void for_terms(Coordinates listed, Visit visit) const {
-    if (terms_.empty()) return;
-    for (const Index j : listed) {
-      if (owners_[j] != none && terms_[owners_[j]].indices[0] == j) visit(owners_[j]);
-    }
-  }
 
   void adopt(Index k, Index size) {
     const BlockTerm& term = terms_[k];
@@ -145,15 +143,12 @@ class StandardPenalty final : public BlockPenalty {
               ", which also has bounds, l1 or l2; only l1 and a group norm can be combined");
       owners_[j] = k;
     }
-    norms_.push_back(term.kind == BlockTerm::Kind::norm
-                         ? Group{term.size, term.indices, std::vector(term.indices.size(), 1.0)}
-                         : Group{});
   }
 
   std::vector<ScalarPenalty> scalars_;
   Indices owners_;
   std::vector<BlockTerm> terms_;
-  std::vector<Group> norms_;  // one for each term, empty for a set
+  Groups norms_;
 };
 
 }  // namespace southwell::detail

@@ -109,14 +109,15 @@ class QuadraticModel final : public SmoothModel {
 };
 
 /// The smooth part of a `Problem`. The intercept, if any, is the last coordinate, in the form of
-/// `Iterate::level`.
+/// `Point::shifted_intercept`.
 class ProblemModel final : public SmoothModel {
  public:
   ProblemModel(const Problem& problem, Iterate point, Threads& threads)
       : problem_(problem), point_(std::move(point)) {
     B_ = problem.columns(all_indices(problem.cols()), threads);
     if (!B_->has_fast_columns()) B_ = B_->select(all_indices(problem.cols()), {}, threads);
-    Vector x = Vector::Constant(problem.cols() + (problem.has_intercept() ? 1 : 0), point_.level);
+    Vector x = Vector::Constant(problem.cols() + (problem.has_intercept() ? 1 : 0),
+                                point_.shifted_intercept);
     x.head(problem.cols()) = point_.x;
     start(std::move(x), threads);
   }
@@ -181,9 +182,9 @@ class ProblemModel final : public SmoothModel {
 
   void refresh() override {
     point_.x = x().head(B_->cols());
-    point_.level = problem_.has_intercept() ? x()[B_->cols()] : 0;
+    point_.shifted_intercept = problem_.has_intercept() ? x()[B_->cols()] : 0;
     point_.fit.z = problem_.offset() + B_->multiply(point_.x, threads());
-    point_.fit.z.array() += point_.level;
+    point_.fit.z.array() += point_.shifted_intercept;
     evaluate(true);
   }
 

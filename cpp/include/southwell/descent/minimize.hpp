@@ -57,7 +57,7 @@ inline Result minimize(SmoothFunction function, const Vector& x0, const BlockPen
 inline Result solve(const Problem& problem, const Options& options, Start start,
                     const DescentMethod& method) {
   require(
-      problem.groups().empty() && problem.loss().outputs() == 1 && !problem.cluster(),
+      problem.groups().empty() && problem.loss().outputs() == 1 && problem.has_matrix(),
       "only method \"auto\" solves a problem with groups, with several outputs or on a cluster");
   validate(problem, start, "x0");
   Run run(options, descent_max_iter);

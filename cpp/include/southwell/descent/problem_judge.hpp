@@ -22,7 +22,7 @@ class ProblemJudge final : public Judge {
   ProblemJudge(const Problem& problem, const ProblemModel& model, Threads& threads)
       : problem_(problem), model_(model) {
     const RaySearch axes(problem, model.point(), threads);
-    has_free_ = !axes.open().empty();
+    has_free_ = !axes.free_coordinates().empty();
     if (axes.found())
       std::tie(ray, message) = std::tie(axes.found()->direction, axes.found()->message);
   }
@@ -62,7 +62,7 @@ class ProblemJudge final : public Judge {
 
  private:
   void consult(const Run& run) {
-    Run own(run.aside(0.01 * std::min(run.tol(), 1e-6)), WorkingSetSolver::default_max_iter);
+    Run own(run.auxiliary(0.01 * std::min(run.tol(), 1e-6)), WorkingSetSolver::default_max_iter);
     WorkingSetSolver solver(problem_, {}, own.threads);
     Referee referee = solver.referee(problem_, {}, own);
     best_ = solver.iterate(problem_, referee, own);

@@ -22,7 +22,7 @@ namespace southwell::detail {
 /// Solves an auxiliary problem to nearly all digits, or until `stop` says that it will do.
 inline Result solve_auxiliary(const Problem& problem, const Run& run,
                               std::function<bool(const Progress&)> stop = {}) {
-  Options options = run.aside(1e-12, 100);
+  Options options = run.auxiliary(1e-12, 100);
   options.callback = std::move(stop);
   return WorkingSetSolver::propose(problem, options);
 }
@@ -125,7 +125,7 @@ class ConflictSearch {
     }
     if (program_.total > 0)
       found.is_tolerable = found.excess.lpNorm<1>() <= allowed * program_.total;
-    farkas.image.prices = nearest;
+    farkas.image.typical = nearest;
     std::optional<Vector> multipliers = find_witness(farkas, found.ray, run_.threads);
     if (!multipliers) return std::nullopt;
     found.ray = std::move(*multipliers);

@@ -169,7 +169,7 @@ class DualSolver {
     if (!dual_.loss().is_quadratic() && (first || stall_.slow() > 0))
       sweep_(dual_, point_, first ? 0.9 : 0.01 * std::min(now.error, 1.0), run_);
     const Vector gradient = dual_.matrix().multiply_transposed(point_.fit.gradient, run_.threads);
-    set_.update(dual_, point_.x, gradient, all_indices(program_.size()));
+    set_.update(dual_, point_, gradient, all_indices(program_.size()));
     subproblem_.set_members(dual_, set_.members, set_.kept, run_.threads);
     const double shortfall = std::min(run_.tol() / distance(now), 1.0);
     const Accuracy reduction{
@@ -191,8 +191,7 @@ class DualSolver {
   double least_norm_;  // of y, among those that the start and the limits suggest
   StallDetector stall_;
   bool searched_ = false;
-  bool is_receding_ =
-      false;  // along a recession direction, which a solution on the boundary also has
+  bool is_receding_ = false;  // as it also does towards a solution on the boundary
 };
 
 /// The multipliers are those of the Lagrangian h(y) + <p, E'y - limits>. If the status is

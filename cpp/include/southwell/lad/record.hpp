@@ -51,13 +51,13 @@ class LadRecord {
     dual_ *= scale;
     if (std::abs(total) > noise) scale = 0;
     for (Index j = 0; j < point.size(); ++j) {
-      const double norm = p.norms[j] + std::abs(p.shifts[j]), pull = std::abs(correlations[j]);
+      const double norm = p.norms[j] + std::abs(p.shifts[j]), slope = std::abs(correlations[j]);
       const ScalarPenalty penalty{p.l1[j], 0, {}};
       objective += penalty.value(point[j]);
       size += norm * std::abs(point[j]);
       count += point[j] != 0 ? 1 : 0;
       miss = std::max(miss, std::abs(penalty.prox(point[j] + correlations[j]) - point[j]));
-      if (pull > p.l1[j] + noise * norm) scale = std::min(scale, p.l1[j] / pull);
+      if (slope > p.l1[j] + noise * norm) scale = std::min(scale, p.l1[j] / slope);
       if (p.l1[j] > 0) bound += correlations[j] * point[j];
     }
     likely_floor_ = std::max(likely_floor_, scale * bound);

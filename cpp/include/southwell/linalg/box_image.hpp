@@ -12,13 +12,13 @@ struct BoxImage {
   MatrixPtr M;
   std::vector<Interval> ranges;
   /// A plausible point of the box; see `Support`.
-  Vector prices;
+  Vector typical;
 
   /// Adds the support function of the box along M y.
   void add_to(Support& support, const Vector& y, Threads& threads) const {
     const CompensatedProduct moves = compensated_multiply(*M, y, threads);
     for (Index i = 0; i < M->rows(); ++i)
-      support.add(ranges[i], moves.values[i], moves.sizes[i], prices[i]);
+      support.add(ranges[i], moves.values[i], moves.sizes[i], typical[i]);
   }
 };
 

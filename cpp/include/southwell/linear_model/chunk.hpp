@@ -24,17 +24,17 @@ inline Reply answer(const Request& request, MatrixPtr A, LossPtr loss, Vector of
   Vector x = Vector::Zero(chunk.cols());
   scatter(request.values, request.columns, x);
   if (request.kind == Kind::movement) {
-    const Movement moved =
-        measure_movement(chunk.loss(), Iterate::product(chunk, x, threads).array() + request.level);
+    const Movement moved = measure_movement(
+        chunk.loss(), Iterate::product(chunk, x, threads).array() + request.intercept);
     return {Vector::Constant(1, share * moved.slope),
             Vector{{moved.falling, moved.rising, moved.exploding}}};
   }
 
   if (request.kind == Kind::face) {
-    LocalFaceRows rows(chunk, x, request.level, threads, share);
+    LocalFaceRows rows(chunk, x, request.intercept, threads, share);
     return packed(rows.answer(unpacked(request.details)));
   }
-  const Iterate point(chunk, x, request.level, threads);
+  const Iterate point(chunk, x, request.intercept, threads);
   if (request.kind == Kind::ray) {
     Support support;
     ray_rows(chunk, request.members, static_cast<Recession>(request.first), point, threads)
@@ -48,7 +48,7 @@ inline Reply answer(const Request& request, MatrixPtr A, LossPtr loss, Vector of
         chunk.has_intercept() ? chunk.matrix().multiply_transposed(point.fit.curvature, threads)
                               : Vector::Zero(chunk.cols());
     return {share * PassSums{point.loss(), point.loss_gap(chunk, 0, 0), point.sums(chunk),
-                             point.products(chunk, 0, threads), of_curvature}
+                             point.gradient(chunk, 0, threads), of_curvature}
                         .packed()};
   }
 

@@ -16,7 +16,7 @@ struct Request {
   Vector shifts{};  // empty, or one for each column of A
   Indices members{};
   Index first = 0;
-  double level = 0, step = 0, scale = 1;
+  double intercept = 0, step = 0, scale = 1;
   std::vector<Vector> details{};  // a `FaceQuery`, or a ray
 };
 
@@ -40,7 +40,7 @@ class Cluster {
   virtual Reply ask(const Request& request) const = 0;
 
   Index rows = 0, cols = 0;
-  double level = 0;  // a guess at the intercept for x = 0
+  double intercept = 0;  // a guess at the intercept for x = 0
   /// The most coordinates whose Hessian one round may bring.
   Index capacity = 2048;
 };

@@ -29,10 +29,11 @@ class ColumnHessian : public CentredHessian {
   void set_columns(MatrixPtr B) { B_ = std::move(B); }
 
   /// Keeps the old weights, and all that was computed from them, if the new ones differ by no more
-  /// than the share `leeway`: the step is then nearly Newton's at a fraction of the price. Returns
-  /// true if H changed.
-  bool set_weights(Vector weights, double leeway, Threads& threads) {
-    const bool changed = !has_weights() || (weights - weights_).lpNorm<1>() > leeway * total_;
+  /// than the share `allowed_drift`: the step is then nearly Newton's at a fraction of the cost.
+  /// Returns true if H changed.
+  bool set_weights(Vector weights, double allowed_drift, Threads& threads) {
+    const bool changed =
+        !has_weights() || (weights - weights_).lpNorm<1>() > allowed_drift * total_;
     if (changed) {
       weights_ = std::move(weights);
       total_ = weights_.sum();
@@ -112,9 +113,9 @@ class ColumnHessian : public CentredHessian {
     return B_->pass_cost() + 0.5 * known * known * B_->gram_entry_cost();
   }
 
-  bool improve(double& credit, Threads& threads) override {
-    if (has_gram() || !gram_pays(credit)) return false;
-    credit = std::max(credit - gram_price() / optimism, 0.0);
+  bool improve(double& budget, Threads& threads) override {
+    if (has_gram() || !gram_pays(budget)) return false;
+    budget = std::max(budget - gram_cost() / optimism, 0.0);
     gram_.append(products(all_indices(B_->cols()), gram_.size(), threads));
     return true;
   }
@@ -132,17 +133,18 @@ class ColumnHessian : public CentredHessian {
 
   static constexpr double optimism = 2;  // more sweeps are to come than have been paid for
 
-  double gram_price() const {
+  double gram_cost() const {
     const auto known = static_cast<double>(gram_.size()), size = static_cast<double>(B_->cols());
     return B_->gram_entry_cost() * (size * size - known * known) / 2;
   }
 
-  bool gram_pays(double credit) const {
+  bool gram_pays(double budget) const {
     const double certain_passes = uniform_ ? 8 : 5;  // little is solved in fewer
     const double size = static_cast<double>(B_->cols()), pass = B_->pass_cost();
     // Beyond the cache, a Gram sweep is only quicker if it reads fewer numbers.
-    const bool quicker = size * size <= (size <= 512 ? 2 : 0.7) * pass;
-    const bool affordable = gram_price() <= optimism * credit + certain_passes * pass;
+    constexpr double cached_size = 512, in_cache = 2, in_memory = 0.7;
+    const bool quicker = size * size <= (size <= cached_size ? in_cache : in_memory) * pass;
+    const bool affordable = gram_cost() <= optimism * budget + certain_passes * pass;
     return (quicker && affordable) || !B_->has_fast_columns();
   }
 
@@ -181,10 +183,9 @@ class ColumnHessian : public CentredHessian {
       if (centres) means.tail(count) = moments.sums / total_;
       diagonal.tail(count) = moments.squares - means.tail(count).cwiseProduct(moments.sums);
     }
-    // Centring leaves the rounding of what it removes, which must not make H indefinite. The floor
-    // covers a column that is nearly constant under these weights.
     const Vector removed = total_ * means.tail(count).cwiseAbs2();
-    diagonal.tail(count) = (diagonal.tail(count) + 1e-13 * removed).cwiseMax(1e-10 * removed);
+    diagonal.tail(count) =
+        (diagonal.tail(count) + centring_error * removed).cwiseMax(centring_floor * removed);
   }
 
   virtual Dense products(const Indices& listed, Index first, Threads& threads) const {

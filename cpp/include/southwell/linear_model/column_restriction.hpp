@@ -37,7 +37,7 @@ class ColumnRestriction final : public Restriction {
     }
   }
 
-  bool update_hessian(const Problem& problem, double damping, double leeway,
+  bool update_hessian(const Problem& problem, double damping, double allowed_drift,
                       Threads& threads) override {
     if (problem.loss().is_quadratic() && hessian_->has_weights()) {
       hessian_->complete(threads);
@@ -45,9 +45,10 @@ class ColumnRestriction final : public Restriction {
     }
     Vector weights = fit_.damped_curvature(problem.loss(), damping);
     // A linear term can push every row to where it has neither slope nor curvature.
+    constexpr double least_curvature = 1e-3;  // that of a row fitted to three digits
     if (problem.loss().is_exponential() && !problem.linear().is_uniform())
-      weights = weights.cwiseMax(1e-3 * square(damping) * problem.loss().weights());
-    return hessian_->set_weights(std::move(weights), leeway, threads);
+      weights = weights.cwiseMax(least_curvature * square(damping) * problem.loss().weights());
+    return hessian_->set_weights(std::move(weights), allowed_drift, threads);
   }
 
   CentredHessian& hessian() override { return *hessian_; }
@@ -56,10 +57,10 @@ class ColumnRestriction final : public Restriction {
   }
 
   /// Predictions are recomputed, not updated, so that no error builds up in them.
-  double try_point(const Problem& problem, const Vector& x, double level,
+  double try_point(const Problem& problem, const Vector& x, double shifted,
                    Threads& threads) override {
     trial_.z = B_->multiply(x, threads);
-    trial_.z.array() += problem.offset().array() + level;
+    trial_.z.array() += problem.offset().array() + shifted;
     trial_.evaluate(problem.loss());
     threads.spend(cost::loss * static_cast<double>(B_->rows()));
     return std::isfinite(trial_.u) ? trial_.value : infinity;
@@ -67,9 +68,9 @@ class ColumnRestriction final : public Restriction {
 
   void accept() override { std::swap(fit_, trial_); }
 
-  std::optional<Movement> movement(const Problem& problem, const Vector& step, double level_step,
-                                   Threads& threads) const override {
-    return measure_movement(problem.loss(), B_->multiply(step, threads).array() + level_step);
+  std::optional<Movement> movement(const Problem& problem, const Vector& step,
+                                   double intercept_step, Threads& threads) const override {
+    return measure_movement(problem.loss(), B_->multiply(step, threads).array() + intercept_step);
   }
 
   double step_cost() const override {

@@ -51,8 +51,9 @@ struct Fit {
 
   /// The curvature, raised where it says too little, for 0 < damping <= 1.
   Vector damped_curvature(const Loss& loss, double damping) const {
-    // No row alone then asks for a step beyond 100 / damping.
-    if (loss.is_exponential()) return curvature.cwiseMax(1e-2 * damping * gradient.cwiseAbs());
+    constexpr double longest_step = 100;  // over the damping, that one row alone may ask for
+    if (loss.is_exponential())
+      return curvature.cwiseMax(damping / longest_step * gradient.cwiseAbs());
     if (!loss.has_flat_parts()) return curvature;
     const Vector& weights = loss.weights();
     double most = 0;

@@ -18,21 +18,22 @@ class Iterate final : public Point {
     evaluate(problem, problem.has_intercept() && !start.intercept, threads);
   }
 
-  Iterate(const Problem& problem, const Vector& at, double at_level, Threads& threads)
+  Iterate(const Problem& problem, const Vector& at, double intercept, Threads& threads)
       : Point(problem, {at}) {
-    level = at_level;
+    shifted_intercept = intercept;
     evaluate(problem, false, threads);
   }
 
   /// Newton steps on the intercept alone, for as long as they bring its derivative nearer to 0.
   void settle_intercept(const Loss& loss) override {
     Fit trial;
-    for (int count = 0; count < 10; ++count) {
+    constexpr int most_steps = 10;
+    for (int count = 0; count < most_steps; ++count) {
       const double step = fit.intercept_step();
       trial.z = fit.z.array() + step;
       trial.evaluate(loss);
       if (!(std::abs(trial.u) < 0.5 * std::abs(fit.u))) return;
-      level += step;
+      shifted_intercept += step;
       std::swap(fit, trial);
     }
   }
@@ -45,6 +46,11 @@ class Iterate final : public Point {
     return problem.columns(support, threads)->multiply(gather(x, support), threads);
   }
 
+  RowCosts costs(const Problem& problem) const override {
+    const double product = problem.matrix().pass_cost();
+    return {product, product + cost::loss * static_cast<double>(problem.rows()), problem.cols()};
+  }
+
   double loss() const override { return fit.value; }
   RowSums sums(const Problem& problem) const override { return fit.sums(problem.loss()); }
 
@@ -52,19 +58,20 @@ class Iterate final : public Point {
     return {.u = fit.u, .abs_u = fit.abs_u, .abs_uz = fit.abs_uz};
   }
 
-  Vector products(const Problem& problem, double step, Threads& threads) const override {
+  Vector gradient(const Problem& problem, double step, Threads& threads) const override {
     return problem.matrix().multiply_transposed(fit.gradient + step * fit.curvature, threads);
   }
 
-  Vector screened_products(const Problem& problem, double step, Screen& screen,
+  Vector screened_gradient(const Problem& problem, double step, Screen& screen,
                            Threads& threads) const override {
     if (step == 0) return screen.products(problem, x, fit.gradient, threads);
     return screen.products(problem, x, fit.gradient + step * fit.curvature, threads);
   }
 
-  Vector plain_products(const Problem& problem, const Indices& listed,
+  Vector plain_gradient(const Problem& problem, const Indices& listed,
                         Threads& threads) const override {
-    if (4 * std::ssize(listed) > problem.cols()) return products(problem, 0, threads);
+    constexpr Index copy_cost = 4;  // of selecting a column, over its share of a pass
+    if (copy_cost * std::ssize(listed) > problem.cols()) return gradient(problem, 0, threads);
     Vector some = Vector::Zero(problem.cols());
     scatter(
         problem.matrix().select(listed, {}, threads)->multiply_transposed(fit.gradient, threads),
@@ -95,10 +102,10 @@ class Iterate final : public Point {
   }
 
  private:
-  void evaluate(const Problem& problem, bool guess_level, Threads& threads) {
+  void evaluate(const Problem& problem, bool guess_intercept, Threads& threads) {
     fit.z = problem.offset() + product(problem, x, threads);
-    if (guess_level) level = problem.loss().best_shift(fit.z);
-    fit.z.array() += level;
+    if (guess_intercept) shifted_intercept = problem.loss().best_shift(fit.z);
+    fit.z.array() += shifted_intercept;
     fit.evaluate(problem.loss());
   }
 };

@@ -1,7 +1,7 @@
 #pragma once
 
-// The default method sees the rows of a problem only through the sums declared here, so one driver
-// serves rows in memory and rows on a cluster.
+// The rounds of the default method take their sums over the rows from here, so one driver serves
+// rows in memory and rows on a cluster.
 
 #include <memory>
 #include <optional>
@@ -71,6 +71,11 @@ class CentredHessian : public Hessian {
   virtual double renewal_cost() const { return 0; }
 
  protected:
+  /// Centring leaves the rounding of what it removes, which must not make H indefinite. The floor
+  /// covers a column that is nearly constant under these weights. Both are shares of what it
+  /// removes.
+  static constexpr double centring_error = 1e-13, centring_floor = 1e-10;
+
   Vector means_;
   double total_ = 0;
 };
@@ -86,37 +91,49 @@ class Restriction {
                       Threads& threads) = 0;
 
   /// Brings the Hessian to the point, unless the curvature has changed by less than the share
-  /// `leeway`. See `Fit::damped_curvature` for `damping`. True if H changed.
-  virtual bool update_hessian(const Problem& problem, double damping, double leeway,
+  /// `allowed_drift`. See `Fit::damped_curvature` for `damping`. True if H changed.
+  virtual bool update_hessian(const Problem& problem, double damping, double allowed_drift,
                               Threads& threads) = 0;
   virtual CentredHessian& hessian() = 0;
   virtual Vector gradient(Threads& threads) const = 0;
 
   /// The loss with the members at x; infinite if its gradient is not finite there.
-  virtual double try_point(const Problem& problem, const Vector& x, double level,
+  virtual double try_point(const Problem& problem, const Vector& x, double shifted,
                            Threads& threads) = 0;
   /// Moves the point's rows to the last trial.
   virtual void accept() = 0;
 
-  /// Empty if a look is not yet worth its price.
+  /// Empty if a look is not yet worth its cost.
   virtual std::optional<Movement> movement(const Problem& problem, const Vector& step,
-                                           double level_step, Threads& threads) const = 0;
+                                           double intercept_step, Threads& threads) const = 0;
 
   /// The work of one Newton step beside solving its model.
   virtual double step_cost() const = 0;
+};
+
+/// What work on the rows costs, for planning a solve.
+struct RowCosts {
+  /// Of a product with all of A, and of a pass that also evaluates the loss. They are what a step
+  /// on a working set saves: 0 where every visit to the rows makes a whole pass anyway.
+  double product = 0, pass = 0;
+  Index capacity;           // the most coordinates that a Hessian may have
+  Index cheap_hessian = 0;  // one of this size costs little beside a visit
+
+  /// Whether a trial point or a further step is cheap beside a round.
+  bool has_cheap_visits() const { return pass > 0; }
 };
 
 /// A point of a `Problem`, and the loss there.
 class Point {
  public:
   Vector x;
-  double level = 0;  // the intercept that goes with the shifted columns
+  double shifted_intercept = 0;  // the intercept that goes with the shifted columns
 
-  /// The level is left to the subclass unless `start` has an intercept.
+  /// The intercept is left to the subclass unless `start` has an intercept.
   Point(const Problem& problem, const Start& start)
       : x(start.x ? *start.x : problem.penalty().project(Vector::Zero(problem.cols()))) {
     if (problem.has_intercept() && start.intercept)
-      level = with_shifts(problem, *start.intercept, 1);
+      shifted_intercept = with_shifts(problem, *start.intercept, 1);
   }
   Point(const Point&) = default;
   Point(Point&&) = default;
@@ -124,24 +141,27 @@ class Point {
   Point& operator=(Point&&) = default;
   virtual ~Point() = default;
 
-  double intercept(const Problem& problem) const { return with_shifts(problem, level, -1); }
+  double intercept(const Problem& problem) const {
+    return with_shifts(problem, shifted_intercept, -1);
+  }
 
   /// Brings the intercept nearer to optimal, where that is cheap.
   virtual void settle_intercept(const Loss& /*loss*/) {}
 
+  virtual RowCosts costs(const Problem& problem) const = 0;
   virtual double loss() const = 0;
   virtual RowSums sums(const Problem& problem) const = 0;
   /// The same, though only u, abs_u and abs_uz need be there.
   virtual RowSums step_sums(const Problem& problem) const { return sums(problem); }
   /// A' (u + step h), where A is not shifted.
-  virtual Vector products(const Problem& problem, double step, Threads& threads) const = 0;
+  virtual Vector gradient(const Problem& problem, double step, Threads& threads) const = 0;
   /// The same, as far as it matters under the problem's penalties; see `Screen`.
-  virtual Vector screened_products(const Problem& problem, double step, Screen& /*screen*/,
+  virtual Vector screened_gradient(const Problem& problem, double step, Screen& /*screen*/,
                                    Threads& threads) const {
-    return products(problem, step, threads);
+    return gradient(problem, step, threads);
   }
   /// A' u at the listed columns at least.
-  virtual Vector plain_products(const Problem& problem, const Indices& listed,
+  virtual Vector plain_gradient(const Problem& problem, const Indices& listed,
                                 Threads& threads) const = 0;
   /// g(z) + g*(v) - v'z for v = scale (u + step h).
   virtual double loss_gap(const Problem& problem, double step, double scale) const = 0;

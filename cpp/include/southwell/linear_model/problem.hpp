@@ -9,7 +9,7 @@
 #include "southwell/losses/loss.hpp"
 #include "southwell/matrix/stacked.hpp"
 #include "southwell/matrix/statistics.hpp"
-#include "southwell/penalties/groups.hpp"
+#include "southwell/penalties/blocks.hpp"
 
 namespace southwell::detail {
 
@@ -88,13 +88,15 @@ class Problem {
 
   Index rows() const { return rows_; }
   Index cols() const { return cols_; }
+  bool has_matrix() const { return A_ != nullptr; }
   const Matrix& matrix() const {
-    require(A_ != nullptr, "the rows are on a cluster, and only method \"auto\" works there");
+    require(has_matrix(), "the rows are on a cluster, and only method \"auto\" works there");
     return *A_;
   }
   /// Null if the rows are in memory.
   const Cluster* cluster() const { return cluster_.get(); }
   const Loss& loss() const { return *loss_; }
+  StepPolicy step_policy() const { return loss_->step_policy(); }
   /// In the user's units: standardisation is folded into its weights.
   const SeparablePenalty& penalty() const { return penalty_; }
   const Groups& groups() const { return groups_; }
@@ -103,6 +105,16 @@ class Problem {
   /// False where the intercepts are coordinates, as with several outputs.
   bool has_intercept() const { return intercept_; }
 
+  /// Calls visit(block) on each block whose first member is listed; see `SingleBlock`.
+  template <class Visit>
+  void for_blocks(Coordinates listed, Visit visit) const {
+    detail::for_blocks(penalty_, groups_, listed, visit);
+  }
+  /// The partial derivatives of the smooth part, as a function of j, given the loss's `gradient`.
+  auto slope(const Vector& gradient) const {
+    return [this, &gradient](Index j) { return gradient[j] + linear_[j]; };
+  }
+
   /// With an intercept, columns far from centred are shifted, and the intercept absorbs the shifts.
   double shift(Index j) const { return has_shifts() ? shifts()[j] : 0; }
   bool has_shifts() const { return shifts().size() > 0; }
@@ -110,6 +122,12 @@ class Problem {
   /// The weighted norm of column j after its shift: 0 if the column has no effect on the fit.
   double norm(Index j) const { return statistics_->norms[j]; }
   const Vector& norms() const { return statistics_->norms; }
+  /// The root mean square of the entries that column j stores, or 0 if that is not known.
+  double typical_entry(Index j) const {
+    if (!has_matrix()) return 0;
+    return norm(j) * std::sqrt(static_cast<double>(rows()) / loss_->total_weight() /
+                               static_cast<double>(A_->stored(j)));
+  }
   double largest_norm() const { return largest_norm_; }
   double largest_shift() const { return largest_shift_; }
 
@@ -136,7 +154,8 @@ class Problem {
     if (shifts.isZero(0)) shifts.resize(0);
     const bool whole = std::ssize(listed) == cols() && std::is_sorted(listed.begin(), listed.end());
     // Rows serve as they are only if the Gram matrix is cheap, since it needs no single column.
-    const bool usable = A_->has_fast_columns() || cols() <= 128;
+    constexpr Index cheap_gram = 128;
+    const bool usable = A_->has_fast_columns() || cols() <= cheap_gram;
     if (whole && usable && shifts.size() == 0) return A_;
     if (!has_shifts()) return A_->reselect(listed, std::move(old), kept, threads);
     old = nullptr;
@@ -145,25 +164,25 @@ class Problem {
 
   /// Whether coordinate j can go to infinity on `side` (-1 or 1) without penalty and linear term
   /// together rising.
-  bool is_open(Index j, double side) const {
+  bool is_free(Index j, double side) const {
     const Interval slopes = penalty_[j].slopes();
     return groups_.of(j) == Groups::none &&
            (side > 0 ? slopes.upper + linear_[j] <= 0 : slopes.lower + linear_[j] >= 0);
   }
 
-  EIGEN_ALWAYS_INLINE bool is_open(Index j) const {
-    return penalty_.l1[j] <= std::abs(linear_[j]) && (is_open(j, -1) || is_open(j, 1));
+  EIGEN_ALWAYS_INLINE bool is_free(Index j) const {
+    return penalty_.l1[j] <= std::abs(linear_[j]) && (is_free(j, -1) || is_free(j, 1));
   }
 
-  /// The coordinates that are open on either side.
-  Indices open_coordinates() const {
-    Indices open;
+  /// The coordinates that are free on either side.
+  Indices free_coordinates() const {
+    Indices found;
     const bool alike = penalty_.is_uniform() && linear_.is_uniform() && groups_.empty();
-    if (alike && !is_open(0)) return open;
+    if (alike && !is_free(0)) return found;
     for (Index j = 0; j < cols(); ++j) {
-      if (is_open(j)) open.push_back(j);
+      if (is_free(j)) found.push_back(j);
     }
-    return open;
+    return found;
   }
 
  private:

@@ -48,7 +48,7 @@ inline Reply packed(const FaceSums& sums) {
 /// `FaceRows` on a cluster, at a round for each question.
 class RemoteFaceRows final : public FaceRows {
  public:
-  /// `at` gives the point, with the intercept for its level.
+  /// `at` gives the point, with the intercept of the columns as they were given.
   RemoteFaceRows(const Cluster& cluster, Request at) : cluster_(cluster), request_(std::move(at)) {}
 
   Gram gram(const FaceQuery& query, bool may_be_sparse) override {

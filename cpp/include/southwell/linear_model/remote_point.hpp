@@ -39,27 +39,27 @@ struct PassSums {
   }
 };
 
-/// A request about the point with these coefficients and level.
+/// A request about the point with these coefficients and shifted intercept.
 inline Request request_at(Request::Kind kind, const Problem& problem, const Vector& x,
-                          double level) {
+                          double shifted) {
   Indices support = nonzero_places(x);
   Vector values = gather(x, support);
   return {.kind = kind,
           .columns = std::move(support),
           .values = std::move(values),
           .shifts = problem.shifts(),
-          .level = level};
+          .intercept = shifted};
 }
 
-inline PassSums remote_pass(const Problem& problem, const Vector& x, double level) {
+inline PassSums remote_pass(const Problem& problem, const Vector& x, double shifted) {
   return PassSums::unpack(
-      problem.cluster()->ask(request_at(Request::Kind::pass, problem, x, level)).sums);
+      problem.cluster()->ask(request_at(Request::Kind::pass, problem, x, shifted)).sums);
 }
 
 /// The rows' share of the support function along a ray in the coordinates of a face.
 inline Support remote_support(const Problem& problem, const Point& point, const Indices& face,
                               const Vector& ray, Recession kind) {
-  Request request = request_at(Request::Kind::ray, problem, point.x, point.level);
+  Request request = request_at(Request::Kind::ray, problem, point.x, point.shifted_intercept);
   request.members = face;
   request.first = static_cast<Index>(kind);
   request.details = {ray};
@@ -90,7 +90,8 @@ class SummedHessian final : public CentredHessian {
     for (Index j = first; j < size; ++j) {
       for (Index i = 0; i <= j; ++i)
         added(i, j - first) = *entry++ - total_ * means_[i] * means_[j];
-      diagonal_[j] = added(j, j - first) = std::max(added(j, j - first), 1e-10 * entry[-1]);
+      diagonal_[j] = added(j, j - first) =
+          std::max(added(j, j - first), centring_floor * entry[-1]);
     }
     H_.append(std::move(added));
   }
@@ -132,12 +133,12 @@ class RemoteRestriction final : public Restriction {
     reselected_ = true;
   }
 
-  bool update_hessian(const Problem& problem, double damping, double /*leeway*/,
+  bool update_hessian(const Problem& problem, double damping, double /*allowed_drift*/,
                       Threads& /*threads*/) override {
     const bool changed = std::exchange(moved_, false) && !problem.loss().is_quadratic();
     if (!std::exchange(reselected_, false) && !changed) return false;
     if (changed) hessian_.keep({});
-    Request request = request_at(Request::Kind::gram, problem, point_.x, point_.level);
+    Request request = request_at(Request::Kind::gram, problem, point_.x, point_.shifted_intercept);
     request.members = members_;
     request.first = hessian_.known();
     request.scale = damping;
@@ -154,11 +155,11 @@ class RemoteRestriction final : public Restriction {
     return gradient;
   }
 
-  double try_point(const Problem& problem, const Vector& x, double level,
+  double try_point(const Problem& problem, const Vector& x, double shifted,
                    Threads& /*threads*/) override {
     Vector whole = point_.x;
     scatter(x, members_, whole);
-    trial_ = remote_pass(problem, whole, level);
+    trial_ = remote_pass(problem, whole, shifted);
     return std::isfinite(trial_.rows.u) ? trial_.loss : infinity;
   }
 
@@ -169,14 +170,15 @@ class RemoteRestriction final : public Restriction {
   }
 
   /// A problem with a minimiser is nearly solved within a few steps, and then needs no look.
-  std::optional<Movement> movement(const Problem& problem, const Vector& step, double level_step,
-                                   Threads& /*threads*/) const override {
-    if (steps_ < (problem.linear().is_uniform() ? 8 : 1)) return std::nullopt;
+  std::optional<Movement> movement(const Problem& problem, const Vector& step,
+                                   double intercept_step, Threads& /*threads*/) const override {
+    constexpr Index usual_steps = 8;
+    if (steps_ < (problem.linear().is_uniform() ? usual_steps : 1)) return std::nullopt;
     const Reply reply = problem.cluster()->ask({.kind = Request::Kind::movement,
                                                 .columns = members_,
                                                 .values = step,
                                                 .shifts = problem.shifts(),
-                                                .level = level_step});
+                                                .intercept = intercept_step});
     return Movement{reply.maxima[0], reply.maxima[1], reply.maxima[2], reply.sums[0]};
   }
 
@@ -197,24 +199,30 @@ class RemoteRestriction final : public Restriction {
 class RemotePoint final : public Point {
  public:
   RemotePoint(const Problem& problem, const Start& start) : Point(problem, start) {
-    if (problem.has_intercept() && !start.intercept) level = problem.cluster()->level;
-    sums_ = remote_pass(problem, x, level);
+    if (problem.has_intercept() && !start.intercept)
+      shifted_intercept = problem.cluster()->intercept;
+    sums_ = remote_pass(problem, x, shifted_intercept);
+  }
+
+  RowCosts costs(const Problem& problem) const override {
+    constexpr Index cheap_hessian = 256;  // 260 kB from each chunk
+    return {.capacity = problem.cluster()->capacity, .cheap_hessian = cheap_hessian};
   }
 
   double loss() const override { return sums_.loss; }
   RowSums sums(const Problem& /*problem*/) const override { return sums_.rows; }
 
-  Vector products(const Problem& /*problem*/, double step, Threads& /*threads*/) const override {
+  Vector gradient(const Problem& /*problem*/, double step, Threads& /*threads*/) const override {
     return sums_.of_gradient + step * sums_.of_curvature;
   }
-  Vector plain_products(const Problem& /*problem*/, const Indices& /*listed*/,
+  Vector plain_gradient(const Problem& /*problem*/, const Indices& /*listed*/,
                         Threads& /*threads*/) const override {
     return sums_.of_gradient;
   }
 
   double loss_gap(const Problem& problem, double step, double scale) const override {
     if (scale == 0) return sums_.gap_at_zero;
-    Request request = request_at(Request::Kind::loss_gap, problem, x, level);
+    Request request = request_at(Request::Kind::loss_gap, problem, x, shifted_intercept);
     request.step = step;
     request.scale = scale;
     return problem.cluster()->ask(request).sums[0];

@@ -24,8 +24,8 @@ class Screen {
       if (agree(problem.loss(), u, at_zero->vector)) return at_zero->products;
     }
     const bool suits = A.has_fast_columns() && problem.groups().empty() &&
-                       problem.linear().is_uniform() && A.cols() >= 256 &&
-                       A.pass_cost() >= 50 * static_cast<double>(A.cols());
+                       problem.linear().is_uniform() && A.cols() >= least_cols &&
+                       A.pass_cost() >= least_column_cost * static_cast<double>(A.cols());
     if (!suits) return A.multiply_transposed(u, threads);
     if (auto found = count_ > 0 ? screened(problem, x, u, threads) : std::nullopt)
       return std::move(*found);
@@ -33,7 +33,18 @@ class Screen {
   }
 
  private:
-  static constexpr Index depth = 3;
+  static constexpr Index depth = 3;  // passes remembered; a path's products are nearly quadratic
+  /// With fewer or shorter columns, the bounds cost as much as the products.
+  static constexpr Index least_cols = 256;
+  static constexpr double least_column_cost = 50;
+  /// Of u, that the remembered passes may leave unexplained; beyond it few columns are cleared.
+  static constexpr double most_rest = 0.3;
+  /// Of the l1 weight. Products that may exceed it are exact, as the working set ranks them.
+  static constexpr double near_share = 0.85;
+  /// Of the columns and their cost. A full pass is then better, since it can be remembered.
+  static constexpr double most_suspects = 0.5;
+  /// The first lets parallel passes be factored; the second covers the rounding of their products.
+  static constexpr double ridge = 1e-10, rounding = 1e-9;
 
   /// Up to the rounding of balancing them, row by row.
   static bool agree(const Loss& loss, const Vector& u, const Vector& v) {
@@ -61,7 +72,7 @@ class Screen {
       shares[k] = inner(passes_[k]->vector, u);
       for (Index l = 0; l <= k; ++l)
         normal(k, l) = normal(l, k) = inner(passes_[k]->vector, passes_[l]->vector);
-      normal(k, k) *= 1 + 1e-10;
+      normal(k, k) *= 1 + ridge;
     }
     Cholesky factor;
     if (!factor.append(normal, threads)) return std::nullopt;
@@ -71,18 +82,19 @@ class Screen {
       rest -= shares[k] * passes_[k]->vector;
       size += std::abs(shares[k]) * std::sqrt(normal(k, k));
     }
-    const double margin = std::sqrt(inner(rest, rest)) + 1e-9 * size;  // the second covers rounding
-    if (!(margin <= 0.3 * std::sqrt(inner(u, u)))) return std::nullopt;
+    const double margin = std::sqrt(inner(rest, rest)) + rounding * size;
+    if (!(margin <= most_rest * std::sqrt(inner(u, u)))) return std::nullopt;
 
     const auto term = [&](Index k) {
       return (k < known ? shares[k] : 0) * passes_[k % known]->products;
     };
     Vector bounds = (term(0) + term(1) + term(2)).cwiseAbs() + margin * problem.norms();
     if (problem.has_shifts()) bounds = (problem.shifts().array() == 0).select(bounds, infinity);
-    const Indices suspects = places_beyond(x, bounds, problem.penalty().l1, 0.85);
-    if (2 * std::ssize(suspects) > A.cols()) return std::nullopt;
+    const Indices suspects = places_beyond(x, bounds, problem.penalty().l1, near_share);
+    if (static_cast<double>(suspects.size()) > most_suspects * static_cast<double>(A.cols()))
+      return std::nullopt;
     const MatrixPtr B = A.select(suspects, {}, threads);
-    if (B->pass_cost() > 0.5 * A.pass_cost()) return std::nullopt;
+    if (B->pass_cost() > most_suspects * A.pass_cost()) return std::nullopt;
     scatter(B->multiply_transposed(u, threads), suspects, bounds);
     return bounds;
   }

@@ -5,6 +5,7 @@
 
 #include "southwell/core/errors.hpp"
 #include "southwell/core/rounding.hpp"
+#include "southwell/losses/step_policy.hpp"
 
 namespace southwell::detail {
 
@@ -79,6 +80,18 @@ class Loss {
   /// Whether z is a log or log odds. Far from the data the curvature then vanishes beside the
   /// slope, and Newton steps need damping there.
   virtual bool is_exponential() const { return false; }
+  virtual StepPolicy step_policy() const {
+    StepPolicy policy{.is_model_exact = is_quadratic(), .is_model_smooth = !has_flat_parts()};
+    // A margin can be cleared with half the columns that an exact fit needs.
+    if (has_flat_parts()) policy.interpolating_width = 0.5;
+    if (is_exponential()) {
+      policy.takes_inexact_steps = true;
+      policy.trust_radius = 1.5;  // over which the curvature changes less than fivefold
+      // Newton's steps on log odds let x grow slowly enough by themselves.
+      if (slopes(0).upper - slopes(0).lower < infinity) policy.interpolating_width = infinity;
+    }
+    return policy;
+  }
   /// Predictions per row of the data. With several, z lists all rows for each output in turn.
   virtual Index outputs() const { return 1; }
   /// Removes from a change of z any part that leaves the loss as it is.

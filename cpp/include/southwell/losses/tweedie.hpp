@@ -36,12 +36,12 @@ class Tweedie final : public Loss {
     const Batch first = exp_remainder(a_ * d, rising), second = exp_remainder(-b_ * d, falling);
     out.resize(rows.count);
     for (Index k = 0; k < rows.count; ++k) {
-      const double pull = y[k] > 0 ? falling[k] : y[k] == 0 ? 0 : y[k] * falling[k];
+      const double data_term = y[k] > 0 ? falling[k] : y[k] == 0 ? 0 : y[k] * falling[k];
       out.value[k] =
-          scale[k] * (y[k] > 0 ? first[k] / a_ + second[k] / b_ : rising[k] / a_ + pull / b_);
-      out.slope[k] = scale[k] * (rising[k] - pull);
+          scale[k] * (y[k] > 0 ? first[k] / a_ + second[k] / b_ : rising[k] / a_ + data_term / b_);
+      out.slope[k] = scale[k] * (rising[k] - data_term);
       // Where it is not convex, the expected curvature stands in (Fisher scoring).
-      out.curvature[k] = scale[k] * (has_conjugate() ? a_ * rising[k] + b_ * pull : rising[k]);
+      out.curvature[k] = scale[k] * (has_conjugate() ? a_ * rising[k] + b_ * data_term : rising[k]);
     }
   }
 

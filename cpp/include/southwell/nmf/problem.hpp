@@ -147,7 +147,8 @@ class NmfHalf {
     return total;
   }
 
-  /// The sweeps that one product deserves: more where products are dear (Gillis and Glineur 2012).
+  /// The sweeps that one product deserves: more where products are costly (Gillis and Glineur
+  /// 2012).
   int sweeps() const {
     if (problem_.terms.masked) return 4;
     const auto sweep = static_cast<double>(problem_.rank * problem_.data.size(side_));

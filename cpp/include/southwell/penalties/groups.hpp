@@ -57,7 +57,7 @@ struct Group {
   /// The dual norm of what the members' own penalties leave unbalanced at 0 of the slopes
   /// -slope(k). The group rests at 0 if that is within its weight.
   template <class Penalties, class Slope>
-  double pull_at_zero(const Penalties& own, Slope slope) const {
+  double dual_norm(const Penalties& own, Slope slope) const {
     return norm_of([&](Index k) {
       const ScalarPenalty penalty = own[members[k]];
       if (!penalty.box.contains(0)) return infinity;
@@ -74,11 +74,11 @@ struct Group {
   Vector minimiser(const Penalties& own, const Vector& x, const Vector& slope,
                    const Vector& curvature) const {
     Vector y = Vector::Zero(size());
-    const double dual_norm =
-        pull_at_zero(own, [&](Index k) { return slope[k] - curvature[k] * x[k]; });
-    if (dual_norm <= weight) return y;
+    const double unbalanced =
+        dual_norm(own, [&](Index k) { return slope[k] - curvature[k] * x[k]; });
+    if (unbalanced <= weight) return y;
     // r / |y(r)| rises with r; it is linear in the plain case, where the secant method is exact.
-    // As r falls to 0 it tends to weight / dual_norm.
+    // As r falls to 0 it tends to weight / unbalanced.
     const auto excess = [&](double r) {
       for (Index k = 0; k < size(); ++k) {
         ScalarPenalty penalty = own[members[k]];
@@ -90,7 +90,7 @@ struct Group {
     const double guess = norm_of([&](Index k) {
       return curvature[k] > 0 ? std::abs(x[k]) + std::abs(slope[k]) / curvature[k] : 0;
     });
-    secant_root(weight / dual_norm - 1, guess > 0 ? guess : 1, infinity, 4 * epsilon, 100, excess);
+    secant_root(weight / unbalanced - 1, guess > 0 ? guess : 1, infinity, 4 * epsilon, 100, excess);
     return y;
   }
 };
@@ -114,6 +114,14 @@ class Groups {
       place_[j] = place;
       list_[place].members.push_back(j);
       list_[place].scales.push_back(scales[j]);
+    }
+  }
+
+  /// Of coordinates below `size`.
+  Groups(Index size, std::vector<Group> list) : list_(std::move(list)), place_(size, none) {
+    std::erase_if(list_, [](const Group& group) { return group.weight == 0; });
+    for (Index place = 0; place < std::ssize(list_); ++place) {
+      for (const Index j : list_[place].members) place_[j] = place;
     }
   }
 

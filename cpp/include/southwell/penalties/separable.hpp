@@ -95,9 +95,9 @@ struct ScalarPenalty {
   /// The minimiser over y of slope (y - x) + curvature (y - x)^2 / 2 + value(y), for
   /// curvature >= 0. Infinite if there is none.
   EIGEN_ALWAYS_INLINE double minimiser(double x, double slope, double curvature) const {
-    const double pull = curvature * x - slope;
-    if (std::abs(pull) <= l1) return box.clip(0);
-    const double excess = slope + std::copysign(l1, pull) + l2 * x;
+    const double descent_at_zero = curvature * x - slope;
+    if (std::abs(descent_at_zero) <= l1) return box.clip(0);
+    const double excess = slope + std::copysign(l1, descent_at_zero) + l2 * x;
     return box.clip(excess == 0 ? x : x - excess / (curvature + l2));
   }
 

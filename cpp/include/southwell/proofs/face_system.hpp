@@ -84,7 +84,7 @@ struct Face {
     for (const bool is_free : {true, false}) {
       for (const Index j : listed) {
         if (may_hold(problem, x, j) && problem.penalty()[j].is_smooth_at(x[j]) &&
-            is_free == (problem.is_open(j, -1) && problem.is_open(j, 1)))
+            is_free == (problem.is_free(j, -1) && problem.is_free(j, 1)))
           face.add(problem, x, j, 0);
       }
     }

@@ -26,15 +26,9 @@ class DualityGap {
   /// Adds the listed coordinates, which hold all of a group or none. All others must be at rest at
   /// 0. slope_of(j) is the slope for t = 1.
   template <class SlopeOf>
-  DualityGap(const Problem& problem, const Vector& x, const Indices& listed, SlopeOf slope_of) {
-    for (const Index j : listed) {
-      const Index place = problem.groups().of(j);
-      if (place == Groups::none) {
-        add(problem.penalty()[j], x[j], -problem.linear()[j], slope_of(j));
-      } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
-        add(group, problem.penalty(), x, slope_of);
-      }
-    }
+  DualityGap(const Problem& problem, const Vector& x, const Indices& listed,
+             const SlopeOf& slope_of) {
+    problem.for_blocks(listed, [&](const auto& block) { add(block, problem, x, slope_of); });
   }
 
   struct Scaled {
@@ -48,7 +42,8 @@ class DualityGap {
     Interval feasible{0, largest_}, tight = feasible;
     for (const Coordinate& c : coordinates_) {
       c.confine(c.penalty.slopes(), feasible);
-      // A far bound or a small ridge makes any slope feasible but dear; scaling back can cost less.
+      // A far bound or a small ridge makes any slope feasible but costly; scaling back can cost
+      // less.
       const Interval balanced = c.penalty.subgradients(c.x);
       c.confine({std::min(balanced.lower, -c.penalty.l1), std::max(balanced.upper, c.penalty.l1)},
                 tight);
@@ -107,18 +102,25 @@ class DualityGap {
     if (!(size * largest_ <= room)) largest_ = size > 0 ? (1 - epsilon) * room / size : 0;
   }
 
-  void add(const ScalarPenalty& penalty, double x, double from, const Inexact& slope) {
+  template <class SlopeOf>
+  void add(const SingleBlock& block, const Problem& problem, const Vector& x,
+           const SlopeOf& slope_of) {
+    const auto& [j, penalty] = block;
+    const auto [slope, error] = slope_of(j);
+    const double from = -problem.linear()[j];
     // Early on there are thousands of these, and all they do is limit t.
-    if (x == 0 && from == 0 && penalty.is_plain())
-      return limit(std::abs(slope.value) + slope.error, penalty.l1);
-    coordinates_.push_back(
-        {penalty, x, from, {slope.value - slope.error, slope.value + slope.error}});
+    if (x[j] == 0 && from == 0 && penalty.is_plain())
+      return limit(std::abs(slope) + error, penalty.l1);
+    coordinates_.push_back({penalty, x[j], from, {slope - error, slope + error}});
   }
 
   /// Each slope is split into what the member's own penalty would balance at a solution and a rest
   /// for the group norm; any split gives a true bound.
   template <class SlopeOf>
-  void add(const Group& group, const SeparablePenalty& own, const Vector& x, SlopeOf slope_of) {
+  void add(const GroupBlock<SeparablePenalty>& block, const Problem& /*problem*/, const Vector& x,
+           const SlopeOf& slope_of) {
+    const Group& group = block.group;
+    const SeparablePenalty& own = block.own;
     const double norm = group.norm(x), error = sum_error(group.size() + 4);
     double squares = 0;
     for (Index k = 0; k < group.size(); ++k) {
@@ -141,24 +143,24 @@ class DualityGap {
 };
 
 /// The coordinates that may not be at rest at 0 when the loss has a gradient within `margin` of
-/// `products`. No other adds to a gap or a residual. A group is listed whole or not at all.
-inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& products,
+/// `gradient`. No other adds to a gap or a residual. A group is listed whole or not at all.
+inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& gradient,
                               double margin = 0) {
   const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
   const PerCoordinate& lower = problem.penalty().lower;
-  const auto beyond = [&](const Vector& pulls) { return places_beyond(x, pulls, l1, 1, margin); };
+  const auto beyond = [&](const Vector& slopes) { return places_beyond(x, slopes, l1, 1, margin); };
   Indices unsettled = !linear.is_uniform()
-                          ? beyond(products.cwiseAbs() + (1 + epsilon) * linear.values().cwiseAbs())
+                          ? beyond(gradient.cwiseAbs() + (1 + epsilon) * linear.values().cwiseAbs())
                       : lower.is_uniform() && lower[0] == 0
-                          ? places_beyond(x, (margin - products.array()).max(0.0).matrix(), l1)
-                          : beyond(products);
+                          ? places_beyond(x, (margin - gradient.array()).max(0.0).matrix(), l1)
+                          : beyond(gradient);
   if (problem.groups().empty()) return unsettled;
   std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
   for (const Group& group : problem.groups()) {
-    const double pull = group.pull_at_zero(problem.penalty(), [&](Index k) {
-      return products[group.members[k]];
+    const double unbalanced = group.dual_norm(problem.penalty(), [&](Index k) {
+      return gradient[group.members[k]];
     }) + group.norm_of([&](Index k) { return margin / square(group.scales[k]); });
-    if (group.norm(x) == 0 && pull <= group.weight) continue;
+    if (group.norm(x) == 0 && unbalanced <= group.weight) continue;
     unsettled.insert(unsettled.end(), group.members.begin(), group.members.end());
   }
   return unsettled;
@@ -168,8 +170,8 @@ inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vec
 struct PenaltySums {
   double value = 0;
   double size = 0;  // of their terms
-  double reach =
-      0;  // sum_j (norm_j x_j)^2 over the total weight: how large a prediction's terms are
+  /// sum_j (norm_j x_j)^2 over the total weight: how large a prediction's terms are.
+  double reach = 0;
 
   PenaltySums(const Problem& problem, const Vector& x, const Indices& listed) {
     CompensatedSum sum;
@@ -200,12 +202,13 @@ struct PenaltySums {
         loss.has_flat_parts() && h > 0 ? std::max(loss.total_weight() / h, 1.0) : 1;
     h *= spread;
     hzz *= spread;
-    const double blur =
+    const double perturbation =
         512 * square(epsilon) * (hzz + (reach + (loss.is_exponential() ? 1 : 0)) * h);
     const double most = epsilon * (hzz + (loss.is_exponential() ? epsilon * 512 * h : 0));
-    return {.objective = fit.value + value,
-            .rounding = fit.error + 4 * epsilon * size + epsilon * std::abs(fit.value),
-            .negligible = std::min(blur, most) + 16 * epsilon * (size + std::abs(fit.value))};
+    return {
+        .objective = fit.value + value,
+        .rounding = fit.error + 4 * epsilon * size + epsilon * std::abs(fit.value),
+        .negligible = std::min(perturbation, most) + 16 * epsilon * (size + std::abs(fit.value))};
   }
 };
 

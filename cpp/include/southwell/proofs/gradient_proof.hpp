@@ -44,11 +44,11 @@ class GradientProof {
   }
 
   /// Turns A'(u + step h) into the products with the shifted columns.
-  void centre(const Problem& problem, Vector& products) const {
+  void centre(const Problem& problem, Vector& gradient) const {
     for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
       if (problem.shift(j) == 0) continue;
-      products[j] =
-          problem.norm(j) > 0 ? products[j] - problem.shift(j) * (sums.u + step * sums.h) : 0;
+      gradient[j] =
+          problem.norm(j) > 0 ? gradient[j] - problem.shift(j) * (sums.u + step * sums.h) : 0;
     }
   }
 
@@ -57,10 +57,10 @@ class GradientProof {
     return per_norm_ * problem.largest_norm() + per_shift_ * problem.largest_shift();
   }
 
-  EIGEN_ALWAYS_INLINE Inexact slope(const Problem& problem, const Vector& products, Index j) const {
+  EIGEN_ALWAYS_INLINE Inexact slope(const Problem& problem, const Vector& gradient, Index j) const {
     const double linear = problem.linear()[j];
     if (problem.norm(j) == 0) return {-linear, 0};
-    return {-products[j] - linear, per_norm_ * problem.norm(j) +
+    return {-gradient[j] - linear, per_norm_ * problem.norm(j) +
                                        per_shift_ * std::abs(problem.shift(j)) +
                                        epsilon * std::abs(linear)};
   }
@@ -69,7 +69,7 @@ class GradientProof {
   Bound objective(const Problem& problem, const Point& point, const Indices& listed) const {
     const Loss& loss = problem.loss();
     const double root_weight = std::sqrt(loss.total_weight());
-    double terms = 2 * std::abs(point.level), absorbed = 0, constant = 0;
+    double terms = 2 * std::abs(point.shifted_intercept), absorbed = 0, constant = 0;
     Index count = 4;
     for (const Index j : listed) {
       const double x = std::abs(point.x[j]);
@@ -78,18 +78,18 @@ class GradientProof {
       terms += 2 * x * problem.norm(j) / root_weight;  // once more for the offset that cancels it
       (problem.norm(j) > 0 ? absorbed : constant) += x * std::abs(problem.shift(j));
     }
-    // A prediction's error has the root mean square `blur`, beside the ulp of z itself. The
+    // A prediction's error has the root mean square `error`, beside the ulp of z itself. The
     // intercept's moves all rows alike.
-    const double blur = 0.5 * sum_error(count) * terms + 2 * data_rounding * constant;
+    const double error = 0.5 * sum_error(count) * terms + 2 * data_rounding * constant;
     const double shift = epsilon * absorbed;
-    const double first = blur * root_weight * std::sqrt(sums.uu_over_w) +
+    const double first = error * root_weight * std::sqrt(sums.uu_over_w) +
                          4 * epsilon * sums.abs_uz + shift * std::abs(sums.u);
     // The error may take a row out of a flat part.
     const double h = sums.h + (loss.has_flat_parts() ? 2 * loss.total_weight() : 0);
-    const double second = h * square(blur + shift) + 4 * square(epsilon) * sums.hzz;
+    const double second = h * square(error + shift) + 4 * square(epsilon) * sums.hzz;
     const double own = loss.rounding(point.loss(), sums.abs_u, sums.abs_uz, sums.h);
     PenaltySums others(problem, point.x, listed);
-    others.reach += square(point.level) + square(absorbed);
+    others.reach += square(point.shifted_intercept) + square(absorbed);
     return others.with_loss(loss, {point.loss(), own + first + second}, sums.h, sums.hzz);
   }
 
@@ -97,10 +97,10 @@ class GradientProof {
   /// convexity shrinking the dual point costs at most that share of the loss.
   double loss_gap(const Problem& problem, const Point& point, double t) const {
     const double plain = t == 1 && step == 0 ? 0 : point.loss_gap(problem, step, t);
-    const double products = t * (8 * epsilon + sum_error(problem.rows())) * sums.abs_uz;
+    const double pairing = t * (8 * epsilon + sum_error(problem.rows())) * sums.abs_uz;
     return std::max(plain, 0.0) +
            (8 * epsilon + (t > 0 ? shrinkage_ : 0)) * std::abs(point.loss()) +
-           (t == 1 && step == 0 ? 0 : products);
+           (t == 1 && step == 0 ? 0 : pairing);
   }
 
  private:

@@ -70,7 +70,7 @@ class Projection {
   }
 
  private:
-  bool is_in_scope(Index j) const { return is_whole_ || problem_.is_open(j); }
+  bool is_in_scope(Index j) const { return is_whole_ || problem_.is_free(j); }
 
   /// Coordinates at a kink or a bound join the face if the moved dual point pulls them off it.
   void try_metric(const RowMetric& metric, double tol) {

@@ -19,11 +19,12 @@ struct Ray {
   std::string message;
 };
 
-/// A direction that may be near a ray: steps on some coordinates, and on `Point::level`.
+/// A direction that may be near a ray: steps on some coordinates, and on
+/// `Point::shifted_intercept`.
 struct RayCandidate {
   Indices members;
   Vector step;
-  double level = 0;
+  double intercept = 0;
 };
 
 /// Poses a candidate to the checker, as a ray of either kind.
@@ -35,7 +36,7 @@ class RayCheck {
     const Indices moving = nonzero_places(candidate.step);
     rough_.setZero(std::ssize(moving) + (problem.has_intercept() ? 1 : 0));
     CompensatedSum intercept;
-    intercept.add(candidate.level);
+    intercept.add(candidate.intercept);
     for (const Index k : moving) {
       rough_[std::ssize(face_)] = candidate.step[k];
       face_.push_back(candidate.members[k]);
@@ -65,7 +66,7 @@ class RayCheck {
         ranges.push_back({0, 0});
       } else if (kind == Recession::not_attained) {
         ranges.push_back(
-            {problem_.is_open(j, -1) ? 0 : -infinity, problem_.is_open(j, 1) ? 0 : infinity});
+            {problem_.is_free(j, -1) ? 0 : -infinity, problem_.is_free(j, 1) ? 0 : infinity});
       } else {
         const Interval slopes = problem_.penalty()[j].slopes();
         ranges.push_back(

@@ -40,19 +40,21 @@ struct RaySlope {
   }
 };
 
-/// The intercept, or an open coordinate, if it alone is a ray.
-inline std::optional<RayCandidate> axis_candidate(const Problem& problem, const Indices& open) {
+/// The intercept, or a free coordinate, if it alone is a ray.
+inline std::optional<RayCandidate> axis_candidate(const Problem& problem,
+                                                  const Indices& unpenalised) {
   const Loss& loss = problem.loss();
   Column column;
   for (const double side : {-1.0, 1.0}) {
-    Movement level;
-    const auto may_fall = [&] { return level.rising == 0 && level.exploding == 0; };
+    Movement constant;
+    const auto may_fall = [&] { return constant.rising == 0 && constant.exploding == 0; };
     for (Index i = 0; problem.has_intercept() && i < loss.size() && may_fall(); ++i)
-      level.add(loss, i, side);
-    if (RaySlope().looks_endless(level, 0)) return RayCandidate{{}, {}, side};
-    for (const Index j : open) {
+      constant.add(loss, i, side);
+    if (RaySlope().looks_endless(constant, 0)) return RayCandidate{{}, {}, side};
+    for (const Index j : unpenalised) {
       const bool moves_rows = problem.norm(j) > 0;
-      if (!problem.is_open(j, side) || (moves_rows && (loss.is_quadratic() || problem.cluster())))
+      if (!problem.is_free(j, side) ||
+          (moves_rows && (loss.is_quadratic() || !problem.has_matrix())))
         continue;
       RaySlope slope;
       slope.add(problem, j, side);
@@ -82,14 +84,15 @@ inline std::optional<RayCandidate> step_candidate(const Problem& problem,
     const Index j = ray.members[k];
     // A penalised coordinate can join a ray only if a linear term pays for it.
     const bool joins = problem.linear().is_uniform()
-                           ? problem.is_open(j, ray.step[k])
+                           ? problem.is_free(j, ray.step[k])
                            : Support::term(problem.penalty()[j].slopes(), ray.step[k]) < infinity;
     if (!joins) ray.step[k] = 0;
     slope.add(problem, j, ray.step[k]);
     reach += std::abs(ray.step[k]) * problem.norm(j) / root_weight;
   }
   if (!(reach > 0 && reach < infinity)) return std::nullopt;
-  const std::optional<Movement> rows = restriction.movement(problem, ray.step, ray.level, threads);
+  const std::optional<Movement> rows =
+      restriction.movement(problem, ray.step, ray.intercept, threads);
   if (!rows) return std::nullopt;
   // A ray that the linear term drives is a null direction; one that separates rows is judged
   // against their own movement.
@@ -112,25 +115,25 @@ inline Vector spent_rows(const Loss& loss, const Fit& fit) {
   return sides;
 }
 
-/// Seeks by least squares directions of the `open` coordinates that move the spent rows on and no
-/// others, until one is accepted. A row with a residual lies on no such ray, by Farkas' lemma, so
-/// the next try drops it.
-inline void spent_row_candidates(const Problem& problem, const Indices& open, const Point& point,
-                                 const AuxiliarySolver& solve,
+/// Seeks by least squares directions of the `unpenalised` coordinates that move the spent rows on
+/// and no others, until one is accepted. A row with a residual lies on no such ray, by Farkas'
+/// lemma, so the next try drops it.
+inline void spent_row_candidates(const Problem& problem, const Indices& unpenalised,
+                                 const Point& point, const AuxiliarySolver& solve,
                                  const std::function<bool(const RayCandidate&)>& accepts,
                                  Threads& threads) {
   constexpr Index most_tries = 8;
   const Loss& loss = problem.loss();
   const auto* iterate = dynamic_cast<const Iterate*>(&point);
-  if (open.empty() || !iterate || !loss.is_exponential() || loss.outputs() > 1) return;
+  if (unpenalised.empty() || !iterate || !loss.is_exponential() || loss.outputs() > 1) return;
   Vector sides = spent_rows(loss, iterate->fit);
   if (sides.isZero(0)) return;
-  const MatrixPtr B = problem.columns(open, threads);
+  const MatrixPtr B = problem.columns(unpenalised, threads);
   Vector least(B->cols()), most(B->cols());
   for (Index k = 0; k < B->cols(); ++k) {
-    const bool moves = problem.norm(open[k]) > 0;
-    least[k] = moves && problem.is_open(open[k], -1) ? -infinity : 0;
-    most[k] = moves && problem.is_open(open[k], 1) ? infinity : 0;
+    const bool moves = problem.norm(unpenalised[k]) > 0;
+    least[k] = moves && problem.is_free(unpenalised[k], -1) ? -infinity : 0;
+    most[k] = moves && problem.is_free(unpenalised[k], 1) ? infinity : 0;
   }
   const Terms cone{.lower = least, .upper = most, .intercept = problem.has_intercept()};
   for (Index count = 0; count < most_tries && !sides.isZero(0); ++count) {
@@ -141,7 +144,7 @@ inline void spent_row_candidates(const Problem& problem, const Indices& open, co
     const Vector moves = B->multiply(ray.x, threads).array() + ray.intercept;
     const Movement rows = measure_movement(loss, moves);
     if (rows.falling > 0.5 && RaySlope().looks_endless(rows, 1e-3 * rows.falling) &&
-        accepts({open, ray.x, ray.intercept}))
+        accepts({unpenalised, ray.x, ray.intercept}))
       return;
     const auto falls_short =
         (sides.array() != 0 && sides.array() * moves.array() < 1 - 1e-6).eval();
@@ -155,7 +158,7 @@ inline void spent_row_candidates(const Problem& problem, const Indices& open, co
 inline std::optional<RayCandidate> linear_term_candidate(const Problem& problem,
                                                          const AuxiliarySolver& solve,
                                                          Threads& threads) {
-  if (problem.linear().is_uniform() || problem.cluster()) return std::nullopt;
+  if (problem.linear().is_uniform() || !problem.has_matrix()) return std::nullopt;
   const Loss& loss = problem.loss();
   Indices listed = all_indices(problem.cols());
   std::erase_if(listed, [&](Index j) {

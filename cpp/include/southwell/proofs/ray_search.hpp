@@ -13,18 +13,18 @@ class RaySearch {
  public:
   /// It refers to both. Any single coordinate that is a ray is found at once.
   RaySearch(const Problem& problem, const Point& point, Threads& threads)
-      : problem_(problem), point_(point), threads_(threads), open_(problem.open_coordinates()) {
-    if (const auto candidate = axis_candidate(problem, open_)) offer(*candidate);
+      : problem_(problem), point_(point), threads_(threads), free_(problem.free_coordinates()) {
+    if (const auto candidate = axis_candidate(problem, free_)) offer(*candidate);
   }
 
   const std::optional<Ray>& found() const { return found_; }
-  const Indices& open() const { return open_; }
+  const Indices& free_coordinates() const { return free_; }
   /// The coordinates of the latest candidate that was turned down.
   const Indices& suspects() const { return suspects_; }
 
   /// Whether a ray may yet be found.
   bool is_active() const {
-    return !found_ && !open_.empty() &&
+    return !found_ && !free_.empty() &&
            !(problem_.loss().is_quadratic() && problem_.linear().is_uniform());
   }
 
@@ -48,7 +48,7 @@ class RaySearch {
   void try_spent_rows(const AuxiliarySolver& solve) {
     if (!is_active()) return;
     spent_row_candidates(
-        problem_, open_, point_, solve,
+        problem_, free_, point_, solve,
         [&](const RayCandidate& candidate) { return offer(candidate); }, threads_);
   }
   void try_linear_term(const AuxiliarySolver& solve) {
@@ -60,7 +60,7 @@ class RaySearch {
   const Problem& problem_;
   const Point& point_;
   Threads& threads_;
-  Indices open_, suspects_;
+  Indices free_, suspects_;
   std::optional<Ray> found_;
   Index steps_ = 0, next_check_ = 0;
   bool has_tried_linear_ = false;

@@ -35,7 +35,7 @@ class MultiplierMethod {
     steps_ *= 10;
     const auto loss = std::make_shared<SplitLoss>(problem_.terms, s, steps_);
     const Problem smoothed = as_linear_model(problem_, A_, loss, run.threads);
-    x = solve(smoothed, run.aside(1e-12, 30), {x}).x;
+    x = solve(smoothed, run.auxiliary(1e-12, 30), {x}).x;
     Fit fit{compensated_multiply(*A_, x, run.threads).values};
     fit.evaluate(*loss);
     s = std::move(fit.gradient);

@@ -26,23 +26,15 @@ inline Certificate certificate_of(const Problem& problem, const Bound& bound, do
 }
 
 /// max |x - prox(x - gradient)| over the listed coordinates, which hold all of a group or none.
-/// `products` is the gradient of the loss.
-inline double natural_residual(const Problem& problem, const Vector& x, const Vector& products,
+/// `gradient` is that of the loss.
+inline double natural_residual(const Problem& problem, const Vector& x, const Vector& gradient,
                                const Indices& listed) {
   double residual = 0;
-  for (const Index j : listed) {
-    const Index place = problem.groups().of(j);
-    if (place == Groups::none) {
-      const double slope = products[j] + problem.linear()[j];
-      residual =
-          std::max(residual, std::abs(x[j] - problem.penalty()[j].minimiser(x[j], slope, 1)));
-    } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
-      const Vector from = gather(x, group.members);
-      const Vector to = group.minimiser(problem.penalty(), from, gather(products, group.members),
-                                        Vector::Ones(group.size()));
-      residual = std::max(residual, (to - from).lpNorm<Eigen::Infinity>());
-    }
-  }
+  problem.for_blocks(listed, [&](const auto& block) {
+    block.proximal_step(
+        x, problem.slope(gradient), [](Index) { return 1.0; },
+        [&](Index j, double to) { residual = std::max(residual, std::abs(x[j] - to)); });
+  });
   return residual;
 }
 
@@ -51,7 +43,7 @@ inline double natural_residual(const Problem& problem, const Vector& x, const Ve
 class Assessment : public Bound {
  public:
   /// A' u for the dual point u of `GradientProof`, with the columns shifted.
-  Vector products;
+  Vector gradient;
   /// See `find_unsettled`.
   Indices unsettled;
   double residual = infinity;
@@ -64,13 +56,13 @@ class Assessment : public Bound {
   /// With a `screen`, the products of coordinates well at rest are only bounds on their size.
   Assessment(const Problem& problem, const Point& point, Threads& threads, Screen* screen = nullptr)
       : proof_(problem, point) {
-    products = screen ? point.screened_products(problem, proof_.step, *screen, threads)
-                      : point.products(problem, proof_.step, threads);
-    proof_.centre(problem, products);
-    unsettled = find_unsettled(problem, point.x, products, proof_.margin(problem));
+    gradient = screen ? point.screened_gradient(problem, proof_.step, *screen, threads)
+                      : point.gradient(problem, proof_.step, threads);
+    proof_.centre(problem, gradient);
+    unsettled = find_unsettled(problem, point.x, gradient, proof_.margin(problem));
     static_cast<Bound&>(*this) = proof_.objective(problem, point, unsettled);
     const double imbalance = problem.has_intercept() ? std::abs(proof_.sums.u) : 0;
-    residual = std::max(imbalance, natural_residual(problem, point.x, products, unsettled));
+    residual = std::max(imbalance, natural_residual(problem, point.x, gradient, unsettled));
     measure_violations(problem, point, imbalance);
     may_prove_ = is_finite() && problem.loss().has_conjugate();
   }
@@ -87,21 +79,25 @@ class Assessment : public Bound {
     // square, since their coefficients are expected to be accurate too.
     bool has_free = false;
     const DualityGap hoped(problem, point.x, unsettled, [&](Index j) {
-      const Inexact slope = proof_.slope(problem, products, j);
-      if (!problem.is_open(j)) return slope;
+      const Inexact slope = proof_.slope(problem, gradient, j);
+      if (!problem.is_free(j)) return slope;
       has_free = true;
       return Inexact{problem.penalty()[j].subgradients(point.x[j]).clip(slope.value)};
     });
     const auto guess = [&](double t) { return square(1 - t) * std::abs(point.loss()); };
     likely_gap = hoped.value(guess, point.loss()).gap + free_residual_ * std::abs(objective);
-    if (likely_gap > 20 * (tol * std::abs(objective) + 2 * rounding) && !problem.cluster()) return;
+    // Where a round is costly, none may be lost to a guess that is too high.
+    constexpr double guess_margin = 20;
+    if (likely_gap > guess_margin * (tol * std::abs(objective) + 2 * rounding) &&
+        point.costs(problem).has_cheap_visits())
+      return;
     has_free ? complete_gap(problem, point) : check(problem, point, proof_, hoped);
     likely_gap = has_free ? std::min(likely_gap, gap - rounding) : gap - rounding;
     may_prove_ = false;
   }
 
   void complete_gap(const Problem& problem, const Point& point) {
-    if (std::exchange(may_prove_, false)) check(problem, point, proof_, products, unsettled);
+    if (std::exchange(may_prove_, false)) check(problem, point, proof_, gradient, unsettled);
   }
 
   /// Where every free coordinate is bounded on one side and its column has a sum of the right sign,
@@ -110,19 +106,21 @@ class Assessment : public Bound {
   void try_interior_step(const Problem& problem, const Point& point, Threads& threads) {
     const RowSums& sums = proof_.sums;
     const auto is_two_sided = [&](Index j) {
-      return problem.is_open(j, -1) && problem.is_open(j, 1);
+      return problem.is_free(j, -1) && problem.is_free(j, 1);
     };
-    const auto is_open = [&](Index j) { return problem.is_open(j); };
+    const auto is_one_sided = [&](Index j) { return problem.is_free(j); };
     if (problem.has_intercept() || problem.loss().outputs() > 1 || !(sums.hh_over_w > 0) ||
-        std::ranges::any_of(unsettled, is_two_sided) || std::ranges::none_of(unsettled, is_open))
+        std::ranges::any_of(unsettled, is_two_sided) ||
+        std::ranges::none_of(unsettled, is_one_sided))
       return;
     const double unit = std::sqrt(sums.uu_over_w / sums.hh_over_w);
-    const Vector along = (point.products(problem, unit, threads) - products) / unit;
+    const Vector along = (point.gradient(problem, unit, threads) - gradient) / unit;
     Interval steps;
     for (const Index j : unsettled) {
-      if (!problem.is_open(j) || problem.norm(j) == 0) continue;
-      const auto [slope, error] = proof_.slope(problem, products, j);
-      const double side = problem.is_open(j, 1) ? 1 : -1;
+      if (!problem.is_free(j) || problem.norm(j) == 0) continue;
+      const auto [slope, error] = proof_.slope(problem, gradient, j);
+      const double side = problem.is_free(j, 1) ? 1 : -1;
+      // The slope at the moved point has an error of its own, which its check adds once more.
       const double need = (side * slope + 3 * error - problem.penalty().l1[j]) / (side * along[j]);
       if (side * along[j] > 0) steps.lower = std::max(steps.lower, need);
       if (side * along[j] <= 0) steps.upper = std::min(steps.upper, need);
@@ -130,7 +128,7 @@ class Assessment : public Bound {
     if (!(steps.lower <= steps.upper)) return;
     GradientProof moved = proof_;
     moved.move(problem, steps.clip(0));
-    const Vector after = point.products(problem, moved.step, threads);
+    const Vector after = point.gradient(problem, moved.step, threads);
     check(problem, point, moved, after,
           find_unsettled(problem, point.x, after, moved.margin(problem)));
   }
@@ -147,13 +145,13 @@ class Assessment : public Bound {
     Vector bounds(problem.cols());
     for (Index j = 0; j < problem.cols(); ++j) {
       bounds[j] =
-          std::abs(products[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
+          std::abs(gradient[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
     }
     const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, -bounds)
                                                     : all_indices(problem.cols());
     residual = std::max(
         imbalance,
-        natural_residual(problem, point.x, point.plain_products(problem, listed, threads), listed));
+        natural_residual(problem, point.x, point.plain_gradient(problem, listed, threads), listed));
   }
 
  private:
@@ -165,8 +163,9 @@ class Assessment : public Bound {
 
   void check(const Problem& problem, const Point& point, const GradientProof& proof,
              const DualityGap& checker) {
+    constexpr double useful_gap = 1e-2;  // of the objective; a larger one is not worth a round
     const double hopeless =
-        problem.cluster() ? 1e-2 * std::abs(objective) : infinity;  // spares a round
+        point.costs(problem).has_cheap_visits() ? infinity : useful_gap * std::abs(objective);
     const DualityGap::Scaled found = checker.value(
         [&](double t) { return proof.loss_gap(problem, point, t); }, point.loss(), hopeless);
     if (!(found.gap + rounding < gap)) return;
@@ -180,7 +179,7 @@ class Assessment : public Bound {
     const Vector& x = point.x;
     // The likely rounding of a product, per unit of the column's norm and of its shift.
     const double summation = epsilon * (8 + 0.5 * std::sqrt(static_cast<double>(problem.rows())));
-    double reach = square(point.level);
+    double reach = square(point.shifted_intercept);
     for (const Index j : unsettled)
       reach += square(problem.norm(j) * x[j]) / problem.loss().total_weight();
     const double spread = std::sqrt(reach) + (problem.loss().is_exponential() ? 1 : 0);
@@ -194,29 +193,12 @@ class Assessment : public Bound {
       miss -= per_norm * problem.norm(j) + per_shift * std::abs(problem.shift(j)) +
               4 * epsilon * std::abs(problem.linear()[j]);
       if (miss > worst * problem.norm(j)) worst = miss / problem.norm(j);
-      if (miss > worst_free * problem.norm(j) && problem.is_open(j))
+      if (miss > worst_free * problem.norm(j) && problem.is_free(j))
         worst_free = miss / problem.norm(j);
     };
-    const auto unbalanced = [&](Index j, double pull) {
-      const double slope = -products[j] - problem.linear()[j] - pull;
-      return std::abs(slope - problem.penalty()[j].subgradients(x[j]).clip(slope));
-    };
-    for (const Index j : unsettled) {
-      const Index place = problem.groups().of(j);
-      if (place == Groups::none) {
-        note(j, unbalanced(j, 0));
-      } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
-        const double norm = group.norm(x);
-        const double pull = group.pull_at_zero(problem.penalty(),
-                                               [&](Index k) { return products[group.members[k]]; });
-        for (Index k = 0; const Index member : group.members) {
-          const double scale = group.scales[k++];
-          note(member, norm > 0
-                           ? unbalanced(member, group.weight * square(scale) * x[member] / norm)
-                           : unbalanced(member, 0) * (1 - group.weight / pull));
-        }
-      }
-    }
+    problem.for_blocks(unsettled, [&](const auto& block) {
+      block.for_violations(x, problem.slope(gradient), note);
+    });
     relative_residual = worst == 0 ? 0 : worst / dual_norm;
     free_residual_ = worst_free == 0 ? 0 : worst_free / dual_norm;
   }

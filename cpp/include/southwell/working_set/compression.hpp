@@ -19,15 +19,15 @@ class Compression {
   /// Empty unless it pays over `solves` solves and every coordinate has an l1 weight, which is what
   /// bounds that difference at the solution.
   static std::optional<Compression> of(const Problem& problem, Index solves, Threads& threads) {
-    if (problem.cluster() || !dynamic_cast<const Squared*>(&problem.loss()) ||
+    if (!problem.has_matrix() || !dynamic_cast<const Squared*>(&problem.loss()) ||
         !problem.linear().is_uniform() || problem.penalty().l1.values().minCoeff() == 0) {
       return std::nullopt;
     }
     const double entries = square(static_cast<double>(problem.cols())),
                  pass = problem.matrix().pass_cost();
-    const double price = 0.5 * entries * problem.matrix().gram_entry_cost() +
-                         Cholesky::append_cost(0, problem.cols());
-    if (2 * entries > pass || price > static_cast<double>(solves) * pass) return std::nullopt;
+    const double work = 0.5 * entries * problem.matrix().gram_entry_cost() +
+                        Cholesky::append_cost(0, problem.cols());
+    if (2 * entries > pass || work > static_cast<double>(solves) * pass) return std::nullopt;
     Compression compression;
     return compression.build(problem, threads) ? std::optional(std::move(compression))
                                                : std::nullopt;
@@ -44,7 +44,7 @@ class Compression {
     // The linear term and the constant carry the rounding of sums over the rows.
     const double error = sum_error(full.rows() + full.cols() + 16);
     const auto difference = [&](double size) {
-      return (blur_ + error) * square(size) +
+      return (ridge_ + error) * square(size) +
              error * (2 * size * std::sqrt(2 * at_zero_) + at_zero_);
     };
     // By convexity, the solution has at most twice the penalty that the floor leaves room for, as
@@ -53,12 +53,18 @@ class Compression {
     const double at_solution = difference(2 * reach * room);
     const double at_x = difference(full.norms().dot(result.x.cwiseAbs()));
     const double absorbed =
-        epsilon * (std::abs(level_) + means_.cwiseProduct(result.x).lpNorm<1>());
+        epsilon * (std::abs(intercept_) + means_.cwiseProduct(result.x).lpNorm<1>());
     result.gap += at_solution + at_x <= room ? at_solution + at_x + square(8 * absorbed) : infinity;
-    result.intercept = level_ - means_.dot(result.x);
+    result.intercept = intercept_ - means_.dot(result.x);
   }
 
  private:
+  /// The ridge, relative to the diagonal, grows until the factor exists. Beyond its limit it would
+  /// use up the gap that `tol` allows.
+  static constexpr double ridge_growth = 30, most_ridge = 1e-11;
+  /// Of the loss at 0. A closer fit is lost in the subtraction that finds it.
+  static constexpr double least_floor = 1e-5;
+
   bool build(const Problem& problem, Threads& threads) {
     const Index size = problem.cols();
     const Indices all = all_indices(size);
@@ -70,18 +76,19 @@ class Compression {
     const Vector diagonal = gram.diagonal();
 
     Cholesky factor;
-    for (blur_ = epsilon * (16 + std::sqrt(static_cast<double>(problem.rows())));; blur_ *= 30) {
+    for (ridge_ = epsilon * (16 + std::sqrt(static_cast<double>(problem.rows())));;
+         ridge_ *= ridge_growth) {
       for (Index j = 0; j < size; ++j)
-        gram(j, j) = problem.norm(j) > 0 ? diagonal[j] + blur_ * square(problem.norm(j)) : 1;
+        gram(j, j) = problem.norm(j) > 0 ? diagonal[j] + ridge_ * square(problem.norm(j)) : 1;
       if (factor.append(gram, threads)) break;
-      if (blur_ > 1e-11) return false;
+      if (ridge_ > most_ridge) return false;
     }
     Vector target = Vector::Zero(size + 1);  // the means are 0 without an intercept
     target.head(size) = zero.fit.u * rows->hessian().means() - rows->gradient(threads);
     factor.forward(target.data());
     at_zero_ = zero.loss();
     floor_ = at_zero_ - 0.5 * target.squaredNorm();
-    if (!(floor_ > 1e-5 * at_zero_)) return false;  // a close fit is lost in the subtraction
+    if (!(floor_ > least_floor * at_zero_)) return false;
     target[size] = std::sqrt(2 * floor_);
 
     const double scale = std::sqrt(static_cast<double>(size + 1));  // the loss is a mean
@@ -91,7 +98,7 @@ class Compression {
       for (Index i = 0; i <= j && problem.norm(j) > 0; ++i) R(i, j) = scale * factor(i, j);
       means_[j] += problem.shift(j);
     }
-    level_ = zero.level;
+    intercept_ = zero.shifted_intercept;
     const Problem plain(view(std::move(R)), std::make_shared<Squared>(scale * target));
     small_ = std::make_unique<Problem>(plain.with_penalty(problem.penalty(), problem.groups()));
     return true;
@@ -99,7 +106,7 @@ class Compression {
 
   std::unique_ptr<Problem> small_;
   Vector means_;
-  double level_ = 0, blur_ = 0;
+  double intercept_ = 0, ridge_ = 0;
   double at_zero_ = 0, floor_ = 0;  // the loss at x = 0, and its minimum
 };
 

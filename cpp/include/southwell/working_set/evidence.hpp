@@ -56,7 +56,7 @@ class Evidence {
     if (problem.loss().outputs() > 1) return {};  // the classes are always dependent
     Indices columns = dependent_;
     for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
-      if (problem.norm(j) == 0 && problem.shift(j) != 0 && problem.is_open(j)) columns.push_back(j);
+      if (problem.norm(j) == 0 && problem.shift(j) != 0 && problem.is_free(j)) columns.push_back(j);
     }
     std::sort(columns.begin(), columns.end());
     return dependence_note(columns);
@@ -68,7 +68,8 @@ class Evidence {
     if (unfactored_ > 0) return unfactored_note(unfactored_);
     if (!nearly_dependent_.empty() && problem.loss().outputs() == 1)
       return collinearity_note(nearly_dependent_);
-    if (falling.empty() || best_.gap < 1e-9 * std::abs(best_.objective)) return {};
+    constexpr double solved = 1e-9;  // with such a gap, the cause is the `tol` that was asked for
+    if (falling.empty() || best_.gap < solved * std::abs(best_.objective)) return {};
     return text(
         "There may be no minimiser: the objective seems to fall for ever along coordinates ",
         list_indices(falling), ", but no ray proves it. Add a penalty or bounds there.");

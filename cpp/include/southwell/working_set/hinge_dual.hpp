@@ -11,10 +11,13 @@
 
 namespace southwell::detail {
 
+/// The dual divides by ridges and weights, and squares the quotients.
+inline constexpr double least_invertible = 1e-100;
+
 /// Whether this is a support vector machine with enough columns to separate its rows. Those then
 /// crowd on the margin, and cut every Newton step short. In the dual they are plain bounds.
 inline bool suits_hinge_dual(const Problem& problem) {
-  if (problem.cluster() || !dynamic_cast<const SquaredHinge*>(&problem.loss()) ||
+  if (!problem.has_matrix() || !dynamic_cast<const SquaredHinge*>(&problem.loss()) ||
       !problem.groups().empty() || !problem.linear().is_uniform()) {
     return false;
   }
@@ -22,12 +25,12 @@ inline bool suits_hinge_dual(const Problem& problem) {
   double reach = 0;
   for (Index j = 0; j < problem.cols(); ++j) {
     const ScalarPenalty penalty = problem.penalty()[j];
-    if (penalty.l1 > 0 || !(penalty.l2 > 1e-100) || !penalty.is_unbounded()) return false;
+    if (penalty.l1 > 0 || !(penalty.l2 > least_invertible) || !penalty.is_unbounded()) return false;
     useful += static_cast<Index>(problem.norm(j) > 0);
     reach += square(problem.norm(j)) / penalty.l2;
   }
   // A strong ridge keeps the rows off the margin, and one too weak loses x in cancellation.
-  return 2 * useful >= problem.rows() && 1 < reach && reach < 1e16;
+  return 2 * useful >= problem.rows() && 1 < reach && reach < 2 / epsilon;
 }
 
 /// A start from the dual, whose coordinates are the rows' slopes u, with x = -A'u / l2.
@@ -35,14 +38,14 @@ inline bool suits_hinge_dual(const Problem& problem) {
 /// An intercept is a constant column whose ridge is centred on its last value (the method of
 /// multipliers).
 inline Start start_from_hinge_dual(const Problem& problem,
-                                   const std::function<Vector(const Problem&, Start)>& solve,
+                                   const std::function<Vector(const Problem&, const Start&)>& solve,
                                    Threads& threads) try {
   const Index rows = problem.rows(), cols = problem.cols();
   const Loss& loss = problem.loss();
   Vector lower(rows), upper(rows), l2(rows), signs(rows), inverse(cols + 1);
   for (Index i = 0; i < rows; ++i) {
     const double weight = loss.weights()[i];
-    const bool counts = weight > 1e-100;
+    const bool counts = weight > least_invertible;
     lower[i] = counts ? loss.slopes(i).lower : 0;
     upper[i] = counts ? loss.slopes(i).upper : 0;
     l2[i] = counts ? 0.5 / weight : 1;
@@ -57,18 +60,18 @@ inline Start start_from_hinge_dual(const Problem& problem,
 
   Start u;
   Vector x;
-  double level = 0;
+  double intercept = 0;
   for (Index count = 0; count < (problem.has_intercept() ? 2 : 1); ++count) {
-    const Vector linear = (signs - problem.offset()).array() - level;
+    const Vector linear = (signs - problem.offset()).array() - intercept;
     const Terms terms{.l2 = l2, .lower = lower, .upper = upper, .linear = linear};
     u.x = solve(Problem(B, squares, terms, threads), u);
     x = -inverse.cwiseProduct(B->multiply(*u.x, threads));
-    level += x[cols];
+    intercept += x[cols];
   }
   if (!x.allFinite()) return {};
   x.conservativeResize(cols);
-  if (problem.has_shifts()) level -= problem.shifts().dot(x);
-  return {x, level};
+  if (problem.has_shifts()) intercept -= problem.shifts().dot(x);
+  return {x, intercept};
 } catch (const std::invalid_argument&) {
   return {};  // a row is too small or too large to square, which only the dual has to do
 } catch (const TooLarge&) {

@@ -29,14 +29,15 @@ namespace path_detail {
 
 /// The least alpha at which x, with these partial derivatives, is optimal in the sparsely penalised
 /// coordinates. `ridge_share` of each l2 weight counts as l1.
-inline double least_alpha(const Problem& problem, const Vector& x, const Vector& products,
+inline double least_alpha(const Problem& problem, const Vector& x, const Vector& gradient,
                           double ridge_share) {
+  constexpr int most_bisections = 60;  // one for each bit
   double alpha = 0;
   for (Index j = 0; j < problem.cols(); ++j) {
     ScalarPenalty penalty = problem.penalty()[j];
     penalty.l1 += ridge_share * penalty.l2 * (1 + std::abs(x[j]));
     if (penalty.l1 == 0 || problem.groups().of(j) != Groups::none) continue;
-    const double slope = -products[j] - problem.linear()[j];
+    const double slope = -gradient[j] - problem.linear()[j];
     const Interval unit = penalty.subgradients(x[j]);
     const double resistance = slope > 0 ? unit.upper : unit.lower;
     if (slope != 0) alpha = std::max(alpha, slope / resistance);
@@ -44,14 +45,14 @@ inline double least_alpha(const Problem& problem, const Vector& x, const Vector&
   for (const Group& group : problem.groups()) {
     // The dual norm falls as alpha grows, since the members' l1 weights grow too.
     const auto bisect = [&](double at) -> RootTrial {
-      const auto slope = [&](Index k) { return products[group.members[k]] / at; };
-      return {group.weight - group.pull_at_zero(problem.penalty(), slope), not_a_number};
+      const auto slope = [&](Index k) { return gradient[group.members[k]] / at; };
+      return {group.weight - group.dual_norm(problem.penalty(), slope), not_a_number};
     };
     Interval bracket{alpha, group.norm_of([&](Index k) {
-                       return products[group.members[k]] / square(group.scales[k]);
+                       return gradient[group.members[k]] / square(group.scales[k]);
                      }) / group.weight};
     if (bracket.upper <= alpha || group.norm(x) > 0) continue;
-    find_root(bracket, 0.5 * (bracket.lower + bracket.upper), 60, bisect);
+    find_root(bracket, 0.5 * (bracket.lower + bracket.upper), most_bisections, bisect);
     alpha = bracket.upper;
   }
   return alpha;
@@ -85,24 +86,28 @@ inline PathOrigin path_origin(const Problem& problem, Options options = {}) {
   }
   pinned.lower = lower;
   pinned.upper = upper;
-  options = {.tol = 1e-14,
+  constexpr double ridge_share = 1e-3;
+  // The first alpha should leave every coefficient at exactly 0, which takes nearly all digits.
+  constexpr double null_tol = 1e-14, alpha_tol = 1e-10;
+  constexpr int most_rounds = 50;
+  options = {.tol = null_tol,
              .max_time = options.max_time,
              .n_threads = options.n_threads,
              .interrupt = options.interrupt};
 
   // Coordinates with a ridge alone make the fit depend on alpha, which is then a fixed point.
   PathOrigin origin{1, {}};
-  for (int count = 0; count < 50; ++count) {
+  for (int count = 0; count < most_rounds; ++count) {
     const Problem rest = problem.with_penalty(pinned.scaled(origin.alpha), {});
     Run run(options, WorkingSetSolver::default_max_iter);
     WorkingSetSolver solver(rest, origin.start, run.threads);
     Result null = solver.solve(rest, {.is_auxiliary = true}, run);
     const double alpha = path_detail::least_alpha(
-        problem, null.x, Assessment(rest, solver.point(), run.threads).products,
-        sparse > 0 ? 0 : 1e-3);
+        problem, null.x, Assessment(rest, solver.point(), run.threads).gradient,
+        sparse > 0 ? 0 : ridge_share);
     const double before = std::exchange(origin.alpha, alpha > 0 && alpha < infinity ? alpha : 1);
     origin.start = {std::move(null.x), null.intercept};
-    if (sparse == 0 || ridged == 0 || std::abs(origin.alpha - before) <= 1e-10 * before) break;
+    if (sparse == 0 || ridged == 0 || std::abs(origin.alpha - before) <= alpha_tol * before) break;
   }
   return origin;
 }
@@ -140,18 +145,21 @@ inline void path(const Problem& problem, Grid grid, Options options,
   for (Index k = 0; k < grid.alphas.size(); ++k) order.emplace_back(-grid.alphas[k], k);
   std::sort(order.begin(), order.end());
 
-  // A callback should see the true intercept, and a tight tol leaves no room for the blur.
-  const bool may_compress = !options.callback && options.tol >= 1e-9 && grid.alphas.minCoeff() > 0;
+  // A callback should see the true intercept, and a tight tol leaves no room for the rounding of
+  // the Gram matrix.
+  constexpr double least_compressed_tol = 1e-9, compressed_share = 0.9;
+  const bool may_compress =
+      !options.callback && options.tol >= least_compressed_tol && grid.alphas.minCoeff() > 0;
   const auto compression =
       may_compress ? Compression::of(problem, grid.alphas.size(), whole.threads) : std::nullopt;
   const Problem& posed = compression ? compression->problem() : problem;
   const Options asked = options;
   if (compression) {
     start.intercept.reset();
-    options.tol *= 0.9;
+    options.tol *= compressed_share;
   }
 
-  WorkingSetSolver solver(posed.scaled(-order[0].first), std::move(start), whole.threads);
+  WorkingSetSolver solver(posed.scaled(-order[0].first), start, whole.threads);
   double last = not_a_number, before_last = not_a_number;
   for (const auto& [negated, place] : order) {
     const double alpha = -negated;

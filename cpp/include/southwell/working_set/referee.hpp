@@ -84,9 +84,9 @@ class Referee {
     evidence.note_proof(std::move(proof));
     const double gain =
         std::exchange(refined_objective_, state.bound.objective) - state.bound.objective;
-    is_refined_out_ =
-        !(std::min(gain, now_.objective + now_.rounding - state.bound.objective) >
-          1e-3 * run_.tol() * std::abs(state.bound.objective) + 2 * state.bound.rounding);
+    is_refined_out_ = !(std::min(gain, now_.objective + now_.rounding - state.bound.objective) >
+                        negligible_share * run_.tol() * std::abs(state.bound.objective) +
+                            2 * state.bound.rounding);
   }
 
   Result finish(Status status) {
@@ -107,6 +107,10 @@ class Referee {
  private:
   static constexpr Index patience = 8;              // rounds without progress, before a stall
   static constexpr Index linear_search_round = 10;  // most bounded problems have a gap by then
+  /// Of `tol`: a gain or a residual this small cannot be what keeps the gap open.
+  static constexpr double negligible_share = 1e-3;
+  /// Without a minimiser, a smaller `tol` would only lengthen the coefficients.
+  static constexpr double least_ray_tol = 1e-9;
 
   void measure(Assessment& assessment) {
     if (goal_.stop == Stop::residual) assessment.complete_residual(problem_, point_, run_.threads);
@@ -143,7 +147,7 @@ class Referee {
     if (goal_.stop == Stop::residual) {
       if (assessment.residual > tol)
         return has_stalled ? std::optional(Status::stalled) : std::nullopt;
-      if (!rays.open().empty()) prove(assessment);
+      if (!rays.free_coordinates().empty()) prove(assessment);
       return Status::converged;
     }
     if (goal_.is_auxiliary)
@@ -151,9 +155,10 @@ class Referee {
     if (rays.found()) return is_spent ? std::optional(Status::unbounded) : std::nullopt;
     if (now_.is_within(tol)) return Status::converged;
     // A penalty that is lost in rounding keeps the likely gap high however small the slopes are.
-    const bool is_close = problem_.loss().has_conjugate()
-                              ? looks_solved || assessment.relative_residual <= 1e-3 * tol
-                              : assessment.relative_residual <= tol;
+    const bool is_close =
+        problem_.loss().has_conjugate()
+            ? looks_solved || assessment.relative_residual <= negligible_share * tol
+            : assessment.relative_residual <= tol;
     const bool is_last = goal_.is_for_bound && round >= run_.max_iter();
     if (!is_spent && !is_last && !(is_close && round >= next_proof_)) return std::nullopt;
     if (is_spent) seek_ray(true);
@@ -162,7 +167,7 @@ class Referee {
                                         : is_close && is_newton_done())
       return Status::converged;
     if (was_refined_ && is_refined_out_) {
-      next_proof_ = round + 1 + round / 2;
+      next_proof_ = round + 1 + round / 2;  // so that failures cost a bounded share of the rounds
       return is_spent ? std::optional(Status::stalled) : std::nullopt;
     }
     wants_refinement_ = is_spent || evidence.is_ill_conditioned() || ++failures_ > 1;
@@ -174,7 +179,7 @@ class Referee {
         .prove(Projection::Scope::free_coordinates, run_.tol(), goal_.is_for_bound);
   }
 
-  /// The dearer proofs, the cheapest first. Returns whether one reaches `tol`.
+  /// The costlier proofs, the cheapest first. Returns whether one reaches `tol`.
   bool prove(Assessment& assessment) {
     if (!problem_.loss().has_conjugate()) return false;
     assessment.complete_gap(problem_, point_);
@@ -208,7 +213,7 @@ class Referee {
     if (!problem_.linear().is_uniform()) return false;
     if (may_rise || best.x.size() == 0) return true;
     return best.objective - now_.objective >
-           std::max(run_.tol(), 1e-9) * std::abs(first_objective_);
+           std::max(run_.tol(), least_ray_tol) * std::abs(first_objective_);
   }
 
   const Problem& problem_;

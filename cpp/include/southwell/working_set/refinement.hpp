@@ -11,6 +11,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/proofs/projection.hpp"
 #include "southwell/proofs/ray_search.hpp"
+#include "southwell/working_set/face_move.hpp"
 
 namespace southwell::detail {
 
@@ -42,8 +43,8 @@ class Refinement {
 
   /// What Newton's step on the face would gain, or 0 if it cannot be found.
   double decrement() {
-    return FaceSystem(problem_, *now_.rows, now_.x, current_face(), {.damping = damping_},
-                      run_.threads)
+    return FaceSystem(problem_, *now_.rows, now_.x, FaceMove(problem_, now_.x, entering_).face,
+                      {.damping = damping_}, run_.threads)
         .decrement();
   }
 
@@ -55,11 +56,11 @@ class Refinement {
   }
 
  private:
-  /// A coordinate that leaves its kink or bound, to the side of `slope`.
-  struct Entering {
-    Index j;
-    double slope;
-  };
+  using Stop = FaceMove::Stop;
+
+  /// See `Fit::damped_curvature`. It starts at rounding, since the point is nearly optimal, falls
+  /// fast after a full step and rises after a short one, as in Marquardt's method.
+  static constexpr double first_damping = 1e-16, damping_decay = 1e-4, damping_growth = 4;
 
   State evaluated(Vector x, double intercept) const {
     auto rows = point_.face_rows(problem_, x, intercept, run_.threads);
@@ -68,33 +69,28 @@ class Refinement {
     return {std::move(x), intercept, std::move(rows), loss, bound};
   }
 
-  Face current_face() const {
-    Face face = Face::at(problem_, now_.x, all_indices(problem_.cols()));
-    if (entering_) face.add(problem_, now_.x, entering_->j, entering_->slope);
-    return face;
-  }
-
   /// Returns whether there is more to do.
   bool step() {
-    const Face face = current_face();
-
-    members_ = face.members;
-    FaceSystem system(problem_, *now_.rows, now_.x, face, {.damping = damping_}, run_.threads);
+    constexpr double tol_share = 1e-4;    // a smaller gain cannot matter to the proof
+    constexpr double damping_leap = 1e8;  // for weights that hide a direction: four tries reach 1
+    const FaceMove on(problem_, now_.x, entering_);
+    FaceSystem system(problem_, *now_.rows, now_.x, on.face, {.damping = damping_}, run_.threads);
     if (!system.is_solved()) {
-      least_damping_ = 1e8 * damping_;
+      least_damping_ = damping_leap * damping_;
       return !system.basis().is_too_large() &&
              std::exchange(damping_, std::min(least_damping_, 1.0)) < 1;
     }
-    run_.counts.updates += std::ssize(members_);
+    run_.counts.updates += std::ssize(on.face.members);
     const double before = now_.bound.objective;
-    const double worthwhile = 1e-4 * run_.tol() * std::abs(before) + now_.bound.rounding;
-    std::optional<State> next = pivot(system);
-    if (!next) next = shrink(system);
+    const double worthwhile = tol_share * run_.tol() * std::abs(before) + now_.bound.rounding;
+    std::optional<State> next = pivot(on, system);
+    if (!next) next = shrink(on, system);
     double length = 0;
-    if (!next && (entering_ || system.decrement() > worthwhile)) next = search(system, length);
+    if (!next && (entering_ || system.decrement() > worthwhile)) next = search(on, system, length);
     const bool gains = next && before - next->bound.objective > worthwhile;
     // The system's dual point is that of the end of the whole step.
-    const bool is_face_done = !next || (length == 1 && (!gains || problem_.loss().is_quadratic()));
+    const bool is_face_done =
+        !next || (length == 1 && (!gains || problem_.step_policy().is_model_exact));
     const bool was_entering = std::exchange(entering_, std::nullopt).has_value();
     std::optional<FaceSystem::Slopes> slopes;
     if (is_face_done && (next || !was_entering)) slopes = system.slopes();
@@ -117,100 +113,28 @@ class Refinement {
            now_.loss.h * square(epsilon * size_of(now_.x)) / problem_.loss().total_weight();
   }
 
-  /// The interval on which the penalty of member k is smooth.
-  Interval piece(const Vector& x, Index k) const {
-    const Index j = members_[k];
-    if (j == problem_.cols()) return {};
-    const ScalarPenalty penalty = problem_.penalty()[j];
-    if (!entering_ || j != entering_->j) return penalty.smooth_piece(x[j]);
-    const double at = now_.x[j], side = entering_->slope -
-                                        Face::nearest_slope(problem_, now_.x, j, entering_->slope);
-    const double kink = penalty.l1 > 0 && at * side < 0 ? 0 : std::copysign(infinity, side);
-    return side > 0 ? Interval{at, std::min(kink, penalty.box.upper)}
-                    : Interval{std::max(kink, penalty.box.lower), at};
-  }
-
-  /// How far a direction goes, and the member whose kink or bound, or group, ends it.
-  struct Stop {
-    double length;
-    Index member = -1;
-    bool is_group = false;
-  };
-
-  Stop first_stop(const Vector& x, const Vector& direction, double most) const {
-    Stop stop{most};
-    Vector along = Vector::Zero(problem_.groups().size());
-    for (Index k = 0; k < direction.size(); ++k) {
-      const Index j = members_[k];
-      if (j == problem_.cols() || direction[k] == 0) continue;
-      const Interval ends = piece(x, k);
-      const double length = ((direction[k] > 0 ? ends.upper : ends.lower) - x[j]) / direction[k];
-      if (length < stop.length) stop = {length, k};
-      if (const Index g = problem_.groups().of(j); g != Groups::none)
-        along[g] -= square(problem_.groups()[g].scale_of(j)) * x[j] * direction[k];
-    }
-    for (Index k = 0; k < direction.size() && along.size() > 0; ++k) {
-      const Index g =
-          members_[k] < problem_.cols() ? problem_.groups().of(members_[k]) : Groups::none;
-      if (g == Groups::none || !(along[g] > 0)) continue;
-      const double length = square(problem_.groups()[g].norm(x)) / along[g];
-      if (length < stop.length) stop = {length, k, true};
-    }
-    return stop;
-  }
-
-  void move(Vector& x, double& intercept, const Vector& direction, const Stop& stop) const {
-    CompensatedSum
-        level;  // the intercept takes up what the rounding of x does to the mean prediction
-    level.add(intercept);
-    for (Index k = 0; k < direction.size(); ++k) {
-      const double change =
-          k == stop.member && !stop.is_group ? direction[k] * infinity : stop.length * direction[k];
-      const Index j = members_[k];
-      if (j == problem_.cols()) {
-        level.add(stop.length, direction[k]);
-        continue;
-      }
-      const double before = std::exchange(x[j], piece(x, k).clip(x[j] + change));
-      level.add(problem_.shift(j), stop.length * direction[k] - (x[j] - before));
-    }
-    intercept = level.value();
-    if (!stop.is_group) return;
-    for (const Index j : problem_.groups()[problem_.groups().of(members_[stop.member])].members)
-      x[j] = problem_.penalty()[j].box.clip(0);
-  }
-
-  RayCandidate as_candidate(const Vector& direction) const {
-    const Index first = problem_.has_intercept() ? 1 : 0;
-    RayCandidate ray{{members_.begin() + first, members_.end()},
-                     direction.tail(direction.size() - first)};
-    for (Index k = 0; k < direction.size() && first > 0; ++k)
-      ray.level += direction[k] * (k == 0 ? 1 : problem_.shift(members_[k]));
-    return ray;
-  }
-
   /// A null vector, without the entries that are only the rounding of the others.
   Vector null_vector(const FaceSystem& system, Index k) const {
     const Vector t = system.basis().combination(k);
     Vector parts = system.parts_of(t);
     if (problem_.has_intercept()) parts[0] = std::abs(t[0]);
-    return (parts.array() > 1e-13 * parts.maxCoeff()).select(t, 0);
+    return (parts.array() > column_rounding * 2 * parts.maxCoeff()).select(t, 0);
   }
 
   /// Moves along null vectors, which change no prediction, down the slope of the penalties: the
   /// pivots of the simplex method, until one changes the basis.
-  std::optional<State> pivot(const FaceSystem& system) {
+  std::optional<State> pivot(const FaceMove& on, const FaceSystem& system) {
     Vector x = now_.x;
     double intercept = now_.intercept;
     for (const Index k : system.basis().dependent()) {
       if (system.excess(k) == 0) continue;
       const Vector direction = -system.excess(k) * null_vector(system, k);
-      const Stop stop = first_stop(x, direction, infinity);
+      const Stop stop = on.first_stop(x, direction, infinity);
       if (stop.length == infinity) {
-        if (rays_.offer_step(as_candidate(direction))) return std::nullopt;
+        if (rays_.offer_step(on.as_ray(direction))) return std::nullopt;
         continue;
       }
-      move(x, intercept, direction, stop);
+      on.move(x, intercept, direction, stop);
       if (stop.length > 0 && (stop.member != k || stop.is_group)) break;
     }
     return unless_higher(std::move(x), intercept, noise());
@@ -218,17 +142,20 @@ class Refinement {
 
   /// Where the solutions form a ray, x may be so far out that its rounding matters. This heads for
   /// the solution that does without the dependent columns.
-  std::optional<State> shrink(const FaceSystem& system) {
+  std::optional<State> shrink(const FaceMove& on, const FaceSystem& system) {
+    constexpr double most_cancellation = 1e3;  // of the terms of a prediction, that costs nothing
+    constexpr double worthwhile = 0.9;         // of their size
     const double size = size_of(now_.x);
-    if (square(1e-3 * size) * now_.loss.h <= now_.loss.hzz) return std::nullopt;
-    Vector x = now_.x, direction = Vector::Zero(std::ssize(members_));
+    if (square(size / most_cancellation) * now_.loss.h <= now_.loss.hzz) return std::nullopt;
+    Vector x = now_.x, direction = Vector::Zero(std::ssize(on.face.members));
     double intercept = now_.intercept;
     for (const Index k : system.basis().dependent()) {
-      if (members_[k] == problem_.cols() || system.excess(k) != 0) continue;
-      direction += (piece(x, k).clip(0) - x[members_[k]]) * null_vector(system, k);
+      if (on.face.members[k] == problem_.cols() || system.excess(k) != 0) continue;
+      direction += (on.piece(x, on.face.members[k]).clip(0) - x[on.face.members[k]]) *
+                   null_vector(system, k);
     }
-    move(x, intercept, direction, first_stop(x, direction, 1));
-    if (!(size_of(x) < 0.9 * size)) return std::nullopt;
+    on.move(x, intercept, direction, on.first_stop(x, direction, 1));
+    if (!(size_of(x) < worthwhile * size)) return std::nullopt;
     return unless_higher(std::move(x), intercept,
                          noise() + 2 * system.dependence() + epsilon * size * now_.loss.abs_u);
   }
@@ -240,20 +167,21 @@ class Refinement {
     return next;
   }
 
-  State moved(const Vector& direction, const Stop& stop) const {
+  State moved(const FaceMove& on, const Vector& direction, const Stop& stop) const {
     Vector x = now_.x;
     double intercept = now_.intercept;
-    move(x, intercept, direction, stop);
+    on.move(x, intercept, direction, stop);
     ++run_.counts.functions;
     return evaluated(std::move(x), intercept);
   }
 
   /// A row that leaves its flat part ends a step abruptly, and the next Hessian sees it only if the
   /// step ends just past that point. `best` is at `length`, and twice that is too far.
-  State nearest_minimum(const Vector& direction, double length, State best) const {
+  State nearest_minimum(const FaceMove& on, const Vector& direction, double length,
+                        State best) const {
     for (double width = 0.5 * length; width > epsilon * length; width /= 2) {
       for (const double trial : {length + width, length - width}) {
-        State next = moved(direction, {trial});
+        State next = moved(on, direction, {trial});
         if (!(next.bound.objective < best.bound.objective)) continue;
         best = std::move(next);
         length = trial;
@@ -264,24 +192,29 @@ class Refinement {
   }
 
   /// Backtracks along Newton's step. A step that reaches a kink need only not rise.
-  std::optional<State> search(const FaceSystem& system, double& length) {
+  std::optional<State> search(const FaceMove& on, const FaceSystem& system, double& length) {
+    constexpr Index most_trials = 60;  // halvings, one for each bit
+    constexpr double sufficient_decrease = 1e-2;
+    constexpr double small_gain = 1e-3;  // of the objective; steps along a ray gain ever less
     const Vector direction = system.step();
     const double lost = noise();
-    Stop stop = first_stop(now_.x, direction, 1);
+    Stop stop = on.first_stop(now_.x, direction, 1);
 
-    for (Index trial = 0; trial < 60 && stop.length > 0; ++trial, stop = {0.5 * stop.length}) {
-      State next = moved(direction, stop);
+    for (Index trial = 0; trial < most_trials && stop.length > 0;
+         ++trial, stop = {0.5 * stop.length}) {
+      State next = moved(on, direction, stop);
       const double gain = now_.bound.objective - next.bound.objective;
       const double promised = stop.length * system.decrement();
-      if (gain > 1e-2 * promised || (promised <= lost && gain >= (stop.member >= 0 ? -lost : 0)) ||
+      if (gain > sufficient_decrease * promised ||
+          (promised <= lost && gain >= (stop.member >= 0 ? -lost : 0)) ||
           (stop.member >= 0 && gain >= 0)) {
         length = stop.length;
-        // As in Marquardt's method.
-        damping_ = Interval{least_damping_, 1}.clip(damping_ * (trial == 0 ? 1e-4 : 4));
-        if (trial > 0 && problem_.loss().has_flat_parts())
-          return nearest_minimum(direction, length, std::move(next));
-        if (rays_.is_active() && trial == 0 && gain < 1e-3 * std::abs(next.bound.objective))
-          rays_.offer_step(as_candidate(direction));
+        damping_ = Interval{least_damping_, 1}.clip(damping_ *
+                                                    (trial == 0 ? damping_decay : damping_growth));
+        if (trial > 0 && !problem_.step_policy().is_model_smooth)
+          return nearest_minimum(on, direction, length, std::move(next));
+        if (rays_.is_active() && trial == 0 && gain < small_gain * std::abs(next.bound.objective))
+          rays_.offer_step(on.as_ray(direction));
         return next;
       }
       if (promised <= lost) break;
@@ -289,23 +222,25 @@ class Refinement {
     return std::nullopt;
   }
 
-  /// Picks the coordinate or group that is pulled hardest, among those not yet tried in vain.
+  /// Picks the coordinate or group that is furthest from optimal, among those not yet tried in
+  /// vain.
   bool enter(const FaceSystem::Slopes& slopes) {
     const Vector& x = now_.x;
-    const auto pull_on = [&](Index j) {
-      const double pull = slopes.values[j] - Face::nearest_slope(problem_, x, j, slopes.values[j]);
-      return std::abs(pull) > slopes.errors[j] ? pull : 0;
+    const auto violation = [&](Index j) {
+      const double excess =
+          slopes.values[j] - Face::nearest_slope(problem_, x, j, slopes.values[j]);
+      return std::abs(excess) > slopes.errors[j] ? excess : 0;
     };
     Index best = -1;
-    double hardest = 0;
+    double worst = 0;
     for (const Index j : slopes.outside) {
-      double pull = has_tried_[j] ? 0 : std::abs(pull_on(j)) / problem_.norm(j);
+      double excess = has_tried_[j] ? 0 : std::abs(violation(j)) / problem_.norm(j);
       if (!Face::may_hold(problem_, x, j)) {
         const Group& group = problem_.groups()[problem_.groups().of(j)];
         const auto slope = [&](Index k) { return -slopes.values[group.members[k]]; };
-        pull *= 1 - group.weight / group.pull_at_zero(problem_.penalty(), slope);
+        excess *= 1 - group.weight / group.dual_norm(problem_.penalty(), slope);
       }
-      if (pull > hardest) std::tie(hardest, best) = std::pair(pull, j);
+      if (excess > worst) std::tie(worst, best) = std::pair(excess, j);
     }
     if (best < 0) return false;
     has_tried_[best] = true;
@@ -317,10 +252,11 @@ class Refinement {
     const Group& group = problem_.groups()[problem_.groups().of(best)];
     Vector step = Vector::Zero(x.size());
     for (Index k = 0; const Index j : group.members) {
-      step[j] = pull_on(j) / square(group.scales[k++]);
+      step[j] = violation(j) / square(group.scales[k++]);
       has_tried_[j] = true;
     }
-    const double length = 1e-6 * std::sqrt(std::abs(now_.loss.value)) / size_of(step);
+    constexpr double nudge = 1e-6;  // of the residuals: above rounding, and too little to matter
+    const double length = nudge * std::sqrt(std::abs(now_.loss.value)) / size_of(step);
     now_ = evaluated(problem_.penalty().project(x + length * step), now_.intercept);
     return true;
   }
@@ -330,11 +266,9 @@ class Refinement {
   RaySearch& rays_;
   Run& run_;
   State now_;
-  Indices members_;
   std::optional<Entering> entering_;
   std::vector<bool> has_tried_;  // since the objective last fell
-  double least_damping_ = 1e-32;
-  double damping_ = 1e-16;  // see `Fit::damped_curvature`
+  double least_damping_ = square(first_damping), damping_ = first_damping;
 };
 
 }  // namespace southwell::detail

@@ -3,172 +3,158 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/linear_model/problem.hpp"
+#include "southwell/linear_model/point.hpp"
 
 namespace southwell::detail {
 
 /// The coordinates of a subproblem: all that are not 0, and the best of the rest by their
 /// Gauss-Southwell scores.
-struct WorkingSet {
+class WorkingSet {
+ public:
   Indices members;
   /// The old places, rising, of the members that stayed. Those come first.
   Indices kept;
   /// Whether coordinates that would move were left out.
   bool leaves_violators = false;
 
-  /// `products` is the gradient of the loss, and `unsettled` lists all that are not at rest at 0.
-  void update(const Problem& problem, const Vector& x, const Vector& products,
+  /// `gradient` is that of the loss, and `unsettled` lists all that are not at rest at 0.
+  void update(const Problem& problem, const Point& point, const Vector& gradient,
               const Indices& unsettled) {
-    const Index capacity = problem.cluster() ? problem.cluster()->capacity : problem.cols();
+    const RowCosts costs = point.costs(problem);
     is_chosen_.resize(problem.cols());
-    if (takes_all(problem)) {
-      replace(all_indices(problem.cols()));
-      leaves_violators = false;
-      return;
-    }
-    const Groups& groups = problem.groups();
-    const Vector group_ranks = rank_groups(problem, x, products);
-    const auto rank_of = [&](Index j) {
-      if (groups.of(j) != Groups::none) return group_ranks[groups.of(j)];
-      const ScalarPenalty penalty = problem.penalty()[j];
-      if (x[j] != 0 || (penalty.l1 == 0 && penalty.box.lower < 0 && penalty.box.upper > 0))
-        return certain;
-      const double slope = -products[j] - problem.linear()[j];
-      const Interval balanced = penalty.subgradients(0);
-      const double excess = std::max(slope - balanced.upper, balanced.lower - slope);
-      return excess == 0 ? 0 : -excess / problem.norm(j);
-    };
+    leaves_violators = false;
+    if (problem.cols() <= whole_size(problem, costs)) return replace(all_indices(problem.cols()));
+
+    const Scores scores{problem, point.x, gradient};
+    Indices chosen;
     Ranked violators;
     violators.reserve(unsettled.size());
-    Indices chosen;
-    for (const Index j : unsettled) {
-      const double rank = rank_of(j);
-      if (rank == certain) {
-        chosen.push_back(j);
-      } else if (rank < 0) {
-        violators.emplace_back(rank, j);
+    problem.for_blocks(unsettled, [&](const auto& block) {
+      const double rank = scores.rank(block);
+      for (const Index j : block.members()) {
+        if (rank == certain) chosen.push_back(j);
+        if (certain < rank && rank < 0) violators.emplace_back(rank, j);
       }
-    }
+    });
     const Index support = std::ssize(chosen);
-    const Index taken = keep_best(violators, room(problem, x, support, violators));
+    const Index taken = keep_best(violators, room(problem, point, support, violators));
     leaves_violators = taken < std::ssize(violators);
     for (Index k = 0; k < taken; ++k) chosen.push_back(violators[k].second);
-
-    // Old members that came to rest stay while there is room: they are the likeliest to return, and
-    // their products are known.
-    Ranked resting;
-    for (const Index j : members) {
-      const double rank = rank_of(j), l1 = problem.penalty().l1[j];
-      // A Hessian that is rebuilt anyway has no products to lose.
-      const bool is_far = !problem.loss().is_quadratic() && l1 > 0 &&
-                          groups.of(j) == Groups::none &&
-                          std::abs(products[j] + problem.linear()[j]) < 0.85 * l1;
-      if (rank >= 0 && !is_far) resting.emplace_back(rank, j);
-    }
-    const Index spare = std::max(least_growth, 3 * support / 10);
-    // Dropping any means copying the Gram matrix, so they leave in batches.
-    if (std::ssize(resting) > spare) resting.resize(keep_best(resting, 2 * spare / 3));
-    for (const auto& entry : resting) chosen.push_back(entry.second);
-    for (Index k = 0, count = std::ssize(chosen); k < count; ++k) {
-      const Index place = groups.of(chosen[k]);
-      if (place == Groups::none) continue;
-      // Members rank alike, so a group that is in at all is in with its first member.
-      const Indices& whole = groups[place].members;
-      if (chosen[k] == whole[0]) chosen.insert(chosen.end(), whole.begin(), whole.end());
-    }
-    if (std::ssize(chosen) > capacity) chosen = best_block(problem, x, products, chosen, capacity);
-    replace(chosen);
+    for (const auto& [rank, j] : resting_members(scores, support)) chosen.push_back(j);
+    // Members of a group rank alike, so a group that is in at all is in with its first member.
+    Indices whole;
+    problem.for_blocks(chosen, [&](const auto& block) { append(block.members(), whole); });
+    replace(std::ssize(whole) > costs.capacity ? best_part(scores, whole, costs.capacity) : whole);
   }
 
  private:
-  static constexpr Index least_growth = 50;
-  static constexpr Index wary_growth = 30;     // where the Hessian is rebuilt at each step
-  static constexpr Index remote_growth = 256;  // a round is dear beside a Hessian of this size
-  /// A rank is how far the slope exceeds what the penalty can balance at 0, over the column's norm;
-  /// negated, so that the best sorts first. Coordinates that are not 0, or have no kink there, are
-  /// in.
+  /// The fewest violators to take in: fewer where the Hessian is rebuilt at each step.
+  static constexpr Index least_growth = 50, wary_growth = 30;
+
+  /// Pairs of a rank, which sorts the best first, and a coordinate.
   using Ranked = std::vector<std::pair<double, Index>>;
   static constexpr double certain = -infinity;
 
-  /// With few columns, rounds spent on choosing cost more than they save, unless a tall Hessian has
-  /// to be built again and again.
-  static bool takes_all(const Problem& problem) {
-    if (problem.cluster())
-      return problem.cols() <= std::min(problem.cluster()->capacity, remote_growth);
-    const bool is_light = problem.loss().is_quadratic() || problem.matrix().pass_cost() < 5e4;
-    return problem.cols() <= (is_light ? 64 : 12);
+  struct Scores {
+    const Problem& problem;
+    const Vector &x, &gradient;
+
+    auto slope() const { return problem.slope(gradient); }
+    double rank(const auto& block) const {
+      return block.is_active(x) ? certain : -block.score(slope(), problem.norms());
+    }
+  };
+
+  static void append(Coordinates listed, Indices& to) {
+    for (const Index j : listed) to.push_back(j);
   }
 
-  static Vector rank_groups(const Problem& problem, const Vector& x, const Vector& products) {
-    Vector ranks(problem.groups().size());
-    for (Index place = 0; place < ranks.size(); ++place) {
-      const Group& group = problem.groups()[place];
-      const double pull = group.pull_at_zero(problem.penalty(),
-                                             [&](Index k) { return products[group.members[k]]; });
-      const double norm = group.norm_of(
-          [&](Index k) { return problem.norm(group.members[k]) / square(group.scales[k]); });
-      ranks[place] = group.norm(x) > 0 ? certain : (group.weight - pull) / norm;
-    }
-    return ranks;
+  /// Up to this many columns, rounds spent on choosing cost more than they save.
+  static Index whole_size(const Problem& problem, const RowCosts& costs) {
+    constexpr Index with_light_hessian = 64, with_heavy_hessian = 12;
+    constexpr double light_product = 5e4;  // a Hessian of such columns takes microseconds
+    const bool is_light = problem.step_policy().is_model_exact || costs.product < light_product;
+    const Index few = is_light ? with_light_hessian : with_heavy_hessian;
+    return std::min(std::max(few, costs.cheap_hessian), costs.capacity);
   }
 
   /// How many violators to take in. The set grows faster while most newcomers join the support, and
   /// by as much as is cheap beside a pass.
-  Index room(const Problem& problem, const Vector& x, Index support, Ranked& violators) const {
-    if (problem.cluster()) return std::max(remote_growth, 2 * support);
+  Index room(const Problem& problem, const Point& point, Index support, Ranked& violators) const {
+    constexpr double cheap_share = 0.1;  // of a product with A
+    constexpr double rows_share = 0.5;   // more columns than this make the Hessian near singular
+    constexpr double most_joined = 0.7;  // of the newcomers; beyond it, too few were taken in
+    constexpr Index fast_growth = 2;
+    const RowCosts costs = point.costs(problem);
+    if (!costs.has_cheap_visits()) return std::max(costs.cheap_hessian, fast_growth * support);
     const Index least =
-        keep_best(violators, problem.loss().is_quadratic() ? least_growth : wary_growth);
-    double stored = 1;
+        keep_best(violators, problem.step_policy().is_model_exact ? least_growth : wary_growth);
+    double work = 1;
     for (Index k = 0; k < least; ++k)
-      stored += cost::visit +
-                cost::sparse * static_cast<double>(problem.matrix().stored(violators[k].second));
-    const double cheap =
-        std::min(0.1 * problem.matrix().pass_cost() * static_cast<double>(least) / stored,
-                 0.5 * static_cast<double>(problem.rows()));
+      work += cost::visit +
+              cost::sparse * static_cast<double>(problem.matrix().stored(violators[k].second));
+    const double cheap = std::min(cheap_share * costs.product * static_cast<double>(least) / work,
+                                  rows_share * static_cast<double>(problem.rows()));
     const auto newcomers = members.begin() + std::ssize(kept);
-    const auto joined = std::count_if(newcomers, members.end(), [&](Index j) { return x[j] != 0; });
-    const Index growth = 10 * joined > 7 * (members.end() - newcomers) ? 2 : 1;
-    return std::max({least, static_cast<Index>(cheap), growth * support});
+    const auto joined =
+        std::count_if(newcomers, members.end(), [&](Index j) { return point.x[j] != 0; });
+    const bool is_short =
+        static_cast<double>(joined) > most_joined * static_cast<double>(members.end() - newcomers);
+    return std::max({least, static_cast<Index>(cheap), (is_short ? fast_growth : 1) * support});
   }
 
-  /// The `capacity` coordinates, in whole groups, that would move furthest. The rest wait their
+  /// Old members that came to rest stay while there is room: they are the likeliest to return, and
+  /// their part of the Hessian is known.
+  Ranked resting_members(const Scores& scores, Index support) const {
+    constexpr double spare_share = 0.3;  // of the support
+    constexpr double rest_share = 0.85;  // of the l1 weight; below it a slope seldom comes back
+    // Dropping any means copying the Gram matrix, so they leave in batches, down to this share.
+    constexpr double refill = 2.0 / 3;
+    // A Hessian that is rebuilt anyway has nothing to lose.
+    const bool drops_early = !scores.problem.step_policy().is_model_exact;
+    Ranked resting;
+    scores.problem.for_blocks(members, [&](const auto& block) {
+      const double rank = scores.rank(block);
+      if (!(rank >= 0) || (drops_early && block.is_well_at_rest(scores.slope(), rest_share)))
+        return;
+      for (const Index j : block.members()) resting.emplace_back(rank, j);
+    });
+    const double spare = std::max<double>(least_growth, spare_share * static_cast<double>(support));
+    if (static_cast<double>(resting.size()) > spare)
+      resting.resize(keep_best(resting, static_cast<Index>(refill * spare)));
+    return resting;
+  }
+
+  /// The `capacity` coordinates, in whole blocks, that would move furthest. The rest wait their
   /// turn.
-  Indices best_block(const Problem& problem, const Vector& x, const Vector& products,
-                     const Indices& chosen, Index capacity) {
+  Indices best_part(const Scores& scores, const Indices& chosen, Index capacity) {
+    const Problem& problem = scores.problem;
     Ranked ranked;
-    for (const Index j : chosen) {
-      const Index place = problem.groups().of(j);
-      if (place == Groups::none) {
-        const double to = problem.penalty()[j].minimiser(x[j], products[j] + problem.linear()[j],
-                                                         square(problem.norm(j)));
-        ranked.emplace_back(
-            problem.norm(j) > 0 ? -std::abs(to - x[j]) * problem.norm(j) : -std::abs(to - x[j]), j);
-      } else if (const Group& group = problem.groups()[place]; j == group.members[0]) {
-        Vector norms(group.size());
-        for (Index k = 0; k < group.size(); ++k) norms[k] = problem.norm(group.members[k]);
-        const Vector from = gather(x, group.members);
-        const Vector to = group.minimiser(problem.penalty(), from, gather(products, group.members),
-                                          norms.cwiseAbs2());
-        ranked.emplace_back(-(to - from).cwiseProduct(norms).lpNorm<Eigen::Infinity>(), j);
-      }
-    }
+    problem.for_blocks(chosen, [&](const auto& block) {
+      double longest = 0;
+      block.proximal_step(
+          scores.x, scores.slope(), [&](Index j) { return square(problem.norm(j)); },
+          [&](Index j, double to) {
+            const double unit = problem.norm(j) > 0 ? problem.norm(j) : 1;
+            longest = std::max(longest, unit * std::abs(to - scores.x[j]));
+          });
+      ranked.emplace_back(-longest, block.members()[0]);
+    });
     std::sort(ranked.begin(), ranked.end());
-    ranked.erase(std::unique(ranked.begin(), ranked.end()), ranked.end());
-    Indices block;
+    Indices part;
     for (const auto& [rank, j] : ranked) {
-      if (std::ssize(block) >= capacity) break;
-      const Index place = problem.groups().of(j);
-      const Indices& whole = place == Groups::none ? Indices{j} : problem.groups()[place].members;
-      block.insert(block.end(), whole.begin(), whole.end());
+      if (std::ssize(part) >= capacity) break;
+      problem.for_blocks({&j, 1}, [&](const auto& block) { append(block.members(), part); });
     }
     leaves_violators = true;
-    return block;
+    return part;
   }
 
   /// Moves the best `count` to the front, and returns how many that is.
   static Index keep_best(Ranked& ranked, Index count) {
+    constexpr Index heap_ratio = 20;  // a heap beats partitioning for so small a share
     if (count >= std::ssize(ranked)) return std::ssize(ranked);
-    if (20 * count < std::ssize(ranked)) {
+    if (heap_ratio * count < std::ssize(ranked)) {
       std::partial_sort(ranked.begin(), ranked.begin() + count, ranked.end());
     } else {
       std::nth_element(ranked.begin(), ranked.begin() + count, ranked.end());

@@ -35,11 +35,13 @@ struct Auto {
 class WorkingSetSolver {
  public:
   static constexpr Index default_max_iter = 1000;
+  /// An auxiliary solve that takes longer is unlikely to help.
+  static constexpr Index auxiliary_max_iter = 30;
 
-  WorkingSetSolver(const Problem& problem, Start start, Threads& threads)
-      : continuation_(problem, !start.x),
-        held_(first_point(problem, std::move(start), threads)),
+  WorkingSetSolver(const Problem& problem, const Start& start, Threads& threads)
+      : held_(first_point(problem, start, threads)),
         point_(*held_),
+        continuation_(problem, point_.costs(problem), !start.x),
         assessment_(problem, point_, threads, &screen_),
         subproblem_(problem, point_) {}
 
@@ -47,7 +49,7 @@ class WorkingSetSolver {
 
   Referee referee(const Problem& problem, const Goal& goal, Run& run) const {
     const auto solve = [&run](const Problem& search) {
-      return propose(search, run.aside(Options().tol, 30));
+      return propose(search, run.auxiliary(Options().tol, auxiliary_max_iter));
     };
     return {problem, point_, goal, solve, run};
   }
@@ -72,9 +74,9 @@ class WorkingSetSolver {
   }
 
   /// An auxiliary solve: a good point, with no proof.
-  static Result propose(const Problem& problem, const Options& options, Start start = {}) {
+  static Result propose(const Problem& problem, const Options& options, const Start& start = {}) {
     Run run(options, default_max_iter);
-    return WorkingSetSolver(problem, std::move(start), run.threads)
+    return WorkingSetSolver(problem, start, run.threads)
         .solve(problem, {.is_auxiliary = true}, run);
   }
 
@@ -86,25 +88,31 @@ class WorkingSetSolver {
     Referee judge = referee(problem, {}, run);
     continuation_.end();
     const Vector earlier = std::exchange(last_x_, point_.x);
-    const double earlier_level = std::exchange(last_level_, point_.level);
+    const double earlier_intercept = std::exchange(last_intercept_, point_.shifted_intercept);
     if (judge.rays.found() || !run.may_iterate() || !(change > 0)) {
       assess(problem, run);
       return iterate(problem, judge, run);
     }
-    set_.update(guide, point_.x, assessment_.products,
-                find_unsettled(guide, point_.x, assessment_.products));
+    set_.update(guide, point_, assessment_.gradient,
+                find_unsettled(guide, point_.x, assessment_.gradient));
     subproblem_.set_members(problem, set_.members, set_.kept, run.threads);
-    if (stride < 2 && earlier.size() > 0) {
+    constexpr double longest_stride = 2;  // further on, the path has too many new kinks
+    if (stride < longest_stride && earlier.size() > 0) {
       subproblem_.try_beyond(problem, gather(earlier, set_.members), stride,
-                             stride * (point_.level - earlier_level), run);
+                             stride * (point_.shifted_intercept - earlier_intercept), run);
     }
-    const double reduction = set_.leaves_violators ? 0.05 : std::min(run.tol() / change, 0.3);
+    const double reduction =
+        set_.leaves_violators ? provisional : std::min(run.tol() / change, rough);
     descend(problem, judge.rays, std::nullopt, {reduction, reduction, 0}, run);
     assess(problem, run);
     return iterate(problem, judge, run, 1);
   }
 
  private:
+  /// Reductions of the error: on a working set that is still changing; where coordinates that were
+  /// left out, or weaker weights, will undo any more; and on a set that has settled.
+  static constexpr double rough = 0.3, provisional = 0.05, thorough = 0.03;
+
   static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads) {
     validate(problem, start, "x0");
     auto cold = make_point(problem, {}, threads);
@@ -132,52 +140,56 @@ class WorkingSetSolver {
   }
 
   void improve(const Problem& problem, Referee& referee, Run& run) {
-    set_.update(problem, point_.x, assessment_.products, assessment_.unsettled);
-    Vector products = gather(assessment_.products, set_.members);
-    const auto stronger = continuation_.next(problem, point_.x, assessment_.products, set_.members);
+    set_.update(problem, point_, assessment_.gradient, assessment_.unsettled);
+    Vector gradient = gather(assessment_.gradient, set_.members);
+    const auto stronger = continuation_.next(problem, point_.x, assessment_.gradient, set_.members);
     subproblem_.set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
-    descend(stronger ? *stronger : problem, referee.rays, std::move(products),
-            stronger ? Accuracy{0.05, 0.05, 0} : reduction(problem, referee.shortfall(assessment_)),
+    descend(stronger ? *stronger : problem, referee.rays, std::move(gradient),
+            stronger ? Accuracy{provisional, provisional, 0}
+                     : reduction(problem, referee.shortfall(assessment_)),
             run);
   }
 
   /// How far to solve the subproblem, if the error must yet fall by the factor `shortfall`.
   Accuracy reduction(const Problem& problem, double shortfall) const {
-    const bool complete = std::ssize(set_.members) == problem.cols();
-    const double pass = problem.cluster() ? 0
-                                          : problem.matrix().pass_cost() +
-                                                cost::loss * static_cast<double>(problem.rows());
-    // Accuracy beyond what the coordinates left out will undo is wasted.
-    const double wanted = std::max(0.2 * shortfall, set_.leaves_violators ? 0.05 : 0);
-    const bool settled = 50 * set_.kept.size() >= 49 * set_.members.size();
-    Accuracy accuracy{settled ? 0.03 : 0.3, wanted, 2 * pass};
-    const bool unchanged = !set_.leaves_violators && set_.kept.size() == set_.members.size();
-    if (unchanged && !problem.cluster()) accuracy.required = wanted;
+    constexpr double margin = 0.2;                        // so that the next round is the last
+    constexpr double settled_share = 0.98;                // of the members that are old ones
+    constexpr double spare_passes = 2;                    // that may be spent to save a round
+    constexpr double tiny_pass = 2e4, tiny_budget = 1e6;  // microseconds, and a millisecond
+    const RowCosts costs = point_.costs(problem);
+    const auto size = static_cast<double>(set_.members.size());
+    const auto kept = static_cast<double>(set_.kept.size());
+    const double wanted = std::max(margin * shortfall, set_.leaves_violators ? provisional : 0);
+    Accuracy accuracy{kept >= settled_share * size ? thorough : rough, wanted,
+                      spare_passes * costs.pass};
+    if (!costs.has_cheap_visits()) return accuracy;
+    if (!set_.leaves_violators && kept == size) accuracy.required = wanted;
     // With all coordinates in, there is nothing to wait for. A tiny problem goes on to rounding,
     // which costs next to nothing and makes its answer independent of the order of the rows.
-    if (complete && !problem.cluster()) accuracy = {wanted, pass < 2e4 ? 0 : wanted, 1e6};
+    if (std::ssize(set_.members) == problem.cols())
+      accuracy = {wanted, costs.pass < tiny_pass ? 0 : wanted, tiny_budget};
     return accuracy;
   }
 
-  void descend(const Problem& problem, RaySearch& rays, std::optional<Vector> products,
+  void descend(const Problem& problem, RaySearch& rays, std::optional<Vector> gradient,
                const Accuracy& reduction, Run& run) {
     Subproblem::RayWatch watch;
     if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
-    subproblem_.descend(problem, std::move(products), reduction, watch, run);
+    subproblem_.descend(problem, std::move(gradient), reduction, watch, run);
     // A slope on the edge of a flat part has no room to take up an imbalance.
-    if (problem.has_intercept() && problem.loss().has_flat_parts())
+    if (problem.has_intercept() && !problem.step_policy().is_model_smooth)
       point_.settle_intercept(problem.loss());
   }
 
-  Continuation continuation_;
   std::unique_ptr<Point> held_;
   Point& point_;
+  Continuation continuation_;
   Screen screen_;
   Assessment assessment_;
   WorkingSet set_;
   Subproblem subproblem_;
   Vector last_x_;  // the solution before this one on a path
-  double last_level_ = 0;
+  double last_intercept_ = 0;
 };
 
 /// Solves a problem by the default method.
@@ -185,13 +197,15 @@ inline Result solve(const Problem& problem, const Options& options = {}, Start s
                     const Auto& settings = {}) {
   Run run(options, WorkingSetSolver::default_max_iter);
   if (!start.x && !start.intercept && run.may_iterate() && suits_hinge_dual(problem)) {
-    const auto solve_dual = [&](const Problem& dual, Start from) {
-      return WorkingSetSolver::propose(dual, run.aside(1e-9, 30), std::move(from)).x;
+    constexpr double dual_tol = 1e-9;  // x is a difference of dual terms, and loses digits
+    const auto solve_dual = [&](const Problem& dual, const Start& from) {
+      return WorkingSetSolver::propose(
+                 dual, run.auxiliary(dual_tol, WorkingSetSolver::auxiliary_max_iter), from)
+          .x;
     };
     start = start_from_hinge_dual(problem, solve_dual, run.threads);
   }
-  return WorkingSetSolver(problem, std::move(start), run.threads)
-      .solve(problem, {settings.stop}, run);
+  return WorkingSetSolver(problem, start, run.threads).solve(problem, {settings.stop}, run);
 }
 
 }  // namespace southwell::detail

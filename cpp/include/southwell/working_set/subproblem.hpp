@@ -22,7 +22,11 @@ class Subproblem {
 
   /// It moves `point`, which must outlive it. All coordinates but the members are 0.
   Subproblem(const Problem& problem, Point& point)
-      : point_(point), rows_(point.restriction(problem)) {}
+      : point_(point),
+        rows_(point.restriction(problem)),
+        policy_(problem.step_policy()),
+        has_cheap_trials_(point.costs(problem).has_cheap_visits()),
+        trust_(policy_) {}
 
   /// The first members are the old ones at the rising places `kept`. Call it again whenever the
   /// penalties have changed, or something else has moved the point.
@@ -49,9 +53,9 @@ class Subproblem {
 
   /// Moves the members on by `stride` times their way from `earlier`, as far as each stays off its
   /// kinks and bounds, if that lowers the objective.
-  void try_beyond(const Problem& problem, const Vector& earlier, double stride, double level_step,
-                  Run& run) {
-    Step step{gather(point_.x, members_), earlier, level_step};
+  void try_beyond(const Problem& problem, const Vector& earlier, double stride,
+                  double intercept_step, Run& run) {
+    Step step{gather(point_.x, members_), earlier, intercept_step};
     for (Index k = 0; k < earlier.size(); ++k) {
       const double x = step.from[k];
       step.to[k] = penalties_[k].smooth_piece(x).clip(x + stride * (x - earlier[k]));
@@ -59,27 +63,28 @@ class Subproblem {
     search(problem, step, 0, 0, {.smallest = 1}, run);
   }
 
-  /// Moves the point until the error has fallen by the factors in `reduction`. `products` is the
+  /// Moves the point until the error has fallen by the factors in `reduction`. `gradient` is the
   /// balanced gradient of the loss in the members, if known. `watch` may be empty.
-  void descend(const Problem& problem, std::optional<Vector> products, Accuracy reduction,
+  void descend(const Problem& problem, std::optional<Vector> gradient, Accuracy reduction,
                const RayWatch& watch, Run& run) {
-    constexpr Index most_steps = 20;
+    constexpr Index most_steps = 20;   // after so many, a new working set is the better hope
+    constexpr double slow_rate = 0.4;  // of the error in a step, beyond what drift explains
     const CentredHessian& H = rows_->hessian();
-    update_hessian(problem, trust_.damping() < 1 ? leeway(reduction.wanted) : 0, run);
+    update_hessian(problem, trust_.damping() < 1 ? allowed_drift(reduction.wanted) : 0, run);
     // They were balanced with the true curvature, and H may be damped.
-    if (problem.has_intercept() && !problem.loss().is_quadratic()) products.reset();
+    if (problem.has_intercept() && !policy_.is_model_exact) gradient.reset();
     Accuracy accuracy;
     double work = 0, previous = infinity;
     for (Index count = 0; count < most_steps && !run.out_of_time(); ++count) {
       const RowSums sums = point_.step_sums(problem);
       const double imbalance = problem.has_intercept() ? sums.u : 0;
-      if (!products) products = rows_->gradient(run.threads) - imbalance * H.means();
+      if (!gradient) gradient = rows_->gradient(run.threads) - imbalance * H.means();
       run.counts.derivatives += std::ssize(members_);
       Quadratic model{rows_->hessian(), penalties_, gather(point_.x, members_),
-                      *products + linear_};
-      products.reset();
+                      *gradient + linear_};
+      gradient.reset();
       const double error = std::hypot(GroupSolver::error_at_origin(model, groups_),
-                                      level_step(imbalance) * std::sqrt(H.total_weight()));
+                                      intercept_step(imbalance) * std::sqrt(H.total_weight()));
       if (count == 0) {
         accuracy = {reduction.required * error, reduction.wanted * error, reduction.budget};
       } else if (accuracy.is_met(error, work) || (error >= previous && gain_ == 0)) {
@@ -89,46 +94,53 @@ class Subproblem {
       } else {
         // Slow progress may be the fault of an old Hessian.
         model.slope += imbalance * H.means();
-        update_hessian(problem, error > 0.4 * previous ? 0 : leeway(accuracy.wanted / error), run);
+        update_hessian(problem,
+                       error > slow_rate * previous ? 0 : allowed_drift(accuracy.wanted / error),
+                       run);
         model.slope -= imbalance * H.means();
         model.image.setZero(H.image_size());
       }
       if (count > 0) trust_.note_errors(previous, error);
       previous = error;
 
-      trust_.limit_retreats(problem, members_, model);
-      const Accuracy inner = model_accuracy(problem, accuracy, error, work);
+      trust_.impose_radius(problem, members_, model);
+      const Accuracy inner = model_accuracy(accuracy, error, work);
       work += groups_.empty() ? solver_.minimise(model, inner, run)
                               : group_solver_.minimise(model, groups_, inner, run);
       work += rows_->step_cost();
       const Step step{model.origin, model.x,
-                      level_step(imbalance) - H.means().dot(model.x - model.origin)};
+                      intercept_step(imbalance) - H.means().dot(model.x - model.origin)};
       const double noise = rounding(problem, model.origin, sums);
       const StepOutcome outcome = take(problem, model, step, imbalance, noise, run);
       trust_.learn(outcome, model, penalties_);
       if (watch && shows_ray(problem, step, watch, run)) return;
-      if (outcome.length == 0 || problem.loss().is_quadratic()) break;
-      const bool is_smooth = !problem.loss().has_flat_parts();
-      if (is_smooth && outcome.gain > 1e3 * noise && !problem.cluster())
-        stretch(problem, step, outcome, run);
+      if (outcome.length == 0 || policy_.is_model_exact) break;
+      if (policy_.is_model_smooth && has_cheap_trials_ && outcome.gain > noise_margin * noise)
+        extrapolate(problem, step, outcome, run);
     }
   }
 
  private:
+  /// Values judge a step only if it gains this many times their likely rounding. Some losses round
+  /// worse than that estimate.
+  static constexpr double noise_margin = 1e3;
+  /// Of the gain that the slope promises. It is small, so that Newton's steps are taken whole.
+  static constexpr double sufficient_decrease = 1e-2;
+
   struct Step {
-    Vector from, to;  // of the members
-    double level;     // the change of the intercept
+    Vector from, to;   // of the members
+    double intercept;  // the change of the intercept
   };
 
-  void update_hessian(const Problem& problem, double leeway, Run& run) {
-    is_fresh_ = rows_->update_hessian(problem, trust_.damping(), leeway, run.threads);
+  void update_hessian(const Problem& problem, double allowed_drift, Run& run) {
+    is_fresh_ = rows_->update_hessian(problem, trust_.damping(), allowed_drift, run.threads);
     if (is_fresh_) solver_.reset();
   }
 
-  double leeway(double need) const {
+  double allowed_drift(double need) const {
     const CentredHessian& H = rows_->hessian();
     const double renewal = H.renewal_cost() + solver_.newton.renewal_cost(H);
-    return ModelTrust::leeway(need, renewal / rows_->step_cost());
+    return ModelTrust::allowed_drift(need, renewal / rows_->step_cost());
   }
 
   /// Of the loss at x. The terms that sum to a prediction may cancel, but leave their rounding.
@@ -139,22 +151,25 @@ class Subproblem {
     return 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz + reach * sums.abs_u);
   }
 
-  double level_step(double imbalance) const {
+  double intercept_step(double imbalance) const {
     return RowSums{imbalance, rows_->hessian().total_weight()}.intercept_step();
   }
 
   /// The model of a loss that is not quadratic is not worth solving much more exactly than it is
   /// true.
-  Accuracy model_accuracy(const Problem& problem, Accuracy accuracy, double error,
-                          double work) const {
-    accuracy.budget = rows_->step_cost() == infinity ? infinity : accuracy.budget - work;
-    if (problem.loss().is_quadratic()) return accuracy;
-    const double size = error / std::sqrt(std::abs(point_.loss()) + square(error));
-    // Crude steps crawl among the kinks of other losses, and save nothing on a tiny problem.
-    const bool may_be_crude = problem.loss().is_exponential() && rows_->step_cost() > 5e4;
-    const double useless = may_be_crude ? error * trust_.forcing() : 0;
-    return {std::max(std::min(accuracy.required, 0.3 * error), useless),
-            std::max({0.5 * accuracy.wanted, 0.3 * size * error, useless}), accuracy.budget};
+  Accuracy model_accuracy(Accuracy accuracy, double error, double work) const {
+    constexpr double costly_step = 5e4;  // below it, a rough solve saves nothing
+    constexpr double margin = 0.5;       // so that the true error meets the target too
+    constexpr double forcing = ModelTrust::largest_forcing;
+    accuracy.budget = has_cheap_trials_ ? accuracy.budget - work : infinity;
+    if (policy_.is_model_exact) return accuracy;
+    // Newton's method squares the relative error at best.
+    const double relative = error / std::sqrt(std::abs(point_.loss()) + square(error));
+    const bool may_be_rough = policy_.takes_inexact_steps && rows_->step_cost() > costly_step;
+    const double useless = may_be_rough ? error * trust_.forcing() : 0;
+    return {std::max(std::min(accuracy.required, forcing * error), useless),
+            std::max({margin * accuracy.wanted, forcing * relative * error, useless}),
+            accuracy.budget};
   }
 
   /// Takes as much of the step as the rule allows, and returns that share. `slope` is the loss's
@@ -170,19 +185,19 @@ class Subproblem {
     };
     double change = 0;
     const double predicted = slope == 0 ? 0 : std::min(slope + other_change(), 0.0);
-    // Values cannot judge so small a step, and some losses round worse than `noise` says.
-    if (-predicted < noise) noise *= 1000;
+    if (-predicted < noise) noise *= noise_margin;
     const double length = rule.search(1, predicted, run.counts, [&](double t) {
       for (Index k = 0; t < 1 && k < x.size(); ++k)
         x[k] = penalties_[k].box.clip(step.from[k] + t * (step.to[k] - step.from[k]));
-      change = rows_->try_point(problem, x, point_.level + t * step.level, run.threads) -
-               point_.loss() + other_change();
+      change =
+          rows_->try_point(problem, x, point_.shifted_intercept + t * step.intercept, run.threads) -
+          point_.loss() + other_change();
       return change - noise;
     });
     gain_ = length > 0 && change < -noise ? -change : 0;
     if (length == 0) return 0;
     scatter(x, members_, point_.x);
-    point_.level += length * step.level;
+    point_.shifted_intercept += length * step.intercept;
     rows_->accept();
     return length;
   }
@@ -191,35 +206,38 @@ class Subproblem {
   StepOutcome take(const Problem& problem, const Quadratic& model, const Step& step,
                    double imbalance, double noise, Run& run) {
     const Vector change = step.to - step.from;
-    const double level_slope = imbalance * level_step(imbalance), before = point_.loss();
-    const double slope = (model.slope - linear_).dot(change) + level_slope;
-    const double length = search(problem, step, slope, noise, {.sigma = 1e-2}, run);
-    if (problem.loss().is_quadratic()) return {length, gain_, 0, 0};
+    const double intercept_slope = imbalance * intercept_step(imbalance), before = point_.loss();
+    const double slope = (model.slope - linear_).dot(change) + intercept_slope;
+    const double length = search(problem, step, slope, noise, {.sigma = sufficient_decrease}, run);
+    if (policy_.is_model_exact) return {length, gain_, 0, 0};
     const double curvature =
-        model.hessian.pairing(change, model.image).dot(model.image) - level_slope;
+        model.hessian.pairing(change, model.image).dot(model.image) - intercept_slope;
     return {length, gain_, curvature, point_.loss() - before - slope - curvature / 2};
   }
 
-  void stretch(const Problem& problem, const Step& step, const StepOutcome& outcome, Run& run) {
-    const double further = ModelTrust::stretch(outcome, is_fresh_);
+  void extrapolate(const Problem& problem, const Step& step, const StepOutcome& outcome, Run& run) {
+    const double further = ModelTrust::extrapolation(outcome, is_fresh_);
     if (further == 0) return;
-    try_beyond(problem, step.from, further, further * step.level, run);
+    try_beyond(problem, step.from, further, further * step.intercept, run);
     gain_ += outcome.gain;
   }
 
   /// Newton's steps settle on a ray if there is one, and so does x itself if all rows separate.
   bool shows_ray(const Problem& problem, const Step& step, const RayWatch& watch, Run& run) const {
-    const auto offer = [&](Vector direction, double level, bool gained_little) {
-      const auto ray = step_candidate(problem, *rows_, {members_, std::move(direction), level},
+    const auto offer = [&](Vector direction, double intercept, bool gained_little) {
+      const auto ray = step_candidate(problem, *rows_, {members_, std::move(direction), intercept},
                                       gained_little, run.threads);
       return ray && watch(*ray);
     };
-    return offer(step.to - step.from, step.level, gain_ <= 1e-9 * std::abs(point_.loss())) ||
-           (!problem.loss().is_quadratic() && offer(step.to, point_.level, false));
+    constexpr double little = 1e-9;  // of the loss; a long step that gains no more is suspect
+    return offer(step.to - step.from, step.intercept, gain_ <= little * std::abs(point_.loss())) ||
+           (!policy_.is_model_exact && offer(step.to, point_.shifted_intercept, false));
   }
 
   Point& point_;
   std::unique_ptr<Restriction> rows_;
+  StepPolicy policy_;
+  bool has_cheap_trials_;
   Indices members_;
   std::vector<ScalarPenalty> penalties_;
   Vector linear_;
