@@ -6,10 +6,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from .. import balancing
 from ..timing import describe_machine
-from . import nnls, qp, scaling
+from . import nnls, qp
 
-PARTS = {"nnls": nnls.main, "scaling": scaling.main, "qp": qp.main}
+PARTS = {"nnls": nnls.main, "scaling": balancing.main, "qp": qp.main}
 
 
 def main() -> None:

@@ -11,11 +11,11 @@ from sklearn.linear_model import Lasso
 
 import southwell as sw
 
+from ..comparison import ACCURACY, find, ratio, summarise
 from ..data import correlated, read, standardized, text_like
-from ..sparse_models import external
-from ..sparse_models.cases import Case
+from ..linear_model import external
+from ..linear_model.cases import Case
 from ..timing import Outcome, print_header, print_row, race
-from .common import ACCURACY, find, ratio, summarise
 
 TOLERANCES = [10.0**-k for k in range(1, 13)]
 Fit = Callable[[float], Any]

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 import southwell as sw
 
+from ..comparison import ACCURACY, optional
 from ..timing import print_header, print_row, race
-from .common import ACCURACY, optional
 
 Program = dict[str, Any]
 Fit = Callable[[float], np.ndarray]

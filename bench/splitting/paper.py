@@ -11,7 +11,7 @@ import southwell as sw
 from bench.timing import print_header, print_row
 from southwell._splitting.settings import PrimalDual
 
-from . import problems
+from ..tomography import scans as problems
 
 ORDERS = ("full", "random", "cyclic", "shuffled")
 COLOURS = dict(zip(ORDERS, ("#555555", "#e69f00", "#0072b2", "#009e73"), strict=True))

@@ -21,7 +21,7 @@ import southwell as sw
 from bench.data import correlated, read, standardized, text_like, tf_idf
 from bench.timing import Outcome, Timed, geometric_mean, print_header, print_row, race
 
-from . import problems
+from ..tomography import scans as problems
 
 QUANTREG = """
 suppressMessages(library(quantreg)); given <- commandArgs(TRUE); n <- as.integer(given[2])

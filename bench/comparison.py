@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from types import ModuleType
 
-from ..timing import Outcome, geometric_mean
+from .timing import Outcome, geometric_mean
 
 ACCURACY = 1e-6
 

@@ -1,6 +1,6 @@
 """Checks each line of "Coming from glmnet" in docs/estimators.md against R.
 
-`python -m bench.glmnet_recipes` needs Rscript with glmnet (Debian's r-cran-glmnet).
+`python -m bench.linear_model.glmnet_recipes` needs Rscript with glmnet (Debian's r-cran-glmnet).
 """
 
 import subprocess

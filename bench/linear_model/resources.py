@@ -21,11 +21,11 @@ import southwell as sw
 from southwell._checks import as_matrix
 from southwell.estimators import Lasso
 
-from .data import GENERATED, correlated, noisy_response
-from .sparse_models import paths, solvers
-from .sparse_models.cases import Case
-from .sparse_models.suite import posed
-from .timing import describe_machine, milliseconds, print_header, print_row, race
+from ..data import GENERATED, correlated, noisy_response
+from ..timing import describe_machine, milliseconds, print_header, print_row, race
+from . import paths, solvers
+from .cases import Case
+from .suite import posed
 
 
 def best(*actions: Callable[[], Any], repeat: int = 7) -> list[float]:
@@ -159,7 +159,9 @@ def overheads() -> None:
 PARTS = {part.__name__: part for part in (threads, layouts, growth, million, overheads)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m bench.resources", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m bench.linear_model.resources", description=__doc__
+    )
     parser.add_argument("--parts", nargs="+", default=PARTS, choices=PARTS)
     threadpool_limits(1)
     print(describe_machine("southwell", "scikit-learn"))

@@ -16,7 +16,7 @@ from scipy import special
 
 import southwell as sw
 
-from .timing import describe_machine, print_header, print_row
+from ..timing import describe_machine, print_header, print_row
 
 COLS, CHUNK_ROWS, WORKERS, L1, ACCURACY = 100, 50_000, 2, 0.002, 1e-6
 
@@ -90,7 +90,9 @@ def race_dask_glm(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m bench.cluster", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m bench.linear_model.cluster", description=__doc__
+    )
     parser.add_argument("--memory", type=float, default=4e8, help="bytes for each of two workers")
     parser.add_argument(
         "--patience", type=float, default=6, help="dask-glm's time over ours, at most"

@@ -56,7 +56,7 @@ def draw(rows: list[Row], picture: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m bench.sparse_models.summary")
+    parser = argparse.ArgumentParser(prog="python -m bench.linear_model.summary")
     parser.add_argument("table", type=Path, help="a file with rows as the benchmark prints them")
     parser.add_argument("picture", type=Path, nargs="?")
     args = parser.parse_args()

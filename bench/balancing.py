@@ -10,9 +10,9 @@ from scipy.spatial.distance import cdist
 
 import southwell as sw
 
-from ..data import read
-from ..timing import Outcome, print_header, print_row, race
-from .common import ACCURACY, find, optional, ratio, summarise
+from .comparison import ACCURACY, find, optional, ratio, summarise
+from .data import read
+from .timing import Outcome, print_header, print_row, race
 
 
 @dataclass

@@ -103,7 +103,7 @@ def compare(case: Case, entrants: list[Peer], args: argparse.Namespace) -> list[
 
 
 def parse() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m bench.sparse_models", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m bench.linear_model", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help=".npz files; else data are generated")
     parser.add_argument("--sets", nargs="+", help="data sets by name, generated ones too")
     parser.add_argument("--jobs", nargs="+", default=suite.JOBS, choices=suite.JOBS)
