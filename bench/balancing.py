@@ -1,5 +1,6 @@
 """Balancing and Sinkhorn's problem, beside POT and a plain NumPy loop."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,12 +8,13 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 import southwell as sw
 
-from .comparison import ACCURACY, find, optional, ratio, summarise
+from .comparison import ACCURACY, find, optional, ratio, scaled_parser, summarise
 from .data import read
-from .timing import Outcome, print_header, print_row, race
+from .timing import Outcome, describe_machine, print_header, print_row, race
 
 
 @dataclass
@@ -108,3 +110,11 @@ def main(folder: Path | None, scale: float, cap: float) -> None:
     print()
     summarise("POT", to_pot)
     summarise("The NumPy loop", to_loop)
+
+
+if __name__ == "__main__":
+    args = scaled_parser("balancing", __doc__).parse_args()
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+    print(describe_machine("southwell", "POT"))
+    main(args.folder, args.scale, args.cap)

@@ -64,3 +64,13 @@ def prepared(A: Any) -> Any:
     if not sparse.issparse(A):
         return standardized(A)
     return tf_idf(A) if A.max() > 1 and np.all(A.data == np.round(A.data)) else A
+
+
+def low_rank(size: int = 400, rank: int = 20, noise: float = 1e-3) -> np.ndarray:
+    """The non-negative matrix of Chow, Wu and Yin (2017), section 4.3."""
+    rng = np.random.default_rng(0)
+    left, right, extra = (
+        rng.standard_normal(shape).clip(0) for shape in ((size, rank), (rank, size), (size, size))
+    )
+    product = left @ right
+    return product + noise * np.linalg.norm(product) / np.linalg.norm(extra) * extra

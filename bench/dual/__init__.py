@@ -1,1 +1,1 @@
-"""NNLS, matrix scaling and QP beside their peers."""
+"""NNLS and QP beside their peers."""

@@ -1,1 +1,1 @@
-"""Quantile regression, tomography and NMF: the experiments of the paper, and the peers."""
+"""The experiments of Chow, Wu and Yin (2017)."""

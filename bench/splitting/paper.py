@@ -8,10 +8,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import southwell as sw
-from bench.timing import print_header, print_row
 from southwell._splitting.settings import PrimalDual
 
-from ..tomography import scans as problems
+from ..data import low_rank
+from ..timing import print_header, print_row
+from ..tomography import scans
 
 ORDERS = ("full", "random", "cyclic", "shuffled")
 COLOURS = dict(zip(ORDERS, ("#555555", "#e69f00", "#0072b2", "#009e73"), strict=True))
@@ -29,7 +30,8 @@ def excess(runs: dict[str, sw.Result], best: float) -> Curves:
 
 def lad(quick: bool, _: Path | None) -> tuple[Curves, str, list[float]]:
     """The paper's steps: nu = 6 for the full update and 12 for the others."""
-    A, b = problems.gaussian_regression()
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((500, 100)), rng.standard_normal(500)
     runs = {}
     for order in ORDERS:
         method = PrimalDual(order=order, scale=6 if order == "full" else 12, balance=1)
@@ -41,7 +43,7 @@ def lad(quick: bool, _: Path | None) -> tuple[Curves, str, list[float]]:
 
 def tomography(quick: bool, folder: Path | None) -> tuple[Curves, str, list[float]]:
     """The full update takes the safe step. The others take nu = 2, which is too long for it."""
-    scan = problems.scan(48, 20) if quick else problems.scan(284, 60)
+    scan = scans.scan(48, 20) if quick else scans.scan(284, 60)
     given = scan.A, scan.b, scan.image.shape, scan.weight
     runs = {}
     for order in ORDERS:
@@ -64,7 +66,7 @@ def tomography(quick: bool, folder: Path | None) -> tuple[Curves, str, list[floa
 
 
 def nmf(quick: bool, _: Path | None) -> tuple[Curves, str, list[float]]:
-    M = problems.low_rank(60 if quick else 400)
+    M = low_rank(60 if quick else 400)
     curves = {}
     for order in (*ORDERS, "auto"):
         history = traced(

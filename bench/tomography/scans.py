@@ -1,4 +1,4 @@
-"""The generated problems: those of Chow, Wu and Yin (2017), with a phantom of our own."""
+"""A thorax phantom, and its noisy parallel-beam scans."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -61,17 +61,3 @@ def scan(size: int, views: int) -> Scan:
     noise = 0.01 * clean.mean()
     b = clean + noise * np.random.default_rng(0).standard_normal(clean.size)
     return Scan(image, A, b, noise * np.sqrt(views))
-
-
-def gaussian_regression(rows: int = 500, cols: int = 100) -> tuple[np.ndarray, np.ndarray]:
-    rng = np.random.default_rng(0)
-    return rng.standard_normal((rows, cols)), rng.standard_normal(rows)
-
-
-def low_rank(size: int = 400, rank: int = 20, noise: float = 1e-3) -> np.ndarray:
-    rng = np.random.default_rng(0)
-    left, right, extra = (
-        rng.standard_normal(shape).clip(0) for shape in ((size, rank), (rank, size), (size, size))
-    )
-    product = left @ right
-    return product + noise * np.linalg.norm(product) / np.linalg.norm(extra) * extra
