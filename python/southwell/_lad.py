@@ -48,7 +48,7 @@ def lad(
         sample_weight: The weights of the mean.
         method: "auto" is an interior-point method with an exact finish. The name of an order, or a
             `methods.PrimalDual`, chooses the iteration of Chow, Wu and Yin.
-        options: As for `solve`.
+        **options: As for `solve`.
     """
     names = Names("A", column_labels(A))
     with names.in_errors():

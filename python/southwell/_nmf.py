@@ -35,6 +35,10 @@ class NMFResult(Result):
     `residual` is the norm of the changes in W H that exact updates of single entries would make,
     over the norm of M. It is 0 just at a stationary point. The problem is not convex, so `gap` is
     infinite.
+
+    Attributes:
+        W: The left factor, with a row for each row of M.
+        H: The right factor, with a column for each column of M.
     """
 
     W: Floats
@@ -59,18 +63,24 @@ def nmf(
 
         |M - W H|^2 / 2 + l1_W sum W + l1_H sum H + l2_W |W|^2 / 2 + l2_H |H|^2 / 2.
 
+    If both factors are free and only one has a penalty, there is no minimiser. The result is then
+    the unpenalised fit, with the status "unbounded".
+
     Args:
         M: An array, data frame or SciPy sparse matrix, with entries of at least 0.
         rank: The number of columns of W and rows of H.
-        W0, H0: A start. If only one is given, the other starts as a fit to it.
-        init: The start when neither is given.
-        l1, l2: A weight for both factors, or a pair (for W, for H).
+        W0: A start for W. If only one factor is given, the other starts as a fit to it.
+        H0: A start for H.
+        init: The start when neither is given: "nndsvd", "nndsvda", "nndsvdar" or "random".
+        l1: A weight for both factors, or a pair (for W, for H).
+        l2: The same for the ridge penalty.
         mask: A dense or sparse matrix shaped like M, True where M is observed. The other entries
             of M are ignored, and may be NaN.
         update_H: False keeps H at H0 and fits W alone, as for new rows.
         method: "auto" is extrapolated coordinate descent. The name of an order chooses the column
             updates of Chow, Wu and Yin, which take no penalty or mask.
-        options: As for `solve`. Converged means residual <= tol.
+        **options: As for `solve`. Converged means residual <= tol, or a stricter bound where an
+            offset or a few large columns make up most of |M|.
     """
     names = Names("M", column_labels(M))
     with names.in_errors():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import Floats
+from ._docstrings import with_inherited_attributes
 from ._storage import Stored
 
 
@@ -15,7 +16,19 @@ class ConvergenceWarning(UserWarning):
 
 
 class Status(StrEnum):
-    """Why a solver stopped. Each member equals its name as a string."""
+    """Why a solver stopped. Each member equals its name as a string.
+
+    Attributes:
+        CONVERGED: The solver's stopping test holds: where there is a gap, it is within `tol`.
+        MAX_ITER: `max_iter` ended the run.
+        MAX_TIME: `max_time` ended the run.
+        STALLED: No step makes progress, and convergence cannot be shown. The message names the
+            suspected cause.
+        INFEASIBLE: The constraints cannot hold together.
+        UNBOUNDED: There is no minimiser. `Result.ray` holds the direction.
+        STOPPED: The callback ended the run.
+        NUMERICAL_FAILURE: The objective or its gradient is not finite.
+    """
 
     # In the order of the engine's enumeration.
     CONVERGED = "converged"
@@ -38,7 +51,8 @@ class Certificate(Stored):
         residual: The natural residual, max abs(x - prox(x - grad f)), which is 0 at a solution.
         distance_bound: A proven bound on the Euclidean distance to the solution, or inf.
         dual: From `certify`, the dual point behind the gap: an entry for each row, and with the
-            multinomial loss for each class. None if there is no gap, or the rows are in Dask.
+            multinomial loss a column for each class. None if there is no gap, or the rows are in
+            Dask.
     """
 
     objective: float
@@ -50,7 +64,16 @@ class Certificate(Stored):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Progress:
-    """What a callback receives at each iteration. It may keep `x`, which is a copy."""
+    """What a callback receives at each iteration.
+
+    Attributes:
+        n_iter: Iterations done, from 0.
+        x: The current point. It is a copy, which the callback may keep.
+        intercept: The current intercept, or 0.
+        objective: The objective at the point.
+        gap: An upper bound on objective minus optimum; inf where none is known yet.
+        residual: As in the solver's result.
+    """
 
     n_iter: int
     x: Floats
@@ -60,6 +83,7 @@ class Progress:
     residual: float
 
 
+@with_inherited_attributes
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(Certificate):
     """An answer with its certificate.
@@ -73,9 +97,10 @@ class Result(Certificate):
         n_iter: Iterations done.
         counts: "updates", "derivatives", "functions" and "line_searches".
         history: With history=True, arrays "n_iter", "seconds", "objective", "gap" and "residual".
-        ray: If the status is "unbounded", a direction of x along which the objective falls for
-            ever. If the problem has an intercept, its part is one more entry, at the end of each
-            class's row. Otherwise None.
+        ray: If the status is "unbounded", a recession direction: the objective falls for ever along
+            it. An intercept's part is one more entry, at the end of each class's row. `minimize`
+            only estimates it. None for any other status.
+        dual: None. `certify(problem, result).dual` gives a dual point.
     """
 
     x: Floats

@@ -68,7 +68,7 @@ def tv_denoise(
         weight: At least 0, in the units of the image.
         isotropic: Whether TV sums the Euclidean lengths of the pixels' gradients, rather than the
             absolute differences between neighbours.
-        options: As for `solve`.
+        **options: As for `solve`.
     """
     array = as_array(image, "image")
     if array.ndim not in (1, 2) or array.size == 0:
@@ -109,7 +109,7 @@ def tv_reconstruct(
         x0: A starting image. It is moved into the bounds.
         method: "auto" updates blocks of rays in turn. The name of an order, or a
             `methods.PrimalDual`, chooses the bundled column blocks of Chow, Wu and Yin.
-        options: As for `solve`.
+        **options: As for `solve`.
     """
     matrix, measured = as_matrix(A, "A", check_finite=False), as_vector(b, "b")
     shape = _as_shape(shape)

@@ -18,6 +18,7 @@ from ._checks import (
     or_empty,
     read_only,
 )
+from ._docstrings import documented
 from ._engine import engine
 from ._storage import Stored
 
@@ -34,7 +35,14 @@ __all__ = [
     "Tweedie",
 ]
 
+_documented = documented("""
+Args:
+    y: The target of each row: an array, a Series or a Dask collection.
+    sample_weight: A weight of at least 0 for each row. None is equal weights.
+""")
 
+
+@_documented
 class Loss(Stored):
     """The base of all losses. It keeps read-only copies of `y` and `sample_weight`."""
 
@@ -69,10 +77,12 @@ class Loss(Stored):
 
     @property
     def y(self) -> Any:
+        """The targets, read-only."""
         return read_only(self._y)
 
     @property
     def sample_weight(self) -> Any:
+        """The weights of the rows, read-only, or None."""
         return read_only(self._sample_weight)
 
     def _state(self) -> dict[str, Any]:
@@ -87,14 +97,20 @@ class Loss(Stored):
         return f"<{type(self).__name__} loss on {rows} rows{weighted}>"
 
 
+@_documented
 class Squared(Loss):
     """mean (z - y)^2 / 2."""
 
     _factory = "squared_loss"
 
 
+@_documented
 class Huber(Loss):
-    """The mean of r^2 / 2 where |r| <= delta and of delta (|r| - delta / 2) beyond, r = z - y."""
+    """The mean of r^2 / 2 where |r| <= delta and of delta (|r| - delta / 2) beyond, r = z - y.
+
+    Args:
+        delta: Where the loss turns from quadratic to linear, in the units of y. Above 0.
+    """
 
     _factory = "huber_loss"
 
@@ -104,23 +120,28 @@ class Huber(Loss):
         self._set_up(y, sample_weight, delta=as_number(delta, "delta"))
 
 
+@_documented
 class Logistic(Loss):
     """mean log(1 + exp(-s z)), where s is the sign of the label. Labels are 0/1 or -1/+1."""
 
     _factory = "logistic_loss"
 
 
+@_documented
 class SquaredHinge(Loss):
     """mean max(0, 1 - s z)^2, where s is the sign of the label. Labels are 0/1 or -1/+1."""
 
     _factory = "squared_hinge_loss"
 
 
+@_documented
 class Multinomial(Loss):
     """mean log sum_k exp(z_k) - z_y, for labels 0, 1, ..., n_classes - 1.
 
-    The answer has a row of coefficients and an intercept for each class. Without `n_classes`, the
-    largest label is the last.
+    The answer has a row of coefficients and an intercept for each class.
+
+    Args:
+        n_classes: At least 2. None makes the largest label the last class.
     """
 
     _factory = "multinomial_loss"
@@ -134,23 +155,29 @@ class Multinomial(Loss):
         self._outputs = self._parameters["n_classes"] = n_classes or _count_classes(self._y)
 
 
+@_documented
 class Poisson(Loss):
     """The mean half deviance exp(z) - y - y (z - log y), for y >= 0."""
 
     _factory = "poisson_loss"
 
 
+@_documented
 class Gamma(Loss):
     """The mean half deviance y exp(-z) - 1 + z - log y, for y > 0."""
 
     _factory = "gamma_loss"
 
 
+@_documented
 class Tweedie(Loss):
     """The mean half deviance of the Tweedie family with mean exp(z) and variance mean^power.
 
     It is convex, and has a gap, for 1 <= power <= 2. For power <= 0 or power > 2 the solver finds a
     stationary point, and the gap is infinite.
+
+    Args:
+        power: 1 is the Poisson loss and 2 the Gamma loss. No distribution has one between 0 and 1.
     """
 
     def __init__(
@@ -165,6 +192,7 @@ class Tweedie(Loss):
         return engine.tweedie_loss(y, weights, power)
 
 
+@_documented
 class Custom(Loss):
     """A convex loss of your own. Both functions get batches of rows, and work entry by entry.
 

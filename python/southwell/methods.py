@@ -7,6 +7,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ._checks import as_choice
+from ._docstrings import with_inherited_attributes
 from ._engine import engine
 
 __all__ = ["CD", "CGD", "ICD", "Auto", "Descent", "PrimalDual", "QuasiNewton", "Threshold"]
@@ -50,6 +51,7 @@ class Descent:
     check_every: int | None = None
 
 
+@with_inherited_attributes
 @dataclass(frozen=True, kw_only=True)
 class QuasiNewton(Descent):
     """The default method of `minimize`: CGD on all coordinates, with the L-BFGS matrix as H.
@@ -61,13 +63,15 @@ class QuasiNewton(Descent):
     memory: int = 6
 
 
+@with_inherited_attributes
 @dataclass(frozen=True, kw_only=True)
 class CD(Descent):
     """Exact coordinate descent (Luo and Tseng).
 
     Attributes:
-        rule: "gauss-southwell" takes the next block whose natural residual is at least `beta`
-            times the largest.
+        rule: "cyclic" takes the blocks in turn. "gauss-southwell" takes the next block whose
+            natural residual is at least `beta` times the largest.
+        beta: That share, above 0 and at most 1.
         omega: The relaxation factor, between 0 and 2.
         blocks: Lists of coordinates that are minimised together. They may overlap.
         order: The coordinates, or blocks, of one cycle. Each occurs at least once.
@@ -80,6 +84,7 @@ class CD(Descent):
     order: Order | None = None
 
 
+@with_inherited_attributes
 @dataclass(frozen=True, kw_only=True)
 class CGD(Descent):
     """Coordinate gradient descent (Tseng and Yun).
@@ -90,8 +95,11 @@ class CGD(Descent):
         hessian: H. Where the diagonal is not known, it is estimated from earlier steps.
         clip: (least, most) for the diagonal. The paper has (1e-2, 1e9).
         step: The Armijo rule, its relaxed form, or growing H until the whole step passes that.
-        sigma, beta, gamma: The constants of the Armijo rule.
+        sigma: The share of the predicted decrease that the Armijo rule demands.
+        beta: The factor by which the Armijo rule shortens a step.
+        gamma: The weight of d'H d in the predicted decrease, at least 0 and below 1.
         adaptive_step: Whether a search starts at min(last step / beta, 1), or at 1.
+        threshold: The share of the best score that a block needs under a Gauss-Southwell rule.
         adaptive_threshold: Whether `threshold` falls after long steps and rises after short ones.
         accelerate: Whether to take L-BFGS and rank-1 steps. None is yes, except for Gauss-Seidel.
         memory: The number of past steps that L-BFGS keeps.
@@ -115,18 +123,22 @@ class CGD(Descent):
     order: Order | None = None
 
 
+@with_inherited_attributes
 @dataclass(frozen=True, kw_only=True)
 class ICD(Descent):
     """Inexact coordinate descent (Hua and Yamashita).
 
     Attributes:
         scaling: The curvature of the inner steps: the second derivative, 1, or 1 and then secants.
-        decay, delta, floor: In pass p, from 0, a coordinate that has moved by m is solved to the
-            accuracy max(floor, min(delta / p, decay**p * m)).
+        decay: In pass p, from 0, a coordinate that has moved by m is solved to the accuracy
+            max(floor, min(delta / p, decay^p m)).
+        delta: The cap on that accuracy in pass 1.
+        floor: The finest accuracy that is ever demanded.
         max_inner: The most steps on a coordinate in one visit.
         compare: Whether the result must be as good as the points lower, 0 and upper.
         omega: The relaxation factor, between 0 and 2.
-        sigma, beta: The constants of the Armijo rule.
+        sigma: The share of the predicted decrease that the Armijo rule demands.
+        beta: The factor by which the Armijo rule shortens a step.
         order: The coordinates of one cycle. Each occurs at least once.
     """
 
@@ -142,22 +154,24 @@ class ICD(Descent):
     order: Order | None = None
 
 
+@with_inherited_attributes
 @dataclass(frozen=True, kw_only=True)
 class Threshold(Descent):
     """Descent splitting with threshold control (Konnov), and the methods he compares it with.
 
     Attributes:
-        rule: The next block whose step reaches the threshold; all blocks; the best; each in turn.
+        rule: "threshold" takes the next block whose step reaches the threshold, "full" all blocks,
+            "greedy" the best, and "cyclic" each in turn.
         cycle: With 2, each stage ends by moving all blocks at once, if that is no worse.
-        step: The Armijo rule, or the variants a, b (for a convex f) and c.
+        step: "armijo", or Konnov's variants "exact", "derivative" (for a convex f) and "lipschitz".
         alpha: The proximal step, or one for each block. None is one over `lipschitz`, or else over
             the block's current curvature.
         lipschitz: Of the partial gradients: a number, or one for each block. The step "lipschitz"
             needs it, unless f is a quadratic.
-        beta, theta: The share of the predicted decrease that a step needs, and the factor that
-            shortens it.
-        delta, nu: The first threshold, and the factor from one stage to the next. None is `nu`
-            times the best score at the start.
+        beta: The share of the predicted decrease that a step needs.
+        theta: The factor that shortens a step.
+        delta: The first threshold. None is `nu` times the best score at the start.
+        nu: The factor on the threshold from one stage to the next.
         adaptive: (few, many). The threshold rises after a hit within fewer trials than `few`, and
             falls after more than `many` misses.
         blocks_per_step: The most blocks that move together.

@@ -22,6 +22,8 @@ def path(
     """The coefficients against alpha.
 
     Args:
+        path: What `southwell.path` returns.
+        ax: The matplotlib axes to draw on. None makes a new figure.
         labels: How many features to colour and name, those that grow largest first.
         output: The class to show of a multinomial path.
     """
@@ -46,7 +48,12 @@ def path(
 
 
 def cv(estimator: Any, ax: Axes | None = None) -> Axes:
-    """The mean score of a fitted cross-validated estimator, with one standard error either side."""
+    """The mean score of a fitted cross-validated estimator, with one standard error either side.
+
+    Args:
+        estimator: A fitted `CV` class of `southwell.estimators`.
+        ax: The matplotlib axes to draw on. None makes a new figure.
+    """
     from .estimators._search import standard_error
 
     if not hasattr(estimator, "cv_scores_"):
@@ -77,7 +84,12 @@ def cv(estimator: Any, ax: Axes | None = None) -> Axes:
 
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
-    """The gap and the residual by iteration, for a result found with history=True."""
+    """The gap and the residual by iteration.
+
+    Args:
+        result: What any solver returns with history=True.
+        ax: The matplotlib axes to draw on. None makes a new figure.
+    """
     if not isinstance(result, Result):
         raise TypeError(f"result is a {type(result).__name__}; pass what a solver returns")
     if result.history is None:

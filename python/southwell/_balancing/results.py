@@ -10,9 +10,10 @@ from .._result import Result
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class BalanceResult(Result):
-    """A balanced table `x`, of the same kind as the one given.
+    """A balanced table.
 
     Attributes:
+        x: The table, of the same kind as the one given.
         log_scalings: One array for each margin, shaped or labelled like its target.
         violation: The l1 error of all the margins over the total.
     """
@@ -41,9 +42,10 @@ class TransportResult(BalanceResult):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class RakeResult(Result):
-    """Survey weights `x`: a Series with the frame's index for pandas, otherwise an array.
+    """Survey weights.
 
     Attributes:
+        x: The weights: a Series with the frame's index for pandas, otherwise an array.
         factors: {variable: {category: factor}}. A weight is its base weight times the factors of
             its categories, clipped to the bounds.
         violation: The l1 error of all the margins over the total.

@@ -72,7 +72,8 @@ def sinkhorn(
     Converged means that the l1 error of both margins is at most `tol` times the total.
 
     Args:
-        a, b: Masses with equal totals. None or an empty list is uniform with a total of 1.
+        a: The mass of each row. None or an empty list is uniform with a total of 1.
+        b: The mass of each column, in the same forms and with the same total.
         cost: A dense matrix or data frame. An entry of inf forbids its pair.
         reg: The weight of the entropy, above 0. It may be far below the costs.
         method: "cd" or "kruithof" is Sinkhorn's plain iteration, kept from underflowing.

@@ -28,6 +28,10 @@ class Quadratic:
 
     Passed to `minimize` in place of a function, it runs without calls to Python, and moving a
     coordinate costs one column of Q.
+
+    Attributes:
+        Q: An array, data frame or SciPy sparse matrix, with both triangles.
+        linear: One number per coordinate. None is zeros.
     """
 
     Q: Any

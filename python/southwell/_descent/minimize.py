@@ -27,7 +27,8 @@ class MinimizeResult(Result):
     """A `Result` that also answers to SciPy's names.
 
     Attributes:
-        nfev, njev: The calls of `fun` and of `jac`, those of the stopping test included.
+        nfev: The calls of `fun`, those of the stopping test included.
+        njev: The calls of `jac`, counted in the same way.
     """
 
     nfev: int
@@ -40,6 +41,7 @@ class MinimizeResult(Result):
 
     @property
     def nit(self) -> int:
+        """The same as `n_iter`."""
         return self.n_iter
 
 
@@ -66,6 +68,10 @@ def minimize(
     The answer is a stationary point, which for a convex function is a minimiser. This function can
     also be passed as `method` to `scipy.optimize.minimize`, with its own keywords in `options`.
 
+    There is no gap. Converged means that a Newton step, estimated from differences of gradients,
+    lowers the objective by no more than `tol` times its size, or by no more than rounding. The
+    status "unbounded" is inferred from iterates that diverge, and is not a proof.
+
     Args:
         fun: A smooth function fun(x, *args), which returns inf outside its domain; or a
             `Quadratic`.
@@ -73,16 +79,17 @@ def minimize(
         jac: The gradient jac(x, *args), or True if `fun` returns (value, gradient). Without it and
             `partial`, finite differences are used.
         hess_diag: The Hessian's diagonal. It helps where the variables differ in scale.
-        l1, l2: A weight of at least 0, or one per coordinate.
+        l1: A weight of at least 0, or one per coordinate.
+        l2: A weight of at least 0, or one per coordinate.
         bounds: (lower, upper), SciPy's `Bounds`, or a list of one (lower, upper) per coordinate.
         penalty: Terms from `southwell.penalties`, or your own `penalties.Separable`.
         partial: One entry of the gradient, partial(x, j, *args), for single-coordinate methods.
-        method: A name, or a settings object from `southwell.methods`.
-        hess, hessp, constraints: For SciPy. Only the diagonal of `hess` is used, `hessp` is not
-            used, and there must be no constraints.
-        tol: Converged means that, to first order, no move as long as x lowers the objective by
-            more than tol times its size; or, where it vanishes, that x is right to rounding.
-        **options: The others of `southwell.solve`.
+        args: Further arguments for `fun` and its derivatives.
+        method: A name, or a settings object from `southwell.methods`. "auto" is "quasi-newton".
+        hess: For SciPy. Only its diagonal is used.
+        hessp: For SciPy. It is not used.
+        constraints: For SciPy. There must be none.
+        **options: As for `southwell.solve`.
 
     Warns:
         ConvergenceWarning: If the status is not "converged".

@@ -43,14 +43,19 @@ def solve_qp(
     """Minimises x'Px / 2 + <q, x> subject to G x <= h, A x = b and lb <= x <= ub.
 
     Converged means that each constraint holds to `tol` relative to its terms, and that the gap is
-    within `tol` of the objective. Bounds hold exactly.
+    within `tol` of the objective. Bounds hold exactly. With bounds alone and too many free
+    variables to factor, the gap is inf and `tol` bounds the relative residual instead.
 
     Args:
         P: Symmetric, dense or sparse. With bounds alone it may be positive semidefinite. With G or
             A it must be positive definite, and is factored as a dense matrix unless it is diagonal.
         q: One number per variable.
-        G, h, A, b: Dense or sparse. Rows may be redundant, and h may hold inf.
-        lb, ub: None, a number or one number per variable.
+        G: The inequalities, dense or sparse. Rows may be redundant.
+        h: An upper limit for each row of G. It may hold inf.
+        A: The equations, dense or sparse. Rows may be redundant.
+        b: A value for each row of A.
+        lb: The lower bounds: None, a number or one number per variable.
+        ub: The upper bounds, in the same forms.
         method: "cd" or "hildreth" is plain cyclic descent.
         **options: As for `southwell.solve`.
     """
@@ -114,7 +119,10 @@ def max_entropy(
     For a probability distribution, include a row of ones in A.
 
     Args:
-        A, b, G, h: Dense or sparse. Either pair may be None, and rows may be redundant.
+        A: The equations, dense or sparse, or None. Rows may be redundant.
+        b: A value for each row of A.
+        G: The inequalities, in the same forms.
+        h: An upper limit for each row of G.
         prior: One number of at least 0 per variable; ones by default. Where it is 0, so is x.
         method: "cd" is Bregman's method: exact steps on one multiplier after another.
         **options: As for `southwell.solve`.
@@ -135,10 +143,13 @@ def analytic_center(
     """Minimises -sum weights log x over x > 0, subject to A x = b and G x <= h.
 
     The rows of G are constraints, not terms of the barrier. No start is needed. If the status is
-    "unbounded", `x` is a direction in which the feasible set has no end.
+    "unbounded", `ray` (and `x`) is a recession direction of the feasible set.
 
     Args:
-        A, b, G, h: Dense or sparse. Either pair may be None, and rows may be redundant.
+        A: The equations, dense or sparse, or None. Rows may be redundant.
+        b: A value for each row of A.
+        G: The inequalities, in the same forms.
+        h: An upper limit for each row of G.
         weights: One positive number per variable; ones by default.
         method: "cd" takes exact steps on one multiplier after another.
         **options: As for `southwell.solve`.

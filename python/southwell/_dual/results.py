@@ -12,7 +12,8 @@ from .._result import Result, result_fields
 class ConstrainedResult(Result):
     """An answer with multipliers y, z and z_box such that grad f(x) + A'y + G'z + z_box = 0.
 
-    If the status is "infeasible" they instead combine the constraints into one that cannot hold.
+    If the status is "infeasible" they are instead Farkas multipliers, which combine the constraints
+    into one that cannot hold.
 
     Attributes:
         y: One for each row of A.

@@ -59,14 +59,17 @@ class Path(Stored):
 
     @property
     def intercept(self) -> Floats:
+        """The intercept at each alpha."""
         return self._column("intercept")
 
     @property
     def objective(self) -> Floats:
+        """The objective at each alpha."""
         return self._column("objective")
 
     @property
     def gap(self) -> Floats:
+        """The duality gap at each alpha."""
         return self._column("gap")
 
     @property
@@ -96,10 +99,11 @@ def path(
 
     Args:
         problem: Its weights set the mix of penalties; l1=1 gives the lasso path.
-        alphas: Any order, which the answer keeps. None gives `n_alphas` values that fall
-            geometrically from the least alpha at which no penalised coordinate has left 0 (or its
-            bound nearest 0) to `min_ratio` times that.
-        options: As for `solve`. `max_iter` limits each point, and `max_time` the whole path.
+        alphas: Any order, which the answer keeps. None is a grid that falls geometrically from the
+            least alpha at which no penalised coordinate has left 0 (or its bound nearest 0).
+        n_alphas: The size of that grid.
+        min_ratio: Its smallest alpha over its largest.
+        **options: As for `solve`. `max_iter` limits each point, and `max_time` the whole path.
 
     Warns:
         ConvergenceWarning: Once, if any point is short of convergence.

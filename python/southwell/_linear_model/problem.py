@@ -39,15 +39,16 @@ class Problem(Stored):
         loss(A x + intercept + offset) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2
             + sum group_weights_g |x_g|_2.
 
-    The arguments can be read back as attributes, but not changed. `feature_names` holds the column
-    names of a data frame, and a Series or a dict is matched to the columns or the groups by label.
+    The arguments but `n_threads` can be read back as attributes, and cannot be changed. A Series or
+    a dict is matched to the columns or the groups by label.
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
             are used in place, so leave them unchanged while the problem is in use. The rows of a
             Dask array or data frame stay on the workers.
         loss: One of `southwell.losses`.
-        l1, l2: A weight of at least 0, or one per column. An infinite `l1` pins a coordinate to 0.
+        l1: A weight of at least 0, or one per column. An infinite one pins a coordinate to 0.
+        l2: A weight of at least 0, or one per column.
         bounds: (lower, upper), each None, a number or one number per column.
         linear: One number per column.
         groups: A label for each column.
@@ -57,6 +58,9 @@ class Problem(Stored):
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
             column j. The bounds, the linear term and the answer stay in the units of A.
         n_threads: For the one pass that checks and measures A, as in `solve`.
+
+    Attributes:
+        feature_names: The column names of a data frame, or None.
     """
 
     def __init__(

@@ -25,6 +25,9 @@ def solve(
         method: "auto", "cd", "cgd", "icd", "threshold", "quasi-newton", or a settings object from
             `southwell.methods`. Groups, several outputs and Dask arrays need "auto".
         x0: A start, or an earlier result. It is moved into the bounds.
+        **options: The keywords below, which every solver takes.
+
+    Keyword Args:
         tol: Converged means gap <= tol * abs(objective). The default is 1e-6.
         max_iter: The most iterations. None is the method's own limit.
         max_time: The most seconds.
@@ -58,12 +61,19 @@ def certify(
     max_time: float | None = None,
     n_threads: int | None = None,
 ) -> Certificate:
-    """The objective, gap and residual of any point, such as another solver's answer.
+    """The objective, gap, residual and dual point of any point, such as another solver's answer.
 
     The dual bound is improved until the gap is within twice the true error, which can take as long
-    as a solve. `max_iter` and `max_time` limit that work, and the gap is a true bound wherever it
-    stops. Outside the bounds, the objective and the gap are infinite. A `Result` brings its own
-    intercept; with any other x, pass the one that goes with it.
+    as a solve. The gap is a true bound wherever that work stops. Outside the bounds, the objective
+    and the gap are infinite.
+
+    Args:
+        problem: The problem that the point is meant to solve.
+        x: The coefficients, or a `Result`, which brings its own intercept.
+        intercept: The one that goes with x. With the multinomial loss, one for each class.
+        max_iter: The most iterations to spend on the dual bound.
+        max_time: The most seconds to spend on it.
+        n_threads: As for `solve`.
     """
     native = native_problem(problem)
     if isinstance(x, Result):

@@ -43,7 +43,8 @@ def fixed_point(
     """Finds x = T(x) by the updates x[block] += step * (T(x) - x)[block].
 
     The result's residual is max abs(x - T(x)) and its objective is |x - T(x)|^2 / 2. Converged
-    means residual <= tol * max abs(x). An iteration is an epoch: as many updates as blocks.
+    means that each abs(x - T(x))_j is at most `tol` times the size of x_j or its distance from the
+    start, whichever is less, or is rounding. An iteration is an epoch: as many updates as blocks.
 
     Args:
         operator: Returns T(x). It may be None if `block` is given.
@@ -58,7 +59,7 @@ def fixed_point(
             "diminishing", 1 / sqrt(epoch); or "theorem", which needs `monotonicity`.
         lipschitz: The Lipschitz constant of each block of S = I - T, or a bound for all.
         monotonicity: A mu with <S(x), x - x*> >= mu |x - x*|^2. It gives a `distance_bound`.
-        options: As for `solve`.
+        **options: As for `solve`.
     """
     for name, function in (("operator", operator), ("block", block), ("moved", moved)):
         if function is not None and not callable(function):

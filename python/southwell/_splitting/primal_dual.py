@@ -29,6 +29,12 @@ class RowPenalty:
     """sum l1_i |z_i - target_i| + sum l2_i (z_i - target_i)^2 / 2, over lower <= z <= upper.
 
     Each value is a number or one number per row. Equal bounds make an equation.
+
+    Attributes:
+        target: The centre of the two penalties.
+        l1: The weight of the absolute deviations, at least 0.
+        l2: The weight of the squared deviations, at least 0.
+        bounds: (lower, upper) on z itself. Either may be None.
     """
 
     target: ArrayLike = 0.0
@@ -39,9 +45,13 @@ class RowPenalty:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class PrimalDualResult(Result):
-    """`dual` has an entry for each row of A: a subgradient of f at A x, or a multiplier.
+    """A primal point and a dual one.
 
     The bounds on x hold exactly, and those on A x to within `tol` of their scale.
+
+    Attributes:
+        dual: For each row of A, a subgradient of f at A x, or a multiplier. If the status is
+            "infeasible", the Farkas multipliers that prove it.
     """
 
     dual: Floats
@@ -68,12 +78,14 @@ def primal_dual(
         A: An array, data frame or SciPy sparse matrix.
         f: A `RowPenalty`, or one of `southwell.losses`.
         g: A pair (C, loss), which stands for loss(C x). A C of None is the identity.
-        linear, l1, l2: A number, or one per column.
+        linear: A number, or one per column.
+        l1: A weight of at least 0, or one per column.
+        l2: A weight of at least 0, or one per column.
         bounds: (lower, upper), each None, a number or one number per column.
         x0: A start. It is moved into the bounds.
         method: "auto" makes full updates with restarts. The name of an order, or a
             `methods.PrimalDual`, chooses the coordinate updates of Chow, Wu and Yin.
-        options: As for `solve`.
+        **options: As for `solve`.
     """
     labels = column_labels(A)
     names = Names("A", labels)

@@ -1,15 +1,7 @@
 """Estimators with scikit-learn's names, parameters and objectives, and a certificate in `result_`.
 
-Beside scikit-learn's parameters, the linear models take:
-
-- `penalty_weights`: a factor on the penalty of each feature; 0 leaves it unpenalised.
-- `bounds`: (lower, upper) on the coefficients.
-- `standardize`: penalise the coefficients of standardised features; `coef_` keeps the units of X.
-- `n_threads`: the most threads in a fit. None obeys threadpoolctl, joblib and a container's quota.
-- `offset`, in `fit` and `predict`: added to the linear predictor.
-
-`tol` bounds the duality gap relative to the objective. Parameters that only steer scikit-learn's
-own solvers are accepted and have no effect.
+The linear models add `penalty_weights`, `bounds`, `standardize` and an `offset`, and their `tol`
+bounds the duality gap relative to the objective.
 """
 
 from .._storage import publish as _publish

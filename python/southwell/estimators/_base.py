@@ -36,6 +36,7 @@ from .._run import Options, warning_category
 from .._storage import Stored
 from ..losses import Loss
 from ._callbacks import Attributes, CallbackSupportMixin, FitTask, with_callbacks
+from ._glossary import documented_method
 from ._validation import explaining_nan, validated, validated_lazily
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
@@ -271,8 +272,10 @@ class Regressor(RegressorMixin, LinearEstimator):
         self.coef_, self.intercept_, self.dual_gap_ = result.x.copy(), result.intercept, result.gap
         self.n_iter_: Any = max(result.n_iter, 1)  # scikit-learn counts the first check too
 
+    @documented_method
     @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+        """Fits the model, and returns the estimator."""
         return self._fit_one(X, y, sample_weight, offset)
 
     def _fit_one(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Self:
@@ -284,12 +287,15 @@ class Regressor(RegressorMixin, LinearEstimator):
     def _mean(self, z: Any) -> Any:
         return z
 
+    @documented_method
     def predict(self, X: Any, *, offset: Any = None) -> Any:
+        """The prediction for each row, in the units of y. A Dask X gives a lazy Dask array."""
         check_is_fitted(self)
         if is_dask(X):
             return self._by_chunks("predict", X, offset, self.coef_.shape[:-1], float)
         return self._mean(self._linear_predictor(X, offset))
 
+    @documented_method
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The share of the variance (R^2) or of the deviance (D^2) that the model explains."""
         predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)

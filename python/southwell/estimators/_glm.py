@@ -8,6 +8,7 @@ from sklearn.metrics import d2_tweedie_score
 from .._checks import as_choice, as_number
 from ..losses import Loss, Squared, Tweedie
 from ._base import Regressor
+from ._glossary import documented_regressor
 
 
 class TweedieFamily(Regressor):
@@ -37,6 +38,7 @@ class TweedieFamily(Regressor):
         return tags
 
 
+@documented_regressor
 class PoissonRegressor(TweedieFamily):
     """Counts, with a log link. For an exposure t, pass offset=log(t).
 
@@ -64,6 +66,7 @@ class PoissonRegressor(TweedieFamily):
         self._keep(locals())
 
 
+@documented_regressor
 class GammaRegressor(TweedieFamily):
     """Positive amounts, with a log link.
 
@@ -91,11 +94,18 @@ class GammaRegressor(TweedieFamily):
         self._keep(locals())
 
 
+@documented_regressor
 class TweedieRegressor(TweedieFamily):
     """A variance of mean^power, with the log link or, for power=0, the identity.
 
     Minimises the mean half deviance + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2). Under the
     log link that is convex, and has a gap, for 1 <= power <= 2 only.
+
+    Args:
+        power: 0 is the normal distribution, 1 Poisson and 2 Gamma. Between 1 and 2, y is a positive
+            amount or exactly 0.
+        link: "log", or "identity", which needs power=0. "auto" is "log" for a power above 0, and
+            otherwise "identity".
     """
 
     def __init__(

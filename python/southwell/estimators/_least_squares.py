@@ -19,16 +19,18 @@ from ._base import (
     in_range,
     row_weights,
 )
+from ._glossary import documented_method, documented_regressor
 
 
 class LeastSquares(Regressor):
-    """A y with several columns is fitted column by column, and `result_` is then a list."""
+    """Least squares with one target or several."""
 
     __metadata_request__fit: ClassVar = {"check_input": UNUSED}
 
     def _loss(self, y: Any, weights: Any) -> Loss:
         return Squared(y, weights)
 
+    @documented_method
     @fitting
     def fit(
         self,
@@ -39,6 +41,12 @@ class LeastSquares(Regressor):
         *,
         offset: Any = None,
     ) -> Self:
+        """Fits the model, and returns the estimator.
+
+        Args:
+            y: The target of each row. Several columns are fitted one by one: `coef_` then has a row
+                for each, `intercept_`, `dual_gap_` and `n_iter_` an entry, and `result_` is a list.
+        """
         if is_dask(X):
             return self._fit_one(X, y, sample_weight, offset)
         X, y = self._checked(X, y, y_numeric=True, multi_output=True)
@@ -63,6 +71,7 @@ class LeastSquares(Regressor):
 
     @property
     def sparse_coef_(self) -> Any:
+        """`coef_` as a sparse matrix, with a row for each target."""
         return as_sparse(np.atleast_2d(self.coef_))
 
     def __sklearn_tags__(self) -> Any:
@@ -71,11 +80,9 @@ class LeastSquares(Regressor):
         return tags
 
 
+@documented_regressor
 class ElasticNet(LeastSquares):
-    """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
-
-    `southwell.estimators` describes the parameters that scikit-learn does not have.
-    """
+    """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2)."""
 
     def __init__(
         self,
@@ -99,11 +106,9 @@ class ElasticNet(LeastSquares):
         self._keep(locals())
 
 
+@documented_regressor
 class Lasso(LeastSquares):
-    """Minimises |y - Xw|^2 / 2n + alpha |w|_1.
-
-    `southwell.estimators` describes the parameters that scikit-learn does not have.
-    """
+    """Minimises |y - Xw|^2 / 2n + alpha |w|_1."""
 
     l1_ratio = 1.0
 
@@ -128,14 +133,15 @@ class Lasso(LeastSquares):
         self._keep(locals())
 
 
+@documented_regressor
 class GroupLasso(LeastSquares):
     """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) sum_g v_g |w_g|_2).
 
     Args:
         groups: A label for each feature. None puts each feature in a group of its own.
-        l1_ratio: Above 0, this is the sparse-group lasso.
+        l1_ratio: The l1 share of the penalty. Above 0, this is the sparse-group lasso.
         group_weights: v, by label or in their sorted order. None is the root of each group's size.
-        penalty_weights: Factors on the l1 part.
+        penalty_weights: A factor on the l1 penalty of each feature; inf leaves the feature out.
     """
 
     def __init__(

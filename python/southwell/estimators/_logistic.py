@@ -16,6 +16,7 @@ from .._linear_model.problem import Problem
 from .._result import Progress, Result
 from ..losses import Logistic, Multinomial
 from ._base import LinearEstimator, as_sparse, fitting, in_range, row_weights
+from ._glossary import documented_classifier, documented_method
 from ._validation import require_labels
 
 
@@ -135,7 +136,9 @@ class Classifier(ClassifierMixin, LinearEstimator):
         self.coef_, self.intercept_ = self._spread(result.x, result.intercept, kept)
         return result
 
+    @documented_method
     def decision_function(self, X: Any, *, offset: Any = None) -> Any:
+        """The log-odds of the second class for each row, or with more classes a score for each."""
         if is_dask(X):
             check_is_fitted(self)
             tail = self.classes_.shape if len(self.classes_) > 2 else ()
@@ -143,23 +146,30 @@ class Classifier(ClassifierMixin, LinearEstimator):
         z = self._linear_predictor(X, offset)
         return z[:, 0] if z.shape[1] == 1 else z
 
+    @documented_method
     def predict_log_proba(self, X: Any, *, offset: Any = None) -> Any:
+        """The log of `predict_proba`, computed without underflow."""
         if is_dask(X):
             check_is_fitted(self)
             return self._by_chunks("predict_log_proba", X, offset, self.classes_.shape, float)
         z = self.decision_function(X, offset=offset)
         return special.log_softmax(np.column_stack([0 * z, z]) if z.ndim == 1 else z, axis=1)
 
+    @documented_method
     def predict_proba(self, X: Any, *, offset: Any = None) -> Any:
+        """The probabilities, with a column for each of `classes_`."""
         return np.exp(self.predict_log_proba(X, offset=offset))
 
+    @documented_method
     def predict(self, X: Any, *, offset: Any = None) -> Any:
+        """The likeliest class of each row."""
         if is_dask(X):
             check_is_fitted(self)
             return self._by_chunks("predict", X, offset, (), self.classes_.dtype)
         z = self.decision_function(X, offset=offset)
         return self.classes_[(z > 0).astype(int) if z.ndim == 1 else z.argmax(axis=1)]
 
+    @documented_method
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The accuracy."""
         predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)
@@ -178,11 +188,25 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return self
 
 
+@documented_classifier
 class LogisticRegression(Classifier):
     """Minimises C sum(log-loss) + l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2.
 
     Three or more classes get the multinomial loss. The intercept is never penalised, whatever
-    `solver` says. `result_` holds that objective over C times the total weight of the rows.
+    `solver` says.
+
+    Args:
+        penalty: scikit-learn's older way to set the mix. "l1" and "l2" override `l1_ratio`,
+            "elasticnet" uses it, and None removes the penalty.
+        C: The inverse strength of the penalty, above 0. inf is no penalty.
+        n_jobs: Accepted for scikit-learn's sake, and without effect. See `n_threads`.
+
+    Attributes:
+        coef_: The coefficients w in the units of X: one row for two classes, else a row for each.
+        intercept_: One for each row of `coef_`.
+        result_: The solver's `southwell.Result`. Its objective and gap are those above, over C
+            times the total weight of the rows.
+        n_iter_: An array of one entry: the solver's iterations, counted as at least 1.
     """
 
     def __init__(
@@ -209,8 +233,10 @@ class LogisticRegression(Classifier):
     ) -> None:
         self._keep(locals())
 
+    @documented_method
     @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+        """Fits the model, and returns the estimator."""
         C = math.inf if self.penalty is None else as_number(self.C, "C")
         if not C > 0:
             raise ValueError(f"C is {C}; it must be above 0")

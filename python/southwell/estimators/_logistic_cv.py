@@ -11,21 +11,43 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import Floats, as_integer, as_vector, in_memory
 from .._linear_model.problem import Problem
 from ._base import fitting
+from ._glossary import documented_classifier, documented_method
 from ._logistic import Classifier
 from ._search import PathSearch, Sample
 
 _CERTAIN = 37.0  # log-odds at which a probability rounds to 1
 
 
+@documented_classifier
 class LogisticRegressionCV(PathSearch, Classifier):
     """`LogisticRegression` with C, and the l1 ratio, chosen by cross-validation.
 
     Args:
-        scoring: Any scikit-learn scorer. The default is accuracy.
-        rule: "best", or "1se" for the smallest C within one standard error of the best.
-        refit: If False, the best models of the folds are averaged, and `result_` is None.
-        use_legacy_attributes: Chooses between scikit-learn's two layouts of `C_`, `l1_ratio_`,
-            `scores_`, `coefs_paths_` and `n_iter_`. The default is the older one.
+        Cs: The values of C to try, or the size of a geometric grid from 1e-4 to 1e4.
+        l1_ratios: The l1 shares of the penalty to try. None is the ridge penalty.
+        cv: A number of stratified folds, a scikit-learn splitter, or (train, test) index pairs.
+            None is 5 folds, or fewer if no class has five rows.
+        scoring: A scikit-learn scorer or its name. None is accuracy.
+        refit: Whether to refit all rows at the chosen penalty. If False, the best models of the
+            folds are averaged.
+        use_legacy_attributes: Whether `C_`, `l1_ratio_`, `scores_`, `coefs_paths_` and `n_iter_`
+            have scikit-learn's older layout: an entry or a key for each row of `coef_`, and the
+            axis of the l1 ratios after that of the Cs, or left out if none were given.
+        penalty: scikit-learn's older way to set the mix. "l1" and "l2" override `l1_ratios`.
+
+    Attributes:
+        coef_: The coefficients w in the units of X: one row for two classes, else a row for each.
+        intercept_: One for each row of `coef_`.
+        result_: The `southwell.Result` of the refit, as in `LogisticRegression`. None without
+            `refit`.
+        C_: The chosen C, or without `refit` the mean of the folds' choices.
+        l1_ratio_: The same for the l1 ratio.
+        Cs_: The values of C that were tried.
+        l1_ratios_: The l1 ratios that were tried, or [None].
+        cv_scores_: The held-out scores, shaped (l1 ratios, Cs, folds). Higher is better.
+        scores_: The same scores, shaped (folds, l1 ratios, Cs) in the newer layout.
+        coefs_paths_: The `coef_` behind each of `scores_`, with any intercept as a last column.
+        n_iter_: The iterations behind each of `scores_`.
     """
 
     def __init__(
@@ -96,6 +118,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         scorer._kwargs = told | scorer._kwargs
         return scorer
 
+    @documented_method
     @fitting
     def fit(
         self,
@@ -107,7 +130,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         groups: Any = None,
         **params: Any,
     ) -> Self:
-        """`groups` goes to the splitter, and `params` to where metadata routing sends them."""
+        """Scores a path on each fold, and fits the model at the chosen penalty."""
         X, labels, weights, given = self._encoded(X, y, sample_weight)
         to_splitter, to_scorer = self._routed("fit", sample_weight=given, groups=groups, **params)
         if self.scoring is None and given is not None:
@@ -176,6 +199,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self.coefs_paths_ = {key: older(coefs[:, :, :, k]) for k, key in enumerate(keys)}
         self.n_iter_ = older(n_iter)[None]
 
+    @documented_method
     def score(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
     ) -> float:

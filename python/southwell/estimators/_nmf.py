@@ -11,12 +11,35 @@ from .._checks import as_integer, as_matrix
 from .._labels import by_label, column_labels
 from .._nmf import NMFResult, nmf
 from ._base import Estimator, as_estimator, fitting, in_range
+from ._glossary import documented_estimator, documented_method
 
 
+@documented_estimator
 class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Finds W, H >= 0 with X close to W H in the Frobenius norm, under scikit-learn's penalties.
 
-    `tol` bounds a stationarity residual; see `southwell.nmf`, which also takes missing entries.
+    `southwell.nmf` does the work, and also takes missing entries. Penalise both factors or neither:
+    with one alone there is no minimiser, and the fit is the unpenalised one, with a warning.
+
+    Args:
+        n_components: The rank. None and "auto" are the number of features; with init="custom",
+            "auto" is the rank of the start.
+        init: "nndsvd", "nndsvda", "nndsvdar", "random", or "custom" for the W and H given to `fit`.
+            None is "nndsvda", or "random" if the rank exceeds a side of X.
+        alpha_W: The strength of the penalty on W. It is multiplied by the number of features.
+        alpha_H: That on H, multiplied by the number of rows. "same" is `alpha_W`.
+        l1_ratio: The l1 share of both penalties. The rest is half the squared Frobenius norm.
+        tol: Bounds the stationarity residual of `southwell.nmf`. There is no gap.
+        random_state: Seeds the start. None is NumPy's global generator for "random" and "nndsvdar",
+            and otherwise 0.
+        beta_loss: Only "frobenius", or 2.
+
+    Attributes:
+        components_: H, with a row for each component.
+        n_components_: The rank that was used.
+        reconstruction_err_: The Frobenius norm of X - W H.
+        result_: The solver's `southwell.NMFResult`.
+        n_iter_: The solver's iterations, counted as at least 1.
     """
 
     def __init__(
@@ -38,13 +61,28 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     ) -> None:
         self._keep(locals())
 
+    @documented_method
     def fit(self, X: Any, y: Any = None, *, W: Any = None, H: Any = None) -> Self:
+        """Learns the components of X, and returns the estimator.
+
+        Args:
+            y: Ignored.
+            W: The start for W, if init="custom".
+            H: The start for H, if init="custom".
+        """
         self.fit_transform(X, W=W, H=H)
         return self
 
+    @documented_method
     @fitting
     def fit_transform(self, X: Any, y: Any = None, W: Any = None, H: Any = None) -> Any:
-        """W and H are the start, if init="custom"."""
+        """Learns the components of X, and returns W.
+
+        Args:
+            y: Ignored.
+            W: The start for W, if init="custom".
+            H: The start for H, if init="custom".
+        """
         H = by_label(H, column_labels(X), "H")
         X = self._non_negative(X, reset=True)
         if (self.init == "custom") != (W is not None or H is not None):
@@ -72,13 +110,20 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.reconstruction_err_ = np.sqrt(2 * max(result.objective - penalty, 0))
         return result.W.copy()
 
+    @documented_method
     def transform(self, X: Any) -> Any:
+        """The W that fits these rows best, with the components fixed."""
         check_is_fitted(self)
         with as_estimator(column_labels(X)):
             X = self._non_negative(X, reset=False)
             return self._factor(X, self.n_components_, None, self.components_, update_H=False).W
 
     def inverse_transform(self, X: Any) -> Any:
+        """The rows that a W stands for: its product with `components_`.
+
+        Args:
+            X: W, with a column for each component.
+        """
         check_is_fitted(self)
         return check_array(X, accept_sparse=True) @ self.components_
 

@@ -7,12 +7,21 @@ from .._engine import engine
 from .._lad import lad
 from ..losses import Squared
 from ._base import Regressor, fitting, in_range, row_weights
+from ._glossary import documented_method, documented_regressor
 
 
+@documented_regressor
 class QuantileRegressor(Regressor):
-    """Minimises the mean pinball loss + alpha |w|_1. `result_` holds twice that objective.
+    """Minimises the mean pinball loss + alpha |w|_1.
 
-    It takes `penalty_weights`, `standardize` and an `offset`, but no bounds.
+    Args:
+        quantile: The quantile to fit, strictly between 0 and 1.
+        standardize: Whether to penalise the coefficients of standardised features. `coef_` keeps
+            the units of X.
+
+    Attributes:
+        result_: The result of `southwell.lad`, whose objective and gap are twice those of this
+            model.
     """
 
     _takes_dask = False
@@ -33,8 +42,10 @@ class QuantileRegressor(Regressor):
     ) -> None:
         self._keep(locals())
 
+    @documented_method
     @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+        """Fits the model, and returns the estimator."""
         X, y = self._checked(X, y, y_numeric=True)
         weights = row_weights(sample_weight, y)
         if offset is not None:

@@ -12,6 +12,7 @@ from .._linear_model.problem import Problem
 from ..losses import Loss, Squared
 from ._base import Regressor, coefficients, fitting, in_range, row_weights
 from ._glm import TweedieFamily
+from ._glossary import documented_least_squares_search, documented_method, documented_search
 from ._search import PathSearch, Sample, predictions
 
 
@@ -48,6 +49,7 @@ class RegressorSearch(PathSearch, Regressor):
     def _keep_deviances(self, table: Floats) -> None:
         self.mse_path_ = table
 
+    @documented_method
     @fitting
     def fit(
         self,
@@ -59,7 +61,7 @@ class RegressorSearch(PathSearch, Regressor):
         groups: Any = None,
         **params: Any,
     ) -> Self:
-        """`groups` goes to the splitter, and `params` to where metadata routing sends them."""
+        """Scores a path on each fold, refits all rows at the chosen penalty."""
         X, y = self._checked(X, y, y_numeric=True)
         weights = row_weights(in_memory(sample_weight, "sample_weight"), y)
         to_splitter, to_scorer = self._routed("fit", sample_weight=weights, groups=groups, **params)
@@ -90,12 +92,12 @@ class LeastSquaresSearch(RegressorSearch):
         return (z - y) ** 2
 
 
+@documented_least_squares_search
 class LassoCV(LeastSquaresSearch):
     """`Lasso` with alpha chosen by cross-validation.
 
-    Args:
-        scoring: Any scikit-learn scorer. None is the mean squared error.
-        rule: "best", or "1se" for the largest alpha within one standard error of the best.
+    Attributes:
+        l1_ratio_: Always 1.
     """
 
     l1_ratio = 1.0
@@ -126,8 +128,14 @@ class LassoCV(LeastSquaresSearch):
         self._keep(locals())
 
 
+@documented_least_squares_search
 class ElasticNetCV(LeastSquaresSearch):
-    """`ElasticNet` with alpha, and l1_ratio if it is a list, chosen as `LassoCV` does."""
+    """`ElasticNet` with alpha, and l1_ratio if it is a list, chosen by cross-validation.
+
+    Args:
+        l1_ratio: The l1 share of the penalty, from 0 (ridge) to 1 (lasso), or a list of shares to
+            choose from.
+    """
 
     def __init__(
         self,
@@ -156,10 +164,18 @@ class ElasticNetCV(LeastSquaresSearch):
         self._keep(locals())
 
 
+@documented_search
 class PoissonRegressorCV(RegressorSearch, TweedieFamily):
-    """`PoissonRegressor` with its penalty, by default the lasso, chosen as `LassoCV` does.
+    """`PoissonRegressor` with its penalty, by default the lasso, chosen by cross-validation.
 
-    `deviance_path_` holds the mean Poisson deviance of each alpha and fold.
+    Args:
+        l1_ratio: The l1 share of the penalty, from 0 (ridge) to 1 (lasso), or a list of shares to
+            choose from.
+        scoring: A scikit-learn scorer or its name. None is the mean Poisson deviance.
+
+    Attributes:
+        deviance_path_: The held-out mean deviances, shaped (alphas, folds), with a first axis for
+            the l1 ratios if there are several.
     """
 
     power = 1.0

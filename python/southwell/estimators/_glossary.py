@@ -1,0 +1,80 @@
+"""The texts that the estimators' docstrings share. An estimator's own entry takes precedence."""
+
+from .._docstrings import documented
+
+_UNUSED = "Accepted for scikit-learn's sake, and without effect."
+
+_ESTIMATORS = f"""
+Args:
+    alpha: The strength of the penalty, at least 0.
+    l1_ratio: The l1 share of the penalty, from 0 (ridge) to 1 (lasso).
+    fit_intercept: Whether to fit an intercept, which has neither penalty nor bounds.
+    penalty_weights: A factor on the penalty of each feature. 0 leaves the feature unpenalised,
+        and inf leaves it out. A Series or a dict is matched to the columns by label.
+    bounds: (lower, upper) on the coefficients, each None, a number or one number per feature.
+    positive: Whether the coefficients must be at least 0.
+    standardize: Whether to penalise the coefficients of standardised features. `coef_` and
+        `bounds` keep the units of X.
+    class_weight: None, "balanced" or a dict from class to weight. It multiplies `sample_weight`.
+    tol: The fit stops once the duality gap is at most `tol` times the objective.
+    max_iter: The most iterations of one fit. None is the solver's own limit.
+    warm_start: Whether to start from the coefficients of the last fit.
+    random_state: Seeds the order of the coordinates. None is 0, so fits repeat.
+    verbose: Whether to show a progress bar.
+    n_threads: The most threads in a fit. None obeys threadpoolctl, joblib and a container's quota.
+    eps: The smallest alpha of the automatic grid over the largest.
+    alphas: The alphas to try, or the size of an automatic grid, which falls geometrically from
+        the least alpha at which every penalised coefficient is 0.
+    cv: A number of folds, a scikit-learn splitter, or (train, test) index pairs. None is 5 folds.
+    scoring: A scikit-learn scorer or its name. None is the mean squared error.
+    rule: "best", or "1se" for the strongest penalty within one standard error of the best score.
+    n_jobs: The folds to run at once, through joblib. They divide `n_threads` between them.
+    solver: {_UNUSED}
+    solver_options: {_UNUSED}
+    precompute: {_UNUSED}
+    copy_X: {_UNUSED} X is never changed.
+    selection: {_UNUSED}
+    dual: {_UNUSED}
+    intercept_scaling: {_UNUSED}
+    shuffle: {_UNUSED}
+
+Attributes:
+    coef_: The coefficients w, one per feature, in the units of X. Zeros are exact.
+    intercept_: The intercept, or 0 without `fit_intercept`.
+    result_: The solver's `southwell.Result`, with the status, the objective and the gap.
+    dual_gap_: `result_.gap`: an upper bound on the objective minus its optimum.
+    n_iter_: The solver's iterations, counted as at least 1.
+    alpha_: The chosen alpha. The model is refitted to all rows with it.
+    l1_ratio_: The chosen l1 ratio.
+    alphas_: The grid, in falling order. An automatic grid has a row per l1 ratio if there are
+        several.
+    cv_scores_: The held-out scores, shaped (l1 ratios, penalties, folds). Higher is better.
+    mse_path_: The held-out mean squared errors, shaped (alphas, folds), with a first axis for the
+        l1 ratios if there are several.
+    classes_: The labels, in sorted order.
+    n_features_in_: The number of columns of X.
+    feature_names_in_: The column names of X, if they are all strings.
+"""
+
+_METHODS = f"""
+Args:
+    X: An array, data frame or SciPy sparse matrix, with a row for each sample.
+    y: The target of each row.
+    sample_weight: A weight of at least 0 for each row. None is equal weights.
+    offset: A number for each row, added to the linear predictor. With several targets, or three
+        or more classes, it may have a column for each.
+    groups: A label for each row, for the splitter in `cv`.
+    check_input: {_UNUSED}
+    **params: Metadata for the splitter or the scorer, if metadata routing is enabled.
+"""
+
+_COLUMNS = ("n_features_in_", "feature_names_in_")
+_REGRESSOR = ("coef_", "intercept_", "result_", "dual_gap_", "n_iter_", *_COLUMNS)
+_SEARCH = ("alpha_", "l1_ratio_", "alphas_", "cv_scores_")
+
+documented_estimator = documented(_ESTIMATORS, _COLUMNS)
+documented_regressor = documented(_ESTIMATORS, _REGRESSOR)
+documented_search = documented(_ESTIMATORS, (*_SEARCH, *_REGRESSOR))
+documented_least_squares_search = documented(_ESTIMATORS, (*_SEARCH, "mse_path_", *_REGRESSOR))
+documented_classifier = documented(_ESTIMATORS, ("classes_", *_COLUMNS))
+documented_method = documented(_METHODS)
