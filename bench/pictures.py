@@ -1,5 +1,6 @@
-"""Draws the pictures of the README and of docs/estimators.md, from scikit-learn's data sets."""
+"""Draws the pictures of the README, the tutorial and docs/estimators.md, from scikit-learn's data sets."""
 
+import re
 from pathlib import Path
 
 from matplotlib import pyplot
@@ -12,7 +13,8 @@ from southwell.estimators import LassoCV
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 
-if __name__ == "__main__":
+
+def readme() -> None:
     X, y = load_breast_cancer(return_X_y=True, as_frame=True)
     loss = sw.losses.Logistic(y)
     scaled = sw.Problem((X - X.mean()) / X.std(), loss, l1=1, intercept=True)
@@ -34,6 +36,25 @@ if __name__ == "__main__":
     )
     figure.savefig(IMAGES / "path.png", dpi=90)
 
+
+def estimators() -> None:
     ax = plot.cv(LassoCV(rule="1se", standardize=True).fit(*load_diabetes(return_X_y=True)))
     ax.figure.set_size_inches(6.4, 3.6)
     ax.figure.savefig(IMAGES / "cv.png", dpi=90)
+
+
+def tutorial() -> None:
+    """Runs the page's own examples, so that its pictures are what a reader gets."""
+    page = (IMAGES.parent / "tutorial.md").read_text()
+    pyplot.close("all")
+    with pyplot.rc_context({"figure.figsize": (7, 3.6)}):
+        exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), {})
+    names = re.findall(r"\]\(images/(.+?)\)", page)
+    for number, name in zip(pyplot.get_fignums(), names, strict=True):
+        pyplot.figure(number).savefig(IMAGES / name, dpi=100)
+
+
+if __name__ == "__main__":
+    readme()
+    estimators()
+    tutorial()

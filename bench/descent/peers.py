@@ -68,6 +68,7 @@ def race_table(cap: float) -> None:
     ratios = [theirs / mine for mine, theirs in times if math.isfinite(mine + theirs)]
     print(f"\nSolved: minimize {solved[0]}, L-BFGS-B {solved[1]}, of 60. On the {len(ratios)} that")
     print(f"both solve, minimize is {geometric_mean(ratios):.1f} times as fast in geometric mean.")
+    print(f"The least ratio is {min(ratios, default=math.nan):.1f}.")
 
 
 def methods_table() -> None:

@@ -15,6 +15,7 @@ def ratio(row: Row) -> float:
 
 
 def certified_ratio(row: Row) -> float:
+    """The ratio at the default tol, or 0 if that run has no time."""
     certified, ours = row[COLUMNS.index("certified")], row[COLUMNS.index("ours")]
     return ratio(row) * float(ours) / float(certified) if certified[0].isdigit() else 0
 
@@ -27,12 +28,17 @@ def grouped(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def print_means(rows: list[Row]) -> None:
-    print_header("job", "cases", "mean ratio", "least", "mean ratio, certified")
+    print_header("job", "cases", "mean, default tol", "least", "mean, tol swept", "least")
     groups = grouped(rows) | {"all": [row for row in rows if row[1] != "5-fold"]}
     for job, group in groups.items():
-        means = [[*map(measure, group)] for measure in (ratio, certified_ratio)]
-        mean, certified = (f"{geometric_mean(v):.2f}" if v and min(v) > 0 else "-" for v in means)
-        print_row(job, len(group), mean, min(means[0], default="-"), certified)
+        certified, swept = ([*map(measure, group)] for measure in (certified_ratio, ratio))
+        print_row(job, len(group), *mean_and_least(certified), *mean_and_least(swept))
+
+
+def mean_and_least(ratios: list[float]) -> tuple[str, str]:
+    if not ratios or min(ratios) <= 0:
+        return "-", "-"
+    return f"{geometric_mean(ratios):.1f}", f"{min(ratios):.1f}"
 
 
 def draw(rows: list[Row], picture: Path) -> None:
@@ -41,17 +47,17 @@ def draw(rows: list[Row], picture: Path) -> None:
     groups = {job: group for job, group in grouped(rows).items() if job != "5-fold"}
     figure, axes = pyplot.subplots(figsize=(7, 2.8), layout="constrained")
     for place, group in enumerate(groups.values()):
-        ratios = sorted(map(ratio, group))
+        ratios = sorted(filter(None, map(certified_ratio, group)))
         heights = [place + 0.12 * (k % 5 - 2) for k in range(len(ratios))]
         axes.plot(ratios, heights, "o", color="C0", markersize=4, alpha=0.7)
         axes.plot(geometric_mean(ratios), place, "|", color="C3", markersize=26, markeredgewidth=2)
     axes.axvline(1, color="black", linewidth=1)
     axes.set_xscale("log")
-    ticks = [1, 2, 5, 10, 20, 50]
+    ticks = [1, 2, 5, 10, 20]
     axes.set_xticks(ticks, [f"{tick}x" for tick in ticks])
     axes.set_yticks(range(len(groups)), list(groups))
     axes.invert_yaxis()
-    axes.set_xlabel("fastest peer's time over ours: each case, and the geometric mean")
+    axes.set_xlabel("fastest peer's time over ours at the default tol: each case, and the geometric mean")
     figure.savefig(picture, dpi=110)
 
 
