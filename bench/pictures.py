@@ -1,4 +1,4 @@
-"""Draws the pictures of the README, the tutorial and docs/estimators.md, from scikit-learn's data sets."""
+"""Draws the pictures of the README, the tutorial and docs/estimators.md."""
 
 import re
 from pathlib import Path

@@ -36,7 +36,7 @@ class Case:
     @cached_property
     def alpha_max(self) -> float:
         products = self.A.T @ self._slopes(np.zeros((1, len(self.y))))[0]
-        return float(self._pulls(products).max() / len(self.y))
+        return float(self._correlations(products).max() / len(self.y))
 
     @property
     def alpha(self) -> float:
@@ -49,7 +49,7 @@ class Case:
     def alphas(self) -> np.ndarray:
         return self.descent(self.points)
 
-    def _pulls(self, products: np.ndarray) -> np.ndarray:
+    def _correlations(self, products: np.ndarray) -> np.ndarray:
         return np.maximum(-products, 0) if self.nonnegative else np.abs(products)
 
     def _slopes(self, z: np.ndarray) -> np.ndarray:
@@ -86,12 +86,12 @@ class Case:
     def gap(self, x: Any, intercepts: Any = 0.0) -> np.ndarray:
         """The textbook duality gap. Without a ridge, the gradient is scaled to be feasible."""
         slopes, y = self._slopes(self._predictions(x, intercepts)[0]), self.y
-        pulls, dual = self._pulls(self.A.T @ slopes.T) / len(y), 0.0
+        correlations, dual = self._correlations(self.A.T @ slopes.T) / len(y), 0.0
         if self.ridge:
-            excess = np.maximum(pulls - self.alphas, 0)
+            excess = np.maximum(correlations - self.alphas, 0)
             dual = (excess**2).sum(axis=0) / (2 * self.ridge * self.alphas)
         else:
-            slopes *= np.minimum(1, self.alphas / pulls.max(axis=0))[:, None]
+            slopes *= np.minimum(1, self.alphas / correlations.max(axis=0))[:, None]
         if self.loss == "lasso":
             conjugates = slopes**2 / 2 + slopes * y
         elif self.loss == "logistic":

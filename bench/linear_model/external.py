@@ -84,14 +84,14 @@ def serving(name: str, case: Case, alphas: np.ndarray, folds: int = 0) -> Iterat
 
         def fit(tol: float) -> Timed:
             seconds = float(server.ask(f"fit {tol}"))
-            x, columns, starts, levels = (
+            x, columns, starts, intercepts = (
                 np.fromfile(folder / key) for key in ("x", "columns", "starts", "intercepts")
             )
-            if len(levels) < len(alphas):
+            if len(intercepts) < len(alphas):
                 raise RuntimeError("it stopped before the last alpha")
             shape = len(alphas), case.A.shape[1]
             x = sparse.csr_array((x, columns.astype(int), starts.astype(int)), shape=shape)
-            return Timed((x[-case.points :], levels[-case.points :]), seconds)
+            return Timed((x[-case.points :], intercepts[-case.points :]), seconds)
 
         _write(folder, case, alphas, folds)
         server.ask(f"load {temporary}")

@@ -57,7 +57,9 @@ def draw(rows: list[Row], picture: Path) -> None:
     axes.set_xticks(ticks, [f"{tick}x" for tick in ticks])
     axes.set_yticks(range(len(groups)), list(groups))
     axes.invert_yaxis()
-    axes.set_xlabel("fastest peer's time over ours at the default tol: each case, and the geometric mean")
+    axes.set_xlabel(
+        "fastest peer's time over ours at the default tol: each case, and the geometric mean"
+    )
     figure.savefig(picture, dpi=110)
 
 

@@ -2,7 +2,8 @@
 
 from . import losses, methods, penalties
 from ._balancing import BalanceResult, RakeResult, TransportResult, balance, rake, sinkhorn
-from ._descent import MinimizeResult, Quadratic, minimize
+from ._descent.functions import Quadratic
+from ._descent.minimize import MinimizeResult, minimize
 from ._dual import ConstrainedResult, LCPResult, analytic_center, lcp, max_entropy, nnls, solve_qp
 from ._lad import lad
 from ._linear_model.path import Path, path
@@ -10,7 +11,8 @@ from ._linear_model.problem import Problem
 from ._linear_model.solve import certify, solve
 from ._nmf import NMFResult, nmf
 from ._result import Certificate, ConvergenceWarning, Progress, Result, Status
-from ._splitting import PrimalDualResult, RowPenalty, fixed_point, primal_dual
+from ._splitting.fixed_point import fixed_point
+from ._splitting.primal_dual import PrimalDualResult, RowPenalty, primal_dual
 from ._storage import publish as _publish
 from ._tomography import radon_matrix, tv_denoise, tv_reconstruct
 

@@ -228,7 +228,7 @@ def to_engine(value: float | Floats) -> Any:
 
 
 def as_bounds(bounds: Any, columns: Labels = None) -> tuple[float | Floats, float | Floats]:
-    """Takes None, (lower, upper) or SciPy's Bounds. None, whole or as an entry, is an open side."""
+    """Takes None, (lower, upper) or SciPy's Bounds. None, whole or as an entry, is no bound."""
     if bounds is None:
         return -np.inf, np.inf
     if isinstance(bounds, Iterator):

@@ -98,8 +98,8 @@ class Result(Certificate):
         counts: "updates", "derivatives", "functions" and "line_searches".
         history: With history=True, arrays "n_iter", "seconds", "objective", "gap" and "residual".
         ray: If the status is "unbounded", a recession direction: the objective falls for ever along
-            it. An intercept's part is one more entry, at the end of each class's row. `minimize`
-            only estimates it. None for any other status.
+            it. An intercept's entry comes last (in each row, with several classes). `minimize`
+            only estimates it, and `nmf` gives x with one factor negated. None for any other status.
         dual: None. `certify(problem, result).dual` gives a dual point.
     """
 

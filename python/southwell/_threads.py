@@ -16,7 +16,7 @@ _MOST_BY_DEFAULT = 8  # passes over the data are bound by memory beyond this
 
 
 def thread_count(n_threads: int | None) -> int:
-    """A count that is given stands. None and -1 obey the limits of the surroundings."""
+    """A given count is kept. None and -1 obey joblib, threadpoolctl and OMP_NUM_THREADS."""
     if n_threads is not None and n_threads != -1:
         return max(min(as_integer(n_threads, "n_threads"), 1024), -1024)
     if _shares_cores_with_other_jobs():

@@ -19,7 +19,7 @@ class ConstrainedResult(Result):
         y: One for each row of A.
         z: One for each row of G, at least 0.
         z_box: One for each variable: negative at a lower bound, positive at an upper one. Empty
-            for a problem that takes no bounds.
+            for a problem that takes no bounds. A copy of `ray` if the status is "unbounded".
         violation: The most by which a row of A or G is missed.
     """
 

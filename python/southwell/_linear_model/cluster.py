@@ -21,7 +21,7 @@ from .._engine import engine
 from ..losses import Loss
 from .pairing import chunks_of, graph_of, height, require_same_height, side_by_side
 
-# The most coordinates in one Hessian; a chunk's reply is then 17 MB. Beyond it they take turns.
+# The most coordinates in one Hessian; a chunk's reply is then 17 MB. More are solved in blocks.
 DEFAULT_CAPACITY = 2048
 
 Reply = tuple[Floats, Floats]
@@ -35,7 +35,7 @@ class Survey:
     cols: int = 0
     weight: float = 0.0
     y_range: tuple[float, ...] = ()
-    level: float = 0.0
+    best_intercept: float = 0.0
     error: Exception | None = None
 
 
@@ -70,7 +70,7 @@ class Cluster:
         self._chunks = [
             (_answer, *chunk, total) for chunk, s in zip(keys, surveys, strict=True) if s.weight
         ]
-        self._level = sum(s.level * s.weight for s in surveys) / total
+        self._best_intercept = sum(s.best_intercept * s.weight for s in surveys) / total
         self._intercept = intercept
         extremes = np.unique([y for s in surveys for y in s.y_range])
         try:
@@ -83,7 +83,13 @@ class Cluster:
         if capacity < 1:
             raise ValueError(f"southwell.hessian-size is {capacity}; it must be at least 1")
         return engine.Problem.on_cluster(
-            self.ask, self.rows, self.cols, self._level, capacity, self._stand_in._native, terms
+            self.ask,
+            self.rows,
+            self.cols,
+            self._best_intercept,
+            capacity,
+            self._stand_in._native,
+            terms,
         )
 
     def ask(self, request: list[Floats]) -> Reply:
@@ -131,12 +137,14 @@ def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> list[Surve
         if weights is not None and not weights.any():
             return [Survey(rows, cols)]
         loss = model[0](y, weights, **model[1])
-        level = loss._native.best_shift(np.zeros(rows) if offset is None else _flat(offset, loss))
+        best_intercept = loss._native.best_shift(
+            np.zeros(rows) if offset is None else _flat(offset, loss)
+        )
     except (TypeError, ValueError) as error:
         return [Survey(rows, error=error)]
     counted = y if weights is None else y[weights > 0]
     weight = rows if weights is None else weights.sum()
-    return [Survey(rows, cols, weight, (counted.min(), counted.max()), level)]
+    return [Survey(rows, cols, weight, (counted.min(), counted.max()), best_intercept)]
 
 
 def _join(*parts: list[Survey]) -> list[Survey]:

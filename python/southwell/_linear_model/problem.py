@@ -39,8 +39,8 @@ class Problem(Stored):
         loss(A x + intercept + offset) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2
             + sum group_weights_g |x_g|_2.
 
-    The arguments but `n_threads` can be read back as attributes, and cannot be changed. A Series or
-    a dict is matched to the columns or the groups by label.
+    All arguments except `n_threads` can be read back as attributes, and cannot be changed. A
+    Series or a dict is matched to the columns or the groups by label.
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
@@ -153,16 +153,17 @@ class Problem(Stored):
             return as_vector(x, name), None if intercept is None else as_number(
                 intercept, "intercept"
             )
-        x, levels = as_array(x, name), as_array(0 if intercept is None else intercept, "intercept")
-        if x.shape != self._x_shape or levels.shape not in ((), self._x_shape[:1]):
+        x = as_array(x, name)
+        intercepts = as_array(0 if intercept is None else intercept, "intercept")
+        if x.shape != self._x_shape or intercepts.shape not in ((), self._x_shape[:1]):
             raise ValueError(
                 f"{name} must have shape {self._x_shape}, a row for each class, "
                 "and intercept an entry for each"
             )
         require_finite(x, name)
         if not self.intercept:
-            return x.ravel().astype(float), float(np.abs(levels).max())
-        return np.append(x, np.broadcast_to(levels, len(x))).astype(float), None
+            return x.ravel().astype(float), float(np.abs(intercepts).max())
+        return np.append(x, np.broadcast_to(intercepts, len(x))).astype(float), None
 
     def _start(self, x0: Any) -> Any:
         if x0 is None:
@@ -180,19 +181,19 @@ class Problem(Stored):
         if len(self._x_shape) == 1:
             return fields
         classes, cols = self._x_shape
-        x, levels = np.split(fields["x"], [classes * cols])
+        x, intercepts = np.split(fields["x"], [classes * cols])
         # The loss is the same for any shift common to the classes, so what is free sums to 0.
         x, (lower, upper) = x.reshape(classes, cols), self.bounds
         free = (self.l1 + self.l2 == 0) & (lower == -np.inf) & (upper == np.inf)
         if self.groups is not None:
             free &= np.broadcast_to(self.group_weights, self.groups.max() + 1)[self.groups] == 0
         x = x - np.where(free, x.mean(axis=0), 0)
-        levels = levels - levels.mean() if self.intercept else np.zeros(classes)
+        intercepts = intercepts - intercepts.mean() if self.intercept else np.zeros(classes)
         if fields.get("ray") is not None:
             steps, moves = np.split(fields["ray"], [classes * cols])
             parts = steps.reshape(classes, cols), moves.reshape(classes, int(self.intercept))
             fields = {**fields, "ray": np.hstack(parts)}
-        return {**fields, "x": x, "intercept": levels}
+        return {**fields, "x": x, "intercept": intercepts}
 
     def _explain(self, status: Status, message: str) -> str:
         if status == Status.UNBOUNDED and self.intercept and (empty := self._empty_classes()):

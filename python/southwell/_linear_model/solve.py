@@ -78,8 +78,8 @@ def certify(
     native = native_problem(problem)
     if isinstance(x, Result):
         intercept, x = x.intercept, x.x
-    flat, level = problem._flatten(x, intercept, "x")
+    flat, constant = problem._flatten(x, intercept, "x")
     with running({"max_iter": max_iter, "max_time": max_time, "n_threads": n_threads}) as options:
-        found, dual = engine.certify(native, flat, level or 0.0, options)
+        found, dual = engine.certify(native, flat, constant or 0.0, options)
     by_row = dual if len(problem._x_shape) == 1 else dual.reshape(problem._x_shape[0], -1).T
     return Certificate(**certificate_fields(found), dual=by_row if len(dual) else None)

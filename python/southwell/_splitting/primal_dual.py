@@ -74,6 +74,10 @@ def primal_dual(
 
         f(A x) + g(x) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2.
 
+    Converged means that the gap is within `tol`, and that any bounds on A x hold to `tol`. If a
+    loss has no conjugate, or the free columns are too many to factor, the gap is inf and the test
+    is not a proof.
+
     Args:
         A: An array, data frame or SciPy sparse matrix.
         f: A `RowPenalty`, or one of `southwell.losses`.

@@ -113,12 +113,10 @@ class Classifier(ClassifierMixin, LinearEstimator):
         """An answer as `coef_` and `intercept_`."""
         if len(self.classes_) == 2:
             return np.array([x]), np.array([intercept])
-        coef, level = (
-            np.zeros((len(self.classes_), x.shape[1])),
-            np.full(len(self.classes_), -np.inf),
-        )
-        coef[kept], level[kept] = x, intercept
-        return coef, level
+        coef = np.zeros((len(self.classes_), x.shape[1]))
+        intercepts = np.full(len(self.classes_), -np.inf)
+        coef[kept], intercepts[kept] = x, intercept
+        return coef, intercepts
 
     def _fit_at(
         self, X: Any, labels: Any, weights: Any, offset: Any, C: float, l1_ratio: float

@@ -99,7 +99,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
             )
         else:
             points = [(np.zeros((1, train.X.shape[1])), 0.0, 0)] * len(grid)
-        models = [self._spread(x, level, kept) for x, level, _ in points]
+        models = [self._spread(x, intercept, kept) for x, intercept, _ in points]
         scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
         coefs = [np.column_stack(model[: 2 if self.fit_intercept else 1]) for model in models]
         return scores, (coefs, [max(n_iter, 1) for *_, n_iter in points])

@@ -83,7 +83,7 @@ def _acceleration(F: Composite, x: Floats, H: Floats, pairs: Pairs, k: int) -> F
         s, y = pairs[-1]
         h = y / np.sqrt(s @ y)
         if (-g / h - F.l1 / abs(h)).max() <= (-g / h + F.l1 / abs(h)).min():
-            pull = h * (h @ x) - g
-            u = np.sign(pull) * np.maximum(np.abs(pull) - F.l1, 0) / h**2
+            descent = h * (h @ x) - g
+            u = np.sign(descent) * np.maximum(np.abs(descent) - F.l1, 0) / h**2
             return np.asarray(u * np.eye(len(x))[np.abs(h * u).argmax()] - x)
     return np.zeros_like(x)

@@ -1,6 +1,6 @@
-"""f plus l1 and bounds: what the twins of the descent methods work on.
+"""f plus l1 and bounds: the objective of the reference descent methods.
 
-Each twin is a generator that yields x after every step.
+Each of them is a generator that yields x after every step.
 """
 
 from collections.abc import Callable
