@@ -3,11 +3,14 @@
 import inspect
 import pkgutil
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
 import griffe
 from mkdocs.structure.files import File, Files
+
+import southwell.estimators  # noqa: F401  (importing completes the docstrings)
 
 ROOT = Path(__file__).parent.parent
 ROOT_PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
@@ -34,11 +37,15 @@ class ImportedDocstrings(griffe.Extension):
     """Shows docstrings as `help` does: completed at import, with formulas as plain text."""
 
     def on_object(self, *, obj: griffe.Object, **_: Any) -> None:
+        if isinstance(obj, griffe.Class):
+            obj.bases = [base for base in obj.bases if str(base) != "Stored"]  # private
         if obj.docstring is None:
             return
-        if obj.is_class or obj.is_function:
+        # Modules that need an extra, such as Dask, are read and not imported.
+        if (obj.is_class or obj.is_function) and obj.module.path in sys.modules:
             obj.docstring.value = inspect.cleandoc(pkgutil.resolve_name(obj.path).__doc__)
         obj.docstring.parser = "google"
+        obj.docstring.parser_options = {"warn_missing_types": False}
         for section in obj.docstring.parsed:
             if isinstance(section.value, str):
                 section.value = _escaped(section.value)
