@@ -12,13 +12,14 @@ from .._result import Result, result_fields
 class ConstrainedResult(Result):
     """An answer with multipliers y, z and z_box such that grad f(x) + A'y + G'z + z_box = 0.
 
-    If the status is "infeasible" they instead combine the constraints into one that cannot hold.
+    If the status is "infeasible" they are instead Farkas multipliers, which combine the constraints
+    into one that cannot hold.
 
     Attributes:
         y: One for each row of A.
         z: One for each row of G, at least 0.
         z_box: One for each variable: negative at a lower bound, positive at an upper one. Empty
-            for a problem that takes no bounds.
+            for a problem that takes no bounds. A copy of `ray` if the status is "unbounded".
         violation: The most by which a row of A or G is missed.
     """
 

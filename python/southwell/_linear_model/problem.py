@@ -39,15 +39,16 @@ class Problem(Stored):
         loss(A x + intercept + offset) + <linear, x> + sum l1_j |x_j| + sum l2_j x_j^2 / 2
             + sum group_weights_g |x_g|_2.
 
-    The arguments can be read back as attributes, but not changed. `feature_names` holds the column
-    names of a data frame, and a Series or a dict is matched to the columns or the groups by label.
+    All arguments except `n_threads` can be read back as attributes, and cannot be changed. A
+    Series or a dict is matched to the columns or the groups by label.
 
     Args:
         A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
             are used in place, so leave them unchanged while the problem is in use. The rows of a
             Dask array or data frame stay on the workers.
         loss: One of `southwell.losses`.
-        l1, l2: A weight of at least 0, or one per column. An infinite `l1` pins a coordinate to 0.
+        l1: A weight of at least 0, or one per column. An infinite one pins a coordinate to 0.
+        l2: A weight of at least 0, or one per column.
         bounds: (lower, upper), each None, a number or one number per column.
         linear: One number per column.
         groups: A label for each column.
@@ -57,6 +58,9 @@ class Problem(Stored):
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
             column j. The bounds, the linear term and the answer stay in the units of A.
         n_threads: For the one pass that checks and measures A, as in `solve`.
+
+    Attributes:
+        feature_names: The column names of a data frame, or None.
     """
 
     def __init__(
@@ -149,16 +153,17 @@ class Problem(Stored):
             return as_vector(x, name), None if intercept is None else as_number(
                 intercept, "intercept"
             )
-        x, levels = as_array(x, name), as_array(0 if intercept is None else intercept, "intercept")
-        if x.shape != self._x_shape or levels.shape not in ((), self._x_shape[:1]):
+        x = as_array(x, name)
+        intercepts = as_array(0 if intercept is None else intercept, "intercept")
+        if x.shape != self._x_shape or intercepts.shape not in ((), self._x_shape[:1]):
             raise ValueError(
                 f"{name} must have shape {self._x_shape}, a row for each class, "
                 "and intercept an entry for each"
             )
         require_finite(x, name)
         if not self.intercept:
-            return x.ravel().astype(float), float(np.abs(levels).max())
-        return np.append(x, np.broadcast_to(levels, len(x))).astype(float), None
+            return x.ravel().astype(float), float(np.abs(intercepts).max())
+        return np.append(x, np.broadcast_to(intercepts, len(x))).astype(float), None
 
     def _start(self, x0: Any) -> Any:
         if x0 is None:
@@ -176,19 +181,19 @@ class Problem(Stored):
         if len(self._x_shape) == 1:
             return fields
         classes, cols = self._x_shape
-        x, levels = np.split(fields["x"], [classes * cols])
+        x, intercepts = np.split(fields["x"], [classes * cols])
         # The loss is the same for any shift common to the classes, so what is free sums to 0.
         x, (lower, upper) = x.reshape(classes, cols), self.bounds
         free = (self.l1 + self.l2 == 0) & (lower == -np.inf) & (upper == np.inf)
         if self.groups is not None:
             free &= np.broadcast_to(self.group_weights, self.groups.max() + 1)[self.groups] == 0
         x = x - np.where(free, x.mean(axis=0), 0)
-        levels = levels - levels.mean() if self.intercept else np.zeros(classes)
+        intercepts = intercepts - intercepts.mean() if self.intercept else np.zeros(classes)
         if fields.get("ray") is not None:
             steps, moves = np.split(fields["ray"], [classes * cols])
             parts = steps.reshape(classes, cols), moves.reshape(classes, int(self.intercept))
             fields = {**fields, "ray": np.hstack(parts)}
-        return {**fields, "x": x, "intercept": levels}
+        return {**fields, "x": x, "intercept": intercepts}
 
     def _explain(self, status: Status, message: str) -> str:
         if status == Status.UNBOUNDED and self.intercept and (empty := self._empty_classes()):
