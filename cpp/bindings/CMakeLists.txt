@@ -9,8 +9,14 @@ endif()
 set(SOUTHWELL_ENGINES "${engines}" CACHE STRING "The instruction sets to build for")
 option(SOUTHWELL_UNITY "Compile each engine as one unit: quicker to build, slower to rebuild" ON)
 
+option(SOUTHWELL_DEFAULT_METHOD_ONLY "Leave out the other solvers, most of which include it" OFF)
+
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/cpu.cpp$")
+if(SOUTHWELL_DEFAULT_METHOD_ONLY)
+  list(FILTER sources INCLUDE REGEX "/(module|core|matrix|losses|linear_model).cpp$")
+  add_compile_definitions(SOUTHWELL_DEFAULT_METHOD_ONLY)
+endif()
 
 foreach(engine IN LISTS SOUTHWELL_ENGINES)
   set(target _engine_${engine})

@@ -11,7 +11,7 @@ from sklearn import decomposition, linear_model
 import southwell as sw
 from properties import exact
 from southwell import estimators
-from southwell.losses import Logistic, Squared
+from southwell.losses import Logistic, Poisson, Squared
 
 
 @pytest.fixture
@@ -52,7 +52,11 @@ def assert_proven(result, optimum, within=1e-6):
     [
         {},
         {"bounds": (-1e12, 1e12)},
-        {"groups": [0, 0, 1, 1], "group_weights": 1e-20},
+        # The answer is right, but the slopes are too coarse beside such weights to prove all of it.
+        pytest.param(
+            {"groups": [0, 0, 1, 1], "group_weights": 1e-20},
+            marks=pytest.mark.filterwarnings("ignore:Stalled with a gap of .*e-0[89]"),
+        ),
         {"l1": 1e-20},
         {"standardize": True},
     ],
@@ -128,10 +132,12 @@ def test_a_column_that_is_constant_to_rounding(rng):
 def test_a_quantile_of_a_polynomial(rng):
     t = rng.integers(1990, 2021, 300) * 1.0
     y = wave(t, rng)
-    # Coefficients in doubles cannot come closer than this, and the run says so.
-    with pytest.warns(sw.ConvergenceWarning, match="nearly dependent.*orthogonal basis"):
-        result = sw.lad(powers(t, 5), y, 0.9, intercept=True)
-    assert_proven(result, least_pinball(centred(t, 5), y, 0.9), within=1e-3)
+    result = sw.lad(powers(t, 5), y, 0.9, intercept=True)
+    B = centred(t, 5)
+    # The fifth powers are rounded, which changes the optimum in its sixth digit.
+    rounded = powers(t, 5)[:, -1]
+    B[:, 0] += [(int(v) - int(s) ** 5) / 15**5 for v, s in zip(rounded, t, strict=True)]
+    assert_proven(result, least_pinball(B, y, 0.9))
     assert result.objective <= 0.03583
 
 
@@ -146,10 +152,21 @@ def test_one_large_entry_does_not_separate_the_classes(rng):
     assert_proven(result, np.logaddexp(0, (1 - 2 * y) * z).mean())
 
 
+@pytest.mark.parametrize("entry", [1e6, 1e10, 1e14])
+def test_a_huge_entry_does_not_pin_its_coefficient(rng, entry):
+    A = rng.standard_normal((200, 2))
+    y = rng.poisson(np.exp(A @ [0.5, -0.5])) * 1.0
+    A[0, 1], y[0] = entry, 0
+    others = linear_model.PoissonRegressor(alpha=0, solver="newton-cholesky", tol=1e-12)
+    mean = others.fit(A[1:], y[1:]).predict(A[1:])
+    result = sw.solve(sw.Problem(A, Poisson(y), intercept=True))
+    assert_proven(result, special.kl_div(y[1:], mean).sum() / 200)
+
+
 def test_moments_near_the_edge_are_feasible():
     A, b = np.arange(300.0) ** np.arange(3)[:, None], np.array([1, 0.01, 0.0101])
     result = sw.max_entropy(A, b)
-    np.testing.assert_allclose(A @ result.x, b, rtol=1e-6)
+    assert (np.abs(A @ result.x - b) <= 1e-6 * (A @ result.x + b)).all()
     feasible = [0.99005, 0.0099, 0.00005]
     assert result.objective - result.gap <= special.xlogy(feasible, feasible).sum()
 

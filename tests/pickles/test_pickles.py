@@ -65,6 +65,14 @@ def test_an_older_estimator_gets_the_defaults_of_newer_parameters():
         assert model.fit(A, entry.data.get("y")).result_.success
 
 
+def test_an_older_result_has_no_witness():
+    with open(FOLDER / "format-1.pickle", "rb") as file:
+        stored = pickle.load(file)
+    for name in ("Result", "ConstrainedResult", "NMFResult"):
+        assert stored[name][0].ray is None
+    assert stored["Certificate"][0].dual is None
+
+
 def test_a_newer_format_is_refused():
     with pytest.raises(ValueError, match="upgrade southwell"):
         sw.Result.__new__(sw.Result).__setstate__({"format_version": FORMAT_VERSION + 1})

@@ -280,11 +280,11 @@ def least_absolute(A, b, weights, quantile, x):
 
 
 def dependent_columns(result, A, weights, intercept):
-    """The columns that a message calls dependent, once they are shown to be so. None if it lists
-    only some."""
+    """The columns that a message calls dependent, once they are shown to be so. Of a long list,
+    the message has only the first."""
     found = re.search(r"To rounding, columns? ([\d, ]+?)( and \d+ more)? depend", result.message)
-    if not found or found[2]:
-        return None if found else []
+    if not found:
+        return []
     listed = [int(j) for j in found[1].split(",")]
     # Rows that are fitted perfectly have no part in a proof, so callers give them no weight.
     B = np.column_stack([A, np.ones((len(A), int(intercept)))]) * np.sqrt(weights)[:, None]

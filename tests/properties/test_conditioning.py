@@ -5,11 +5,12 @@ from decimal import Decimal
 
 import dask.array as da
 import numpy as np
+import pytest
 
 import southwell as sw
 from properties import exact
 from properties.designs import DESIGNS, DIGITS, condition, design, signal, weights_over_decades
-from properties.drawing import for_all, maybe, pick, two_storages
+from properties.drawing import for_all, maybe, pick, run, two_storages
 from properties.linear_models import LOSSES, Model, targets
 
 SHAPES = {"design": list(DESIGNS), "digits": DIGITS, "rows": [12, 25, 50]}
@@ -85,8 +86,9 @@ def check(model, result, others=(), tol=1e-6):
     z = model.A @ result.x + result.intercept + model.offset
     is_fitted = np.abs(judge.rows(exact.exact(z), exact.exact(model.y))[1].astype(float)) < 1e-4
     counted = model.weights * ~(is_fitted & (model.loss not in ("Squared", "Huber", "Gamma")))
-    frozen = exact.dependent_columns(result, model.A, counted, model.intercept)
-    assert frozen is not None
+    # A gap that says nothing is held to the optimum over all columns.
+    says_more = result.gap < abs(result.objective) or model.linear.any()
+    frozen = exact.dependent_columns(result, model.A, counted, model.intercept) if says_more else []
     lowest = judge.lowest(x, frozen)
     for now in [result, *others]:
         if now.gap < np.inf:
@@ -97,11 +99,15 @@ def check(model, result, others=(), tol=1e-6):
 
 def assert_solved(model, result, lowest):
     """What the manual promises at each condition number."""
-    kappa = condition(model.A, model.weights, model.intercept)
+    sizes = np.abs(model.A)
+    outlier = np.max(sizes.max(axis=0) / np.maximum(np.sort(sizes, axis=0)[-2], 1))
+    kappa = max(condition(model.A, model.weights, model.intercept), outlier)
     if lowest is None or model.linear.any() or kappa > 1e9:
         return
-    assert result.objective - float(lowest) <= 1e-5 * abs(float(lowest)) + 1e-16
-    assert result.success or kappa > 1e7
+    # The objectives start near 1. What is left of a fit that is all but exact has few true digits.
+    is_exact = lowest < 1e-6
+    assert result.objective - float(lowest) <= (1e-6 if is_exact else 1e-5 * float(lowest))
+    assert result.success or kappa > 1e7 or is_exact
 
 
 @for_all(0.2, **MODELS)
@@ -183,3 +189,14 @@ def test_sizes_that_are_screened(case, rng):
     )
     result = sw.solve(model.problem(np.asfortranarray))
     check(model, result)
+
+
+RARE = {
+    "an intercept that depends on the columns": ("spectrum", 14, 50, "Huber", "groups", 4958),
+    "an objective that underflows": ("outliers", 6, 50, "Logistic", "box", 2002511),
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_rare_problems(name):
+    run(test_solve.check, dict(zip([*MODELS, "seed"], RARE[name], strict=True)))

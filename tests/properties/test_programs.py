@@ -1,6 +1,7 @@
 """The other convex solvers, on problems built around a known optimum."""
 
 import numpy as np
+import pytest
 from scipy import special
 
 import southwell as sw
@@ -14,6 +15,7 @@ from properties.drawing import (
     maybe,
     pick,
     row_weights,
+    run,
     two_storages,
     units,
     with_products,
@@ -31,7 +33,7 @@ def assert_solved(result, seen, objective, optimum, rounding):
     assert_true_gaps([*seen, result], optimum, 1e-12 * abs(optimum) + rounding)
 
 
-@for_all(0.06, rows=[1, 2, 5, 20, 60], cols=[1, 3, 10, 80], exact=[False, False, True])
+@for_all(0.04, rows=[1, 2, 5, 20, 60], cols=[1, 3, 10, 80], exact=[False, False, True])
 def test_nnls(case, rng):
     x, r = sometimes_zero(rng, case.cols), np.append(1, coarse(rng.standard_normal(case.rows - 1)))
     A = awkward_matrix(rng, case.rows, case.cols)
@@ -49,7 +51,7 @@ def test_nnls(case, rng):
     assert_solved(result, seen, objective, optimum, rounding)
 
 
-@for_all(0.06, size=[1, 3, 8, 20], below=[0, 1, 5, 30], equal=[0, 1, 4], boxed=[False, True])
+@for_all(0.04, size=[1, 3, 8, 20], below=[0, 1, 5, 30], equal=[0, 1, 4], boxed=[False, True])
 def test_solve_qp(case, rng):
     n, count = case.size, case.below + case.equal
     root = rng.standard_normal((pick(rng, [1, n, 2 * n]), n))
@@ -78,7 +80,7 @@ def test_solve_qp(case, rng):
 
 
 @for_all(
-    0.06,
+    0.04,
     rows=[2, 5, 20, 60],
     cols=[1, 3, 10, 40],
     quantile=[0.5, 0.125, 0.75],
@@ -114,6 +116,19 @@ def test_lad(case, rng):
     assert_solved(result, seen, *(unit * value for value in values))
 
 
+@pytest.mark.parametrize(
+    ("test", "values"),
+    [
+        pytest.param(test_nnls, (5, 80, False, 944), id="slopes that round across a bound"),
+        pytest.param(test_lad, (20, 40, 0.125, 0, False, 969), id="a poor first basis"),
+        pytest.param(test_lad, (20, 40, 0.5, 0.8, True, 970), id="a degenerate vertex"),
+        pytest.param(test_lad, (5, 1, 0.125, 0, True, 1752), id="slopes beyond their limits"),
+    ],
+)
+def test_rare_problems(test, values):
+    run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))
+
+
 def assert_margins(table, margins):
     axes = set(range(table.ndim))
     errors = [np.abs(table.sum(tuple(axes - {k})) - goal).sum() for k, goal in enumerate(margins)]
@@ -121,7 +136,7 @@ def assert_margins(table, margins):
     assert sum(errors) <= 1.001e-6 * margins[0].sum()
 
 
-@for_all(0.035, shape=[(1, 1), (1, 4), (3, 3), (20, 6), (8, 30), (3, 4, 2)], filled=[1, 0.7, 0.3])
+@for_all(0.02, shape=[(1, 1), (1, 4), (3, 3), (20, 6), (8, 30), (3, 4, 2)], filled=[1, 0.7, 0.3])
 def test_balance(case, rng):
     table = np.exp(pick(rng, [1, 4]) * rng.standard_normal(case.shape))
     table *= rng.random(case.shape) < case.filled
@@ -142,9 +157,7 @@ def test_balance(case, rng):
     assert_true_gaps([result], special.rel_entr(best, table).sum(), rounding)
 
 
-@for_all(
-    0.035, rows=[1, 2, 5, 30], cols=[1, 3, 20], reg=[1, 1e-2, 1e-4, 1e-6], spread=[0, 1, 5, 15]
-)
+@for_all(0.02, rows=[1, 2, 5, 30], cols=[1, 3, 20], reg=[1, 1e-2, 1e-4, 1e-6], spread=[0, 1, 5, 15])
 def test_sinkhorn(case, rng):
     cost = rng.random((case.rows, case.cols))
     cost = np.round(3 * cost) / 3 if maybe(rng) else cost

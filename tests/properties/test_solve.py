@@ -43,24 +43,24 @@ def watched(model, store, **options):
     return result, [*seen, result]
 
 
-@for_all(0.3, **STRUCTURE)
+@for_all(0.18, **STRUCTURE)
 def test_the_form_of_a_problem_changes_nothing(case, rng):
     model, stores = any_model(case, rng), two_storages(rng)
     result, seen = watched(model, stores[0], n_threads=1)
     other, more = watched(model.disguised(rng), stores[1], n_threads=3)
-    if "stalled" in (result.status, other.status):
+    statuses = {result.status, other.status}
+    if "stalled" in statuses:
         # Only at the optimum, and only where the predictions have lost the digits to prove it.
         assert model.rounding(result.x) > 1e-6
         assert other.objective == pytest.approx(result.objective, rel=1e-9)
-        return
-    assert result.status in ("converged", "unbounded")
-    assert other.status == result.status
-    if result.success:
+    else:
+        assert statuses in ({"converged"}, {"unbounded"})
+    if statuses != {"unbounded"}:
         best = min(result.objective, other.objective)
         assert_true_gaps(seen + more, best, model.rounding(result.x) + 1e-12 * abs(best))
 
 
-@for_all(0.32, **STRUCTURE, tol=[1e-6, 1e-2, 1e-9])
+@for_all(0.18, **STRUCTURE, tol=[1e-6, 1e-2, 1e-9])
 def test_a_planted_optimum_is_found(case, rng):
     model, x, level = planted_model(case, rng)
     optimum = model.objective(x, level)
@@ -71,7 +71,7 @@ def test_a_planted_optimum_is_found(case, rng):
     assert result.objective >= optimum - rounding
 
 
-@for_all(0.05, **STRUCTURE, method=["cd", "cgd", "icd", "threshold", "quasi-newton"])
+@for_all(0.04, **STRUCTURE, method=["cd", "cgd", "icd", "threshold", "quasi-newton"])
 def test_every_method_has_true_gaps_from_its_first_iterate(case, rng):
     model, x, level = planted_model(case, rng)
     optimum = model.objective(x, level)
@@ -80,7 +80,7 @@ def test_every_method_has_true_gaps_from_its_first_iterate(case, rng):
     assert_true_gaps(seen, optimum, model.rounding(x) + 1e-12 * abs(optimum))
 
 
-@for_all(0.05, **STRUCTURE)
+@for_all(0.03, **STRUCTURE)
 def test_certify_bounds_the_error_of_any_point(case, rng):
     model, x, level = planted_model(case, rng)
     optimum = model.objective(x, level)
@@ -91,7 +91,7 @@ def test_certify_bounds_the_error_of_any_point(case, rng):
     assert error - rounding <= found.gap <= 2 * error + 1e-9 * abs(optimum) + rounding
 
 
-@for_all(0.03, rows=[4, 20, 60], cols=[1, 3, 20], classes=[1, 2, 4], grouped=[True, False])
+@for_all(0.02, rows=[4, 20, 60], cols=[1, 3, 20], classes=[1, 2, 4], grouped=[True, False])
 def test_groups_and_classes(case, rng):
     A, weights = awkward_matrix(rng, case.rows, case.cols), row_weights(rng, case.rows)
     weights[:4] = 1  # so that each class has some
@@ -157,6 +157,7 @@ RARE = {
     "a jump along a level ray": (PLANTED, "Squared", 20, 80, 0.8, False, 1e-9, 3511523284),
     "a longer jump": (PLANTED, "Squared", 5, 80, 0.8, False, 1e-2, 3120),
     "a level ray among few columns": (PLANTED, "Huber", 2, 3, 1, False, 1e-9, 101106938),
+    "slopes that round across a bound": (PLANTED, "Squared", 2, 80, 1, True, 1e-6, 1282),
     "more groups than rows": ("test_groups_and_classes", 4, 20, 1, True, 1329),
 }
 

@@ -23,6 +23,9 @@ inline LineStep armijo_step(Composite& state, Coordinates listed, const Armijo& 
     step.change = state.try_step(length);
     return state.model.has_moved() ? step.change : -infinity;  // no shorter step can move either
   });
+  // If even the shortest trial overshoots wildly, the estimates are far too soft, and would stay
+  // so.
+  if (step.length == 0 && state.magnitude < step.change && step.change < infinity) state.learn();
   if (step.length == 0) state.model.undo_trial();
   if (!state.model.has_moved()) return {};
   state.learn();

@@ -137,6 +137,8 @@ class LadInterior {
 
   const Vector& x() const { return x_; }
   const Vector& slopes() const { return t_; }
+  /// Those before an exact finish, if there was one.
+  const Vector& interior_slopes() const { return interior_t_; }
   double gap() const { return (rows_.weights.array() * (up_ * plus_ + down_ * minus_)).sum(); }
 
   /// Takes one step. Returns whether the method has ended.
@@ -244,7 +246,7 @@ class LadInterior {
       return false;
     }
     x_ = std::move(x);
-    t_ = t;
+    interior_t_ = std::exchange(t_, t);
     return true;
   }
 
@@ -262,7 +264,7 @@ class LadInterior {
   NormalEquations equations_;
   Threads& threads_;
   double tol_, scale_;
-  Vector x_, t_;
+  Vector x_, t_, interior_t_;
   Array up_, down_, r_, plus_, minus_;
   Array ease_;  // how far a row's slope moves per unit of residual
   double fitted_ = -1;

@@ -114,6 +114,8 @@ class LadSolver {
         ended = !record_.looks_solved(run_.tol()) && record_.likely_gap > 5 * method.gap();
       }
       if (ended) {
+        if (const Vector& t = method.interior_slopes(); t.size() > 0)
+          record_.keep_in_reserve(selection_.expand_slopes(t));
         return report(solved() || !selection_.revise(record_, point().first, run_.random));
       }
       if (const auto status = report(false)) return status;

@@ -76,12 +76,22 @@ class LadRecord {
     is_checked_ = false;
   }
 
+  /// A degenerate vertex leaves its slopes no room to be corrected. Those from just before it have
+  /// room, and are tried next.
+  void keep_in_reserve(const Vector& t) { reserve_ = -problem_.weights.cwiseProduct(t); }
+
   /// Hands the latest slopes to the checker.
   void prove(double tol, Threads& threads) {
     if (std::exchange(is_checked_, true)) return;
+    check(dual_, tol, threads);
+    if (reserve_.size() > 0 && !proof.is_within(tol)) check(reserve_, tol, threads);
+  }
+
+ private:
+  void check(const Vector& dual, double tol, Threads& threads) {
     const double negligible = proof.negligible;
     LocalFaceRows rows(problem_.model, x, intercept, threads);
-    rows.propose(dual_, problem_.weights / std::max(proof.objective, negligible));
+    rows.propose(dual, problem_.weights / std::max(proof.objective, negligible));
     Projection projection(problem_.model, rows, x, intercept, threads);
     proof = projection.objective();
     const auto is_done = [&] {
@@ -98,9 +108,8 @@ class LadRecord {
     is_done();
   }
 
- private:
   const LadProblem& problem_;
-  Vector dual_;
+  Vector dual_, reserve_;
   double floor_ = 0, likely_floor_ = 0;
   double rounding_ = 0;  // that is likely in the objective
   bool is_checked_ = false;

@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <functional>
+#include <iterator>
+#include <map>
 #include <utility>
 #include <vector>
 
@@ -53,7 +56,7 @@ class ColumnBasis {
     for (Index round = 0; round < most_rounds && !is_too_large_ && norms_.allFinite(); ++round) {
       combined_ = T_.size() > 0 ? measure(T_) : BasisGram();
       if (!combined_.columns.allFinite()) break;
-      if (!set_aside_dependent()) {
+      if (!drop_dependent()) {
         restart();
       } else if (!sort_pending()) {
         break;
@@ -160,11 +163,13 @@ class ColumnBasis {
   }
 
   /// Dropping a column with a small part in a null vector would change the span by far more than
-  /// rounding. Then the column with the largest part goes last, and this returns false.
-  bool set_aside_dependent() {
+  /// rounding. Then it changes places with the column that has the largest part, and this returns
+  /// false. Each exchange raises the volume of the basis (Gu and Eisenstat 1996), so they end.
+  bool drop_dependent() {
     const Vector& noise = combined_.noise;
     constexpr double small_part = data_rounding / column_rounding;
-    Indices rest, pivots;
+    std::map<Index, std::pair<double, Index>> exchanges;  // by the column that leaves
+    Indices rest;
     for (const Index j : pending_) {
       const Index m = slots_[j];
       const bool vanishes = m != none && noise[m] >= 1;
@@ -172,13 +177,22 @@ class ColumnBasis {
       if (!vanishes) continue;
       const Vector parts = T_.weights.col(m).cwiseAbs().cwiseProduct(norms_);
       Index largest = 0;
-      if (parts[j] >= small_part * parts.maxCoeff(&largest) / noise[m]) continue;
-      pivots.push_back(largest);
+      const double growth = parts.maxCoeff(&largest) / parts[j];
+      if (small_part * growth > noise[m])
+        exchanges[largest] = std::max(exchanges[largest], {growth, j});
     }
     pending_ = std::move(rest);
-    std::stable_partition(order_.begin(), order_.end(),
-                          [&](Index j) { return std::ranges::count(pivots, j) == 0; });
-    return pivots.empty();
+    if (exchanges.empty()) return true;
+    enum Place : std::uint8_t { first, middle, last };
+    std::vector<Place> places(order_.size(), middle);
+    for (const Index j : independent_) places[j] = first;
+    for (const auto& [leaves, best] : exchanges) places[best.second] = first, places[leaves] = last;
+    Indices order;
+    for (const Place place : {first, middle, last})
+      std::ranges::copy_if(order_, std::back_inserter(order),
+                           [&](Index j) { return places[j] == place; });
+    order_ = std::move(order);
+    return false;
   }
 
   /// Accepts the pending columns that stand clear of the span of the earlier ones.

@@ -85,7 +85,7 @@ class Loss {
     // A margin can be cleared with half the columns that an exact fit needs.
     if (has_flat_parts()) policy.interpolating_width = 0.5;
     if (is_exponential()) {
-      policy.takes_inexact_steps = true;
+      policy.takes_inexact_steps = policy.has_fading_rows = true;
       policy.trust_radius = 1.5;  // over which the curvature changes less than fivefold
       // Newton's steps on log odds let x grow slowly enough by themselves.
       if (slopes(0).upper - slopes(0).lower < infinity) policy.interpolating_width = infinity;

@@ -13,6 +13,8 @@ struct StepPolicy {
   bool is_model_smooth = true;
   /// Whether a rough solve of the model gives a good step. Among kinks such steps crawl.
   bool takes_inexact_steps = false;
+  /// Whether the loss and curvature of a row can fall for ever without reaching 0.
+  bool has_fading_rows = false;
   /// How far one step may at first shrink a typical prediction.
   double trust_radius = infinity;
   /// The columns per row from which weak penalties let x grow large enough to need continuation.

@@ -202,10 +202,19 @@ class NmfSolver {
     return squares < problem_.squares ? std::sqrt(squares / problem_.squares) : 1;
   }
 
+  /// Whether Newton's step on neither factor gains more than `tol` of the spread or the objective.
+  bool survives_newton(double objective) const {
+    const double noise = square(16 * epsilon) / NmfHalf::ridge * problem_.squares;
+    const double allowed = run_.tol() * std::max(spread_, objective) + noise;
+    return halves_[0].decrement(F_[0]) <= allowed &&
+           (problem_.terms.fixed_H || halves_[1].decrement(F_[1]) <= allowed);
+  }
+
   std::optional<Status> record(Index n_iter, const Certificate& now) {
     std::optional<Status> verdict;
     if (now.residual <= 32 * epsilon * std::sqrt(problem_.rank)) verdict = Status::stalled;
-    if (now.residual <= run_.tol() * scale(now.objective)) verdict = Status::converged;
+    if (now.residual <= run_.tol() * scale(now.objective) && survives_newton(now.objective))
+      verdict = Status::converged;
     const bool is_tied = now.objective <= best_.merit + rounding();
     best_.offer(now.objective, F_, now, n_iter == 0 || verdict || is_tied);
     return run_.record(n_iter, now, flattened(F_), 0, verdict);

@@ -3,6 +3,7 @@
 #include <array>
 #include <utility>
 
+#include "southwell/linalg/cholesky.hpp"
 #include "southwell/matrix/factor_products.hpp"
 #include "southwell/penalties/separable.hpp"
 
@@ -147,6 +148,36 @@ class NmfHalf {
     return total;
   }
 
+  /// What Newton's step on all components of each line at once would gain. Where components are
+  /// nearly parallel, as under an offset in the data, that is far more than single entries can.
+  double decrement(const Dense& F) const {
+    const Index rank = problem_.rank;
+    Dense seen, gram;
+    Cholesky factor;
+    Vector slopes(rank);
+    double sum = 0;
+    for (Index line = 0; line < problem_.data.size(side_); ++line) {
+      if (line == 0 || problem_.terms.masked) {
+        gram = problem_.terms.masked ? masked_gram(line, seen) : gram_;
+        Dense hessian = gram.topLeftCorner(rank, rank);
+        for (double& entry : hessian.diagonal())
+          entry = entry + penalty_.l2 > 0 ? (1 + ridge) * entry + penalty_.l2 : 1;
+        factor.truncate(0);
+        if (!factor.append(hessian, threads_)) return 0;
+      }
+      const double* x = &F(0, line);
+      for (Index k = 0; k < rank; ++k) {  // as much of each slope as the bound lets act
+        const double slope = kernels::dot(&gram(0, k), x, rank) - targets_(k, line);
+        slopes[k] = (gram(k, k) + penalty_.l2) * (x[k] - minimiser(x[k], slope, gram(k, k)));
+      }
+      factor.forward(slopes.data());
+      sum += slopes.squaredNorm() / 2;
+    }
+    return sum;
+  }
+  /// Relative to the diagonal: above the rounding of a Gram matrix, which may be singular.
+  static constexpr double ridge = 1e-12;
+
   /// The sweeps that one product deserves: more where products are costly (Gillis and Glineur
   /// 2012).
   int sweeps() const {
@@ -219,15 +250,21 @@ class NmfHalf {
   }
 
   /// With missing entries each line has a Gram matrix of its own.
-  void improve_masked(Dense& F, Index line, int sweeps, Dense& seen, Measures& measures) const {
+  Dense masked_gram(Index line, Dense& seen) const {
     const SparseLines& lines = problem_.data.lines(side_);
     const Index start = lines.starts[line], count = lines.starts[line + 1] - start;
-    const Index height = F.rows(), rank = problem_.rank;
+    const Index height = other_->rows();
     if (seen.rows() != height || seen.cols() < padded(count)) seen.resize(height, padded(count));
     for (Index k = 0; k < count; ++k)
       std::copy_n(&(*other_)(0, lines.indices[start + k]), height, &seen(0, k));
     std::fill_n(seen.data() + count * height, (padded(count) - count) * height, 0.0);
-    const Dense gram = kernels::outer_gram(seen, padded(count));
+    return kernels::outer_gram(seen, padded(count));
+  }
+
+  void improve_masked(Dense& F, Index line, int sweeps, Dense& seen, Measures& measures) const {
+    const auto& starts = problem_.data.lines(side_).starts;
+    const Index height = F.rows(), rank = problem_.rank, count = starts[line + 1] - starts[line];
+    const Dense gram = masked_gram(line, seen);
     double* x = &F(0, line);
     if (count == 0 && sweeps > 0) std::fill_n(x, rank, 0.0);
     const auto slope = [&](Index k) {

@@ -87,9 +87,10 @@ class Projection {
         const auto is_balanced = [&](double end) {
           return Face::nearest_slope(problem_, x_, j, end) == end;
         };
+        // It joins with the slope at the edge of its range, as the columns that it depends on do.
         const auto [slope, error] = (*slopes)(j);
-        if (!is_balanced(slope - error) || !is_balanced(slope + error))
-          face.add(problem_, x_, j, slope);
+        const double end = is_balanced(slope - error) ? slope + error : slope - error;
+        if (!is_balanced(end)) face.add(problem_, x_, j, end);
       }
       if (std::ssize(face.members) == size) return;
     }

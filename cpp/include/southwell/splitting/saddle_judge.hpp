@@ -125,16 +125,10 @@ class SaddleJudge {
                                                               2 * bound.rounding + negligible(now.x)
                                                : error <= tol_;
     if (!looks_solved && !is_final) return false;
-    LocalFaceRows rows(model_, now.x, 0, threads_);
-    rows.propose(guess < infinity ? std::move(s) : z.s, norms_.dual);
-    Projection projection(model_, rows, now.x, 0, threads_);
-    Proof proof = projection.prove(Projection::Scope::free_coordinates, tol_);
-    if (looks_solved && !proof.is_within(tol_) && proof.unfactored == 0)
-      proof = projection.prove(Projection::Scope::whole_face, tol_);
-
-    if (proof.floor() > floor_ && !proof.dependent.empty())
-      assumptions_ = dependence_note(proof.dependent);
-    floor_ = std::max(floor_, proof.floor() + proof.overshoot);
+    // The repair is blind to weak directions, so the multipliers as they are get a turn too.
+    Proof proof = prove(now.x, guess < infinity ? s : z.s, looks_solved);
+    if (guess < infinity && !proof.is_within(tol_) && proof.unfactored == 0)
+      proof = prove(now.x, z.s, looks_solved);
     bound = proof;
     bound.negligible += negligible(now.x);
     bound.gap = std::abs(bound.objective - floor_) + bound.rounding;
@@ -144,6 +138,20 @@ class SaddleJudge {
     if (proof.unfactored == 0 || !looks_solved) return false;
     bound.gap = infinity;
     return true;
+  }
+
+  /// Hands multipliers to the checker, and keeps the best lower bound.
+  Proof prove(const Vector& x, const Vector& s, bool looks_solved) {
+    LocalFaceRows rows(model_, x, 0, threads_);
+    rows.propose(s, norms_.dual);
+    Projection projection(model_, rows, x, 0, threads_);
+    Proof proof = projection.prove(Projection::Scope::free_coordinates, tol_);
+    if (looks_solved && !proof.is_within(tol_) && proof.unfactored == 0)
+      proof = projection.prove(Projection::Scope::whole_face, tol_);
+    if (proof.floor() > floor_ && !proof.dependent.empty())
+      assumptions_ = dependence_note(proof.dependent);
+    floor_ = std::max(floor_, proof.floor() + proof.overshoot);
+    return proof;
   }
 
   /// An objective with a kink at its optimum of 0 keeps the rounding of A x at first order.

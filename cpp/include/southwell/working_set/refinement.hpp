@@ -87,6 +87,7 @@ class Refinement {
     if (!next) next = shrink(on, system);
     double length = 0;
     if (!next && (entering_ || system.decrement() > worthwhile)) next = search(on, system, length);
+    if (!next && !entering_ && !std::exchange(has_leapt_, true)) next = leap(on, system);
     const bool gains = next && before - next->bound.objective > worthwhile;
     // The system's dual point is that of the end of the whole step.
     const bool is_face_done =
@@ -173,6 +174,17 @@ class Refinement {
     on.move(x, intercept, direction, stop);
     ++run_.counts.functions;
     return evaluated(std::move(x), intercept);
+  }
+
+  /// A row with a huge entry can dominate the Hessian long after its loss is lost in rounding, and
+  /// Newton's steps then move its prediction by 1 each. A long step makes its curvature underflow.
+  std::optional<State> leap(const FaceMove& on, const FaceSystem& system) const {
+    constexpr double length = 1e3;
+    if (!problem_.step_policy().has_fading_rows) return std::nullopt;
+    const Vector direction = system.step();
+    State next = moved(on, direction, on.first_stop(now_.x, direction, length));
+    if (!(next.bound.objective <= now_.bound.objective + noise())) return std::nullopt;
+    return next;
   }
 
   /// A row that leaves its flat part ends a step abruptly, and the next Hessian sees it only if the
@@ -268,6 +280,7 @@ class Refinement {
   State now_;
   std::optional<Entering> entering_;
   std::vector<bool> has_tried_;  // since the objective last fell
+  bool has_leapt_ = false;
   double least_damping_ = square(first_damping), damping_ = first_damping;
 };
 
