@@ -52,11 +52,7 @@ def assert_proven(result, optimum, within=1e-6):
     [
         {},
         {"bounds": (-1e12, 1e12)},
-        # The answer is right, but the slopes are too coarse beside such weights to prove all of it.
-        pytest.param(
-            {"groups": [0, 0, 1, 1], "group_weights": 1e-20},
-            marks=pytest.mark.filterwarnings("ignore:Stalled with a gap of .*e-0[89]"),
-        ),
+        {"groups": [0, 0, 1, 1], "group_weights": 1e-20},
         {"l1": 1e-20},
         {"standardize": True},
     ],
@@ -161,6 +157,13 @@ def test_a_huge_entry_does_not_pin_its_coefficient(rng, entry):
     mean = others.fit(A[1:], y[1:]).predict(A[1:])
     result = sw.solve(sw.Problem(A, Poisson(y), intercept=True))
     assert_proven(result, special.kl_div(y[1:], mean).sum() / 200)
+
+
+def test_an_objective_that_underflows_ends_the_run():
+    problem = sw.Problem([[-1.0], [1.0]], Logistic([0, 1]), bounds=(-1e6, 1e6))
+    result = sw.solve(problem)
+    assert result.objective < 1e-290
+    assert result.n_iter < 100
 
 
 def test_moments_near_the_edge_are_feasible():

@@ -279,9 +279,10 @@ def least_absolute(A, b, weights, quantile, x):
     return best
 
 
-def dependent_columns(result, A, weights, intercept):
+def dependent_columns(result, A, weights, intercept, may_differ=False):
     """The columns that a message calls dependent, once they are shown to be so. Of a long list,
-    the message has only the first."""
+    the message has only the first. If the rows of the proof `may_differ` from those with weight,
+    columns that are not shown to be dependent get no allowance."""
     found = re.search(r"To rounding, columns? ([\d, ]+?)( and \d+ more)? depend", result.message)
     if not found:
         return []
@@ -290,8 +291,9 @@ def dependent_columns(result, A, weights, intercept):
     B = np.column_stack([A, np.ones((len(A), int(intercept)))]) * np.sqrt(weights)[:, None]
     norms = np.linalg.norm(B, axis=0)
     values = np.linalg.svd(B / np.where(norms > 0, norms, 1), compute_uv=False)
-    assert B.shape[1] - np.sum(values > 10 * B.shape[1] * DATA_ROUNDING) >= len(listed)
-    return listed
+    is_shown = B.shape[1] - np.sum(values > 10 * B.shape[1] * DATA_ROUNDING) >= len(listed)
+    assert is_shown or may_differ
+    return listed if is_shown else []
 
 
 def support(lower, upper, values):

@@ -4,12 +4,13 @@ from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from scipy import special
 
 import southwell as sw
 from properties import exact
 from properties.designs import condition, design, signal, weights_over_decades
-from properties.drawing import coarse, for_all, maybe, pick, two_storages
+from properties.drawing import coarse, for_all, maybe, pick, run, two_storages
 from properties.linear_models import Model
 from properties.test_conditioning import SHAPES, check
 
@@ -252,7 +253,8 @@ def test_analytic_center(case, rng):
     result = sw.analytic_center(G=G, h=h, max_iter=100)
     if result.status == "infeasible":
         assert margin < 0
-        exact.assert_farkas(G, -np.inf, h, 0, np.inf, result.z)
+        # A positive solution exists exactly if some (x, t) >= 1 has G x <= t h.
+        exact.assert_farkas(np.c_[G, -h], -np.inf, 0 * h, 1, np.inf, result.z)
     elif result.status == "unbounded":
         assert result.ray.min() >= 0 < result.ray.max()
         assert exact.moves_along(G, result.ray).max() <= 0
@@ -307,3 +309,18 @@ def test_total_variation(case, rng):
     assert_within_tol(
         result, 1e-14 * case.weight * np.abs(image).sum() + (1e-14 * np.linalg.norm(image)) ** 2
     )
+
+
+@pytest.mark.parametrize(
+    ("test", "values"),
+    [
+        pytest.param(test_lad, ("powers", 14, 50, 0.875, 0, 4000092), id="an earlier bound's rank"),
+        pytest.param(
+            test_programs_that_are_nearly_infeasible,
+            (8, 6, 4, 12, "auto", 4000063),
+            id="a violation within the rounding of the whitened point",
+        ),
+    ],
+)
+def test_rare_problems(test, values):
+    run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))

@@ -15,6 +15,7 @@ from properties.linear_models import LOSSES, Model, targets
 
 SHAPES = {"design": list(DESIGNS), "digits": DIGITS, "rows": [12, 25, 50]}
 PENALTIES = ["none", "none", "ridge", "l1", "mixed", "positive", "box", "groups", "linear"]
+WITH_A_FLOOR = ["Logistic", "SquaredHinge", "Poisson", "Tweedie"]
 MODELS = {**SHAPES, "loss": ["Squared", "Squared", *LOSSES], "penalty": PENALTIES}
 
 
@@ -64,6 +65,15 @@ def penalty_scales(model):
     return np.where(deviations > 8 * exact.EPSILON * np.abs(model.A).max(axis=0), deviations, 1)
 
 
+def weights_that_count(model, result):
+    """A row whose loss has reached its floor has no part in the Hessian or the proof."""
+    z = model.A @ result.x + result.intercept + model.offset
+    slopes = exact.LinearModel(model, 1.0).rows(exact.exact(z), exact.exact(model.y))[1]
+    return model.weights * (
+        (np.abs(slopes.astype(float)) >= 1e-4) | (model.loss not in WITH_A_FLOOR)
+    )
+
+
 def check(model, result, others=(), tol=1e-6):
     """Every claim of a result, and the gaps of other points. Returns the least objective found."""
     model = replace(model, groups=tuple(group for group in model.groups if group[1]))
@@ -83,31 +93,34 @@ def check(model, result, others=(), tol=1e-6):
         assert result.gap <= tol * abs(result.objective) or abs(result.objective) <= level**2
     if result.gap < np.inf:
         assert abs(objective - Decimal(result.objective)) <= Decimal(result.gap) + slack
-    z = model.A @ result.x + result.intercept + model.offset
-    is_fitted = np.abs(judge.rows(exact.exact(z), exact.exact(model.y))[1].astype(float)) < 1e-4
-    counted = model.weights * ~(is_fitted & (model.loss not in ("Squared", "Huber", "Gamma")))
-    # A gap that says nothing is held to the optimum over all columns.
-    says_more = result.gap < abs(result.objective) or model.linear.any()
-    frozen = exact.dependent_columns(result, model.A, counted, model.intercept) if says_more else []
+    counted, has_floor = weights_that_count(model, result), model.loss in WITH_A_FLOOR
+    frozen = exact.dependent_columns(result, model.A, counted, model.intercept, has_floor)
     lowest = judge.lowest(x, frozen)
     for now in [result, *others]:
+        # Each gap holds the dependent columns' coefficients at those of its own point.
+        moved = np.abs(getattr(now, "x", result.x) - result.x)[frozen]
+        drift = Decimal(exact.DATA_ROUNDING * np.max(np.abs(model.A[:, frozen]) @ moved))
         if now.gap < np.inf:
-            assert Decimal(now.objective) - Decimal(now.gap) <= lowest + slack
+            assert Decimal(now.objective) - Decimal(now.gap) <= lowest + slack + drift
     assert objective - lowest <= Decimal(result.gap) + slack
     return lowest
 
 
 def assert_solved(model, result, lowest):
     """What the manual promises at each condition number."""
-    sizes = np.abs(model.A)
-    outlier = np.max(sizes.max(axis=0) / np.maximum(np.sort(sizes, axis=0)[-2], 1))
-    kappa = max(condition(model.A, model.weights, model.intercept), outlier)
-    if lowest is None or model.linear.any() or kappa > 1e9:
+    if lowest is None or model.linear.any():
         return
-    # The objectives start near 1. What is left of a fit that is all but exact has few true digits.
-    is_exact = lowest < 1e-6
-    assert result.objective - float(lowest) <= (1e-6 if is_exact else 1e-5 * float(lowest))
-    assert result.success or kappa > 1e7 or is_exact
+    sizes, counted = np.abs(model.A), weights_that_count(model, result)
+    kappa = max(
+        condition(model.A, model.weights, model.intercept),
+        condition(model.A, counted, model.intercept) if counted.any() else np.inf,
+        np.max(sizes.max(axis=0) / np.maximum(np.sort(sizes, axis=0)[-2], 1)),
+    )
+    # The objectives start near 1. Rows that separate are fitted only far out, with few true digits.
+    if kappa > 1e9 or (lowest < 1e-6 and model.loss in WITH_A_FLOOR):
+        return
+    assert result.objective - float(lowest) <= 1e-5 * float(lowest) + 1e-16
+    assert result.success or kappa > 1e7
 
 
 @for_all(0.2, **MODELS)
@@ -139,8 +152,12 @@ def test_certify(case, rng):
     problem = model.problem(two_storages(rng)[0])
     best, rough = sw.solve(problem), sw.solve(problem, max_iter=1)
     found = sw.certify(problem, rough, max_iter=pick(rng, [0, None]))
-    check(model, best, [found])
     assert (found.dual is not None) == (found.gap < np.inf)
+    if condition(model.A, model.weights, model.intercept) > 1e13:
+        # It has no message to name dependent columns, whose rounding a wide box lets x exploit.
+        reach = np.where(np.isfinite(model.bounds[1]), model.bounds[1], 0)
+        found = replace(found, gap=found.gap + exact.DATA_ROUNDING * np.max(abs(model.A) @ reach))
+    check(model, best, [found])
 
 
 @for_all(
@@ -193,7 +210,8 @@ def test_sizes_that_are_screened(case, rng):
 
 RARE = {
     "an intercept that depends on the columns": ("spectrum", 14, 50, "Huber", "groups", 4958),
-    "an objective that underflows": ("outliers", 6, 50, "Logistic", "box", 2002511),
+    "a point below an earlier bound": ("splines", 11, 12, "Tweedie", "none", 7924505),
+    "weak group weights": ("powers", 7, 50, "Huber", "groups", 5002564),
 }
 
 

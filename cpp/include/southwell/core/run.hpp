@@ -103,28 +103,7 @@ class Run {
         text("Stalled with ", accuracy_of(result), ", short of tol = ", tol(), ". ", cause);
   }
 
- private:
-  /// Measured from the latest milestone in the first half of the run.
-  double rate() const {
-    for (auto from = milestones_.rbegin(); from != milestones_.rend(); ++from) {
-      if (2 * from->n_iter > last_.n_iter || from->n_iter == last_.n_iter) continue;
-      return std::pow(last_.residual / from->residual,
-                      1 / static_cast<double>(last_.n_iter - from->n_iter));
-    }
-    return not_a_number;
-  }
-
-  static std::string accuracy_of(const Certificate& reached) {
-    std::array<char, 96> accuracy{};  // a stream would cost more than a small point of a path
-    if (reached.gap < infinity) {
-      std::snprintf(accuracy.data(), accuracy.size(), "a gap of %.3g on an objective of %.3g",
-                    reached.gap, reached.objective);
-    } else {
-      std::snprintf(accuracy.data(), accuracy.size(), "a residual of %.3g", reached.residual);
-    }
-    return accuracy.data();
-  }
-
+  /// The usual message.
   std::string explain(Status status, const Certificate& reached) const {
     const std::string at = accuracy_of(reached);
     switch (status) {
@@ -148,6 +127,28 @@ class Run {
         break;
     }
     return "The objective or its gradient is not finite. Rescale the data or change the start.";
+  }
+
+ private:
+  /// Measured from the latest milestone in the first half of the run.
+  double rate() const {
+    for (auto from = milestones_.rbegin(); from != milestones_.rend(); ++from) {
+      if (2 * from->n_iter > last_.n_iter || from->n_iter == last_.n_iter) continue;
+      return std::pow(last_.residual / from->residual,
+                      1 / static_cast<double>(last_.n_iter - from->n_iter));
+    }
+    return not_a_number;
+  }
+
+  static std::string accuracy_of(const Certificate& reached) {
+    std::array<char, 96> accuracy{};  // a stream would cost more than a small point of a path
+    if (reached.gap < infinity) {
+      std::snprintf(accuracy.data(), accuracy.size(), "a gap of %.3g on an objective of %.3g",
+                    reached.gap, reached.objective);
+    } else {
+      std::snprintf(accuracy.data(), accuracy.size(), "a residual of %.3g", reached.residual);
+    }
+    return accuracy.data();
   }
 
   Options options_;

@@ -155,7 +155,9 @@ struct DualStanding : Certificate {
           may_vanish
               ? (limit == 0 && length <= y_rounding ? y_rounding : capped_rounding) * dual.norm(j)
               : 0;
-      const double wrong = (p != 0 ? std::abs(slack) : off) - noise;
+      // Under an ill-conditioned quadratic that noise is large, and must not pass for accuracy.
+      const bool is_noise = !quadratic || size <= 2 * noise;
+      const double wrong = (p != 0 ? std::abs(slack) : off) - (is_noise ? noise : 0);
       if (wrong > 0) error = std::max(error, wrong / size);
       violation = std::max(violation, off);
       sum += off;

@@ -19,6 +19,8 @@ class LadRecord {
   double intercept = 0;
   /// Of x. The objective is at least 0, which gives a first gap.
   Proof proof;
+  /// The columns that count as dependent in the best bound, which an earlier proof may have given.
+  Indices dependent;
   double residual = infinity;
   /// What `prove` is likely to give, were the slopes' imbalance only rounding. It is no bound.
   double likely_gap = infinity;
@@ -95,6 +97,8 @@ class LadRecord {
     Projection projection(problem_.model, rows, x, intercept, threads);
     proof = projection.objective();
     const auto is_done = [&] {
+      if (proof.contradicts(floor_)) floor_ = 0;
+      if (proof.floor() > floor_ && !proof.dependent.empty()) dependent = proof.dependent;
       floor_ = std::max(floor_, proof.floor());
       proof.negligible = negligible;
       proof.raise_floor(floor_);

@@ -97,13 +97,17 @@ struct Face {
     return problem.norm(j) > 0 && (place == Groups::none || problem.groups()[place].norm(x) > 0);
   }
 
+  /// The derivative of coordinate j's group norm, if it has one.
+  static double group_slope(const Problem& problem, const Vector& x, Index j) {
+    const Index place = j < problem.cols() ? problem.groups().of(j) : Groups::none;
+    if (place == Groups::none || x[j] == 0) return 0;
+    const Group& group = problem.groups()[place];
+    return group.weight * square(group.scale_of(j)) * x[j] / group.norm(x);
+  }
+
   /// The subgradient of the penalties at x that is nearest to `slope`.
   static double nearest_slope(const Problem& problem, const Vector& x, Index j, double slope) {
-    double smooth = 0;
-    if (const Index place = problem.groups().of(j); place != Groups::none && x[j] != 0) {
-      const Group& group = problem.groups()[place];
-      smooth = group.weight * square(group.scale_of(j)) * x[j] / group.norm(x);
-    }
+    const double smooth = group_slope(problem, x, j);
     return smooth + problem.penalty()[j].subgradients(x[j]).clip(slope - smooth);
   }
 

@@ -66,6 +66,12 @@ class Projection {
       if (!proof_.is_within(tol) && proof_.unfactored == 0) try_metric(metric, tol);
       if (problem_.loss().is_quadratic()) break;  // its conjugate has no edge
     }
+    // A slope that aims at the sphere of a weak group norm can miss it by a large share. One that
+    // aims inside gives up only that share of the small penalty.
+    const double norms = problem_.groups().value(x_);
+    if (is_whole_ && norms > 0 && !proof_.is_within(tol) && proof_.unfactored == 0)
+      try_metric({.radius = 1e-8 * std::sqrt(size)}, tol,
+                 std::min(0.1 * spare * size / norms, 0.5));
     return proof_;
   }
 
@@ -73,11 +79,13 @@ class Projection {
   bool is_in_scope(Index j) const { return is_whole_ || problem_.is_free(j); }
 
   /// Coordinates at a kink or a bound join the face if the moved dual point pulls them off it.
-  void try_metric(const RowMetric& metric, double tol) {
+  void try_metric(const RowMetric& metric, double tol, double group_margin = 0) {
     constexpr Index most_faces = 5;
     Indices listed = all_indices(problem_.cols());
     std::erase_if(listed, [&](Index j) { return !is_in_scope(j); });
     Face face = Face::at(problem_, x_, listed);
+    for (Index k = 0; group_margin > 0 && k < std::ssize(face.members); ++k)
+      face.slopes[k] -= group_margin * Face::group_slope(problem_, x_, face.members[k]);
     for (Index count = 0; count < most_faces && !proof_.is_within(tol); ++count) {
       const Index size = std::ssize(face.members);
       const std::optional<FaceSystem::Slopes> slopes = check(face, metric, false);

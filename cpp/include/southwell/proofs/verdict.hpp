@@ -32,8 +32,13 @@ struct Bound {
   /// The lower bound on the optimum.
   double floor() const { return gap < infinity ? objective - gap : -infinity; }
 
+  /// A point can fall below a bound that was proved elsewhere, by fitting the rounding in columns
+  /// that counted as dependent. That bound then says nothing here.
+  bool contradicts(double other) const { return other > objective + rounding; }
+
   /// Makes use of another lower bound.
   void raise_floor(double other) {
+    if (contradicts(other)) return;
     gap = std::min(gap, std::max(objective - other, 0.0) + rounding);
   }
 };

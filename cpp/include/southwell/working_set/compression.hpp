@@ -54,7 +54,10 @@ class Compression {
     const double at_x = difference(full.norms().dot(result.x.cwiseAbs()));
     const double absorbed =
         epsilon * (std::abs(intercept_) + means_.cwiseProduct(result.x).lpNorm<1>());
-    result.gap += at_solution + at_x <= room ? at_solution + at_x + square(8 * absorbed) : infinity;
+    // The residuals at 0 carry the rounding of the predictions, here and at the solution.
+    const double shifted = 2 * z_error_ * (std::sqrt(2 * result.objective) + z_error_);
+    result.gap +=
+        at_solution + at_x <= room ? at_solution + at_x + square(8 * absorbed) + shifted : infinity;
     result.intercept = intercept_ - means_.dot(result.x);
   }
 
@@ -87,6 +90,7 @@ class Compression {
     target.head(size) = zero.fit.u * rows->hessian().means() - rows->gradient(threads);
     factor.forward(target.data());
     at_zero_ = zero.loss();
+    z_error_ = epsilon * std::sqrt(zero.sums(problem).hzz);
     floor_ = at_zero_ - 0.5 * target.squaredNorm();
     if (!(floor_ > least_floor * at_zero_)) return false;
     target[size] = std::sqrt(2 * floor_);
@@ -107,6 +111,7 @@ class Compression {
   std::unique_ptr<Problem> small_;
   Vector means_;
   double intercept_ = 0, ridge_ = 0;
+  double z_error_ = 0;              // the root mean square rounding of the predictions at x = 0
   double at_zero_ = 0, floor_ = 0;  // the loss at x = 0, and its minimum
 };
 

@@ -33,17 +33,18 @@ class Evidence {
     best_.raise_floor(floor_);
   }
 
-  /// `dual` gives the dual point, and is called only if the bound is the best yet.
+  /// `dual` gives the dual point, and is called only if the bound is the best yet, which this
+  /// returns.
   template <class Dual>
-  void note_bound(const Bound& bound, Dual dual) {
-    if (!(bound.floor() > floor_)) return;
+  bool note_bound(const Bound& bound, Dual dual) {
+    if (!(bound.floor() > floor_) && !bound.contradicts(floor_)) return false;
     floor_ = bound.floor();
     dual_ = dual();
+    return true;
   }
 
   void note_proof(Proof proof) {
-    const bool is_best = proof.floor() > floor_;
-    note_bound(proof, [&] { return std::move(proof.dual); });
+    const bool is_best = note_bound(proof, [&] { return std::move(proof.dual); });
     if (is_best && !proof.dependent.empty()) dependent_ = std::move(proof.dependent);
     nearly_dependent_ = std::move(proof.nearly_dependent);
     unfactored_ = proof.unfactored;

@@ -177,6 +177,7 @@ inline void path(const Problem& problem, Grid grid, Options options,
       const Problem full = problem.scaled(alpha);
       compression->restore(full, result);
       result.distance_bound = distance_bound(full, result.gap);
+      result.message = run.explain(result.status, result);
       const bool has_ended = result.success() || result.status == Status::stalled;
       if (has_ended && !(result.success() && result.gap <= asked.tol * result.objective))
         result = solve(full, asked, {std::move(result.x)});

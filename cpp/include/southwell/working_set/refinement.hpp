@@ -155,8 +155,10 @@ class Refinement {
       direction += (on.piece(x, on.face.members[k]).clip(0) - x[on.face.members[k]]) *
                    null_vector(system, k);
     }
-    on.move(x, intercept, direction, on.first_stop(x, direction, 1));
-    if (!(size_of(x) < worthwhile * size)) return std::nullopt;
+    const Stop stop = on.first_stop(x, direction, 1);
+    on.move(x, intercept, direction, stop);
+    // A move that a kink cuts short leaves a smaller face, on which the next can go further.
+    if (!(size_of(x) <= (stop.member >= 0 ? 1 : worthwhile) * size)) return std::nullopt;
     return unless_higher(std::move(x), intercept,
                          noise() + 2 * system.dependence() + epsilon * size * now_.loss.abs_u);
   }
