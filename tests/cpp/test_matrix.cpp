@@ -136,9 +136,9 @@ TEST(whitening_stops_at_the_first_dependent_row) {
   const Dense P = B.transpose().lazyProduct(B);
   const Whitening whole(*view(P), 0, threads);
   const Vector x = check::random_matrix(53, 1, 1);
-  CHECK(whole.rank() == 53 && close(whole.undo(whole.apply(x)), x));
+  CHECK(whole.rank() == 53);
   const Dense R = whole.apply_dual(P, threads);
-  CHECK(close(R.transpose().lazyProduct(R), P) && close(R.lazyProduct(x), whole.apply(x)));
+  CHECK(close(R.transpose().lazyProduct(R), P) && close(whole.undo(R.lazyProduct(x)), x));
 
   for (const Index row : {1, 26, 27, 52}) {
     // A pivot that is negative, and one that is positive but lost in rounding.

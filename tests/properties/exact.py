@@ -283,10 +283,11 @@ def dependent_columns(result, A, weights, intercept, may_differ=False):
     """The columns that a message calls dependent, once they are shown to be so. Of a long list,
     the message has only the first. If the rows of the proof `may_differ` from those with weight,
     columns that are not shown to be dependent get no allowance."""
-    found = re.search(r"To rounding, columns? ([\d, ]+?)( and \d+ more)? depend", result.message)
+    found = re.search(r"To rounding, (.*?)( and \d+ more)? depend", result.message)
     if not found:
         return []
-    listed = [int(j) for j in found[1].split(",")]
+    listed = [int(j) for j in re.findall(r"\d+", found[1])]
+    listed += [A.shape[1]] * ("the intercept" in found[1])
     # Rows that are fitted perfectly have no part in a proof, so callers give them no weight.
     B = np.column_stack([A, np.ones((len(A), int(intercept)))]) * np.sqrt(weights)[:, None]
     norms = np.linalg.norm(B, axis=0)

@@ -96,10 +96,11 @@ def check(model, result, others=(), tol=1e-6):
     counted, has_floor = weights_that_count(model, result), model.loss in WITH_A_FLOOR
     frozen = exact.dependent_columns(result, model.A, counted, model.intercept, has_floor)
     lowest = judge.lowest(x, frozen)
+    point, sizes = np.append(result.x, result.intercept), np.c_[abs(model.A), 0 * model.y + 1]
     for now in [result, *others]:
         # Each gap holds the dependent columns' coefficients at those of its own point.
-        moved = np.abs(getattr(now, "x", result.x) - result.x)[frozen]
-        drift = Decimal(exact.DATA_ROUNDING * np.max(np.abs(model.A[:, frozen]) @ moved))
+        other = np.append(now.x, now.intercept) if hasattr(now, "x") else point
+        drift = Decimal(exact.DATA_ROUNDING * np.max(sizes[:, frozen] @ abs(other - point)[frozen]))
         if now.gap < np.inf:
             assert Decimal(now.objective) - Decimal(now.gap) <= lowest + slack + drift
     assert objective - lowest <= Decimal(result.gap) + slack
@@ -211,6 +212,8 @@ def test_sizes_that_are_screened(case, rng):
 RARE = {
     "an intercept that depends on the columns": ("spectrum", 14, 50, "Huber", "groups", 4958),
     "a point below an earlier bound": ("splines", 11, 12, "Tweedie", "none", 7924505),
+    "an objective below an ulp of y": ("powers", 8, 12, "Squared", "none", 240),
+    "an intercept among near dependence": ("spectrum", 14, 12, "Squared", "none", 18686),
     "weak group weights": ("powers", 7, 50, "Huber", "groups", 5002564),
 }
 
@@ -218,3 +221,13 @@ RARE = {
 @pytest.mark.parametrize("name", RARE)
 def test_rare_problems(name):
     run(test_solve.check, dict(zip([*MODELS, "seed"], RARE[name], strict=True)))
+
+
+def test_certify_sees_a_weak_penalty_along_a_null_vector():
+    values = ("timestamps", 8, 50, "Squared", "mixed", 9659517)
+    run(test_certify.check, dict(zip([*MODELS, "seed"], values, strict=True)))
+
+
+def test_a_bound_from_another_point_allows_for_its_dependent_columns():
+    values = ("powers", 14, 12, "Squared", "none", "quasi-newton", 9757)
+    run(test_the_papers_methods.check, dict(zip([*MODELS, "method", "seed"], values, strict=True)))

@@ -50,8 +50,9 @@ def test_the_form_of_a_problem_changes_nothing(case, rng):
     other, more = watched(model.disguised(rng), stores[1], n_threads=3)
     statuses = {result.status, other.status}
     if "stalled" in statuses:
-        # Only at the optimum, and only where the predictions have lost the digits to prove it.
-        assert model.rounding(result.x) > 1e-6
+        # Only at the optimum, and only where the predictions have lost the digits to prove it, or
+        # the rows separate.
+        assert model.rounding(result.x) > 1e-6 or result.objective < 1e-20
         assert other.objective == pytest.approx(result.objective, rel=1e-9)
     else:
         assert statuses in ({"converged"}, {"unbounded"})

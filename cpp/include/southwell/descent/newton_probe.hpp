@@ -120,7 +120,9 @@ class NewtonProbe {
         for (const auto& [earlier, its_image] : known)
           direction -= (image.size() > 0 ? image.dot(earlier) : direction.dot(its_image)) * earlier;
         direction *= std::sqrt(energy_ / curvature);
-        if (!direction.allFinite() || (image = difference(direction)).size() == 0) break;
+        if (!direction.allFinite()) break;
+        image = difference(direction);
+        if (image.size() == 0) break;
         image = image.cwiseProduct(is_free) + ridge.cwiseProduct(direction);
         const double seen = direction.dot(image);
         is_measured = seen > 1e-3 * energy_;

@@ -41,8 +41,8 @@ class ProblemJudge final : public Judge {
                          (by_gap ? square(error) : assessment.residual) <= tol;
     const bool is_due =
         stuck || error == 0 || ((has_free_ || !problem_.loss().has_conjugate()) && is_late);
-    if (assessment.is_finite() && ray.size() == 0 && !best_ && is_due) consult(state.run);
-    if (best_) compare(bound, state.run);
+    if (assessment.is_finite() && ray.size() == 0 && !best_objective_ && is_due) consult(state.run);
+    if (floor_.exists()) compare(bound, state.run);
     static_cast<Certificate&>(*this) = certificate_of(problem_, bound, assessment.residual);
     if (!assessment.is_finite()) return Status::numerical_failure;
     if (ray.size() > 0) return Status::unbounded;
@@ -65,21 +65,25 @@ class ProblemJudge final : public Judge {
     Run own(run.auxiliary(0.01 * std::min(run.tol(), 1e-6)), WorkingSetSolver::default_max_iter);
     WorkingSetSolver solver(problem_, {}, own.threads);
     Referee referee = solver.referee(problem_, {}, own);
-    best_ = solver.iterate(problem_, referee, own);
-    if (best_->status != Status::unbounded) note = referee.evidence.assumptions(problem_);
-    if (best_->status == Status::unbounded)
-      std::tie(ray, message) = std::tie(best_->ray, best_->message);
+    Result best = solver.iterate(problem_, referee, own);
+    floor_ = referee.evidence.floor();
+    best_objective_ = best.objective;
+    if (best.status == Status::unbounded) {
+      ray = std::move(best.ray);
+      message = std::move(best.message);
+    } else {
+      note = referee.evidence.assumptions(problem_);
+    }
   }
 
   /// Where the bound on rounding is what stands in the way, the objective is summed again.
   void compare(Bound& bound, Run& run) const {
-    if (!(best_->gap < infinity)) return;
-    const double floor = best_->objective - best_->gap;
+    const Vector& x = model_.point().x;
+    const double floor = floor_.at(x, intercept());
     bound.raise_floor(floor);
     if (bound.is_within(run.tol()) ||
         bound.gap > run.tol() * std::abs(bound.objective) + 2 * bound.rounding)
       return;
-    const Vector& x = model_.point().x;
     bound = accurate_objective(
         problem_, LocalFaceRows(problem_, x, intercept(), run.threads).loss(), x, intercept());
     bound.raise_floor(floor);
@@ -87,15 +91,17 @@ class ProblemJudge final : public Judge {
 
   /// Without a gap, a small gradient counts only if Newton's method does little better.
   bool is_stationary(const Bound& bound, double tol) const {
-    return error <= tol && best_ &&
-           bound.objective - best_->objective <= tol * std::abs(bound.objective) + bound.negligible;
+    return error <= tol && best_objective_ &&
+           bound.objective - *best_objective_ <= tol * std::abs(bound.objective) + bound.negligible;
   }
 
   const Problem& problem_;
   const ProblemModel& model_;
   bool has_free_ = false;
   Index count_ = 0;
-  std::optional<Result> best_;  // of the default method
+  // Of the default method, once it has run.
+  std::optional<double> best_objective_;
+  BestBound floor_;
 };
 
 }  // namespace southwell::detail

@@ -64,7 +64,7 @@ class LadSolver {
     if (*status != Status::stopped && proof.is_within(run_.tol())) status = Status::converged;
     Result result = run_.finish(*status, record_.certificate(), record_.x, record_.intercept);
     if (status == Status::stalled) run_.diagnose(result, proof.diagnosis());
-    result.message += dependence_note(record_.dependent);
+    result.message += dependence_note(record_.floor.dependent());
     return result;
   }
 

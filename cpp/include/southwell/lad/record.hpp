@@ -19,8 +19,7 @@ class LadRecord {
   double intercept = 0;
   /// Of x. The objective is at least 0, which gives a first gap.
   Proof proof;
-  /// The columns that count as dependent in the best bound, which an earlier proof may have given.
-  Indices dependent;
+  BestBound floor;
   double residual = infinity;
   /// What `prove` is likely to give, were the slopes' imbalance only rounding. It is no bound.
   double likely_gap = infinity;
@@ -68,7 +67,7 @@ class LadRecord {
     if (x.size() == 0 || objective <= proof.objective + rounding_) {
       const double rounding = epsilon * (count + 4) * size + sum_error(t.size()) * objective;
       static_cast<Bound&>(proof) = {objective, infinity, rounding, p.negligible(point, constant)};
-      proof.raise_floor(floor_);
+      proof.raise_floor(std::max(floor.at(point, constant), 0.0));
       residual = miss;
       x = std::move(point);
       intercept = constant;
@@ -97,11 +96,9 @@ class LadRecord {
     Projection projection(problem_.model, rows, x, intercept, threads);
     proof = projection.objective();
     const auto is_done = [&] {
-      if (proof.contradicts(floor_)) floor_ = 0;
-      if (proof.floor() > floor_ && !proof.dependent.empty()) dependent = proof.dependent;
-      floor_ = std::max(floor_, proof.floor());
+      if (proof.floor() > 0) floor.offer(proof);
       proof.negligible = negligible;
-      proof.raise_floor(floor_);
+      proof.raise_floor(std::max(floor.at(x, intercept), 0.0));
       return proof.is_within(tol);
     };
     for (const auto scope : {Projection::Scope::whole_face, Projection::Scope::free_coordinates}) {
@@ -114,7 +111,7 @@ class LadRecord {
 
   const LadProblem& problem_;
   Vector dual_, reserve_;
-  double floor_ = 0, likely_floor_ = 0;
+  double likely_floor_ = 0;
   double rounding_ = 0;  // that is likely in the objective
   bool is_checked_ = false;
 };

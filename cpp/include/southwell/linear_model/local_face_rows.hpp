@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <utility>
 
@@ -65,8 +66,10 @@ class LocalFaceRows final : public FaceRows {
   Vector loss_sums() const {
     const auto u = fit_.gradient.array(), h = fit_.curvature.array();
     const double bend = 0.5 * remainders_.dot(apply(fit_.curvature, remainders_));
-    const double rounding = loss_.rounding(fit_.value, fit_.abs_u, fit_.abs_uz, h.sum()) +
-                            (u.abs() * z_errors_.array()).sum();
+    const double rounding =
+        loss_.rounding(fit_.value, fit_.abs_u, fit_.abs_uz, h.sum()) +
+        (u.abs() * z_errors_.array()).sum() +
+        sum_error(u.size() + 4) * (bend + (u * remainders_.array()).abs().sum());
     return Vector{{fit_.value + fit_.gradient.dot(remainders_) + bend, rounding, fit_.abs_u,
                    h.sum(), (h * fit_.z.array().square()).sum()}};
   }
@@ -105,7 +108,7 @@ class LocalFaceRows final : public FaceRows {
       C_.reset();
     }
     if (C_ && C_->combinations() == query.combinations) return;
-    C_.emplace(B_, query.combinations, threads_);
+    C_ = std::make_unique<CombinedColumns>(B_, query.combinations, threads_);
     for (Index m = 0; loss_.outputs() > 1 && m < C_->values.cols(); ++m) {
       Vector column = C_->values.col(m);
       loss_.remove_invariance(column);
@@ -256,8 +259,7 @@ class LocalFaceRows final : public FaceRows {
   Vector u0_, weights_;
   Indices face_;
   MatrixPtr B_;
-
-  std::optional<CombinedColumns> C_;
+  std::unique_ptr<CombinedColumns> C_;
 };
 
 }  // namespace southwell::detail

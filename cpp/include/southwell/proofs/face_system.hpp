@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <tuple>
 #include <utility>
 #include <vector>
 
 #include "southwell/linear_model/face_rows.hpp"
 #include "southwell/proofs/gap.hpp"
+#include "southwell/proofs/proof.hpp"
 
 namespace southwell::detail {
 
@@ -125,11 +127,12 @@ struct Face {
 /// solution lies within `radius` = |r| under (B'M B + P)^-1, and a proof speaks of that one.
 class FaceSystem {
  public:
-  FaceSystem(const Problem& problem, FaceRows& rows, const Vector& x, const Face& face,
-             const RowMetric& metric, Threads& threads)
+  FaceSystem(const Problem& problem, FaceRows& rows, const Vector& x, double intercept,
+             const Face& face, const RowMetric& metric, Threads& threads)
       : problem_(problem),
         rows_(rows),
         x_(x),
+        intercept_(intercept),
         query_{.metric = metric, .face = face.members},
         curvature_(problem, x, face.members),
         slopes_(Eigen::Map<const Vector>(face.slopes.data(), std::ssize(face.slopes))),
@@ -148,14 +151,25 @@ class FaceSystem {
   bool is_solved() const { return radius_ < infinity; }
   const ColumnBasis& basis() const { return basis_; }
 
-  /// The columns that stand for these places of the face, sorted.
-  Indices columns_at(const Indices& places) const {
+  /// The columns that had to be orthogonalised, sorted.
+  Indices nearly_dependent() const {
     Indices columns;
-    for (const Index k : places) {
-      if (const Index j = query_.face[stand_in(k)]; j < problem_.cols()) columns.push_back(j);
+    for (const Index k : basis_.nearly_dependent()) {
+      if (query_.face[k] < problem_.cols()) columns.push_back(query_.face[k]);
     }
     std::sort(columns.begin(), columns.end());
     return columns;
+  }
+
+  /// Records the dependent columns of the dual point times `scale`.
+  void name_dependent(double scale, Proof& proof) const {
+    proof.dependent.clear();
+    proof.strays.resize(scale > 0 ? std::ssize(strays_) : 0);
+    if (scale == 0) return;
+    for (const auto& [column, stray] : strays_) {
+      proof.strays[std::ssize(proof.dependent)] = scale * stray;
+      proof.dependent.push_back(column);
+    }
   }
 
   /// The size of each column's term in a combination, and 0 for the intercept's.
@@ -221,12 +235,6 @@ class FaceSystem {
   Vector dual(double scale) { return rows_.dual(scaled(scale)); }
 
  private:
-  /// Place k itself, or for the intercept the column with the largest part in its combination.
-  Index stand_in(Index k) const {
-    if (query_.face[k] == problem_.cols()) parts_of(basis_.combination(k)).maxCoeff(&k);
-    return k;
-  }
-
   FaceQuery scaled(double scale) const {
     FaceQuery query = query_;
     query.scale = scale;
@@ -279,14 +287,15 @@ class FaceSystem {
     const Vector sizes = linear_.cwiseAbs() + slopes_.cwiseAbs();
     for (const Index k : basis_.dependent()) {
       const double stray = std::abs(products.values[k]) + products.errors[k];
-      const double rounding = stray + data_rounding * products.reach[k] +
+      // A linear term is data too, and may have been rounded from a product with the columns.
+      const double rounding = stray + (linear_.isZero(0) ? 0 : data_rounding * products.reach[k]) +
                               column_rounding * basis_.combination(k).cwiseAbs().dot(sizes);
       const bool agrees = std::abs(sums[k]) <= rounding;
       if (!agrees) std::tie(excess_[k], errors_[k]) = std::pair(sums[k], rounding);
-      const Index place = stand_in(k), j = query_.face[place];
-      if (j == problem_.cols()) continue;
-      const double length = x_[j] / basis_.combination(k)[place];  // of x along the null vector
-      dependence_ += std::abs(length) * (stray + (agrees || k != place ? std::abs(sums[k]) : 0));
+      const bool is_intercept = query_.face[k] == problem_.cols();
+      const double slope = stray + (agrees || is_intercept ? std::abs(sums[k]) : 0);
+      strays_[is_intercept ? intercept_column : query_.face[k]] = slope;
+      dependence_ += slope * std::abs(is_intercept ? intercept_ : x_[query_.face[k]]);
     }
   }
 
@@ -308,12 +317,14 @@ class FaceSystem {
   const Problem& problem_;
   FaceRows& rows_;
   const Vector& x_;
+  double intercept_;
   FaceQuery query_;
   PenaltyCurvature curvature_;
   Vector slopes_, linear_;
   ColumnBasis basis_;
   Vector bend_;  // P d
   Vector excess_, errors_;
+  std::map<Index, double> strays_;  // see `Proof::strays`
   double radius_ = infinity, decrement_ = 0, dependence_ = 0;
 };
 

@@ -40,7 +40,12 @@ class Projection {
 
   Projection(const Problem& problem, FaceRows& rows, const Vector& x, double intercept,
              Threads& threads)
-      : problem_(problem), rows_(rows), x_(x), threads_(threads), loss_(rows.loss()) {
+      : problem_(problem),
+        rows_(rows),
+        x_(x),
+        intercept_(intercept),
+        threads_(threads),
+        loss_(rows.loss()) {
     static_cast<Bound&>(proof_) = accurate_objective(problem, loss_, x, intercept);
   }
 
@@ -106,7 +111,7 @@ class Projection {
 
   /// Hands the dual point of a face to the checker.
   std::optional<FaceSystem::Slopes> check(const Face& face, const RowMetric& metric, bool at_zero) {
-    FaceSystem system(problem_, rows_, x_, face, metric, threads_);
+    FaceSystem system(problem_, rows_, x_, intercept_, face, metric, threads_);
     if (system.basis().is_too_large()) proof_.unfactored = std::ssize(face.members);
     if (!system.is_solved()) return std::nullopt;
     FaceSystem::Slopes slopes = system.slopes();
@@ -115,12 +120,12 @@ class Projection {
     };
     const auto [gap, scale] =
         DualityGap(problem_, x_, slopes.listed, slopes).value(loss_gap, loss_.value);
-    proof_.nearly_dependent = system.columns_at(system.basis().nearly_dependent());
+    proof_.nearly_dependent = system.nearly_dependent();
     const double total = std::max(gap, 0.0) + scale * system.dependence() + proof_.rounding;
     if (total < proof_.gap) {
       proof_.gap = total;
       proof_.overshoot = std::max(-gap, 0.0);
-      proof_.dependent = scale > 0 ? system.columns_at(system.basis().dependent()) : Indices();
+      system.name_dependent(scale, proof_);
       if (keeps_dual_) proof_.dual = system.dual(scale);
     }
     return slopes;
@@ -129,6 +134,7 @@ class Projection {
   const Problem& problem_;
   FaceRows& rows_;
   const Vector& x_;
+  double intercept_;
   Threads& threads_;
   FaceRows::LossSums loss_;
   Proof proof_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <string>
 
 #include "southwell/core/errors.hpp"
@@ -7,11 +8,19 @@
 
 namespace southwell::detail {
 
-inline std::string dependence_note(const Indices& columns) {
+/// Stands for the intercept in a list of dependent columns.
+inline constexpr Index intercept_column = -1;
+
+/// `columns` is sorted.
+inline std::string dependence_note(Indices columns) {
   if (columns.empty()) return {};
-  return text(" To rounding, ", columns.size() > 1 ? "columns " : "column ", list_indices(columns),
-              columns.size() > 1 ? " depend on the others, and count"
-                                 : " depends on the others, and counts",
+  const bool is_plural = columns.size() > 1;
+  std::string names = std::erase(columns, intercept_column) > 0 ? "the intercept" : "";
+  if (!columns.empty())
+    names += text(names.empty() ? "" : " and ", columns.size() > 1 ? "columns " : "column ",
+                  list_indices(columns));
+  return text(" To rounding, ", names,
+              is_plural ? " depend on the others, and count" : " depends on the others, and counts",
               " as exactly dependent.");
 }
 
@@ -31,8 +40,9 @@ inline std::string unfactored_note(Index columns) {
 
 /// A bound, and what was learnt on the way to it.
 struct Proof : Bound {
-  Vector dual{};               // only on request
-  Indices dependent{};         // columns that count as combinations of the others
+  Vector dual{};        // only on request
+  Indices dependent{};  // columns that count as combinations of the others
+  Vector strays{};      // for each, a bound on the slope of the objective along its null vector
   Indices nearly_dependent{};  // columns that had to be orthogonalised
   double overshoot = 0;  // of the bound over the objective, as at a point that breaks constraints
   Index unfactored = 0;  // the size of a face that was too large
@@ -42,6 +52,42 @@ struct Proof : Bound {
     if (unfactored > 0) return unfactored_note(unfactored);
     return nearly_dependent.empty() ? "" : collinearity_note(nearly_dependent);
   }
+};
+
+/// The best lower bound on the optimum that the proofs so far have given.
+class BestBound {
+ public:
+  /// A proof holds its dependent columns' coefficients where they were. Elsewhere it gives up what
+  /// their rounding can gain.
+  double at(const Vector& x, double intercept) const {
+    double floor = floor_;
+    for (Index k = 0; k < strays_.size(); ++k)
+      floor -=
+          strays_[k] * std::abs(dependent_[k] == intercept_column ? intercept : x[dependent_[k]]);
+    return floor;
+  }
+  bool exists() const { return floor_ > -infinity; }
+  /// Those of the latest bound that had any.
+  const Indices& dependent() const { return dependent_; }
+
+  /// Returns whether it is the best yet.
+  bool offer(const Bound& bound) {
+    if (!(bound.floor() > floor_) && !bound.contradicts(floor_)) return false;
+    floor_ = bound.floor();
+    strays_.resize(0);
+    return true;
+  }
+  bool offer(const Proof& proof) {
+    if (!offer(static_cast<const Bound&>(proof))) return false;
+    if (!proof.dependent.empty()) dependent_ = proof.dependent;
+    strays_ = proof.strays;
+    return true;
+  }
+
+ private:
+  double floor_ = -infinity;
+  Indices dependent_;
+  Vector strays_;
 };
 
 }  // namespace southwell::detail

@@ -288,19 +288,21 @@ class SaddleJudge {
     const Vector image = A_.multiply(dx, threads_);
     for (Index i = 0; i < ds.size(); ++i) dual.add(slopes_[i], image[i], norms_.dual[i]);
     std::optional<Vector> found;
-    if (primal.looks_negative(norms_.dual_norm(ds)) &&
-        (found = find_witness({domains_, {transposed_copy(*whole_, threads_), bounds, now.x}}, ds,
-                              threads_))) {
+    if (primal.looks_negative(norms_.dual_norm(ds)))
+      found = find_witness({domains_, {transposed_copy(*whole_, threads_), bounds, now.x}}, ds,
+                           threads_);
+    if (found) {
       now.verdict = Status::infeasible;
       now.message = text("No point within the bounds satisfies rows ", leading(*found, norms_.dual),
                          " of A together. Relax one of them.");
-    } else if (dual.looks_negative(norms_.primal_norm(dx)) &&
-               (found = find_witness({rates, {whole_, slopes_, z.s}}, dx, threads_))) {
+    } else {
+      if (dual.looks_negative(norms_.primal_norm(dx)))
+        found = find_witness({rates, {whole_, slopes_, z.s}}, dx, threads_);
+      if (!found) return;
       now.verdict = Status::unbounded;
       now.message = text("The objective falls for ever along coordinates ",
                          leading(*found, norms_.primal), ". Add a penalty or bounds.");
     }
-    if (!found) return;
     now.witness = std::move(*found);
     now.note.clear();
   }

@@ -41,7 +41,7 @@ inline DualCertificate certify(const Problem& problem, const Vector& x, double i
   assessment.complete_gap(problem, *point);
   referee.evidence.note_bound(assessment, [&] { return assessment.dual(*point); });
   solver.iterate(problem, referee, run);
-  at_x.raise_floor(referee.evidence.floor());
+  at_x.raise_floor(referee.evidence.floor().at(x, intercept));
   return {certificate_of(problem, at_x, assessment.residual), referee.evidence.dual()};
 }
 

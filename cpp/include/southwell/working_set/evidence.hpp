@@ -21,7 +21,7 @@ struct Answer : Bound {
 class Evidence {
  public:
   const Answer& best() const { return best_; }
-  double floor() const { return floor_; }
+  const BestBound& floor() const { return floor_; }
   /// The dual point behind `floor`, if it was handed in.
   const Vector& dual() const { return dual_; }
 
@@ -30,22 +30,17 @@ class Evidence {
     const bool is_first = best_.x.size() == 0 || !std::isfinite(best_.objective);
     if (is_first || point.objective + point.rounding <= best_.objective + 2 * best_.rounding)
       best_ = point;
-    best_.raise_floor(floor_);
+    best_.raise_floor(floor_.at(best_.x, best_.intercept));
   }
 
-  /// `dual` gives the dual point, and is called only if the bound is the best yet, which this
-  /// returns.
+  /// `dual` gives the dual point, and is called only if the bound is the best yet.
   template <class Dual>
-  bool note_bound(const Bound& bound, Dual dual) {
-    if (!(bound.floor() > floor_) && !bound.contradicts(floor_)) return false;
-    floor_ = bound.floor();
-    dual_ = dual();
-    return true;
+  void note_bound(const Bound& bound, Dual dual) {
+    if (floor_.offer(bound)) dual_ = dual();
   }
 
   void note_proof(Proof proof) {
-    const bool is_best = note_bound(proof, [&] { return std::move(proof.dual); });
-    if (is_best && !proof.dependent.empty()) dependent_ = std::move(proof.dependent);
+    if (floor_.offer(proof)) dual_ = std::move(proof.dual);
     nearly_dependent_ = std::move(proof.nearly_dependent);
     unfactored_ = proof.unfactored;
   }
@@ -55,7 +50,7 @@ class Evidence {
   /// The rank decisions that any gap so far rests on, as a sentence for a message.
   std::string assumptions(const Problem& problem) const {
     if (problem.loss().outputs() > 1) return {};  // the classes are always dependent
-    Indices columns = dependent_;
+    Indices columns = floor_.dependent();
     for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
       if (problem.norm(j) == 0 && problem.shift(j) != 0 && problem.is_free(j)) columns.push_back(j);
     }
@@ -78,9 +73,9 @@ class Evidence {
 
  private:
   Answer best_;
-  double floor_ = -infinity;
+  BestBound floor_;
   Vector dual_;
-  Indices dependent_, nearly_dependent_;
+  Indices nearly_dependent_;
   Index unfactored_ = 0;
 };
 

@@ -127,7 +127,7 @@ class Referee {
     evidence.note_bound(assessment,
                         [&] { return goal_.is_for_bound ? assessment.dual(point_) : Vector(); });
     if (!was_refined_) now_.gap = std::min(now_.gap, assessment.gap);
-    now_.raise_floor(evidence.floor());
+    now_.raise_floor(evidence.floor().at(now_.x, now_.intercept));
     now_.residual = assessment.residual;
   }
 
@@ -190,7 +190,7 @@ class Referee {
                           now_.intercept);
     static_cast<Bound&>(now_) = proof;
     evidence.note_proof(std::move(proof));
-    now_.raise_floor(evidence.floor());
+    now_.raise_floor(evidence.floor().at(now_.x, now_.intercept));
     return now_.is_within(run_.tol());
   }
 
@@ -203,7 +203,7 @@ class Referee {
   void seek_ray(bool is_ending) {
     if (is_ending && !std::exchange(has_sought_ray_, true)) rays.try_spent_rows(solve_);
     // A finite gap shows that the objective is bounded below.
-    if (evidence.floor() == -infinity) rays.try_linear_term(solve_);
+    if (!evidence.floor().exists()) rays.try_linear_term(solve_);
   }
 
   /// A loss with no minimiser still has a floor, and the rest of the model is fitted while a round

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <tuple>
@@ -43,8 +44,9 @@ class Refinement {
 
   /// What Newton's step on the face would gain, or 0 if it cannot be found.
   double decrement() {
-    return FaceSystem(problem_, *now_.rows, now_.x, FaceMove(problem_, now_.x, entering_).face,
-                      {.damping = damping_}, run_.threads)
+    return FaceSystem(problem_, *now_.rows, now_.x, now_.intercept,
+                      FaceMove(problem_, now_.x, entering_).face, {.damping = damping_},
+                      run_.threads)
         .decrement();
   }
 
@@ -74,7 +76,8 @@ class Refinement {
     constexpr double tol_share = 1e-4;    // a smaller gain cannot matter to the proof
     constexpr double damping_leap = 1e8;  // for weights that hide a direction: four tries reach 1
     const FaceMove on(problem_, now_.x, entering_);
-    FaceSystem system(problem_, *now_.rows, now_.x, on.face, {.damping = damping_}, run_.threads);
+    FaceSystem system(problem_, *now_.rows, now_.x, now_.intercept, on.face, {.damping = damping_},
+                      run_.threads);
     if (!system.is_solved()) {
       least_damping_ = damping_leap * damping_;
       return !system.basis().is_too_large() &&
@@ -193,7 +196,9 @@ class Refinement {
   /// step ends just past that point. `best` is at `length`, and twice that is too far.
   State nearest_minimum(const FaceMove& on, const Vector& direction, double length,
                         State best) const {
-    for (double width = 0.5 * length; width > epsilon * length; width /= 2) {
+    double width = length;
+    for (int bit = 1; bit < std::numeric_limits<double>::digits; ++bit) {
+      width /= 2;
       for (const double trial : {length + width, length - width}) {
         State next = moved(on, direction, {trial});
         if (!(next.bound.objective < best.bound.objective)) continue;
