@@ -74,8 +74,9 @@ def weights_that_count(model, result):
     )
 
 
-def check(model, result, others=(), tol=1e-6):
-    """Every claim of a result, and the gaps of other points. Returns the least objective found."""
+def check(model, result, others=(), tol=1e-6, proved_at=None):
+    """Every claim of a result, and the gaps of other points. Returns the least objective found.
+    The dual point is that of the result, or of the point that it was `proved_at`."""
     model = replace(model, groups=tuple(group for group in model.groups if group[1]))
     scales = penalty_scales(model)
     assert model.holds(result.x)
@@ -93,7 +94,7 @@ def check(model, result, others=(), tol=1e-6):
         assert result.gap <= tol * abs(result.objective) or abs(result.objective) <= level**2
     if result.gap < np.inf:
         assert abs(objective - Decimal(result.objective)) <= Decimal(result.gap) + slack
-    counted, has_floor = weights_that_count(model, result), model.loss in WITH_A_FLOOR
+    counted, has_floor = weights_that_count(model, proved_at or result), model.loss in WITH_A_FLOOR
     frozen = exact.dependent_columns(result, model.A, counted, model.intercept, has_floor)
     lowest = judge.lowest(x, frozen)
     point, sizes = np.append(result.x, result.intercept), np.c_[abs(model.A), 0 * model.y + 1]
@@ -144,7 +145,7 @@ def test_the_papers_methods(case, rng):
     model, seen = replace(realistic_model(case, rng), groups=()), []
     problem = model.problem(two_storages(rng)[0])
     result = sw.solve(problem, case.method, max_iter=110, callback=seen.append)
-    check(model, result, seen)
+    check(model, result, seen, proved_at=sw.solve(problem, tol=1e-8))
 
 
 @for_all(0.02, **MODELS)

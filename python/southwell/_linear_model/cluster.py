@@ -169,4 +169,5 @@ def _answer(A: Any, y: Any, weights: Any, offset: Any, total: float, question: A
 
 def _combine(*replies: Reply) -> Reply:
     sums, maxima = zip(*replies, strict=True)
-    return sum(sums[1:], sums[0]), np.max(maxima, axis=0)
+    with np.errstate(invalid="ignore", over="ignore"):  # the engine rejects such a trial point
+        return sum(sums[1:], sums[0]), np.max(maxima, axis=0)
