@@ -122,7 +122,7 @@ class Result(Certificate):
         x = np.asarray(self.x) if not hasattr(self.x, "nnz") else self.x
         nonzero = x.nnz if hasattr(x, "nnz") else np.count_nonzero(x)
         lines = {
-            "status": f"{self.status} after {self.n_iter} iterations",
+            "status": f"{self.status} after {self.n_iter} iteration{'s' * (self.n_iter != 1)}",
             "objective": f"{self.objective:.10g}",
             "gap": f"{self.gap:.2g}",
             "residual": f"{self.residual:.2g}",

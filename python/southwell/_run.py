@@ -82,10 +82,10 @@ def running(
 
 
 def checked(result: AnyResult, names: Names | None = None) -> AnyResult:
-    """Warns if the result is short of convergence."""
+    """Words the message in the user's names, and warns if the result is short of convergence."""
+    if names and (message := names.restate(result.message)) != result.message:
+        result = replace(result, message=message)
     if not result.success:
-        if names:
-            result = replace(result, message=names.restate(result.message))
         warn(result.message)
     return result
 

@@ -165,6 +165,11 @@ def test_a_mixed_frame_is_not_boxed():
 class TestMessages:
     X = pd.DataFrame(A, columns=["age", "postcode", "coordinate 0"])
 
+    def test_a_dependent_column(self):
+        X = self.X.assign(months=12 * self.X.age)
+        assert 'X["months"] depends' in estimators.Lasso(0).fit(X, y).result_.message
+        assert 'A["months"] depends' in sw.lad(X, y).message
+
     def test_no_minimiser(self):
         X = self.X.assign(postcode=1.0 * (y > 2))
         with pytest.warns(sw.ConvergenceWarning, match=r'X\["postcode"\]'):

@@ -98,10 +98,11 @@ def nnls(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Result:
         b: One number per row.
         **options: As for `southwell.solve`.
     """
-    with Names("A", column_labels(A)).in_errors(), running(options) as native:
+    names = Names("A", column_labels(A))
+    with names.in_errors(), running(options) as native:
         problem = as_matrix(A, "A", check_finite=False).view, as_vector(b, "b")
         found = engine.nnls(*problem, native)
-    return checked(Result(**result_fields(found)))
+    return checked(Result(**result_fields(found)), names)
 
 
 def max_entropy(

@@ -176,7 +176,7 @@ class Problem(Stored):
 
     def _arrange(self, fields: dict[str, Any]) -> dict[str, Any]:
         """Undoes `_flatten` on the fields of a result, and words its message for the user."""
-        if fields.get("status", Status.CONVERGED) != Status.CONVERGED:
+        if "message" in fields:
             fields = {**fields, "message": self._explain(fields["status"], fields["message"])}
         if len(self._x_shape) == 1:
             return fields
