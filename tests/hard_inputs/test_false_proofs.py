@@ -125,6 +125,8 @@ def test_a_column_that_is_constant_to_rounding(rng):
     assert "column 2 depends on the others" in result.message
 
 
+# At a condition number of 1e11 the rounding of x is about tol, so the run may end either way.
+@pytest.mark.filterwarnings("ignore:Stalled with a gap of .*e-0[78] .*nearly dependent")
 def test_a_quantile_of_a_polynomial(rng):
     t = rng.integers(1990, 2021, 300) * 1.0
     y = wave(t, rng)
@@ -133,7 +135,7 @@ def test_a_quantile_of_a_polynomial(rng):
     # The fifth powers are rounded, which changes the optimum in its sixth digit.
     rounded = powers(t, 5)[:, -1]
     B[:, 0] += [(int(v) - int(s) ** 5) / 15**5 for v, s in zip(rounded, t, strict=True)]
-    assert_proven(result, least_pinball(B, y, 0.9))
+    assert_proven(result, least_pinball(B, y, 0.9), within=1e-5)
     assert result.objective <= 0.03583
 
 

@@ -103,3 +103,16 @@ def test_huber_rows_on_the_edge_of_their_flat_parts():
     y = (signal - signal.mean()) / signal.std() + 0.5 * rng.standard_normal(1000)
     problem = sw.Problem(A, losses.Huber(y, delta=0.01), bounds=(-0.02, 0.02), intercept=True)
     assert sw.solve(problem).success
+
+
+@pytest.mark.parametrize("weight", [1e-13, 1e-10])
+@pytest.mark.parametrize("rows", [30, 400])
+def test_classes_with_a_penalty_near_rounding(rows, weight):
+    for seed in range(10):
+        A = np.random.default_rng(seed).standard_normal((rows, 6))
+        loss = sw.losses.Multinomial(np.arange(rows) % 3)
+        weak, free = (
+            sw.solve(sw.Problem(A, loss, l1=[first] * 2 + [0.05] * 4, intercept=True))
+            for first in (weight, 0)
+        )
+        assert weak.objective == pytest.approx(free.objective, rel=2e-6)

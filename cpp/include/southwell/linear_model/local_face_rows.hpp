@@ -109,9 +109,11 @@ class LocalFaceRows final : public FaceRows {
     }
     if (C_ && C_->combinations() == query.combinations) return;
     C_ = std::make_unique<CombinedColumns>(B_, query.combinations, threads_);
-    for (Index m = 0; loss_.outputs() > 1 && m < C_->values.cols(); ++m) {
+    if (loss_.outputs() > 1) removed_.resizeLike(C_->values);
+    for (Index m = 0; m < removed_.cols(); ++m) {
       Vector column = C_->values.col(m);
       loss_.remove_invariance(column);
+      removed_.col(m) = (C_->values.col(m) - column).cwiseAbs();
       C_->values.col(m) = column;
     }
   }
@@ -192,8 +194,10 @@ class LocalFaceRows final : public FaceRows {
     for (Index m = 0; m < C_->combinations().size(); ++m)
       reach[C_->combinations().places[m]] = C_->sizes.col(m).dot(u.cwiseAbs());
     const double second_order = square(sum_error(B_->cols()));
-    return {share_ * product.values, share_ * (errors_of(product) + second_order * reach),
-            share_ * reach};
+    Vector errors = errors_of(product) + second_order * reach;
+    for (Index m = 0; m < removed_.cols(); ++m)
+      errors[C_->combinations().places[m]] += epsilon * removed_.col(m).dot(u.cwiseAbs());
+    return {share_ * product.values, share_ * errors, share_ * reach};
   }
 
   FaceSums listed_sums(const Vector& u, const Indices& listed) const {
@@ -260,6 +264,7 @@ class LocalFaceRows final : public FaceRows {
   Indices face_;
   MatrixPtr B_;
   std::unique_ptr<CombinedColumns> C_;
+  Dense removed_;  // the part of each combination that no output sees; its rounding stays behind
 };
 
 }  // namespace southwell::detail

@@ -287,8 +287,10 @@ class FaceSystem {
     const Vector sizes = linear_.cwiseAbs() + slopes_.cwiseAbs();
     for (const Index k : basis_.dependent()) {
       const double stray = std::abs(products.values[k]) + products.errors[k];
-      // A linear term is data too, and may have been rounded from a product with the columns.
-      const double rounding = stray + (linear_.isZero(0) ? 0 : data_rounding * products.reach[k]) +
+      // The errors of a combination show in its slope as in its product, each rounded on its own. A
+      // linear term is data too, and may have been rounded from a product with the columns.
+      const double rounding = 2 * stray +
+                              (linear_.isZero(0) ? 0 : data_rounding * products.reach[k]) +
                               column_rounding * basis_.combination(k).cwiseAbs().dot(sizes);
       const bool agrees = std::abs(sums[k]) <= rounding;
       if (!agrees) std::tie(excess_[k], errors_[k]) = std::pair(sums[k], rounding);

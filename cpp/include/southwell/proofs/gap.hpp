@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <limits>
 #include <vector>
 
 #include "southwell/linear_model/problem.hpp"
@@ -198,7 +197,6 @@ struct PenaltySums {
   /// Negligible is what rounding x to doubles costs: a few ulps of each prediction's terms. Terms
   /// so large that the predictions lose half their digits are the fault of x, and do not count.
   Bound with_loss(const Loss& loss, const Inexact& fit, double h, double hzz) const {
-    constexpr double underflow = std::numeric_limits<double>::min() / epsilon;
     // A flat row is as near to the edge of its flat part as the others.
     const double spread =
         loss.has_flat_parts() && h > 0 ? std::max(loss.total_weight() / h, 1.0) : 1;
@@ -207,10 +205,10 @@ struct PenaltySums {
     const double perturbation =
         512 * square(epsilon) * (hzz + (reach + (loss.is_exponential() ? 1 : 0)) * h);
     const double most = epsilon * (hzz + (loss.is_exponential() ? epsilon * 512 * h : 0));
-    return {.objective = fit.value + value,
-            .rounding = fit.error + 4 * epsilon * size + epsilon * std::abs(fit.value),
-            .negligible = underflow + std::min(perturbation, most) +
-                          16 * epsilon * (size + std::abs(fit.value))};
+    return {
+        .objective = fit.value + value,
+        .rounding = fit.error + 4 * epsilon * size + epsilon * std::abs(fit.value),
+        .negligible = std::min(perturbation, most) + 16 * epsilon * (size + std::abs(fit.value))};
   }
 };
 

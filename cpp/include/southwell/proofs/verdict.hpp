@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <optional>
 
 #include "southwell/core/result.hpp"
@@ -17,8 +18,9 @@ struct Bound {
 
   /// No gap is small beside an optimum of 0, hence the second test.
   bool is_within(double tol) const {
-    const double size = std::abs(objective);
-    const bool is_zero = size <= negligible && gap <= 4 * negligible && negligible < infinity;
+    constexpr double underflow = std::numeric_limits<double>::min() / epsilon;
+    const double size = std::abs(objective), noise = negligible + underflow;
+    const bool is_zero = size <= noise && gap <= 4 * noise && noise < infinity;
     return size < infinity && (gap <= tol * size || is_zero);
   }
 
