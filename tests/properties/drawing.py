@@ -46,7 +46,7 @@ def for_all(share, **choices):
                 drawn[check.__name__] += 1
                 # A seed does not shrink, and one failure should not end a long run.
                 try:
-                    run(check, dict(zip([*fields, "seed"], values, strict=True)))
+                    replay(test, values)
                 except Exception as error:
                     failures.append(error)
 
@@ -69,6 +69,11 @@ def run(check, case):
     except Exception as error:
         error.add_note(f"Repeat with run({check.__name__}.check, {case})")
         raise
+
+
+def replay(test, values):
+    """Runs one problem of a `for_all` test, from the values of its choices and then its seed."""
+    run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))
 
 
 def maybe(rng, chance=0.3):

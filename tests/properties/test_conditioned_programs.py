@@ -10,7 +10,7 @@ from scipy import special
 import southwell as sw
 from properties import exact
 from properties.designs import condition, design, signal, weights_over_decades
-from properties.drawing import coarse, for_all, maybe, pick, run, two_storages
+from properties.drawing import coarse, for_all, maybe, pick, replay, two_storages
 from properties.linear_models import Model
 from properties.test_conditioning import SHAPES, check
 
@@ -323,4 +323,4 @@ def test_total_variation(case, rng):
     ],
 )
 def test_rare_problems(test, values):
-    run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))
+    replay(test, values)

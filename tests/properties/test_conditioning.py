@@ -10,7 +10,7 @@ import pytest
 import southwell as sw
 from properties import exact
 from properties.designs import DESIGNS, DIGITS, condition, design, signal, weights_over_decades
-from properties.drawing import for_all, maybe, pick, run, two_storages
+from properties.drawing import for_all, maybe, pick, replay, two_storages
 from properties.linear_models import LOSSES, Model, targets
 
 SHAPES = {"design": list(DESIGNS), "digits": DIGITS, "rows": [12, 25, 50]}
@@ -221,14 +221,14 @@ RARE = {
 
 @pytest.mark.parametrize("name", RARE)
 def test_rare_problems(name):
-    run(test_solve.check, dict(zip([*MODELS, "seed"], RARE[name], strict=True)))
+    replay(test_solve, RARE[name])
 
 
 def test_certify_sees_a_weak_penalty_along_a_null_vector():
     values = ("timestamps", 8, 50, "Squared", "mixed", 9659517)
-    run(test_certify.check, dict(zip([*MODELS, "seed"], values, strict=True)))
+    replay(test_certify, values)
 
 
 def test_a_bound_from_another_point_allows_for_its_dependent_columns():
     values = ("powers", 14, 12, "Squared", "none", "quasi-newton", 9757)
-    run(test_the_papers_methods.check, dict(zip([*MODELS, "method", "seed"], values, strict=True)))
+    replay(test_the_papers_methods, values)

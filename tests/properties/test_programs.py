@@ -14,8 +14,8 @@ from properties.drawing import (
     for_all,
     maybe,
     pick,
+    replay,
     row_weights,
-    run,
     two_storages,
     units,
     with_products,
@@ -126,7 +126,7 @@ def test_lad(case, rng):
     ],
 )
 def test_rare_problems(test, values):
-    run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))
+    replay(test, values)
 
 
 def assert_margins(table, margins):

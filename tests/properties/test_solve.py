@@ -12,8 +12,8 @@ from properties.drawing import (
     for_all,
     maybe,
     pick,
+    replay,
     row_weights,
-    run,
     two_storages,
     units,
 )
@@ -166,4 +166,4 @@ RARE = {
 @pytest.mark.parametrize("name", RARE)
 def test_rare_problems(name):
     test, values = globals()[RARE[name][0]], RARE[name][1:]
-    run(test.check, dict(zip([*test.choices, "seed"], values, strict=True)))
+    replay(test, values)
