@@ -22,6 +22,9 @@ inline std::shared_ptr<py::object> share(py::object object) {
           }};
 }
 
+/// The arguments of the Python class, with the status as a number and any history as a table.
+py::dict fields_of(const Result& result);
+
 void bind_core(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_losses(py::module_& module);

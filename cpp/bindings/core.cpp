@@ -25,7 +25,39 @@ std::function<void()> wrap_interrupt(py::object poll) {
   };
 }
 
+Dense table_of(const std::vector<HistoryEntry>& history) {
+  Dense table(std::ssize(history), 5);
+  for (Index k = 0; k < table.rows(); ++k) {
+    const HistoryEntry& e = history[k];
+    table.row(k) << static_cast<double>(e.n_iter), e.seconds, e.objective, e.gap, e.residual;
+  }
+  return table;
+}
+
 }  // namespace
+
+py::dict fields_of(const Result& result) {
+  const auto array = [](const Vector& v) { return py::array_t<double>(v.size(), v.data()); };
+  py::dict fields, counts;
+  counts["updates"] = result.counts.updates;
+  counts["derivatives"] = result.counts.derivatives;
+  counts["functions"] = result.counts.functions;
+  counts["line_searches"] = result.counts.line_searches;
+  fields["objective"] = result.objective;
+  fields["gap"] = result.gap;
+  fields["residual"] = result.residual;
+  fields["distance_bound"] = result.distance_bound;
+  fields["x"] = array(result.x);
+  fields["intercept"] = result.intercept;
+  fields["status"] = static_cast<int>(result.status);
+  fields["message"] = result.message;
+  fields["rate"] = result.rate;
+  fields["n_iter"] = result.n_iter;
+  fields["counts"] = counts;
+  fields["history"] = result.history.empty() ? py::none() : py::cast(table_of(result.history));
+  fields["ray"] = result.ray.size() == 0 ? py::none() : py::object(array(result.ray));
+  return fields;
+}
 
 void bind_core(py::module_& module) {
   py::class_<Options>(module, "Options")
@@ -51,28 +83,8 @@ void bind_core(py::module_& module) {
       .def_readonly("distance_bound", &Certificate::distance_bound);
 
   py::class_<Result, Certificate>(module, "Result")
-      .def_property_readonly("x", [](const Result& result) { return Vector(result.x); })
-      .def_readonly("intercept", &Result::intercept)
-      .def_property_readonly("status",
-                             [](const Result& result) { return static_cast<int>(result.status); })
-      .def_readonly("message", &Result::message)
-      .def_property_readonly("ray", [](const Result& result) { return Vector(result.ray); })
-      .def_readonly("rate", &Result::rate)
-      .def_readonly("n_iter", &Result::n_iter)
-      .def_property_readonly("counts",
-                             [](const Result& result) {
-                               const Counts& c = result.counts;
-                               return py::make_tuple(c.updates, c.derivatives, c.functions,
-                                                     c.line_searches);
-                             })
-      .def_property_readonly("history", [](const Result& result) {
-        Dense table(std::ssize(result.history), 5);
-        for (Index k = 0; k < table.rows(); ++k) {
-          const HistoryEntry& e = result.history[k];
-          table.row(k) << static_cast<double>(e.n_iter), e.seconds, e.objective, e.gap, e.residual;
-        }
-        return table;
-      });
+
+      .def("fields", &fields_of);
 }
 
 }  // namespace southwell::detail::bindings

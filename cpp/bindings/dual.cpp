@@ -7,6 +7,7 @@
 #include "southwell/dual/entropy.hpp"
 #include "southwell/dual/nnls.hpp"
 #include "southwell/dual/qp.hpp"
+#include "southwell/matrix/row_table.hpp"
 
 namespace southwell::detail::bindings {
 
@@ -50,6 +51,28 @@ void bind_dual(py::module_& module) {
         return nnls(std::move(A), b, options);
       },
       WithoutGil());
+  module.def(
+      "nnls_columns",
+      [](const Shared& A, const DenseView& B, const Options& options) {
+        return nnls_columns(A, B, options);
+      },
+      WithoutGil());
+  // It keeps the GIL, which takes longer to hand over than such a solve.
+  module.def("tiny_nnls",
+             [](const py::array_t<double>& A, const py::array_t<double>& b) -> py::object {
+               constexpr Index tiny = 2000;
+               const auto flags = static_cast<unsigned>(A.flags());
+               const bool by_rows = (flags & py::array::c_style) != 0;
+               if (A.ndim() != 2 || b.ndim() != 1 || A.size() == 0 || A.size() > tiny ||
+                   b.size() != A.shape(0) || !(by_rows || (flags & py::array::f_style) != 0))
+                 return py::none();
+               const Index rows = A.shape(0), cols = A.shape(1);
+               Vector target(rows);
+               for (Index i = 0; i < rows; ++i) target[i] = *b.data(i);
+               return fields_of(nnls(by_rows ? view(RowMajorDense::Map(A.data(), rows, cols))
+                                             : view(Dense::Map(A.data(), rows, cols)),
+                                     target));
+             });
 }
 
 }  // namespace southwell::detail::bindings

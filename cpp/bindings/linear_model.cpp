@@ -109,6 +109,7 @@ void bind_linear_model(py::module_& module) {
 
   module.def("solve", py::overload_cast<const Problem&, const Options&, Start, const Auto&>(&solve),
              WithoutGil());
+  module.def("solve_targets", &solve_targets, WithoutGil());
   module.def(
       "certify",
       [](const Problem& problem, const Vector& x, double intercept, const Options& options) {

@@ -1,6 +1,7 @@
 #include "bindings.hpp"
+#include "southwell/matrix/block_products.hpp"
 #include "southwell/matrix/dense.hpp"
-#include "southwell/matrix/sparse.hpp"
+#include "southwell/matrix/sparse_rows.hpp"
 
 // These views trust the layouts that `southwell._checks` has established.
 
@@ -25,10 +26,14 @@ std::shared_ptr<Matrix> dense_view(const py::array& A, bool by_rows) {
 
 template <class Scalar, class Int>
 std::shared_ptr<Matrix> sparse_view(const py::array& values, const py::array& indices,
-                                    const py::array& starts, Index rows) {
+                                    const py::array& starts, Index length, bool by_rows) {
+  if (by_rows)
+    return std::make_shared<SparseRows<Scalar, Int>>(data_of<Scalar>(values), data_of<Int>(indices),
+                                                     data_of<Int>(starts), starts.size() - 1,
+                                                     length);
   return std::make_shared<SparseMatrix<Scalar, Int>>(data_of<Scalar>(values), data_of<Int>(indices),
                                                      data_of<Int>(starts), data_of<Int>(starts) + 1,
-                                                     rows, starts.size() - 1);
+                                                     length, starts.size() - 1);
 }
 
 template <class Int>
@@ -53,6 +58,16 @@ void bind_matrix(py::module_& module) {
           WithoutGil());
 
   module.def(
+      "cross_products",
+      [](const Matrix& A, const Eigen::VectorX<Index>& rows, Vector weights, Vector shifts,
+         const DenseView& extra, const Options& options) {
+        Threads threads(options.n_threads, options.interrupt);
+        return cross_products<double>(A, {{rows.begin(), rows.end()}, std::move(weights)},
+                                      {std::move(shifts)}, extra, threads);
+      },
+      WithoutGil());
+
+  module.def(
       "dense_view",
       [](const py::array& A, bool by_rows) {
         return A.itemsize() == 4 ? dense_view<float>(A, by_rows) : dense_view<double>(A, by_rows);
@@ -61,13 +76,14 @@ void bind_matrix(py::module_& module) {
 
   module.def(
       "sparse_view",
-      [](const py::array& values, const py::array& indices, const py::array& starts, Index rows) {
+      [](const py::array& values, const py::array& indices, const py::array& starts, Index length,
+         bool by_rows) {
         const bool narrow = indices.itemsize() == 4;
         const auto make =
             values.itemsize() == 4
                 ? (narrow ? sparse_view<float, std::int32_t> : sparse_view<float, std::int64_t>)
                 : (narrow ? sparse_view<double, std::int32_t> : sparse_view<double, std::int64_t>);
-        return make(values, indices, starts, rows);
+        return make(values, indices, starts, length, by_rows);
       },
       py::keep_alive<0, 1>(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>());
 

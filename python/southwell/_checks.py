@@ -9,7 +9,7 @@ import operator
 import sys
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +18,12 @@ from ._engine import engine
 from ._labels import Labels, by_label, is_pandas
 
 Floats = NDArray[np.float64]
+_FLOAT64 = np.dtype(np.float64)
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """A checked matrix: an array or a canonical CSC array, and the engine's view of it."""
+    """A checked matrix: an array or a canonical compressed one, and the engine's view of it."""
 
     data: Any
     view: Any
@@ -31,6 +32,11 @@ class Matrix:
     def shape(self) -> tuple[int, int]:
         rows, cols = self.data.shape
         return rows, cols
+
+
+def is_plain(value: Any) -> TypeGuard[Floats]:
+    """Whether it is an array of float64 that needs no conversion."""
+    return type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.aligned
 
 
 def is_sparse(value: object) -> bool:
@@ -72,8 +78,13 @@ def in_memory(value: Any, name: str) -> Any:
     return value
 
 
-def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
-    """Float32 and float64 data with contiguous rows or columns, or in CSC form, are not copied."""
+def as_matrix(
+    value: Any, name: str, *, check_finite: bool = True, keep_csr: bool = False
+) -> Matrix:
+    """Float32 and float64 data with contiguous rows or columns, or in CSC form, are not copied.
+
+    `keep_csr` is for callers that seldom need a single column.
+    """
     if is_pandas(value, "DataFrame") and any(map(_stores_nonzeros, value.dtypes)):
         value = _from_sparse_frame(value, name)
     data = value if is_sparse(value) else as_array(value, name)
@@ -84,7 +95,7 @@ def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
         )
     if 0 in data.shape:
         raise ValueError(f"{name} has shape {data.shape}; it needs at least one row and one column")
-    matrix = _sparse_matrix(data, name) if is_sparse(data) else _dense_matrix(data)
+    matrix = _sparse_matrix(data, name, keep_csr) if is_sparse(data) else _dense_matrix(data)
     if check_finite:
         matrix.view.require_finite(name)
     return matrix
@@ -92,6 +103,8 @@ def as_matrix(value: Any, name: str, *, check_finite: bool = True) -> Matrix:
 
 def as_array(value: Any, name: str) -> NDArray[np.floating[Any]]:
     """An aligned, native float32 or float64 array of any shape. NaN and infinity pass."""
+    if is_plain(value):
+        return value
     value = in_memory(value, name)
     if is_pandas(value, "DataFrame"):
         value = _from_frame(value)
@@ -330,18 +343,19 @@ def _dense_matrix(array: NDArray[np.floating[Any]]) -> Matrix:
     return Matrix(array, engine.dense_view(array, by_rows))
 
 
-def _sparse_matrix(matrix: Any, name: str) -> Matrix:
+def _sparse_matrix(matrix: Any, name: str, keep_csr: bool) -> Matrix:
     dtype = _float_type(matrix.dtype, name)
     if matrix.format in ("dia", "dok", "lil"):
         matrix = matrix.tocsr()
     # SciPy's conversions trust the indices, so these are checked first.
     canonical = _check_structure(matrix, name)
-    if matrix.format != "csc" or not canonical:
+    by_rows = keep_csr and canonical and matrix.format == "csr"
+    if not by_rows and (matrix.format != "csc" or not canonical):
         # Duplicates are summed as floats: narrow integers would overflow.
         matrix = _with_values(matrix, dtype).tocsc(copy=True)
         matrix.sum_duplicates()
     values = np.require(matrix.data, dtype, ["A", "C"])
-    view = engine.sparse_view(values, *_index_arrays(matrix, name), matrix.shape[0])
+    view = engine.sparse_view(values, *_index_arrays(matrix, name), matrix.shape[by_rows], by_rows)
     return Matrix(_with_values(matrix, dtype, values), view)
 
 

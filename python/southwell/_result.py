@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -141,32 +141,32 @@ class Result(Certificate):
         vars(self).update(state, status=Status(state["status"]))
 
 
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
 def certificate_fields(native: Any) -> dict[str, Any]:
     return {key: getattr(native, key) for key in ("objective", "gap", "residual", "distance_bound")}
 
 
 def result_fields(native: Any) -> dict[str, Any]:
     """The arguments of `Result` for one of the engine's results."""
-    trace, ray = native.history, native.ray
-    updates, derivatives, functions, line_searches = native.counts
-    columns = ("n_iter", "seconds", "objective", "gap", "residual")
-    return {
-        **certificate_fields(native),
-        "x": native.x,
-        "intercept": native.intercept,
-        "status": _STATUSES[native.status],
-        "message": native.message,
-        "rate": native.rate,
-        "n_iter": native.n_iter,
-        "counts": {
-            "updates": updates,
-            "derivatives": derivatives,
-            "functions": functions,
-            "line_searches": line_searches,
-        },
-        "history": dict(zip(columns, trace.T, strict=True)) if len(trace) else None,
-        "ray": ray if len(ray) else None,
-    }
+    return completed(native.fields())
+
+
+def completed(fields: dict[str, Any]) -> dict[str, Any]:
+    """The same from the engine's own fields, which it takes over."""
+    fields["status"] = _STATUSES[fields["status"]]
+    if fields["history"] is not None:
+        columns = ("n_iter", "seconds", "objective", "gap", "residual")
+        fields["history"] = dict(zip(columns, fields["history"].T, strict=True))
+    return fields
+
+
+def assembled(kind: type[AnyResult], fields: dict[str, Any]) -> AnyResult:
+    """kind(**fields). A frozen dataclass takes longer to fill than a tiny problem to solve."""
+    result = object.__new__(kind)
+    vars(result).update(fields, dual=None)
+    return result
 
 
 _STATUSES = list(Status)

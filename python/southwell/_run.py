@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any, TypedDict, TypeVar
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -15,10 +15,8 @@ from . import _cancellation
 from ._checks import Floats, as_flag, as_integer, as_number
 from ._engine import engine
 from ._messages import Names
-from ._result import ConvergenceWarning, Progress, Result
+from ._result import AnyResult, ConvergenceWarning, Progress
 from ._threads import thread_count
-
-AnyResult = TypeVar("AnyResult", bound=Result)
 
 # The estimators switch to a category that scikit-learn's filters match too.
 warning_category = ContextVar("warning_category", default=ConvergenceWarning)

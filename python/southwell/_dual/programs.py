@@ -15,14 +15,16 @@ from .._checks import (
     as_matrix,
     as_optional_vector,
     as_vector,
+    is_plain,
     is_sparse,
     or_empty,
+    require_finite,
     to_engine,
 )
 from .._engine import engine
 from .._labels import Labels, by_label, column_labels, square_by_label, variable_labels
 from .._messages import Names
-from .._result import Result, result_fields
+from .._result import Result, assembled, completed, result_fields
 from .._run import Options, checked, running
 from .results import ConstrainedResult, LCPResult, as_method, dual_fields
 
@@ -95,14 +97,23 @@ def nnls(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Result:
 
     Args:
         A: Dense or sparse, of any shape and rank.
-        b: One number per row.
-        **options: As for `southwell.solve`.
+        b: One number per row, or a column for each of several problems. x then has a column for
+            each too, the objective and the gap are sums, and "converged" means that all are.
+        **options: As for `southwell.solve`. Several columns take no callback and keep no history.
     """
+    if not options and is_plain(A) and is_plain(b) and (fields := engine.tiny_nnls(A, b)):
+        return checked(assembled(Result, completed(fields)))
     names = Names("A", column_labels(A))
     with names.in_errors(), running(options) as native:
-        problem = as_matrix(A, "A", check_finite=False).view, as_vector(b, "b")
-        found = engine.nnls(*problem, native)
-    return checked(Result(**result_fields(found)), names)
+        matrix, targets = as_matrix(A, "A", check_finite=False), as_array(b, "b")
+        if targets.ndim != 2 or targets.shape[1] <= 1:
+            fields = result_fields(engine.nnls(matrix.view, as_vector(targets, "b"), native))
+        else:
+            require_finite(targets, "b")
+            found = engine.nnls_columns(matrix.view, np.asfortranarray(targets, float), native)
+            fields = result_fields(found)
+            fields["x"] = fields["x"].reshape(targets.shape[1], -1).T
+    return checked(Result(**fields), names)
 
 
 def max_entropy(

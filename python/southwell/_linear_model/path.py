@@ -108,6 +108,16 @@ def path(
     Warns:
         ConvergenceWarning: Once, if any point is short of convergence.
     """
+    found, shortfall = quiet_path(problem, alphas, options, n_alphas, min_ratio)
+    if shortfall:
+        warn(shortfall)
+    return found
+
+
+def quiet_path(
+    problem: Problem, alphas: Any, options: Options, n_alphas: int = 100, min_ratio: float = 1e-3
+) -> tuple[Path, str]:
+    """`path`, and its warning if it has one."""
     native = native_problem(problem)
     if alphas is not None and np.ndim(alphas) == 0:
         raise TypeError(f"alphas is {alphas}; pass a sequence, or n_alphas for the size of a grid")
@@ -145,17 +155,16 @@ def path(
         if bar is not None:
             bar.close()
     short = [k for k, point in enumerate(points) if point["status"] != Status.CONVERGED]
-    if short:
-        warn(
-            f"{len(short)} of {count} points did not converge. At alpha = {grid[short[0]]:.4g}: "
-            f"{points[short[0]]['message']}"
-        )
+    shortfall = short and (
+        f"{len(short)} of {count} points did not converge. At alpha = {grid[short[0]]:.4g}: "
+        f"{points[short[0]]['message']}"
+    )
     rows = np.repeat(list(entries), [len(places) for places, _ in entries.values()])
     columns, nonzeros = map(np.concatenate, zip(*entries.values(), strict=True))
     used = np.flatnonzero(np.bincount(columns))
     values = np.zeros((count, len(used)))
     values[rows, used.searchsorted(columns)] = nonzeros
-    return Path(
+    found = Path(
         alphas=grid,
         feature_names=problem.feature_names,
         _points=points,
@@ -163,6 +172,7 @@ def path(
         _used=used,
         _values=values,
     )
+    return found, shortfall or ""
 
 
 def automatic_alphas(

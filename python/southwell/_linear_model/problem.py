@@ -1,5 +1,6 @@
 """The description of a penalised linear model."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._checks import (
     as_per_coordinate,
     as_vector,
     is_dask,
+    is_sparse,
     or_empty,
     read_only,
     require_finite,
@@ -31,6 +33,8 @@ from .._result import Result, Status
 from .._storage import Stored
 from .._threads import thread_count
 from ..losses import Loss
+
+_LEAST_CSR_COLUMNS = 2000
 
 
 class Problem(Stored):
@@ -113,7 +117,9 @@ class Problem(Stored):
         if offset is not None and not (remote and is_dask(offset)):
             offset = as_offset(offset, len(offset if remote else loss.y), loss._outputs)
         # The engine finds entries that are not finite while it measures the columns.
-        matrix = None if remote else as_matrix(A, "A", check_finite=False)
+        keep_csr = self._needs_products_only()
+        A = copy.deepcopy(A) if keep_csr else A  # callers may change a CSR matrix afterwards
+        matrix = None if remote else as_matrix(A, "A", check_finite=False, keep_csr=keep_csr)
         A = matrix.data if matrix else A
         given.update(A=A, offset=offset)
         # Any linear term rules out screening and groups.
@@ -141,6 +147,23 @@ class Problem(Stored):
             self._shape = self._cluster.rows, self._cluster.cols
             self._native = self._cluster.problem(terms)
         self._x_shape = self._shape[1:] if loss._outputs == 1 else (loss._outputs, self._shape[1])
+
+    def _needs_products_only(self) -> bool:
+        """Whether A is CSR, under a ridge alone, and has too many columns for a Gram matrix."""
+        given = self._given
+        A, (lower, upper) = given["A"], given["bounds"]
+        return bool(
+            is_sparse(A)
+            and A.format == "csr"
+            and A.shape[-1] >= _LEAST_CSR_COLUMNS
+            and given["loss"]._outputs == 1
+            and given["groups"] is None
+            and given["linear"] is None
+            and np.all(given["l2"])
+            and not np.any(given["l1"])
+            and np.isinf(lower).all()
+            and np.isinf(upper).all()
+        )
 
     def _label(self, labels: Labels) -> None:
         self._names = Names("A", labels, outputs=self.loss._outputs)
@@ -217,6 +240,8 @@ class Problem(Stored):
         if name not in vars(self).get("_given", ()):
             raise AttributeError(f"a Problem has no attribute {name!r}")
         value = self._given[name]
+        if name == "A" and is_sparse(value):
+            return value.tocsc()
         return tuple(map(read_only, value)) if name == "bounds" else read_only(value)
 
     def __dir__(self) -> list[str]:

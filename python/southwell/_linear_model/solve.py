@@ -1,7 +1,8 @@
 """Solving and certifying a `Problem`."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._descent.settings import as_method, native_settings
@@ -50,6 +51,21 @@ def solve(
         else:
             found = engine.descend(native, native_options, start, native_settings(chosen))
     return checked(Result(**problem._arrange(result_fields(found))))
+
+
+def solve_targets(problem: Problem, targets: Any, options: Options) -> list[Result]:
+    """A least-squares problem with each column of `targets` as its y."""
+    table = np.asfortranarray(targets, float)
+    with running(options) as native, problem._names.in_errors():
+        found = engine.solve_targets(problem._native, table, native)
+    return [checked(Result(**problem._arrange(result_fields(each)))) for each in found]
+
+
+def propose(problem: Problem, n_threads: int | None) -> Result:
+    """A start for a problem that this one stands for. It is as accurate as comes easily."""
+    with running({"tol": 1e-12, "max_iter": 30, "n_threads": n_threads}) as native:
+        found = engine.solve(problem._native, native, problem._start(None), Auto()._to_engine())
+    return Result(**problem._arrange(result_fields(found)))
 
 
 def certify(

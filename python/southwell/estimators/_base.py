@@ -209,14 +209,17 @@ class LinearEstimator(Estimator):
             **terms,
         )
 
-    def _solve(self, problem: Problem, earlier: Any, attributes: Attributes | None) -> Result:
+    def _warm(self, problem: Problem, earlier: Any) -> Any:
         """`earlier` is the last answer, or None. It serves as a start if it fits."""
-        warm = getattr(self, "warm_start", False) and np.shape(earlier) == problem._x_shape
+        is_warm = getattr(self, "warm_start", False) and np.shape(earlier) == problem._x_shape
+        return earlier if is_warm else None
+
+    def _solve(self, problem: Problem, start: Any, attributes: Attributes | None) -> Result:
         options = self._options()
         options["progress"] = bool(getattr(self, "verbose", False))
         if attributes and (task := _task.get()):
             options["callback"] = task.watcher(attributes)
-        return solve(problem, x0=earlier if warm else None, **options)
+        return solve(problem, x0=start, **options)
 
     def _by_chunks(
         self, method: str, X: Any, offset: Any, tail: tuple[int, ...], dtype: Any
@@ -241,7 +244,7 @@ class LinearEstimator(Estimator):
     def _linear_predictor(self, X: Any, offset: Any) -> Any:
         check_is_fitted(self)
         with as_estimator(column_labels(X)):
-            X = as_matrix(self._checked(X, reset=False), "X").data
+            X = as_matrix(self._checked(X, reset=False), "X", keep_csr=True).data
         z = X @ self.coef_.T
         z = (z.toarray() if is_sparse(z) else z) + self.intercept_
         if offset is None:
@@ -281,7 +284,8 @@ class Regressor(RegressorMixin, LinearEstimator):
     def _fit_one(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Self:
         X, y = self._checked(X, y, y_numeric=True)
         problem = self._pose(X, y, row_weights(sample_weight, y), offset)
-        self._adopt(self._solve(problem, getattr(self, "coef_", None), coefficients))
+        start = self._warm(problem, getattr(self, "coef_", None))
+        self._adopt(self._solve(problem, start, coefficients))
         return self
 
     def _mean(self, z: Any) -> Any:

@@ -9,6 +9,8 @@ from sklearn.utils.metadata_routing import UNUSED
 from .._checks import as_labels, as_vector, in_memory, is_dask
 from .._labels import by_label
 from .._linear_model.problem import Problem
+from .._linear_model.solve import solve_targets
+from .._result import Result
 from ..losses import Loss, Squared
 from ._base import (
     Regressor,
@@ -44,7 +46,7 @@ class LeastSquares(Regressor):
         """Fits the model, and returns the estimator.
 
         Args:
-            y: The target of each row. Several columns are fitted one by one: `coef_` then has a row
+            y: The target of each row. Each column is a problem of its own: `coef_` then has a row
                 for each, `intercept_`, `dual_gap_` and `n_iter_` an entry, and `result_` is a list.
         """
         if is_dask(X):
@@ -52,13 +54,7 @@ class LeastSquares(Regressor):
         X, y = self._checked(X, y, y_numeric=True, multi_output=True)
         weights = row_weights(sample_weight, y)
         targets = (y.toarray() if sparse.issparse(y) else y).reshape(y.shape[0], -1).T
-        earlier = np.atleast_2d(getattr(self, "coef_", 0))
-        offset, results = in_memory(offset, "offset"), []
-        watched = coefficients if len(targets) == 1 else None
-        for k, target in enumerate(targets):
-            own = np.asarray(offset)[:, k] if np.shape(offset) == targets.T.shape else offset
-            problem = self._pose(X, target, weights, own)
-            results.append(self._solve(problem, earlier[k % len(earlier)], watched))
+        results = self._solve_targets(X, targets, weights, in_memory(offset, "offset"))
         self._adopt(results[0])
         if y.ndim == 2 and self.fit_intercept:
             self.intercept_ = np.array([result.intercept for result in results])
@@ -68,6 +64,21 @@ class LeastSquares(Regressor):
             self.dual_gap_: Any = np.array([result.gap for result in results])
             self.n_iter_ = [max(result.n_iter, 1) for result in results]
         return self
+
+    def _solve_targets(self, X: Any, targets: Any, weights: Any, offset: Any) -> list[Result]:
+        """`targets` has a row for each."""
+        has_own_offsets = np.shape(offset) == targets.T.shape
+        is_warm = self.warm_start and hasattr(self, "coef_")
+        if len(targets) > 1 and not has_own_offsets and not is_warm:
+            problem = self._pose(X, targets[0], weights, offset)
+            return solve_targets(problem, targets.T, self._options())
+        earlier, results = np.atleast_2d(getattr(self, "coef_", 0)), []
+        for k, target in enumerate(targets):
+            own = np.asarray(offset)[:, k] if has_own_offsets else offset
+            problem = self._pose(X, target, weights, own)
+            start = self._warm(problem, earlier[k % len(earlier)])
+            results.append(self._solve(problem, start, coefficients if len(targets) == 1 else None))
+        return results
 
     @property
     def sparse_coef_(self) -> Any:

@@ -130,7 +130,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
             return {"coef_": coef, "intercept_": intercept}
 
         problem = self._pose(X, labels, weights, kept, offset, C, l1_ratio)
-        result = self.result_ = self._solve(problem, earlier, attributes)
+        result = self.result_ = self._solve(problem, self._warm(problem, earlier), attributes)
         self.coef_, self.intercept_ = self._spread(result.x, result.intercept, kept)
         return result
 

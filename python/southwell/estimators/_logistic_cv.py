@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.metrics import check_scoring
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Floats, as_integer, as_vector, in_memory
+from .._checks import Floats, as_integer, as_matrix, as_vector, in_memory
 from .._linear_model.problem import Problem
 from ._base import fitting
 from ._glossary import documented_classifier, documented_method
@@ -100,7 +100,11 @@ class LogisticRegressionCV(PathSearch, Classifier):
         else:
             points = [(np.zeros((1, train.X.shape[1])), 0.0, 0)] * len(grid)
         models = [self._spread(x, intercept, kept) for x, intercept, _ in points]
-        scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
+        is_accuracy = self.scoring in (None, "accuracy")
+        if is_accuracy and (test.offset is None or len(self.classes_) == 2):
+            scores = _accuracies(models, test)
+        else:
+            scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
         coefs = [np.column_stack(model[: 2 if self.fit_intercept else 1]) for model in models]
         return scores, (coefs, [max(n_iter, 1) for *_, n_iter in points])
 
@@ -143,7 +147,9 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self.l1_ratios_ = np.array(ratios if mixed else [None])
 
         rising = np.argsort(self.Cs_, kind="stable")
-        extras = self._search(sample, ratios, [1 / self.Cs_[rising]] * len(ratios), to_splitter)
+        as_matrix(sample.X, "X")  # a fold would name the wrong row of an entry that is not finite
+        folds = self._folds(sample, to_splitter)
+        extras = self._search(sample, folds, ratios, [1 / self.Cs_[rising]] * len(ratios))
         ratio, best = self._choose()
         given_order = np.argsort(rising)
         self.cv_scores_ = self.cv_scores_[:, given_order]
@@ -212,6 +218,17 @@ class LogisticRegressionCV(PathSearch, Classifier):
         sample = Sample(in_memory(X, "X"), in_memory(y, "y"), None, offset, metadata)
         scorer, models = check_scoring(self, self.scoring), [(self.coef_, self.intercept_)]
         return float(self._apply_scorer(scorer, models, sample, sample.y)[0])
+
+
+def _accuracies(models: list[tuple[Any, Any]], test: Sample) -> Floats:
+    """Of all (coef, intercept) by one product, where a scorer would check the data for each."""
+    coefs, intercepts = map(np.concatenate, zip(*models, strict=True))
+    z = np.reshape(test.X @ coefs.T + intercepts, (len(test.y), len(models), -1))
+    if test.offset is not None:
+        z += test.offset.reshape(-1, 1, 1)
+    predicted = z[:, :, 0] > 0 if z.shape[2] == 1 else z.argmax(axis=2)
+    is_right = predicted == test.y[:, None]
+    return np.asarray(np.average(is_right, axis=0, weights=test.metadata.get("sample_weight")))
 
 
 def _weights(sample: Sample) -> Any:

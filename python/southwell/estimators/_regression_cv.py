@@ -6,11 +6,13 @@ import numpy as np
 from scipy import special
 from sklearn.metrics import check_scoring
 
-from .._checks import Floats, as_integer, as_number, as_vector, in_memory
-from .._linear_model.path import automatic_alphas
+from .._checks import Floats, as_integer, as_matrix, as_number, as_vector, in_memory
+from .._linear_model.path import automatic_alphas, quiet_path
 from .._linear_model.problem import Problem
+from .._linear_model.solve import propose
 from ..losses import Loss, Squared
 from ._base import Regressor, coefficients, fitting, in_range, row_weights
+from ._condensed import Condensed, CrossProducts
 from ._glm import TweedieFamily
 from ._glossary import documented_least_squares_search, documented_method, documented_search
 from ._search import PathSearch, Sample, predictions
@@ -70,18 +72,29 @@ class RegressorSearch(PathSearch, Regressor):
             in_range(ratio, "l1_ratio", 1)
             for ratio in as_vector(np.ravel(self.l1_ratio), "l1_ratio")
         ]
-        grids = [self._grid(sample, ratio) for ratio in ratios]
-        deviances = self._search(sample, ratios, grids, to_splitter)
+        summary, folds = self._summarised(sample, self._folds(sample, to_splitter))
+        grids = [self._grid(summary, ratio) for ratio in ratios]
+        deviances = self._search(sample, folds, ratios, grids)
         table = np.reshape(deviances, (len(ratios), -1, len(grids[0]))).transpose(0, 2, 1)
         self._keep_deviances(table[0] if len(ratios) == 1 else table)
         shared = len(ratios) == 1 or (self.alphas is not None and np.ndim(self.alphas) > 0)
         self.alphas_ = grids[0] if shared else np.array(grids)
         ratio, best = self._choose()
         self.alpha_, self.l1_ratio_ = float(grids[ratio][best]), ratios[ratio]
-        loss = self._loss(y, sample.weights)
-        problem = self._problem(sample.X, loss, self.alpha_, self.l1_ratio_, offset)
-        self._adopt(self._solve(problem, None, coefficients))
+        start = None
+        if summary is not sample:
+            start = propose(self._chosen_problem(summary), self.n_threads)
+        self._adopt(self._solve(self._chosen_problem(sample), start, coefficients))
         return self
+
+    def _chosen_problem(self, sample: Sample) -> Problem:
+        loss = self._loss(sample.y, sample.weights)
+        return self._problem(sample.X, loss, self.alpha_, self.l1_ratio_, sample.offset)
+
+    def _summarised(self, sample: Sample, folds: list[Any]) -> tuple[Sample, list[Any]]:
+        """Fewer rows that pose the same problem, if there are any, and their folds."""
+        as_matrix(sample.X, "X")  # a fold would name the wrong row
+        return sample, folds
 
 
 class LeastSquaresSearch(RegressorSearch):
@@ -90,6 +103,44 @@ class LeastSquaresSearch(RegressorSearch):
 
     def _deviances(self, y: Any, z: Any) -> Any:
         return (z - y) ** 2
+
+    def _summarised(self, sample: Sample, folds: list[Any]) -> tuple[Sample, list[Any]]:
+        is_offset_plain = sample.offset is None or sample.offset.ndim == 1
+        if not (CrossProducts.suits(sample.X) and is_offset_plain and self.scoring is None):
+            return super()._summarised(sample, folds)
+        y = sample.y.astype(float) - (0 if sample.offset is None else sample.offset)
+        products = CrossProducts(sample.X, y, sample.weights, self.n_threads)
+        whole, parts = products.of_folds(folds)
+        sums = np.array([whole, *(side for part in parts for side in part)])
+        is_signed = sample.weights is not None and sample.weights.min() < 0
+        squares = np.einsum("kii->ki", sums)
+        # Bad input, and squares that leave the range of a double, are met on the real rows.
+        is_moderate = np.all((squares == 0) | (squares > 1e-200) & (squares < 1e200))
+        if is_signed or not (is_moderate and np.isfinite(sums).all() and squares[:, -2:].all()):
+            return super()._summarised(sample, folds)
+        condensed = [tuple(map(products.condensed, part)) for part in parts]
+        summary = _as_sample(products.condensed(whole))
+        return summary, [(*fold, *pair) for fold, pair in zip(folds, condensed, strict=True)]
+
+    def _try_fold(
+        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats
+    ) -> tuple[Floats, Any]:
+        """The condensed rows serve unless their rounding could show beside `tol`."""
+        if len(fold) > 2:
+            train, test = fold[2:]
+            found, shortfall = quiet_path(
+                self._unit_problem(_as_sample(train), l1_ratio), grid, self._options()
+            )
+            errors = np.mean((predictions(found, _as_sample(test)) - test.y[:, None]) ** 2, axis=0)
+            sizes = np.abs(found.x)
+            is_sharp = np.all(train.rounding(sizes) <= self.tol * found.objective)
+            if not shortfall and is_sharp and np.all(test.rounding(sizes) <= self.tol * errors):
+                return -errors, errors
+        return super()._try_fold(sample, fold, l1_ratio, grid)
+
+
+def _as_sample(rows: Condensed) -> Sample:
+    return Sample(rows.X, rows.y, None, None)
 
 
 @documented_least_squares_search

@@ -85,7 +85,7 @@ class PathSearch(LinearEstimator):
     def _sample(
         self, X: Any, y: Any, weights: Any, offset: Any, metadata: dict[str, Any]
     ) -> Sample:
-        X = as_matrix(X, "X").data
+        X = as_matrix(X, "X", check_finite=False).data
         if offset is not None:
             offset = as_array(offset, "offset")
             if offset.shape[:1] != (len(y),):
@@ -105,14 +105,7 @@ class PathSearch(LinearEstimator):
         """The score at each point, and whatever else the subclass wants from the fold."""
         raise NotImplementedError
 
-    def _search(
-        self,
-        sample: Sample,
-        l1_ratios: list[float],
-        grids: list[Floats],
-        to_splitter: dict[str, Any],
-    ) -> list[Any]:
-        """Returns what `_score_fold` added, by ratio and then by fold."""
+    def _folds(self, sample: Sample, to_splitter: dict[str, Any]) -> list[Any]:
         as_choice(self.rule, "rule", ("best", "1se"))
         cv = self.cv
         if cv is None and is_classifier(self):
@@ -126,6 +119,12 @@ class PathSearch(LinearEstimator):
                 raise ValueError(
                     f"sample_weight is all zero on one side of fold {k}; drop rows with no weight"
                 )
+        return folds
+
+    def _search(
+        self, sample: Sample, folds: list[Any], l1_ratios: list[float], grids: list[Floats]
+    ) -> list[Any]:
+        """Returns what `_score_fold` added, by ratio and then by fold."""
         jobs = [
             (fold, *setting) for setting in zip(l1_ratios, grids, strict=True) for fold in folds
         ]
@@ -136,13 +135,16 @@ class PathSearch(LinearEstimator):
 
     def _run_folds(self, sample: Sample, jobs: list[tuple[Any, float, Floats]]) -> list[Any]:
         # The engine releases the GIL, so threads run the folds without copying the data.
-        streams = self.verbose and get_active_backend(prefer="threads")[0].supports_return_generator
-        parallel = Parallel(
-            self.n_jobs, prefer="threads", return_as="generator" if streams else "list"
-        )
+        backend, configured = get_active_backend(prefer="threads")
+        streams = self.verbose and backend.supports_return_generator
+        threads, n_jobs = thread_count(self.n_threads), self.n_jobs
+        # Whole folds share cores best, but a user's scorer may not be safe in threads.
+        is_ours = n_jobs is None and configured in (None, 1) and backend.uses_threads
+        if is_ours and isinstance(self.scoring, str | None) and _are_folds_long(sample.X):
+            n_jobs = min(threads, len(jobs))
+        parallel = Parallel(n_jobs, prefer="threads", return_as="generator" if streams else "list")
         at_once = min(effective_n_jobs(parallel.n_jobs), len(jobs))
         worker, scope = self._stand_in(), Scope()
-        threads = thread_count(self.n_threads)
         worker.n_threads = min(max(threads // at_once, 1), threads)
         run, labels = delayed(worker._run_fold), fitted_columns()
         try:
@@ -159,10 +161,15 @@ class PathSearch(LinearEstimator):
         self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats, labels: Labels, scope: Scope
     ) -> tuple[Floats, Any]:
         with scope.entered(), as_estimator(labels):
-            train, test = (sample.rows(index) for index in fold)
-            if not is_sparse(train.X) and not train.X.flags.f_contiguous:
-                train = Sample(np.asfortranarray(train.X), train.y, train.weights, train.offset)
-            return self._score_fold(train, test, l1_ratio, grid)
+            return self._try_fold(sample, fold, l1_ratio, grid)
+
+    def _try_fold(
+        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats
+    ) -> tuple[Floats, Any]:
+        train, test = (sample.rows(index) for index in fold[:2])
+        if l1_ratio > 0 and not is_sparse(train.X):  # working sets read single columns
+            train = Sample(np.asfortranarray(train.X), train.y, train.weights, train.offset)
+        return self._score_fold(train, test, l1_ratio, grid)
 
     def _stand_in(self) -> Any:
         """A copy for the folds, which are arrays without names and tell the callbacks nothing."""
@@ -193,6 +200,11 @@ class PathSearch(LinearEstimator):
             allowed = means[ratio, best] - standard_error(self.cv_scores_[ratio, best])
             best = int(np.argmax(means[ratio] >= allowed))
         return ratio, best
+
+
+def _are_folds_long(X: Any) -> bool:
+    """Whether they repay joblib's threads, and the copies of several take little memory."""
+    return bool(50_000 <= (X.nnz if is_sparse(X) else X.size) <= 50_000_000)
 
 
 def standard_error(scores: Floats) -> Any:

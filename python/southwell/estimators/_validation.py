@@ -15,6 +15,7 @@ from .._checks import (
     in_memory,
     is_dask,
     is_missing,
+    is_plain,
     is_sparse,
     require_finite,
     require_unmasked,
@@ -28,11 +29,14 @@ _HEADLINES = re.compile(
 )
 
 
+_FIT_RULES = {"y_numeric", "multi_output"}
+
+
 def validated(estimator: Any, X: Any, y: Any, **rules: Any) -> Any:
     """Leaves out the pass over X: the engine finds NaN as it reads X."""
     X, y = _screened(X, "X"), _screened(y, "y")
     try:
-        checked = validate_data(
+        checked = _as_they_are(estimator, X, y, rules) or validate_data(
             estimator,
             X,
             y,
@@ -86,10 +90,27 @@ def require_labels(y: Any) -> None:
             )
 
 
+def _as_they_are(estimator: Any, X: Any, y: Any, rules: dict[str, Any]) -> Any:
+    """(X, y) for a fit on arrays that scikit-learn would pass unchanged, else None. Its checks
+    take longer than a small fit."""
+    is_ready = is_plain(X) and X.ndim == 2 and X.size > 0 and rules.keys() <= _FIT_RULES
+    if not (is_ready and type(y) is np.ndarray and y.shape == X.shape[:1]):
+        return None
+    if y.dtype.kind not in "biuf" or not np.isfinite(y).all():
+        return None
+    vars(estimator).pop("feature_names_in_", None)
+    estimator.n_features_in_ = X.shape[1]
+    return X, y
+
+
 def _screened(value: Any, name: str) -> Any:
     """scikit-learn would drop a mask, and trust the indices of a sparse matrix."""
     value = in_memory(value, name)
-    return as_matrix(value, name, check_finite=False).data if is_sparse(value) else value
+    return (
+        as_matrix(value, name, check_finite=False, keep_csr=True).data
+        if is_sparse(value)
+        else value
+    )
 
 
 def _find_fault(X: Any, y: Any, rules: dict[str, Any]) -> None:

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <bit>
+#include <cstdint>
 #include <iomanip>
 #include <memory>
 #include <new>
@@ -9,6 +11,7 @@
 #include "southwell/core/errors.hpp"
 
 #if __has_include(<unistd.h>) && __has_include(<sys/resource.h>)
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 #endif
@@ -49,6 +52,17 @@ inline void require_room(Index rows, Index cols, const char* purpose) {
                         " numbers) are needed ", purpose, "; this process may use ", limit / 1e9,
                         " GB"));
   }
+}
+
+/// Call before the first write to a large array. Small pages cost a fault each, which takes longer
+/// than the writing.
+inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::uintptr_t page = std::uintptr_t{1} << 21U;
+  if (bytes < 2 * page) return;
+  const std::uintptr_t skipped = -std::bit_cast<std::uintptr_t>(data) % page;
+  madvise(static_cast<char*>(data) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+#endif
 }
 
 }  // namespace southwell::detail

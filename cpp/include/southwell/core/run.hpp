@@ -57,6 +57,14 @@ class Run {
     return options;
   }
 
+  /// For one of several solves that share this run's threads.
+  Options side_by_side(double tol) const {
+    Options options = auxiliary(tol, options_.max_iter);
+    options.n_threads = 1;
+    if (std::this_thread::get_id() != caller_) options.interrupt = nullptr;
+    return options;
+  }
+
   /// Whether anyone sees the certificates before the last.
   bool is_watched() const { return options_.history || options_.callback; }
   bool may_iterate() const { return max_iter_ > 0 && !out_of_time(); }
@@ -154,6 +162,7 @@ class Run {
   Options options_;
   Index max_iter_;
   Threads::Clock::time_point start_;
+  std::thread::id caller_ = std::this_thread::get_id();
   HistoryEntry last_{};
   std::vector<HistoryEntry> history_;
   std::vector<HistoryEntry> milestones_;  // the iteration count doubles from one to the next

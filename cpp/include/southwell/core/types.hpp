@@ -66,6 +66,7 @@ inline void scatter(const VectorView& values, const Indices& indices, VectorRef 
 /// multiply-add streamed from a dense vector.
 namespace cost {
 inline constexpr double blocked = 0.1;    // a multiply-add inside a matrix-matrix product
+inline constexpr double single = 0.05;    // the same in single precision
 inline constexpr double sparse = 3;       // a stored entry of a sparse column
 inline constexpr double compensated = 6;  // a term of a compensated sum
 inline constexpr double visit = 30;       // reaching one column or coordinate

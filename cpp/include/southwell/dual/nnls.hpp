@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "southwell/dual/pivoting.hpp"
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/working_set/solver.hpp"
@@ -67,19 +68,95 @@ struct PackedRows {
   }
 };
 
-/// Minimises |A x - b|^2 / 2 over x >= 0.
-inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {}) {
-  require(A != nullptr, "nnls needs a matrix");
-  require_size("b", b.size(), A->rows(), "row of A");
+inline void require_nnls_target(const VectorView& b, Index rows) {
+  require_size("b", b.size(), rows, "row of A");
   require_finite("b", b);
   const double largest = b.size() > 0 ? b.cwiseAbs().maxCoeff() : 0;
   require(largest == 0 || (1e-140 < largest && largest < 1e140), "b reaches ", largest,
           ", whose square is out of range: rescale it");
-  Run run(options, WorkingSetSolver::default_max_iter);
+}
+
+/// By the default method.
+inline Result nnls_by_working_sets(MatrixPtr A, const Vector& b, Run& run) {
   const PackedRows packed(std::move(A), b);
   const Problem problem(packed.A, std::make_shared<IntervalDistance>(packed.b), {.lower = 0.0},
                         run.threads);
   return WorkingSetSolver(problem, {}, run.threads).solve(problem, {}, run);
+}
+
+inline Certificate nnls_certificate(const Bound& bound, const PivotingNnls::Work& work) {
+  return {bound.objective, bound.gap, work.x.cwiseMin(work.gradient).lpNorm<Eigen::Infinity>()};
+}
+
+/// Minimises |A x - b|^2 / 2 over x >= 0.
+inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {}) {
+  require(A != nullptr, "nnls needs a matrix");
+  require_nnls_target(b, A->rows());
+  Run run(options, WorkingSetSolver::default_max_iter);
+  // Pivots have no iterations to show.
+  const bool may_pivot = run.may_iterate() && !run.is_watched() && PivotingNnls::suits(*A, 1);
+  if (const auto pivoting = may_pivot ? PivotingNnls::of(*A) : std::nullopt) {
+    PivotingNnls::Work work;
+    if (const Bound bound = pivoting->solve(b.data(), run.tol(), work);
+        bound.is_within(run.tol())) {
+      const Certificate certificate = nnls_certificate(bound, work);
+      run.counts.updates = work.pivots;
+      run.record(1, certificate, work.x, 0, Status::converged);
+      return run.finish(Status::converged, certificate, std::move(work.x));
+    }
+  }
+  return nnls_by_working_sets(std::move(A), b, run);
+}
+
+/// `nnls` for each column of B. x lists the answers in turn, and the objective and the gap are
+/// sums. It has converged if each column has, and otherwise has the status of the first that has
+/// not.
+inline Result nnls_columns(const MatrixPtr& A, const DenseView& B, const Options& options) {
+  require(!options.callback && !options.history, "callback, progress and history need a single b");
+  Run whole(options, WorkingSetSolver::default_max_iter);
+  const Index count = B.cols(), cols = A->cols();
+  for (Index k = 0; k < count; ++k) require_nnls_target(B.col(k), A->rows());
+  const bool may_pivot = whole.may_iterate() && PivotingNnls::suits(*A, count);
+  const auto pivoting = may_pivot ? PivotingNnls::of(*A) : std::nullopt;
+  Vector x(cols * count);
+  std::vector<Certificate> certificates(count);
+  std::vector<std::unique_ptr<Result>> slow(count);
+  const double each = pivoting ? pivoting->cost() : 10 * A->pass_cost() + 1e5;
+  const auto solve_range = [&](Index first, Index length) {
+    PivotingNnls::Work work;
+    for (Index k = first; k < first + length; ++k) {
+      const bool pivots = pivoting && !whole.out_of_time();
+      const Bound bound = pivots ? pivoting->solve(B.col(k).data(), options.tol, work) : Bound();
+      if (bound.is_within(options.tol)) {
+        certificates[k] = nnls_certificate(bound, work);
+      } else {
+        Run run(whole.side_by_side(options.tol), WorkingSetSolver::default_max_iter);
+        slow[k] = std::make_unique<Result>(nnls_by_working_sets(A, B.col(k), run));
+        certificates[k] = *slow[k];
+        work.x = std::move(slow[k]->x);
+      }
+      x.segment(k * cols, cols) = work.x;
+    }
+  };
+  whole.threads.for_ranges(count, pivoting ? 64 : 1, each * static_cast<double>(count),
+                           solve_range);
+  Certificate sum{0, 0, 0};
+  Index n_iter = 1, failures = 0, failed = 0;
+  for (Index k = 0; k < count; ++k) {
+    sum.objective += certificates[k].objective;
+    sum.gap += certificates[k].gap;
+    sum.residual = std::max(sum.residual, certificates[k].residual);
+    if (slow[k]) n_iter = std::max(n_iter, slow[k]->n_iter);
+    if (slow[k] && !slow[k]->success() && failures++ == 0) failed = k;
+  }
+  sum.gap += sum_error(count) * (sum.objective + sum.gap);
+  const Status status = failures > 0 ? slow[failed]->status : Status::converged;
+  whole.record(n_iter, sum, x, 0, status);
+  return whole.finish(
+      status, sum, std::move(x), 0,
+      failures == 0 ? ""
+                    : text(failures, " of ", count, " columns of b did not converge. For b[:, ",
+                           failed, "]: ", slow[failed]->message));
 }
 
 }  // namespace southwell::detail

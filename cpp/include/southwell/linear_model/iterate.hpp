@@ -3,6 +3,7 @@
 #include <memory>
 #include <utility>
 
+#include "southwell/linalg/cholesky.hpp"
 #include "southwell/linear_model/column_restriction.hpp"
 #include "southwell/linear_model/local_face_rows.hpp"
 
@@ -25,9 +26,11 @@ class Iterate final : public Point {
   }
 
   /// Newton steps on the intercept alone, for as long as they bring its derivative nearer to 0.
-  void settle_intercept(const Loss& loss) override {
+  void settle_intercept(const Problem& problem) override {
+    if (problem.class_intercepts() > 0) return settle_class_intercepts(problem.loss());
+    if (!problem.has_intercept()) return;
+    const Loss& loss = problem.loss();
     Fit trial;
-    constexpr int most_steps = 10;
     for (int count = 0; count < most_steps; ++count) {
       const double step = fit.intercept_step();
       trial.z = fit.z.array() + step;
@@ -36,6 +39,24 @@ class Iterate final : public Point {
       shifted_intercept += step;
       std::swap(fit, trial);
     }
+  }
+
+  ClassBalance class_balance(const Problem& problem) const override {
+    const Index classes = problem.class_intercepts();
+    if (classes == 0) return {};
+    const Index rows = problem.rows() / classes;
+    const auto u = Dense::Map(fit.gradient.data(), rows, classes);
+    const Vector weights = problem.loss().class_weights();
+    if (!is_balanced(fit, weights)) return {};
+    const double error = sum_error(rows + 16);
+    Vector largest = Vector::Zero(rows);
+    double mixture = 0;
+    for (Index k = 0; k < classes; ++k) {
+      const double excess = std::abs(u.col(k).sum()) + error * u.col(k).lpNorm<1>();
+      mixture = std::max(mixture, (1 + error) * excess / weights[k]);
+      largest = largest.cwiseMax(fit.z.segment(k * rows, rows).cwiseAbs());
+    }
+    return {mixture, problem.loss().weights().head(rows).dot(largest)};
   }
 
   /// The shifted columns times x.
@@ -102,6 +123,48 @@ class Iterate final : public Point {
   }
 
  private:
+  static constexpr int most_steps = 10;  // in settling intercepts
+
+  static Vector class_sums(const Fit& at, Index classes) {
+    return Dense::Map(at.gradient.data(), at.z.size() / classes, classes).colwise().sum();
+  }
+
+  /// So nearly that the gradient may stand for the dual point that a proof moves it to.
+  static bool is_balanced(const Fit& at, const Vector& class_weights) {
+    constexpr double imbalance = 1e-12;
+    return (class_sums(at, class_weights.size()).array().abs() < imbalance * class_weights.array())
+        .all();
+  }
+
+  void settle_class_intercepts(const Loss& loss) {
+    const Index classes = loss.outputs(), rows = fit.z.size() / classes;
+    const Vector weights = loss.class_weights();
+    Threads serial;
+    Fit trial;
+    for (int count = 0; count < most_steps && !is_balanced(fit, weights); ++count) {
+      const DenseMatrix<double> shares(fit.curvature.data(), rows, classes, rows);
+      const Vector inverse =
+          loss.weights().head(rows).unaryExpr([](double w) { return w > 1e-300 ? 1 / w : 0; });
+      // The Hessian is the Laplacian of these products; the last class stays where it is.
+      Dense H = -shares.gram(all_indices(classes), 0, inverse, serial);
+      for (Index k = 0; k < classes; ++k)
+        H(k, k) = -H.col(k).head(k).sum() - H.row(k).tail(classes - 1 - k).sum();
+      Cholesky factor;
+      if (!factor.append(H.topLeftCorner(classes - 1, classes - 1), serial)) return;
+      const Vector sums = class_sums(fit, classes);
+      Vector step = -sums;
+      factor.solve(step);
+      step[classes - 1] = 0;
+      trial.z = (fit.z.reshaped(rows, classes).rowwise() + step.transpose()).reshaped();
+      trial.evaluate(loss);
+      if (!(class_sums(trial, classes).norm() < 0.5 * sums.norm() &&
+            step.lpNorm<Eigen::Infinity>() < 1))
+        return;
+      x.tail(classes) += step;
+      std::swap(fit, trial);
+    }
+  }
+
   void evaluate(const Problem& problem, bool guess_intercept, Threads& threads) {
     fit.z = problem.offset() + product(problem, x, threads);
     if (guess_intercept) shifted_intercept = problem.loss().best_shift(fit.z);

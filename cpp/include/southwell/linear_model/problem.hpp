@@ -93,9 +93,12 @@ class Problem {
     require(has_matrix(), "the rows are on a cluster, and only method \"auto\" works there");
     return *A_;
   }
+  /// The matrix as it was given, before any stacking.
+  const MatrixPtr& design() const { return design_; }
   /// Null if the rows are in memory.
   const Cluster* cluster() const { return cluster_.get(); }
   const Loss& loss() const { return *loss_; }
+  const LossPtr& shared_loss() const { return loss_; }
   StepPolicy step_policy() const { return loss_->step_policy(); }
   /// In the user's units: standardisation is folded into its weights.
   const SeparablePenalty& penalty() const { return penalty_; }
@@ -104,6 +107,8 @@ class Problem {
   const Vector& offset() const { return offset_; }
   /// False where the intercepts are coordinates, as with several outputs.
   bool has_intercept() const { return intercept_; }
+  /// The number of those coordinates, which come last.
+  Index class_intercepts() const { return class_intercepts_; }
 
   /// Calls visit(block) on each block whose first member is listed; see `SingleBlock`.
   template <class Visit>
@@ -122,6 +127,8 @@ class Problem {
   /// The weighted norm of column j after its shift: 0 if the column has no effect on the fit.
   double norm(Index j) const { return statistics_->norms[j]; }
   const Vector& norms() const { return statistics_->norms; }
+  /// The weighted sums of the shifted columns, if `has_intercept`.
+  const Vector& sums() const { return statistics_->sums; }
   /// The root mean square of the entries that column j stores, or 0 if that is not known.
   double typical_entry(Index j) const {
     if (!has_matrix()) return 0;
@@ -140,6 +147,28 @@ class Problem {
     other.penalty_ = std::move(penalty);
     other.groups_ = std::move(groups);
     return other;
+  }
+
+  /// The same data and penalties under another loss with the same weights.
+  Problem with_loss(LossPtr loss) const {
+    Problem other = *this;
+    other.loss_ = std::move(loss);
+    other.at_zero_ = nullptr;
+    return other;
+  }
+
+  /// The same problem with fast columns, which is a copy of data that are stored by rows.
+  Problem by_columns(Threads& threads) const {
+    Problem other = *this;
+    other.A_ = other.design_ = design_->select(all_indices(design_->cols()), {}, threads);
+    if (loss_->outputs() > 1)
+      other.A_ = StackedMatrix::repeat(other.design_, loss_->outputs(), class_intercepts_ > 0);
+    return other;
+  }
+
+  /// `design` after the shifts, which is a copy if there are any.
+  MatrixPtr shifted_design(Threads& threads) const {
+    return has_shifts() ? columns(all_indices(cols()), threads) : design_;
   }
 
   /// All penalty weights times alpha.
@@ -171,7 +200,8 @@ class Problem {
   }
 
   EIGEN_ALWAYS_INLINE bool is_free(Index j) const {
-    return penalty_.l1[j] <= std::abs(linear_[j]) && (is_free(j, -1) || is_free(j, 1));
+    return penalty_.l1[j] <= std::abs(linear_[j]) && penalty_.l2[j] == 0 &&
+           (is_free(j, -1) || is_free(j, 1));
   }
 
   /// The coordinates that are free on either side.
@@ -191,6 +221,7 @@ class Problem {
   void take(const Terms& terms, Index rows, Index cols) {
     require(rows > 0 && cols > 0, "A is ", rows, " x ", cols,
             "; it needs at least one row and one column");
+    design_ = A_;
     rows_ = rows;
     cols_ = cols;
     intercept_ = terms.intercept;
@@ -274,6 +305,7 @@ class Problem {
 
   void stack_matrix() {
     if (A_) A_ = StackedMatrix::repeat(A_, loss_->outputs(), intercept_);
+    class_intercepts_ = intercept_ ? loss_->outputs() : 0;
     rows_ *= loss_->outputs();
     cols_ = (cols_ + static_cast<Index>(std::exchange(intercept_, false))) * loss_->outputs();
   }
@@ -283,8 +315,11 @@ class Problem {
     require_room(width, 8 * loss_->outputs(), "for the terms of each column in each class");
     stack_matrix();
     const auto repeat = [&](const PerCoordinate& values, double for_intercepts) {
+      if (values.is_uniform() && (values[0] == for_intercepts || shared == cols())) return values;
       Vector all = Vector::Constant(cols(), for_intercepts);
-      for (Index j = 0; j < shared; ++j) all[j] = values[j % width];
+      for (Index first = 0; first < shared; first += width) {
+        for (Index j = 0; j < width; ++j) all[first + j] = values[j];
+      }
       return PerCoordinate(all);
     };
     penalty_ = {repeat(penalty_.l1, 0), repeat(penalty_.l2, 0), repeat(penalty_.lower, -infinity),
@@ -296,14 +331,14 @@ class Problem {
     for (Index j = width; j < shared; ++j) labels[j] = labels[j % width];
   }
 
-  MatrixPtr A_;
+  MatrixPtr A_, design_;
   std::shared_ptr<const Cluster> cluster_;
   LossPtr loss_;
   SeparablePenalty penalty_;
   Groups groups_;
   PerCoordinate linear_;
   Vector offset_;
-  Index rows_ = 0, cols_ = 0;
+  Index rows_ = 0, cols_ = 0, class_intercepts_ = 0;
   bool intercept_ = false;
   std::shared_ptr<const ColumnStatistics> statistics_;
   double largest_norm_ = 0, largest_shift_ = 0;  // of the columns that have an effect

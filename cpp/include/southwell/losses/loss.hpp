@@ -99,6 +99,9 @@ class Loss {
   /// A guess at the constant c that minimises g(z + c).
   virtual double best_shift(const Vector& /*z*/) const { return 0; }
 
+  /// With several outputs, the weight of the rows whose target is each.
+  virtual Vector class_weights() const { return {}; }
+
   /// Returns g(z), and fills in its gradient and the diagonal of its Hessian.
   virtual double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const {
     return evaluate(nullptr, z, gradient, curvature);

@@ -13,9 +13,15 @@ class Multinomial final : public Loss {
  public:
   /// Without `classes`, the largest label is the last.
   explicit Multinomial(const Vector& y, const Vector& sample_weight = {}, Index classes = 0)
-      : Loss(repeated_weights(y, sample_weight, classes)), labels_(y.begin(), y.end()) {}
+      : Loss(repeated_weights(y, sample_weight, classes)),
+        labels_(y.begin(), y.end()),
+        class_weights_(Vector::Zero(outputs())) {
+    for (Index i = 0; i < samples(); ++i) class_weights_[labels_[i]] += weights()[i];
+  }
 
   Index outputs() const override { return size() / samples(); }
+
+  Vector class_weights() const override { return class_weights_; }
 
   void terms(const Rows& /*rows*/, const Batch& /*z*/, LossTerms& /*out*/) const override {
     require(false,
@@ -88,6 +94,7 @@ class Multinomial final : public Loss {
   Index own_place(Index i) const { return labels_[i] * samples() + i; }
 
   Indices labels_;
+  Vector class_weights_;
 };
 
 }  // namespace southwell::detail

@@ -31,6 +31,10 @@ class Squared final : public Loss {
     return tilted_squares(s, rows.of(y_), z);
   }
 
+  const Vector& y() const { return y_; }
+  /// With the same weights.
+  LossPtr with_target(Vector y) const { return std::make_shared<Squared>(std::move(y), weights()); }
+
   bool is_quadratic() const override { return true; }
   double best_shift(const Vector& z) const override { return weights().dot(y_ - z); }
 

@@ -63,13 +63,15 @@ class SparseColumns {
   Indices next_;  // the next free place in each column
 };
 
-/// A copy of the rows or the columns of A, with any stored zeros.
-inline SparseLines sparse_lines(const Matrix& A, bool by_rows, Threads& threads) {
+/// A copy of the rows or the columns of A, with any stored zeros. Column j is times scales[j], if
+/// those are given.
+inline SparseLines sparse_lines(const Matrix& A, bool by_rows, Threads& threads,
+                                const Vector& scales = {}) {
   Indices counts(by_rows ? A.rows() : A.cols());
   for_entries(A, threads, [&](Index i, Index j, double) { ++counts[by_rows ? i : j]; });
   SparseColumns copy(counts);
   for_entries(A, threads, [&](Index i, Index j, double value) {
-    copy.add(by_rows ? j : i, by_rows ? i : j, value);
+    copy.add(by_rows ? j : i, by_rows ? i : j, scales.size() > 0 ? scales[j] * value : value);
   });
   return std::move(copy).lines();
 }

@@ -3,21 +3,22 @@
 #include <memory>
 #include <utility>
 
-#include "southwell/matrix/matrix.hpp"
+#include "southwell/core/allocation.hpp"
 #include "southwell/matrix/product.hpp"
+#include "southwell/matrix/tiled.hpp"
 
 namespace southwell::detail {
 
 /// A view of dense data as contiguous lines: columns, or rows if `Order` is Eigen::RowMajor.
 template <class Scalar, int Order = Eigen::ColMajor>
-class DenseMatrix final : public Matrix {
+class DenseMatrix final : public TiledMatrix {
   static constexpr bool by_rows = Order == Eigen::RowMajor;
 
  public:
   /// `stride` is the distance from one line to the next. `owner`, if given, keeps the data alive.
   DenseMatrix(const Scalar* data, Index rows, Index cols, Index stride,
               std::shared_ptr<const void> owner = {})
-      : Matrix(rows, cols), data_(data), stride_(stride), owner_(std::move(owner)) {}
+      : TiledMatrix(rows, cols), data_(data), stride_(stride), owner_(std::move(owner)) {}
 
   bool has_fast_columns() const override { return !by_rows; }
   Index stored(Index /*j*/) const override { return rows(); }
@@ -57,6 +58,28 @@ class DenseMatrix final : public Matrix {
     for (Index i = 0; i < rows(); ++i) column.values[i] = at(i, j);
   }
 
+  void read_tile(const Tile& tile, double* out, Index down, Index across) const override {
+    const Index count = by_rows ? tile.height : tile.width, next = by_rows ? down : across;
+    const Index size = by_rows ? tile.width : tile.height, step = by_rows ? across : down;
+    const auto start = [&](Index k) {
+      return by_rows ? line(tile.row(k)) + tile.left
+                     : line(tile.left + k) + (tile.listed ? 0 : tile.top);
+    };
+    for (Index k = 0; k < count; ++k, out += next) {
+      const Scalar* in = start(k);
+      // A short line is over before the processor has seen that it streams.
+      const Scalar* later = start(std::min(k + 4, count - 1));
+      for (Index i = 0; i < size; i += 64 / sizeof(Scalar)) kernels::fetch_ahead(later + i, 0);
+      if (!by_rows && tile.listed) {
+        for (Index i = 0; i < size; ++i) out[i * step] = in[tile.row(i)];
+      } else if (step == 1) {
+        std::copy_n(in, size, out);
+      } else {
+        for (Index i = 0; i < size; ++i) out[i * step] = in[i];
+      }
+    }
+  }
+
   Vector multiply(const VectorView& x, Threads& threads) const override {
     return by_rows ? dot_lines(x, threads) : combine_lines(x, threads);
   }
@@ -89,12 +112,11 @@ class DenseMatrix final : public Matrix {
     const double *w = weights.data(), *v = probe.size() > 0 ? probe.data() : w;
     if constexpr (by_rows) {
       const Dense all = sum_over_lines(3, threads, [&](Index i, Index end, Index j, auto out) {
-        const auto add = [&](auto... next) {
-          kernels::add_moments(std::array{line(i + next) + j...}, w + i, v + i, out.rows(),
-                               &out(0, 0), &out(0, 1), &out(0, 2));
+        const auto add = [&](auto... k) {
+          kernels::add_moments(std::array{line(k) + j...}, std::array{w[k]...}, std::array{v[k]...},
+                               out.rows(), &out(0, 0), &out(0, 1), &out(0, 2));
         };
-        for (; i + 4 <= end; i += 4) add(0, 1, 2, 3);
-        for (; i < end; ++i) add(0);
+        in_four_streams(i, end, add, add);
       });
       return {all.col(0), all.col(1), all.col(2)};
     }
@@ -220,26 +242,45 @@ class DenseMatrix final : public Matrix {
     sums.sizes[k] = size;
   }
 
+  /// Calls four(a, b, c, d) with a line from each quarter of a range, and one(line) on the rest.
+  /// Short lines that are neighbours would make one stream, which the memory serves more slowly.
+  static void in_four_streams(Index start, Index end, auto four, auto one) {
+    const Index quarter = (end - start) / 4;
+    for (Index k = start; k < start + quarter; ++k)
+      four(k, k + quarter, k + 2 * quarter, k + 3 * quarter);
+    for (Index k = start + 4 * quarter; k < end; ++k) one(k);
+  }
+
   Vector dot_lines(const VectorView& v, Threads& threads) const {
     Vector out(lines());
     threads.for_ranges(lines(), lines_per_task(), pass_cost(), [&](Index k, Index count) {
-      const Index end = k + count;
-      for (; k + 4 <= end; k += 4) {
-        kernels::dot<Scalar>({line(k), line(k + 1), line(k + 2), line(k + 3)}, v.data(), length(),
-                             &out[k]);
-      }
-      for (; k < end; ++k) out[k] = kernels::dot(line(k), v.data(), length());
+      const auto four = [&](auto... at) {
+        std::array<double, 4> sums{};
+        kernels::dot<Scalar>({line(at)...}, v.data(), length(), sums.data());
+        Index r = 0;
+        ((out[at] = sums[r++]), ...);
+      };
+      in_four_streams(k, k + count, four,
+                      [&](Index at) { out[at] = kernels::dot(line(at), v.data(), length()); });
     });
     return out;
   }
 
   Vector combine_lines(const VectorView& steps, Threads& threads) const {
     return sum_over_lines(1, threads, [&](Index k, Index end, Index offset, auto out) {
+      if constexpr (by_rows) {
+        return in_four_streams(
+            k, end,
+            [&](auto... at) {
+              kernels::add<Scalar>({line(at) + offset...}, {steps[at]...}, out.data(), out.rows());
+            },
+            [&](Index at) { kernels::add(line(at) + offset, steps[at], out.data(), out.rows()); });
+      }
       kernels::Four<Scalar> batch{};
       std::array<double, 4> factors{};
       Index held = 0;
       for (; k < end; ++k) {
-        if (steps[k] == 0 && !by_rows) continue;
+        if (steps[k] == 0) continue;
         batch[held] = line(k) + offset;
         factors[held] = steps[k];
         held = (held + 1) % 4;
@@ -274,6 +315,7 @@ class DenseMatrix final : public Matrix {
   void fill(Eigen::MatrixX<Target>& out, const Indices& columns, const Vector& shifts, Index first,
             Threads& threads) const {
     const double work = cost::sparse * static_cast<double>(rows() * (out.cols() - first));
+    advise_huge_pages(out.data(), out.size() * sizeof(Target));
     threads.for_ranges(rows(), by_rows ? 16 : 4096, work, [&](Index top, Index height) {
       for (Index k = first; k < out.cols(); ++k) {
         const Scalar* in = &at(top, columns[k]);

@@ -182,8 +182,8 @@ template <class Scalar>
 
 /// Adds some rows to the three moments of every column.
 template <class Scalar, std::size_t count>
-void add_moments(std::array<const Scalar*, count> a, const double* __restrict weights,
-                 const double* __restrict v, Index size, double* __restrict sums,
+void add_moments(std::array<const Scalar*, count> a, std::array<double, count> weights,
+                 std::array<double, count> v, Index size, double* __restrict sums,
                  double* __restrict squares, double* __restrict products) {
   for (Index j = 0; j < size; ++j) {
     double s = sums[j], q = squares[j], p = products[j];

@@ -25,7 +25,7 @@ struct Panel {
 };
 
 /// The dot products of 3 columns with 4.
-struct Tile {
+struct NarrowTile {
   static constexpr Index rows = 3, cols = 4;
 
   static void multiply(const double* const* a, const double* const* b, Index depth, double* out) {
@@ -103,7 +103,7 @@ inline void add_product(double factor, const Panel& A, const Panel& B, Index dep
   if (A.count * B.count * depth >= 200'000 && WideTile::is_available())
     return add_tiles<WideTile>(factor, A, B, depth, C, stride, part);
 #endif
-  add_tiles<Tile>(factor, A, B, depth, C, stride, part);
+  add_tiles<NarrowTile>(factor, A, B, depth, C, stride, part);
 }
 
 }  // namespace southwell::detail::kernels

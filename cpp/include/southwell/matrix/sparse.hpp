@@ -55,6 +55,12 @@ void require_canonical(const char* name, const Sparse& A) {
           name, " has unsorted or repeated indices; build it with setFromTriplets()");
 }
 
+/// Each entry is written, and each column is read for every block before it and spread once.
+inline double sparse_gram_entry_cost(Index entries, Index cols) {
+  const double size = std::max(static_cast<double>(cols), 1.0);
+  return 8 + static_cast<double>(entries) / size * (0.2 + 6 * cost::sparse / size);
+}
+
 /// A view of canonical compressed sparse columns.
 template <class Scalar, class Int>
 class SparseMatrix final : public Matrix {
@@ -86,12 +92,7 @@ class SparseMatrix final : public Matrix {
     return cost::sparse * static_cast<double>(entries_) +
            cost::visit * static_cast<double>(visited()) + 2 * static_cast<double>(cols());
   }
-  double gram_entry_cost() const override {
-    const double size = std::max(static_cast<double>(cols()), 1.0);
-    const double per_column = static_cast<double>(entries_) / size;
-    // Each entry is written, and each column is read for every block before it and spread once.
-    return 8 + per_column * (0.2 + 6 * cost::sparse / size);
-  }
+  double gram_entry_cost() const override { return sparse_gram_entry_cost(entries_, cols()); }
 
   [[gnu::flatten]] double dot(Index j, const double* v) const override { return line(j).dot(v); }
 

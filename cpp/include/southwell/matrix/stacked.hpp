@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "southwell/matrix/block_products.hpp"
 #include "southwell/matrix/dense.hpp"
 
 namespace southwell::detail {
@@ -103,6 +104,11 @@ class StackedMatrix final : public Matrix {
         steps(source(j), output(j)) += x[j];
       }
     }
+    // Fast columns skip the zeros of x.
+    const double passes =
+        static_cast<double>((steps.array() != 0).count()) / static_cast<double>(A_->cols());
+    if (!has_fast_columns() || !(passes * A_->pass_cost() < block_cost(*A_, outputs())))
+      return out += multiply_block(*A_, steps, false, threads).reshaped();
     for (Index k = 0; k < outputs(); ++k)
       out.segment(k * height_, height_) += A_->multiply(steps.col(k), threads);
     return out;
@@ -110,16 +116,14 @@ class StackedMatrix final : public Matrix {
 
   Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
     Vector out(cols());
-    if (2 * cols() < A_->cols() * outputs()) {
+    if (has_fast_columns() && pass_cost() < block_cost(*A_, outputs()) / 2) {
       for (Index j = 0; j < cols(); ++j) out[j] = dot(j, v.data());
       return out;
     }
-    std::vector<Vector> parts;
-    parts.reserve(outputs());
-    for (Index k = 0; k < outputs(); ++k)
-      parts.push_back(A_->multiply_transposed(v.segment(k * height_, height_), threads));
+    const Dense parts =
+        multiply_block(*A_, Dense::Map(v.data(), height_, outputs()), true, threads);
     for (Index j = 0; j < cols(); ++j)
-      out[j] = origins_[j].source == ones ? dot(j, v.data()) : parts[output(j)][source(j)];
+      out[j] = origins_[j].source == ones ? dot(j, v.data()) : parts(source(j), output(j));
     return out;
   }
 

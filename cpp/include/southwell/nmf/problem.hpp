@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "southwell/linalg/cholesky.hpp"
-#include "southwell/matrix/factor_products.hpp"
+#include "southwell/matrix/packed.hpp"
 #include "southwell/penalties/separable.hpp"
 
 namespace southwell::detail {
@@ -18,6 +18,13 @@ struct NmfTerms {
   /// Whether H stays as it starts.
   bool fixed_H = false;
 };
+
+using FactorData = PackedMatrix<double>;
+
+/// A factor is a block for products with the data: a column for each of its `lines`.
+inline Dense zero_factor(Index rank, Index lines) {
+  return Dense::Zero(padded(rank), padded(lines));
+}
 
 /// W' and H, in the layout of `zero_factor`.
 using Factors = std::array<Dense, 2>;
@@ -188,7 +195,7 @@ class NmfHalf {
   }
 
  private:
-  static constexpr Index lanes = 8 * kernels::packet_size;
+  static constexpr Index lanes = 8 * kernels::packet_size<double>;
 
   /// An entry without curvature has no effect on the fit: a penalty clears it, and otherwise it
   /// stays, so that its component can revive.
@@ -201,7 +208,8 @@ class NmfHalf {
   /// out = the gradient in component k, for a block that holds its lines side by side.
   void slopes(Index k, const double* block, const double* targets, double* out) const {
     using namespace Eigen::internal;
-    using kernels::FactorPacket, kernels::packet_size;
+    using FactorPacket = kernels::Packet<double>;
+    constexpr Index packet_size = kernels::packet_size<double>;
     FactorPacket sums[8];
 #pragma GCC unroll 8
     for (int p = 0; p < 8; ++p) sums[p] = pnegate(ploadu<FactorPacket>(targets + p * packet_size));

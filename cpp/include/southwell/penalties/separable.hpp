@@ -83,6 +83,9 @@ struct ScalarPenalty {
   /// Whether it is l1 |x| alone.
   bool is_plain() const { return l2 == 0 && is_unbounded(); }
 
+  /// Whether it is l2 x^2 / 2 alone.
+  bool is_ridge() const { return l1 == 0 && l2 > 0 && is_unbounded(); }
+
   /// For x in the box. An infinite weight costs nothing at 0.
   double value(double x) const { return x == 0 ? 0 : l1 * std::abs(x) + 0.5 * l2 * x * x; }
 

@@ -5,7 +5,7 @@
 #include <functional>
 #include <vector>
 
-#include "southwell/linear_model/problem.hpp"
+#include "southwell/linear_model/point.hpp"
 #include "southwell/proofs/verdict.hpp"
 
 namespace southwell::detail {
@@ -51,10 +51,10 @@ class DualityGap {
     Scaled best{infinity, 0};
     const auto consider = [&](double t) {
       if (!feasible.contains(t)) return;
-      double sum = std::max(group_values_ - t * group_products_, 0.0);
+      double sum = std::max(group_values_ - t * group_products_, 0.0) + ridges_.gap(t);
       for (const Coordinate& c : coordinates_) sum += c.gap(t);
       if (!(sum < best.gap) || (t > 0 && sum > hopeless && feasible.contains(0))) return;
-      sum = (1 + sum_error(std::ssize(coordinates_) + 16)) * sum + loss_gap(t);
+      sum = (1 + sum_error(std::ssize(coordinates_) + ridges_.count + 16)) * sum + loss_gap(t);
       if (sum < best.gap) best = {sum, t};
     };
     consider(feasible.upper);
@@ -97,6 +97,25 @@ class DualityGap {
     }
   };
 
+  /// The coordinates with a ridge alone. The root of their gap is convex in t, so its ends bound
+  /// it.
+  struct Ridges {
+    double at_zero = 0, at_one = 0;
+    Index count = 0;
+
+    void add(double l2, double x, const Inexact& slope) {
+      const double pull = l2 * x,
+                   miss = std::abs(slope.value - pull) + slope.error + epsilon * std::abs(pull);
+      at_zero += 0.5 * pull * x;
+      at_one += 0.5 * (miss / l2) * miss;
+      ++count;
+    }
+
+    double gap(double t) const {
+      return t == 0 ? at_zero : square(t * std::sqrt(at_one) + (1 - t) * std::sqrt(at_zero));
+    }
+  };
+
   /// Allows only t with t size <= room.
   void limit(double size, double room) {
     if (!(size * largest_ <= room)) largest_ = size > 0 ? (1 - epsilon) * room / size : 0;
@@ -111,6 +130,7 @@ class DualityGap {
     // Early on there are thousands of these, and all they do is limit t.
     if (x[j] == 0 && from == 0 && penalty.is_plain())
       return limit(std::abs(slope) + error, penalty.l1);
+    if (from == 0 && penalty.is_ridge()) return ridges_.add(penalty.l2, x[j], {slope, error});
     coordinates_.push_back({penalty, x[j], from, {slope - error, slope + error}});
   }
 
@@ -138,6 +158,7 @@ class DualityGap {
   }
 
   std::vector<Coordinate> coordinates_;
+  Ridges ridges_;
   double largest_ = 1;
   double group_values_ = 0, group_products_ = 0;
 };
@@ -211,5 +232,10 @@ struct PenaltySums {
         .negligible = std::min(perturbation, most) + 16 * epsilon * (size + std::abs(fit.value))};
   }
 };
+
+/// The objective at a point, without its rounding.
+inline double objective_at(const Problem& problem, const Point& point) {
+  return point.loss() + PenaltySums(problem, point.x, nonzero_places(point.x)).value;
+}
 
 }  // namespace southwell::detail

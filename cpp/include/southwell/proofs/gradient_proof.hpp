@@ -14,14 +14,15 @@ namespace southwell::detail {
 ///
 /// With an intercept, a dual point must sum to 0. A multiple of the curvature is added for that,
 /// and the imbalance that rounding leaves is taken out by shrinking the entries of one sign, which
-/// stays within the conjugate's domain.
+/// stays within the conjugate's domain. For the intercepts of classes, see `ClassBalance`.
 class GradientProof {
  public:
   GradientProof(const Problem& problem, const Point& point)
       : sums(point.sums(problem)),
         // A slope on the edge of a flat part has no room to move.
         step(problem.has_intercept() && !problem.loss().has_flat_parts() ? sums.intercept_step()
-                                                                         : 0) {
+                                                                         : 0),
+        balance_(point.class_balance(problem)) {
     move(problem, step);
   }
 
@@ -41,6 +42,12 @@ class GradientProof {
     // By Cauchy-Schwarz, the terms of a product are within the norms of its factors.
     per_norm_ = (error + shrinkage_) * norm;
     per_shift_ = 2 * error * (sums.abs_u + moved);
+    if (!(balance_.mixture < 1)) return;
+    // The distribution that is mixed in gives slopes of at most w in size.
+    shrinkage_ = balance_.mixture;
+    const auto classes = static_cast<double>(problem.class_intercepts());
+    per_norm_ += shrinkage_ * (norm + std::sqrt(problem.loss().total_weight() / classes));
+    balanced_from_ = problem.cols() - problem.class_intercepts();
   }
 
   /// Turns A'(u + step h) into the products with the shifted columns.
@@ -52,6 +59,9 @@ class GradientProof {
     }
   }
 
+  /// Whether the dual point balances coordinate j by its construction.
+  bool balances(Index j) const { return j >= balanced_from_; }
+
   /// A bound on the error of every product.
   double margin(const Problem& problem) const {
     return per_norm_ * problem.largest_norm() + per_shift_ * problem.largest_shift();
@@ -59,7 +69,7 @@ class GradientProof {
 
   EIGEN_ALWAYS_INLINE Inexact slope(const Problem& problem, const Vector& gradient, Index j) const {
     const double linear = problem.linear()[j];
-    if (problem.norm(j) == 0) return {-linear, 0};
+    if (problem.norm(j) == 0 || balances(j)) return {-linear, 0};
     return {-gradient[j] - linear, per_norm_ * problem.norm(j) +
                                        per_shift_ * std::abs(problem.shift(j)) +
                                        epsilon * std::abs(linear)};
@@ -98,12 +108,17 @@ class GradientProof {
   double loss_gap(const Problem& problem, const Point& point, double t) const {
     const double plain = t == 1 && step == 0 ? 0 : point.loss_gap(problem, step, t);
     const double pairing = t * (8 * epsilon + sum_error(problem.rows())) * sums.abs_uz;
-    return std::max(plain, 0.0) +
+    const double mixed =
+        t > 0 && balance_.mixture < 1 ? 2 * shrinkage_ * balance_.largest_predictions : 0;
+    return std::max(plain, 0.0) + mixed +
            (8 * epsilon + (t > 0 ? shrinkage_ : 0)) * std::abs(point.loss()) +
            (t == 1 && step == 0 ? 0 : pairing);
   }
 
  private:
+  ClassBalance balance_;
+  Index balanced_from_ =
+      std::numeric_limits<Index>::max();  // the first class intercept, if settled
   double shrinkage_ = 0;
   double per_norm_ = 0, per_shift_ = 0;  // the error of a product, per unit of its column's
 };

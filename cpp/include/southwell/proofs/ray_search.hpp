@@ -24,7 +24,7 @@ class RaySearch {
 
   /// Whether a ray may yet be found.
   bool is_active() const {
-    return !found_ && !free_.empty() &&
+    return !found_ && !free_.empty() && !are_classes_anchored() &&
            !(problem_.loss().is_quadratic() && problem_.linear().is_uniform());
   }
 
@@ -57,6 +57,11 @@ class RaySearch {
   }
 
  private:
+  /// The intercepts alone have no ray, unless a class has no weight.
+  bool are_classes_anchored() const {
+    return std::ssize(free_) == problem_.class_intercepts() && problem_.has_matrix() &&
+           problem_.loss().class_weights().minCoeff() > 0;
+  }
   const Problem& problem_;
   const Point& point_;
   Threads& threads_;

@@ -69,6 +69,8 @@ class Assessment : public Bound {
 
   bool is_finite() const { return std::isfinite(objective) && std::isfinite(proof_.sums.abs_u); }
 
+  /// The slopes of the rows that `gradient` is of.
+  Vector balanced(const Point& point) const { return point.dual(proof_.step, 1); }
   /// The dual point behind the gap.
   Vector dual(const Point& point) const { return point.dual(step_, scale_); }
 
@@ -80,7 +82,7 @@ class Assessment : public Bound {
     bool has_free = false;
     const DualityGap hoped(problem, point.x, unsettled, [&](Index j) {
       const Inexact slope = proof_.slope(problem, gradient, j);
-      if (!problem.is_free(j)) return slope;
+      if (!problem.is_free(j) || proof_.balances(j)) return slope;
       has_free = true;
       return Inexact{problem.penalty()[j].subgradients(point.x[j]).clip(slope.value)};
     });
@@ -108,10 +110,9 @@ class Assessment : public Bound {
     const auto is_two_sided = [&](Index j) {
       return problem.is_free(j, -1) && problem.is_free(j, 1);
     };
-    const auto is_one_sided = [&](Index j) { return problem.is_free(j); };
+    const auto is_free = [&](Index j) { return problem.is_free(j); };
     if (problem.has_intercept() || problem.loss().outputs() > 1 || !(sums.hh_over_w > 0) ||
-        std::ranges::any_of(unsettled, is_two_sided) ||
-        std::ranges::none_of(unsettled, is_one_sided))
+        std::ranges::any_of(unsettled, is_two_sided) || std::ranges::none_of(unsettled, is_free))
       return;
     const double unit = std::sqrt(sums.uu_over_w / sums.hh_over_w);
     const Vector along = (point.gradient(problem, unit, threads) - gradient) / unit;

@@ -8,29 +8,25 @@
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/losses/squared_hinge.hpp"
 #include "southwell/matrix/transpose.hpp"
+#include "southwell/working_set/newton_cg.hpp"
 
 namespace southwell::detail {
-
-/// The dual divides by ridges and weights, and squares the quotients.
-inline constexpr double least_invertible = 1e-100;
 
 /// Whether this is a support vector machine with enough columns to separate its rows. Those then
 /// crowd on the margin, and cut every Newton step short. In the dual they are plain bounds.
 inline bool suits_hinge_dual(const Problem& problem) {
-  if (!problem.has_matrix() || !dynamic_cast<const SquaredHinge*>(&problem.loss()) ||
-      !problem.groups().empty() || !problem.linear().is_uniform()) {
+  if (!dynamic_cast<const SquaredHinge*>(&problem.loss()) || !SmoothMethod::applies(problem))
     return false;
-  }
   Index useful = 0;
   double reach = 0;
   for (Index j = 0; j < problem.cols(); ++j) {
-    const ScalarPenalty penalty = problem.penalty()[j];
-    if (penalty.l1 > 0 || !(penalty.l2 > least_invertible) || !penalty.is_unbounded()) return false;
     useful += static_cast<Index>(problem.norm(j) > 0);
-    reach += square(problem.norm(j)) / penalty.l2;
+    reach += square(problem.norm(j)) / problem.penalty().l2[j];
   }
   // A strong ridge keeps the rows off the margin, and one too weak loses x in cancellation.
-  return 2 * useful >= problem.rows() && 1 < reach && reach < 2 / epsilon;
+  constexpr double crowded = 3;  // per row; below it, conjugate gradients take few steps
+  const double least = NewtonCg::suits(problem) ? crowded * static_cast<double>(problem.rows()) : 1;
+  return 2 * useful >= problem.rows() && least < reach && reach < 2 / epsilon;
 }
 
 /// A start from the dual, whose coordinates are the rows' slopes u, with x = -A'u / l2.
@@ -45,7 +41,7 @@ inline Start start_from_hinge_dual(const Problem& problem,
   Vector lower(rows), upper(rows), l2(rows), signs(rows), inverse(cols + 1);
   for (Index i = 0; i < rows; ++i) {
     const double weight = loss.weights()[i];
-    const bool counts = weight > least_invertible;
+    const bool counts = weight > SmoothMethod::least_invertible;
     lower[i] = counts ? loss.slopes(i).lower : 0;
     upper[i] = counts ? loss.slopes(i).upper : 0;
     l2[i] = counts ? 0.5 / weight : 1;

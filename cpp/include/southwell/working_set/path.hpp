@@ -5,8 +5,7 @@
 #include <vector>
 
 #include "southwell/linalg/roots.hpp"
-#include "southwell/working_set/compression.hpp"
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/targets.hpp"
 
 namespace southwell::detail {
 
@@ -56,6 +55,14 @@ inline double least_alpha(const Problem& problem, const Vector& x, const Vector&
     alpha = bracket.upper;
   }
   return alpha;
+}
+
+/// On data stored by rows, each change of the working set gathers columns, and no pass is screened.
+inline bool pays_to_copy(const Problem& problem, Index points) {
+  constexpr Index least_points = 10, most_entries = Index{1} << 24;
+  const MatrixPtr& A = problem.design();
+  return A && !A->has_fast_columns() && points >= least_points &&
+         A->rows() * A->cols() <= most_entries && !SmoothMethod::applies(problem);
 }
 
 }  // namespace path_detail
@@ -145,18 +152,21 @@ inline void path(const Problem& problem, Grid grid, Options options,
   for (Index k = 0; k < grid.alphas.size(); ++k) order.emplace_back(-grid.alphas[k], k);
   std::sort(order.begin(), order.end());
 
-  // A callback should see the true intercept, and a tight tol leaves no room for the rounding of
-  // the Gram matrix.
-  constexpr double least_compressed_tol = 1e-9, compressed_share = 0.9;
-  const bool may_compress =
-      !options.callback && options.tol >= least_compressed_tol && grid.alphas.minCoeff() > 0;
-  const auto compression =
-      may_compress ? Compression::of(problem, grid.alphas.size(), whole.threads) : std::nullopt;
-  const Problem& posed = compression ? compression->problem() : problem;
+  // A callback should see the true intercept.
+  std::optional<Compression> compression;
+  if (!options.callback && options.tol >= Compression::least_tol && grid.alphas.minCoeff() > 0 &&
+      Compression::suits(problem, grid.alphas.size()))
+    compression =
+        Compression::of(problem, dynamic_cast<const Squared&>(problem.loss()).y(), whole.threads);
+  if (compression && !compression->serves(0)) compression.reset();
+  const Problem posed = compression ? compression->problem(0)
+                        : path_detail::pays_to_copy(problem, grid.alphas.size())
+                            ? problem.by_columns(whole.threads)
+                            : problem;
   const Options asked = options;
   if (compression) {
     start.intercept.reset();
-    options.tol *= compressed_share;
+    options.tol *= Compression::share_of_tol;
   }
 
   WorkingSetSolver solver(posed.scaled(-order[0].first), start, whole.threads);
@@ -175,11 +185,7 @@ inline void path(const Problem& problem, Grid grid, Options options,
     std::swap(run.threads, whole.threads);
     if (compression) {
       const Problem full = problem.scaled(alpha);
-      compression->restore(full, result);
-      result.distance_bound = distance_bound(full, result.gap);
-      result.message = run.explain(result.status, result);
-      const bool has_ended = result.success() || result.status == Status::stalled;
-      if (has_ended && !(result.success() && result.gap <= asked.tol * result.objective))
+      if (!restore(*compression, 0, full, asked.tol, run, result))
         result = solve(full, asked, {std::move(result.x)});
     }
     if (result.status == Status::stopped) {

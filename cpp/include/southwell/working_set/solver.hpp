@@ -9,7 +9,9 @@
 #include "southwell/linear_model/remote_point.hpp"
 #include "southwell/working_set/continuation.hpp"
 #include "southwell/working_set/hinge_dual.hpp"
+#include "southwell/working_set/newton_cg.hpp"
 #include "southwell/working_set/referee.hpp"
+#include "southwell/working_set/row_space.hpp"
 #include "southwell/working_set/selection.hpp"
 #include "southwell/working_set/subproblem.hpp"
 
@@ -20,8 +22,7 @@ inline std::unique_ptr<Point> make_point(const Problem& problem, const Start& st
                                          Threads& threads) {
   if (problem.cluster()) return std::make_unique<RemotePoint>(problem, start);
   auto point = std::make_unique<Iterate>(problem, start, threads);
-  if (problem.has_intercept() && start.x && !start.intercept)
-    point->settle_intercept(problem.loss());
+  if (problem.has_intercept() && start.x && !start.intercept) point->settle_intercept(problem);
   return point;
 }
 
@@ -43,7 +44,8 @@ class WorkingSetSolver {
         point_(*held_),
         continuation_(problem, point_.costs(problem), !start.x),
         assessment_(problem, point_, threads, &screen_),
-        subproblem_(problem, point_) {}
+        subproblem_(problem, point_),
+        smooth_(smooth_method(problem, point_)) {}
 
   const Point& point() const { return point_; }
 
@@ -61,7 +63,7 @@ class WorkingSetSolver {
         return referee.finish(*status);
       if (referee.wants_refinement()) {
         refine(problem, referee, run);
-      } else {
+      } else if (!take_smooth_steps(problem, referee, run)) {
         improve(problem, referee, run);
       }
       assess(problem, run);
@@ -93,6 +95,10 @@ class WorkingSetSolver {
       assess(problem, run);
       return iterate(problem, judge, run);
     }
+    if (take_smooth_steps(problem, judge, run)) {
+      assess(problem, run);
+      return iterate(problem, judge, run, 1);
+    }
     set_.update(guide, point_, assessment_.gradient,
                 find_unsettled(guide, point_.x, assessment_.gradient));
     subproblem_.set_members(problem, set_.members, set_.kept, run.threads);
@@ -119,12 +125,39 @@ class WorkingSetSolver {
     if (!start.x) return cold;
     start.x = problem.penalty().project(std::move(*start.x));
     auto warm = make_point(problem, start, threads);
-    const auto objective = [&](const Point& point) {
-      return point.loss() + PenaltySums(problem, point.x, nonzero_places(point.x)).value;
-    };
     // Far from the data a loss is nearly flat or overflows, and Newton's steps are poor.
-    return std::move(objective(*warm) <= objective(*cold) || !std::isfinite(cold->loss()) ? warm
-                                                                                          : cold);
+    const bool is_better = objective_at(problem, *warm) <= objective_at(problem, *cold);
+    return std::move(is_better || !std::isfinite(cold->loss()) ? warm : cold);
+  }
+
+  static std::unique_ptr<SmoothMethod> smooth_method(const Problem& problem, Point& point) {
+    if (!SmoothMethod::applies(problem)) return nullptr;
+    auto& local = dynamic_cast<Iterate&>(point);
+    const auto solve = [](const Problem& square, double tol, const Start& start, Run& run) {
+      return propose(square, run.auxiliary(tol, auxiliary_max_iter), start);
+    };
+    if (RowSpace::suits(problem)) return std::make_unique<RowSpace>(local, solve);
+    if (NewtonCg::suits(problem)) return std::make_unique<NewtonCg>(local);
+    return nullptr;
+  }
+
+  /// False if the point has not moved, and the round is left to a working set.
+  bool take_smooth_steps(const Problem& problem, Referee& referee, Run& run) {
+    if (!smooth_) return false;
+    const bool applies = !referee.rays.found() && SmoothMethod::applies(problem);
+    const auto outcome = applies ? smooth_->descend(problem, assessment_, run.tol(), run)
+                                 : SmoothMethod::Outcome::refused;
+    if (outcome != SmoothMethod::Outcome::moved) smooth_ = nullptr;
+    if (outcome == SmoothMethod::Outcome::refused) return false;
+    settle(problem);
+    return true;
+  }
+
+  /// A slope on the edge of a flat part has no room to take up an imbalance, and the cheap proof
+  /// takes up none between classes.
+  void settle(const Problem& problem) {
+    if (!problem.step_policy().is_model_smooth || problem.class_intercepts() > 0)
+      point_.settle_intercept(problem);
   }
 
   void assess(const Problem& problem, Run& run) {
@@ -176,9 +209,7 @@ class WorkingSetSolver {
     Subproblem::RayWatch watch;
     if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
     subproblem_.descend(problem, std::move(gradient), reduction, watch, run);
-    // A slope on the edge of a flat part has no room to take up an imbalance.
-    if (problem.has_intercept() && !problem.step_policy().is_model_smooth)
-      point_.settle_intercept(problem.loss());
+    settle(problem);
   }
 
   std::unique_ptr<Point> held_;
@@ -188,7 +219,8 @@ class WorkingSetSolver {
   Assessment assessment_;
   WorkingSet set_;
   Subproblem subproblem_;
-  Vector last_x_;  // the solution before this one on a path
+  std::unique_ptr<SmoothMethod> smooth_;  // null once working sets have taken over
+  Vector last_x_;                         // the solution before this one on a path
   double last_intercept_ = 0;
 };
 

@@ -1,0 +1,96 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "southwell/linalg/cholesky.hpp"
+#include "southwell/linear_model/iterate.hpp"
+#include "southwell/matrix/block_products.hpp"
+#include "southwell/working_set/smooth_method.hpp"
+
+namespace southwell::detail {
+
+/// Solves a wide ridge problem in the span of its rows, where the solution lies.
+///
+/// With D the ridge and A D^-1 A' = R'R, the coefficients x = D^-1 A' R^-1 v give the predictions
+/// R'v and the penalty |v|^2 / 2. So v solves a square problem. Along a path only D's size changes.
+class RowSpace final : public SmoothMethod {
+ public:
+  /// solve(problem, tol, start) gives a good point of the square problem.
+  using Solver = std::function<Result(const Problem&, double, const Start&, Run&)>;
+
+  RowSpace(Iterate& point, Solver solve) : point_(point), solve_(std::move(solve)) {}
+
+  /// Whether the products of the rows cost less than the passes that they save.
+  static bool suits(const Problem& problem) {
+    constexpr double least_pass = 1e5, saved_passes = 60;
+    const Matrix& A = *problem.design();
+    const auto rows = static_cast<double>(A.rows());
+    const auto outputs = static_cast<double>(problem.loss().outputs());
+    return as_tiled(A) && A.cols() >= 3 * A.rows() && A.pass_cost() >= least_pass &&
+           0.5 * cost::blocked * rows <= saved_passes * std::max(1.0, cost::single * 3 * outputs);
+  }
+
+  Outcome descend(const Problem& problem, const Assessment& /*assessment*/, double tol,
+                  Run& run) override {
+    constexpr double margin = 0.5;  // the gaps of the two problems differ by rounding
+    const double ridge = problem.penalty().l2[0];
+    if (ridge == std::exchange(last_ridge_, ridge) || (!square_ && !build(problem, run.threads)))
+      return Outcome::refused;
+    const Index rows = factor_.size(), outputs = problem.loss().outputs();
+    const Result found = solve_(square_->scaled(ridge), margin * tol, start_, run);
+    start_ = {found.x, found.intercept};
+    Dense v = found.x.head(rows * outputs).reshaped(rows, outputs);
+    for (Index k = 0; k < outputs; ++k) factor_.backward(&v(0, k));
+    Vector x(problem.cols());
+    x << (inverse_.asDiagonal() * multiply_block(*A_, v, true, run.threads)).reshaped(),
+        found.x.tail(problem.class_intercepts());
+    Iterate moved(problem, x, found.intercept, run.threads);
+    if (!(objective_at(problem, moved) <= objective_at(problem, point_))) return Outcome::refused;
+    point_ = std::move(moved);
+    return Outcome::moved;
+  }
+
+ private:
+  /// Relative to the diagonal. Centred columns leave the products singular.
+  static constexpr double regular = 1e-12;
+
+  bool build(const Problem& problem, Threads& threads) try {
+    A_ = problem.shifted_design(threads);
+    const Index rows = A_->rows();
+    inverse_.resize(A_->cols());
+    for (Index j = 0; j < A_->cols(); ++j)
+      inverse_[j] = problem.penalty().l2[0] / problem.penalty().l2[j];
+    const auto read = [&](Index left, Index count, double* out, Index stride) {
+      as_tiled(*A_)->read_tile({0, rows, left, count}, out, 1, stride);
+      for (Index k = 0; k < count; ++k)
+        Vector::Map(out + k * stride, rows) *= std::sqrt(inverse_[left + k]);
+    };
+    Dense products = outer_products<double>(rows, A_->cols(), threads, read);
+    for (double& entry : products.diagonal()) entry = entry > 0 ? (1 + regular) * entry : 1;
+    if (!factor_.append(products, threads)) return false;
+    for (Index j = 0; j < rows; ++j) {
+      for (Index i = 0; i < rows; ++i) products(i, j) = i < j ? 0 : factor_(j, i);
+    }
+    const bool has_intercept = problem.has_intercept() || problem.class_intercepts() > 0;
+    square_.emplace(view(std::move(products)), problem.shared_loss(),
+                    Terms{.l2 = 1.0, .offset = problem.offset(), .intercept = has_intercept},
+                    threads);
+    return true;
+  } catch (const std::invalid_argument&) {
+    return false;  // a row is too small or too large to square
+  }
+
+  Iterate& point_;
+  Solver solve_;
+  MatrixPtr A_;
+  Vector inverse_;  // of each ridge over the first
+  Cholesky factor_;
+  std::optional<Problem> square_;
+  Start start_;
+  double last_ridge_ = 0;
+};
+
+}  // namespace southwell::detail
