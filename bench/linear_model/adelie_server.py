@@ -16,7 +16,8 @@ class Posed:
         values, y, self.alphas, settings = (
             np.fromfile(folder / key) for key in ("values", "y", "alphas", "settings")
         )
-        rows, cols, loss, intercept, _, self.nonnegative, self.folds = map(int, settings)
+        rows, cols, loss, intercept, _, self.nonnegative, self.folds, size = map(int, settings)
+        self.groups = np.arange(0, cols, size)
         self.intercept, self.ridge = bool(intercept), settings[4]
         if (folder / "indptr").exists():
             structure = (np.fromfile(folder / k).astype(np.int32) for k in ("indices", "indptr"))
@@ -38,6 +39,7 @@ class Posed:
             alpha=1 / (1 + self.ridge),
             lmda_path=self.alphas * (1 + self.ridge),
             constraints=self.constraints,
+            groups=self.groups,
             tol=tol,
             irls_tol=max(tol, 1e-13),
             max_iters=10**8,

@@ -28,6 +28,7 @@ class Case:
     nonnegative: bool = False
     variant: str = ""
     given: Any = None
+    group_size: int = 1  # the l1 norm becomes that of groups of neighbours, times its root
 
     @property
     def job(self) -> str:
@@ -35,7 +36,13 @@ class Case:
 
     @cached_property
     def alpha_max(self) -> float:
-        products = self.A.T @ self._slopes(np.zeros((1, len(self.y))))[0]
+        if self.loss == "multinomial":
+            indicators = np.eye(self.y.max() + 1)[self.y]
+            products = self.A.T @ (indicators - indicators.mean(axis=0))
+        else:
+            products = self.A.T @ self._slopes(np.zeros((1, len(self.y))))[0]
+        if self.group_size > 1:
+            products = np.sqrt(np.mean(products.reshape(-1, self.group_size) ** 2, axis=1))
         return float(self._correlations(products).max() / len(self.y))
 
     @property
@@ -71,9 +78,14 @@ class Case:
         values = x[:, used].toarray()
         values = np.maximum(values, 0) if self.nonnegative else values
         z = (self.A[:, used] @ values.T + intercepts).T
+        if self.group_size > 1:
+            squares = x.toarray().reshape(len(z), -1, self.group_size) ** 2
+            values = np.sqrt(self.group_size * squares.sum(axis=2))
         return z, self.alphas * (np.abs(values) + self.ridge / 2 * values**2).sum(axis=1)
 
     def objective(self, x: Any, intercepts: Any = 0.0) -> np.ndarray:
+        if self.loss == "multinomial":
+            return self._multinomial_objective(x, intercepts)
         (z, penalties), y = self._predictions(x, intercepts), self.y
         if self.loss == "lasso":
             rows = (z - y) ** 2 / 2
@@ -82,6 +94,13 @@ class Case:
         else:
             rows = special.kl_div(y, np.exp(z))
         return rows.mean(axis=1) + penalties
+
+    def _multinomial_objective(self, x: Any, intercepts: Any) -> np.ndarray:
+        """A row of x lists the coefficients of each class in turn."""
+        x = sparse.csr_array(x).toarray().reshape(self.points, -1, self.A.shape[1])
+        z = self.A @ x.transpose(0, 2, 1) + np.reshape(intercepts, (self.points, 1, -1))
+        rows = special.logsumexp(z, axis=2) - z[:, np.arange(len(self.y)), self.y]
+        return rows.mean(axis=1) + self.alphas * np.abs(x).sum(axis=(1, 2))
 
     def gap(self, x: Any, intercepts: Any = 0.0) -> np.ndarray:
         """The textbook duality gap. Without a ridge, the gradient is scaled to be feasible."""

@@ -27,7 +27,8 @@ COMMANDS = {
     "adelie": [os.environ.get("ADELIE_PYTHON", "python"), "-P", str(HERE / "adelie_server.py")],
 }
 SQUARED_STEPS = tuple(10.0**-k for k in range(5, 19))  # their tolerances bound squared changes
-LOSSES = ("lasso", "logistic", "poisson")
+DEFAULT_TOLERANCE = 1e-7  # of both
+LOSSES = ("lasso", "logistic", "poisson", "multinomial")
 
 
 def is_available(name: str) -> bool:
@@ -70,7 +71,7 @@ def _write(folder: Path, case: Case, alphas: np.ndarray, folds: int) -> None:
         {"values": A.data, "indices": A.indices, "indptr": A.indptr} if sparse.issparse(A) else {}
     )
     settings = [*A.shape, LOSSES.index(case.loss), case.intercept, case.ridge, case.nonnegative]
-    parts = {"y": case.y, "alphas": alphas, "settings": [*settings, folds]}
+    parts = {"y": case.y, "alphas": alphas, "settings": [*settings, folds, case.group_size]}
     for key, array in (parts | (stored or {"values": A.ravel("F")})).items():
         np.asarray(array, dtype=float).tofile(folder / key)
 
@@ -82,14 +83,16 @@ def serving(name: str, case: Case, alphas: np.ndarray, folds: int = 0) -> Iterat
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
 
-        def fit(tol: float) -> Timed:
-            seconds = float(server.ask(f"fit {tol}"))
+        def fit(tol: float | None) -> Timed:
+            seconds = float(server.ask(f"fit {tol or DEFAULT_TOLERANCE}"))
             x, columns, starts, intercepts = (
                 np.fromfile(folder / key) for key in ("x", "columns", "starts", "intercepts")
             )
+            outputs = case.y.max() + 1 if case.loss == "multinomial" else 1
+            intercepts = intercepts.reshape(-1, outputs) if outputs > 1 else intercepts
             if len(intercepts) < len(alphas):
                 raise RuntimeError("it stopped before the last alpha")
-            shape = len(alphas), case.A.shape[1]
+            shape = len(alphas), case.A.shape[1] * outputs
             x = sparse.csr_array((x, columns.astype(int), starts.astype(int)), shape=shape)
             return Timed((x[-case.points :], intercepts[-case.points :]), seconds)
 

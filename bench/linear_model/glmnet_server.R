@@ -15,7 +15,7 @@ load_problem <- function() {
   }
   y <- load_doubles("y")
   lambda <- load_doubles("alphas") * (1 + settings[5])
-  family <- c("gaussian", "binomial", "poisson")[settings[3] + 1]
+  family <- c("gaussian", "binomial", "poisson", "multinomial")[settings[3] + 1]
   folds <- settings[7]
   fit_with <- function(fitter, ...) {
     fitter(A, y, family = family, lambda = lambda, alpha = 1 / (1 + settings[5]), maxit = 1e8,
@@ -32,7 +32,8 @@ answer <- function(tol) {
   start <- Sys.time()
   fit <- fit_at(tol)
   seconds <- as.numeric(Sys.time() - start, units = "secs")
-  found <- list(x = fit$beta@x, columns = fit$beta@i, starts = fit$beta@p, intercepts = fit$a0)
+  beta <- if (is.list(fit$beta)) do.call(rbind, fit$beta) else fit$beta
+  found <- list(x = beta@x, columns = beta@i, starts = beta@p, intercepts = fit$a0)
   for (key in names(found)) writeBin(as.double(found[[key]]), place(key))
   seconds
 }

@@ -10,7 +10,7 @@ from . import external, paths, solvers
 from .cases import Case
 from .solvers import Fit
 
-ALL = external.LOSSES
+ALL = ("lasso", "logistic", "poisson")
 TOLERANCES = tuple(10 ** (-k / 2) for k in range(2, 25))
 DECADES = TOLERANCES[2::2]
 

@@ -1,0 +1,1 @@
+"""Estimators called as users call them."""
