@@ -47,6 +47,9 @@ GENERATED = {
     "syn_tall": lambda: correlated(10000, 200, 50),
     "syn_dense": lambda: correlated(2000, 10000, 200),
     "syn_sparse": lambda: text_like(20000, 50000, 1_620_000, 500),
+    "syn_text": lambda: text_like(4000, 20000, 300_000, 1500),
+    "syn_narrow": lambda: correlated(500, 8, 4),
+    "syn_narrow_tall": lambda: correlated(20000, 6, 3),
 }
 
 

@@ -51,7 +51,7 @@ def race(
     """Times run(setting) at the first of `settings`, loosest first, that gives an accurate answer.
 
     The runs happen in a forked process, which is ended if one takes longer than `cap` seconds. An
-    accurate run is repeated, for up to a quarter of a second, and its best time counts. After a
+    accurate run of under two seconds is repeated, and its best time counts. After a
     slow run that is a thousand times off, the next setting is passed over.
     """
     receiver, sender = multiprocessing.Pipe(duplex=False)
@@ -75,7 +75,9 @@ def race(
                 best = first.seconds if least <= accuracy else math.inf
                 sender.send(Outcome(best, least, setting=setting))
                 if least <= accuracy:
-                    for _ in range(min(int(0.25 / (time.perf_counter() - began)), 15)):
+                    # The first run after a fork pays for copying every page that it writes to.
+                    spent = time.perf_counter() - began
+                    for _ in range(min(int(0.25 / spent) + (spent < 2), 15)):
                         best = min(best, timed(setting).seconds)
                     sender.send(Outcome(best, least, setting=setting))
                     break

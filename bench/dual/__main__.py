@@ -17,7 +17,7 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     threadpool_limits(1)
-    print(describe_machine("southwell", "scikit-learn", "osqp", "clarabel"))
+    print(describe_machine("southwell", "scikit-learn", "piqp", "clarabel", "osqp", "daqp"))
     for part in args.parts:
         PARTS[part](args.folder, args.scale, args.cap)
 

@@ -19,9 +19,10 @@ from threadpoolctl import threadpool_limits
 
 import southwell as sw
 from southwell._checks import as_matrix
-from southwell.estimators import Lasso
+from southwell.estimators import Lasso, LogisticRegression
 
 from ..data import GENERATED, correlated, noisy_response
+from ..everyday.data import labels, table, targets
 from ..timing import describe_machine, milliseconds, print_header, print_row, race
 from . import paths, solvers
 from .cases import Case
@@ -123,6 +124,21 @@ def growth() -> None:
             print_row(name, shape, milliseconds(*best(passing(case.A))), f"{peak / 1e6:.0f}")
 
 
+def outputs() -> None:
+    """Whole fits, since the work of a pass is shared among the outputs."""
+    print_header("fit", "rows", "outputs", "ms", "peak MB, with X")
+    for name, model in {
+        "classes": LogisticRegression(n_threads=1),
+        "targets": Lasso(0.02, n_threads=1),
+    }.items():
+        for rows, count in ((20_000, 5), (200_000, 5), (20_000, 50)):
+            X = table(rows, 100, 0)
+            y = labels(X, count, 20, 0) if name == "classes" else targets(X, 20, 0, count)
+            fit = partial(model.fit, X, y)
+            peak = X.nbytes + extra_memory(fit)
+            print_row(name, rows, count, milliseconds(*best(fit, repeat=3)), f"{peak / 1e6:.0f}")
+
+
 def million() -> None:
     A, y = scattered(10**6, 10**6, 50)
     case = Case("", "lasso", A, y, 100)
@@ -156,7 +172,7 @@ def overheads() -> None:
         print_row(job, milliseconds(seconds))
 
 
-PARTS = {part.__name__: part for part in (threads, layouts, growth, million, overheads)}
+PARTS = {part.__name__: part for part in (threads, layouts, growth, outputs, million, overheads)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -30,6 +30,9 @@ PUBLISHED = {
     "bemtpl97": (("poisson",), None),
     "syn_dense": (("lasso", "path", "logistic"), None),
     "syn_sparse": (("lasso", "path", "logistic"), None),
+    "syn_text": (("logistic",), None),
+    "syn_narrow": (("path",), None),
+    "syn_narrow_tall": (("path",), None),
 }
 
 

@@ -213,7 +213,10 @@ def test_a_large_sparse_projection_stays_sparse():
         ({"P": [[1, 0.5], [0, 1]]}, "P is not symmetric"),
         ({"P": [[1, 2], [2, 1]]}, "not positive semidefinite"),
         ({"P": [[0, 1], [1, 0]]}, r"P\[0, 0\] is 0"),
-        ({"P": [[1, 1], [1, 1]], "A": [1, 0], "b": 1}, "not positive definite.*row 1"),
+        (
+            {"P": [[1, 1], [1, 1]], "A": [1, 0], "b": 1, "method": "cd"},
+            "not positive definite.*row 1",
+        ),
         ({"P": np.ones((2, 3))}, "must be square"),
         ({"P": [[1, np.nan], [0, 1]]}, r"P\[0, 1\] is nan"),
         ({"q": [1, 2, 3]}, "q has 3 entries"),

@@ -29,7 +29,8 @@ def sometimes_zero(rng, size, share=0.5):
 def assert_solved(result, seen, objective, optimum, rounding):
     assert result.success
     assert abs(result.objective - objective) <= 1e-9 * abs(objective) + rounding
-    assert result.gap <= 1e-6 * abs(objective) + rounding
+    error = abs(objective - optimum) if "no gap" in result.message else result.gap
+    assert error <= 1e-6 * abs(objective) + rounding
     assert_true_gaps([*seen, result], optimum, 1e-12 * abs(optimum) + rounding)
 
 
@@ -55,8 +56,8 @@ def test_nnls(case, rng):
 def test_solve_qp(case, rng):
     n, count = case.size, case.below + case.equal
     root = rng.standard_normal((pick(rng, [1, n, 2 * n]), n))
-    P = root.T @ root + (count > 0) * 10 ** rng.uniform(-3, 0) * np.eye(n)
-    P = np.diag(np.diag(P)) if maybe(rng) else P
+    P = root.T @ root + (count > 0) * maybe(rng) * 10 ** rng.uniform(-3, 0) * np.eye(n)
+    P = np.diag(np.diag(P) * (rng.random(n) < pick(rng, [0, 0.5, 1]))) if maybe(rng) else P
     x, rows = rng.standard_normal(n), awkward_matrix(rng, n, max(count, 1)).T[:count]
     # Constraints may be active with a multiplier of 0, and outnumber the variables.
     active = rng.random(case.below) < 0.5

@@ -28,6 +28,8 @@ from .._result import Result, assembled, completed, result_fields
 from .._run import Options, checked, running
 from .results import ConstrainedResult, LCPResult, as_method, dual_fields
 
+_SINGLE_ROUNDING = 1e-5  # of a long sum of products in float32
+
 
 def solve_qp(
     P: Any,
@@ -39,18 +41,19 @@ def solve_qp(
     lb: ArrayLike | None = None,
     ub: ArrayLike | None = None,
     *,
+    x0: Result | ArrayLike | None = None,
     method: Literal["auto", "cd", "hildreth"] = "auto",
     **options: Unpack[Options],
 ) -> ConstrainedResult:
     """Minimises x'Px / 2 + <q, x> subject to G x <= h, A x = b and lb <= x <= ub.
 
     Converged means that each constraint holds to `tol` relative to its terms, and that the gap is
-    within `tol` of the objective. Bounds hold exactly. With bounds alone and too many free
-    variables to factor, the gap is inf and `tol` bounds the relative residual instead.
+    within `tol` of the objective. Bounds hold exactly. Where a singular P, or a face too large to
+    factor, leaves no such gap, `tol` bounds the optimality conditions instead, and the message says
+    so.
 
     Args:
-        P: Symmetric, dense or sparse. With bounds alone it may be positive semidefinite. With G or
-            A it must be positive definite, and is factored as a dense matrix unless it is diagonal.
+        P: Symmetric positive semidefinite, dense or sparse. It may be all zeros.
         q: One number per variable.
         G: The inequalities, dense or sparse. Rows may be redundant.
         h: An upper limit for each row of G. It may hold inf.
@@ -58,9 +61,14 @@ def solve_qp(
         b: A value for each row of A.
         lb: The lower bounds: None, a number or one number per variable.
         ub: The upper bounds, in the same forms.
-        method: "cd" or "hildreth" is plain cyclic descent.
+        x0: A start: the result for a similar program with the same rows, or any point.
+        method: "cd" or "hildreth" is plain cyclic descent. With G or A it needs a definite P.
         **options: As for `southwell.solve`.
     """
+    if type(method) is str and method == "auto" and not options:
+        start = _tiny_start(x0)
+        if start and (fields := engine.tiny_qp(P, q, G, h, A, b, lb, ub, *start)):
+            return assembled(ConstrainedResult, completed(fields))
     labels = variable_labels(P, q, A, G)
     names = Names("x", labels)
     with names.in_errors():
@@ -69,12 +77,18 @@ def solve_qp(
         cost = _symmetric_view(P, "P"), as_vector(by_label(q, labels, "q"), "q")
         with running(options) as native, constraints.in_errors():
             chosen = as_method(method, "hildreth")
-            found = engine.solve_qp(*cost, constraints.native, lower, upper, native, chosen)
+            given = _start(x0, labels), constraints.multipliers_of(x0)
+            found = engine.solve_qp(*cost, constraints.native, lower, upper, *given, native, chosen)
     return checked(constraints.result(found), names)
 
 
 def lcp(
-    M: Any, q: ArrayLike, *, method: Literal["auto", "cd"] = "auto", **options: Unpack[Options]
+    M: Any,
+    q: ArrayLike,
+    *,
+    x0: Result | ArrayLike | None = None,
+    method: Literal["auto", "cd"] = "auto",
+    **options: Unpack[Options],
 ) -> LCPResult:
     """Finds x >= 0 with w = M x + q >= 0 and <x, w> = 0.
 
@@ -83,34 +97,43 @@ def lcp(
     Args:
         M: Symmetric positive semidefinite, dense or sparse.
         q: One number per row.
+        x0: A start: an earlier result, or any point.
         method: "cd" is projected Gauss-Seidel.
         **options: As for `southwell.solve`.
     """
     problem = _symmetric_view(M, "M"), as_vector(by_label(q, column_labels(M), "q"), "q")
     with running(options) as native:
-        found = engine.lcp(*problem, native, as_method(method))
+        found = engine.lcp(*problem, _start(x0, column_labels(M)), native, as_method(method))
     return checked(LCPResult(**dual_fields(found), w=found.take_multipliers()))
 
 
-def nnls(A: Any, b: ArrayLike, **options: Unpack[Options]) -> Result:
+def nnls(
+    A: Any, b: ArrayLike, *, x0: Result | ArrayLike | None = None, **options: Unpack[Options]
+) -> Result:
     """Minimises |A x - b|^2 / 2 over x >= 0.
 
     Args:
         A: Dense or sparse, of any shape and rank.
         b: One number per row, or a column for each of several problems. x then has a column for
             each too, the objective and the gap are sums, and "converged" means that all are.
+        x0: A start: an earlier result, or an array of the shape of x. Small problems that are
+            solved by pivoting have no use for it.
         **options: As for `southwell.solve`. Several columns take no callback and keep no history.
     """
-    if not options and is_plain(A) and is_plain(b) and (fields := engine.tiny_nnls(A, b)):
+    if x0 is None and not options and (fields := engine.tiny_nnls(A, b)):
         return checked(assembled(Result, completed(fields)))
     names = Names("A", column_labels(A))
     with names.in_errors(), running(options) as native:
         matrix, targets = as_matrix(A, "A", check_finite=False), as_array(b, "b")
         if targets.ndim != 2 or targets.shape[1] <= 1:
-            fields = result_fields(engine.nnls(matrix.view, as_vector(targets, "b"), native))
+            vectors = as_vector(targets, "b"), _start(x0, names.labels)
+            fields = result_fields(engine.nnls(matrix.view, *vectors, native))
         else:
             require_finite(targets, "b")
-            found = engine.nnls_columns(matrix.view, np.asfortranarray(targets, float), native)
+            starts = _starts(x0, (matrix.shape[1], targets.shape[1]))
+            found = engine.nnls_columns(
+                matrix.view, np.asfortranarray(targets, float), starts, native
+            )
             fields = result_fields(found)
             fields["x"] = fields["x"].reshape(targets.shape[1], -1).T
     return checked(Result(**fields), names)
@@ -189,6 +212,29 @@ def _solve_separable(
     return checked(constraints.result(found), names)
 
 
+def _start(x0: Any, labels: Labels) -> Floats:
+    if x0 is None:
+        return np.empty(0)
+    return as_vector(x0.x if isinstance(x0, Result) else by_label(x0, labels, "x0"), "x0")
+
+
+def _tiny_start(x0: Any) -> tuple[Floats | None, Floats | None] | None:
+    if x0 is None:
+        return None, None
+    is_usable = isinstance(x0, ConstrainedResult) and x0.success and is_plain(x0.x)
+    return (x0.x, np.concatenate([x0.y, x0.z, x0.z_box])) if is_usable else None
+
+
+def _starts(x0: Any, shape: tuple[int, int]) -> Floats:
+    if x0 is None:
+        return np.empty((0, 0))
+    starts = as_array(x0.x if isinstance(x0, Result) else x0, "x0")
+    if starts.shape != shape:
+        raise ValueError(f"x0 has shape {starts.shape} but needs {shape}, that of x")
+    require_finite(starts, "x0")
+    return np.asfortranarray(starts, float)
+
+
 class _Constraints:
     def __init__(self, A: Any, b: Any, G: Any, h: Any, labels: Labels) -> None:
         A, G = by_label(A, labels, "A"), by_label(G, labels, "G")
@@ -207,6 +253,13 @@ class _Constraints:
                 name = f"row {k} of A" if k < equalities else f"row {k - equalities} of G"
                 error.args = ((name if k < rows else "a bound, in the units of P,") + found[2],)
             raise
+
+    def multipliers_of(self, x0: Any) -> Floats:
+        """Those of an earlier result, unless its rows were others or it had no solution."""
+        if not isinstance(x0, ConstrainedResult) or x0.status in ("infeasible", "unbounded"):
+            return np.empty(0)
+        fits = np.array_equal(np.cumsum([len(x0.y), len(x0.z)]), self._ends) and len(x0.z_box)
+        return np.concatenate([x0.y, x0.z, x0.z_box]) if fits else np.empty(0)
 
     def result(self, found: Any) -> ConstrainedResult:
         y, z, z_box = np.split(found.take_multipliers(), self._ends)
@@ -228,10 +281,26 @@ def _rows(matrix: Any, name: str, side: Any, side_name: str) -> tuple[Any, Float
     return as_matrix(matrix, name, check_finite=False).view, limits
 
 
+def _symmetrised(P: Any) -> Any:
+    """The mean of a float32 matrix and its transpose, if they differ by its rounding only. The two
+    have the same quadratic form."""
+    rows, cols = (P != P.T).nonzero()
+    if not len(rows):
+        return P
+    wide, roots = P.astype(float), np.sqrt(np.abs(P.diagonal().astype(float)))
+    misses = np.abs(np.ravel(wide[rows, cols] - wide[cols, rows]))
+    return (
+        (wide + wide.T) / 2 if np.all(misses <= _SINGLE_ROUNDING * roots[rows] * roots[cols]) else P
+    )
+
+
 def _symmetric_view(value: Any, name: str) -> Any:
     """The engine reads columns, and those of a symmetric C-ordered array are its rows."""
     matrix = as_matrix(square_by_label(value), name)
     data = matrix.data
+    if data.dtype == np.float32 and data.shape[0] == data.shape[1]:
+        matrix = as_matrix(_symmetrised(data), name)
+        data = matrix.data
     if not is_sparse(data) and data.flags.c_contiguous and data.shape[0] == data.shape[1]:
         return as_matrix(data.T, name, check_finite=False).view
     return matrix.view

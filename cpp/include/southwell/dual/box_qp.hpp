@@ -17,13 +17,13 @@ namespace southwell::detail {
 /// minimise x'Px / 2 + <q, x> over a box, for a positive semidefinite P.
 class BoxQpSolver {
  public:
-  BoxQpSolver(MatrixHessian& P, const Vector& q, const SeparablePenalty& box, DualMethod method,
-              Run& run)
+  BoxQpSolver(MatrixHessian& P, const Vector& q, const SeparablePenalty& box, const Vector& start,
+              DualMethod method, Run& run)
       : P_(P),
         q_(q),
         cyclic_(method == DualMethod::cyclic),
         run_(run),
-        x_(box.project(Vector::Zero(q.size()))) {
+        x_(box.project(start.size() > 0 ? start : Vector::Zero(q.size()))) {
     P.require_semidefinite(run.threads);
     units_ = P.diagonal();
     for (double& unit : units_) unit = unit > 0 ? 1 / std::sqrt(unit) : 0;
@@ -65,7 +65,7 @@ class BoxQpSolver {
  private:
   DualResult finish(Status status, const Certificate& now, const Proof& proof,
                     const std::optional<Vector>& ray) {
-    DualResult result{run_.finish(status, now, x_, 0, ray ? explain(*ray) : ""),
+    DualResult result{run_.finish(status, now, x_, 0, ray ? ray_message(*ray) : ""),
                       ray ? *ray : multipliers()};
     if (ray) result.ray = *ray;
     if (status == Status::stalled) run_.diagnose(result, proof.diagnosis());
@@ -161,15 +161,6 @@ class BoxQpSolver {
     if (!found) return std::nullopt;
     scatter(*found, moving, step);
     return step;
-  }
-
-  static std::string explain(const Vector& ray) {
-    Indices moving;
-    for (Index j = 0; j < ray.size(); ++j) {
-      if (ray[j] != 0) moving.push_back(j);
-    }
-    return text("No solution exists: the objective falls for ever along variables ",
-                list_indices(moving), ", where the matrix has no curvature. Bound them.");
   }
 
   MatrixHessian& P_;

@@ -60,10 +60,7 @@ class ConflictSearch {
     }
     auto found = search(transposed({&program_.given()}, program_.size(), run_.threads),
                         dual_.linear().values(), lower, upper, run_.tol());
-    if (found) {
-      found->message = text("No solution exists: ", culprits(*found),
-                            ". Check their limits, or drop or relax one.");
-    }
+    if (found) found->message = conflict_message(culprits(*found), program_.name);
     return found;
   }
 
@@ -78,8 +75,11 @@ class ConflictSearch {
                Vector::Zero(program_.size()), lower, Vector::Constant(count + 1, infinity), 0);
     if (!found || found->is_tolerable) return std::nullopt;
     found->nearest = found->nearest.head(count).eval() / found->nearest[count];
-    found->message = text("No solution has all variables above 0: ", culprits(*found),
-                          " unless some are 0. Remove those variables.");
+    const Indices involved = culprits(*found);
+    found->message =
+        text("No solution has all variables above 0: ", list_names(involved, program_.name),
+             involved.size() == 1 ? " cannot hold" : " cannot hold together",
+             " unless some are 0. Remove those variables.");
     return found;
   }
 
@@ -152,7 +152,7 @@ class ConflictSearch {
   }
 
   /// Those with the largest multipliers come first.
-  std::string culprits(const Conflict& conflict) const {
+  Indices culprits(const Conflict& conflict) const {
     const Vector shares = conflict.ray.cwiseAbs2().cwiseQuotient(weights_.cwiseMax(1e-300));
     const double least = 1e-12 * shares.maxCoeff();
     Indices involved;
@@ -162,8 +162,7 @@ class ConflictSearch {
     if (involved.size() > 10)
       std::stable_sort(involved.begin(), involved.end(),
                        [&](Index i, Index j) { return shares[i] > shares[j]; });
-    return list_names(involved, program_.name) +
-           (involved.size() == 1 ? " cannot hold" : " cannot hold together");
+    return involved;
   }
 
   const DualProgram& program_;

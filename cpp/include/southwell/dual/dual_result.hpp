@@ -7,7 +7,7 @@
 #include <string>
 
 #include "southwell/core/errors.hpp"
-#include "southwell/core/result.hpp"
+#include "southwell/core/run.hpp"
 
 namespace southwell::detail {
 
@@ -51,6 +51,27 @@ inline void mention_violation(DualResult& result) {
   out.precision(3);
   out << " The constraints are off by " << result.violation << ".";
   result.message += out.str();
+}
+
+/// `error` is the worst miss of a constraint, relative to its terms.
+inline void explain_rows(DualResult& result, double error, const Run& run) {
+  if (result.status == Status::stalled && error > std::max(run.tol(), 1e-12))
+    run.diagnose(result,
+                 "The constraints may conflict or be nearly dependent, but no multipliers "
+                 "prove a conflict. Relax or rescale them.");
+  mention_violation(result);
+}
+
+inline std::string conflict_message(const Indices& involved, const Namer& name) {
+  return text("No solution exists: ", list_names(involved, name),
+              involved.size() == 1 ? " cannot hold" : " cannot hold together",
+              ". Check their limits, or drop or relax one.");
+}
+
+inline std::string ray_message(const Vector& ray) {
+  return text("No solution exists: the objective falls for ever along variables ",
+              list_indices(nonzero_places(ray)),
+              ", where the matrix has no curvature. Bound them.");
 }
 
 inline void require_nonnegative(const char* name, const VectorView& v) {

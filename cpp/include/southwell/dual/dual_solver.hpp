@@ -34,6 +34,18 @@ class DualSolver {
     }
   }
 
+  /// Rounds for as long as they go briskly; nothing if they do not. `n_iter` counts them.
+  std::optional<DualResult> attempt(Index& n_iter) {
+    for (;; ++n_iter) {
+      DualStanding now = measure();
+      const std::optional<Status> verdict = judge(now);
+      if (verdict != Status::converged && (verdict || is_in_trouble(now))) return std::nullopt;
+      if (const auto status = run_.record(n_iter, now, now.x, 0, verdict))
+        return finish(*status, std::move(now));
+      improve(now, n_iter == 0);
+    }
+  }
+
   /// Counts iterations from `n_iter`.
   DualResult solve(Index n_iter = 0) {
     for (;; ++n_iter) {
@@ -48,15 +60,8 @@ class DualSolver {
       if (!verdict && stall_.has_stalled(cyclic_ ? 200 : 8)) verdict = Status::stalled;
       if (verdict == Status::stalled && program_.recover && polish(now))
         verdict = Status::converged;
-      if (const auto status = run_.record(n_iter, now, now.x, 0, verdict)) {
-        DualResult result{run_.finish(*status, now, std::move(now.x)), point_.x, now.violation};
-        if (status == Status::stalled && now.error > std::max(run_.tol(), 1e-12))
-          run_.diagnose(result,
-                        "The constraints may conflict or be nearly dependent, but no multipliers "
-                        "prove a conflict. Relax or rescale them.");
-        mention_violation(result);
-        return result;
-      }
+      if (const auto status = run_.record(n_iter, now, now.x, 0, verdict))
+        return finish(*status, std::move(now));
       if (cyclic_) {
         sweep_(dual_, point_, 4 * epsilon, run_);
       } else {
@@ -92,6 +97,12 @@ class DualSolver {
   }
 
  private:
+  DualResult finish(Status status, DualStanding now) {
+    DualResult result{run_.finish(status, now, std::move(now.x)), point_.x, now.violation};
+    explain_rows(result, now.error, run_);
+    return result;
+  }
+
   Iterate first_point() const {
     Start start;
     if (program_.start.size() > 0) start.x = program_.start;

@@ -77,21 +77,25 @@ inline void require_nnls_target(const VectorView& b, Index rows) {
 }
 
 /// By the default method.
-inline Result nnls_by_working_sets(MatrixPtr A, const Vector& b, Run& run) {
+inline Result nnls_by_working_sets(MatrixPtr A, const Vector& b, Run& run,
+                                   const Start& start = {}) {
   const PackedRows packed(std::move(A), b);
   const Problem problem(packed.A, std::make_shared<IntervalDistance>(packed.b), {.lower = 0.0},
                         run.threads);
-  return WorkingSetSolver(problem, {}, run.threads).solve(problem, {}, run);
+  return WorkingSetSolver(problem, start, run.threads).solve(problem, {}, run);
 }
 
 inline Certificate nnls_certificate(const Bound& bound, const PivotingNnls::Work& work) {
   return {bound.objective, bound.gap, work.x.cwiseMin(work.gradient).lpNorm<Eigen::Infinity>()};
 }
 
-/// Minimises |A x - b|^2 / 2 over x >= 0.
-inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {}) {
+/// Minimises |A x - b|^2 / 2 over x >= 0, from `start` unless that is empty.
+inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {},
+                   const Vector& start = {}) {
   require(A != nullptr, "nnls needs a matrix");
   require_nnls_target(b, A->rows());
+  if (start.size() > 0) require_size("x0", start.size(), A->cols(), "column of A");
+  require_finite("x0", start);
   Run run(options, WorkingSetSolver::default_max_iter);
   // Pivots have no iterations to show.
   const bool may_pivot = run.may_iterate() && !run.is_watched() && PivotingNnls::suits(*A, 1);
@@ -105,13 +109,14 @@ inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {}) {
       return run.finish(Status::converged, certificate, std::move(work.x));
     }
   }
-  return nnls_by_working_sets(std::move(A), b, run);
+  return nnls_by_working_sets(std::move(A), b, run, start.size() > 0 ? Start{start} : Start{});
 }
 
 /// `nnls` for each column of B. x lists the answers in turn, and the objective and the gap are
 /// sums. It has converged if each column has, and otherwise has the status of the first that has
 /// not.
-inline Result nnls_columns(const MatrixPtr& A, const DenseView& B, const Options& options) {
+inline Result nnls_columns(const MatrixPtr& A, const DenseView& B, const Options& options,
+                           const DenseView& starts) {
   require(!options.callback && !options.history, "callback, progress and history need a single b");
   Run whole(options, WorkingSetSolver::default_max_iter);
   const Index count = B.cols(), cols = A->cols();
@@ -131,7 +136,8 @@ inline Result nnls_columns(const MatrixPtr& A, const DenseView& B, const Options
         certificates[k] = nnls_certificate(bound, work);
       } else {
         Run run(whole.side_by_side(options.tol), WorkingSetSolver::default_max_iter);
-        slow[k] = std::make_unique<Result>(nnls_by_working_sets(A, B.col(k), run));
+        slow[k] = std::make_unique<Result>(nnls_by_working_sets(
+            A, B.col(k), run, starts.size() > 0 ? Start{starts.col(k)} : Start{}));
         certificates[k] = *slow[k];
         work.x = std::move(slow[k]->x);
       }

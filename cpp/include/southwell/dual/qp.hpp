@@ -5,127 +5,10 @@
 
 #include "southwell/dual/box_qp.hpp"
 #include "southwell/dual/dual_solver.hpp"
+#include "southwell/dual/hildreth.hpp"
+#include "southwell/dual/qp_witnesses.hpp"
 
 namespace southwell::detail {
-
-/// minimise x'Px / 2 + <q, x> subject to the constraints and lower <= x <= upper.
-struct QuadraticProgram {
-  MatrixPtr P;
-  Vector q;
-  Constraints constraints{};
-  PerCoordinate lower = -infinity;
-  PerCoordinate upper = infinity;
-};
-
-/// Hildreth's reduction of a strictly convex QP. In the variables w = R x, where P = R'R, the cost
-/// is |w|^2 / 2 + <R^-T q, w>, which is separable. Each finite bound becomes an inequality.
-class QpReduction {
- public:
-  QpReduction(const QuadraticProgram& qp, const MatrixHessian& P, Threads& threads)
-      : qp_(qp), P_(P), threads_(threads), size_(qp.q.size()) {
-    const Constraints& constraints = qp.constraints;
-    const MatrixPtr bounds = bound_rows();
-    const std::vector blocks{constraints.A.get(), constraints.G.get(), bounds.get()};
-    program.original = transposed(blocks, size_, threads);
-    if (P.is_diagonal(threads)) {
-      for (Index j = 0; j < size_; ++j) require_definite(P.diagonal()[j] > 0, j);
-      roots_ = P.diagonal().cwiseSqrt();
-      program.E = transposed(blocks, size_, threads, roots_.cwiseInverse());
-      shift_ = qp.q.cwiseQuotient(roots_);
-    } else {
-      factor_.emplace(P.matrix(), 0, threads);
-      require_definite(factor_->rank() == size_, factor_->rank());
-      program.E =
-          view(factor_->apply_dual(Whitening::dense_copy(*program.original, threads), threads));
-      shift_ = factor_->apply_dual(qp.q, threads);
-    }
-    program.conjugate = std::make_shared<IntervalDistance>(-shift_);
-    program.limits = constraints.limits();
-    program.limits.conservativeResize(program.E->cols());
-    for (const Limit& bound : bounds_) program.limits[place(bound)] = bound.side * bound.value;
-    program.equalities = constraints.equalities();
-    program.name = [this](Index j) { return name(j); };
-    program.recover = [this](const Vector& w, const Vector& p) { return recover(w, p); };
-  }
-  QpReduction(const QpReduction&) = delete;  // the program points back here
-  QpReduction& operator=(const QpReduction&) = delete;
-
-  DualProgram program;
-
-  /// Merges the multipliers of the two bounds of each variable.
-  Vector multipliers(const Vector& p) const {
-    const Index count = qp_.constraints.size();
-    Vector merged = Vector::Zero(count + size_);
-    merged.head(count) = p.head(count);
-    for (const Limit& bound : bounds_)
-      merged[count + bound.variable] += bound.side * p[place(bound)];
-    return merged;
-  }
-
- private:
-  struct Limit {
-    Index variable;
-    double side;  // -1 below, 1 above
-    double value;
-  };
-
-  Index place(const Limit& bound) const {
-    return qp_.constraints.size() + (&bound - bounds_.data());
-  }
-
-  MatrixPtr bound_rows() {
-    Indices counts(size_);
-    for (Index j = 0; j < size_; ++j) {
-      for (const Limit bound : {Limit{j, -1, qp_.lower[j]}, Limit{j, 1, qp_.upper[j]}}) {
-        if (!std::isfinite(bound.value)) continue;
-        bounds_.push_back(bound);
-        ++counts[j];
-      }
-    }
-    SparseColumns rows(counts);
-    for (Index k = 0; k < std::ssize(bounds_); ++k)
-      rows.add(k, bounds_[k].variable, bounds_[k].side);
-    return std::move(rows).finish(std::ssize(bounds_));
-  }
-
-  static void require_definite(bool holds, Index row) {
-    require(holds, "P is not positive definite (its factorisation fails at row ", row,
-            "), which it must be with G or A. Add a multiple of the identity if that suits the ",
-            "problem, or use OSQP or Clarabel");
-  }
-
-  std::string name(Index j) const {
-    if (j < qp_.constraints.size()) return qp_.constraints.name(j);
-    const Limit& bound = bounds_[j - qp_.constraints.size()];
-    return text(bound.side < 0 ? "lb[" : "ub[", bound.variable, "]");
-  }
-
-  /// Bounds hold exactly. The Lagrangian at x exceeds its minimum by s'P^-1 s / 2, where s is its
-  /// gradient in the terms as they were given. Twice that allows for the rounding of the factor.
-  Primal recover(const Vector& w, const Vector& p) const {
-    Vector x = factor_ ? factor_->undo(w) : Vector(w.cwiseQuotient(roots_));
-    for (const Limit& bound : bounds_) {
-      double& entry = x[bound.variable];
-      if (p[place(bound)] > 0 || bound.side * (entry - bound.value) > 0) entry = bound.value;
-    }
-    const CompensatedProduct curved = compensated_multiply(P_.matrix(), x, threads_);
-    const CompensatedProduct linear = compensated_multiply(*program.original, p, threads_, qp_.q);
-    const Vector slope = (curved.values + linear.values) + (curved.remainders + linear.remainders);
-    const double excess = factor_ ? factor_->apply_dual(slope, threads_).squaredNorm()
-                                  : slope.cwiseQuotient(roots_).squaredNorm();
-    const QuadraticValue objective(x, curved, qp_.q);
-    return {std::move(x), objective.value, excess, objective.size};
-  }
-
-  const QuadraticProgram& qp_;
-  const MatrixHessian& P_;
-  Threads& threads_;
-  Index size_;
-  std::vector<Limit> bounds_;
-  std::optional<Whitening> factor_;
-  Vector roots_;  // R, where P is diagonal
-  Vector shift_;  // R^-T q
-};
 
 /// The result if time runs out while P is factored: the point of the box nearest 0, with no gap.
 inline DualResult unstarted(const QuadraticProgram& qp, const SeparablePenalty& box, Run& run) {
@@ -146,7 +29,136 @@ inline DualResult unstarted(const QuadraticProgram& qp, const SeparablePenalty& 
   return result;
 }
 
-/// With bounds alone P may be semidefinite; otherwise it must be definite. Errors call it `name`.
+/// Solves a program that has rows, by the default method.
+class RowQpSolver {
+ public:
+  RowQpSolver(const QuadraticProgram& qp, const MatrixHessian& P, Run& run)
+      : qp_(qp), run_(run), stacked_(stacked(qp, P, run.threads)), curvature_(P, run.threads) {}
+
+  DualResult solve() {
+    Index n_iter = 0;
+    if (auto result = suits_working_sets() ? by_working_sets(n_iter) : std::nullopt)
+      return std::move(*result);
+    ScaledProgram scaled(stacked_, run_.threads);
+    ProximalMultipliers solver(scaled, curvature_, run_, n_iter);
+    const Index known = std::min(qp_.start_multipliers.size(), stacked_.rows());
+    const QpPoint start{qp_.start, qp_.start_multipliers.head(known)};
+    std::optional<QpWitnesses> witnesses;
+    std::optional<Vector> ray, conflict;
+    const auto doubt = [&](const Vector& multipliers, bool is_spent) {
+      if (!witnesses) {
+        witnesses.emplace(scaled, run_);
+        if (witnesses->is_tolerable) ray = witnesses->ray(curvature_);
+      }
+      // Rows that nearly depend on each other look like a slight conflict, and are slow to clear.
+      if (!ray && (is_spent || !witnesses->is_tolerable))
+        conflict = witnesses->conflict(multipliers);
+    };
+    Status status = solver.solve(start, [&](const Vector& v, bool is_spent) {
+      run_.threads.attempt([&] { doubt(v.tail(scaled.m), is_spent); },
+                           [&] { return run_.out_of_time(); });
+      return ray || conflict;
+    });
+    if (ray || (conflict && !witnesses->is_tolerable))
+      return refuse(scaled, witnesses->nearest, ray ? *ray : *conflict, ray.has_value(),
+                    solver.n_iter());
+    if (conflict) {
+      scaled.limits += witnesses->excess;  // even so slight a conflict makes the multipliers drift
+      status = solver.solve(start);
+    }
+    n_iter = solver.n_iter() + 1;
+    const bool retries = status == Status::stalled && may_retry(solver.standing());
+    if (auto result = retries ? by_working_sets(n_iter) : std::nullopt) return std::move(*result);
+    return finish(status, solver.standing());
+  }
+
+ private:
+  static StackedProgram stacked(const QuadraticProgram& qp, const MatrixHessian& P,
+                                Threads& threads) {
+    const Constraints& rows = qp.constraints;
+    const auto each = [&](const PerCoordinate& values) -> Vector {
+      return values.is_uniform() ? Vector::Constant(P.size(), values[0]) : values.values();
+    };
+    return {P,
+            qp.q,
+            transposed({rows.A.get(), rows.G.get()}, P.size(), threads),
+            rows.limits(),
+            rows.equalities(),
+            each(qp.lower),
+            each(qp.upper)};
+  }
+
+  /// Many dense inequalities make each factor of the whole program costly, and few are active.
+  bool suits_working_sets() const {
+    constexpr Index least_entries = 20'000;
+    const Index inequalities = stacked_.rows() - stacked_.equalities, n = stacked_.variables();
+    return curvature_.is_full() && qp_.start.size() == 0 && 2 * inequalities >= n &&
+           inequalities * n >= least_entries && is_mostly_filled(*stacked_.E);
+  }
+
+  /// Where the constraints leave no interior, the multipliers on the central path can grow until
+  /// their rounding spoils the proof. Those of the working sets start from 0.
+  bool may_retry(const QpStanding& stalled) const {
+    constexpr Index most_variables = 500;
+    return curvature_.is_full() && stacked_.variables() <= most_variables &&
+           stalled.error() > QpStanding::noise && !suits_working_sets();
+  }
+
+  std::optional<DualResult> by_working_sets(Index& n_iter) try {
+    const QpReduction reduction(qp_, stacked_.P, run_.threads);
+    auto result = DualSolver(reduction.program, DualMethod::automatic, run_).attempt(n_iter);
+    if (result) result->multipliers = reduction.multipliers(result->multipliers);
+    return result;
+  } catch (const std::invalid_argument&) {
+    return std::nullopt;  // the reduction needs more of P, and squares the rows
+  }
+
+  DualResult finish(Status status, QpStanding& now) {
+    DualResult result{run_.finish(status, now, std::move(now.x)), std::move(now.multipliers),
+                      now.violation};
+    if (status == Status::converged && !now.has_gap_within(run_.tol()))
+      result.message +=
+          " P is singular and no gap within tol is proven, but the optimality conditions hold to "
+          "tol.";
+    explain_rows(result, now.row_error, run_);
+    return result;
+  }
+
+  /// `nearest` and the `witness`, a ray or Farkas multipliers, are in the units of `scaled`.
+  DualResult refuse(const ScaledProgram& scaled, const Vector& nearest, Vector witness, bool is_ray,
+                    Index n_iter) {
+    const Index n = scaled.n, m = scaled.m;
+    QpStanding now(scaled, curvature_, {scaled.units.cwiseProduct(nearest), Vector::Zero(m)},
+                   run_.threads);
+    if (is_ray) {
+      now.multipliers << Vector::Zero(m), scaled.units.cwiseProduct(witness);
+    } else {
+      now.multipliers << scaled.row_units.cwiseProduct(witness.head(m)),
+          witness.tail(n).cwiseQuotient(scaled.units);
+    }
+    now.multipliers /= power_of_two(now.multipliers.lpNorm<Eigen::Infinity>());
+    const Namer name = [&](Index k) {
+      return k < m ? qp_.constraints.name(k) : text(witness[k] < 0 ? "lb[" : "ub[", k - m, "]");
+    };
+    const Status status = is_ray ? Status::unbounded : Status::infeasible;
+    const Certificate none{.objective = is_ray ? now.objective : infinity};
+    run_.record(n_iter + 1, none, now.x, 0, status);
+    DualResult result{run_.finish(status, none, std::move(now.x), 0,
+                                  is_ray ? ray_message(witness)
+                                         : conflict_message(nonzero_places(witness), name)),
+                      std::move(now.multipliers), now.violation};
+    if (is_ray) result.ray = result.multipliers.tail(n);
+    return result;
+  }
+
+  const QuadraticProgram& qp_;
+  Run& run_;
+  StackedProgram stacked_;
+  Curvature curvature_;
+};
+
+/// P must be positive semidefinite, and for Hildreth's method with rows definite. Errors call it
+/// `name`.
 ///
 /// The multipliers are y for A, z for G and one for the bounds of each variable, in that order:
 /// P x + q + A'y + G'z + z_box = 0.
@@ -162,10 +174,21 @@ inline DualResult solve_qp(const QuadraticProgram& qp, const Options& options = 
   const SeparablePenalty box{.lower = qp.lower, .upper = qp.upper};
   box.validate(P.size());
   qp.constraints.validate(P.size());
-  if (qp.constraints.size() == 0) return BoxQpSolver(P, qp.q, box, method, run).solve();
+  if (qp.start.size() > 0) require_size("x0", qp.start.size(), P.size(), "variable");
+  require_finite("x0", qp.start);
+  if (qp.start_multipliers.size() > 0)
+    require_size("the multipliers of x0", qp.start_multipliers.size(),
+                 qp.constraints.size() + P.size(), "row and variable");
+  require_finite("the multipliers of x0", qp.start_multipliers);
+  if (qp.constraints.size() == 0) return BoxQpSolver(P, qp.q, box, qp.start, method, run).solve();
+  const auto is_late = [&] { return run.out_of_time(); };
+  if (method == DualMethod::automatic) {
+    std::optional<RowQpSolver> solver;
+    run.threads.attempt([&] { solver.emplace(qp, P, run); }, is_late);
+    return solver ? solver->solve() : unstarted(qp, box, run);
+  }
   std::optional<QpReduction> reduction;
-  run.threads.attempt([&] { reduction.emplace(qp, P, run.threads); },
-                      [&] { return run.out_of_time(); });
+  run.threads.attempt([&] { reduction.emplace(qp, P, run.threads); }, is_late);
   if (!reduction) return unstarted(qp, box, run);
   DualResult result = DualSolver(reduction->program, method, run).solve();
   result.multipliers = reduction->multipliers(result.multipliers);
@@ -177,9 +200,10 @@ inline DualResult solve_qp(const QuadraticProgram& qp, const Options& options = 
 /// The multipliers are M x + q. If the status is infeasible they are a ray r >= 0 with M r = 0 and
 /// <q, r> < 0.
 inline DualResult lcp(MatrixPtr M, Vector q, const Options& options = {},
-                      DualMethod method = DualMethod::automatic) {
+                      DualMethod method = DualMethod::automatic, Vector start = {}) {
   DualResult result =
-      solve_qp({.P = std::move(M), .q = std::move(q), .lower = 0.0}, options, method, "M");
+      solve_qp({.P = std::move(M), .q = std::move(q), .lower = 0.0, .start = std::move(start)},
+               options, method, "M");
   if (result.status != Status::unbounded) {
     result.multipliers = result.multipliers.cwiseAbs();
     return result;

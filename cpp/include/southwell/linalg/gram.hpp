@@ -1,6 +1,5 @@
 #pragma once
 
-#include <Eigen/SparseCholesky>
 #include <algorithm>
 #include <functional>
 #include <utility>
@@ -8,11 +7,10 @@
 
 #include "southwell/core/allocation.hpp"
 #include "southwell/linalg/cholesky.hpp"
+#include "southwell/linalg/elimination.hpp"
 #include "southwell/matrix/entries.hpp"
 
 namespace southwell::detail {
-
-using SparseSquare = Eigen::SparseMatrix<double, Eigen::ColMajor, Index>;
 
 /// A Gram matrix that is to be factored, in whichever storage makes that cheaper.
 class Gram {
@@ -49,7 +47,8 @@ class Gram {
 
   /// B' diag(weights) B. dense() is the same, for where that storage is the cheaper.
   static Gram of_columns(const Matrix& B, const Vector& weights,
-                         const std::function<Dense()>& dense, Threads& threads) {
+                         const std::function<Dense()>& dense, Threads& threads,
+                         double most_products = Elimination::most_entries) {
     const Index size = B.cols();
     if (size <= least_sparse || is_mostly_filled(B)) return dense_if_small(size, dense);
     std::vector<std::vector<std::pair<Index, double>>> rows(B.rows());
@@ -59,15 +58,21 @@ class Gram {
       rows[i].emplace_back(j, value);
       products += static_cast<double>(2 * rows[i].size() - 1);
     });
-    if (products > std::min(square(static_cast<double>(size)), most_entries))
+    if (products > std::min(square(static_cast<double>(size)), most_products))
       return dense_if_small(size, dense);
     Entries entries;
-    entries.reserve(static_cast<std::size_t>(products));
-    for (Index i = 0; i < B.rows(); ++i) {
-      for (const auto& [j, a] : rows[i]) {
-        for (const auto& [k, b] : rows[i]) entries.emplace_back(j, k, weights[i] * (a * b));
+    Indices place(size, -1);  // of the latest entry in each row
+    Index first = 0;          // of this column's entries
+    for_nonzeros(B, threads, [&](Index i, Index j, double a) {
+      if (!entries.empty() && entries.back().col() != j) first = std::ssize(entries);
+      for (const auto& [k, b] : rows[i]) {
+        if (place[k] < first) {
+          place[k] = std::ssize(entries);
+          entries.emplace_back(k, j, 0);
+        }
+        entries[place[k]] = {k, j, entries[place[k]].value() + weights[i] * (a * b)};
       }
-    }
+    });
     return sparse_if_cheaper(size, entries, dense);
   }
 
@@ -81,6 +86,9 @@ class Gram {
   /// The order in which to eliminate.
   const Indices& order() const { return order_; }
   double factor_entries() const { return factor_entries_; }
+
+  /// Of the factor, if it is sparse.
+  double sparse_work() const { return sparse_work_; }
 
   Vector diagonal() const {
     return is_sparse() ? Vector(sparse_.diagonal()) : Vector(dense_.diagonal());
@@ -105,43 +113,25 @@ class Gram {
  private:
   using Entries = std::vector<Eigen::Triplet<double, Index>>;
   static constexpr Index least_sparse = 300;
-  static constexpr double most_entries = 3e7;  // of a sparse matrix or its factor: about 1 GB
 
   static Gram sparse_if_cheaper(Index size, Entries& entries, const std::function<Dense()>& dense) {
     Gram gram;
     for (Index j = 0; j < size; ++j) entries.emplace_back(j, j, 0);
     gram.sparse_.resize(size, size);
     gram.sparse_.setFromTriplets(entries.begin(), entries.end());
-    Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, Index> order;
-    Eigen::AMDOrdering<Index>()(gram.sparse_, order);
-    gram.order_.assign(order.indices().begin(), order.indices().end());
-    gram.is_known_ = gram.is_cheaper_than(Cholesky::append_cost(0, std::min(size, 2 * most_dense)));
-    return gram.is_known_ ? std::move(gram) : dense_if_small(size, dense);
-  }
-
-  /// Counts the entries of the factor along its elimination tree (Liu 1990), while the work that
-  /// they bring is within the budget.
-  bool is_cheaper_than(double budget) {
-    Indices place(size()), parent(size(), -1), mark(size(), -1), counts(size());
-    for (Index k = 0; k < size(); ++k) place[order_[k]] = k;
-    factor_entries_ = static_cast<double>(size());
-    for (Index k = 0; k < size() && budget > 0 && factor_entries_ < most_entries; ++k) {
-      for_column(order_[k], [&](Index row, double) {
-        for (Index i = place[row]; i < k && mark[i] != k; i = parent[i]) {
-          if (parent[i] < 0) parent[i] = k;
-          mark[i] = k;
-          budget -= cost::sparse * static_cast<double>(++counts[i]);
-          ++factor_entries_;
-        }
-      });
-    }
-    return budget > 0 && factor_entries_ < most_entries;
+    Elimination plan(gram.sparse_, Cholesky::append_cost(0, std::min(size, 2 * most_dense)));
+    if (plan.work == infinity) return dense_if_small(size, dense);
+    gram.order_ = std::move(plan.order);
+    gram.factor_entries_ = plan.entries;
+    gram.sparse_work_ = plan.work;
+    gram.is_known_ = true;
+    return gram;
   }
 
   Dense dense_;
   SparseSquare sparse_;
   Indices order_;
-  double factor_entries_ = 0;
+  double factor_entries_ = 0, sparse_work_ = 0;
   bool is_known_ = false;
 };
 
@@ -174,6 +164,20 @@ class GramFactor {
     sparse_ = factor.matrixL();
     threads.spend(cost::visit * static_cast<double>(sparse_.nonZeros()));
     return true;
+  }
+
+  /// Of all of `gram` in its order, with diagonal(j, g_jj) for each entry of the diagonal.
+  bool compute(const Gram& gram, const std::function<double(Index, double)>& diagonal,
+               Threads& threads) {
+    const Indices& order = gram.order();
+    Indices place(order.size());
+    for (Index k = 0; k < gram.size(); ++k) place[order[k]] = k;
+    const auto for_column = [&](Index k, auto visit) {
+      gram.for_column(order[k], [&](Index i, double value) {
+        visit(place[i], place[i] == k ? diagonal(i, value) : value);
+      });
+    };
+    return compute(gram.size(), gram.is_sparse(), for_column, threads);
   }
 
   Index size() const { return size_; }

@@ -42,8 +42,7 @@ class Whitening {
   }
 
   static Dense dense_copy(const Matrix& A, Threads& threads) {
-    require_room(2 * A.rows(), A.cols(),
-                 "to factor P; OSQP and Clarabel keep such problems sparse");
+    require_room(2 * A.rows(), A.cols(), "to factor P as a dense matrix");
     Dense copy = Dense::Zero(A.rows(), A.cols());
     for (Index j = 0; j < A.cols(); ++j) {
       A.add_column(j, 1, nullptr, &copy(0, j));

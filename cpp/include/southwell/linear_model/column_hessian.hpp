@@ -106,6 +106,12 @@ class ColumnHessian : public CentredHessian {
   }
   double entry_cost() const override { return has_gram() ? 2 : B_->gram_entry_cost(); }
 
+  Gram sparse_block(const Indices& listed, double most_products, Threads& threads) const override {
+    if (has_gram() || !is_weighted_product()) return {};
+    return Gram::of_columns(
+        *B_->select(listed, {}, threads), weights_, [] { return Dense(); }, threads, most_products);
+  }
+
   Index rank() const override { return B_->rows(); }
 
   double renewal_cost() const override {

@@ -104,7 +104,7 @@ class Problem {
   const SeparablePenalty& penalty() const { return penalty_; }
   const Groups& groups() const { return groups_; }
   const PerCoordinate& linear() const { return linear_; }
-  const Vector& offset() const { return offset_; }
+  const Vector& offset() const { return *offset_; }
   /// False where the intercepts are coordinates, as with several outputs.
   bool has_intercept() const { return intercept_; }
   /// The number of those coordinates, which come last.
@@ -236,10 +236,11 @@ class Problem {
   }
 
   void take_offset(Vector offset) {
-    offset_ = offset.size() > 0 ? std::move(offset) : Vector::Zero(loss_->size());
-    require_size("offset", offset_.size(), loss_->size(),
+    if (offset.size() == 0) offset.setZero(loss_->size());
+    require_size("offset", offset.size(), loss_->size(),
                  loss_->outputs() > 1 ? "row and class" : "row of A");
-    require_finite("offset", offset_);
+    require_finite("offset", offset);
+    offset_ = std::make_shared<Vector>(std::move(offset));
   }
 
   /// Its product rides on the pass that measures the columns. Null where that saves nothing.
@@ -247,7 +248,7 @@ class Problem {
     const double per_row = loss_->is_quadratic() ? 0.5 * cost::loss : 2 * cost::loss;
     if (loss_->outputs() > 1 || A_->pass_cost() < per_row * static_cast<double>(rows()))
       return nullptr;
-    Vector z = offset_, u(rows()), h(rows());
+    Vector z = offset(), u(rows()), h(rows());
     if (intercept_) z.array() += loss_->best_shift(z);
     loss_->evaluate(z, u, h);
     if (intercept_ && h.sum() > 0) u -= u.sum() / h.sum() * h;
@@ -337,7 +338,7 @@ class Problem {
   SeparablePenalty penalty_;
   Groups groups_;
   PerCoordinate linear_;
-  Vector offset_;
+  std::shared_ptr<const Vector> offset_ = std::make_shared<Vector>();
   Index rows_ = 0, cols_ = 0, class_intercepts_ = 0;
   bool intercept_ = false;
   std::shared_ptr<const ColumnStatistics> statistics_;

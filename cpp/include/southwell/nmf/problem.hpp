@@ -170,7 +170,7 @@ class NmfHalf {
         for (double& entry : hessian.diagonal())
           entry = entry + penalty_.l2 > 0 ? (1 + ridge) * entry + penalty_.l2 : 1;
         factor.truncate(0);
-        if (!factor.append(hessian, threads_)) return 0;
+        if (!factor.append(hessian, threads_)) return infinity;
       }
       const double* x = &F(0, line);
       for (Index k = 0; k < rank; ++k) {  // as much of each slope as the bound lets act

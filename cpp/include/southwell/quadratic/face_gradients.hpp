@@ -20,13 +20,47 @@ inline bool is_mostly_ridge(const Quadratic& model, const Indices& face) {
          });
 }
 
-/// An approximate Newton step on a face, by conjugate gradients. They are scaled with H's diagonal,
-/// or with the ridge where that leaves most eigenvalues equal.
+/// A sparse factor of the Hessian on a face, as a preconditioner. It leaves conjugate gradients
+/// only the centring of the columns to do.
+class SparseFaceFactor {
+ public:
+  /// Spends at most about `budget`, and returns the work done.
+  double compute(const Quadratic& model, const Indices& face, double budget, Threads& threads) {
+    constexpr double per_product = 30;  // to gather, sort and order it
+    constexpr double ridge = 1e3 * face_ridge;
+    order_.clear();
+    const Gram gram = model.hessian.sparse_block(face, budget / per_product, threads);
+    if (!gram.is_sparse() || gram.sparse_work() > budget) return 0;
+    const auto diagonal = [&](Index k, double value) {
+      return (1 + ridge) * value + model.penalties[face[k]].l2;
+    };
+    if (factor_.compute(gram, diagonal, threads)) order_ = gram.order();
+    return gram.sparse_work() + 4 * per_product * gram.factor_entries();
+  }
+
+  bool exists() const { return !order_.empty(); }
+
+  Vector solve(Vector b) const {
+    Vector ordered = gather(b, order_);
+    factor_.solve(ordered);
+    scatter(ordered, order_, b);
+    return b;
+  }
+
+ private:
+  Indices order_;
+  GramFactor factor_;
+};
+
+/// An approximate Newton step on a face, by conjugate gradients. They use the `factor` if it
+/// exists. Else they are scaled with H's diagonal, or with the ridge where that leaves most
+/// eigenvalues equal.
 ///
 /// It stops when the gradient, scaled with the diagonal, is within `target`, after `limit`
 /// iterations, or once the step leaves the face and gains little (More and Toraldo 1991).
 inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face, double target,
-                                           Index limit, Threads& threads) {
+                                           Index limit, const SparseFaceFactor& factor,
+                                           Threads& threads) {
   constexpr double most_loss = 2;  // over the gain; above 1, as the loss is only an estimate
   const Hessian& H = model.hessian;
   const Index size = std::ssize(face);
@@ -62,7 +96,10 @@ inline GradientRun conjugate_gradient_step(Quadratic& model, const Indices& face
             .sum();
     return !(lost > most_loss * gained);
   };
-  conjugate_gradients(-gradient, limit, diagonal_preconditioner(metric), step);
+  const auto precondition = [&](const Vector& residual) -> Vector {
+    return factor.exists() ? factor.solve(residual) : metric.cwiseProduct(residual);
+  };
+  conjugate_gradients(-gradient, limit, precondition, step);
   const Vector from = gather(model.x, face);
   search_face(model, face, gradient, std::move(sum));
   return {used + 1, gradient.dot(from - gather(model.x, face)) / gained};

@@ -73,13 +73,13 @@ class GroupSolver {
   /// caller measures afresh after `most_cycles`.
   static constexpr Index most_cycles = 50, sweeps_per_cycle = 4;
   /// Sweeps that cut the error by this factor in a cycle need no Newton step.
-  static constexpr double fast_reduction = 0.05;
+  static constexpr double fast_reduction = 0.2;
   /// A group's step carries the rounding of its root finder as well.
   static constexpr double resolution_margin = 8;
   /// That root finder visits each member several times.
   static constexpr double member_cost = 10 * cost::visit;
   /// The forcing terms of the inexact Newton step: the norms' model is good only nearby.
-  static constexpr double required_reduction = 0.3, wanted_reduction = 0.01;
+  static constexpr double required_reduction = 0.3, wanted_reduction = 0.1;
   /// A Newton step that must be cut further is left to the sweeps.
   static constexpr double shortest_step = 1e-10;
   /// The damping starts near Newton's 0. It stays positive so that no group is flat along x, and
@@ -96,7 +96,7 @@ class GroupSolver {
     for (Index j = 0; j < model.size(); ++j) {
       if (groups.of(j) != Groups::none && hessian.ridge()[j] == 0) smooth.penalties[j].box = {0, 0};
     }
-    inner_.newton.reset();
+    inner_.reset();
     const double error = smooth.error_at_origin();
     const double work = inner_.minimise(
         smooth, {required_reduction * error, std::max(wanted_reduction * error, wanted), budget},

@@ -36,6 +36,9 @@ class MatrixHessian final : public Hessian {
 
   Index size() const { return P_->cols(); }
   const Matrix& matrix() const { return *P_; }
+  Vector multiply(const Vector& x, Threads& threads) const {
+    return P_->multiply_transposed(x, threads);
+  }
   bool is_diagonal(Threads& threads) const {
     // The sizes alone would miss entries far below the diagonal's.
     bool diagonal = column_sizes_ == diagonal_.cwiseAbs();
@@ -47,19 +50,22 @@ class MatrixHessian final : public Hessian {
   /// that it searches a Krylov space for negative curvature.
   void require_semidefinite(Threads& threads) const {
     constexpr Index largest_factored = 2000;  // a dense factor of 32 MB
-    Indices curved;
-    for (Index j = 0; j < size(); ++j) {
-      require(diagonal_[j] > 0 || column_sizes_[j] == 0, name_, "[", j, ", ", j, "] is ",
-              diagonal_[j], " in a row that is not zero, so ", name_,
-              " is not positive semidefinite");
-      if (diagonal_[j] > 0) curved.push_back(j);
-    }
+    require_diagonal_signs();
+    const Indices curved = nonzero_places(diagonal_);
     if ((column_sizes_.array() <= 2 * (1 + 8 * epsilon) * diagonal_.array()).all()) return;
     const Index count = std::ssize(curved);
     require_convex(count > largest_factored
                        ? passes_probe(threads)
                        : Whitening(*view(block(curved, 0, threads)), leeway, threads).rank() ==
                              count);
+  }
+
+  void require_diagonal_signs() const {
+    for (Index j = 0; j < size(); ++j) {
+      require(diagonal_[j] > 0 || column_sizes_[j] == 0, name_, "[", j, ", ", j, "] is ",
+              diagonal_[j], " in a row that is not zero, so ", name_,
+              " is not positive semidefinite");
+    }
   }
 
   void require_convex(bool holds) const {
@@ -91,6 +97,11 @@ class MatrixHessian final : public Hessian {
       threads.spend(static_cast<double>(picked.rows() + P_->stored(listed[k])));
     }
     return picked;
+  }
+
+  Gram sparse_block(const Indices& listed, double most_products, Threads& threads) const override {
+    if (sweep_cost(listed) > cost::visit * most_products) return {};
+    return Gram::of_entries(*P_, listed, [] { return Dense(); }, threads);
   }
 
  private:

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "southwell/core/threads.hpp"
+#include "southwell/linalg/gram.hpp"
 #include "southwell/penalties/separable.hpp"
 
 namespace southwell::detail {
@@ -34,6 +35,14 @@ class Hessian {
   virtual Dense block(const Indices& listed, Index first, Threads& threads) const = 0;
   /// The work of one entry of `block`.
   virtual double entry_cost() const = 0;
+
+  /// H[listed, listed] up to a term of low rank, if that has a sparse factor and sums at most so
+  /// many
+  /// products. Otherwise it is not sparse.
+  virtual Gram sparse_block(const Indices& /*listed*/, double /*most_products*/,
+                            Threads& /*threads*/) const {
+    return {};
+  }
 
   /// A bound on the rank.
   virtual Index rank() const { return diagonal().size(); }

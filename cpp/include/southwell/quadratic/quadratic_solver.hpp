@@ -25,7 +25,7 @@ struct Accuracy {
 /// Accelerated sweeps find the face, and Newton steps finish on it. The work of the sweeps is a
 /// flop budget for a Gram matrix or a Cholesky factor, so neither costs much more than was spent
 /// without it. Both carry over to the next call. Where a factor is over budget and sweeps are slow,
-/// conjugate gradients stand in for it.
+/// conjugate gradients stand in for it, with a sparse factor if there is a cheap one.
 class QuadraticSolver {
  public:
   FaceNewton newton;
@@ -165,12 +165,25 @@ class QuadraticSolver {
     const double each = model.hessian.sweep_cost(face);
     const double least = is_mostly_ridge(model, face) ? least_on_ridge : 0;
     const auto limit = static_cast<Index>(Interval{least, most_steps}.clip(work_ / each));
+    const SparseFaceFactor factor = sparse_factor(model, face, run);
     const GradientRun done =
-        conjugate_gradient_step(model, face, margin * target, limit, run.threads);
+        conjugate_gradient_step(model, face, margin * target, limit, factor, run.threads);
     count(static_cast<double>(done.passes) * each, done.passes * std::ssize(face), run);
     // While the face is still changing, sweeps gain more for the same work.
     patience_ = done.share > settled_share ? least_patience : backoff * patience_;
     trail_.clear();
+  }
+
+  /// Where there is none within the budget, the next try waits for four times as much.
+  SparseFaceFactor sparse_factor(const Quadratic& model, const Indices& face, Run& run) {
+    constexpr double overdraft = 4, backoff = 4;  // it ends the work on this face
+    SparseFaceFactor factor;
+    if (factor_budget_ < next_sparse_try_) return factor;
+    const double work = factor.compute(model, face, overdraft * factor_budget_, run.threads);
+    next_sparse_try_ = factor.exists() ? factor_budget_ / backoff : backoff * factor_budget_;
+    work_ += work;
+    factor_budget_ = std::max(factor_budget_ - work / overdraft, 0.0);
+    return factor;
   }
 
   static double accelerated_sweep_cost(const Quadratic& model, const Indices& face) {
@@ -210,7 +223,7 @@ class QuadraticSolver {
   std::vector<Mark> trail_;  // of the sweeps since anything else was done
   double work_ = 0;
   Index patience_ = 0;  // the sweeps in a row after which their pace is judged
-  double factor_budget_ = 0, hessian_budget_ = 0;
+  double factor_budget_ = 0, hessian_budget_ = 0, next_sparse_try_ = 0;
   double pace_ = 0;  // the work that sweeps take to cut the error by a factor of e
 };
 

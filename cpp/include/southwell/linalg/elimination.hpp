@@ -1,0 +1,46 @@
+#pragma once
+
+#include <Eigen/SparseCholesky>
+
+#include "southwell/core/types.hpp"
+
+namespace southwell::detail {
+
+using SparseSquare = Eigen::SparseMatrix<double, Eigen::ColMajor, Index>;
+
+/// An order in which to factor a sparse symmetric matrix, and what that will take.
+struct Elimination {
+  static constexpr double most_entries = 3e7;  // of a sparse matrix or its factor: about 1 GB
+
+  Indices order;
+  double entries = 0;  // of the factor
+  /// Infinite if it is beyond the budget, or the factor too large.
+  double work = 0;
+
+  /// `H` has both triangles and its diagonal. The order is of approximate minimum degree, and the
+  /// entries are counted along the elimination tree (Liu 1990).
+  Elimination(const SparseSquare& H, double budget) {
+    Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, Index> permutation;
+    Eigen::AMDOrdering<Index>()(H.selfadjointView<Eigen::Upper>(), permutation);
+    order.assign(permutation.indices().begin(), permutation.indices().end());
+    const Index size = H.cols();
+    Indices place(size), parent(size, -1), mark(size, -1), counts(size);
+    for (Index k = 0; k < size; ++k) place[order[k]] = k;
+    Index found = size, products = 0;
+    for (Index k = 0; k < size && work < infinity; ++k) {
+      for (SparseSquare::InnerIterator entry(H, order[k]); entry; ++entry) {
+        for (Index i = place[entry.row()]; i < k && mark[i] != k; i = parent[i]) {
+          if (parent[i] < 0) parent[i] = k;
+          mark[i] = k;
+          products += ++counts[i];
+          ++found;
+        }
+      }
+      entries = static_cast<double>(found);
+      work = cost::sparse * static_cast<double>(products);
+      if (work >= budget || entries >= most_entries) work = infinity;
+    }
+  }
+};
+
+}  // namespace southwell::detail
