@@ -10,7 +10,7 @@ from .._checks import Floats, as_matrix
 from .._engine import engine
 from .._run import running
 
-_LEAST_ROWS_PER_COLUMN = 20  # the stand-in has two, and takes an eigendecomposition
+_LEAST_ROWS_PER_COLUMN = 20  # the stand-in has two, and takes a factor
 _MOST_COLUMNS = 1000
 _EPSILON = float(np.finfo(float).eps)
 
@@ -64,8 +64,7 @@ class CrossProducts:
         means, spreads = moments[:, -1], np.sqrt(moments.diagonal())
         units = np.where(spreads > 0, spreads, 1)
         covariance = (moments[:, :-1] - np.outer(means, means)) / np.outer(units, units)
-        values, vectors = np.linalg.eigh(covariance)
-        steps = (vectors * np.sqrt(len(values) * values.clip(0))).T * spreads
+        steps = np.sqrt(len(spreads)) * _root(covariance) * spreads
         # Rounding must not give a constant column a spread, which standardising would magnify.
         steps[:, covariance.diagonal() <= _EPSILON * np.sqrt(len(self._y))] = 0
         table = np.asfortranarray(np.vstack([steps, -steps]) + (means + self._shifts))
@@ -76,6 +75,15 @@ class CrossProducts:
         with running({"n_threads": self._n_threads}) as options:
             view, shifts = self._matrix.view, self._shifts[:-1]
             return engine.cross_products(view, rows, weights, shifts, self._y[:, None], options)
+
+
+def _root(covariance: Floats) -> Any:
+    """R with R'R = covariance."""
+    try:
+        return np.linalg.cholesky(covariance).T
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        return (vectors * np.sqrt(values.clip(0))).T
 
 
 def _as_places(index: Any, count: int) -> Any:

@@ -36,10 +36,12 @@ class DualSolver {
 
   /// Rounds for as long as they go briskly; nothing if they do not. `n_iter` counts them.
   std::optional<DualResult> attempt(Index& n_iter) {
+    constexpr Index patience = 8;  // rounds that do not halve the error
     for (;; ++n_iter) {
       DualStanding now = measure();
       const std::optional<Status> verdict = judge(now);
-      if (verdict != Status::converged && (verdict || is_in_trouble(now))) return std::nullopt;
+      const bool is_slow = is_receding_ || now.gap == infinity || stall_.slow() >= patience;
+      if (verdict != Status::converged && (verdict || is_slow)) return std::nullopt;
       if (const auto status = run_.record(n_iter, now, now.x, 0, verdict))
         return finish(*status, std::move(now));
       improve(now, n_iter == 0);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <utility>
 
@@ -45,7 +46,7 @@ class ProximalMultipliers {
   }
 
   /// Of the best point that was judged.
-  QpStanding& standing() { return best_.value(); }
+  QpStanding& standing() { return *best_; }
   Index n_iter() const { return n_iter_; }
 
  private:
@@ -115,12 +116,14 @@ class ProximalMultipliers {
     const StackedProgram& given = program_.given;
     const Index n = program_.n;
     for (Index k = 0; k < v.size(); ++k) {
-      if (!std::isfinite(v[k]) || std::abs(v[k]) <= (k < n ? dust.primal : dust.dual)) v[k] = 0;
+      if (std::abs(v[k]) <= (k < n ? dust.primal : dust.dual)) v[k] = 0;
       if (face.empty()) continue;
       if (k < n && face[k] != 0) v[k] = face[k] < 0 ? program_.lower[k] : program_.upper[k];
       if (k >= n + given.equalities && face[k] == 0) v[k] = 0;
     }
     QpPoint point = program_.unscaled(v);
+    for (Vector* part : {&point.x, &point.multipliers})
+      *part = part->array().isFinite().select(*part, 0);
     point.x = point.x.cwiseMax(given.lower).cwiseMin(given.upper);
     for (Index i = 0; i < program_.m; ++i)
       point.multipliers[i] = given.multiplier_range(i).clip(point.multipliers[i]);
@@ -148,7 +151,8 @@ class ProximalMultipliers {
 
   std::optional<Status> log(QpStanding now, std::optional<Status> verdict) {
     const auto status = run_.record(n_iter_, now, now.x, 0, verdict);
-    if (verdict || !best_ || now.error() <= best_->error()) best_ = std::move(now);
+    if (verdict || !best_ || now.error() <= best_->error())
+      best_ = std::make_unique<QpStanding>(std::move(now));
     return status;
   }
 
@@ -157,7 +161,7 @@ class ProximalMultipliers {
   Run& run_;
   Index n_iter_;
   KktSystem system_;
-  std::optional<QpStanding> best_;
+  std::unique_ptr<QpStanding> best_;
 };
 
 }  // namespace southwell::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <utility>
 
@@ -43,11 +44,11 @@ class RowQpSolver {
     ProximalMultipliers solver(scaled, curvature_, run_, n_iter);
     const Index known = std::min(qp_.start_multipliers.size(), stacked_.rows());
     const QpPoint start{qp_.start, qp_.start_multipliers.head(known)};
-    std::optional<QpWitnesses> witnesses;
+    std::unique_ptr<QpWitnesses> witnesses;
     std::optional<Vector> ray, conflict;
     const auto doubt = [&](const Vector& multipliers, bool is_spent) {
       if (!witnesses) {
-        witnesses.emplace(scaled, run_);
+        witnesses = std::make_unique<QpWitnesses>(scaled, run_);
         if (witnesses->is_tolerable) ray = witnesses->ray(curvature_);
       }
       // Rows that nearly depend on each other look like a slight conflict, and are slow to clear.

@@ -125,7 +125,8 @@ struct QpStanding : Certificate {
       const Interval box = program.box(j);
       const double balanced = ScalarPenalty{.box = box}.subgradients(x[j]).clip(-slopes[j]) + 0.0;
       const double wrong = std::abs(slopes[j] + balanced);
-      multipliers[program.rows() + j] = balanced;
+      multipliers[program.rows() + j] = std::isfinite(balanced) ? balanced : 0;
+      if (!std::isfinite(wrong)) slope_error = infinity;
       if (wrong * scaled.units[j] > (program.q[j] == 0 ? noise * largest : 0))
         slope_error = std::max(slope_error, wrong / sizes[j]);
       residual = std::max(residual, std::abs(x[j] - box.clip(x[j] - slopes[j])));
@@ -161,7 +162,7 @@ struct QpStanding : Certificate {
     }
     const auto total = [&] { return plane(false) + std::min(bent, plane(true)); };
     double found = total();
-    for (int pass = 0; pass < 3 && !(found < infinity); ++pass) {
+    for (int pass = 0; pass < 3 && !(found <= 1e3 * rounding); ++pass) {
       if (!close_sides(program, lower, upper, threads)) break;
       found = total();
     }

@@ -12,9 +12,10 @@ namespace southwell::detail {
 /// d and norm = residual' precondition(residual). It moves x by norm / d'M d times d, brings
 /// `residual` up to date, and returns whether to go on.
 template <class Start, class Precondition, class Step>
-void conjugate_gradients(Start start, Index most_steps, Precondition precondition, Step step) {
+void conjugate_gradients(const Start& start, Index most_steps, Precondition precondition,
+                         Step step) {
   using Scalar = typename Start::Scalar;
-  Eigen::VectorX<Scalar> residual = std::move(start),
+  Eigen::VectorX<Scalar> residual = start,
                          direction = Eigen::VectorX<Scalar>::Zero(residual.size());
   Scalar previous = std::numeric_limits<Scalar>::infinity();
   for (Index count = 0; count < most_steps; ++count) {

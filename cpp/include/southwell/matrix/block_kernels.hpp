@@ -78,7 +78,7 @@ void add_strip(const Strip<Scalar>& strip, Index tiles, const Scalar* factor, In
 /// Both have columns of this `height`.
 template <class Scalar>
 void add_outer_gram(const Scalar* F, Index height, Index used, Index count, Scalar* gram) {
-  constexpr Index slab = 128, band = 3 * 32 / sizeof(Scalar);  // together they fit the first cache
+  constexpr Index slab = 128, band = 96 / sizeof(Scalar);  // together they fit the first cache
   for (Index first = 0; first < count; first += slab, F += slab * height) {
     for (Index top = 0; top < used; top += band) {
       for (Index k = top; k < used; k += 4) {

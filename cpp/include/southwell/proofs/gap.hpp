@@ -175,7 +175,12 @@ inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vec
                       : lower.is_uniform() && lower[0] == 0
                           ? places_beyond(x, (margin - gradient.array()).max(0.0).matrix(), l1)
                           : beyond(gradient);
-  if (problem.groups().empty()) return unsettled;
+  if (problem.groups().empty()) {
+    // Without an l1 weight the margin lists even the empty columns, of which text has many.
+    if (l1[0] == 0 && linear.is_uniform())
+      std::erase_if(unsettled, [&](Index j) { return x[j] == 0 && problem.norm(j) == 0; });
+    return unsettled;
+  }
   std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
   for (const Group& group : problem.groups()) {
     const double unbalanced = group.dual_norm(problem.penalty(), [&](Index k) {

@@ -139,11 +139,11 @@ class Compression {
       means_[j] += problem.shift(j);
     }
     const Problem plain(view(std::move(R)), std::make_shared<Squared>(Vector::Zero(size + 1)));
-    square_.emplace(plain.with_penalty(problem.penalty(), problem.groups()));
+    square_ = std::make_shared<Problem>(plain.with_penalty(problem.penalty(), problem.groups()));
     return true;
   }
 
-  std::optional<Problem> square_;
+  std::shared_ptr<const Problem> square_;
   std::vector<Target> targets_;
   Vector means_;
   double ridge_ = 0;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <utility>
 
 #include "southwell/linalg/conjugate_gradients.hpp"
@@ -91,11 +91,11 @@ class NewtonCg final : public SmoothMethod {
     unit_ = point_.fit.curvature.sum() / outputs;
     if (!(unit_ > least_invertible && unit_ < 1 / least_invertible)) return false;
     try {
-      design_.emplace(problem, unit_, run.threads);
+      design_ = std::make_unique<ScaledDesign>(problem, unit_, run.threads);
     } catch (const TooLarge&) {
       return false;
     }
-    preconditioner_.emplace(*design_);
+    preconditioner_ = std::make_unique<Preconditioner>(*design_);
     return true;
   }
 
@@ -245,8 +245,8 @@ class NewtonCg final : public SmoothMethod {
   }
 
   Iterate& point_;
-  std::optional<ScaledDesign> design_;
-  std::optional<Preconditioner> preconditioner_;
+  std::unique_ptr<ScaledDesign> design_;
+  std::unique_ptr<Preconditioner> preconditioner_;
   double unit_ = 0;       // the first curvature, summed over the rows of one output
   double curvature_ = 1;  // the present one
   Vector ridge_;          // of each column

@@ -2,7 +2,6 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
 #include <utility>
 
 #include "southwell/linalg/cholesky.hpp"
@@ -75,9 +74,9 @@ class RowSpace final : public SmoothMethod {
       for (Index i = 0; i < rows; ++i) products(i, j) = i < j ? 0 : factor_(j, i);
     }
     const bool has_intercept = problem.has_intercept() || problem.class_intercepts() > 0;
-    square_.emplace(view(std::move(products)), problem.shared_loss(),
-                    Terms{.l2 = 1.0, .offset = problem.offset(), .intercept = has_intercept},
-                    threads);
+    square_ = std::make_unique<Problem>(
+        view(std::move(products)), problem.shared_loss(),
+        Terms{.l2 = 1.0, .offset = problem.offset(), .intercept = has_intercept}, threads);
     return true;
   } catch (const std::invalid_argument&) {
     return false;  // a row is too small or too large to square
@@ -88,7 +87,7 @@ class RowSpace final : public SmoothMethod {
   MatrixPtr A_;
   Vector inverse_;  // of each ridge over the first
   Cholesky factor_;
-  std::optional<Problem> square_;
+  std::unique_ptr<Problem> square_;
   Start start_;
   double last_ridge_ = 0;
 };
