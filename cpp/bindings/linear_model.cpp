@@ -127,18 +127,28 @@ void bind_linear_model(py::module_& module) {
   module.def(
       "path",
       [](const Problem& problem, const Vector& alphas, Index count, double min_ratio,
-         const Options& options, const py::object& visit) {
-        path(problem, {alphas, count, min_ratio}, options,
+         Index max_nonzeros, const Options& options, const py::object& visit) {
+        path(problem, {alphas, count, min_ratio, max_nonzeros}, options,
              [&](Index place, double alpha, Result result) {
                // A wide x is mostly zeros, and travels as its places and values.
                const Indices places = places_beyond(result.x, result.x, infinity);
+               double penalty = problem.groups().value(result.x);
+               for (const Index j : places) {
+                 if (result.x[j] != 0) penalty += problem.penalty()[j].value(result.x[j]);
+               }
                result.x = gather(result.x, places);
                const py::gil_scoped_acquire gil;
-               visit(place, alpha, py::array_t<Index>(std::ssize(places), places.data()),
+               visit(place, alpha, py::array_t<Index>(std::ssize(places), places.data()), penalty,
                      std::move(result));
              });
       },
       WithoutGil());
+  module.def(
+      "relaxed",
+      [](const Problem& problem, const Eigen::VectorX<Index>& support) {
+        return relaxed(problem, {support.begin(), support.end()});
+      },
+      py::keep_alive<0, 1>());
 }
 
 }  // namespace southwell::detail::bindings

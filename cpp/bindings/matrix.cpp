@@ -2,6 +2,7 @@
 #include "southwell/matrix/block_products.hpp"
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/sparse_rows.hpp"
+#include "southwell/matrix/table.hpp"
 
 // These views trust the layouts that `southwell._checks` has established.
 
@@ -36,6 +37,26 @@ std::shared_ptr<Matrix> sparse_view(const py::array& values, const py::array& in
                                                      length, starts.size() - 1);
 }
 
+/// A field without levels is numeric.
+std::shared_ptr<Matrix> table_view(const py::tuple& arrays,
+                                   const std::vector<std::optional<Index>>& levels) {
+  std::vector<TableMatrix::Field> fields;
+  Index rows = 0;
+  for (const std::optional<Index>& count : levels) {
+    const auto array = arrays[fields.size()].cast<py::array>();
+    rows = array.size();
+    if (!count) {
+      fields.push_back({.numbers = data_of<double>(array)});
+      continue;
+    }
+    Factor::Codes codes = data_of<std::int32_t>(array);
+    if (array.itemsize() == 1) codes = data_of<std::int8_t>(array);
+    if (array.itemsize() == 2) codes = data_of<std::int16_t>(array);
+    fields.push_back({.factor = std::make_shared<Factor>(codes, rows, *count)});
+  }
+  return TableMatrix::of(rows, fields);
+}
+
 template <class Int>
 bool check_structure(const char* name, const py::array& indices, const py::array& starts,
                      Index length) {
@@ -47,6 +68,22 @@ bool check_structure(const char* name, const py::array& indices, const py::array
 
 void bind_matrix(py::module_& module) {
   py::class_<Matrix, std::shared_ptr<Matrix>>(module, "Matrix")
+      .def(
+          "multiply",
+          [](const Matrix& A, const DenseView& X) {
+            require_size("x", X.rows(), A.cols(), "column of A");
+            Threads serial;
+            return multiply_block(A, X, false, serial);
+          },
+          WithoutGil())
+      .def(
+          "select",
+          [](const Matrix& A, const Eigen::VectorX<Index>& columns, const Vector& shifts) {
+            Threads serial;
+            return std::const_pointer_cast<Matrix>(A.select(
+                {columns.begin(), columns.end()}, shifts.isZero(0) ? Vector() : shifts, serial));
+          },
+          py::keep_alive<0, 1>())
       .def("multiply_transposed",
            [](const Matrix& A, const Vector& v) {
              require_size("v", v.size(), A.rows(), "row of A");
@@ -70,9 +107,14 @@ void bind_matrix(py::module_& module) {
   module.def(
       "dense_view",
       [](const py::array& A, bool by_rows) {
+        if (A.itemsize() == 1)
+          return (A.dtype().kind() == 'u' ? dense_view<std::uint8_t>
+                                          : dense_view<std::int8_t>)(A, by_rows);
         return A.itemsize() == 4 ? dense_view<float>(A, by_rows) : dense_view<double>(A, by_rows);
       },
       py::keep_alive<0, 1>());
+
+  module.def("table_view", &table_view, py::keep_alive<0, 1>());
 
   module.def(
       "sparse_view",

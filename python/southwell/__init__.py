@@ -6,7 +6,8 @@ from ._descent.functions import Quadratic
 from ._descent.minimize import MinimizeResult, minimize
 from ._dual import ConstrainedResult, LCPResult, analytic_center, lcp, max_entropy, nnls, solve_qp
 from ._lad import lad
-from ._linear_model.path import Path, path
+from ._linear_model.path import path
+from ._linear_model.path_result import Path
 from ._linear_model.problem import Problem
 from ._linear_model.solve import certify, solve
 from ._nmf import NMFResult, nmf

@@ -34,6 +34,21 @@ class Matrix:
         return rows, cols
 
 
+class Storage:
+    """A matrix of the package's own, which has been checked."""
+
+    def view(self) -> Any:
+        raise NotImplementedError
+
+    def tocsc(self) -> Any:
+        raise NotImplementedError
+
+
+def has_bytes(value: Any) -> bool:
+    """Whether it is an array of int8, uint8 or bool, which the engine can read in place."""
+    return isinstance(value, np.ndarray) and value.dtype.char in "bB?"
+
+
 def is_plain(value: Any) -> TypeGuard[Floats]:
     """Whether it is an array of float64 that needs no conversion."""
     return type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.aligned
@@ -79,15 +94,25 @@ def in_memory(value: Any, name: str) -> Any:
 
 
 def as_matrix(
-    value: Any, name: str, *, check_finite: bool = True, keep_csr: bool = False
+    value: Any,
+    name: str,
+    *,
+    check_finite: bool = True,
+    keep_csr: bool = False,
+    keep_bytes: bool = False,
 ) -> Matrix:
     """Float32 and float64 data with contiguous rows or columns, or in CSC form, are not copied.
 
-    `keep_csr` is for callers that seldom need a single column.
+    `keep_csr` is for callers that seldom need a single column, and `keep_bytes` for those that do
+    no arithmetic on `data` themselves.
     """
     if is_pandas(value, "DataFrame") and any(map(_stores_nonzeros, value.dtypes)):
         value = _from_sparse_frame(value, name)
-    data = value if is_sparse(value) else as_array(value, name)
+    if keep_bytes and has_bytes(value):
+        require_unmasked(value, name)
+        data: Any = np.asarray(value)
+    else:
+        data = value if is_sparse(value) or isinstance(value, Storage) else as_array(value, name)
     if data.ndim != 2:
         raise ValueError(
             f"{name} has shape {data.shape} but must be 2-D. Reshape your data: "
@@ -95,8 +120,10 @@ def as_matrix(
         )
     if 0 in data.shape:
         raise ValueError(f"{name} has shape {data.shape}; it needs at least one row and one column")
+    if isinstance(data, Storage):
+        return Matrix(data, data.view())
     matrix = _sparse_matrix(data, name, keep_csr) if is_sparse(data) else _dense_matrix(data)
-    if check_finite:
+    if check_finite and not has_bytes(data):
         matrix.view.require_finite(name)
     return matrix
 
@@ -121,8 +148,8 @@ def as_array(value: Any, name: str) -> NDArray[np.floating[Any]]:
     return np.require(array, _float_type(array.dtype, name), "A")
 
 
-def as_vector(value: Any, name: str, *, finite: bool = True) -> Floats:
-    """A float64 copy. A single column counts as a vector."""
+def as_vector(value: Any, name: str, *, finite: bool = True, copy: bool = True) -> Floats:
+    """In float64. A single column counts as a vector."""
     array = as_array(value, name)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -132,7 +159,7 @@ def as_vector(value: Any, name: str, *, finite: bool = True) -> Floats:
         raise ValueError(f"{name} is empty; it needs at least one entry")
     if finite:
         require_finite(array, name)
-    return array.astype(np.float64)
+    return array.astype(np.float64, copy=copy)
 
 
 def as_optional_vector(value: Any, name: str) -> Floats | None:
@@ -334,7 +361,7 @@ def _from_objects(array: NDArray[Any], name: str) -> Floats:
     return array.astype(np.float64)
 
 
-def _dense_matrix(array: NDArray[np.floating[Any]]) -> Matrix:
+def _dense_matrix(array: NDArray[Any]) -> Matrix:
     down, across = array.strides
     if array.itemsize not in (down, across):
         array = array.copy(order="F")

@@ -39,6 +39,14 @@ def column_labels(table: Any) -> Labels:
     return None if columns is None else _as_labels(columns)
 
 
+def data_frame(columns: dict[str, Any]) -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("tables need pandas, which the tables extra installs") from error
+    return pandas.DataFrame(columns)
+
+
 def variable_labels(*parts: Any) -> Labels:
     """The first labels among the matrices and vectors that share a problem's variables."""
     for part in parts:

@@ -5,6 +5,7 @@ from typing import Any, Literal, Unpack
 from numpy.typing import ArrayLike
 
 from ._checks import (
+    Storage,
     as_flag,
     as_matrix,
     as_number,
@@ -50,7 +51,7 @@ def lad(
             `methods.PrimalDual`, chooses the iteration of Chow, Wu and Yin.
         **options: As for `solve`.
     """
-    names = Names("A", column_labels(A))
+    names = Names("A", column_labels(A), are_levels=isinstance(A, Storage))
     with names.in_errors():
         matrix = as_matrix(A, "A", check_finite=False)
         problem = (

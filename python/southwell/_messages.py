@@ -27,10 +27,12 @@ class Names:
     matrix: str = "A"
     labels: Labels = None
     outputs: int = field(default=1, kw_only=True)
+    are_levels: bool = field(default=False, kw_only=True)  # then the caller's labels do not fit
 
     def restate(self, message: str) -> str:
         if outer := caller.get():
-            return Names(outer.matrix, outer.labels, outputs=self.outputs)._restate(message)
+            labels = self.labels if self.are_levels else outer.labels
+            return Names(outer.matrix, labels, outputs=self.outputs)._restate(message)
         return self._restate(message)
 
     @contextmanager
@@ -59,12 +61,12 @@ class Names:
             return found[0]
         owner = found["vector"] or found["table"] or (found["owner"] or self.matrix)[-1]
         names = (
-            f"{owner}[{_quoted(labels[j % len(labels)])}]" if j < size else "the intercept"
+            f"{owner}[{quoted(labels[j % len(labels)])}]" if j < size else "the intercept"
             for j in places
         )
         listed = ", ".join(dict.fromkeys(names))
         return f"{found['cell']} (in {listed})" if found["cell"] else listed
 
 
-def _quoted(label: object) -> str:
+def quoted(label: object) -> str:
     return f'"{label}"' if isinstance(label, str) else repr(plain(label))

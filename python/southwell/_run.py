@@ -88,13 +88,13 @@ def checked(result: AnyResult, names: Names | None = None) -> AnyResult:
     return result
 
 
-def warn(message: str) -> None:
-    """Raises a `ConvergenceWarning` at the nearest line outside this package."""
+def warn(message: str, category: type[Warning] | None = None) -> None:
+    """Raises a warning, by default of convergence, at the nearest line outside this package."""
     frame, level = sys._getframe(), 1
     inside = ("southwell.", "sklearn.callback.")  # the second wraps each fit
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(inside):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, warning_category.get(), stacklevel=level)
+    warnings.warn(message, category or warning_category.get(), stacklevel=level)
 
 
 def as_seed(random_state: Any) -> int:

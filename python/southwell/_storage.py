@@ -5,7 +5,7 @@ A pickle also names its class, by the public module that exports it, so private 
 
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def publish(namespace: dict[str, Any]) -> None:

@@ -47,6 +47,7 @@ class Loss(Stored):
     """The base of all losses. It keeps read-only copies of `y` and `sample_weight`."""
 
     _outputs = 1
+    _link = "identity"
 
     def __init__(self, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
         self._set_up(y, sample_weight)
@@ -85,6 +86,10 @@ class Loss(Stored):
         """The weights of the rows, read-only, or None."""
         return read_only(self._sample_weight)
 
+    def _saturated(self, y: Any) -> Any:
+        """The least loss of each row, which a deviance leaves out. None is 0."""
+        return None
+
     def _state(self) -> dict[str, Any]:
         return {"y": self._y, "sample_weight": self._sample_weight, **self._parameters}
 
@@ -122,9 +127,19 @@ class Huber(Loss):
 
 @_documented
 class Logistic(Loss):
-    """mean log(1 + exp(-s z)), where s is the sign of the label. Labels are 0/1 or -1/+1."""
+    """mean log(1 + exp(z)) - y z.
+
+    Args:
+        y: Labels 0/1 or -1/+1, or proportions of successes from 0 to 1.
+        sample_weight: A weight of at least 0 for each row; for proportions, the trials.
+    """
 
     _factory = "logistic_loss"
+    _link = "logit"
+
+    def _saturated(self, y: Any) -> Any:
+        share = np.where((y > 0) & (y < 1), y, 0.5)
+        return (share == y) * -(share * np.log(share) + (1 - share) * np.log1p(-share))
 
 
 @_documented
@@ -145,6 +160,7 @@ class Multinomial(Loss):
     """
 
     _factory = "multinomial_loss"
+    _link = "softmax"
 
     def __init__(
         self, y: ArrayLike, sample_weight: ArrayLike | None = None, *, n_classes: int | None = None
@@ -160,6 +176,7 @@ class Poisson(Loss):
     """The mean half deviance exp(z) - y - y (z - log y), for y >= 0."""
 
     _factory = "poisson_loss"
+    _link = "log"
 
 
 @_documented
@@ -167,6 +184,7 @@ class Gamma(Loss):
     """The mean half deviance y exp(-z) - 1 + z - log y, for y > 0."""
 
     _factory = "gamma_loss"
+    _link = "log"
 
 
 @_documented
@@ -179,6 +197,8 @@ class Tweedie(Loss):
     Args:
         power: 1 is the Poisson loss and 2 the Gamma loss. No distribution has one between 0 and 1.
     """
+
+    _link = "log"
 
     def __init__(
         self, y: ArrayLike, sample_weight: ArrayLike | None = None, *, power: float = 1.5

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._linear_model.path import Path
+from ._linear_model.path_result import Path
 from ._result import Result
 
 try:
@@ -19,21 +19,24 @@ __all__ = ["convergence", "cv", "path"]
 def path(
     path: Path, ax: Axes | None = None, *, labels: int = 10, output: int | None = None
 ) -> Axes:
-    """The coefficients against alpha.
+    """The coefficients against alpha, with the count of nonzeros along the top.
 
     Args:
         path: What `southwell.path` returns.
         ax: The matplotlib axes to draw on. None makes a new figure.
         labels: How many features to colour and name, those that grow largest first.
-        output: The class to show of a multinomial path.
+        output: The class to show of a multinomial path. None shows each feature's norm over the
+            classes.
     """
     if not isinstance(path, Path):
         raise TypeError(f"path is a {type(path).__name__}; pass what southwell.path returns")
-    if (path.x.ndim == 3) != (output is not None):
-        raise ValueError("output must name a class for a multinomial path, and be None otherwise")
+    if path.x.ndim == 2 and output is not None:
+        raise ValueError("output must be None unless the path is multinomial")
     ax = _axes(ax)
     order = np.argsort(-path.alphas)
     alphas, x = path.alphas[order], (path.x if output is None else path.x[:, output])[order]
+    nonzeros, is_norm = np.count_nonzero(x.reshape(len(x), -1), axis=1), x.ndim == 3
+    x = np.linalg.norm(x, axis=1) if is_norm else x
     size = np.abs(x).max(axis=0)
     ranked = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
     ax.plot(alphas, x[:, ranked[labels:]], color="0.8", linewidth=0.7)
@@ -41,7 +44,8 @@ def path(
         ax.plot(alphas, x[:, j], label=path.feature_names[j] if path.feature_names else f"x[{j}]")
     ax.axhline(0, color="0.3", linewidth=0.6)
     _weakening_axis(ax, alphas, "alpha")
-    ax.set_ylabel("coefficient")
+    _count_along_top(ax, alphas, nonzeros, "nonzeros")
+    ax.set_ylabel("norm over the classes" if is_norm else "coefficient")
     if len(ranked[:labels]):
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return ax
@@ -50,11 +54,14 @@ def path(
 def cv(estimator: Any, ax: Axes | None = None) -> Axes:
     """The mean score of a fitted cross-validated estimator, with one standard error either side.
 
+    Lines mark the best penalty and the strongest within one standard error of it. The mean count of
+    nonzeros in the folds runs along the top.
+
     Args:
         estimator: A fitted `CV` class of `southwell.estimators`.
         ax: The matplotlib axes to draw on. None makes a new figure.
     """
-    from .estimators._search import standard_error
+    from .estimators._search import choices, standard_error
 
     if not hasattr(estimator, "cv_scores_"):
         raise TypeError("estimator must be one of southwell's cross-validated ones, and fitted")
@@ -76,8 +83,16 @@ def cv(estimator: Any, ax: Axes | None = None) -> Axes:
         label = f"l1_ratio = {ratio:g}" if len(ratios) > 1 else "mean and standard error"
         mean, error = folds.mean(axis=1)[order], standard_error(folds)[order]
         ax.errorbar(grid[order], mean, error, marker=".", markersize=4, elinewidth=0.5, label=label)
-    ax.axvline(chosen, color="0.3", linestyle="--", label=f"chosen: {name} = {chosen:.3g}")
+    weakening = np.argsort(grids[0] if name == "C" else -grids[0], kind="stable")
+    row, *places = choices(estimator.cv_scores_[:, weakening])
+    for rule, place, style in zip(("best", "1se"), weakening[places], ("--", ":"), strict=True):
+        value = grids[row, place]
+        label = f"{rule}: {name} = {value:.3g}{', chosen' if value == chosen else ''}"
+        ax.axvline(value, color="0.3", linestyle=style, label=label)
     _weakening_axis(ax, grids, name)
+    if hasattr(estimator, "_nonzeros"):  # format 1 lacks them
+        counts = estimator._nonzeros[row, weakening]
+        _count_along_top(ax, grids[row, weakening], counts, "nonzeros, mean of the folds")
     ax.set_ylabel(f"{measure}, held out")
     ax.legend(frameon=False)
     return ax
@@ -111,6 +126,14 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
 
 def _axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _count_along_top(ax: Axes, grid: Any, counts: Any, label: str) -> None:
+    shown = np.unique(np.linspace(0, len(grid) - 1, 8).round().astype(int))
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(grid[shown], [f"{count:.0f}" for count in counts[shown]])
+    top.minorticks_off()
+    top.set_xlabel(label)
 
 
 def _weakening_axis(ax: Axes, grid: Any, name: str) -> None:

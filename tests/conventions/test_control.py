@@ -4,7 +4,6 @@ import joblib
 import numpy as np
 import pytest
 import threadpoolctl
-from scipy import sparse
 
 import southwell as sw
 from hard_inputs.catalogue import BY_NAME, each
@@ -108,11 +107,14 @@ def test_ctrl_c_among_threads(fit, stops_at_once):
 class TestTimeRunsOutInTheSetUp:
     """A set-up is polled every 50 ms, and these take far longer."""
 
-    def test_while_a_quadratic_program_is_factored(self):
-        n = 5000
-        P = sparse.diags_array([-1.0, 3, -1], offsets=[-1, 0, 1], shape=(n, n), format="csc")
+    @pytest.mark.parametrize("method", ["auto", "hildreth"])
+    def test_while_a_quadratic_program_is_factored(self, method):
+        n = 3000
+        P = np.eye(n) + 1
         with pytest.warns(sw.ConvergenceWarning, match="max_time"):
-            result = sw.solve_qp(P, np.ones(n), A=np.ones(n), b=1, lb=-1, ub=1, max_time=0)
+            result = sw.solve_qp(
+                P, np.ones(n), A=np.ones(n), b=1, lb=-1, ub=1, method=method, max_time=0
+            )
         assert (result.objective, result.gap, result.violation) == (0, np.inf, 1)
         assert not result.x.any()
 

@@ -20,7 +20,7 @@ from southwell import estimators
 from support import data
 
 X, y = make_classification(300, 8, weights=[0.85], flip_y=0.1, random_state=0)
-SEARCHES = ["LassoCV", "ElasticNetCV", "PoissonRegressorCV", "LogisticRegressionCV"]
+SEARCHES = ["LassoCV", "ElasticNetCV", "GroupLassoCV", "PoissonRegressorCV", "LogisticRegressionCV"]
 since_1_9 = pytest.mark.skipif(
     "sparse_interface" not in sklearn.get_config(), reason="needs scikit-learn 1.9"
 )

@@ -2,10 +2,13 @@
 
 #include "check.hpp"
 #include "southwell/linalg/cholesky.hpp"
+#include "southwell/linalg/gram_factor.hpp"
 #include "southwell/linalg/whitening.hpp"
+#include "southwell/matrix/compensated.hpp"
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/row_table.hpp"
 #include "southwell/matrix/sparse.hpp"
+#include "southwell/matrix/table.hpp"
 #include "southwell/matrix/transpose.hpp"
 
 using namespace southwell::detail;
@@ -21,6 +24,9 @@ void compare_with_eigen(const Matrix& A, const Dense& plain) {
   const Vector weights = v.cwiseAbs();
   CHECK(close(A.multiply(x, threads), plain.lazyProduct(x)));
   CHECK(close(A.multiply_transposed(v, threads), plain.transpose().lazyProduct(v)));
+  CHECK(close(compensated_multiply(A, x, threads).values, plain.lazyProduct(x)));
+  CHECK(close(compensated_multiply_transposed(A, v, threads).values,
+              plain.transpose().lazyProduct(v)));
   CHECK_NEAR(A.dot(3, v.data()), plain.col(3).dot(v), 1e-10);
 
   const Moments probed = A.moments(weights, v, threads);
@@ -42,6 +48,38 @@ void compare_with_eigen(const Matrix& A, const Dense& plain) {
     CHECK_NEAR(moments.squares[j], weights.dot(shifted.cwiseAbs2()), 1e-9);
   }
 }
+
+/// The least that a storage must write.
+struct BareMatrix final : Matrix {
+  explicit BareMatrix(const Dense& A) : Matrix(A.rows(), A.cols()), source(view(A)) {}
+  void read_column(Index j, Column& column) const override { source->read_column(j, column); }
+  MatrixPtr source;
+};
+
+/// A numeric column, factors of so many levels, and the indicators that they stand for.
+struct Coded {
+  Coded(Index rows, const Indices& levels) : numbers(check::random_matrix(rows, 1)) {
+    plain = Dense::Zero(rows, std::accumulate(levels.begin(), levels.end(), Index{1}));
+    plain.col(0) = numbers;
+    codes.resize(rows, std::ssize(levels));
+    std::vector<TableMatrix::Field> fields{{.numbers = numbers.data()}};
+    for (Index f = 0, first = 1; f < codes.cols(); first += levels[f++]) {
+      const Vector draws = 1e6 * check::random_matrix(rows, 1, f + 1).cwiseAbs();
+      for (Index i = 0; i < rows; ++i) {  // every other factor has rows with no level
+        codes(i, f) =
+            static_cast<std::int16_t>(static_cast<Index>(draws[i]) % (levels[f] + f % 2) - f % 2);
+        if (codes(i, f) >= 0) plain(i, first + codes(i, f)) = 1;
+      }
+      fields.push_back({.factor = std::make_shared<Factor>(&codes(0, f), rows, levels[f])});
+    }
+    table = TableMatrix::of(rows, fields);
+  }
+
+  Vector numbers;
+  Eigen::MatrixX<std::int16_t> codes;
+  Dense plain;
+  MatrixPtr table;
+};
 
 /// Damages a full 4 x 4 matrix in each way in turn.
 template <class Sparse, class Use>
@@ -70,7 +108,35 @@ TEST(every_storage_agrees_with_eigen) {
     compare_with_eigen(*view(single), plain);
     compare_with_eigen(*view(Eigen::Matrix<double, -1, -1, Eigen::RowMajor>(plain)), plain);
     compare_with_eigen(*view(Eigen::SparseMatrix<double>(plain.sparseView())), plain);
+    compare_with_eigen(BareMatrix(plain), plain);
+    const Eigen::MatrixX<std::int8_t> bytes = (3 * plain).cast<std::int8_t>();
+    compare_with_eigen(*view(bytes), bytes.cast<double>());
   }
+}
+
+TEST(a_table_is_its_indicators) {
+  for (const Indices& levels : {Indices{2, 3, 1, 40, 2}, {6, 150}, {1, 1, 12}}) {
+    const Coded coded(2503, levels);
+    compare_with_eigen(*coded.table, coded.plain);
+  }
+  const std::int8_t beyond = 3;
+  CHECK(check::refuses("has level 3", [&] { Factor(&beyond, 1, 3); }));
+}
+
+TEST(a_bordered_gram_matrix_and_its_factor) {
+  Threads threads;
+  const Coded coded(1001, {3, 320, 7});
+  const Vector weights = check::random_matrix(1001, 1, 9).cwiseAbs();
+  const Gram gram = Gram::of_columns(*coded.table, weights, [] { return Dense(); }, threads);
+  GramFactor factor;
+  CHECK(gram.factor_entries() < 5000);
+  CHECK(factor.compute(gram, [](Index, double value) { return value + 1; }, threads));
+  const Vector b = check::random_matrix(331, 1, 5);
+  Vector ordered = gather(b, gram.order()), x(331);
+  factor.solve(ordered);
+  scatter(ordered, gram.order(), x);
+  const Vector image = weights.cwiseProduct(coded.plain.lazyProduct(x));
+  CHECK(close(x + coded.plain.transpose().lazyProduct(image), b));
 }
 
 TEST(gram_matrices_of_many_blocks_and_bands) {

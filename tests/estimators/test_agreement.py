@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn import datasets, decomposition, linear_model
-from sklearn.metrics import mean_poisson_deviance
+from sklearn.metrics import mean_poisson_deviance, mean_tweedie_deviance
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 
 from southwell import estimators
@@ -161,7 +161,7 @@ def test_cross_validated_poisson_with_an_offset(scoring):
         expected = mean_poisson_deviance(y[test], theirs.predict(X[test]) * exposure[test])
         assert -search.cv_scores_[0, 0, fold] == pytest.approx(expected, rel=1e-6)
     np.testing.assert_allclose(
-        search.predict(X, offset=np.log(exposure)), search.predict(X) * exposure
+        search.predict(X, offset=np.log(exposure)), search.predict(X, offset=0) * exposure
     )
 
 
@@ -209,3 +209,26 @@ def test_nmf_stays_at_scikit_learns_answer():
     np.testing.assert_allclose(ours.components_, theirs.components_, atol=1e-6)
     np.testing.assert_allclose(ours.transform(X), W, atol=1e-6)
     assert ours.reconstruction_err_ == pytest.approx(theirs.reconstruction_err_)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "power"),
+    [
+        ("GammaRegressor", {"l1_ratio": 0.5}, 2),
+        ("TweedieRegressor", {"power": 1.3, "l1_ratio": 1, "groups": np.arange(12) // 3}, 1.3),
+        ("GroupLasso", {"l1_ratio": 0.2, "groups": np.arange(12) // 3}, 0),
+    ],
+)
+def test_a_search_scores_what_single_fits_would(name, settings, power):
+    X, y = data("Poisson", rows=150)
+    y = y + 0.5
+    search = getattr(estimators, f"{name}CV")(alphas=4, cv=3, tol=1e-12, **settings).fit(X, y)
+    single = getattr(estimators, name)(tol=1e-12, **settings)
+    assert np.abs(single.set_params(alpha=search.alphas_[0]).fit(X, y).coef_).max() < 1e-6
+    for fold, (train, test) in enumerate(KFold(3).split(X)):
+        for k, alpha in enumerate(search.alphas_):
+            predicted = single.set_params(alpha=alpha).fit(X[train], y[train]).predict(X[test])
+            expected = mean_tweedie_deviance(y[test], predicted, power=power)
+            assert -search.cv_scores_[0, k, fold] == pytest.approx(expected, rel=1e-5)
+    refitted = single.set_params(alpha=search.alpha_).fit(X, y)
+    np.testing.assert_allclose(search.coef_, refitted.coef_, atol=1e-8)

@@ -302,6 +302,9 @@ ENTRIES = [
     estimator("LogisticRegression", CLASSES, {"C": 1.0}, {**LINKED, "C": (-2, 0)}, "multinomial"),
     estimator("LassoCV", REAL, {}, LASSO, **SEARCH),
     estimator("ElasticNetCV", REAL, {}, LASSO, l1_ratio=[1.0], **SEARCH),
+    estimator("GroupLassoCV", REAL, {}, LASSO, **SEARCH),
+    estimator("GammaRegressorCV", COUNTS + 1, {}, {**LINKED, "y": (0, 1)}, eps=0.03, **SEARCH),
+    estimator("TweedieRegressorCV", COUNTS, {}, LINKED, power=1.5, eps=0.03, **SEARCH),
     estimator("PoissonRegressorCV", COUNTS, {}, LINKED, eps=0.03, **SEARCH),
     estimator(
         "LogisticRegressionCV",

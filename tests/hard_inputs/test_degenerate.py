@@ -39,7 +39,9 @@ def penalty_of(entry):
 
 
 def is_penalised(entry):
-    return entry.name != "GroupLasso" and (entry.has("estimator") or "l1" in entry.data)
+    return not entry.name.startswith("GroupLasso") and (
+        entry.has("estimator") or "l1" in entry.data
+    )
 
 
 @each("linear")

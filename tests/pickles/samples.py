@@ -11,6 +11,7 @@ import numpy as np
 import southwell as sw
 from hard_inputs.catalogue import ENTRIES, REAL, A
 from southwell._storage import FORMAT_VERSION
+from southwell.estimators import Lasso
 
 FOLDER = Path(__file__).parent
 
@@ -27,18 +28,28 @@ def samples():
     found += [
         sw.Problem(A, sw.losses.Huber(REAL, delta=2), l1=0.1, bounds=(0, None), intercept=True)
     ]
-    return {type(thing).__name__: thing for thing in found}
+    factor = {"categorical_features": [0]}
+    coded = sw.Problem(A, sw.losses.Squared(REAL), l1=1, intercept=True, **factor)
+    return {type(thing).__name__: thing for thing in found} | {
+        "Problem with a factor": coded,
+        "Path with a factor, relaxed": sw.path(coded, n_alphas=3, relax=True),
+        "Lasso with a factor": Lasso(0.01, **factor).fit(A, REAL),
+    }
 
 
 def behaviour(thing):
     """What a user can get from it, as plain values."""
     if isinstance(thing, sw.Problem):
-        return {"objective": sw.certify(thing, np.ones(A.shape[1]), max_iter=0).objective}
+        return {"objective": sw.certify(thing, np.ones(thing.A.shape[1]), max_iter=0).objective}
     if hasattr(thing, "fit"):
         use = thing.predict(A) if hasattr(thing, "predict") else thing.inverse_transform(np.eye(2))
         return {"use": use, "tol": thing.get_params()["tol"], **behaviour(thing.result_)}
     values = {name: getattr(thing, name) for name in dir(thing) if not name.startswith("_")}
-    return {name: str(v) if isinstance(v, str) else v for name, v in values.items()}
+    if isinstance(thing, sw.Path):
+        values |= {"use": thing.predict(A), "unrelaxed": thing.unrelaxed and thing.unrelaxed.x}
+    return {
+        name: str(v) if isinstance(v, str) else v for name, v in values.items() if not callable(v)
+    }
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def test_stored_pickles_open(version):
         stored = PublicNamesOnly(file).load()
     assert len(stored) > 25
     for name, (thing, expected) in stored.items():
-        assert type(thing).__name__ == name
+        assert type(thing).__name__ == name.split()[0]
         assert repr(thing)
         check(thing, expected)
 
@@ -58,7 +58,7 @@ def test_every_stored_class_pickles_plain_state_under_its_public_name():
 def test_an_older_estimator_gets_the_defaults_of_newer_parameters():
     with open(FOLDER / "format-1.pickle", "rb") as file:
         stored = pickle.load(file)
-    for name in estimators.__all__:
+    for name in stored.keys() & set(estimators.__all__):
         model, entry = stored[name][0], BY_NAME[name]
         assert vars(model)["n_threads"] is None
         assert clone(model).get_params().keys() == type(model)().get_params().keys()

@@ -35,11 +35,13 @@
 namespace southwell {
 
 // Data
+using detail::Column;
 using detail::Dense;
 using detail::Index;
 using detail::Indices;
 using detail::infinity;
 using detail::Interval;
+using detail::Matrix;
 using detail::MatrixPtr;
 using detail::PerCoordinate;
 using detail::row_table;

@@ -16,8 +16,9 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 
-from .._checks import Floats, as_matrix, as_offset, as_optional_vector, as_vector, or_empty
+from .._checks import Floats, Matrix, as_matrix, as_offset, as_optional_vector, as_vector, or_empty
 from .._engine import engine
+from .._frames.encoding import Encoding
 from ..losses import Loss
 from .pairing import chunks_of, graph_of, height, require_same_height, side_by_side
 
@@ -42,13 +43,15 @@ class Survey:
 class Cluster:
     """The chunks of a problem. `rounds` and `traffic` (bytes) count what has been asked so far."""
 
-    def __init__(self, A: Any, loss: Loss, offset: Any, intercept: bool) -> None:
+    def __init__(
+        self, A: Any, encoding: Encoding | None, loss: Loss, offset: Any, intercept: bool
+    ) -> None:
         if A.ndim != 2:
             raise ValueError(f"A has {A.ndim} dimensions but must be 2-D")
         others = {"y": loss._y, "sample_weight": loss._sample_weight, "offset": offset}
         self.arrays = side_by_side(A, others)
         chunks = chunks_of(A, self.arrays)
-        self._model = type(loss), loss._parameters
+        self._model = type(loss), loss._parameters, encoding
         # One flat graph serves every round. It is optimised whole, which keeps shared tasks shared.
         self._graph = graph_of(chunks)
         if isinstance(A, da.Array):
@@ -132,7 +135,7 @@ def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> list[Surve
         require_same_height(A, y=y, sample_weight=weights, offset=offset)
         if rows == 0:
             return [Survey(0)]
-        cols = as_matrix(A, "A").shape[1]
+        cols = _matrix(A, model[2], check_finite=True).shape[1]
         y, weights = as_vector(y, "y"), as_optional_vector(weights, "sample_weight")
         if weights is not None and not weights.any():
             return [Survey(rows, cols)]
@@ -147,6 +150,11 @@ def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> list[Surve
     return [Survey(rows, cols, weight, (counted.min(), counted.max()), best_intercept)]
 
 
+def _matrix(A: Any, encoding: Encoding | None, check_finite: bool) -> Matrix:
+    A = encoding.encoded(A, "A") if encoding else A
+    return as_matrix(A, "A", check_finite=check_finite, keep_bytes=True)
+
+
 def _join(*parts: list[Survey]) -> list[Survey]:
     return [survey for part in parts for survey in part]
 
@@ -158,8 +166,8 @@ def _flat(offset: Any, loss: Loss) -> Floats:
 
 
 def _answer(A: Any, y: Any, weights: Any, offset: Any, total: float, question: Any) -> Reply:
-    request, (kind, parameters), intercept = question
-    loss, matrix = kind(y, weights, **parameters), as_matrix(A, "A", check_finite=False)
+    request, (kind, parameters, encoding), intercept = question
+    loss, matrix = kind(y, weights, **parameters), _matrix(A, encoding, check_finite=False)
     share = (len(loss.y) if weights is None else loss.sample_weight.sum()) / total
     reply: Reply = engine.answer(
         request, matrix.view, loss._native, _flat(offset, loss), intercept, share

@@ -96,9 +96,12 @@ def map_rows(method: Any, A: Any, offset: Any, tail: tuple[int, ...], dtype: Any
     """method(chunk, offset=...) for each chunk, as a lazy array with rows of shape `tail`."""
 
     def apply(block: Any, shift: Any) -> Any:
+        shift = common if shift is None else shift
         return method(block, offset=shift) if height(block) else np.empty((0, *tail), dtype)
 
-    chunks = chunks_of(A, side_by_side(A, {"offset": offset}, persist=False))
+    common = offset if np.isscalar(offset) else None
+    by_row = {"offset": offset if common is None else None}
+    chunks = chunks_of(A, side_by_side(A, by_row, persist=False))
     return _assemble(apply, chunks, _known_lengths(A), tail, dtype)
 
 

@@ -11,6 +11,7 @@ from .._checks import (
     Floats,
     as_array,
     as_bounds,
+    as_choice,
     as_flag,
     as_labels,
     as_matrix,
@@ -19,6 +20,7 @@ from .._checks import (
     as_optional_vector,
     as_per_coordinate,
     as_vector,
+    has_bytes,
     is_dask,
     is_sparse,
     or_empty,
@@ -27,6 +29,8 @@ from .._checks import (
     to_engine,
 )
 from .._engine import engine
+from .._frames.encoding import MISSING_RULES, UNKNOWN_RULES, Encoding, Table, require_per_column
+from .._frames.learning import count_columns, find_factors, learn, suggesting_factors
 from .._labels import Labels, by_label, column_labels, plain
 from .._messages import Names
 from .._result import Result, Status
@@ -44,12 +48,13 @@ class Problem(Stored):
             + sum group_weights_g |x_g|_2.
 
     All arguments except `n_threads` can be read back as attributes, and cannot be changed. A
-    Series or a dict is matched to the columns or the groups by label.
+    Series or a dict is matched to the columns or the groups by label. With factors, `A` reads
+    back as a sparse matrix of indicators, and the terms with an entry for each of its columns.
 
     Args:
-        A: An array, data frame or SciPy sparse matrix. Float32 and float64 arrays and CSC matrices
-            are used in place, so leave them unchanged while the problem is in use. The rows of a
-            Dask array or data frame stay on the workers.
+        A: An array, data frame or SciPy sparse matrix. CSC matrices, and arrays of float64,
+            float32, int8, uint8 or bool, are used in place, so leave them unchanged while the
+            problem is in use. The rows of a Dask array or data frame stay on the workers.
         loss: One of `southwell.losses`.
         l1: A weight of at least 0, or one per column. An infinite one pins a coordinate to 0.
         l2: A weight of at least 0, or one per column.
@@ -61,10 +66,19 @@ class Problem(Stored):
         intercept: Whether to fit an intercept, which has neither penalty nor bounds.
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
             column j. The bounds, the linear term and the answer stay in the units of A.
+        categorical_features: The columns that are factors, with a coefficient for each level: a
+            list of names or places, or "from_dtype" for all category and text columns. A factor's
+            entry in a term above serves all its levels. Without a penalty, its first level is the
+            reference and has no coefficient.
+        handle_unknown: For a level that `Path.predict` meets first: "error", or "ignore" to give
+            it no effect.
+        handle_missing: For a factor's missing cells: "error", "level" to make them a level, or
+            "ignore" to give them no effect.
         n_threads: For the one pass that checks and measures A, as in `solve`.
 
     Attributes:
-        feature_names: The column names of a data frame, or None.
+        feature_names: The names of the coefficients of a data frame, or None. A level of a factor
+            is named as in "region[north]".
     """
 
     def __init__(
@@ -81,6 +95,9 @@ class Problem(Stored):
         offset: Any = None,
         intercept: bool = False,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         n_threads: int | None = None,
     ) -> None:
         if not isinstance(loss, Loss):
@@ -88,8 +105,12 @@ class Problem(Stored):
                 f"loss is a {type(loss).__name__}; it must come from southwell.losses, "
                 "as in losses.Squared(y)"
             )
-        self._names = Names("A", column_labels(A))
-        with self._names.in_errors(), _cancellation.process.entered():
+        # Estimators and pickles bring an encoding, and terms that are in its coefficients already.
+        self._encoding = (
+            categorical_features if isinstance(categorical_features, Encoding) else None
+        )
+        self._names = self._named(column_labels(A))
+        with suggesting_factors(A), self._names.in_errors(), _cancellation.process.entered():
             terms = {"l1": l1, "l2": l2, "linear": linear, "groups": groups}
             l1, l2, linear, groups = (by_label(v, self._names.labels, k) for k, v in terms.items())
             codes, group_labels = (None, None) if groups is None else as_labels(groups, "groups")
@@ -106,9 +127,43 @@ class Problem(Stored):
                 "offset": offset,
                 "intercept": as_flag(intercept, "intercept"),
                 "standardize": as_flag(standardize, "standardize"),
+                "handle_unknown": as_choice(handle_unknown, "handle_unknown", UNKNOWN_RULES),
+                "handle_missing": as_choice(handle_missing, "handle_missing", MISSING_RULES),
             }
-            self._build(n_threads)
+            if not self._encoding and (places := find_factors(A, categorical_features, "A")):
+                self._encode(places, isinstance(categorical_features, str))
+            self._given["categorical_features"] = self._encoding and self._encoding.factors
+            with self._named(self._names.labels).in_errors():
+                self._build(n_threads)
         self._label(self._names.labels)
+
+    def _named(self, labels: Labels, outputs: int = 1) -> Names:
+        labels = self._encoding.names if self._encoding else labels
+        return Names("A", labels, outputs=outputs, are_levels=self._encoding is not None)
+
+    def _encode(self, places: list[int], is_automatic: bool) -> None:
+        """Turns the factors into codes, and repeats their terms for each level."""
+        given, count = self._given, count_columns(self._given["A"])
+        for name in ("l1", "l2", "linear", "groups"):
+            require_per_column(given[name], count, name)
+        groups, weights = given["groups"], given["group_weights"]
+        is_penalised = (given["l1"] != 0) | (given["l2"] != 0)
+        is_grouped = groups is not None and np.shape(weights) in ((), (groups.max() + 1,))
+        if is_grouped:
+            weights = np.broadcast_to(weights, groups.max() + 1)
+            is_penalised = is_penalised | (weights[groups] != 0)
+        rules = {name: given[name] for name in ("intercept", "handle_unknown", "handle_missing")}
+        encoding, given["A"] = learn(
+            given["A"], places, "A", is_penalised=is_penalised, is_automatic=is_automatic, **rules
+        )
+        given |= {
+            name: encoding.spread(given[name], name) for name in ("l1", "l2", "linear", "groups")
+        }
+        given["bounds"] = tuple(encoding.spread(side, "a bound") for side in given["bounds"])
+        if is_grouped:  # a factor with nothing but its reference has no coefficient
+            used, given["groups"] = np.unique(given["groups"], return_inverse=True)
+            given["group_weights"] = weights[used]
+        self._encoding = encoding
 
     def _build(self, n_threads: int | None) -> None:
         given = self._given
@@ -119,7 +174,11 @@ class Problem(Stored):
         # The engine finds entries that are not finite while it measures the columns.
         keep_csr = self._needs_products_only()
         A = copy.deepcopy(A) if keep_csr else A  # callers may change a CSR matrix afterwards
-        matrix = None if remote else as_matrix(A, "A", check_finite=False, keep_csr=keep_csr)
+        matrix = (
+            None
+            if remote
+            else as_matrix(A, "A", check_finite=False, keep_csr=keep_csr, keep_bytes=True)
+        )
         A = matrix.data if matrix else A
         given.update(A=A, offset=offset)
         # Any linear term rules out screening and groups.
@@ -143,7 +202,7 @@ class Problem(Stored):
         else:
             from .cluster import Cluster
 
-            self._cluster = Cluster(A, loss, offset, given["intercept"])
+            self._cluster = Cluster(A, self._encoding, loss, offset, given["intercept"])
             self._shape = self._cluster.rows, self._cluster.cols
             self._native = self._cluster.problem(terms)
         self._x_shape = self._shape[1:] if loss._outputs == 1 else (loss._outputs, self._shape[1])
@@ -166,7 +225,8 @@ class Problem(Stored):
         )
 
     def _label(self, labels: Labels) -> None:
-        self._names = Names("A", labels, outputs=self.loss._outputs)
+        self._names = self._named(labels, self.loss._outputs)
+        labels = self._names.labels
         self._given["feature_names"] = None if labels is None else list(map(str, labels))
 
     def _flatten(self, x: Any, intercept: Any, name: str) -> tuple[Floats, Any]:
@@ -230,18 +290,30 @@ class Problem(Stored):
     def _empty_classes(self) -> list[int]:
         if self.loss._outputs == 1:
             return []
-        remote = is_dask(self.A)
-        y, weights = self._cluster.arrays[:2] if remote else (self.loss.y, self.loss.sample_weight)
-        y, weights = (v if v is None or v.ndim == 1 else v[:, 0] for v in (y, weights))
+        y, weights = self._rows()
         totals = np.bincount(y.astype(int), weights=weights, minlength=self.loss._outputs)
         return [int(k) for k in np.flatnonzero(np.asarray(totals) == 0)]
+
+    def _rows(self) -> list[Any]:
+        """y and the weights."""
+        remote = is_dask(self._given["A"])
+        pair = self._cluster.arrays[:2] if remote else (self.loss.y, self.loss.sample_weight)
+        return [v if v is None or v.ndim == 1 else v[:, 0] for v in pair]
+
+    def _saturated_loss(self) -> float:
+        y, weights = self._rows()
+        if (least := self.loss._saturated(y)) is None:
+            return 0.0
+        return float(least.mean() if weights is None else (weights * least).sum() / weights.sum())
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_given", ()):
             raise AttributeError(f"a Problem has no attribute {name!r}")
         value = self._given[name]
-        if name == "A" and is_sparse(value):
+        if name == "A" and (is_sparse(value) or isinstance(value, Table)):
             return value.tocsc()
+        if name == "A" and has_bytes(value):
+            value = value.astype(float)  # arithmetic on bytes would overflow
         return tuple(map(read_only, value)) if name == "bounds" else read_only(value)
 
     def __dir__(self) -> list[str]:
@@ -253,13 +325,19 @@ class Problem(Stored):
         super().__setattr__(name, value)
 
     def _state(self) -> dict[str, Any]:
-        labels = self._names.labels
+        labels, A = self._names.labels, self._given["A"]
+        if self._encoding:
+            fields = A.fields if isinstance(A, Table) else A
+            return {**self._given, "A": fields, "encoding": vars(self._encoding)}
         if labels is None or list(labels) == self.feature_names:
             return self._given
         return {**self._given, "labels": [plain(label) for label in labels]}
 
     def _restore(self, state: dict[str, Any]) -> None:
         labels = state.pop("labels", state.pop("feature_names"))
+        if "encoding" in state:
+            encoding = state["categorical_features"] = Encoding(**state.pop("encoding"))
+            state["A"] = state["A"] if is_dask(state["A"]) else Table(encoding, state["A"])
         Problem.__init__(self, **state)
         self._label(labels)
 

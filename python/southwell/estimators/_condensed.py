@@ -34,7 +34,10 @@ class CrossProducts:
     """Sums over subsets of the rows, which are read in place."""
 
     def __init__(self, X: Any, y: Floats, weights: Floats | None, n_threads: int | None) -> None:
-        self._matrix, self._weights = as_matrix(X, "X", check_finite=False), weights
+        self._matrix, self._weights = (
+            as_matrix(X, "X", check_finite=False, keep_bytes=True),
+            weights,
+        )
         self._n_threads = n_threads
         # A median keeps a constant column exact, and is near enough to the mean not to cancel.
         some = slice(None, None, len(y) // 64 + 1)

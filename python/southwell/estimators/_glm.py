@@ -7,8 +7,8 @@ from sklearn.metrics import d2_tweedie_score
 
 from .._checks import as_choice, as_number
 from ..losses import Loss, Squared, Tweedie
-from ._base import Regressor
 from ._glossary import documented_regressor
+from ._linear import Regressor
 
 
 class TweedieFamily(Regressor):
@@ -25,6 +25,9 @@ class TweedieFamily(Regressor):
         if self.power != 0:
             raise ValueError(f"the identity link needs power=0, not {self.power}; use link='log'")
         return Squared(y, weights)
+
+    def _family(self) -> tuple[float, bool]:
+        return as_number(self.power, "power"), self._has_log_link()
 
     def _mean(self, z: Any) -> Any:
         return np.exp(z) if self._has_log_link() else z
@@ -53,9 +56,13 @@ class PoissonRegressor(TweedieFamily):
         alpha: float = 1.0,
         l1_ratio: float = 0.0,
         fit_intercept: bool = True,
+        groups: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -81,9 +88,13 @@ class GammaRegressor(TweedieFamily):
         alpha: float = 1.0,
         l1_ratio: float = 0.0,
         fit_intercept: bool = True,
+        groups: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -116,9 +127,13 @@ class TweedieRegressor(TweedieFamily):
         l1_ratio: float = 0.0,
         link: str = "auto",
         fit_intercept: bool = True,
+        groups: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,

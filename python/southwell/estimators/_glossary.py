@@ -1,6 +1,6 @@
 """The texts that the estimators' docstrings share. An estimator's own entry takes precedence."""
 
-from .._docstrings import documented
+from .._docstrings import Class, documented
 
 _UNUSED = "Accepted for scikit-learn's sake, and without effect."
 
@@ -15,6 +15,14 @@ Args:
     positive: Whether the coefficients must be at least 0.
     standardize: Whether to penalise the coefficients of standardised features. `coef_` and
         `bounds` keep the units of X.
+    categorical_features: The columns that are factors, with a coefficient for each level: a list
+        of names or places, or "from_dtype" for all category and text columns. Without a penalty,
+        a factor's first level is the reference and has no coefficient.
+    handle_unknown: For a level that the fit did not see: "error", or "ignore" to give it no effect.
+    handle_missing: For a factor's missing cells: "error", "level" to make them a level, or
+        "ignore" to give them no effect.
+    groups: A label for each feature, or "columns" to make each factor one group. The l1 part of
+        the penalty is then the sum of the groups' norms, each times the root of its size.
     class_weight: None, "balanced" or a dict from class to weight. It multiplies `sample_weight`.
     tol: The fit stops once the duality gap is at most `tol` times the objective.
     max_iter: The most iterations of one fit. None is the solver's own limit.
@@ -39,7 +47,8 @@ Args:
     shuffle: {_UNUSED}
 
 Attributes:
-    coef_: The coefficients w, one per feature, in the units of X. Zeros are exact.
+    coef_: The coefficients w, one per feature or level of a factor, in the units of X. Zeros are
+        exact.
     intercept_: The intercept, or 0 without `fit_intercept`.
     result_: The solver's `southwell.Result`, with the status, the objective and the gap.
     dual_gap_: `result_.gap`: an upper bound on the objective minus its optimum.
@@ -51,9 +60,18 @@ Attributes:
     cv_scores_: The held-out scores, shaped (l1 ratios, penalties, folds). Higher is better.
     mse_path_: The held-out mean squared errors, shaped (alphas, folds), with a first axis for the
         l1 ratios if there are several.
+    deviance_path_: The held-out mean deviances, shaped (alphas, folds), with a first axis for the
+        l1 ratios if there are several.
     classes_: The labels, in sorted order.
     n_features_in_: The number of columns of X.
     feature_names_in_: The column names of X, if they are all strings.
+"""
+
+_GLM_SEARCH = """
+Args:
+    l1_ratio: The l1 share of the penalty, from 0 (ridge) to 1 (lasso), or a list of shares to
+        choose from.
+    scoring: A scikit-learn scorer or its name. None is the mean deviance.
 """
 
 _METHODS = f"""
@@ -64,6 +82,7 @@ Args:
     offset: A number for each row, added to the linear predictor. With several targets, or three
         or more classes, it may have a column for each.
     groups: A label for each row, for the splitter in `cv`.
+    level: The coverage of the intervals, between 0 and 1.
     check_input: {_UNUSED}
     **params: Metadata for the splitter or the scorer, if metadata routing is enabled.
 """
@@ -74,7 +93,12 @@ _SEARCH = ("alpha_", "l1_ratio_", "alphas_", "cv_scores_")
 
 documented_estimator = documented(_ESTIMATORS, _COLUMNS)
 documented_regressor = documented(_ESTIMATORS, _REGRESSOR)
-documented_search = documented(_ESTIMATORS, (*_SEARCH, *_REGRESSOR))
+
 documented_least_squares_search = documented(_ESTIMATORS, (*_SEARCH, "mse_path_", *_REGRESSOR))
 documented_classifier = documented(_ESTIMATORS, ("classes_", *_COLUMNS))
 documented_method = documented(_METHODS)
+
+
+def documented_glm_search(owner: Class) -> Class:
+    complete = documented(_ESTIMATORS, (*_SEARCH, "deviance_path_", *_REGRESSOR))
+    return complete(documented(_GLM_SEARCH)(owner))

@@ -6,22 +6,18 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._checks import as_labels, as_vector, in_memory, is_dask
-from .._labels import by_label
-from .._linear_model.problem import Problem
+from .._checks import in_memory, is_dask
 from .._linear_model.solve import solve_targets
 from .._result import Result
 from ..losses import Loss, Squared
 from ._base import (
-    Regressor,
     as_sparse,
-    coefficients,
-    fitted_columns,
     fitting,
-    in_range,
     row_weights,
 )
 from ._glossary import documented_method, documented_regressor
+from ._linear import Regressor, coefficients
+from ._penalties import SparseGroupPenalties
 
 
 class LeastSquares(Regressor):
@@ -105,6 +101,9 @@ class ElasticNet(LeastSquares):
         bounds: Any = None,
         positive: bool = False,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -132,6 +131,9 @@ class Lasso(LeastSquares):
         bounds: Any = None,
         positive: bool = False,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -149,11 +151,14 @@ class GroupLasso(LeastSquares):
     """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) sum_g v_g |w_g|_2).
 
     Args:
-        groups: A label for each feature. None puts each feature in a group of its own.
+        groups: A label for each feature. None puts each feature, and so each factor, in a group of
+            its own.
         l1_ratio: The l1 share of the penalty. Above 0, this is the sparse-group lasso.
         group_weights: v, by label or in their sorted order. None is the root of each group's size.
         penalty_weights: A factor on the l1 penalty of each feature; inf leaves the feature out.
     """
+
+    _penalty_kind = SparseGroupPenalties
 
     def __init__(
         self,
@@ -167,6 +172,9 @@ class GroupLasso(LeastSquares):
         bounds: Any = None,
         positive: bool = False,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -174,24 +182,3 @@ class GroupLasso(LeastSquares):
         n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
-
-    def _pose(self, X: Any, y: Any, weights: Any, offset: Any) -> Problem:
-        alpha, l1_ratio = in_range(self.alpha, "alpha"), in_range(self.l1_ratio, "l1_ratio", 1)
-        given = range(self.n_features_in_) if self.groups is None else self.groups
-        groups, labels = as_labels(by_label(given, fitted_columns(), "groups"), "groups")
-        if self.group_weights is None:
-            factors = np.sqrt(np.bincount(groups))
-        else:
-            owners = fitted_columns() if self.groups is None else labels
-            factors = as_vector(
-                by_label(self.group_weights, owners, "group_weights", "groups"), "group_weights"
-            )
-        return self._problem(
-            X,
-            Squared(y, weights),
-            alpha * l1_ratio,
-            1.0,
-            offset,
-            groups=groups,
-            group_weights=alpha * (1 - l1_ratio) * factors,
-        )

@@ -11,12 +11,15 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import as_array, as_choice, as_number, in_memory, is_dask
+from .._checks import Floats, as_array, as_choice, as_number, in_memory, is_dask
+from .._labels import plain
 from .._linear_model.problem import Problem
 from .._result import Progress, Result
 from ..losses import Logistic, Multinomial
-from ._base import LinearEstimator, as_sparse, fitting, in_range, row_weights
+from ._base import as_sparse, fitting, in_range, row_weights
 from ._glossary import documented_classifier, documented_method
+from ._inference import Design, Errors, logistic_errors
+from ._linear import LinearEstimator
 from ._validation import require_labels
 
 
@@ -59,25 +62,34 @@ class Classifier(ClassifierMixin, LinearEstimator):
         if y.dtype.kind not in "biu":
             check_classification_targets(self.classes_ if is_dask(y) else y)
         labels = _apply(self.classes_.searchsorted, y, np.intp)
-        given = weights
-        if weights is None:
-            weights = _apply(np.ones(len(self.classes_)).take, labels, float)
-        if self.class_weight is not None:
-            totals = _class_totals(labels, weights)
-            # scikit-learn's rule needs only each class's total weight.
-            factors = compute_class_weight(
-                self.class_weight,
-                classes=self.classes_,
-                y=self.classes_,
-                sample_weight=np.where(totals > 0, totals, 1e-300 * totals.max()),
-            )
-            weights = weights * _apply(np.where(totals > 0, factors, 0).take, labels, float)
+        given, weights = weights, self._with_class_weights(labels, weights)
         if len(present := np.flatnonzero(_class_totals(labels, weights))) == 1:
             raise ValueError(
                 f"y has only one class with any weight, {self.classes_[present[0]]}; "
                 "a classifier needs at least 2 classes"
             )
         return X, labels, weights, given
+
+    def _with_class_weights(self, labels: Any, weights: Any) -> Any:
+        if weights is None:
+            weights = _apply(np.ones(len(self.classes_)).take, labels, float)
+        if self.class_weight is None:
+            return weights
+        totals = _class_totals(labels, weights)
+        # scikit-learn's rule needs only each class's total weight.
+        factors = compute_class_weight(
+            self.class_weight,
+            classes=self.classes_,
+            y=self.classes_,
+            sample_weight=np.where(totals > 0, totals, 1e-300 * totals.max()),
+        )
+        return weights * _apply(np.where(totals > 0, factors, 0).take, labels, float)
+
+    def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
+        for i in np.flatnonzero(~np.isin(y, self.classes_))[:1]:
+            raise ValueError(f"y[{i}] is {plain(y[i])!r}, which is no class of the fit")
+        labels, z = self.classes_.searchsorted(y), self._predictor_of_checked(X, offset)
+        return logistic_errors(design, labels, z, self._with_class_weights(labels, weights))
 
     def _l1_ratio(self, given: Any) -> float:
         """The older `penalty` parameter overrides l1_ratio, as it does in scikit-learn."""
@@ -215,9 +227,13 @@ class LogisticRegression(Classifier):
         l1_ratio: float | None = 0.0,
         fit_intercept: bool = True,
         class_weight: Any = None,
+        groups: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -231,13 +247,20 @@ class LogisticRegression(Classifier):
     ) -> None:
         self._keep(locals())
 
+    def _C(self) -> float:
+        C = math.inf if self.penalty is None else as_number(self.C, "C")
+        if not C > 0:
+            raise ValueError(f"C is {C}; it must be above 0")
+        return C
+
+    def _mix(self) -> tuple[float, float]:
+        return 1 / self._C(), self._l1_ratio(self.l1_ratio)
+
     @documented_method
     @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
         """Fits the model, and returns the estimator."""
-        C = math.inf if self.penalty is None else as_number(self.C, "C")
-        if not C > 0:
-            raise ValueError(f"C is {C}; it must be above 0")
+        C = self._C()
         X, labels, weights, _ = self._encoded(X, y, sample_weight)
         result = self._fit_at(X, labels, weights, offset, C, self._l1_ratio(self.l1_ratio))
         self.n_iter_ = np.array([max(result.n_iter, 1)])

@@ -9,11 +9,12 @@ from sklearn.metrics import check_scoring
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import Floats, as_integer, as_matrix, as_vector, in_memory
+from .._linear_model.prediction import times
 from .._linear_model.problem import Problem
 from ._base import fitting
 from ._glossary import documented_classifier, documented_method
 from ._logistic import Classifier
-from ._search import PathSearch, Sample
+from ._search import PathSearch, Sample, Scored
 
 _CERTAIN = 37.0  # log-odds at which a probability rounds to 1
 
@@ -61,9 +62,13 @@ class LogisticRegressionCV(PathSearch, Classifier):
         refit: bool = True,
         fit_intercept: bool = True,
         class_weight: Any = None,
+        groups: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         n_jobs: int | None = None,
@@ -78,14 +83,16 @@ class LogisticRegressionCV(PathSearch, Classifier):
     ) -> None:
         self._keep(locals())
 
+    def _mix(self) -> tuple[float, float]:
+        ratio = np.ravel(self.l1_ratio_)[0]
+        return 1.0, self._l1_ratio(ratio)
+
     def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
         weights = _weights(sample)
         kept = self._modelled(sample.y, weights)
         return self._pose(sample.X, sample.y, weights, kept, sample.offset, 1.0, l1_ratio)
 
-    def _score_fold(
-        self, train: Sample, test: Sample, l1_ratio: float, grid: Floats
-    ) -> tuple[Floats, Any]:
+    def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
         kept = self._modelled(train.y, _weights(train))
         if len(kept) > 1:
             found = self._path(train, l1_ratio, grid)
@@ -106,7 +113,8 @@ class LogisticRegressionCV(PathSearch, Classifier):
         else:
             scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
         coefs = [np.column_stack(model[: 2 if self.fit_intercept else 1]) for model in models]
-        return scores, (coefs, [max(n_iter, 1) for *_, n_iter in points])
+        nonzeros = np.array([np.count_nonzero(coef) for coef, _ in models])
+        return Scored(scores, nonzeros, (coefs, [max(n_iter, 1) for *_, n_iter in points]))
 
     def _fold_scorer(self) -> Any:
         """A fold may lack a class, so a metric that takes the labels is told them all."""
@@ -147,12 +155,17 @@ class LogisticRegressionCV(PathSearch, Classifier):
         self.l1_ratios_ = np.array(ratios if mixed else [None])
 
         rising = np.argsort(self.Cs_, kind="stable")
-        as_matrix(sample.X, "X")  # a fold would name the wrong row of an entry that is not finite
+        as_matrix(
+            sample.X, "X", keep_bytes=True
+        )  # a fold would name the wrong row of an entry that is not finite
         folds = self._folds(sample, to_splitter)
         extras = self._search(sample, folds, ratios, [1 / self.Cs_[rising]] * len(ratios))
         ratio, best = self._choose()
         given_order = np.argsort(rising)
-        self.cv_scores_ = self.cv_scores_[:, given_order]
+        self.cv_scores_, self._nonzeros = (
+            self.cv_scores_[:, given_order],
+            self._nonzeros[:, given_order],
+        )
         # From here on, tables are indexed by fold, ratio and C.
         scores = self.cv_scores_.transpose(2, 0, 1)
         coefs, n_iter = (
@@ -170,7 +183,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
             )
             C, l1_ratio = self.Cs_[by_C].mean(), np.mean(np.array(ratios)[by_ratio])
             mean = coefs[np.arange(len(scores)), by_ratio, by_C].mean(axis=0)
-            self.coef_, self.result_ = mean[:, : X.shape[1]], None
+            self.coef_, self.result_ = mean[:, : sample.X.shape[1]], None
             self.intercept_ = mean[:, -1] if self.fit_intercept else np.zeros(len(mean))
         self._lay_out(float(C), float(l1_ratio), scores, coefs, n_iter, mixed)
         return self
@@ -223,7 +236,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
 def _accuracies(models: list[tuple[Any, Any]], test: Sample) -> Floats:
     """Of all (coef, intercept) by one product, where a scorer would check the data for each."""
     coefs, intercepts = map(np.concatenate, zip(*models, strict=True))
-    z = np.reshape(test.X @ coefs.T + intercepts, (len(test.y), len(models), -1))
+    z = np.reshape(times(test.X, coefs.T) + intercepts, (len(test.y), len(models), -1))
     if test.offset is not None:
         z += test.offset.reshape(-1, 1, 1)
     predicted = z[:, :, 0] > 0 if z.shape[2] == 1 else z.argmax(axis=2)

@@ -2,12 +2,18 @@
 
 from typing import Any, Self
 
-from .._checks import as_flag, as_matrix, as_vector
+import numpy as np
+
+from .._checks import Floats, as_flag, as_matrix, as_vector
 from .._engine import engine
 from .._lad import lad
+from .._linear_model.prediction import shifted_by, times
+from .._result import Result
 from ..losses import Squared
-from ._base import Regressor, fitting, in_range, row_weights
+from ._base import fitting, in_range, row_weights
 from ._glossary import documented_method, documented_regressor
+from ._inference import Design, Errors, quantile_errors
+from ._linear import Regressor
 
 
 @documented_regressor
@@ -24,7 +30,9 @@ class QuantileRegressor(Regressor):
             model.
     """
 
-    _takes_dask = False
+    _takes_dask = _takes_bytes = False
+    l1_ratio = 1.0
+    bounds = None
 
     def __init__(
         self,
@@ -34,6 +42,9 @@ class QuantileRegressor(Regressor):
         fit_intercept: bool = True,
         penalty_weights: Any = None,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         solver: str = "highs",
@@ -47,17 +58,28 @@ class QuantileRegressor(Regressor):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
         """Fits the model, and returns the estimator."""
         X, y = self._checked(X, y, y_numeric=True)
-        weights = row_weights(sample_weight, y)
+        self._adopt(self._fit_quantile(X, y, row_weights(sample_weight, y), offset, self.quantile))
+        return self
+
+    def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
+        y = as_vector(y, "y")
+        shift = shifted_by(self._offset(offset), np.zeros(len(y)))
+
+        def refit(quantile: float) -> Any:
+            result = self._fit_quantile(X, y, weights, shift, quantile)
+            return times(X, result.x) + result.intercept
+
+        z = self._predictor_of_checked(X, shift)
+        return quantile_errors(design, y, z, weights, self.quantile, refit)
+
+    def _fit_quantile(self, X: Any, y: Any, weights: Any, offset: Any, quantile: float) -> Result:
         if offset is not None:
             offset = as_vector(offset, "offset")
             if len(offset) != len(y):
                 raise ValueError(f"offset has {len(offset)} entries but X has {len(y)} rows")
             y = y - offset
-        l1 = self._weighted(2 * in_range(self.alpha, "alpha"))
+        l1 = self._penalties().weighted(2 * in_range(self.alpha, "alpha"))
         if as_flag(self.standardize, "standardize"):
             l1 = l1 * engine.column_scales(as_matrix(X, "X").view, Squared(y, weights)._native)
         intercept = as_flag(self.fit_intercept, "fit_intercept")
-        self._adopt(
-            lad(X, y, self.quantile, l1, intercept, sample_weight=weights, **self._options())
-        )
-        return self
+        return lad(X, y, quantile, l1, intercept, sample_weight=weights, **self._options())

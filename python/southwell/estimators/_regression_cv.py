@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 from sklearn.metrics import check_scoring
 
 from .._checks import Floats, as_integer, as_matrix, as_number, as_vector, in_memory
@@ -11,16 +10,20 @@ from .._linear_model.path import automatic_alphas, quiet_path
 from .._linear_model.problem import Problem
 from .._linear_model.solve import propose
 from ..losses import Loss, Squared
-from ._base import Regressor, coefficients, fitting, in_range, row_weights
+from ._base import fitting, in_range, row_weights
 from ._condensed import Condensed, CrossProducts
-from ._glm import TweedieFamily
-from ._glossary import documented_least_squares_search, documented_method, documented_search
-from ._search import PathSearch, Sample, predictions
+from ._glossary import documented_least_squares_search, documented_method
+from ._linear import Regressor, coefficients
+from ._penalties import SparseGroupPenalties
+from ._search import PathSearch, Sample, Scored, predictions
 
 
 class RegressorSearch(PathSearch, Regressor):
     def _deviances(self, y: Any, z: Any) -> Any:
         raise NotImplementedError
+
+    def _mix(self) -> tuple[float, float]:
+        return self.alpha_, self.l1_ratio_
 
     def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
         return self._problem(
@@ -37,16 +40,15 @@ class RegressorSearch(PathSearch, Regressor):
             self._unit_problem(sample, l1_ratio), count, self.eps, self.n_threads
         )
 
-    def _score_fold(
-        self, train: Sample, test: Sample, l1_ratio: float, grid: Floats
-    ) -> tuple[Floats, Any]:
+    def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
         found = self._path(train, l1_ratio, grid)
         rows = self._deviances(test.y[:, None], predictions(found, test))
         deviance = np.average(rows, axis=0, weights=test.weights)
         if self.scoring is None:
-            return -deviance, deviance
+            return Scored(-deviance, found._nonzeros(), deviance)
         models = zip(found.x, found.intercept, strict=True)
-        return self._apply_scorer(check_scoring(self, self.scoring), models, test, test.y), deviance
+        scores = self._apply_scorer(check_scoring(self, self.scoring), models, test, test.y)
+        return Scored(scores, found._nonzeros(), deviance)
 
     def _keep_deviances(self, table: Floats) -> None:
         self.mse_path_ = table
@@ -93,7 +95,7 @@ class RegressorSearch(PathSearch, Regressor):
 
     def _summarised(self, sample: Sample, folds: list[Any]) -> tuple[Sample, list[Any]]:
         """Fewer rows that pose the same problem, if there are any, and their folds."""
-        as_matrix(sample.X, "X")  # a fold would name the wrong row
+        as_matrix(sample.X, "X", keep_bytes=True)  # a fold would name the wrong row
         return sample, folds
 
 
@@ -122,9 +124,7 @@ class LeastSquaresSearch(RegressorSearch):
         summary = _as_sample(products.condensed(whole))
         return summary, [(*fold, *pair) for fold, pair in zip(folds, condensed, strict=True)]
 
-    def _try_fold(
-        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats
-    ) -> tuple[Floats, Any]:
+    def _try_fold(self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats) -> Scored:
         """The condensed rows serve unless their rounding could show beside `tol`."""
         if len(fold) > 2:
             train, test = fold[2:]
@@ -135,7 +135,7 @@ class LeastSquaresSearch(RegressorSearch):
             sizes = np.abs(found.x)
             is_sharp = np.all(train.rounding(sizes) <= self.tol * found.objective)
             if not shortfall and is_sharp and np.all(test.rounding(sizes) <= self.tol * errors):
-                return -errors, errors
+                return Scored(-errors, found._nonzeros(), errors)
         return super()._try_fold(sample, fold, l1_ratio, grid)
 
 
@@ -166,6 +166,9 @@ class LassoCV(LeastSquaresSearch):
         bounds: Any = None,
         positive: bool = False,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         n_jobs: int | None = None,
@@ -202,6 +205,9 @@ class ElasticNetCV(LeastSquaresSearch):
         bounds: Any = None,
         positive: bool = False,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         n_jobs: int | None = None,
@@ -215,26 +221,26 @@ class ElasticNetCV(LeastSquaresSearch):
         self._keep(locals())
 
 
-@documented_search
-class PoissonRegressorCV(RegressorSearch, TweedieFamily):
-    """`PoissonRegressor` with its penalty, by default the lasso, chosen by cross-validation.
+@documented_least_squares_search
+class GroupLassoCV(LeastSquaresSearch):
+    """`GroupLasso` with alpha, and l1_ratio if it is a list, chosen by cross-validation.
 
     Args:
-        l1_ratio: The l1 share of the penalty, from 0 (ridge) to 1 (lasso), or a list of shares to
-            choose from.
-        scoring: A scikit-learn scorer or its name. None is the mean Poisson deviance.
-
-    Attributes:
-        deviance_path_: The held-out mean deviances, shaped (alphas, folds), with a first axis for
-            the l1 ratios if there are several.
+        groups: A label for each feature. None puts each feature, and so each factor, in a group of
+            its own. The `groups` of `fit` are those of the rows.
+        l1_ratio: The l1 share of the penalty, or a list of shares to choose from.
+        group_weights: By label or in their sorted order. None is the root of each group's size.
+        penalty_weights: A factor on the l1 penalty of each feature; inf leaves the feature out.
     """
 
-    power = 1.0
+    _penalty_kind = SparseGroupPenalties
 
     def __init__(
         self,
         *,
-        l1_ratio: Any = 1.0,
+        groups: Any = None,
+        l1_ratio: Any = 0.0,
+        group_weights: Any = None,
         eps: float = 1e-3,
         alphas: Any = 100,
         cv: Any = None,
@@ -243,7 +249,11 @@ class PoissonRegressorCV(RegressorSearch, TweedieFamily):
         fit_intercept: bool = True,
         penalty_weights: Any = None,
         bounds: Any = None,
+        positive: bool = False,
         standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
         tol: float = 1e-6,
         max_iter: int | None = None,
         n_jobs: int | None = None,
@@ -252,9 +262,3 @@ class PoissonRegressorCV(RegressorSearch, TweedieFamily):
         n_threads: int | None = None,
     ) -> None:
         self._keep(locals())
-
-    def _deviances(self, y: Any, z: Any) -> Any:
-        return 2 * special.kl_div(y, np.exp(z))
-
-    def _keep_deviances(self, table: Floats) -> None:
-        self.deviance_path_ = table

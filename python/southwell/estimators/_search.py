@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -19,10 +19,13 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._cancellation import Scope
 from .._checks import Floats, as_array, as_choice, as_matrix, is_sparse
 from .._labels import Labels
-from .._linear_model.path import Path, path
+from .._linear_model.path import quiet_path
+from .._linear_model.path_result import Path
 from .._linear_model.problem import Problem
+from .._run import warn
 from .._threads import thread_count
-from ._base import LinearEstimator, as_estimator, fitted_columns
+from ._base import as_estimator, fitted_columns
+from ._linear import LinearEstimator
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,14 @@ class Sample:
         }
         X, y, weights, offset = (None if part is None else part[index] for part in parts)
         return Sample(X, y, weights, offset, metadata)
+
+
+class Scored(NamedTuple):
+    """The points of a fold's path."""
+
+    scores: Floats
+    nonzeros: Any
+    extra: Any  # whatever else the subclass wants from the fold
 
 
 class PathSearch(LinearEstimator):
@@ -68,6 +79,9 @@ class PathSearch(LinearEstimator):
             router.add(scorer=check_scoring(self, self.scoring), method_mapping=mapping)
         return router
 
+    def _will_penalise(self) -> bool:
+        return True
+
     def _routed(self, method: str, **metadata: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The keywords for the splitter, and those for the scorer."""
         given = {name: value for name, value in metadata.items() if value is not None}
@@ -85,7 +99,7 @@ class PathSearch(LinearEstimator):
     def _sample(
         self, X: Any, y: Any, weights: Any, offset: Any, metadata: dict[str, Any]
     ) -> Sample:
-        X = as_matrix(X, "X", check_finite=False).data
+        X = as_matrix(X, "X", check_finite=False, keep_bytes=True).data
         if offset is not None:
             offset = as_array(offset, "offset")
             if offset.shape[:1] != (len(y),):
@@ -97,12 +111,12 @@ class PathSearch(LinearEstimator):
         raise NotImplementedError
 
     def _path(self, train: Sample, l1_ratio: float, grid: Floats) -> Path:
-        return path(self._unit_problem(train, l1_ratio), grid, **self._options())
+        found, shortfall = quiet_path(self._unit_problem(train, l1_ratio), grid, self._options())
+        if shortfall:
+            warn(shortfall)
+        return found
 
-    def _score_fold(
-        self, train: Sample, test: Sample, l1_ratio: float, grid: Floats
-    ) -> tuple[Floats, Any]:
-        """The score at each point, and whatever else the subclass wants from the fold."""
+    def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
         raise NotImplementedError
 
     def _folds(self, sample: Sample, to_splitter: dict[str, Any]) -> list[Any]:
@@ -129,7 +143,8 @@ class PathSearch(LinearEstimator):
             (fold, *setting) for setting in zip(l1_ratios, grids, strict=True) for fold in folds
         ]
         outcomes = self._run_folds(sample, jobs)
-        scores, extras = zip(*outcomes, strict=True)
+        scores, nonzeros, extras = zip(*outcomes, strict=True)
+        self._nonzeros = np.reshape(nonzeros, (len(grids), len(folds), -1)).mean(axis=1)
         self.cv_scores_ = np.reshape(scores, (len(grids), len(folds), -1)).transpose(0, 2, 1)
         return list(extras)
 
@@ -159,15 +174,13 @@ class PathSearch(LinearEstimator):
 
     def _run_fold(
         self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats, labels: Labels, scope: Scope
-    ) -> tuple[Floats, Any]:
+    ) -> Scored:
         with scope.entered(), as_estimator(labels):
             return self._try_fold(sample, fold, l1_ratio, grid)
 
-    def _try_fold(
-        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats
-    ) -> tuple[Floats, Any]:
+    def _try_fold(self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats) -> Scored:
         train, test = (sample.rows(index) for index in fold[:2])
-        if l1_ratio > 0 and not is_sparse(train.X):  # working sets read single columns
+        if l1_ratio > 0 and isinstance(train.X, np.ndarray):  # working sets read single columns
             train = Sample(np.asfortranarray(train.X), train.y, train.weights, train.offset)
         return self._score_fold(train, test, l1_ratio, grid)
 
@@ -182,6 +195,7 @@ class PathSearch(LinearEstimator):
     def _apply_scorer(self, scorer: Any, models: Any, test: Sample, y: Any) -> Floats:
         """Scores each (coef, intercept) as a fitted estimator that applies the fold's offset."""
         model = copy.copy(self)
+        model._has_offset = False  # the fold has its own
         model.scoring = None  # the scorer may call `score`
         predictor: Callable[..., Any] = model._linear_predictor
         model.__dict__["_linear_predictor"] = lambda X, _: predictor(X, test.offset)
@@ -192,14 +206,18 @@ class PathSearch(LinearEstimator):
 
     def _choose(self) -> tuple[int, int]:
         """The places of the chosen l1 ratio and strength. Strengths must fall along each grid."""
-        means = self.cv_scores_.mean(axis=2)
-        if np.isnan(means).all():
-            raise ValueError("every cross-validation score is NaN; check the folds and `scoring`")
-        ratio, best = map(int, np.unravel_index(np.nanargmax(means), means.shape))
-        if self.rule == "1se":
-            allowed = means[ratio, best] - standard_error(self.cv_scores_[ratio, best])
-            best = int(np.argmax(means[ratio] >= allowed))
-        return ratio, best
+        ratio, best, within_error = choices(self.cv_scores_)
+        return ratio, within_error if self.rule == "1se" else best
+
+
+def choices(scores: Floats) -> tuple[int, int, int]:
+    """The best l1 ratio and strength, and the first strength within one standard error of that."""
+    means = scores.mean(axis=2)
+    if np.isnan(means).all():
+        raise ValueError("every cross-validation score is NaN; check the folds and `scoring`")
+    ratio, best = map(int, np.unravel_index(np.nanargmax(means), means.shape))
+    allowed = means[ratio, best] - standard_error(scores[ratio, best])
+    return ratio, best, int(np.argmax(means[ratio] >= allowed))
 
 
 def _are_folds_long(X: Any) -> bool:
@@ -210,10 +228,12 @@ def _are_folds_long(X: Any) -> bool:
 def standard_error(scores: Floats) -> Any:
     """Of the mean over the last axis; 0 for a single fold."""
     folds = scores.shape[-1]
-    return scores.std(axis=-1) / np.sqrt(max(folds - 1, 1))
+    with np.errstate(invalid="ignore"):  # a fold may score -inf
+        deviations = scores - scores.mean(axis=-1, keepdims=True)
+    return np.hypot.reduce(deviations, axis=-1, initial=0) / np.sqrt(folds * max(folds - 1, 1))
 
 
 def predictions(found: Path, sample: Sample) -> Any:
     """The linear predictor at each point of a path of one output: (rows, points)."""
-    z = sample.X[:, found._used] @ found._values.T + found.intercept
+    z = found._linear(sample.X)
     return z if sample.offset is None else z + sample.offset.reshape(-1, 1)

@@ -12,6 +12,7 @@ from .._checks import (
     as_array,
     as_matrix,
     as_vector,
+    has_bytes,
     in_memory,
     is_dask,
     is_missing,
@@ -34,6 +35,11 @@ _FIT_RULES = {"y_numeric", "multi_output"}
 
 def validated(estimator: Any, X: Any, y: Any, **rules: Any) -> Any:
     """Leaves out the pass over X: the engine finds NaN as it reads X."""
+    dtypes = [
+        np.float64,
+        np.float32,
+        *([X.dtype] if estimator._takes_bytes and has_bytes(X) else []),
+    ]
     X, y = _screened(X, "X"), _screened(y, "y")
     try:
         checked = _as_they_are(estimator, X, y, rules) or validate_data(
@@ -41,7 +47,7 @@ def validated(estimator: Any, X: Any, y: Any, **rules: Any) -> Any:
             X,
             y,
             accept_sparse=True,
-            dtype=[np.float64, np.float32],
+            dtype=dtypes,
             ensure_all_finite=False,
             **rules,
         )
@@ -57,6 +63,14 @@ def validated(estimator: Any, X: Any, y: Any, **rules: Any) -> Any:
     X, y = checked[0], as_array(checked[1], "y")
     require_finite(y, "y")  # None has only now become NaN
     return X, y
+
+
+def validated_apart(estimator: Any, X: Any, y: Any, **rules: Any) -> Any:
+    """Checks y, and the names of X, whose cells are left to its encoding."""
+    if not isinstance(y, str):
+        y = validated(estimator, np.broadcast_to(0.0, (len(X), 1)), y, **rules)[1]
+    validate_data(estimator, X, reset=rules.get("reset", True), skip_check_array=True)
+    return y
 
 
 def validated_lazily(estimator: Any, X: Any, y: Any, reset: bool) -> Any:

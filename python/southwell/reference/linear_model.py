@@ -40,9 +40,9 @@ class LinearModel:
             case "Squared":
                 return (z - y) ** 2 / 2, z - y, np.ones_like(z)
             case "Logistic":
-                signs = np.where(y > 0, 1, -1)
-                wrong = np.exp(-np.logaddexp(0, signs * z))
-                return np.logaddexp(0, -signs * z), -signs * wrong, wrong * (1 - wrong)
+                y, up, down = y.clip(0), np.logaddexp(0, z), np.logaddexp(0, -z)
+                p, q = np.exp(-down), np.exp(-up)
+                return y * down + (1 - y) * up, (1 - y) * p - y * q, p * q
             case "Poisson":
                 mean = np.exp(z)
                 return mean - y - y * (z - np.log(np.where(y > 0, y, 1))), mean - y, mean

@@ -11,7 +11,7 @@
 
 #include "southwell/core/random.hpp"
 #include "southwell/linalg/combinations.hpp"
-#include "southwell/linalg/gram.hpp"
+#include "southwell/linalg/gram_factor.hpp"
 
 namespace southwell::detail {
 

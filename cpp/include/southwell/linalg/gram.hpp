@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <functional>
+#include <memory>
 #include <utility>
 #include <vector>
 
 #include "southwell/core/allocation.hpp"
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linalg/elimination.hpp"
+#include "southwell/matrix/bordered_gram.hpp"
 #include "southwell/matrix/entries.hpp"
 
 namespace southwell::detail {
@@ -50,7 +52,14 @@ class Gram {
                          const std::function<Dense()>& dense, Threads& threads,
                          double most_products = Elimination::most_entries) {
     const Index size = B.cols();
-    if (size <= least_sparse || is_mostly_filled(B)) return dense_if_small(size, dense);
+    const Index lead = size > least_sparse ? std::ssize(B.disjoint_columns()) : 0;
+    if (2 * lead > size && size * (size - lead) <= most_dense * most_dense)
+      return of_bordered(B, weights, threads);
+    most_products = std::min(square(static_cast<double>(size)), most_products);
+    // Each entry meets itself at least.
+    if (size <= least_sparse || is_mostly_filled(B) ||
+        static_cast<double>(stored_entries(B)) > most_products)
+      return dense_if_small(size, dense);
     std::vector<std::vector<std::pair<Index, double>>> rows(B.rows());
     double products = 0;
     for_nonzeros(B, threads, [&](Index i, Index j, double value) {
@@ -58,8 +67,7 @@ class Gram {
       rows[i].emplace_back(j, value);
       products += static_cast<double>(2 * rows[i].size() - 1);
     });
-    if (products > std::min(square(static_cast<double>(size)), most_products))
-      return dense_if_small(size, dense);
+    if (products > most_products) return dense_if_small(size, dense);
     Entries entries;
     Indices place(size, -1);  // of the latest entry in each row
     Index first = 0;          // of this column's entries
@@ -87,17 +95,20 @@ class Gram {
   const Indices& order() const { return order_; }
   double factor_entries() const { return factor_entries_; }
 
-  /// Of the factor, if it is sparse.
+  /// Of the factor, if it is sparse or bordered, and otherwise 0.
   double sparse_work() const { return sparse_work_; }
 
   Vector diagonal() const {
+    if (bordered_) return Vector::NullaryExpr(size(), [&](Index j) { return (*bordered_)(j, j); });
     return is_sparse() ? Vector(sparse_.diagonal()) : Vector(dense_.diagonal());
   }
 
   /// Calls visit(i, g_ij) on the stored entries of column j.
   template <class Visit>
   void for_column(Index j, Visit visit) const {
-    if (is_sparse()) {
+    if (bordered_) {
+      bordered_->for_column(j, visit);
+    } else if (is_sparse()) {
       for (SparseSquare::InnerIterator entry(sparse_, j); entry; ++entry)
         visit(entry.row(), entry.value());
     } else {
@@ -107,12 +118,27 @@ class Gram {
 
   /// Off the diagonal, only if it is dense.
   void add(Index i, Index j, double value) {
+    if (bordered_) return bordered_->add_to_diagonal(j, value);
     (is_sparse() ? sparse_.coeffRef(i, j) : dense_(i, j)) += value;
   }
 
  private:
   using Entries = std::vector<Eigen::Triplet<double, Index>>;
   static constexpr Index least_sparse = 300;
+
+  static Gram of_bordered(const Matrix& B, const Vector& weights, Threads& threads) {
+    Gram gram;
+    gram.bordered_ =
+        std::make_unique<BorderedGram>(B, weights, B.moments(weights, threads).squares, threads);
+    gram.order_ = gram.bordered_->order();
+    const auto lead = static_cast<double>(gram.bordered_->lead()),
+               width = static_cast<double>(gram.bordered_->width());
+    gram.factor_entries_ = lead * (width + 1) + square(width) / 2;
+    gram.sparse_work_ = lead * (1 + cost::blocked * square(width)) +
+                        Cholesky::append_cost(0, gram.bordered_->width());
+    gram.is_known_ = true;
+    return gram;
+  }
 
   static Gram sparse_if_cheaper(Index size, Entries& entries, const std::function<Dense()>& dense) {
     Gram gram;
@@ -130,79 +156,10 @@ class Gram {
 
   Dense dense_;
   SparseSquare sparse_;
+  std::unique_ptr<BorderedGram> bordered_;
   Indices order_;
   double factor_entries_ = 0, sparse_work_ = 0;
   bool is_known_ = false;
-};
-
-/// The factor R of a positive definite R'R, dense or sparse.
-class GramFactor {
- public:
-  /// for_column(k, visit) calls visit(i, h_ik) on the entries of column k, down to the diagonal at
-  /// least. Returns whether the matrix is positive definite.
-  template <class ForColumn>
-  bool compute(Index size, bool is_sparse, ForColumn for_column, Threads& threads) {
-    size_ = size;
-    sparse_.resize(0, 0);
-    if (!is_sparse || size == 0) {
-      Dense H = Dense::Zero(size, size);
-      for (Index k = 0; k < size; ++k)
-        for_column(k, [&](Index i, double value) { H(i, k) = value; });
-      dense_.truncate(0);
-      return dense_.append(H, threads);
-    }
-    std::vector<Eigen::Triplet<double, Index>> entries;
-    for (Index k = 0; k < size; ++k) {
-      for_column(k, [&](Index i, double value) {
-        if (i <= k) entries.emplace_back(i, k, value);
-      });
-    }
-    SparseSquare H(size, size);
-    H.setFromTriplets(entries.begin(), entries.end());
-    const Eigen::SimplicialLLT<SparseSquare, Eigen::Upper, Eigen::NaturalOrdering<Index>> factor(H);
-    if (factor.info() != Eigen::Success) return false;
-    sparse_ = factor.matrixL();
-    threads.spend(cost::visit * static_cast<double>(sparse_.nonZeros()));
-    return true;
-  }
-
-  /// Of all of `gram` in its order, with diagonal(j, g_jj) for each entry of the diagonal.
-  bool compute(const Gram& gram, const std::function<double(Index, double)>& diagonal,
-               Threads& threads) {
-    const Indices& order = gram.order();
-    Indices place(order.size());
-    for (Index k = 0; k < gram.size(); ++k) place[order[k]] = k;
-    const auto for_column = [&](Index k, auto visit) {
-      gram.for_column(order[k], [&](Index i, double value) {
-        visit(place[i], place[i] == k ? diagonal(i, value) : value);
-      });
-    };
-    return compute(gram.size(), gram.is_sparse(), for_column, threads);
-  }
-
-  Index size() const { return size_; }
-  double pivot(Index k) const { return is_sparse() ? sparse_.coeff(k, k) : dense_(k, k); }
-
-  /// Solves R' x = b in place.
-  void forward(Vector& b) const {
-    is_sparse() ? sparse_.triangularView<Eigen::Lower>().solveInPlace(b) : dense_.forward(b.data());
-  }
-  /// Solves R x = b in place.
-  void backward(Vector& b) const {
-    is_sparse() ? sparse_.transpose().triangularView<Eigen::Upper>().solveInPlace(b)
-                : dense_.backward(b.data());
-  }
-  void solve(Vector& b) const {
-    forward(b);
-    backward(b);
-  }
-
- private:
-  bool is_sparse() const { return sparse_.cols() > 0; }
-
-  Cholesky dense_;
-  SparseSquare sparse_;  // R'
-  Index size_ = 0;
 };
 
 }  // namespace southwell::detail

@@ -129,6 +129,11 @@ class ColumnHessian : public CentredHessian {
  protected:
   const Matrix& columns() const { return *B_; }
   const Vector& weights() const { return weights_; }
+  bool centres() const { return centre_ && total_ > 0; }
+  void allow_for_centring(const VectorView& means, VectorRef diagonal) const {
+    const Vector removed = total_ * means.cwiseAbs2();
+    diagonal = (diagonal + centring_error * removed).cwiseMax(centring_floor * removed);
+  }
   /// Finite even for a weight of 0, whose entry of an image is 0.
   static double inverse(double weight) {
     return 1 / std::max(weight, std::numeric_limits<double>::min());
@@ -178,20 +183,17 @@ class ColumnHessian : public CentredHessian {
     const MatrixPtr newer = first > 0 ? B_->select(added, {}, threads) : B_;
     means.conservativeResizeLike(Vector::Zero(B_->cols()));
     diagonal.conservativeResize(B_->cols());
-    const bool centres = centre_ && total_ > 0;
     if (first == gram_.size() && gram_pays(0)) {
-      if (centres) means.tail(count) = newer->multiply_transposed(weights_, threads) / total_;
+      if (centres()) means.tail(count) = newer->multiply_transposed(weights_, threads) / total_;
       Dense columns = products(all_indices(B_->cols()), first, threads);
       diagonal.tail(count) = columns.diagonal(-first);
       gram_.append(std::move(columns));
     } else {
       const Moments moments = newer->moments(weights_, threads);
-      if (centres) means.tail(count) = moments.sums / total_;
+      if (centres()) means.tail(count) = moments.sums / total_;
       diagonal.tail(count) = moments.squares - means.tail(count).cwiseProduct(moments.sums);
     }
-    const Vector removed = total_ * means.tail(count).cwiseAbs2();
-    diagonal.tail(count) =
-        (diagonal.tail(count) + centring_error * removed).cwiseMax(centring_floor * removed);
+    allow_for_centring(means.tail(count), diagonal.tail(count));
   }
 
   virtual Dense products(const Indices& listed, Index first, Threads& threads) const {

@@ -3,6 +3,7 @@
 #include <memory>
 #include <utility>
 
+#include "southwell/linear_model/bordered_hessian.hpp"
 #include "southwell/linear_model/fit.hpp"
 #include "southwell/linear_model/softmax_hessian.hpp"
 
@@ -12,15 +13,23 @@ namespace southwell::detail {
 inline Movement measure_movement(const Loss& loss, Vector step) {
   loss.remove_invariance(step);
   Movement movement;
-  for (Index i = 0; i < step.size(); ++i) movement.add(loss, i, step[i]);
+  // No search for a ray excuses a row that explodes at this rate.
+  const double hopeless = 0.01 * step.lpNorm<Eigen::Infinity>();
+  for (Index i = 0; i < step.size() && !(movement.exploding > hopeless); ++i)
+    movement.add(loss, i, step[i]);
   return movement;
 }
 
 /// A restriction to columns in memory.
 class ColumnRestriction final : public Restriction {
  public:
-  ColumnRestriction(const Problem& problem, Fit& fit)
-      : fit_(fit), hessian_(make_hessian(problem, problem.has_intercept())) {}
+  /// `trial` is scratch space, which may be cleared between steps.
+  ColumnRestriction(const Problem& problem, Fit& fit, Fit& trial)
+      : fit_(fit),
+        trial_(trial),
+        hessian_(problem.matrix().has_cheap_gram()
+                     ? std::make_unique<BorderedHessian>(problem.has_intercept())
+                     : make_hessian(problem, problem.has_intercept())) {}
 
   static std::unique_ptr<ColumnHessian> make_hessian(const Problem& problem, bool centre) {
     if (problem.loss().outputs() > 1) return std::make_unique<SoftmaxHessian>();
@@ -59,6 +68,7 @@ class ColumnRestriction final : public Restriction {
   /// Predictions are recomputed, not updated, so that no error builds up in them.
   double try_point(const Problem& problem, const Vector& x, double shifted,
                    Threads& threads) override {
+    trial_.z.resize(0);  // so that two are never held
     trial_.z = B_->multiply(x, threads);
     trial_.z.array() += problem.offset().array() + shifted;
     trial_.evaluate(problem.loss());
@@ -78,11 +88,10 @@ class ColumnRestriction final : public Restriction {
   }
 
  private:
-  Fit& fit_;
+  Fit &fit_, &trial_;
   Indices members_;
   MatrixPtr B_;
   std::unique_ptr<ColumnHessian> hessian_;
-  Fit trial_;
 };
 
 }  // namespace southwell::detail

@@ -30,14 +30,13 @@ class Iterate final : public Point {
     if (problem.class_intercepts() > 0) return settle_class_intercepts(problem.loss());
     if (!problem.has_intercept()) return;
     const Loss& loss = problem.loss();
-    Fit trial;
     for (int count = 0; count < most_steps; ++count) {
       const double step = fit.intercept_step();
-      trial.z = fit.z.array() + step;
-      trial.evaluate(loss);
-      if (!(std::abs(trial.u) < 0.5 * std::abs(fit.u))) return;
+      trial_.z = fit.z.array() + step;
+      trial_.evaluate(loss);
+      if (!(std::abs(trial_.u) < 0.5 * std::abs(fit.u))) return;
       shifted_intercept += step;
-      std::swap(fit, trial);
+      std::swap(fit, trial_);
     }
   }
 
@@ -69,7 +68,8 @@ class Iterate final : public Point {
 
   RowCosts costs(const Problem& problem) const override {
     const double product = problem.matrix().pass_cost();
-    return {product, product + cost::loss * static_cast<double>(problem.rows()), problem.cols()};
+    return {product, product + cost::loss * static_cast<double>(problem.rows()), problem.cols(),
+            problem.matrix().has_cheap_gram() ? problem.cols() : 0};
   }
 
   double loss() const override { return fit.value; }
@@ -110,11 +110,12 @@ class Iterate final : public Point {
   }
 
   std::unique_ptr<Restriction> restriction(const Problem& problem) override {
-    return std::make_unique<ColumnRestriction>(problem, fit);
+    return std::make_unique<ColumnRestriction>(problem, fit, trial_);
   }
 
   std::unique_ptr<FaceRows> face_rows(const Problem& problem, const Vector& at, double intercept,
                                       Threads& threads) const override {
+    trial_ = {};  // a proof needs the memory
     return std::make_unique<LocalFaceRows>(problem, at, intercept, threads);
   }
 
@@ -140,7 +141,6 @@ class Iterate final : public Point {
     const Index classes = loss.outputs(), rows = fit.z.size() / classes;
     const Vector weights = loss.class_weights();
     Threads serial;
-    Fit trial;
     for (int count = 0; count < most_steps && !is_balanced(fit, weights); ++count) {
       const DenseMatrix<double> shares(fit.curvature.data(), rows, classes, rows);
       const Vector inverse =
@@ -155,13 +155,13 @@ class Iterate final : public Point {
       Vector step = -sums;
       factor.solve(step);
       step[classes - 1] = 0;
-      trial.z = (fit.z.reshaped(rows, classes).rowwise() + step.transpose()).reshaped();
-      trial.evaluate(loss);
-      if (!(class_sums(trial, classes).norm() < 0.5 * sums.norm() &&
+      trial_.z = (fit.z.reshaped(rows, classes).rowwise() + step.transpose()).reshaped();
+      trial_.evaluate(loss);
+      if (!(class_sums(trial_, classes).norm() < 0.5 * sums.norm() &&
             step.lpNorm<Eigen::Infinity>() < 1))
         return;
       x.tail(classes) += step;
-      std::swap(fit, trial);
+      std::swap(fit, trial_);
     }
   }
 
@@ -171,6 +171,8 @@ class Iterate final : public Point {
     fit.z.array() += shifted_intercept;
     fit.evaluate(problem.loss());
   }
+
+  mutable Fit trial_;
 };
 
 }  // namespace southwell::detail

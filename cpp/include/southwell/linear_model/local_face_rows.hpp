@@ -90,14 +90,16 @@ class LocalFaceRows final : public FaceRows {
   }
 
   /// With several outputs, the entries of a dual point sum to 0 in each row.
-  Vector balanced(const Vector& u, const Vector& weights) const {
-    return loss_.outputs() == 1 ? u : Vector(u - weights.cwiseProduct(row_means(u, weights)));
+  Vector balanced(Vector u, const Vector& weights) const {
+    if (loss_.outputs() > 1) u -= weights.cwiseProduct(row_means(u, weights));
+    return u;
   }
 
   /// M v, for the M with these weights.
   Vector apply(const Vector& weights, Vector v) const {
     loss_.remove_invariance(v);
-    return balanced(weights.cwiseProduct(v), weights);
+    v.array() *= weights.array();
+    return balanced(std::move(v), weights);
   }
 
   void prepare(const FaceQuery& query) {
@@ -141,7 +143,7 @@ class LocalFaceRows final : public FaceRows {
       const bool ends_at_zero = ends.lower == 0 || ends.upper == 0;
       if (ends_at_zero && std::abs(u0_[i]) <= radius * std::sqrt(weights_[i])) u0_[i] = 0;
     }
-    u0_ = balanced(u0_, weights_);
+    u0_ = balanced(std::move(u0_), weights_);
     for (Index i = 0; i < u0_.size(); ++i) {
       const Interval ends = domain(i);
       u0_[i] = ends.clip(u0_[i]);
@@ -153,7 +155,10 @@ class LocalFaceRows final : public FaceRows {
   }
 
   Vector moved(const Vector& y) const {
-    return y.isZero(0) ? u0_ : Vector(u0_ + apply(weights_, C_->multiply(y)));
+    if (y.isZero(0)) return u0_;
+    Vector u = apply(weights_, C_->multiply(y));
+    u += u0_;
+    return u;
   }
 
   static Vector flattened(const Dense& M) { return Eigen::Map<const Vector>(M.data(), M.size()); }
@@ -218,7 +223,6 @@ class LocalFaceRows final : public FaceRows {
   /// A shift common to a row's outputs changes no gap. This one makes each term of the gap least at
   /// the gradient, where log p + 1 = z.
   Vector tilts() const {
-    if (loss_.outputs() == 1) return fit_.z;
     Vector shifts = Vector::Zero(fit_.z.size());
     for (Index i = 0; i < shifts.size(); ++i) {
       const double h = fit_.curvature[i];
@@ -228,7 +232,8 @@ class LocalFaceRows final : public FaceRows {
   }
 
   Vector conjugate_sums(const Vector& u, double scale, double radius) const {
-    const Vector all_z = tilts();
+    const Vector shifted = loss_.outputs() > 1 ? tilts() : Vector();
+    const Vector& all_z = loss_.outputs() > 1 ? shifted : fit_.z;
     CompensatedSum sum;
     double squares = 0;
     for (Index start = 0; start < u.size(); start += batch_size) {

@@ -23,8 +23,10 @@ class Screen {
       remember(at_zero);
       if (agree(problem.loss(), u, at_zero->vector)) return at_zero->products;
     }
-    const bool suits = A.has_fast_columns() && problem.groups().empty() &&
-                       problem.linear().is_uniform() && A.cols() >= least_cols &&
+    // Storage that prices its Gram matrix whole reads a few columns no quicker than all.
+    const bool suits = A.has_fast_columns() && A.gram_cost() == infinity &&
+                       problem.groups().empty() && problem.linear().is_uniform() &&
+                       A.cols() >= least_cols &&
                        A.pass_cost() >= least_column_cost * static_cast<double>(A.cols());
     if (!suits) return A.multiply_transposed(u, threads);
     if (auto found = count_ > 0 ? screened(problem, x, u, threads) : std::nullopt)

@@ -6,35 +6,42 @@
 
 namespace southwell::detail {
 
-/// The weighted mean of log(1 + exp(-y z)), for labels 0/1 or -1/+1.
+/// The weighted mean of log(1 + exp(z)) - y z, for labels or proportions y from 0 to 1. Labels may
+/// also be -1 and +1. With the trials as weights, it is the binomial loss.
 class Logistic final : public Loss {
  public:
   explicit Logistic(const Vector& y, const Vector& sample_weight = {})
-      : Loss(mean_weights(y, sample_weight)), signs_(label_signs(y)) {}
+      : Loss(mean_weights(y, sample_weight)), y_(y) {
+    const bool is_signed = y.minCoeff() < 0;
+    require_each(
+        "y", y, [&](double share) { return is_signed ? std::abs(share) == 1 : share <= 1; },
+        "the labels must be 0 and 1, or -1 and +1, or proportions from 0 to 1");
+    y_ = y_.cwiseMax(0);
+  }
 
   void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
-    const Batch signs = rows.of(signs_), all_odds = exp(-z.abs());
+    const Batch y = rows.of(y_), all_odds = exp(-z.abs());
     out.resize(rows.count);
     for (Index k = 0; k < rows.count; ++k) {
-      const double odds = all_odds[k], margin = signs[k] * z[k], larger = 1 / (1 + odds);
-      out.value[k] = log1p_of_fraction(odds) - (margin < 0 ? margin : 0);
-      out.slope[k] = -signs[k] * larger * (margin > 0 ? odds : 1);
+      const double odds = all_odds[k], larger = 1 / (1 + odds), rest = 1 - y[k];
+      const double unlikely = z[k] > 0 ? rest : y[k];  // the share of the less likely outcome
+      const double linear = unlikely * std::abs(z[k]);
+      out.value[k] = log1p_of_fraction(odds) + (unlikely > 0 ? linear : 0);
+      out.slope[k] = larger * (rest * (z[k] > 0 ? 1 : odds) - y[k] * (z[k] > 0 ? odds : 1));
       out.curvature[k] = odds * larger * larger;
     }
   }
 
   bool has_conjugate() const override { return true; }
-  Batch conjugates(const Rows& /*rows*/, const Batch& s) const override {
-    const Batch p = s.abs().min(1 - s.abs());  // the entropy is symmetric
+  Batch conjugates(const Rows& rows, const Batch& s) const override {
+    const Batch y = rows.of(y_), p = (y + s).min((1 - y) - s);  // the entropy is symmetric
     return p * log(p.max(std::numeric_limits<double>::min())) + (1 - p) * log1p(-p);
   }
-  Interval slopes(Index row) const override {
-    return {std::min(-signs_[row], 0.0), std::max(-signs_[row], 0.0)};
-  }
+  Interval slopes(Index row) const override { return {-y_[row], 1 - y_[row]}; }
 
   bool is_exponential() const override { return true; }
   double best_shift(const Vector& z) const override {
-    const double mean = weights().dot(signs_);
+    const double mean = 2 * weights().dot(y_) - total_weight();
     return std::abs(mean) < 1 - 1e-12 ? 2 * std::atanh(mean) - weights().dot(z) : 0;
   }
 
@@ -49,7 +56,7 @@ class Logistic final : public Loss {
     return upper * std::numbers::ln2 + 2 * (s + s * t * (even + t * odd));
   }
 
-  Vector signs_;
+  Vector y_;
 };
 
 }  // namespace southwell::detail

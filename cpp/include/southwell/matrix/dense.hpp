@@ -9,7 +9,8 @@
 
 namespace southwell::detail {
 
-/// A view of dense data as contiguous lines: columns, or rows if `Order` is Eigen::RowMajor.
+/// A view of dense data as contiguous lines: columns, or rows if `Order` is Eigen::RowMajor. The
+/// entries are doubles, floats or bytes.
 template <class Scalar, int Order = Eigen::ColMajor>
 class DenseMatrix final : public TiledMatrix {
   static constexpr bool by_rows = Order == Eigen::RowMajor;
@@ -21,7 +22,6 @@ class DenseMatrix final : public TiledMatrix {
       : TiledMatrix(rows, cols), data_(data), stride_(stride), owner_(std::move(owner)) {}
 
   bool has_fast_columns() const override { return !by_rows; }
-  Index stored(Index /*j*/) const override { return rows(); }
   double pass_cost() const override {
     return static_cast<double>(lines()) * (static_cast<double>(length()) + cost::visit);
   }
@@ -294,7 +294,7 @@ class DenseMatrix final : public TiledMatrix {
   /// long lines are cut into segments, and short ones into groups whose sums are added in order.
   template <class Add>
   Dense sum_over_lines(Index outputs, Threads& threads, Add add) const {
-    constexpr Index segment = 2048;
+    constexpr Index segment = sizeof(Scalar) == 1 ? 16384 : 2048;  // long enough to stream
     const Index segments = (length() + segment - 1) / segment;
     const Index groups =
         std::clamp(lines() / lines_per_task(), Index{1}, 1 + 11 / std::max(segments, Index{1}));

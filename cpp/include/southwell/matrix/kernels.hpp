@@ -1,11 +1,12 @@
 #pragma once
 
-// Loops over contiguous float or double data that accumulate in double. Eigen's own products do not
-// mix the two types without a copy.
+// Loops over contiguous doubles, floats or bytes that accumulate in double. Eigen's own products do
+// not mix types without a copy.
 
 #include <array>
 #include <bit>
 #include <cstdint>
+#include <type_traits>
 
 #include "southwell/core/types.hpp"
 
@@ -30,6 +31,21 @@ EIGEN_ALWAYS_INLINE Lanes load(const float* data) {
   Lanes lanes;
 #ifdef EIGEN_VECTORIZE_AVX
   _mm256_storeu_pd(lanes.data(), _mm256_cvtps_pd(_mm_loadu_ps(data)));  // Eigen's cast is scalar
+#else
+  std::copy_n(data, width, lanes.data());
+#endif
+  return lanes;
+}
+
+template <class Byte>
+  requires(sizeof(Byte) == 1)
+EIGEN_ALWAYS_INLINE Lanes load(const Byte* data) {
+  Lanes lanes;
+#ifdef EIGEN_VECTORIZE_AVX
+  // A byte in the last bits of 2^52 adds to it, which is quicker than a conversion.
+  const __m256d base = _mm256_set1_pd(0x1p52 + (std::is_signed_v<Byte> ? 128 : 0));
+  const __m256d bytes = _mm256_castsi256_pd(_mm256_cvtepu8_epi64(_mm_loadu_si32(data)));
+  _mm256_storeu_pd(lanes.data(), _mm256_sub_pd(_mm256_xor_pd(bytes, base), base));
 #else
   std::copy_n(data, width, lanes.data());
 #endif
@@ -101,12 +117,22 @@ template <class Scalar>
 template <class Scalar>
 using Four = std::array<const Scalar*, 4>;
 
+/// Once for each cache line, if `at` goes in steps of two vectors.
 template <class Scalar>
-[[gnu::flatten]] void dot(const Four<Scalar>& a, const double* v, Index size, double* out) {
+EIGEN_ALWAYS_INLINE void fetch_ahead(const Four<Scalar>& a, Index at) {
+  if (sizeof(Scalar) == 1 && at % 64 != 0) return;
+  fetch_ahead(a[0] + at, 1024);
+  fetch_ahead(a[1] + at, 1024);
+  fetch_ahead(a[2] + at, 1024);
+  fetch_ahead(a[3] + at, 1024);
+}
+
+template <class Scalar>
+[[gnu::flatten]] void dot(const Four<Scalar> a, const double* v, Index size, double* out) {
   Lanes s0 = Lanes::Zero(), s1 = s0, s2 = s0, s3 = s0;
   Index i = 0;
   for (; i + 2 * width <= size; i += 2 * width) {
-    for (const Scalar* line : a) fetch_ahead(line + i, 1024);
+    fetch_ahead(a, i);
     const Lanes x = load(v + i), y = load(v + i + width);
     s0 += load(a[0] + i) * x + load(a[0] + i + width) * y;
     s1 += load(a[1] + i) * x + load(a[1] + i + width) * y;
@@ -135,15 +161,17 @@ void add(const Scalar* a, double step, double* __restrict v, Index size) {
 }
 
 template <class Scalar>
-[[gnu::flatten]] void add(const Four<Scalar>& a, std::array<double, 4> steps, double* __restrict v,
+[[gnu::flatten]] void add(const Four<Scalar> a, std::array<double, 4> steps, double* __restrict v,
                           Index size) {
+  const auto add_lanes = [&](Index k) {
+    Lanes::Map(v + k) += steps[0] * load(a[0] + k) + steps[1] * load(a[1] + k) +
+                         steps[2] * load(a[2] + k) + steps[3] * load(a[3] + k);
+  };
   Index i = 0;
   for (; i + 2 * width <= size; i += 2 * width) {
-    for (const Scalar* line : a) fetch_ahead(line + i, 1024);
-    for (const Index k : {i, i + width}) {
-      Lanes::Map(v + k) += steps[0] * load(a[0] + k) + steps[1] * load(a[1] + k) +
-                           steps[2] * load(a[2] + k) + steps[3] * load(a[3] + k);
-    }
+    fetch_ahead(a, i);
+    add_lanes(i);
+    add_lanes(i + width);
   }
   for (; i < size; ++i)
     v[i] += steps[0] * a[0][i] + steps[1] * a[1][i] + steps[2] * a[2][i] + steps[3] * a[3][i];
@@ -182,10 +210,24 @@ template <class Scalar>
 
 /// Adds some rows to the three moments of every column.
 template <class Scalar, std::size_t count>
-void add_moments(std::array<const Scalar*, count> a, std::array<double, count> weights,
-                 std::array<double, count> v, Index size, double* __restrict sums,
-                 double* __restrict squares, double* __restrict products) {
-  for (Index j = 0; j < size; ++j) {
+[[gnu::flatten]] void add_moments(std::array<const Scalar*, count> a,
+                                  std::array<double, count> weights, std::array<double, count> v,
+                                  Index size, double* __restrict sums, double* __restrict squares,
+                                  double* __restrict products) {
+  Index j = 0;
+  for (; j + width <= size; j += width) {
+    Lanes s = load(sums + j), q = load(squares + j), p = load(products + j);
+    for (std::size_t r = 0; r < count; ++r) {
+      const Lanes entry = load(a[r] + j), weighted = weights[r] * entry;
+      s += weighted;
+      q += weighted * entry;
+      p += v[r] * entry;
+    }
+    Lanes::Map(sums + j) = s;
+    Lanes::Map(squares + j) = q;
+    Lanes::Map(products + j) = p;
+  }
+  for (; j < size; ++j) {
     double s = sums[j], q = squares[j], p = products[j];
     for (std::size_t r = 0; r < count; ++r) {
       const double entry = a[r][j], weighted = weights[r] * entry;

@@ -112,16 +112,6 @@ class SparseMatrix final : public Matrix {
     column.values.assign(values_ + starts_[j], values_ + ends_[j]);
   }
 
-  Vector multiply(const VectorView& x, Threads& threads) const override {
-    Vector out = Vector::Zero(rows());
-    for (Index j = 0; j < cols(); ++j) {
-      if (x[j] == 0) continue;
-      add_column(j, x[j], nullptr, out.data());
-      threads.spend(cost::sparse * static_cast<double>(stored(j)));
-    }
-    return out;
-  }
-
   Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
     Vector out = blank();
     for_columns(threads,

@@ -59,7 +59,8 @@ class StackedMatrix final : public Matrix {
         A_->cols() > 0 ? A_->gram(sources, first, weights, threads) : Dense(size, size - first);
     for (Index k = 0; k < size; ++k) {
       if (origins_[columns[k]].source != ones) continue;
-      const Vector sums = has_fast_columns() ? Vector() : A_->multiply_transposed(weights, threads);
+      const bool are_few = has_fast_columns() && 2 * size < A_->cols();
+      const Vector sums = are_few ? Vector() : A_->multiply_transposed(weights, threads);
       for (Index l = 0; l < size; ++l) {
         const Matrix& part = holder(columns[l]);
         const double sum = sums.size() > 0 && &part != &ones_
@@ -79,6 +80,17 @@ class StackedMatrix final : public Matrix {
            static_cast<double>(A_->cols() + 1);
   }
   double gram_entry_cost() const override { return 2 * A_->gram_entry_cost(); }
+  Indices disjoint_columns() const override {
+    std::vector<bool> is_disjoint(A_->cols());
+    for (const Index j : A_->disjoint_columns()) is_disjoint[j] = true;
+    Indices found;
+    for (Index j = 0; j < cols(); ++j) {
+      if (origins_[j].source == ones || !is_disjoint[source(j)]) continue;
+      is_disjoint[source(j)] = false;
+      found.push_back(j);
+    }
+    return found;
+  }
 
   double dot(Index j, const double* v) const override {
     return holder(j).dot(source(j), v + top(j));
@@ -107,8 +119,11 @@ class StackedMatrix final : public Matrix {
     // Fast columns skip the zeros of x.
     const double passes =
         static_cast<double>((steps.array() != 0).count()) / static_cast<double>(A_->cols());
-    if (!has_fast_columns() || !(passes * A_->pass_cost() < block_cost(*A_, outputs())))
-      return out += multiply_block(*A_, steps, false, threads).reshaped();
+    if (outputs() > 1 &&
+        (!has_fast_columns() || !(passes * A_->pass_cost() < block_cost(*A_, outputs())))) {
+      out += multiply_block(*A_, steps, false, threads).reshaped();
+      return out;
+    }
     for (Index k = 0; k < outputs(); ++k)
       out.segment(k * height_, height_) += A_->multiply(steps.col(k), threads);
     return out;

@@ -40,12 +40,28 @@ struct RaySlope {
   }
 };
 
+/// Whether each column is known to raise the loss far along `side`: over the rows that rise that
+/// way, a positive sum shows a positive entry. This spares reading most columns.
+inline Eigen::ArrayX<bool> stopped_columns(const Problem& problem, double side, Threads& threads) {
+  const Loss& loss = problem.loss();
+  Vector signs(loss.size());
+  for (Index i = 0; i < signs.size(); ++i) {
+    const Interval slopes = loss.slopes(i);
+    signs[i] = loss.weights()[i] > 0 ? (side > 0 ? slopes.upper > 0 : slopes.lower < 0) : 0;
+  }
+  return problem.matrix().multiply_transposed(signs, threads).array() > 0;
+}
+
 /// The intercept, or a free coordinate, if it alone is a ray.
 inline std::optional<RayCandidate> axis_candidate(const Problem& problem,
-                                                  const Indices& unpenalised) {
+                                                  const Indices& unpenalised, Threads& threads) {
   const Loss& loss = problem.loss();
+  const bool are_many = 4 * std::ssize(unpenalised) > problem.cols() && problem.has_matrix() &&
+                        !loss.is_quadratic() && problem.linear().is_uniform();
   Column column;
   for (const double side : {-1.0, 1.0}) {
+    const auto is_stopped =
+        are_many ? stopped_columns(problem, side, threads) : Eigen::ArrayX<bool>();
     Movement constant;
     const auto may_fall = [&] { return constant.rising == 0 && constant.exploding == 0; };
     for (Index i = 0; problem.has_intercept() && i < loss.size() && may_fall(); ++i)
@@ -53,7 +69,7 @@ inline std::optional<RayCandidate> axis_candidate(const Problem& problem,
     if (RaySlope().looks_endless(constant, 0)) return RayCandidate{{}, {}, side};
     for (const Index j : unpenalised) {
       const bool moves_rows = problem.norm(j) > 0;
-      if (!problem.is_free(j, side) ||
+      if (!problem.is_free(j, side) || (are_many && moves_rows && is_stopped[j]) ||
           (moves_rows && (loss.is_quadratic() || !problem.has_matrix())))
         continue;
       RaySlope slope;

@@ -14,7 +14,7 @@ class RaySearch {
   /// It refers to both. Any single coordinate that is a ray is found at once.
   RaySearch(const Problem& problem, const Point& point, Threads& threads)
       : problem_(problem), point_(point), threads_(threads), free_(problem.free_coordinates()) {
-    if (const auto candidate = axis_candidate(problem, free_)) offer(*candidate);
+    if (const auto candidate = axis_candidate(problem, free_, threads)) offer(*candidate);
   }
 
   const std::optional<Ray>& found() const { return found_; }

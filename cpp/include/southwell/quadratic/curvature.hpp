@@ -1,6 +1,6 @@
 #pragma once
 
-#include "southwell/linalg/gram.hpp"
+#include "southwell/linalg/gram_factor.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 
 namespace southwell::detail {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "southwell/linalg/conjugate_gradients.hpp"
+#include "southwell/linalg/gram_factor.hpp"
 #include "southwell/quadratic/face_search.hpp"
 
 namespace southwell::detail {
@@ -30,7 +31,7 @@ class SparseFaceFactor {
     constexpr double ridge = 1e3 * face_ridge;
     order_.clear();
     const Gram gram = model.hessian.sparse_block(face, budget / per_product, threads);
-    if (!gram.is_sparse() || gram.sparse_work() > budget) return 0;
+    if (gram.sparse_work() == 0 || gram.sparse_work() > budget) return 0;
     const auto diagonal = [&](Index k, double value) {
       return (1 + ridge) * value + model.penalties[face[k]].l2;
     };

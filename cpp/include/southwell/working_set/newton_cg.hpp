@@ -20,12 +20,12 @@ class NewtonCg final : public SmoothMethod {
   /// It moves `point`, which must outlive it.
   explicit NewtonCg(Iterate& point) : point_(point) {}
 
-  /// Small problems are solved to rounding by a factor in about the same time, and so is a
-  /// quadratic one whose Gram matrix costs few passes.
+  /// Small problems are solved to rounding by a factor in about the same time, and so is one
+  /// whose Gram matrix costs few passes.
   static bool suits(const Problem& problem) {
     constexpr double least_pass = 1e5, gram_passes = 25;
     const double pass = problem.matrix().pass_cost();
-    return pass >= least_pass &&
+    return pass >= least_pass && !problem.matrix().has_cheap_gram() &&
            (!problem.step_policy().is_model_exact || exact_step_cost(problem) > gram_passes * pass);
   }
 

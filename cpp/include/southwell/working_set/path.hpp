@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <utility>
 #include <vector>
 
@@ -15,6 +16,8 @@ struct Grid {
   Vector alphas{};
   Index count = 100;
   double min_ratio = 1e-3;  // the last of those over the first
+  /// The path ends before the first point with more nonzero coefficients.
+  Index max_nonzeros = std::numeric_limits<Index>::max();
 };
 
 /// Where a path begins: the least alpha at which every coordinate with an l1 or group weight is as
@@ -137,6 +140,7 @@ inline Vector geometric_alphas(double largest, const Grid& grid) {
 /// improved.
 inline void path(const Problem& problem, Grid grid, Options options,
                  const std::function<void(Index, double, Result)>& visit) {
+  require(grid.max_nonzeros >= 0, "max_nonzeros is ", grid.max_nonzeros, "; it must be at least 0");
   Run whole(options, 0);
   Start start;
   if (grid.alphas.size() == 0) {
@@ -188,6 +192,10 @@ inline void path(const Problem& problem, Grid grid, Options options,
       if (!restore(*compression, 0, full, asked.tol, run, result))
         result = solve(full, asked, {std::move(result.x)});
     }
+    const auto coefficients = result.x.head(problem.cols() - problem.class_intercepts());
+    if (grid.max_nonzeros < coefficients.size() &&
+        (coefficients.array() != 0).count() > grid.max_nonzeros)
+      return;
     if (result.status == Status::stopped) {
       options.callback = [](const Progress&) { return true; };
       options.max_iter = 0;
@@ -197,19 +205,35 @@ inline void path(const Problem& problem, Grid grid, Options options,
   }
 }
 
+/// The problem in which the coordinates of `support` have no penalty, and all other coefficients
+/// are 0. Its solution is the relaxed lasso's (Meinshausen 2007), or with no support the null
+/// model.
+inline Problem relaxed(const Problem& problem, const Indices& support) {
+  Vector lower = Vector::Zero(problem.cols()), upper = lower;
+  lower.tail(problem.class_intercepts()).setConstant(-infinity);
+  upper.tail(problem.class_intercepts()).setConstant(infinity);
+  for (const Index j : support) {
+    lower[j] = problem.penalty().lower[j];
+    upper[j] = problem.penalty().upper[j];
+  }
+  return problem.with_penalty({.lower = lower, .upper = upper}, {});
+}
+
 struct Path {
   std::vector<double> alphas;
   std::vector<Result> results;
 };
 
 inline Path path(const Problem& problem, const Grid& grid = {}, const Options& options = {}) {
-  Path found;
+  std::map<Index, std::pair<double, Result>> points;
   path(problem, grid, options, [&](Index place, double alpha, Result result) {
-    found.alphas.resize(std::max(std::ssize(found.alphas), place + 1));
-    found.results.resize(found.alphas.size());
-    found.alphas[place] = alpha;
-    found.results[place] = std::move(result);
+    points[place] = {alpha, std::move(result)};
   });
+  Path found;
+  for (auto& [place, point] : points) {
+    found.alphas.push_back(point.first);
+    found.results.push_back(std::move(point.second));
+  }
   return found;
 }
 

@@ -1,0 +1,118 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "southwell/linalg/gram.hpp"
+
+namespace southwell::detail {
+
+/// The factor R of a positive definite R'R, dense or sparse. A dense one takes out any leading
+/// diagonal block by its Schur complement.
+class GramFactor {
+ public:
+  /// for_column(k, visit) calls visit(i, h_ik) on the entries of column k, down to the diagonal at
+  /// least. Returns whether the matrix is positive definite.
+  template <class ForColumn>
+  bool compute(Index size, bool is_sparse, ForColumn for_column, Threads& threads) {
+    size_ = size;
+    sparse_.resize(0, 0);
+    if (!is_sparse || size == 0) return compute_dense(for_column, threads);
+    std::vector<Eigen::Triplet<double, Index>> entries;
+    for (Index k = 0; k < size; ++k) {
+      for_column(k, [&](Index i, double value) {
+        if (i <= k) entries.emplace_back(i, k, value);
+      });
+    }
+    SparseSquare H(size, size);
+    H.setFromTriplets(entries.begin(), entries.end());
+    const Eigen::SimplicialLLT<SparseSquare, Eigen::Upper, Eigen::NaturalOrdering<Index>> factor(H);
+    if (factor.info() != Eigen::Success) return false;
+    sparse_ = factor.matrixL();
+    threads.spend(cost::visit * static_cast<double>(sparse_.nonZeros()));
+    return true;
+  }
+
+  /// Of all of `gram` in its order, with diagonal(j, g_jj) for each entry of the diagonal.
+  bool compute(const Gram& gram, const std::function<double(Index, double)>& diagonal,
+               Threads& threads) {
+    const Indices& order = gram.order();
+    Indices place(order.size());
+    for (Index k = 0; k < gram.size(); ++k) place[order[k]] = k;
+    const auto for_column = [&](Index k, auto visit) {
+      gram.for_column(order[k], [&](Index i, double value) {
+        visit(place[i], place[i] == k ? diagonal(i, value) : value);
+      });
+    };
+    return compute(gram.size(), gram.is_sparse(), for_column, threads);
+  }
+
+  Index size() const { return size_; }
+  double pivot(Index k) const {
+    if (is_sparse()) return sparse_.coeff(k, k);
+    return k < lead() ? roots_[k] : corner_(k - lead(), k - lead());
+  }
+
+  /// Solves R' x = b in place.
+  void forward(Vector& b) const {
+    if (is_sparse()) return sparse_.triangularView<Eigen::Lower>().solveInPlace(b);
+    b.head(lead()).array() /= roots_.array();
+    for (Index k = 0; lead() > 0 && k < border_.cols(); ++k)
+      b[lead() + k] -= kernels::dot(&border_(0, k), b.data(), lead());
+    corner_.forward(b.data() + lead());
+  }
+  /// Solves R x = b in place.
+  void backward(Vector& b) const {
+    if (is_sparse()) return sparse_.transpose().triangularView<Eigen::Upper>().solveInPlace(b);
+    corner_.backward(b.data() + lead());
+    for (Index k = 0; lead() > 0 && k < border_.cols(); ++k)
+      kernels::add(&border_(0, k), -b[lead() + k], b.data(), lead());
+    b.head(lead()).array() /= roots_.array();
+  }
+  void solve(Vector& b) const {
+    forward(b);
+    backward(b);
+  }
+
+ private:
+  bool is_sparse() const { return sparse_.cols() > 0; }
+  Index lead() const { return roots_.size(); }
+
+  template <class ForColumn>
+  bool compute_dense(ForColumn for_column, Threads& threads) {
+    Vector diagonal = Vector::Zero(size_);
+    Index count = 0;
+    for (bool is_coupled = false; count < size_; ++count) {
+      for_column(count, [&](Index i, double value) {
+        if (i == count) diagonal[i] = value;
+        is_coupled |= i < count && value != 0;
+      });
+      if (is_coupled) break;
+    }
+    roots_ = diagonal.head(count > 1 ? count : 0).cwiseSqrt();
+    const Index width = size_ - lead();
+    require_room(size_, 2 * width, "for a Cholesky factor");
+    border_.setZero(lead(), width);
+    Dense H = Dense::Zero(width, width);
+    for (Index k = 0; k < width; ++k) {
+      for_column(lead() + k, [&](Index i, double value) {
+        (i < lead() ? border_(i, k) : H(i - lead(), k)) = value;
+      });
+    }
+    if (!(roots_.array() > 0).all()) return false;
+    border_.array().colwise() /= roots_.array();
+    if (border_.size() > 0) {
+      H -= view(border_)->gram(all_indices(width), 0, Vector::Ones(lead()), threads);
+    }
+    corner_.truncate(0);
+    return corner_.append(H, threads);
+  }
+
+  Vector roots_;  // the leading diagonal of a dense R,
+  Dense border_;  // the rest of those rows,
+  Cholesky corner_;
+  SparseSquare sparse_;  // R'
+  Index size_ = 0;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,1 @@
+"""Data frames whose categorical columns are held as codes."""

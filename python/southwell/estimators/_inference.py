@@ -1,0 +1,196 @@
+"""Standard errors of models without a penalty."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .._checks import Floats, Storage, as_matrix, is_sparse
+from .._engine import engine
+from .._lad import lad
+from .._run import running, warn
+
+# Of the largest eigenvalue of a scaled Gram matrix. Its rounding is a hundred times smaller.
+_LEAST_EIGENVALUE = 1e-12
+
+
+@dataclass(frozen=True)
+class Errors:
+    """For each output, the estimated columns and then any intercept. NaN where collinear."""
+
+    model: Floats
+    robust: Floats
+    freedom: float = np.inf  # of Student's t, for the first
+
+
+class Design:
+    """Some columns of a matrix and any intercept, shifted so that their products do not cancel."""
+
+    def __init__(self, X: Any, columns: Any, intercept: bool, n_threads: int | None) -> None:
+        some = X[:: X.shape[0] // 64 + 1]
+        some = some.tocsc() if isinstance(some, Storage) else some
+        some = some[:, columns].toarray() if is_sparse(some) else some[:, columns]
+        # A median makes a constant column exactly 0, and leaves a sparse one as it is.
+        self._shifts = np.quantile(some.astype(float), 0.5, axis=0, method="lower") * intercept
+        self._view = as_matrix(X, "X", keep_bytes=True).view.select(columns, self._shifts)
+        self._size, self._n_threads = len(columns) + intercept, n_threads
+
+    def gram(self, weights: Floats) -> Any:
+        total = np.zeros((self._size, self._size))
+        with running({"n_threads": self._n_threads}) as options:
+            for sign in (1, -1):
+                if len(rows := np.flatnonzero(sign * weights > 0)):
+                    given = rows, sign * weights[rows], np.empty(0), np.empty((0, 0))
+                    part = engine.cross_products(self._view, *given, options)
+                    total += sign * part[: self._size, : self._size]
+        return total
+
+    def sums(self, values: Floats) -> Any:
+        return np.append(self._view.multiply_transposed(values), values.sum())[: self._size]
+
+    def unshifted(self) -> Any:
+        """The matrix that takes coefficients of these columns to those of the columns as given."""
+        change = np.eye(self._size)
+        change[len(self._shifts) :, : len(self._shifts)] = -self._shifts
+        return change
+
+
+class Information:
+    """An information matrix that may be singular, and the variances of combinations T x."""
+
+    def __init__(self, matrix: Floats, T: Floats) -> None:
+        scales = 1 / np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1))
+        values, vectors = np.linalg.eigh(scales[:, None] * matrix * scales)
+        is_null = values <= _LEAST_EIGENVALUE * values[-1]
+        # The information is the identity in this basis.
+        self._basis = scales[:, None] * vectors[:, ~is_null] / np.sqrt(values[~is_null])
+        self._rows = T @ self._basis
+        stray = np.linalg.norm((T * scales) @ vectors[:, is_null], axis=1)
+        self._mask = np.where(stray > 1e-6 * np.linalg.norm(T * scales, axis=1), np.nan, 1)
+        self.rank = len(self._basis.T)
+
+    def distance(self, score: Floats) -> float:
+        """The length of Newton's step, in standard errors at a dispersion of 1."""
+        return float(np.linalg.norm(score @ self._basis))
+
+    def errors(self) -> Any:
+        return self._mask * np.linalg.norm(self._rows, axis=1)
+
+    def sandwich(self, bread: Floats, meat: Floats) -> Any:
+        """The errors under bread^-1 meat bread^-1."""
+        bread, meat = (self._basis.T @ matrix @ self._basis for matrix in (bread, meat))
+        try:
+            rows = np.linalg.solve(bread, self._rows.T).T
+        except np.linalg.LinAlgError:
+            return np.nan * self._mask
+        return self._mask * np.sqrt(np.sum(rows @ meat * rows, axis=1).clip(0))
+
+
+def tweedie_errors(
+    design: Design, y: Floats, z: Floats, weights: Floats, power: float, has_log_link: bool
+) -> Errors:
+    """The variance of a row is the dispersion times mean^power over its weight."""
+    if has_log_link:
+        expected, scaled = (
+            np.exp((2 - power) * z),
+            y * np.exp((1 - power) * z, where=y != 0, out=0 * z),
+        )
+        score, observed = scaled - expected, (2 - power) * expected + (power - 1) * scaled
+    else:
+        expected = observed = np.ones(len(y))
+        score = y - z
+    information = Information(design.gram(weights * expected), design.unshifted())
+    freedom = int(np.count_nonzero(weights)) - information.rank
+    pearson = float(np.divide(score**2, expected, where=expected > 0, out=0 * z) @ weights)
+    dispersion = 1 if power == 1 else pearson / freedom if freedom > 0 else np.nan
+    if pearson > 1e-20 * (weights @ (expected * z**2)):  # else the residuals are rounding
+        _check_optimal(information.distance(design.sums(weights * score)) / np.sqrt(dispersion))
+    robust = information.sandwich(
+        design.gram(weights * observed), design.gram((weights * score) ** 2)
+    )
+    return Errors(
+        np.sqrt(dispersion) * information.errors(),
+        robust if freedom > 0 else np.nan * robust,
+        np.inf if has_log_link else max(freedom, 1),
+    )
+
+
+def logistic_errors(design: Design, labels: Any, z: Floats, weights: Floats) -> Errors:
+    """z has one column for two classes, and otherwise one for each, whose coefficients sum to 0."""
+    outputs = z.shape[1]
+    shares = special.softmax(np.column_stack([0 * z, z]) if outputs == 1 else z, axis=1)
+    others = range(1, shares.shape[1])  # against the first class
+    scores = weights[:, None] * ((labels[:, None] == np.arange(shares.shape[1])) - shares)
+
+    def blocks(between: Callable[[int, int], Floats]) -> Any:
+        upper = {(k, l): design.gram(between(k, l)) for k in others for l in others if k <= l}
+        return np.block([[upper[min(k, l), max(k, l)] for l in others] for k in others])
+
+    hessian = blocks(lambda k, l: weights * shares[:, k] * ((k == l) - shares[:, l]))
+    contrasts = np.eye(1) if outputs == 1 else (np.eye(outputs) - 1 / outputs)[:, 1:]
+    information = Information(hessian, np.kron(contrasts, design.unshifted()))
+    _check_optimal(
+        information.distance(np.concatenate([design.sums(scores[:, k]) for k in others]))
+    )
+    meat = blocks(lambda k, l: scores[:, k] * scores[:, l])
+    return Errors(information.errors(), information.sandwich(hessian, meat))
+
+
+def quantile_errors(
+    design: Design,
+    y: Floats,
+    z: Floats,
+    weights: Floats,
+    quantile: float,
+    refit: Callable[[float], Floats],
+) -> Errors:
+    """For errors that are alike, and by local densities (Koenker 2005, sections 3.4.1 and 3.4.2).
+
+    refit(q) gives the predictions of the fit at another quantile.
+    """
+    gram = design.gram(weights**2)
+    information = Information(gram, design.unshifted())
+    residuals = (weights * (y - z))[weights > 0]
+    rows, spread = len(residuals), np.sqrt(quantile * (1 - quantile))
+    noise = 1e-8 * np.abs(residuals).mean() + 1e-13 * np.abs(weights * y).max()
+    width = _bandwidth(quantile, rows)
+    sparsity = _sparsity(residuals, width, information.rank, noise)
+    while not 0 < quantile - width < quantile + width < 1:
+        width /= 2
+    spacing = weights * (refit(quantile + width) - refit(quantile - width))
+    density = np.divide(2 * width, spacing, where=spacing > noise, out=0 * z)
+    return Errors(
+        spread * sparsity * information.errors(),
+        spread * information.sandwich(design.gram(weights**2 * density), gram),
+        max(rows - information.rank, 1),
+    )
+
+
+def _bandwidth(quantile: float, rows: int) -> float:
+    """Of Hall and Sheather (1988), for 95% intervals."""
+    at = stats.norm.ppf(quantile)
+    shape = 1.5 * stats.norm.pdf(at) ** 2 / (2 * at**2 + 1)
+    return float((stats.norm.ppf(0.975) ** 2 * shape / rows) ** (1 / 3))
+
+
+def _sparsity(residuals: Floats, width: float, rank: int, noise: float) -> float:
+    """The slope of the quantile function, by a median fit to the residuals nearest to 0."""
+    rows = len(residuals)
+    first = np.count_nonzero(np.abs(residuals) <= noise)
+    ranks = np.arange(first, first + max(rank + 1, int(np.ceil(rows * width))) + 1)
+    if ranks[-1] >= rows:
+        return np.nan
+    nearest = np.sort(residuals[np.argsort(np.abs(residuals))[ranks]])
+    slope = lad(ranks[:, None] / (rows - rank), nearest, intercept=True).x[0]
+    return float(slope) if slope > noise else np.nan
+
+
+def _check_optimal(distance: float) -> None:
+    if distance > 0.1:
+        warn(
+            f"the coefficients are {distance:.2g} standard errors from the best fit to these rows. "
+            "Pass the X, y, sample_weight and offset of the fit, or fit with a smaller tol",
+            UserWarning,
+        )
