@@ -116,7 +116,7 @@ def as_matrix(
     if data.ndim != 2:
         raise ValueError(
             f"{name} has shape {data.shape} but must be 2-D. Reshape your data: "
-            "reshape(-1, 1) makes one column"
+            "reshape(-1, 1) makes one column, and reshape(1, -1) one row"
         )
     if 0 in data.shape:
         raise ValueError(f"{name} has shape {data.shape}; it needs at least one row and one column")

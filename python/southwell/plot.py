@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._linear_model.path_result import Path
-from ._result import Result
+from ._result import Result, Status
 
 try:
     from matplotlib import pyplot
@@ -21,6 +21,8 @@ def path(
 ) -> Axes:
     """The coefficients against alpha, with the count of nonzeros along the top.
 
+    Points with no minimiser are left out.
+
     Args:
         path: What `southwell.path` returns.
         ax: The matplotlib axes to draw on. None makes a new figure.
@@ -34,6 +36,8 @@ def path(
         raise ValueError("output must be None unless the path is multinomial")
     ax = _axes(ax)
     order = np.argsort(-path.alphas)
+    is_bounded = path._column("status")[order] != Status.UNBOUNDED
+    order = order[is_bounded] if is_bounded.any() else order
     alphas, x = path.alphas[order], (path.x if output is None else path.x[:, output])[order]
     nonzeros, is_norm = np.count_nonzero(x.reshape(len(x), -1), axis=1), x.ndim == 3
     x = np.linalg.norm(x, axis=1) if is_norm else x
@@ -41,7 +45,8 @@ def path(
     ranked = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
     ax.plot(alphas, x[:, ranked[labels:]], color="0.8", linewidth=0.7)
     for j in sorted(ranked[:labels], key=lambda j: -x[-1, j]):
-        ax.plot(alphas, x[:, j], label=path.feature_names[j] if path.feature_names else f"x[{j}]")
+        name = path.feature_names[j] if path.feature_names else f"x[{j}]"
+        ax.plot(alphas, x[:, j], label=name.replace("$", r"\$"))  # or it would start a formula
     ax.axhline(0, color="0.3", linewidth=0.6)
     _weakening_axis(ax, alphas, "alpha")
     _count_along_top(ax, alphas, nonzeros, "nonzeros")

@@ -109,19 +109,39 @@ def test_bounds_exclusions_and_collinear_columns():
     np.testing.assert_allclose(found.std_error.dropna(), theirs.drop("year"))
 
 
-def test_a_level_without_claims():
-    y = np.where(X.region == "r003", 0, Y["count"])
+@pytest.mark.parametrize(
+    ("model", "family"),
+    [
+        (e.PoissonRegressor(alpha=0), sm.families.Poisson()),
+        (e.LogisticRegression(C=np.inf), sm.families.Binomial()),
+    ],
+)
+def test_levels_without_claims(model, family):
+    rest = ~X.region.isin(["r003", "r007"]).to_numpy()
+    y, empty = 1 * (Y["label"] & rest), ["region[r003]", "region[r007]"]
     with pytest.warns(ConvergenceWarning):
-        table = e.PoissonRegressor(alpha=0, **SETTINGS).fit(X, y).summary(X, y)
-    assert "no finite estimate" in table.note["region[r003]"]
-    rest = (X.region != "r003").to_numpy()
-    theirs = sm.GLM(y[rest], PLAIN[rest].drop(columns="region[r003]"), sm.families.Poisson()).fit()
-    np.testing.assert_allclose(table.std_error.dropna(), theirs.bse, rtol=1e-4)
+        table = model.set_params(categorical_features="from_dtype").fit(X, y).summary(X, y)
+    assert list(table.index[table.note.str.contains("no finite estimate")]) == empty
+    for column, kind in (("std_error", "nonrobust"), ("robust_std_error", "HC0")):
+        theirs = sm.GLM(y[rest], PLAIN[rest].drop(columns=empty), family).fit(cov_type=kind)
+        np.testing.assert_allclose(table[column].dropna(), theirs.bse, rtol=1e-3)
+
+
+@pytest.mark.parametrize("model", [e.Lasso(0), e.QuantileRegressor(alpha=0)])
+def test_a_level_with_one_row_spoils_no_other_error(model):
+    model.set_params(categorical_features="from_dtype")
+    odd = X.assign(fuel=X.fuel.mask(X.index == 0, "steam"))
+    table, plain = (model.fit(M, Y["real"]).summary(M, Y["real"]) for M in (odd, X))
+    assert "too few rows" in table.note["fuel[steam]"]
+    np.testing.assert_allclose(table.robust_std_error.dropna(), plain.robust_std_error, rtol=0.1)
 
 
 def test_other_data_than_those_of_the_fit():
     model = e.PoissonRegressor(alpha=0, **SETTINGS).fit(X, Y["count"], WEIGHTS)
     with pytest.warns(UserWarning, match="standard errors from the best fit"):
         model.summary(X, Y["count"])
+    median = e.QuantileRegressor(alpha=0, categorical_features="from_dtype").fit(X, Y["real"])
+    with pytest.warns(UserWarning, match="not the best fit"):
+        median.summary(X, Y["real"] + 1)
     with pytest.raises(ValueError, match="X has 1500 rows"):
         model.summary(X, pd.Series([1, 2]))

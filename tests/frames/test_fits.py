@@ -132,7 +132,7 @@ def test_a_factor_enters_whole_as_a_group(model, loss, target):
     terms = {"loss": loss(Y[target]), "group_weights": weights, "intercept": True}
     for problem in (
         sw.Problem(dummies(X), groups=owners, **terms),
-        sw.Problem(X, groups=X.columns, **terms, **CODED),
+        sw.Problem(X, groups="columns", **terms, **CODED),
     ):
         np.testing.assert_allclose(model.coef_.ravel(), sw.solve(problem, tol=1e-10).x, atol=1e-5)
     shares = pd.Series(model.coef_.ravel() != 0).groupby(owners).mean()
@@ -140,15 +140,23 @@ def test_a_factor_enters_whole_as_a_group(model, loss, target):
 
 
 def test_a_problem_names_its_levels_everywhere():
-    y = np.where(X.region == "r003", 0, Y["count"])
+    y = np.where(X.region.isin(["r003", "r007"]), 0, Y["count"])
     problem = sw.Problem(X, sw.losses.Poisson(y), intercept=True, categorical_features=FACTORS)
     problem = pickle.loads(pickle.dumps(problem))
     assert problem.categorical_features == FACTORS
     np.testing.assert_array_equal(problem.A.toarray(), dummies(X, names=problem.feature_names))
     with pytest.warns(sw.ConvergenceWarning, match=r'A\["region\[r003\]"\]'):
         assert sw.solve(problem).status == "unbounded"
-    with pytest.warns(sw.ConvergenceWarning, match=r'X\["region\[r003\]"\]'):
+    with pytest.warns(sw.ConvergenceWarning, match=r'X\["region\[r003\]"\], X.*r007'):
         e.PoissonRegressor(alpha=0, **CODED).fit(X, y)
+    with pytest.warns(sw.ConvergenceWarning, match="'diesel', the reference level of 'fuel'"):
+        e.PoissonRegressor(alpha=0, **CODED).fit(X, Y["count"] * (X.fuel != "diesel"))
+
+
+@pytest.mark.parametrize("kind", [e.PoissonRegressor, e.LogisticRegression, e.LogisticRegressionCV])
+def test_groups_on_a_ridge_get_a_warning(kind):
+    with pytest.warns(UserWarning, match="groups has no effect"):
+        kind(groups="columns", **CODED).fit(X[:300], 1 * Y["label"][:300])
 
 
 def test_a_path_predicts_from_a_frame_in_any_order():

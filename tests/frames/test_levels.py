@@ -126,7 +126,8 @@ def test_slips_in_a_file_get_a_warning():
         (X, {"handle_missing": "drop"}, "handle_missing is 'drop'"),
         (X, {"bounds": (np.zeros(20), None)}, "has 20 entries but needs 5"),
         (X.assign(year=X.year.mask(X.index == 8)), {}, r'X\["year"\]\[8\] is nan'),
-        (X[:0], {}, "0"),
+        (X[:0], {}, "0 "),
+        (X[["fuel"]].assign(fuel="one"), {"alpha": 0, "factors": ["fuel"]}, "only its reference"),
         (X[:10], {}, "inconsistent numbers of samples"),
         (sparse.eye_array(300), {"factors": [0]}, "needs a data frame"),
     ],
@@ -142,3 +143,16 @@ def test_the_frame_is_unchanged_and_a_refit_forgets_it():
     model.fit(X[["age"]], y)
     pd.testing.assert_frame_equal(HOLES, before)
     assert model.coef_names_ == ["age"]
+
+
+def test_a_reference_has_weight():
+    weights = 1.0 * (X.fuel != "diesel")
+    model = ElasticNet(0, categorical_features=FACTORS, tol=1e-12)
+    kept = model.fit(X[weights > 0], y[weights > 0]).summary(X[weights > 0], y[weights > 0])
+    table = model.fit(X, y, weights).summary(X, y, weights).drop("fuel[diesel]")
+    pd.testing.assert_frame_equal(table, kept, rtol=1e-6)
+
+
+def test_levels_in_single_precision():
+    single, double = X.assign(bonus=np.float32(X.bonus / 10)), X.assign(bonus=X.bonus / 10)
+    np.testing.assert_array_equal(fitted(single).predict(double), fitted(single).predict(single))

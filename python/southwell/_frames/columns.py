@@ -18,6 +18,8 @@ def columns_of(table: Any, name: str) -> list[Any]:
     if is_pandas(table, "DataFrame"):
         return [column for _, column in table.items()]
     if _library(table) == "polars":
+        if not hasattr(table, "get_columns"):
+            raise TypeError(f"{name} is a {type(table).__name__}; pass a DataFrame, from collect()")
         return list(table.get_columns())
     if _library(table) == "pyarrow":
         return list(table.columns)
@@ -48,7 +50,9 @@ def kind_of(column: Any) -> Kind:
     if is_pandas(column.dtype, "CategoricalDtype"):
         return "category"
     if column.dtype == object:
-        return "text" if any(isinstance(cell, str) for cell in np.asarray(column)) else "other"
+        # Flags with a missing cell arrive as objects too.
+        is_named = any(isinstance(cell, str | bool) for cell in np.asarray(column))
+        return "text" if is_named else "other"
     return "text" if is_pandas(column.dtype, "StringDtype") or column.dtype.kind == "U" else "other"
 
 
@@ -117,6 +121,8 @@ def _as_level(value: Any) -> Level:
         return None
     if isinstance(value, float) and value.is_integer():
         return int(value)  # one missing cell makes floats of a column of integers
+    if isinstance(value, float) and abs(value) < 1e30 and float(np.float32(value)) == value:
+        return float(str(np.float32(value)))  # 0.1 in either precision
     return value if type(value) in (str, int, float, bool) else str(value)
 
 

@@ -36,6 +36,9 @@ class Encoding:
         as_choice(self.handle_unknown, "handle_unknown", UNKNOWN_RULES)
         as_choice(self.handle_missing, "handle_missing", MISSING_RULES)
 
+    def label(self, j: int) -> Any:
+        return self.labels[j] if self.labels else f"x{j}"
+
     def fitted_levels(self, j: int) -> list[Level] | None:
         levels = self.levels[j]
         return None if levels is None else levels[self.has_reference[j] :]
@@ -51,7 +54,7 @@ class Encoding:
         """Of the coefficients."""
         names = []
         for j in range(len(self.levels)):
-            label, levels = self.labels[j] if self.labels else f"x{j}", self.fitted_levels(j)
+            label, levels = self.label(j), self.fitted_levels(j)
             shown = ["(missing)" if level is None else level for level in levels or ()]
             names += [str(label)] if levels is None else [f"{label}[{level}]" for level in shown]
         return names
@@ -78,6 +81,8 @@ class Encoding:
             columns = by_label(dict(zip(labels, columns, strict=True)), self.labels, name)
         if len(columns) != len(self.levels):
             raise ValueError(f"{name} has {len(columns)} columns but needs {len(self.levels)}")
+        if len(columns[0]) == 0:
+            raise ValueError(f"{name} has 0 rows; it needs at least one")
         fields: list[Any] = []
         for j, column in enumerate(columns):
             place = column_name(name, self.labels, j)

@@ -50,6 +50,7 @@ def learn(
     name: str,
     *,
     is_penalised: Any,
+    weights: Any,
     intercept: bool,
     is_automatic: bool,
     handle_unknown: str,
@@ -76,6 +77,8 @@ def learn(
         # Rows whose missing cell is ignored are a reference of their own.
         if is_complete and not np.broadcast_to(is_penalised, count)[j]:
             has_reference[j], has_constant = has_constant, True
+        if has_reference[j] and j in read:
+            levels[j] = _weighted_first(levels[j], read[j], weights)
     encoding = Encoding(
         None if labels is None else list(map(plain, labels)),
         [levels.get(j) for j in range(count)],
@@ -83,6 +86,8 @@ def learn(
         handle_unknown,
         handle_missing,
     )
+    if not any(encoding.sizes) and any(has_reference):
+        raise ValueError(f"{name} leaves no coefficient to fit: each factor has only its reference")
     return encoding, frame if is_dask(frame) else encoding.encoded(frame, name, read)
 
 
@@ -131,6 +136,15 @@ def _used_levels(found: Factorised) -> list[Level]:
     used = dict.fromkeys(levels[k] for k in order if is_used[k])
     is_incomplete = None in used or is_used[-1]
     return [*(level for level in used if level is not None), *[None] * bool(is_incomplete)]
+
+
+def _weighted_first(levels: list[Level], found: Factorised, weights: Any) -> list[Level]:
+    """A reference needs a row with weight. Bad weights are left for the loss to name."""
+    codes = found[0]
+    if is_dask(weights) or np.shape(weights) != codes.shape or np.all(weights):
+        return levels
+    first = _used_levels((codes[np.asarray(weights) != 0], found[1], found[2]))[:1]
+    return sorted(levels, key=lambda level: level not in first)
 
 
 def _levels_in_chunks(frame: Any, places: list[int], name: str) -> dict[int, list[Level]]:

@@ -60,7 +60,7 @@ class Problem(Stored):
         l2: A weight of at least 0, or one per column.
         bounds: (lower, upper), each None, a number or one number per column.
         linear: One number per column.
-        groups: A label for each column.
+        groups: A label for each column, or "columns" to make each, and so each factor, a group.
         group_weights: A weight of at least 0, or one per group, by label or in their sorted order.
         offset: One number per row, or for the multinomial loss one per row and class.
         intercept: Whether to fit an intercept, which has neither penalty nor bounds.
@@ -113,7 +113,7 @@ class Problem(Stored):
         with suggesting_factors(A), self._names.in_errors(), _cancellation.process.entered():
             terms = {"l1": l1, "l2": l2, "linear": linear, "groups": groups}
             l1, l2, linear, groups = (by_label(v, self._names.labels, k) for k, v in terms.items())
-            codes, group_labels = (None, None) if groups is None else as_labels(groups, "groups")
+            codes, group_labels = self._read_groups(groups, A)
             group_weights = by_label(group_weights, group_labels, "group_weights", "groups")
             self._given: dict[str, Any] = {
                 "A": A,
@@ -137,6 +137,11 @@ class Problem(Stored):
                 self._build(n_threads)
         self._label(self._names.labels)
 
+    def _read_groups(self, groups: Any, A: Any) -> tuple[Any, Labels]:
+        if isinstance(groups, str) and groups == "columns":
+            return np.arange(count_columns(A)), self._names.labels
+        return (None, None) if groups is None else as_labels(groups, "groups")
+
     def _named(self, labels: Labels, outputs: int = 1) -> Names:
         labels = self._encoding.names if self._encoding else labels
         return Names("A", labels, outputs=outputs, are_levels=self._encoding is not None)
@@ -153,6 +158,7 @@ class Problem(Stored):
             weights = np.broadcast_to(weights, groups.max() + 1)
             is_penalised = is_penalised | (weights[groups] != 0)
         rules = {name: given[name] for name in ("intercept", "handle_unknown", "handle_missing")}
+        rules["weights"] = given["loss"].sample_weight
         encoding, given["A"] = learn(
             given["A"], places, "A", is_penalised=is_penalised, is_automatic=is_automatic, **rules
         )
@@ -261,6 +267,7 @@ class Problem(Stored):
         """Undoes `_flatten` on the fields of a result, and words its message for the user."""
         if "message" in fields:
             fields = {**fields, "message": self._explain(fields["status"], fields["message"])}
+            fields["message"] += self._suspect_reference(fields.get("ray"))
         if len(self._x_shape) == 1:
             return fields
         classes, cols = self._x_shape
@@ -286,6 +293,19 @@ class Problem(Stored):
                 "numpy.unique(y, return_inverse=True) does."
             )
         return self._names.restate(message)
+
+    def _suspect_reference(self, ray: Floats | None) -> str:
+        """A ray that moves all other levels of a factor is really that of its reference."""
+        if ray is None or not self._encoding or len(self._x_shape) > 1:
+            return ""
+        encoding = self._encoding
+        parts = np.split(ray[: self._shape[1]], np.cumsum(encoding.sizes)[:-1])
+        for j, (part, levels) in enumerate(zip(parts, encoding.levels, strict=True)):
+            is_level = len(part) > 0 and part.all() and np.ptp(part) <= 1e-3 * abs(part[0])
+            if levels and encoding.has_reference[j] and is_level and np.sum(ray != 0) > len(part):
+                label = encoding.label(j)
+                return f" The cause may be {levels[0]!r}, the reference level of {label!r}."
+        return ""
 
     def _empty_classes(self) -> list[int]:
         if self.loss._outputs == 1:

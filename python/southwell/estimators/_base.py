@@ -137,8 +137,9 @@ class Estimator(Stored, CallbackSupportMixin, BaseEstimator):
         reset = rules.get("reset", True)
         if not self._takes_dask and reset:
             raise TypeError(
-                f"{type(self).__name__} needs X in memory; call X.compute(). To spread "
-                "cross-validation over a cluster, use joblib's Dask backend"
+                f"{type(self).__name__} needs X in memory; call X.compute()"
+                + ". To spread the folds over a cluster, use joblib's Dask backend"
+                * hasattr(self, "cv")
             )
         return validated_lazily(self, X, y, reset)
 

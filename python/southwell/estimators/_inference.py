@@ -14,6 +14,9 @@ from .._run import running, warn
 
 # Of the largest eigenvalue of a scaled Gram matrix. Its rounding is a hundred times smaller.
 _LEAST_EIGENVALUE = 1e-12
+# A chance, or a share of the mean of y, below which a row may be on its way to infinity.
+_SPENT = 1e-5
+_SAME_DATA = "Pass the X, y, sample_weight and offset of the fit, or fit with a smaller tol"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Errors:
     model: Floats
     robust: Floats
     freedom: float = np.inf  # of Student's t, for the first
+    is_infinite: Any = False
 
 
 class Design:
@@ -62,30 +66,40 @@ class Information:
 
     def __init__(self, matrix: Floats, T: Floats) -> None:
         scales = 1 / np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1))
-        values, vectors = np.linalg.eigh(scales[:, None] * matrix * scales)
-        is_null = values <= _LEAST_EIGENVALUE * values[-1]
-        # The information is the identity in this basis.
-        self._basis = scales[:, None] * vectors[:, ~is_null] / np.sqrt(values[~is_null])
-        self._rows = T @ self._basis
-        stray = np.linalg.norm((T * scales) @ vectors[:, is_null], axis=1)
-        self._mask = np.where(stray > 1e-6 * np.linalg.norm(T * scales, axis=1), np.nan, 1)
-        self.rank = len(self._basis.T)
+        values, vectors, self.is_unknown = _range(scales[:, None] * matrix * scales, T * scales)
+        self._basis = scales[:, None] * vectors / np.sqrt(values)  # in which it is the identity
+        self._rows, self.rank = T @ self._basis, len(values)
 
     def distance(self, score: Floats) -> float:
         """The length of Newton's step, in standard errors at a dispersion of 1."""
         return float(np.linalg.norm(score @ self._basis))
 
     def errors(self) -> Any:
-        return self._mask * np.linalg.norm(self._rows, axis=1)
+        return np.where(self.is_unknown, np.nan, np.linalg.norm(self._rows, axis=1))
 
     def sandwich(self, bread: Floats, meat: Floats) -> Any:
-        """The errors under bread^-1 meat bread^-1."""
-        bread, meat = (self._basis.T @ matrix @ self._basis for matrix in (bread, meat))
-        try:
-            rows = np.linalg.solve(bread, self._rows.T).T
-        except np.linalg.LinAlgError:
-            return np.nan * self._mask
-        return self._mask * np.sqrt(np.sum(rows @ meat * rows, axis=1).clip(0))
+        """The errors under bread^-1 meat bread^-1. A level with one row has none."""
+        values, vectors, is_flat = _range(self._basis.T @ bread @ self._basis, self._rows)
+        rows = self._rows @ vectors / values @ vectors.T
+        values, vectors, is_exact = _range(self._basis.T @ meat @ self._basis, rows)
+        errors = np.sqrt((rows @ vectors) ** 2 @ values)
+        return np.where(self.is_unknown | is_flat | is_exact, np.nan, errors)
+
+
+def _range(matrix: Floats, rows: Floats) -> tuple[Any, Any, Any]:
+    """The eigenvalues and vectors that are not null, and whether each row leaves their span."""
+    values, vectors = np.linalg.eigh(matrix)
+    is_null = values <= _LEAST_EIGENVALUE * values.max(initial=0)
+    stray = np.linalg.norm(rows @ vectors[:, is_null], axis=1)
+    return values[~is_null], vectors[:, ~is_null], stray > 1e-6 * np.linalg.norm(rows, axis=1)
+
+
+def _undetermined(gram: Callable[[Any], Floats], T: Floats, is_spent: Any) -> Any:
+    """Whether only the spent rows, whose fitted outcome is all but certain, determine each T x."""
+    if not is_spent.any():
+        return False
+    without, with_all = (Information(gram(rows), T) for rows in (~is_spent, is_spent | True))
+    return without.is_unknown & ~with_all.is_unknown
 
 
 def tweedie_errors(
@@ -101,6 +115,7 @@ def tweedie_errors(
     else:
         expected = observed = np.ones(len(y))
         score = y - z
+    is_spent = has_log_link & (y == 0) & (expected < _SPENT * np.average(expected, weights=weights))
     information = Information(design.gram(weights * expected), design.unshifted())
     freedom = int(np.count_nonzero(weights)) - information.rank
     pearson = float(np.divide(score**2, expected, where=expected > 0, out=0 * z) @ weights)
@@ -114,6 +129,7 @@ def tweedie_errors(
         np.sqrt(dispersion) * information.errors(),
         robust if freedom > 0 else np.nan * robust,
         np.inf if has_log_link else max(freedom, 1),
+        _undetermined(lambda rows: design.gram(weights * rows), design.unshifted(), is_spent),
     )
 
 
@@ -128,14 +144,21 @@ def logistic_errors(design: Design, labels: Any, z: Floats, weights: Floats) -> 
         upper = {(k, l): design.gram(between(k, l)) for k in others for l in others if k <= l}
         return np.block([[upper[min(k, l), max(k, l)] for l in others] for k in others])
 
-    hessian = blocks(lambda k, l: weights * shares[:, k] * ((k == l) - shares[:, l]))
+    def hessian(p: Floats) -> Any:
+        return blocks(lambda k, l: weights * p[:, k] * ((k == l) - p[:, l]))
+
     contrasts = np.eye(1) if outputs == 1 else (np.eye(outputs) - 1 / outputs)[:, 1:]
-    information = Information(hessian, np.kron(contrasts, design.unshifted()))
+    bread, T = hessian(shares), np.kron(contrasts, design.unshifted())
+    information = Information(bread, T)
     _check_optimal(
         information.distance(np.concatenate([design.sums(scores[:, k]) for k in others]))
     )
-    meat = blocks(lambda k, l: scores[:, k] * scores[:, l])
-    return Errors(information.errors(), information.sandwich(hessian, meat))
+    is_spent = (shares < _SPENT) & (scores <= 0)
+    return Errors(
+        information.errors(),
+        information.sandwich(bread, blocks(lambda k, l: scores[:, k] * scores[:, l])),
+        is_infinite=_undetermined(lambda p: hessian(p / p.sum(axis=1)[:, None]), T, is_spent),
+    )
 
 
 def quantile_errors(
@@ -155,6 +178,11 @@ def quantile_errors(
     residuals = (weights * (y - z))[weights > 0]
     rows, spread = len(residuals), np.sqrt(quantile * (1 - quantile))
     noise = 1e-8 * np.abs(residuals).mean() + 1e-13 * np.abs(weights * y).max()
+    own, least = (
+        weights @ np.maximum(quantile * r, (quantile - 1) * r) for r in (y - z, y - refit(quantile))
+    )
+    if own > 1.0001 * least + rows * noise:
+        warn(f"the coefficients are not the best fit to these rows. {_SAME_DATA}", UserWarning)
     width = _bandwidth(quantile, rows)
     sparsity = _sparsity(residuals, width, information.rank, noise)
     while not 0 < quantile - width < quantile + width < 1:
@@ -191,6 +219,6 @@ def _check_optimal(distance: float) -> None:
     if distance > 0.1:
         warn(
             f"the coefficients are {distance:.2g} standard errors from the best fit to these rows. "
-            "Pass the X, y, sample_weight and offset of the fit, or fit with a smaller tol",
+            + _SAME_DATA,
             UserWarning,
         )

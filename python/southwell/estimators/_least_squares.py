@@ -47,7 +47,7 @@ class LeastSquares(Regressor):
         """
         if is_dask(X):
             return self._fit_one(X, y, sample_weight, offset)
-        X, y = self._checked(X, y, y_numeric=True, multi_output=True)
+        X, y = self._checked(X, y, sample_weight, y_numeric=True, multi_output=True)
         weights = row_weights(sample_weight, y)
         targets = (y.toarray() if sparse.issparse(y) else y).reshape(y.shape[0], -1).T
         results = self._solve_targets(X, targets, weights, in_memory(offset, "offset"))

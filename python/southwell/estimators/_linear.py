@@ -15,6 +15,7 @@ from .._linear_model.prediction import shifted_by, times, warn_of_offset
 from .._linear_model.problem import Problem
 from .._linear_model.solve import solve
 from .._result import Progress, Result
+from .._run import warn
 from ..losses import Loss
 from ._base import (
     Estimator,
@@ -58,17 +59,20 @@ class LinearEstimator(Estimator):
     def _will_penalise(self) -> bool:
         return self._mix()[0] > 0
 
+    def _has_l1(self) -> bool:
+        return bool(np.any(self.l1_ratio))
+
     def _coding(self) -> Encoding | None:
         return None if self._encoding is None else Encoding(**self._encoding)
 
     def _penalties(self) -> Penalties:
         return self._penalty_kind(self, fitted_columns(), self._coding())
 
-    def _checked(self, X: Any, y: Any = "no_validation", **rules: Any) -> Any:
+    def _checked(self, X: Any, y: Any = "no_validation", weights: Any = None, **rules: Any) -> Any:
         """A frame with factors comes back as a `Table`, unless it is in Dask."""
         with suggesting_factors(X):
             if rules.get("reset", True):
-                return self._learn(X, y, rules)
+                return self._learn(X, y, weights, rules)
             if isinstance(X, Table):
                 return X
             if is_dask(X) or not (encoding := self._coding()):
@@ -76,7 +80,13 @@ class LinearEstimator(Estimator):
             validated_apart(self, X, y, **rules)
             return replace(encoding, handle_unknown=self.handle_unknown).encoded(X, "X")
 
-    def _learn(self, X: Any, y: Any, rules: dict[str, Any]) -> Any:
+    def _learn(self, X: Any, y: Any, weights: Any, rules: dict[str, Any]) -> Any:
+        if (
+            self._penalty_kind is Penalties
+            and getattr(self, "groups", None) is not None
+            and not self._has_l1()
+        ):
+            warn("groups has no effect on a ridge; pass an l1 ratio above 0", UserWarning)
         self._encoding = None
         places = find_factors(X, self.categorical_features, "X")
         if not places or is_dask(X):
@@ -90,6 +100,7 @@ class LinearEstimator(Estimator):
                 "X",
                 is_penalised=self._penalties().is_penalised(self._will_penalise()),
                 intercept=as_flag(self.fit_intercept, "fit_intercept"),
+                weights=weights,
                 is_automatic=isinstance(self.categorical_features, str),
                 handle_unknown=self.handle_unknown,
                 handle_missing=self.handle_missing,
@@ -247,7 +258,7 @@ class Regressor(RegressorMixin, LinearEstimator):
         return self._fit_one(X, y, sample_weight, offset)
 
     def _fit_one(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Self:
-        X, y = self._checked(X, y, y_numeric=True)
+        X, y = self._checked(X, y, sample_weight, y_numeric=True)
         problem = self._pose(X, y, row_weights(sample_weight, y), offset)
         start = self._warm(problem, getattr(self, "coef_", None))
         self._adopt(self._solve(problem, start, coefficients))

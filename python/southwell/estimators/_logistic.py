@@ -46,7 +46,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
     def _encoded(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any, Any]:
         """Sets `classes_`. Returns X, the labels as 0, 1, ..., and the weights of the rows with
         and without those of the classes. The last are None if none were given."""
-        X, y = self._checked(X, y)
+        X, y = self._checked(X, y, sample_weight)
         weights = row_weights(sample_weight, y)
         if is_dask(X):
             from .._linear_model.pairing import distinct, side_by_side
@@ -252,6 +252,9 @@ class LogisticRegression(Classifier):
         if not C > 0:
             raise ValueError(f"C is {C}; it must be above 0")
         return C
+
+    def _has_l1(self) -> bool:
+        return self._mix()[1] > 0
 
     def _mix(self) -> tuple[float, float]:
         return 1 / self._C(), self._l1_ratio(self.l1_ratio)

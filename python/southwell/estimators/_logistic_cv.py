@@ -83,6 +83,14 @@ class LogisticRegressionCV(PathSearch, Classifier):
     ) -> None:
         self._keep(locals())
 
+    def _ratios(self) -> list[Any]:
+        """[None] unless l1 ratios were given, and count."""
+        is_mixed = self.l1_ratios is not None and self.penalty not in ("l1", "l2")
+        return list(self.l1_ratios) if is_mixed else [None]
+
+    def _has_l1(self) -> bool:
+        return any(map(self._l1_ratio, self._ratios()))
+
     def _mix(self) -> tuple[float, float]:
         ratio = np.ravel(self.l1_ratio_)[0]
         return 1.0, self._l1_ratio(ratio)
@@ -150,8 +158,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         weighted = sample_weight is not None or self.class_weight is not None
         sample = self._sample(X, labels, weights if weighted else None, offset, to_scorer)
         self.Cs_ = self._grid()
-        mixed = self.l1_ratios is not None and self.penalty not in ("l1", "l2")
-        ratios = [self._l1_ratio(ratio) for ratio in (self.l1_ratios if mixed else [None])]
+        mixed, ratios = self._ratios() != [None], list(map(self._l1_ratio, self._ratios()))
         self.l1_ratios_ = np.array(ratios if mixed else [None])
 
         rising = np.argsort(self.Cs_, kind="stable")

@@ -57,7 +57,7 @@ class QuantileRegressor(Regressor):
     @fitting
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
         """Fits the model, and returns the estimator."""
-        X, y = self._checked(X, y, y_numeric=True)
+        X, y = self._checked(X, y, sample_weight, y_numeric=True)
         self._adopt(self._fit_quantile(X, y, row_weights(sample_weight, y), offset, self.quantile))
         return self
 

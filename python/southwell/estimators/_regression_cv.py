@@ -66,7 +66,7 @@ class RegressorSearch(PathSearch, Regressor):
         **params: Any,
     ) -> Self:
         """Scores a path on each fold, refits all rows at the chosen penalty."""
-        X, y = self._checked(X, y, y_numeric=True)
+        X, y = self._checked(X, y, sample_weight, y_numeric=True)
         weights = row_weights(in_memory(sample_weight, "sample_weight"), y)
         to_splitter, to_scorer = self._routed("fit", sample_weight=weights, groups=groups, **params)
         sample = self._sample(X, y, weights, offset, to_scorer)

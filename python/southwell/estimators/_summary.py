@@ -20,7 +20,8 @@ _AT_BOUND = "no error at a bound, where it is not normal"
 _GIVEN_BOUNDS = "holding the coefficients at a bound fixed"
 _BOUNDED_CLASSES = "no errors for several classes with bounds"
 _INFINITE = "no error: no finite estimate exists"
-_UNKNOWN = "no error: collinear, or too few distinct rows"
+_UNKNOWN = "no error: collinear, tied or too few rows"
+_MOST_COEFFICIENTS = 8000  # the dense matrices then take some 4 GB
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,12 @@ def summarise(model: Fitted, errors_of: Callable[[Any], Errors], level: float) -
     coef = np.column_stack([model.coef, *([] if model.intercept is None else [model.intercept])])
     notes = _notes(model, coef.shape)
     errors, freedom = np.full((2, *coef.shape), np.nan), np.inf
-    if len(estimated := np.flatnonzero(np.isin(notes, ("", _GIVEN_BOUNDS, _INFINITE)).all(axis=0))):
+    if len(estimated := np.flatnonzero(np.isin(notes, ("", _GIVEN_BOUNDS)).all(axis=0))):
         found = errors_of(estimated[estimated < len(model.names)])
         errors[:, :, estimated] = np.reshape([found.model, found.robust], (2, len(coef), -1))
-        errors[:, notes == _INFINITE], freedom = np.nan, found.freedom
+        is_infinite = np.zeros(coef.shape, bool)
+        is_infinite[:, estimated] = np.resize(found.is_infinite, (len(coef), len(estimated)))
+        errors[:, is_infinite], notes[is_infinite], freedom = np.nan, _INFINITE, found.freedom
         notes[np.isnan(errors).any(axis=0) & np.isin(notes, ("", _GIVEN_BOUNDS))] = _UNKNOWN
     table = {"coef": coef}
     for prefix, error, degrees in (("", errors[0], freedom), ("robust_", errors[1], np.inf)):
@@ -82,13 +85,14 @@ def _notes(model: Fitted, shape: tuple[int, ...]) -> Any:
         pass
     elif status not in (Status.CONVERGED, Status.UNBOUNDED):
         notes[:] = "no errors: the fit has not converged"
+    elif len(notes) * np.sum(~model.is_left_out) > _MOST_COEFFICIENTS:
+        notes[:] = f"no errors for over {_MOST_COEFFICIENTS} coefficients"
     elif len(notes) > 1 and (np.isfinite(lower).any() or np.isfinite(upper).any()):
         notes[:] = _BOUNDED_CLASSES
     else:
         is_held = ((model.coef == lower) | (model.coef == upper)) & ~model.is_left_out
         notes[:] = _GIVEN_BOUNDS if is_held.any() else ""
         own[is_held] = _AT_BOUND
-        if model.result and model.result.ray is not None and model.result.ray.size == notes.size:
-            notes[:, model.result.ray.reshape(shape).any(axis=0)] = _INFINITE
+
     own[:, model.is_left_out] = _LEFT_OUT
     return notes

@@ -95,7 +95,7 @@ class NormalEquations {
         least = size, u = trial, dx = trial_dx;
       return least > target;
     };
-    conjugate_gradients(std::move(start), 10, [&](const Vector& r) { return solve(r); }, step);
+    conjugate_gradients(start, 10, [&](const Vector& r) { return solve(r); }, step);
     return dx;
   }
 

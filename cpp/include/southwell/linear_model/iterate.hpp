@@ -92,7 +92,8 @@ class Iterate final : public Point {
   Vector plain_gradient(const Problem& problem, const Indices& listed,
                         Threads& threads) const override {
     constexpr Index copy_cost = 4;  // of selecting a column, over its share of a pass
-    if (copy_cost * std::ssize(listed) > problem.cols()) return gradient(problem, 0, threads);
+    if (copy_cost * std::ssize(listed) > problem.cols() - problem.matrix().empty_columns())
+      return gradient(problem, 0, threads);
     Vector some = Vector::Zero(problem.cols());
     scatter(
         problem.matrix().select(listed, {}, threads)->multiply_transposed(fit.gradient, threads),

@@ -47,10 +47,16 @@ class Tweedie final : public Loss {
 
   bool has_conjugate() const override { return a_ > 0 && b_ > 0; }
   Batch conjugates(const Rows& rows, const Batch& s) const override {
-    const Batch y = rows.of(y_);
-    Batch z = matching_slope(s / rows.of(scale_)) + rows.of(log_unit_);
-    const Batch at_zero = log(s.max(std::numeric_limits<double>::min())) / a_;
-    for (Index k = 0; k < rows.count; ++k) z[k] = y[k] > 0 ? z[k] : at_zero[k];
+    const Batch y = rows.of(y_), scale = rows.of(scale_), log_unit = rows.of(log_unit_);
+    // Rows with y = 0, which are often most, have a closed form.
+    Batch z = log(s.max(std::numeric_limits<double>::min())) / a_, others((y > 0).count());
+    for (Index k = 0, next = 0; k < rows.count; ++k) {
+      if (y[k] > 0) others[next++] = s[k] / scale[k];
+    }
+    if (others.size() > 0) others = matching_slope(others);
+    for (Index k = 0, next = 0; k < rows.count; ++k) {
+      if (y[k] > 0) z[k] = others[next++] + log_unit[k];
+    }
     LossTerms there;
     terms(rows, z, there);
     return s * z - there.value;

@@ -2,7 +2,6 @@
 
 // Weighted sums over the rows of a table of numbers and factors.
 
-#include <bit>
 #include <functional>
 #include <tuple>
 #include <utility>
@@ -19,7 +18,7 @@ inline constexpr Index table_block = 1024;  // rows at a time, so that their vec
 /// `size` sums, to which add(top, height, sums) adds some rows.
 inline Vector sum_over_rows(Index rows, Index size, double work, Threads& threads,
                             const std::function<void(Index, Index, double*)>& add) {
-  const Index groups = std::bit_floor(std::clamp<std::size_t>(rows / (32768 + 2 * size), 1, 8));
+  const Index groups = std::clamp<Index>(rows / (32768 + 2 * size) / 2 * 2, 1, 8);
   std::vector<Vector> sums(groups);
   threads.for_each(groups, work, [&](Index g) {
     sums[g].setZero(size);

@@ -52,13 +52,14 @@ inline Eigen::ArrayX<bool> stopped_columns(const Problem& problem, double side, 
   return problem.matrix().multiply_transposed(signs, threads).array() > 0;
 }
 
-/// The intercept, or a free coordinate, if it alone is a ray.
+/// The intercept if it alone is a ray, or else the sum of the free coordinates that are.
 inline std::optional<RayCandidate> axis_candidate(const Problem& problem,
                                                   const Indices& unpenalised, Threads& threads) {
   const Loss& loss = problem.loss();
   const bool are_many = 4 * std::ssize(unpenalised) > problem.cols() && problem.has_matrix() &&
                         !loss.is_quadratic() && problem.linear().is_uniform();
   Column column;
+  Vector sides = Vector::Zero(unpenalised.empty() ? 0 : problem.cols());
   for (const double side : {-1.0, 1.0}) {
     const auto is_stopped =
         are_many ? stopped_columns(problem, side, threads) : Eigen::ArrayX<bool>();
@@ -80,12 +81,15 @@ inline std::optional<RayCandidate> axis_candidate(const Problem& problem,
         if (rows.rising > 0 && slope.sum >= 0) break;
         rows.add(loss, column.rows[k], side * column.values[k]);
       }
-      if (slope.looks_endless(rows, 0))
-        return RayCandidate{
-            {j}, Vector::Constant(1, side), moves_rows ? side * problem.shift(j) : 0};
+      if (slope.looks_endless(rows, 0)) sides[j] = side;
     }
   }
-  return std::nullopt;
+  RayCandidate ray{nonzero_places(sides), {}};
+  if (ray.members.empty()) return std::nullopt;
+  ray.step = gather(sides, ray.members);
+  for (const Index j : ray.members)
+    ray.intercept += problem.norm(j) > 0 ? sides[j] * problem.shift(j) : 0;
+  return ray;
 }
 
 /// The part of a step on a restriction that could go on for ever, if the rows nearly allow it. If

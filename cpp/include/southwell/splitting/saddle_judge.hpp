@@ -225,7 +225,7 @@ class SaddleJudge {
         residual -= length * A_.multiply_transposed(move, threads_);
         return true;
       };
-      conjugate_gradients(std::move(excess), 50 + std::min<Index>(4 * scales.size(), 500),
+      conjugate_gradients(excess, 50 + std::min<Index>(4 * scales.size(), 500),
                           diagonal_preconditioner(scales), step);
       if (is_singular) return;
     }
