@@ -53,6 +53,8 @@ nav:
   - Linear models:
       - Problems and paths: problems.md
       - Estimators: estimators.md
+      - Frames with categories: frames.md
+      - Genotypes and other bytes: genotypes.md
       - Certificates: certificates.md
       - The default method: default-method.md
       - Clusters: cluster.md
