@@ -55,10 +55,15 @@ void bind_linear_model(py::module_& module) {
       .def(py::init<const Vector&>())
       .def_static("uniform", [](double value) { return PerCoordinate(value); });
 
+  py::class_<Concave>(module, "Concave")
+      .def_static("mcp", &Concave::mcp)
+      .def_static("scad", &Concave::scad);
+
   py::class_<Terms>(module, "Terms")
       .def(py::init([](const PerCoordinate& l1, const PerCoordinate& l2, const PerCoordinate& lower,
                        const PerCoordinate& upper, Vector linear, Vector offset, bool intercept,
-                       bool standardize, const Vector& groups, const PerCoordinate& group_weights) {
+                       bool standardize, const Vector& groups, const PerCoordinate& group_weights,
+                       std::optional<Concave> concave) {
         return Terms{l1,
                      l2,
                      lower,
@@ -68,7 +73,8 @@ void bind_linear_model(py::module_& module) {
                      intercept,
                      standardize,
                      Indices(groups.begin(), groups.end()),
-                     group_weights};
+                     group_weights,
+                     concave};
       }));
 
   py::class_<Problem>(module, "Problem")
@@ -132,10 +138,7 @@ void bind_linear_model(py::module_& module) {
              [&](Index place, double alpha, Result result) {
                // A wide x is mostly zeros, and travels as its places and values.
                const Indices places = places_beyond(result.x, result.x, infinity);
-               double penalty = problem.groups().value(result.x);
-               for (const Index j : places) {
-                 if (result.x[j] != 0) penalty += problem.penalty()[j].value(result.x[j]);
-               }
+               const double penalty = problem.penalty_at(alpha, result.x, places);
                result.x = gather(result.x, places);
                const py::gil_scoped_acquire gil;
                visit(place, alpha, py::array_t<Index>(std::ssize(places), places.data()), penalty,

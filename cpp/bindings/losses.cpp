@@ -1,8 +1,11 @@
 #include "bindings.hpp"
+#include "southwell/losses/cox.hpp"
 #include "southwell/losses/gamma.hpp"
 #include "southwell/losses/huber.hpp"
 #include "southwell/losses/logistic.hpp"
+#include "southwell/losses/multi_task.hpp"
 #include "southwell/losses/multinomial.hpp"
+#include "southwell/losses/negative_binomial.hpp"
 #include "southwell/losses/poisson.hpp"
 #include "southwell/losses/squared.hpp"
 #include "southwell/losses/squared_hinge.hpp"
@@ -59,7 +62,36 @@ void bind_loss(py::module_& module, const char* name) {
 }  // namespace
 
 void bind_losses(py::module_& module) {
-  py::class_<Loss, std::shared_ptr<Loss>>(module, "Loss").def("best_shift", &Loss::best_shift);
+  py::class_<Loss, std::shared_ptr<Loss>>(module, "Loss")
+      .def("best_shift", &Loss::best_shift)
+      .def(
+          "value",
+          [](const Loss& loss, const Vector& z) {
+            require_size("z", z.size(), loss.size(), "row");
+            Vector gradient(z.size()), curvature(z.size());
+            return loss.evaluate(z, gradient, curvature);
+          },
+          WithoutGil());
+  py::class_<Cox, Loss, std::shared_ptr<Cox>>(module, "Cox")
+      .def(py::init([](Vector time, Vector event, const Vector& weights, Vector start,
+                       const Vector& strata, bool efron) {
+        const Survival y{std::move(time), std::move(event), std::move(start),
+                         Indices(strata.begin(), strata.end()),
+                         efron ? Ties::efron : Ties::breslow};
+        return std::make_shared<Cox>(y, weights);
+      }))
+      .def("floor", &Cox::floor)
+      .def("baseline",
+           [](const Cox& loss, const Vector& z) {
+             auto [rows, hazards] = loss.baseline(z);
+             return std::pair(py::array_t<Index>(std::ssize(rows), rows.data()),
+                              std::move(hazards));
+           })
+      .def("inference", &Cox::inference, WithoutGil());
+  module.def("multi_task_loss", [](const Dense& y, const Vector& weights) -> std::shared_ptr<Loss> {
+    return std::make_shared<MultiTask>(y, weights);
+  });
+  bind_loss<NegativeBinomial, double>(module, "negative_binomial_loss");
   bind_loss<Squared>(module, "squared_loss");
   bind_loss<Logistic>(module, "logistic_loss");
   bind_loss<Poisson>(module, "poisson_loss");

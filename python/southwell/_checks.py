@@ -173,13 +173,13 @@ def as_offset(offset: Any, rows: int, outputs: int) -> Floats:
     table = as_array(offset, "offset")
     if table.shape != (rows, outputs):
         raise ValueError(
-            f"offset has shape {table.shape} but needs {(rows, outputs)}, a column for each class"
+            f"offset has shape {table.shape} but needs {(rows, outputs)}, a column for each output"
         )
     require_finite(table, "offset")
     return table.astype(np.float64)
 
 
-def or_empty(vector: Floats | None) -> Floats:
+def or_empty(vector: NDArray[Any] | None) -> Floats:
     """The engine takes an empty vector for one that is absent."""
     return np.empty(0) if vector is None else vector
 
@@ -237,20 +237,28 @@ def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
-def as_labels(value: Any, name: str) -> tuple[NDArray[np.intp], list[Any]]:
+def as_labels(value: Any, name: str, owner: str = "column") -> tuple[NDArray[np.intp], list[Any]]:
     """Labels of any one sortable kind as 0, 1, ..., and the sorted labels that those stand for."""
     try:
         labels = np.asarray(value)
         distinct, codes = np.unique(labels, return_inverse=True)
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must hold one label per column, all of one kind") from None
+        raise TypeError(f"{name} must hold one label per {owner}, all of one kind") from None
     if labels.ndim != 1 or labels.size == 0:
-        raise ValueError(f"{name} has shape {labels.shape}; it must hold one label per column")
+        raise ValueError(f"{name} has shape {labels.shape}; it must hold one label per {owner}")
     if np.any(distinct != distinct):
         raise ValueError(
-            f"{name}[{np.argmax(labels != labels)}] is missing; every column needs a label"
+            f"{name}[{np.argmax(labels != labels)}] is missing; every {owner} needs a label"
         )
     return codes, list(distinct)
+
+
+def as_row_labels(value: Any, name: str, rows: int) -> tuple[NDArray[np.intp], list[Any]]:
+    require_unmasked(value, name)
+    codes, labels = as_labels(in_memory(value, name), name, "row")
+    if len(codes) != rows:
+        raise ValueError(f"{name} has {len(codes)} entries but needs {rows}, one per row")
+    return codes, labels
 
 
 def as_per_coordinate(value: Any, name: str) -> float | Floats:

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from ._checks import (
     Floats,
     as_array,
+    as_choice,
     as_integer,
     as_number,
     as_optional_vector,
+    as_row_labels,
     as_vector,
     in_memory,
     is_dask,
@@ -23,12 +25,15 @@ from ._engine import engine
 from ._storage import Stored
 
 __all__ = [
+    "Cox",
     "Custom",
     "Gamma",
     "Huber",
     "Logistic",
     "Loss",
+    "MultiTask",
     "Multinomial",
+    "NegativeBinomial",
     "Poisson",
     "Squared",
     "SquaredHinge",
@@ -48,6 +53,9 @@ class Loss(Stored):
 
     _outputs = 1
     _link = "identity"
+    _has_classes = False  # then a shift common to the outputs changes nothing
+    _absorbs_constants = False  # then there is no intercept, and yet a factor needs a reference
+    _needs_memory = ""  # the reason, if the rows cannot be in chunks
 
     def __init__(self, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
         self._set_up(y, sample_weight)
@@ -89,6 +97,12 @@ class Loss(Stored):
     def _saturated(self, y: Any) -> Any:
         """The least loss of each row, which a deviance leaves out. None is 0."""
         return None
+
+    def _least(self, y: Any, weights: Any) -> float:
+        """The loss of the saturated model."""
+        if (least := self._saturated(y)) is None:
+            return 0.0
+        return float(least.mean() if weights is None else (weights * least).sum() / weights.sum())
 
     def _state(self) -> dict[str, Any]:
         return {"y": self._y, "sample_weight": self._sample_weight, **self._parameters}
@@ -161,6 +175,7 @@ class Multinomial(Loss):
 
     _factory = "multinomial_loss"
     _link = "softmax"
+    _has_classes = True
 
     def __init__(
         self, y: ArrayLike, sample_weight: ArrayLike | None = None, *, n_classes: int | None = None
@@ -177,6 +192,24 @@ class Poisson(Loss):
 
     _factory = "poisson_loss"
     _link = "log"
+
+
+@_documented
+class NegativeBinomial(Loss):
+    """The mean half deviance of counts y >= 0 with the mean m = exp(z) and the variance
+    m + m^2 / theta: y log(y / m) + (y + theta) log((m + theta) / (y + theta)).
+
+    Args:
+        theta: Above 0. As it grows, this tends to the Poisson loss.
+    """
+
+    _factory = "negative_binomial_loss"
+    _link = "log"
+
+    def __init__(
+        self, y: ArrayLike, sample_weight: ArrayLike | None = None, *, theta: float
+    ) -> None:
+        self._set_up(y, sample_weight, theta=as_number(theta, "theta"))
 
 
 @_documented
@@ -210,6 +243,81 @@ class Tweedie(Loss):
         if power in (1, 2):
             return (engine.poisson_loss if power == 1 else engine.gamma_loss)(y, weights)
         return engine.tweedie_loss(y, weights, power)
+
+
+@_documented
+class MultiTask(Loss):
+    """mean |z - y|^2 / 2, with an entry of z and y for each task.
+
+    With several tasks the answer has a row of coefficients and an intercept for each. A column's
+    group spans the tasks, so groups="columns" selects features for all of them together.
+
+    Args:
+        y: An array or a data frame with a column for each task.
+    """
+
+    _needs_memory = "the multi-task loss needs its rows in memory"
+
+    def __init__(self, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
+        self._y = as_array(in_memory(y, "y"), "y").astype(float, order="F")
+        if self._y.ndim != 2 or self._y.size == 0:
+            raise ValueError(f"y has shape {self._y.shape}; it needs rows, and a column per task")
+        self._sample_weight = _weights_in_memory(sample_weight)
+        self._parameters, self._outputs = {}, self._y.shape[1]
+        self._native = engine.multi_task_loss(self._y, or_empty(self._sample_weight))
+
+
+@_documented
+class Cox(Loss):
+    """Minus the log partial likelihood of proportional hazards, over the total weight of the rows.
+
+    z is the log of a row's hazard ratio. The baseline hazard takes the place of an intercept.
+
+    Args:
+        time: When each row has its event, or is last seen. It reads back as `y`.
+        event: 1 or True for an event, and 0 or False for a censored row.
+        start: When each row enters. It is at risk on (start, time]. None is from the beginning.
+        strata: A label for each row. Each stratum has its own risk sets.
+        ties: How events at the same time share their risk set: "efron" or "breslow".
+    """
+
+    _link = "log"
+    _absorbs_constants = True
+    _needs_memory = "the risk sets of the Cox loss span all rows, so those cannot be in chunks"
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        event: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        start: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        ties: str = "efron",
+    ) -> None:
+        self._y = as_vector(in_memory(time, "time"), "time")
+        self._sample_weight = _weights_in_memory(sample_weight)
+        events = as_vector(in_memory(event, "event"), "event")
+        starts = (
+            None if start is None else as_vector(in_memory(start, "start"), "start", finite=False)
+        )
+        codes = None if strata is None else as_row_labels(strata, "strata", len(self._y))[0]
+        is_efron = as_choice(ties, "ties", ("efron", "breslow")) == "efron"
+        self._parameters = {"event": events, "start": starts, "strata": codes, "ties": ties}
+        self._native = engine.Cox(
+            self._y,
+            events,
+            or_empty(self._sample_weight),
+            or_empty(starts),
+            or_empty(codes),
+            is_efron,
+        )
+
+    def _least(self, y: Any, weights: Any) -> float:
+        return float(self._native.floor())
+
+    def _state(self) -> dict[str, Any]:
+        return {"time": self._y, "sample_weight": self._sample_weight, **self._parameters}
 
 
 @_documented
@@ -254,6 +362,10 @@ class Custom(Loss):
             return _per_row(conjugate(s, y), s, "conjugate")
 
         return engine.python_loss(y, weights, stacked_terms, conjugates if conjugate else None)
+
+
+def _weights_in_memory(sample_weight: Any) -> Floats | None:
+    return as_optional_vector(in_memory(sample_weight, "sample_weight"), "sample_weight")
 
 
 def _count_classes(y: Any) -> int:

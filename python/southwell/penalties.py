@@ -1,14 +1,54 @@
-"""Penalties and sets for the `penalty` argument of `minimize`."""
+"""Concave penalties for `Problem` and the estimators, and penalties and sets for `minimize`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
-from ._checks import Floats
+from ._checks import Floats, as_number
+from ._engine import engine
+from ._storage import Stored
 
-__all__ = ["Ball", "GroupNorm", "Separable", "Simplex"]
+__all__ = ["MCP", "SCAD", "Ball", "GroupNorm", "Separable", "Simplex"]
+
+
+@dataclass(frozen=True)
+class MCP(Stored):
+    """The minimax concave penalty (Zhang 2010), to take the place of each l1 |x|.
+
+    Its slope falls from l1 at 0 to nothing at |x| = gamma l1, so large effects are not shrunk.
+
+    Attributes:
+        gamma: Above 1. The larger, the nearer to the lasso. It is meant for standardised columns.
+    """
+
+    gamma: float = 3.0
+
+    def __post_init__(self) -> None:
+        self._native()
+
+    def _native(self) -> Any:
+        return engine.Concave.mcp(as_number(self.gamma, "gamma"))
+
+
+@dataclass(frozen=True)
+class SCAD(Stored):
+    """Smoothly clipped absolute deviation (Fan and Li 2001), to take the place of each l1 |x|.
+
+    Its slope is l1 up to |x| = l1, and then falls to nothing at |x| = gamma l1.
+
+    Attributes:
+        gamma: Above 2. The larger, the nearer to the lasso. It is meant for standardised columns.
+    """
+
+    gamma: float = 3.7
+
+    def __post_init__(self) -> None:
+        self._native()
+
+    def _native(self) -> Any:
+        return engine.Concave.scad(as_number(self.gamma, "gamma"))
 
 
 @dataclass(frozen=True)

@@ -27,13 +27,13 @@ def path(
         path: What `southwell.path` returns.
         ax: The matplotlib axes to draw on. None makes a new figure.
         labels: How many features to colour and name, those that grow largest first.
-        output: The class to show of a multinomial path. None shows each feature's norm over the
-            classes.
+        output: The class or task to show, if there are several. None shows each feature's norm
+            over them.
     """
     if not isinstance(path, Path):
         raise TypeError(f"path is a {type(path).__name__}; pass what southwell.path returns")
     if path.x.ndim == 2 and output is not None:
-        raise ValueError("output must be None unless the path is multinomial")
+        raise ValueError("output must be None unless the path is multinomial or has several tasks")
     ax = _axes(ax)
     order = np.argsort(-path.alphas)
     is_bounded = path._column("status")[order] != Status.UNBOUNDED
@@ -50,7 +50,8 @@ def path(
     ax.axhline(0, color="0.3", linewidth=0.6)
     _weakening_axis(ax, alphas, "alpha")
     _count_along_top(ax, alphas, nonzeros, "nonzeros")
-    ax.set_ylabel("norm over the classes" if is_norm else "coefficient")
+    outputs = "tasks" if path._link == "identity" else "classes"
+    ax.set_ylabel(f"norm over the {outputs}" if is_norm else "coefficient")
     if len(ranked[:labels]):
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return ax

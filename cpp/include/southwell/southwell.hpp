@@ -10,10 +10,13 @@
 #include "southwell/dual/nnls.hpp"
 #include "southwell/dual/qp.hpp"
 #include "southwell/lad/lad.hpp"
+#include "southwell/losses/cox.hpp"
 #include "southwell/losses/gamma.hpp"
 #include "southwell/losses/huber.hpp"
 #include "southwell/losses/logistic.hpp"
+#include "southwell/losses/multi_task.hpp"
 #include "southwell/losses/multinomial.hpp"
+#include "southwell/losses/negative_binomial.hpp"
 #include "southwell/losses/poisson.hpp"
 #include "southwell/losses/squared.hpp"
 #include "southwell/losses/squared_hinge.hpp"
@@ -29,7 +32,7 @@
 #include "southwell/tomography/tv_reconstruct.hpp"
 #include "southwell/working_set/certify.hpp"
 #include "southwell/working_set/path.hpp"
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/solve.hpp"
 
 // The public interface. Everything else lives in `detail` and may change.
 namespace southwell {
@@ -48,6 +51,8 @@ using detail::row_table;
 using detail::RowMajorDense;
 using detail::RowMajorSparse;
 using detail::Vector;
+using detail::VectorRef;
+using detail::VectorView;
 using detail::view;
 
 // Options and results
@@ -59,6 +64,7 @@ using detail::Status;
 
 // Problems
 using detail::certify;
+using detail::Concave;
 using detail::DualCertificate;
 using detail::Grid;
 using detail::Path;
@@ -70,6 +76,8 @@ using detail::Terms;
 
 // Losses
 using detail::Batch;
+using detail::CoupledLoss;
+using detail::Cox;
 using detail::Gamma;
 using detail::Huber;
 using detail::Logistic;
@@ -77,10 +85,14 @@ using detail::Loss;
 using detail::LossPtr;
 using detail::LossTerms;
 using detail::Multinomial;
+using detail::MultiTask;
+using detail::NegativeBinomial;
 using detail::Poisson;
 using detail::Rows;
 using detail::Squared;
 using detail::SquaredHinge;
+using detail::Survival;
+using detail::Ties;
 using detail::Tweedie;
 
 // Methods

@@ -25,7 +25,7 @@ class _Point:
     alpha: float
     places: NDArray[np.intp]
     fields: dict[str, Any]
-    penalty: float = 0.0  # at an alpha of 1
+    penalty: float = 0.0
 
 
 def path(
@@ -157,10 +157,10 @@ def _refit(problem: Problem, point: _Point, options: Options) -> _Point:
 
 def _explained(problem: Problem, points: list[_Point], null: _Point) -> Floats:
     """The share of the null model's deviance that each point has removed."""
-    least, linear = problem._saturated_loss(), problem.linear
+    least, linear = problem.loss._least(*problem._rows()), problem.linear
 
     def deviance(point: _Point) -> float:
-        others = point.alpha * point.penalty
+        others = point.penalty
         if linear is not None and len(problem._x_shape) == 1:
             others += linear[point.places] @ point.fields["x"]
         return float(point.fields["objective"] - others - least)
@@ -189,7 +189,9 @@ def _assemble(problem: Problem, points: list[_Point]) -> Path:
     used = np.flatnonzero(np.bincount(columns))
     values = np.zeros((len(points), len(used)))
     values[rows, used.searchsorted(columns)] = np.concatenate([f.pop("x") for f in arranged])
-    unpenalised = (p for p in points if p.penalty == 0 and p.fields["status"] == Status.CONVERGED)
+    unpenalised = (
+        p for p in points if p.penalty == 0 < p.alpha and p.fields["status"] == Status.CONVERGED
+    )
     return Path(
         alphas=np.array([point.alpha for point in points]),
         feature_names=problem.feature_names,

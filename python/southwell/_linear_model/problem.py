@@ -37,6 +37,7 @@ from .._result import Result, Status
 from .._storage import Stored
 from .._threads import thread_count
 from ..losses import Loss
+from ..penalties import MCP, SCAD
 
 _LEAST_CSR_COLUMNS = 2000
 
@@ -58,11 +59,13 @@ class Problem(Stored):
         loss: One of `southwell.losses`.
         l1: A weight of at least 0, or one per column. An infinite one pins a coordinate to 0.
         l2: A weight of at least 0, or one per column.
+        concave: `penalties.MCP()` or `SCAD()`, to take the place of each l1_j |x_j|. The problem
+            is then not convex: an answer is a stationary point, and has no gap.
         bounds: (lower, upper), each None, a number or one number per column.
         linear: One number per column.
         groups: A label for each column, or "columns" to make each, and so each factor, a group.
         group_weights: A weight of at least 0, or one per group, by label or in their sorted order.
-        offset: One number per row, or for the multinomial loss one per row and class.
+        offset: One number per row, or with several classes or tasks a column for each.
         intercept: Whether to fit an intercept, which has neither penalty nor bounds.
         standardize: Whether the penalties apply to x_j times the weighted standard deviation of
             column j. The bounds, the linear term and the answer stay in the units of A.
@@ -88,6 +91,7 @@ class Problem(Stored):
         *,
         l1: ArrayLike = 0.0,
         l2: ArrayLike = 0.0,
+        concave: MCP | SCAD | None = None,
         bounds: Any = None,
         linear: ArrayLike | None = None,
         groups: ArrayLike | None = None,
@@ -105,6 +109,12 @@ class Problem(Stored):
                 f"loss is a {type(loss).__name__}; it must come from southwell.losses, "
                 "as in losses.Squared(y)"
             )
+        if not isinstance(concave, MCP | SCAD | None):
+            raise TypeError(
+                f"concave is {concave!r}; pass southwell.penalties.MCP(), SCAD() or None"
+            )
+        if is_dask(A) and loss._needs_memory:
+            raise TypeError(f"{loss._needs_memory}; call A.compute()")
         # Estimators and pickles bring an encoding, and terms that are in its coefficients already.
         self._encoding = (
             categorical_features if isinstance(categorical_features, Encoding) else None
@@ -120,6 +130,7 @@ class Problem(Stored):
                 "loss": loss if is_dask(A) else loss._in_memory(),
                 "l1": as_per_coordinate(l1, "l1"),
                 "l2": as_per_coordinate(l2, "l2"),
+                "concave": concave,
                 "bounds": as_bounds(bounds, self._names.labels),
                 "linear": as_optional_vector(linear, "linear"),
                 "groups": codes,
@@ -157,7 +168,8 @@ class Problem(Stored):
         if is_grouped:
             weights = np.broadcast_to(weights, groups.max() + 1)
             is_penalised = is_penalised | (weights[groups] != 0)
-        rules = {name: given[name] for name in ("intercept", "handle_unknown", "handle_missing")}
+        rules = {name: given[name] for name in ("handle_unknown", "handle_missing")}
+        rules["intercept"] = given["intercept"] or given["loss"]._absorbs_constants
         rules["weights"] = given["loss"].sample_weight
         encoding, given["A"] = learn(
             given["A"], places, "A", is_penalised=is_penalised, is_automatic=is_automatic, **rules
@@ -201,6 +213,7 @@ class Problem(Stored):
             given["standardize"],
             or_empty(given["groups"]),
             to_engine(given["group_weights"]),
+            given["concave"] and given["concave"]._native(),
         )
         if matrix:
             self._shape = matrix.shape
@@ -222,6 +235,7 @@ class Problem(Stored):
             and A.format == "csr"
             and A.shape[-1] >= _LEAST_CSR_COLUMNS
             and given["loss"]._outputs == 1
+            and not given["loss"]._needs_memory
             and given["groups"] is None
             and given["linear"] is None
             and np.all(given["l2"])
@@ -246,7 +260,7 @@ class Problem(Stored):
         intercepts = as_array(0 if intercept is None else intercept, "intercept")
         if x.shape != self._x_shape or intercepts.shape not in ((), self._x_shape[:1]):
             raise ValueError(
-                f"{name} must have shape {self._x_shape}, a row for each class, "
+                f"{name} must have shape {self._x_shape}, a row for each class or task, "
                 "and intercept an entry for each"
             )
         require_finite(x, name)
@@ -270,20 +284,28 @@ class Problem(Stored):
             fields["message"] += self._suspect_reference(fields.get("ray"))
         if len(self._x_shape) == 1:
             return fields
-        classes, cols = self._x_shape
-        x, intercepts = np.split(fields["x"], [classes * cols])
-        # The loss is the same for any shift common to the classes, so what is free sums to 0.
-        x, (lower, upper) = x.reshape(classes, cols), self.bounds
-        free = (self.l1 + self.l2 == 0) & (lower == -np.inf) & (upper == np.inf)
-        if self.groups is not None:
-            free &= np.broadcast_to(self.group_weights, self.groups.max() + 1)[self.groups] == 0
-        x = x - np.where(free, x.mean(axis=0), 0)
-        intercepts = intercepts - intercepts.mean() if self.intercept else np.zeros(classes)
+        outputs, cols = self._x_shape
+        x, intercepts = np.split(fields["x"], [outputs * cols])
+        x, intercepts = (
+            x.reshape(outputs, cols),
+            intercepts if self.intercept else np.zeros(outputs),
+        )
+        if self.loss._has_classes:  # a common shift changes nothing, so what is free sums to 0
+            x = x - np.where(self._is_free(), x.mean(axis=0), 0)
+            intercepts = intercepts - intercepts.mean()
         if fields.get("ray") is not None:
-            steps, moves = np.split(fields["ray"], [classes * cols])
-            parts = steps.reshape(classes, cols), moves.reshape(classes, int(self.intercept))
+            steps, moves = np.split(fields["ray"], [outputs * cols])
+            parts = steps.reshape(outputs, cols), moves.reshape(outputs, int(self.intercept))
             fields = {**fields, "ray": np.hstack(parts)}
         return {**fields, "x": x, "intercept": intercepts}
+
+    def _is_free(self) -> Any:
+        """Whether each column, or all, has neither penalty nor bounds."""
+        lower, upper = self.bounds
+        free = (self.l1 + self.l2 == 0) & (lower == -np.inf) & (upper == np.inf)
+        if self.groups is None:
+            return free
+        return free & (np.broadcast_to(self.group_weights, self.groups.max() + 1)[self.groups] == 0)
 
     def _explain(self, status: Status, message: str) -> str:
         if status == Status.UNBOUNDED and self.intercept and (empty := self._empty_classes()):
@@ -308,7 +330,7 @@ class Problem(Stored):
         return ""
 
     def _empty_classes(self) -> list[int]:
-        if self.loss._outputs == 1:
+        if not self.loss._has_classes:
             return []
         y, weights = self._rows()
         totals = np.bincount(y.astype(int), weights=weights, minlength=self.loss._outputs)
@@ -319,12 +341,6 @@ class Problem(Stored):
         remote = is_dask(self._given["A"])
         pair = self._cluster.arrays[:2] if remote else (self.loss.y, self.loss.sample_weight)
         return [v if v is None or v.ndim == 1 else v[:, 0] for v in pair]
-
-    def _saturated_loss(self) -> float:
-        y, weights = self._rows()
-        if (least := self.loss._saturated(y)) is None:
-            return 0.0
-        return float(least.mean() if weights is None else (weights * least).sum() / weights.sum())
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_given", ()):

@@ -5,17 +5,27 @@ The linear models add `penalty_weights`, `bounds`, `standardize`, `categorical_f
 """
 
 from .._storage import publish as _publish
+from ._cox import CoxRegressor, CoxRegressorCV
 from ._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._glm_cv import GammaRegressorCV, PoissonRegressorCV, TweedieRegressorCV
 from ._least_squares import ElasticNet, GroupLasso, Lasso
 from ._logistic import LogisticRegression
 from ._logistic_cv import LogisticRegressionCV
+from ._multi_task import (
+    MultiTaskElasticNet,
+    MultiTaskElasticNetCV,
+    MultiTaskLasso,
+    MultiTaskLassoCV,
+)
+from ._negative_binomial import NegativeBinomialRegressor, NegativeBinomialRegressorCV
 from ._nmf import NMF
 from ._quantile import QuantileRegressor
 from ._regression_cv import ElasticNetCV, GroupLassoCV, LassoCV
 
 __all__ = [
     "NMF",
+    "CoxRegressor",
+    "CoxRegressorCV",
     "ElasticNet",
     "ElasticNetCV",
     "GammaRegressor",
@@ -26,6 +36,12 @@ __all__ = [
     "LassoCV",
     "LogisticRegression",
     "LogisticRegressionCV",
+    "MultiTaskElasticNet",
+    "MultiTaskElasticNetCV",
+    "MultiTaskLasso",
+    "MultiTaskLassoCV",
+    "NegativeBinomialRegressor",
+    "NegativeBinomialRegressorCV",
     "PoissonRegressor",
     "PoissonRegressorCV",
     "QuantileRegressor",

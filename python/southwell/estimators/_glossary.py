@@ -1,5 +1,7 @@
 """The texts that the estimators' docstrings share. An estimator's own entry takes precedence."""
 
+from collections.abc import Callable
+
 from .._docstrings import Class, documented
 
 _UNUSED = "Accepted for scikit-learn's sake, and without effect."
@@ -23,6 +25,9 @@ Args:
         "ignore" to give them no effect.
     groups: A label for each feature, or "columns" to make each factor one group. The l1 part of
         the penalty is then the sum of the groups' norms, each times the root of its size.
+    concave: `southwell.penalties.MCP()` or `SCAD()`, to take the place of the l1 part of the
+        penalty. The fit is then a stationary point to `tol`, and has no gap.
+    ties: How events at the same time share their risk set: "efron" or "breslow".
     class_weight: None, "balanced" or a dict from class to weight. It multiplies `sample_weight`.
     tol: The fit stops once the duality gap is at most `tol` times the objective.
     max_iter: The most iterations of one fit. None is the solver's own limit.
@@ -62,6 +67,8 @@ Attributes:
         l1 ratios if there are several.
     deviance_path_: The held-out mean deviances, shaped (alphas, folds), with a first axis for the
         l1 ratios if there are several.
+    event_times_: The distinct times of the events, in rising order.
+    strata_: The labels of the strata in sorted order, or None.
     classes_: The labels, in sorted order.
     n_features_in_: The number of columns of X.
     feature_names_in_: The column names of X, if they are all strings.
@@ -74,6 +81,17 @@ Args:
     scoring: A scikit-learn scorer or its name. None is the mean deviance.
 """
 
+_TASKS = """
+Args:
+    l1_ratio: The share of the norms in the penalty, from 0 (ridge) to 1.
+    groups: A label for each feature, or "columns" to make each factor one group. A group then has
+        one norm over its features and all tasks, times the root of the number of those features.
+
+Attributes:
+    coef_: The coefficients in the units of X, with a row for each task. Zeros are exact.
+    intercept_: One for each task.
+"""
+
 _METHODS = f"""
 Args:
     X: An array, data frame or SciPy sparse matrix, with a row for each sample.
@@ -81,6 +99,8 @@ Args:
     sample_weight: A weight of at least 0 for each row. None is equal weights.
     offset: A number for each row, added to the linear predictor. With several targets, or three
         or more classes, it may have a column for each.
+    strata: A label for each row. Each stratum has its own risk sets and baseline hazard.
+    times: A sequence, or one number, which drops the last axis. None is `event_times_`.
     groups: A label for each row, for the splitter in `cv`.
     level: The coverage of the intervals, between 0 and 1.
     check_input: {_UNUSED}
@@ -89,6 +109,7 @@ Args:
 
 _COLUMNS = ("n_features_in_", "feature_names_in_")
 _REGRESSOR = ("coef_", "intercept_", "result_", "dual_gap_", "n_iter_", *_COLUMNS)
+_COX = ("coef_", "result_", "dual_gap_", "n_iter_", "event_times_", "strata_", *_COLUMNS)
 _SEARCH = ("alpha_", "l1_ratio_", "alphas_", "cv_scores_")
 
 documented_estimator = documented(_ESTIMATORS, _COLUMNS)
@@ -99,6 +120,14 @@ documented_classifier = documented(_ESTIMATORS, ("classes_", *_COLUMNS))
 documented_method = documented(_METHODS)
 
 
-def documented_glm_search(owner: Class) -> Class:
-    complete = documented(_ESTIMATORS, (*_SEARCH, "deviance_path_", *_REGRESSOR))
-    return complete(documented(_GLM_SEARCH)(owner))
+def _documented_with(own: str, *attributes: str) -> Callable[[Class], Class]:
+    """The entries of `own` take precedence."""
+    first = documented(own, attributes)
+    return lambda owner: documented(_ESTIMATORS, attributes)(first(owner))
+
+
+documented_glm_search = _documented_with(_GLM_SEARCH, *_SEARCH, "deviance_path_", *_REGRESSOR)
+documented_tasks = _documented_with(_TASKS, *_REGRESSOR)
+documented_tasks_search = _documented_with(_TASKS, *_SEARCH, "mse_path_", *_REGRESSOR)
+documented_cox = documented(_ESTIMATORS, _COX)
+documented_cox_search = documented(_ESTIMATORS, (*_SEARCH, "deviance_path_", *_COX))

@@ -11,6 +11,7 @@ from .._checks import Floats, Storage, as_matrix, is_sparse
 from .._engine import engine
 from .._lad import lad
 from .._run import running, warn
+from ..losses import Cox
 
 # Of the largest eigenvalue of a scaled Gram matrix. Its rounding is a hundred times smaller.
 _LEAST_EIGENVALUE = 1e-12
@@ -32,13 +33,16 @@ class Errors:
 class Design:
     """Some columns of a matrix and any intercept, shifted so that their products do not cancel."""
 
-    def __init__(self, X: Any, columns: Any, intercept: bool, n_threads: int | None) -> None:
+    def __init__(
+        self, X: Any, columns: Any, intercept: bool, n_threads: int | None, may_shift: bool
+    ) -> None:
         some = X[:: X.shape[0] // 64 + 1]
         some = some.tocsc() if isinstance(some, Storage) else some
         some = some[:, columns].toarray() if is_sparse(some) else some[:, columns]
         # A median makes a constant column exactly 0, and leaves a sparse one as it is.
-        self._shifts = np.quantile(some.astype(float), 0.5, axis=0, method="lower") * intercept
-        self._view = as_matrix(X, "X", keep_bytes=True).view.select(columns, self._shifts)
+        medians = np.quantile(some.astype(float), 0.5, axis=0, method="lower")
+        self._shifts, self.columns = medians * (intercept or may_shift), columns
+        self.view = as_matrix(X, "X", keep_bytes=True).view.select(columns, self._shifts)
         self._size, self._n_threads = len(columns) + intercept, n_threads
 
     def gram(self, weights: Floats) -> Any:
@@ -47,12 +51,12 @@ class Design:
             for sign in (1, -1):
                 if len(rows := np.flatnonzero(sign * weights > 0)):
                     given = rows, sign * weights[rows], np.empty(0), np.empty((0, 0))
-                    part = engine.cross_products(self._view, *given, options)
+                    part = engine.cross_products(self.view, *given, options)
                     total += sign * part[: self._size, : self._size]
         return total
 
     def sums(self, values: Floats) -> Any:
-        return np.append(self._view.multiply_transposed(values), values.sum())[: self._size]
+        return np.append(self.view.multiply_transposed(values), values.sum())[: self._size]
 
     def unshifted(self) -> Any:
         """The matrix that takes coefficients of these columns to those of the columns as given."""
@@ -115,11 +119,46 @@ def tweedie_errors(
     else:
         expected = observed = np.ones(len(y))
         score = y - z
+    return _glm_errors(design, y, z, weights, (score, expected, observed), power != 1, has_log_link)
+
+
+def negative_binomial_errors(
+    design: Design, y: Floats, z: Floats, weights: Floats, theta: float
+) -> Errors:
+    """With theta held fixed. Its estimate is uncorrelated with those of the coefficients."""
+    mean = np.exp(z)
+    share = 1 / (1 + mean / theta)
+    terms = share * (y - mean), share * mean, share**2 * mean * (1 + y / theta)
+    return _glm_errors(design, y, z, weights, terms, False, True)
+
+
+def cox_errors(design: Design, loss: Cox, z: Floats, ray: Floats | None) -> Errors:
+    """A weight counts its row so many times, and the robust errors are Lin and Wei's (1989)."""
+    total = loss.sample_weight.sum()
+    hessian, scores = (total * part for part in loss._native.inference(z, design.view))
+    information = Information((hessian + hessian.T) / 2, np.eye(len(hessian)))
+    _check_optimal(information.distance(scores.sum(axis=0)))
+    robust = information.sandwich(hessian, scores.T @ scores)
+    is_infinite = False if ray is None else ray[design.columns] != 0
+    return Errors(information.errors(), robust, is_infinite=is_infinite)
+
+
+def _glm_errors(
+    design: Design,
+    y: Floats,
+    z: Floats,
+    weights: Floats,
+    terms: tuple[Any, Any, Any],
+    has_dispersion: bool,
+    has_log_link: bool,
+) -> Errors:
+    """`terms` are each row's score, and its expected and observed information."""
+    score, expected, observed = terms
     is_spent = has_log_link & (y == 0) & (expected < _SPENT * np.average(expected, weights=weights))
     information = Information(design.gram(weights * expected), design.unshifted())
     freedom = int(np.count_nonzero(weights)) - information.rank
     pearson = float(np.divide(score**2, expected, where=expected > 0, out=0 * z) @ weights)
-    dispersion = 1 if power == 1 else pearson / freedom if freedom > 0 else np.nan
+    dispersion = 1 if not has_dispersion else pearson / freedom if freedom > 0 else np.nan
     if pearson > 1e-20 * (weights @ (expected * z**2)):  # else the residuals are rounding
         _check_optimal(information.distance(design.sums(weights * score)) / np.sqrt(dispersion))
     robust = information.sandwich(

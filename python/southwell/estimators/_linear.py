@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import RegressorMixin
+from sklearn.base import RegressorMixin, is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import Floats, as_flag, as_matrix, as_vector, in_memory, is_dask, is_sparse
@@ -38,7 +38,7 @@ class LinearEstimator(Estimator):
     _takes_dask = _takes_bytes = True
     _penalty_kind = Penalties
     _encoding: dict[str, Any] | None = None
-    _has_offset = False
+    _has_offset = _absorbs_constants = False
     coef_: Any
     intercept_: Any
     result_: Any
@@ -99,7 +99,7 @@ class LinearEstimator(Estimator):
                 places,
                 "X",
                 is_penalised=self._penalties().is_penalised(self._will_penalise()),
-                intercept=as_flag(self.fit_intercept, "fit_intercept"),
+                intercept=as_flag(self.fit_intercept, "fit_intercept") or self._absorbs_constants,
                 weights=weights,
                 is_automatic=isinstance(self.categorical_features, str),
                 handle_unknown=self.handle_unknown,
@@ -114,6 +114,7 @@ class LinearEstimator(Estimator):
             X,
             loss,
             **penalties.terms(alpha, l1_ratio),
+            concave=getattr(self, "concave", None),
             bounds=penalties.bounds(),
             offset=offset,
             intercept=as_flag(self.fit_intercept, "fit_intercept"),
@@ -180,12 +181,22 @@ class LinearEstimator(Estimator):
         Only a model without a penalty has standard errors.
         """
         check_is_fitted(self)
+        return self._summary(X, self._summary_target(y), sample_weight, offset, level)
+
+    def _summary_target(self, y: Any) -> Any:
         if isinstance(self.result_, list):
             raise ValueError("summary needs a model of one target; fit each column of y alone")
-        frame, y = in_memory(X, "X"), np.asarray(in_memory(y, "y"))
+        y = np.asarray(in_memory(y, "y"))
+        if y.ndim == 0 or y.shape[1:] not in ((), (1,)):
+            raise ValueError(f"y has shape {y.shape} but must be 1-D or a single column")
+        return y.ravel()
+
+    def _summary(self, X: Any, y: Any, sample_weight: Any, offset: Any, level: float) -> Any:
+        check_is_fitted(self)
+        frame = in_memory(X, "X")
         with as_estimator(column_labels(frame)):
             X = as_matrix(self._checked(frame, reset=False), "X", keep_bytes=True).data
-            if y.shape not in ((X.shape[0],), (X.shape[0], 1)):
+            if len(y) != X.shape[0]:
                 raise ValueError(f"y has shape {y.shape} but X has {X.shape[0]} rows")
             weights = row_weights(
                 1.0 if sample_weight is None else in_memory(sample_weight, "sample_weight"), y
@@ -195,8 +206,10 @@ class LinearEstimator(Estimator):
             labels = column_labels(frame) or getattr(self, "feature_names_in_", None)
 
             def errors_of(columns: Any) -> Errors:
-                design = Design(X, columns, bool(self.fit_intercept), self.n_threads)
-                return self._errors(design, X, y.ravel(), weights, offset)
+                design = Design(
+                    X, columns, bool(self.fit_intercept), self.n_threads, self._absorbs_constants
+                )
+                return self._errors(design, X, y, weights, offset)
 
             return summarise(self._fitted(labels), errors_of, level)
 
@@ -208,7 +221,7 @@ class LinearEstimator(Estimator):
         is_named = self._encoding is None and labels is not None and not isinstance(labels, range)
         return Fitted(
             names=list(map(str, labels)) if is_named else self.coef_names_,
-            classes=self.classes_ if len(coef) > 1 else None,
+            outputs=("class", self.classes_) if len(coef) > 1 and is_classifier(self) else None,
             coef=coef,
             intercept=np.atleast_1d(self.intercept_) if self.fit_intercept else None,
             result=self.result_,

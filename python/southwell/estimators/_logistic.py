@@ -131,7 +131,14 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return coef, intercepts
 
     def _fit_at(
-        self, X: Any, labels: Any, weights: Any, offset: Any, C: float, l1_ratio: float
+        self,
+        X: Any,
+        labels: Any,
+        weights: Any,
+        offset: Any,
+        C: float,
+        l1_ratio: float,
+        start: Any = None,
     ) -> Result:
         earlier: Any = getattr(self, "coef_", np.empty(0))
         earlier = np.squeeze(earlier.toarray() if sparse.issparse(earlier) else earlier)
@@ -142,7 +149,9 @@ class Classifier(ClassifierMixin, LinearEstimator):
             return {"coef_": coef, "intercept_": intercept}
 
         problem = self._pose(X, labels, weights, kept, offset, C, l1_ratio)
-        result = self.result_ = self._solve(problem, self._warm(problem, earlier), attributes)
+        result = self.result_ = self._solve(
+            problem, start or self._warm(problem, earlier), attributes
+        )
         self.coef_, self.intercept_ = self._spread(result.x, result.intercept, kept)
         return result
 
@@ -227,6 +236,7 @@ class LogisticRegression(Classifier):
         l1_ratio: float | None = 0.0,
         fit_intercept: bool = True,
         class_weight: Any = None,
+        concave: Any = None,
         groups: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,

@@ -62,6 +62,7 @@ class LogisticRegressionCV(PathSearch, Classifier):
         refit: bool = True,
         fit_intercept: bool = True,
         class_weight: Any = None,
+        concave: Any = None,
         groups: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
@@ -183,7 +184,8 @@ class LogisticRegressionCV(PathSearch, Classifier):
         )
         if self.refit:
             C, l1_ratio = self.Cs_[rising[best]], ratios[ratio]
-            self._fit_at(sample.X, labels, weights, offset, C, l1_ratio)
+            start = self._start_on_path(sample, l1_ratio, 1 / self.Cs_[rising[: best + 1]])
+            self._fit_at(sample.X, labels, weights, offset, C, l1_ratio, start)
         else:
             by_ratio, by_C = np.unravel_index(
                 scores.reshape(len(scores), -1).argmax(axis=1), scores.shape[1:]

@@ -90,6 +90,20 @@ class Penalties:
         return weights
 
 
+class TaskPenalties(Penalties):
+    """Without `groups`, each coefficient is a group over the tasks."""
+
+    def terms(self, alpha: float, l1_ratio: float) -> dict[str, Any]:
+        terms = super().terms(alpha, l1_ratio)
+        if "groups" in terms:
+            return terms
+        return terms | {
+            "l1": self.weighted(0.0),
+            "groups": np.arange(sum(self._encoding.sizes) if self._encoding else self._count),
+            "group_weights": self.weighted(alpha * l1_ratio, excluded=0.0),
+        }
+
+
 class SparseGroupPenalties(Penalties):
     """alpha (l1_ratio |w|_1 + (1 - l1_ratio) sum_g v_g |w_g|_2)."""
 

@@ -34,11 +34,12 @@ class RegressorSearch(PathSearch, Regressor):
         if self.alphas is not None and np.ndim(self.alphas) > 0:
             return -np.sort(-as_vector(self.alphas, "alphas"))
         count = 100 if self.alphas is None else as_integer(self.alphas, "alphas")
-        if not 0 < as_number(self.eps, "eps") <= 1:
+        if not 0 < (eps := as_number(self._min_ratio(sample), "eps")) <= 1:
             raise ValueError(f"eps is {self.eps}; it must be above 0 and at most 1")
-        return automatic_alphas(
-            self._unit_problem(sample, l1_ratio), count, self.eps, self.n_threads
-        )
+        return automatic_alphas(self._unit_problem(sample, l1_ratio), count, eps, self.n_threads)
+
+    def _min_ratio(self, sample: Sample) -> Any:
+        return self.eps
 
     def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
         found = self._path(train, l1_ratio, grid)
@@ -68,13 +69,22 @@ class RegressorSearch(PathSearch, Regressor):
         """Scores a path on each fold, refits all rows at the chosen penalty."""
         X, y = self._checked(X, y, sample_weight, y_numeric=True)
         weights = row_weights(in_memory(sample_weight, "sample_weight"), y)
-        to_splitter, to_scorer = self._routed("fit", sample_weight=weights, groups=groups, **params)
+        self._choose_and_refit(*self._prepared(X, y, weights, offset, {"groups": groups, **params}))
+        return self
+
+    def _prepared(
+        self, X: Any, y: Any, weights: Any, offset: Any, metadata: dict[str, Any]
+    ) -> tuple[Sample, list[Any]]:
+        to_splitter, to_scorer = self._routed("fit", sample_weight=weights, **metadata)
         sample = self._sample(X, y, weights, offset, to_scorer)
+        return sample, self._folds(sample, to_splitter)
+
+    def _choose_and_refit(self, sample: Sample, folds: list[Any]) -> None:
         ratios = [
             in_range(ratio, "l1_ratio", 1)
             for ratio in as_vector(np.ravel(self.l1_ratio), "l1_ratio")
         ]
-        summary, folds = self._summarised(sample, self._folds(sample, to_splitter))
+        summary, folds = self._summarised(sample, folds)
         grids = [self._grid(summary, ratio) for ratio in ratios]
         deviances = self._search(sample, folds, ratios, grids)
         table = np.reshape(deviances, (len(ratios), -1, len(grids[0]))).transpose(0, 2, 1)
@@ -83,11 +93,10 @@ class RegressorSearch(PathSearch, Regressor):
         self.alphas_ = grids[0] if shared else np.array(grids)
         ratio, best = self._choose()
         self.alpha_, self.l1_ratio_ = float(grids[ratio][best]), ratios[ratio]
-        start = None
-        if summary is not sample:
+        start = self._start_on_path(summary, self.l1_ratio_, grids[ratio][: best + 1])
+        if start is None and summary is not sample:
             start = propose(self._chosen_problem(summary), self.n_threads)
         self._adopt(self._solve(self._chosen_problem(sample), start, coefficients))
-        return self
 
     def _chosen_problem(self, sample: Sample) -> Problem:
         loss = self._loss(sample.y, sample.weights)
@@ -162,6 +171,7 @@ class LassoCV(LeastSquaresSearch):
         scoring: Any = None,
         rule: str = "best",
         fit_intercept: bool = True,
+        concave: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
         positive: bool = False,
@@ -201,6 +211,7 @@ class ElasticNetCV(LeastSquaresSearch):
         scoring: Any = None,
         rule: str = "best",
         fit_intercept: bool = True,
+        concave: Any = None,
         penalty_weights: Any = None,
         bounds: Any = None,
         positive: bool = False,

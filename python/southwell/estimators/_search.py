@@ -41,7 +41,7 @@ class Sample:
     def rows(self, index: Any) -> "Sample":
         parts = self.X, self.y, self.weights, self.offset
         metadata = {
-            name: _safe_indexing(value, index) if np.shape(value)[:1] == self.y.shape else value
+            name: _safe_indexing(value, index) if np.shape(value)[:1] == self.y.shape[:1] else value
             for name, value in self.metadata.items()
         }
         X, y, weights, offset = (None if part is None else part[index] for part in parts)
@@ -119,13 +119,23 @@ class PathSearch(LinearEstimator):
     def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
         raise NotImplementedError
 
+    def _start_on_path(self, sample: Sample, l1_ratio: float, grid: Floats) -> Any:
+        """A concave penalty has many stationary points, and the folds scored those on a path."""
+        if getattr(self, "concave", None) is None:
+            return None
+        return quiet_path(self._unit_problem(sample, l1_ratio), grid, self._options())[0][-1]
+
+    def _splitter(self, sample: Sample) -> tuple[Any, Any]:
+        """`cv`, and the y that it sees."""
+        if self.cv is None and is_classifier(self):  # five folds need five of a class
+            return max(min(5, int(np.bincount(sample.y).max())), 2), sample.y
+        return self.cv, sample.y
+
     def _folds(self, sample: Sample, to_splitter: dict[str, Any]) -> list[Any]:
         as_choice(self.rule, "rule", ("best", "1se"))
-        cv = self.cv
-        if cv is None and is_classifier(self):
-            cv = max(min(5, int(np.bincount(sample.y).max())), 2)  # five folds need five of a class
-        splitter = check_cv(cv, sample.y, classifier=is_classifier(self))
-        folds = list(splitter.split(sample.X, sample.y, **to_splitter))
+        cv, labels = self._splitter(sample)
+        splitter = check_cv(cv, labels, classifier=is_classifier(self))
+        folds = list(splitter.split(sample.X, labels, **to_splitter))
         if not folds:
             raise ValueError("cv gave no folds; if it is a generator, it has been used up")
         for k, fold in enumerate(folds if sample.weights is not None else ()):
@@ -234,6 +244,6 @@ def standard_error(scores: Floats) -> Any:
 
 
 def predictions(found: Path, sample: Sample) -> Any:
-    """The linear predictor at each point of a path of one output: (rows, points)."""
+    """The linear predictor at each point of a path: (rows, points), and then any outputs."""
     z = found._linear(sample.X)
-    return z if sample.offset is None else z + sample.offset.reshape(-1, 1)
+    return z if sample.offset is None else z + sample.offset.reshape(len(z), 1, *z.shape[2:])

@@ -18,7 +18,7 @@ SHRUNK = "no errors: the ridge penalty biases the fit"
 _LEFT_OUT = "left out by its penalty weight"
 _AT_BOUND = "no error at a bound, where it is not normal"
 _GIVEN_BOUNDS = "holding the coefficients at a bound fixed"
-_BOUNDED_CLASSES = "no errors for several classes with bounds"
+_BOUNDED_CLASSES = "no errors for several outputs with bounds"
 _INFINITE = "no error: no finite estimate exists"
 _UNKNOWN = "no error: collinear, tied or too few rows"
 _MOST_COEFFICIENTS = 8000  # the dense matrices then take some 4 GB
@@ -29,7 +29,7 @@ class Fitted:
     """A model with a row of coefficients for each output."""
 
     names: list[str]
-    classes: Any  # None for one output
+    outputs: tuple[str, Any] | None  # what they are called, and their labels; None for one
     coef: Floats
     intercept: Floats | None
     result: Result | None
@@ -71,9 +71,10 @@ def summarise(model: Fitted, errors_of: Callable[[Any], Errors], level: float) -
         key: np.roll(v, has_intercept, axis=1).ravel()
         for key, v in (table | {"note": notes}).items()
     }
-    if model.classes is None:
+    if model.outputs is None:
         return data_frame(columns | {"name": names}).set_index("name")
-    index = {"class": np.repeat(model.classes, len(names)), "name": names * len(coef)}
+    kind, labels = model.outputs
+    index = {kind: np.repeat(labels, len(names)), "name": names * len(coef)}
     return data_frame(columns | index).set_index(list(index))
 
 

@@ -56,9 +56,10 @@ inline Result minimize(SmoothFunction function, const Vector& x0, const BlockPen
 /// Solves a problem by one of the descent methods.
 inline Result solve(const Problem& problem, const Options& options, Start start,
                     const DescentMethod& method) {
-  require(
-      problem.groups().empty() && problem.loss().outputs() == 1 && problem.has_matrix(),
-      "only method \"auto\" solves a problem with groups, with several outputs or on a cluster");
+  require(problem.groups().empty() && problem.loss().outputs() == 1 && problem.has_matrix() &&
+              problem.loss().coupling() == Coupling::none && !problem.is_concave(),
+          "only method \"auto\" solves a problem with groups, with several outputs, with coupled "
+          "rows, with a concave penalty or on a cluster");
   validate(problem, start, "x0");
   Run run(options, descent_max_iter);
   if (start.x) start.x = problem.penalty().project(std::move(*start.x));

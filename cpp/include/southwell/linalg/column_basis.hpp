@@ -126,6 +126,13 @@ class ColumnBasis {
            std::sqrt(least_eigenvalue_);
   }
 
+  /// For each entry, a proven bound on its size over all y with y'G y <= 1.
+  Vector extents() const {
+    Vector y = Vector::Zero(std::ssize(order_));
+    scatter(units_ / std::sqrt(least_eigenvalue_), independent_, y);
+    return y;
+  }
+
   /// The coefficients y of the k-th column of an orthonormal basis C y.
   Vector orthonormal(Index k) const {
     Vector scaled = Vector::Unit(units_.size(), k), y = Vector::Zero(std::ssize(order_));

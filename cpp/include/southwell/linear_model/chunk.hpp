@@ -55,7 +55,7 @@ inline Reply answer(const Request& request, MatrixPtr A, LossPtr loss, Vector of
   // The Hessian's columns from `first` on, not centred: the means are known only after the sum.
   const Vector weights = point.fit.damped_curvature(chunk.loss(), request.scale);
   const MatrixPtr B = chunk.columns(request.members, threads);
-  const auto hessian = ColumnRestriction::make_hessian(chunk, false);
+  const auto hessian = make_hessian(chunk.loss(), false);
   hessian->set_columns(B);
   hessian->set_weights(weights, 0, threads);
   const Index size = B->cols(), first = request.first;

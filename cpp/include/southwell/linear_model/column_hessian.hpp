@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "southwell/linear_model/point.hpp"
+#include "southwell/linear_model/fit.hpp"
 #include "southwell/matrix/matrix.hpp"
 #include "southwell/matrix/symmetric.hpp"
 
@@ -18,7 +18,7 @@ class ColumnHessian : public CentredHessian {
   explicit ColumnHessian(bool centre) : centre_(centre) {}
 
   /// Lets go of the columns, but keeps the products of those at the rising places `kept`.
-  void release(const Indices& kept) {
+  virtual void release(const Indices& kept) {
     B_ = nullptr;
     gram_.keep(kept);
     means_ = gather(means_, kept);
@@ -26,7 +26,22 @@ class ColumnHessian : public CentredHessian {
   }
 
   /// The columns that were kept come first.
-  void set_columns(MatrixPtr B) { B_ = std::move(B); }
+  virtual void set_columns(MatrixPtr B) { B_ = std::move(B); }
+
+  /// See `Restriction::update_hessian`.
+  virtual bool update(const Problem& problem, const Fit& fit, double damping, double allowed_drift,
+                      Threads& threads) {
+    if (problem.loss().is_quadratic() && has_weights()) {
+      complete(threads);
+      return false;
+    }
+    Vector weights = fit.damped_curvature(problem.loss(), damping);
+    // A linear term can push every row to where it has neither slope nor curvature.
+    constexpr double least_curvature = 1e-3;  // that of a row fitted to three digits
+    if (problem.loss().is_exponential() && !problem.linear().is_uniform())
+      weights = weights.cwiseMax(least_curvature * square(damping) * problem.loss().weights());
+    return set_weights(std::move(weights), allowed_drift, threads);
+  }
 
   /// Keeps the old weights, and all that was computed from them, if the new ones differ by no more
   /// than the share `allowed_drift`: the step is then nearly Newton's at a fraction of the cost.
@@ -129,6 +144,12 @@ class ColumnHessian : public CentredHessian {
  protected:
   const Matrix& columns() const { return *B_; }
   const Vector& weights() const { return weights_; }
+  /// The next weights may be for other rows.
+  void forget_weights(bool centre) {
+    centre_ = centre;
+    weights_.resize(0);
+    means_.resize(0);
+  }
   bool centres() const { return centre_ && total_ > 0; }
   void allow_for_centring(const VectorView& means, VectorRef diagonal) const {
     const Vector removed = total_ * means.cwiseAbs2();

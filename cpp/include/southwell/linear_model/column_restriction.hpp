@@ -3,14 +3,23 @@
 #include <memory>
 #include <utility>
 
-#include "southwell/linear_model/bordered_hessian.hpp"
-#include "southwell/linear_model/fit.hpp"
-#include "southwell/linear_model/softmax_hessian.hpp"
+#include "southwell/linear_model/hessians.hpp"
 
 namespace southwell::detail {
 
+inline Movement measure_movement(const CoupledLoss& loss, const Vector& step) {
+  Movement movement{.rising = loss.sampled_rise(step)};
+  if (movement.rising > 0.01 * (step.maxCoeff() - step.minCoeff())) return movement;
+  for (const auto [winner, loser] : loss.comparisons(step)) {
+    movement.falling = std::max(movement.falling, step[winner] - step[loser]);
+    movement.rising = std::max(movement.rising, step[loser] - step[winner]);
+  }
+  return movement;
+}
+
 /// The movement of the loss when the predictions change by `step` per unit of a ray.
 inline Movement measure_movement(const Loss& loss, Vector step) {
+  if (const CoupledLoss* coupled = as_coupled(loss)) return measure_movement(*coupled, step);
   loss.remove_invariance(step);
   Movement movement;
   // No search for a ray excuses a row that explodes at this rate.
@@ -27,14 +36,8 @@ class ColumnRestriction final : public Restriction {
   ColumnRestriction(const Problem& problem, Fit& fit, Fit& trial)
       : fit_(fit),
         trial_(trial),
-        hessian_(problem.matrix().has_cheap_gram()
-                     ? std::make_unique<BorderedHessian>(problem.has_intercept())
-                     : make_hessian(problem, problem.has_intercept())) {}
-
-  static std::unique_ptr<ColumnHessian> make_hessian(const Problem& problem, bool centre) {
-    if (problem.loss().outputs() > 1) return std::make_unique<SoftmaxHessian>();
-    return std::make_unique<ColumnHessian>(centre);
-  }
+        hessian_(make_hessian(problem.loss(), problem.has_intercept(),
+                              problem.matrix().has_cheap_gram())) {}
 
   void select(const Problem& problem, const Indices& members, const Indices& kept,
               Threads& threads) override {
@@ -48,16 +51,7 @@ class ColumnRestriction final : public Restriction {
 
   bool update_hessian(const Problem& problem, double damping, double allowed_drift,
                       Threads& threads) override {
-    if (problem.loss().is_quadratic() && hessian_->has_weights()) {
-      hessian_->complete(threads);
-      return false;
-    }
-    Vector weights = fit_.damped_curvature(problem.loss(), damping);
-    // A linear term can push every row to where it has neither slope nor curvature.
-    constexpr double least_curvature = 1e-3;  // that of a row fitted to three digits
-    if (problem.loss().is_exponential() && !problem.linear().is_uniform())
-      weights = weights.cwiseMax(least_curvature * square(damping) * problem.loss().weights());
-    return hessian_->set_weights(std::move(weights), allowed_drift, threads);
+    return hessian_->update(problem, fit_, damping, allowed_drift, threads);
   }
 
   CentredHessian& hessian() override { return *hessian_; }

@@ -49,6 +49,8 @@ struct FaceQuery {
   Vector y{};
   Indices listed{};
   double scale = 1, radius = 0;
+  /// Of each entry of y, within that radius. It is not sent to a cluster.
+  Vector y_errors{};
 };
 
 /// Sums over the rows, as a few vectors.
@@ -151,5 +153,23 @@ inline MatrixPtr face_columns(const Problem& problem, const Indices& face, Threa
     origins.push_back({0, j == problem.cols() ? StackedMatrix::ones : in_place ? j : next++});
   return std::make_shared<StackedMatrix>(std::move(B), 1, std::move(origins));
 }
+
+/// The predictions at a point by compensated sums, and bounds on what errors those leave.
+struct Predictions {
+  Vector values, remainders, errors;
+
+  Predictions(const Problem& problem, const Vector& x, double intercept, Threads& threads) {
+    Indices support = nonzero_places(x);
+    Vector all(std::ssize(support) + 1);
+    all << gather(x, support), intercept;
+    if (intercept != 0) support.push_back(problem.cols());
+    CompensatedProduct z =
+        compensated_multiply(*face_columns(problem, support, threads),
+                             all.head(std::ssize(support)), threads, problem.offset());
+    values = std::move(z.values);
+    remainders = std::move(z.remainders);
+    errors = square(sum_error(std::ssize(support) + 1)) * z.sizes;
+  }
+};
 
 }  // namespace southwell::detail

@@ -3,8 +3,8 @@
 #include <memory>
 #include <utility>
 
-#include "southwell/linalg/cholesky.hpp"
 #include "southwell/linear_model/column_restriction.hpp"
+#include "southwell/linear_model/coupled_face_rows.hpp"
 #include "southwell/linear_model/local_face_rows.hpp"
 
 namespace southwell::detail {
@@ -40,22 +40,9 @@ class Iterate final : public Point {
     }
   }
 
-  ClassBalance class_balance(const Problem& problem) const override {
-    const Index classes = problem.class_intercepts();
-    if (classes == 0) return {};
-    const Index rows = problem.rows() / classes;
-    const auto u = Dense::Map(fit.gradient.data(), rows, classes);
-    const Vector weights = problem.loss().class_weights();
-    if (!is_balanced(fit, weights)) return {};
-    const double error = sum_error(rows + 16);
-    Vector largest = Vector::Zero(rows);
-    double mixture = 0;
-    for (Index k = 0; k < classes; ++k) {
-      const double excess = std::abs(u.col(k).sum()) + error * u.col(k).lpNorm<1>();
-      mixture = std::max(mixture, (1 + error) * excess / weights[k]);
-      largest = largest.cwiseMax(fit.z.segment(k * rows, rows).cwiseAbs());
-    }
-    return {mixture, problem.loss().weights().head(rows).dot(largest)};
+  InterceptBalance intercept_balance(const Problem& problem) const override {
+    if (problem.class_intercepts() == 0) return {};
+    return problem.loss().intercept_balance(fit.z, fit.gradient, fit.value);
   }
 
   /// The shifted columns times x.
@@ -102,8 +89,7 @@ class Iterate final : public Point {
   }
 
   double loss_gap(const Problem& problem, double step, double scale) const override {
-    const Vector u = fit.gradient + step * fit.curvature;
-    return fit.value + problem.loss().conjugate(u, scale) - scale * u.dot(fit.z);
+    return problem.loss().fenchel_gap(fit.z, fit.value, fit.gradient + step * fit.curvature, scale);
   }
 
   Vector dual(double step, double scale) const override {
@@ -117,6 +103,8 @@ class Iterate final : public Point {
   std::unique_ptr<FaceRows> face_rows(const Problem& problem, const Vector& at, double intercept,
                                       Threads& threads) const override {
     trial_ = {};  // a proof needs the memory
+    if (as_coupled(problem.loss()))
+      return std::make_unique<CoupledFaceRows>(problem, at, intercept, threads);
     return std::make_unique<LocalFaceRows>(problem, at, intercept, threads);
   }
 
@@ -127,41 +115,17 @@ class Iterate final : public Point {
  private:
   static constexpr int most_steps = 10;  // in settling intercepts
 
-  static Vector class_sums(const Fit& at, Index classes) {
-    return Dense::Map(at.gradient.data(), at.z.size() / classes, classes).colwise().sum();
-  }
-
-  /// So nearly that the gradient may stand for the dual point that a proof moves it to.
-  static bool is_balanced(const Fit& at, const Vector& class_weights) {
-    constexpr double imbalance = 1e-12;
-    return (class_sums(at, class_weights.size()).array().abs() < imbalance * class_weights.array())
-        .all();
-  }
-
   void settle_class_intercepts(const Loss& loss) {
-    const Index classes = loss.outputs(), rows = fit.z.size() / classes;
-    const Vector weights = loss.class_weights();
-    Threads serial;
-    for (int count = 0; count < most_steps && !is_balanced(fit, weights); ++count) {
-      const DenseMatrix<double> shares(fit.curvature.data(), rows, classes, rows);
-      const Vector inverse =
-          loss.weights().head(rows).unaryExpr([](double w) { return w > 1e-300 ? 1 / w : 0; });
-      // The Hessian is the Laplacian of these products; the last class stays where it is.
-      Dense H = -shares.gram(all_indices(classes), 0, inverse, serial);
-      for (Index k = 0; k < classes; ++k)
-        H(k, k) = -H.col(k).head(k).sum() - H.row(k).tail(classes - 1 - k).sum();
-      Cholesky factor;
-      if (!factor.append(H.topLeftCorner(classes - 1, classes - 1), serial)) return;
-      const Vector sums = class_sums(fit, classes);
-      Vector step = -sums;
-      factor.solve(step);
-      step[classes - 1] = 0;
-      trial_.z = (fit.z.reshaped(rows, classes).rowwise() + step.transpose()).reshaped();
+    const auto imbalance = [&](const Fit& at) {
+      return loss.by_output(at.gradient).colwise().sum().norm();
+    };
+    for (int count = 0; count < most_steps; ++count) {
+      const Vector step = loss.intercept_steps(fit.gradient, fit.curvature);
+      if (step.size() == 0) return;
+      trial_.z = (loss.by_output(fit.z).rowwise() + step.transpose()).reshaped();
       trial_.evaluate(loss);
-      if (!(class_sums(trial_, classes).norm() < 0.5 * sums.norm() &&
-            step.lpNorm<Eigen::Infinity>() < 1))
-        return;
-      x.tail(classes) += step;
+      if (!(imbalance(trial_) < 0.5 * imbalance(fit))) return;
+      x.tail(step.size()) += step;
       std::swap(fit, trial_);
     }
   }

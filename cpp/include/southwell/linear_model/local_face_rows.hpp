@@ -21,17 +21,11 @@ class LocalFaceRows final : public FaceRows {
   LocalFaceRows(const Problem& problem, const Vector& x, double intercept, Threads& threads,
                 double share = 1)
       : problem_(problem), loss_(problem.loss()), threads_(threads), share_(share) {
-    Indices support = nonzero_places(x);
-    Vector values(std::ssize(support) + 1);
-    values << gather(x, support), intercept;
-    if (intercept != 0) support.push_back(problem.cols());
-    CompensatedProduct z =
-        compensated_multiply(*face_columns(problem, support, threads),
-                             values.head(std::ssize(support)), threads, problem.offset());
+    Predictions z(problem, x, intercept, threads);
     fit_.z = std::move(z.values);
     fit_.evaluate(loss_);
     remainders_ = std::move(z.remainders);
-    z_errors_ = square(sum_error(std::ssize(support) + 1)) * z.sizes;
+    z_errors_ = std::move(z.errors);
   }
 
   /// Takes u0 and M from these, in place of the gradient and the curvature.
@@ -45,8 +39,9 @@ class LocalFaceRows final : public FaceRows {
   Gram gram(const FaceQuery& query, bool may_be_sparse) override {
     prepare(query);
     const auto dense = [&] { return plain_gram(); };
-    return may_be_sparse && loss_.outputs() == 1 ? Gram::of_columns(*B_, weights_, dense, threads_)
-                                                 : Gram::dense_if_small(B_->cols(), dense);
+    return may_be_sparse && loss_.coupling() == Coupling::none
+               ? Gram::of_columns(*B_, weights_, dense, threads_)
+               : Gram::dense_if_small(B_->cols(), dense);
   }
 
   FaceSums answer(const FaceQuery& query) override {
@@ -66,40 +61,21 @@ class LocalFaceRows final : public FaceRows {
   Vector loss_sums() const {
     const auto u = fit_.gradient.array(), h = fit_.curvature.array();
     const double bend = 0.5 * remainders_.dot(apply(fit_.curvature, remainders_));
+    const double hzz = (h * fit_.z.array().square()).sum();
     const double rounding =
-        loss_.rounding(fit_.value, fit_.abs_u, fit_.abs_uz, h.sum()) +
+        loss_.rounding({fit_.value, fit_.abs_u, fit_.abs_uz, h.sum(), hzz}) +
         (u.abs() * z_errors_.array()).sum() +
         sum_error(u.size() + 4) * (bend + (u * remainders_.array()).abs().sum());
-    return Vector{{fit_.value + fit_.gradient.dot(remainders_) + bend, rounding, fit_.abs_u,
-                   h.sum(), (h * fit_.z.array().square()).sum()}};
-  }
-
-  /// For each row of the data, v summed over the outputs and divided by the same sum of `weights`.
-  Vector row_means(const Vector& v, const Vector& weights) const {
-    const Index height = v.size() / loss_.outputs();
-    Vector sums = Vector::Zero(height),
-           totals = Vector::Constant(height, std::numeric_limits<double>::min());
-    for (Index top = 0; top < v.size(); top += height) {
-      sums += v.segment(top, height);
-      totals += weights.segment(top, height);
-    }
-    Vector means(v.size());
-    for (Index top = 0; top < v.size(); top += height)
-      means.segment(top, height) = sums.cwiseQuotient(totals);
-    return means;
-  }
-
-  /// With several outputs, the entries of a dual point sum to 0 in each row.
-  Vector balanced(Vector u, const Vector& weights) const {
-    if (loss_.outputs() > 1) u -= weights.cwiseProduct(row_means(u, weights));
-    return u;
+    return Vector{
+        {fit_.value + fit_.gradient.dot(remainders_) + bend, rounding, fit_.abs_u, h.sum(), hzz}};
   }
 
   /// M v, for the M with these weights.
   Vector apply(const Vector& weights, Vector v) const {
     loss_.remove_invariance(v);
     v.array() *= weights.array();
-    return balanced(std::move(v), weights);
+    loss_.balance(v, weights);
+    return v;
   }
 
   void prepare(const FaceQuery& query) {
@@ -111,7 +87,7 @@ class LocalFaceRows final : public FaceRows {
     }
     if (C_ && C_->combinations() == query.combinations) return;
     C_ = std::make_unique<CombinedColumns>(B_, query.combinations, threads_);
-    if (loss_.outputs() > 1) removed_.resizeLike(C_->values);
+    if (loss_.coupling() != Coupling::none) removed_.resizeLike(C_->values);
     for (Index m = 0; m < removed_.cols(); ++m) {
       Vector column = C_->values.col(m);
       loss_.remove_invariance(column);
@@ -143,7 +119,7 @@ class LocalFaceRows final : public FaceRows {
       const bool ends_at_zero = ends.lower == 0 || ends.upper == 0;
       if (ends_at_zero && std::abs(u0_[i]) <= radius * std::sqrt(weights_[i])) u0_[i] = 0;
     }
-    u0_ = balanced(std::move(u0_), weights_);
+    loss_.balance(u0_, weights_);
     for (Index i = 0; i < u0_.size(); ++i) {
       const Interval ends = domain(i);
       u0_[i] = ends.clip(u0_[i]);
@@ -165,7 +141,7 @@ class LocalFaceRows final : public FaceRows {
 
   /// Only its upper triangle is meaningful, but sums over chunks must not meet stray numbers.
   Dense plain_gram() const {
-    const auto hessian = ColumnRestriction::make_hessian(problem_, false);
+    const auto hessian = make_hessian(loss_, false);
     hessian->set_columns(B_);
     hessian->set_weights(weights_, 0, threads_);
     Dense upper = hessian->block(all_indices(B_->cols()), 0, threads_);
@@ -180,9 +156,10 @@ class LocalFaceRows final : public FaceRows {
     const Index count = C_->combinations().size();
     FaceSums sums{flattened(share_ * gram), Vector(count), Vector(count), Vector(count)};
     for (Index m = 0; m < count; ++m) {
-      Vector column = C_->values.col(m);  // the output that it is relative to may not count
-      if (loss_.outputs() > 1) column -= row_means(counted.cwiseProduct(column), counted);
-      sums[1][m] = column.cwiseAbs2().dot(counted);
+      // The class that a combination is relative to may not count.
+      Vector weighted = counted.cwiseProduct(C_->values.col(m));
+      loss_.balance(weighted, counted);
+      sums[1][m] = (counted.array() > 0).select(weighted.cwiseQuotient(counted), 0).dot(weighted);
       sums[2][m] = C_->sizes.col(m).cwiseAbs2().dot(counted);
       sums[3][m] = share_ * C_->sizes.col(m).cwiseAbs2().dot(weights_);
     }
@@ -220,20 +197,9 @@ class LocalFaceRows final : public FaceRows {
                     weights_.cwiseProduct(inverse).maxCoeff()}}};
   }
 
-  /// A shift common to a row's outputs changes no gap. This one makes each term of the gap least at
-  /// the gradient, where log p + 1 = z.
-  Vector tilts() const {
-    Vector shifts = Vector::Zero(fit_.z.size());
-    for (Index i = 0; i < shifts.size(); ++i) {
-      const double h = fit_.curvature[i];
-      if (h > 0) shifts[i] = h * (fit_.z[i] - std::log(h / loss_.weights()[i]) - 1);
-    }
-    return fit_.z - row_means(shifts, fit_.curvature);
-  }
-
   Vector conjugate_sums(const Vector& u, double scale, double radius) const {
-    const Vector shifted = loss_.outputs() > 1 ? tilts() : Vector();
-    const Vector& all_z = loss_.outputs() > 1 ? shifted : fit_.z;
+    const Vector shifted = loss_.tilts(fit_.z, fit_.curvature);
+    const Vector& all_z = shifted.size() > 0 ? shifted : fit_.z;
     CompensatedSum sum;
     double squares = 0;
     for (Index start = 0; start < u.size(); start += batch_size) {

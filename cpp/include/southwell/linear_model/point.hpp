@@ -41,15 +41,6 @@ struct RowSums {
   double intercept_step() const { return h > 0 ? -u / h : 0; }
 };
 
-/// How near the multinomial loss's gradient u is to summing to 0 in each class.
-///
-/// Its rows are w (p - e_y). Mixing each p with the share `mixture` of one fixed distribution makes
-/// the sums exactly 0, if that share is at least each class's sum over its weight.
-struct ClassBalance {
-  double mixture = infinity;
-  double largest_predictions = 0;  // sum_i w_i max_k |z_ik|
-};
-
 /// How the loss behaves far along a ray of predictions.
 struct Movement {
   /// The largest move of a row whose loss then falls for ever, rises at a finite rate, or explodes.
@@ -151,13 +142,13 @@ class Point {
   virtual ~Point() = default;
 
   double intercept(const Problem& problem) const {
-    return with_shifts(problem, shifted_intercept, -1);
+    return problem.has_intercept() ? with_shifts(problem, shifted_intercept, -1) : 0;
   }
 
   /// Brings the intercepts nearer to optimal, where that is cheap.
   virtual void settle_intercept(const Problem& /*problem*/) {}
-  /// The mixture is infinite unless the class intercepts are settled.
-  virtual ClassBalance class_balance(const Problem& /*problem*/) const { return {}; }
+  /// For the intercepts of several outputs.
+  virtual InterceptBalance intercept_balance(const Problem& /*problem*/) const { return {}; }
 
   virtual RowCosts costs(const Problem& problem) const = 0;
   virtual double loss() const = 0;

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "southwell/core/allocation.hpp"
@@ -10,6 +11,7 @@
 #include "southwell/matrix/stacked.hpp"
 #include "southwell/matrix/statistics.hpp"
 #include "southwell/penalties/blocks.hpp"
+#include "southwell/penalties/concave.hpp"
 
 namespace southwell::detail {
 
@@ -28,6 +30,8 @@ struct Terms {
   Indices groups{};
   /// The weight of the Euclidean norm of each group.
   PerCoordinate group_weights = 0.0;
+  /// Takes the place of each l1 |x_j|.
+  std::optional<Concave> concave{};
 };
 
 /// minimise g(A x + intercept + offset) + <linear, x> + penalty(x) + the group norms of x.
@@ -57,6 +61,8 @@ class Problem {
   /// a few rows, which include the least and the greatest y.
   Problem(std::shared_ptr<const Cluster> cluster, LossPtr loss, Terms terms)
       : cluster_(std::move(cluster)), loss_(std::move(loss)) {
+    require(loss_->coupling() != Coupling::rows,
+            "this loss couples the rows, so they cannot be split into chunks");
     take(terms, cluster_->rows, cluster_->cols);
     const auto measure = [&](const Indices& listed, const Vector& shifts, double factor) {
       const Vector both = cluster_
@@ -110,6 +116,21 @@ class Problem {
   /// The number of those coordinates, which come last.
   Index class_intercepts() const { return class_intercepts_; }
 
+  /// Whether any l1 term stands for a concave penalty, which `concave` then gives.
+  bool is_concave() const { return concave_ && !penalty_.l1.values().isZero(0); }
+  FoldedConcave concave(Index j) const {
+    return concave_.value_or(Concave::mcp()).with(penalty_.l1[j], scales_[j]);
+  }
+  /// The convex problem whose l1 terms are the tangents of those penalties at x.
+  Problem tangent(const Vector& x) const {
+    Vector l1 =
+        penalty_.l1.is_uniform() ? Vector::Constant(cols(), penalty_.l1[0]) : penalty_.l1.values();
+    for (const Index j : places_beyond(x, x, infinity)) l1[j] = concave(j).slope(x[j]);
+    Problem other = with_penalty({l1, penalty_.l2, penalty_.lower, penalty_.upper}, {});
+    other.concave_.reset();
+    return other;
+  }
+
   /// Calls visit(block) on each block whose first member is listed; see `SingleBlock`.
   template <class Visit>
   void for_blocks(Coordinates listed, Visit visit) const {
@@ -120,7 +141,7 @@ class Problem {
     return [this, &gradient](Index j) { return gradient[j] + linear_[j]; };
   }
 
-  /// With an intercept, columns far from centred are shifted, and the intercept absorbs the shifts.
+  /// Columns far from centred are shifted, if an intercept absorbs that or the loss cannot see it.
   double shift(Index j) const { return has_shifts() ? shifts()[j] : 0; }
   bool has_shifts() const { return shifts().size() > 0; }
   const Vector& shifts() const { return statistics_->shifts; }
@@ -174,6 +195,18 @@ class Problem {
   /// All penalty weights times alpha.
   Problem scaled(double alpha) const {
     return with_penalty(penalty_.scaled(alpha), groups_.scaled(alpha));
+  }
+
+  /// The penalties of `scaled(alpha)` at x, which is 0 outside `support`.
+  double penalty_at(double alpha, const Vector& x, const Indices& support) const {
+    double sum = alpha * groups_.value(x);
+    for (const Index j : support) {
+      if (x[j] == 0) continue;
+      const ScalarPenalty own{concave_ ? 0 : alpha * penalty_.l1[j], alpha * penalty_.l2[j], {}};
+      sum += own.value(x[j]);
+      if (concave_) sum += concave_->with(alpha * penalty_.l1[j], scales_[j]).change(0, x[j]);
+    }
+    return sum;
   }
 
   /// The listed columns after their shifts. See `Matrix::reselect` for `old` and `kept`.
@@ -230,15 +263,23 @@ class Problem {
     if (terms.linear.size() > 0) linear_ = terms.linear;
     linear_.validate(
         "linear", cols, [](double b) { return std::isfinite(b); }, "every entry must be finite");
-    require(linear_.is_uniform() || (terms.groups.empty() && loss_->outputs() == 1),
-            "linear cannot be combined with groups or with the multinomial loss");
+    require(linear_.is_uniform() || (terms.groups.empty() && loss_->outputs() == 1 &&
+                                     loss_->coupling() == Coupling::none),
+            "linear cannot be combined with groups, with several outputs (as of the multinomial "
+            "loss) or with a loss that couples the rows");
+    require(!intercept_ || !loss_->is_shift_invariant(),
+            "this loss is the same for every intercept (a baseline hazard takes its place); "
+            "build the problem without one");
+    concave_ = terms.concave;
+    require(!concave_ || terms.groups.empty(),
+            "a concave penalty applies to single coefficients, and cannot be combined with groups");
     validate_groups(terms);
   }
 
   void take_offset(Vector offset) {
     if (offset.size() == 0) offset.setZero(loss_->size());
     require_size("offset", offset.size(), loss_->size(),
-                 loss_->outputs() > 1 ? "row and class" : "row of A");
+                 loss_->outputs() > 1 ? "row and output" : "row of A");
     require_finite("offset", offset);
     offset_ = std::make_shared<Vector>(std::move(offset));
   }
@@ -271,7 +312,7 @@ class Problem {
 
   /// measure(centre) gives the statistics of A.
   void complete(Terms& terms, const std::function<ColumnStatistics(bool)>& measure) {
-    const bool centre = intercept_ && loss_->outputs() == 1;
+    const bool centre = (intercept_ && loss_->outputs() == 1) || loss_->is_shift_invariant();
     ColumnStatistics statistics = measure(centre);
     PerCoordinate scales = 1.0;
     if (terms.standardize)
@@ -285,6 +326,7 @@ class Problem {
     }
     statistics_ = std::make_shared<ColumnStatistics>(std::move(statistics));
     if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
+    if (concave_) scales_ = std::move(scales);
   }
 
   double row_weight() const {
@@ -337,6 +379,8 @@ class Problem {
   LossPtr loss_;
   SeparablePenalty penalty_;
   Groups groups_;
+  std::optional<Concave> concave_;
+  PerCoordinate scales_ = 1.0;  // of the columns, which a concave penalty cannot fold in
   PerCoordinate linear_;
   std::shared_ptr<const Vector> offset_ = std::make_shared<Vector>();
   Index rows_ = 0, cols_ = 0, class_intercepts_ = 0;

@@ -5,6 +5,7 @@
 
 #include "southwell/linalg/box_image.hpp"
 #include "southwell/linear_model/point.hpp"
+#include "southwell/losses/coupled.hpp"
 #include "southwell/matrix/builder.hpp"
 
 namespace southwell::detail {
@@ -17,7 +18,7 @@ enum class Recession : std::uint8_t {
 
 /// The columns less any moves that leave the loss as it is.
 inline MatrixPtr without_invariance(const Loss& loss, MatrixPtr B, Threads& threads) {
-  if (loss.outputs() == 1) return B;
+  if (loss.coupling() == Coupling::none) return B;
   MatrixBuilder builder(B->rows(), B->cols(), false);
   for (Index j = 0; j < B->cols(); ++j) {
     Vector column = Vector::Zero(B->rows());
@@ -49,6 +50,23 @@ inline BoxImage ray_rows(const Problem& problem, const Indices& face, Recession 
     rows.ranges.push_back(w > 0 ? Interval{w * range.lower, w * range.upper} : Interval{0, 0});
   }
   return rows;
+}
+
+/// The same for a loss that compares rows: by how much each winner outpaces its loser.
+inline BoxImage ray_rows(const Matrix& B, const std::vector<Comparison>& pairs, Threads& threads) {
+  const Index count = std::ssize(pairs);
+  MatrixBuilder builder(count, B.cols(), false);
+  for (Index j = 0; j < B.cols(); ++j) {
+    Vector column = Vector::Zero(B.rows());
+    B.add_column(j, 1, nullptr, column.data());
+    for (Index k = 0; const auto [winner, loser] : pairs)
+      builder.add(k++, column[winner] - column[loser]);
+    builder.close_column();
+    threads.spend(cost::sparse * static_cast<double>(count));
+  }
+  const double weight = 1 / static_cast<double>(count);
+  return {std::move(builder).finish(), std::vector(count, Interval{-infinity, -weight}),
+          Vector::Constant(count, weight)};
 }
 
 }  // namespace southwell::detail

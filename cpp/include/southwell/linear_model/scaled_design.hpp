@@ -174,6 +174,11 @@ class ScaledDesign {
 /// The Hessian of the loss in the predictions, in the layout of a `ScaledDesign`.
 class RowCurvature {
  public:
+  /// Whether its Hessian is diagonal with one output, or that of a softmax.
+  static bool describes(const Loss& loss) {
+    return loss.coupling() == (loss.outputs() == 1 ? Coupling::none : Coupling::classes);
+  }
+
   /// `curvature` is the loss's own, and `unit` divides it.
   RowCurvature(const ScaledDesign& design, const Vector& curvature, double unit)
       : design_(design), weights_(design.by_row(curvature, 1 / unit)) {

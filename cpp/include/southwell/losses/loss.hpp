@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <utility>
 
@@ -43,6 +44,26 @@ struct LossTerms {
   }
 };
 
+/// Which predictions meet in the Hessian of a loss.
+enum class Coupling : std::uint8_t {
+  none,     // it is diagonal
+  classes,  // those of one row, by a softmax
+  rows,     // any; see `CoupledLoss`
+};
+
+/// The value of a loss, and sums over the rows of |gradient|, |gradient z|, the curvature h and
+/// h z^2.
+struct LossSizes {
+  double value, abs_u, abs_uz, h, hzz;
+};
+
+/// How the gradient becomes a dual point that sums to 0 in each output: it shrinks by a share, and
+/// each entry moves by at most `shift` times its weight. The gap grows by at most `cost`, and that
+/// share of the loss. The shift is infinite if no way is known.
+struct InterceptBalance {
+  double shrinkage = 0, shift = infinity, cost = 0;
+};
+
 /// g(z) = sum_i w_i phi_i(z_i), with each phi_i convex and smooth on an open interval.
 ///
 /// A new loss overrides `terms`; with `conjugates` it also gets a duality gap.
@@ -55,8 +76,12 @@ class Loss {
   const Vector& weights() const { return weights_; }
   double total_weight() const { return total_weight_; }
 
-  /// phi and its first two derivatives. The value is infinite outside the domain.
-  virtual void terms(const Rows& rows, const Batch& z, LossTerms& out) const = 0;
+  /// phi and its first two derivatives. The value is infinite outside the domain. A loss with a
+  /// `coupling` has no such terms, and overrides `evaluate` instead.
+  virtual void terms(const Rows& /*rows*/, const Batch& /*z*/, LossTerms& /*out*/) const {
+    require(false, "a loss must override terms, unless it derives from CoupledLoss");
+  }
+  virtual Coupling coupling() const { return Coupling::none; }
 
   virtual bool has_conjugate() const { return false; }
   /// phi*(s), for slopes s within `slopes`.
@@ -94,13 +119,32 @@ class Loss {
   }
   /// Predictions per row of the data. With several, z lists all rows for each output in turn.
   virtual Index outputs() const { return 1; }
-  /// Removes from a change of z any part that leaves the loss as it is.
-  virtual void remove_invariance(Vector& /*step*/) const {}
   /// A guess at the constant c that minimises g(z + c).
   virtual double best_shift(const Vector& /*z*/) const { return 0; }
 
-  /// With several outputs, the weight of the rows whose target is each.
-  virtual Vector class_weights() const { return {}; }
+  /// Whether g(z + c) is the same for every constant c.
+  virtual bool is_shift_invariant() const { return false; }
+  /// Removes from a change of z any part that leaves the classes' probabilities as they are.
+  virtual void remove_invariance(Vector& /*step*/) const {}
+  /// Makes a dual point orthogonal to those parts, by multiples of `weights`.
+  virtual void balance(Vector& /*u*/, const Vector& /*weights*/) const {}
+  /// The predictions plus such a part, at which `tilted_conjugates` are least. Empty if that is z.
+  virtual Vector tilts(const Vector& /*z*/, const Vector& /*curvature*/) const { return {}; }
+
+  /// With several outputs: Newton's step on their intercepts, or nothing if none is worth taking.
+  virtual Vector intercept_steps(const Vector& /*gradient*/, const Vector& /*curvature*/) const {
+    return {};
+  }
+  virtual InterceptBalance intercept_balance(const Vector& /*z*/, const Vector& /*gradient*/,
+                                             double /*value*/) const {
+    return {};
+  }
+  /// Whether those intercepts alone have a minimiser.
+  virtual bool anchors_intercepts() const { return true; }
+  /// A vector with an entry for each prediction, as a column for each output.
+  Eigen::Map<const Dense> by_output(const Vector& v) const {
+    return {v.data(), size() / outputs(), outputs()};
+  }
 
   /// Returns g(z), and fills in its gradient and the diagonal of its Hessian.
   virtual double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const {
@@ -113,12 +157,19 @@ class Loss {
     return evaluate(rows.data(), z, gradient, curvature);
   }
 
-  /// A bound on the error of a `value` from `evaluate`, given sums over the rows of |gradient|,
-  /// |gradient z| and the curvature. Each term takes a few operations and eight additions. An
-  /// exponential also rounds its argument, and cancels against its series beyond 1 / 200.
-  double rounding(double value, double abs_u, double abs_uz, double h) const {
-    return epsilon *
-           (8 * std::abs(value) + (is_exponential() ? 2 * abs_uz + std::min(h, 200 * abs_u) : 0));
+  /// A bound on the error of a value from `evaluate`. Each term takes a few operations and eight
+  /// additions. An exponential also rounds its argument, and cancels against its series beyond
+  /// 1 / 200.
+  virtual double rounding(const LossSizes& sizes) const {
+    const double of_exp = 2 * sizes.abs_uz + std::min(sizes.h, 200 * sizes.abs_u);
+    return epsilon * (8 * std::abs(sizes.value) + (is_exponential() ? of_exp : 0));
+  }
+  /// Where only the exact gradient is a dual point: the error of each entry, over its curvature.
+  virtual double gradient_rounding() const { return 0; }
+
+  /// g(z) + g*(t u) - t u'z, or a bound on it, where g(z) is `value` and t is `scale`.
+  virtual double fenchel_gap(const Vector& z, double value, const Vector& u, double scale) const {
+    return value + conjugate(u, scale) - scale * u.dot(z);
   }
 
   /// g*(scale * u), infinite outside its domain.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "southwell/core/allocation.hpp"
+#include "southwell/linalg/cholesky.hpp"
 #include "southwell/losses/loss.hpp"
 
 namespace southwell::detail {
@@ -21,12 +22,7 @@ class Multinomial final : public Loss {
 
   Index outputs() const override { return size() / samples(); }
 
-  Vector class_weights() const override { return class_weights_; }
-
-  void terms(const Rows& /*rows*/, const Batch& /*z*/, LossTerms& /*out*/) const override {
-    require(false,
-            "the multinomial loss couples the classes of a row; only method \"auto\" solves it");
-  }
+  Coupling coupling() const override { return Coupling::classes; }
 
   double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const override {
     const Index n = samples();
@@ -74,7 +70,79 @@ class Multinomial final : public Loss {
     }
   }
 
+  /// The entries of a dual point sum to 0 in each row.
+  void balance(Vector& u, const Vector& weights) const override {
+    u -= weights.cwiseProduct(row_means(u, weights));
+  }
+
+  /// Each term of the gap is least at the gradient where log p + 1 = z.
+  Vector tilts(const Vector& z, const Vector& curvature) const override {
+    Vector shifts = Vector::Zero(z.size());
+    for (Index i = 0; i < shifts.size(); ++i) {
+      const double h = curvature[i];
+      if (h > 0) shifts[i] = h * (z[i] - std::log(h / weights()[i]) - 1);
+    }
+    return z - row_means(shifts, curvature);
+  }
+
+  bool anchors_intercepts() const override { return class_weights_.minCoeff() > 0; }
+
+  Vector intercept_steps(const Vector& gradient, const Vector& curvature) const override {
+    if (is_balanced(gradient)) return {};
+    const Index classes = outputs();
+    Threads serial;
+    const Vector inverse =
+        weights().head(samples()).unaryExpr([](double w) { return w > 1e-300 ? 1 / w : 0; });
+    // The Hessian is the Laplacian of these products; the last class stays where it is.
+    Dense H = -view(by_output(curvature))->gram(all_indices(classes), 0, inverse, serial);
+    for (Index k = 0; k < classes; ++k)
+      H(k, k) = -H.col(k).head(k).sum() - H.row(k).tail(classes - 1 - k).sum();
+    Cholesky factor;
+    if (!factor.append(H.topLeftCorner(classes - 1, classes - 1), serial)) return {};
+    Vector step = -by_output(gradient).colwise().sum();
+    factor.solve(step);
+    step[classes - 1] = 0;
+    return step.lpNorm<Eigen::Infinity>() < 1 ? step : Vector();
+  }
+
+  /// The gradient's rows are w (p - e_y). Mixing each p with a share of one fixed distribution
+  /// makes the sums exactly 0, if that share is at least each class's sum over its weight.
+  InterceptBalance intercept_balance(const Vector& z, const Vector& gradient,
+                                     double /*value*/) const override {
+    if (!is_balanced(gradient)) return {};
+    const auto u = by_output(gradient);
+    const double error = sum_error(samples() + 16);
+    Vector largest = Vector::Zero(samples());
+    double mixture = 0;
+    for (Index k = 0; k < outputs(); ++k) {
+      const double excess = std::abs(u.col(k).sum()) + error * u.col(k).lpNorm<1>();
+      mixture = std::max(mixture, (1 + error) * excess / class_weights_[k]);
+      largest = largest.cwiseMax(by_output(z).col(k).cwiseAbs());
+    }
+    if (!(mixture < 1)) return {};
+    return {mixture, mixture, 2 * mixture * weights().head(samples()).dot(largest)};
+  }
+
  private:
+  /// So nearly that the gradient may stand for the dual point that a proof moves it to.
+  bool is_balanced(const Vector& gradient) const {
+    constexpr double imbalance = 1e-12;
+    const Vector sums = by_output(gradient).colwise().sum();
+    return (sums.array().abs() < imbalance * class_weights_.array()).all();
+  }
+
+  /// For each row of the data, v summed over the classes and divided by the same sum of `weights`.
+  Vector row_means(const Vector& v, const Vector& weights) const {
+    Vector sums = Vector::Zero(samples()),
+           totals = Vector::Constant(samples(), std::numeric_limits<double>::min());
+    for (Index k = 0; k < outputs(); ++k) {
+      sums += by_output(v).col(k);
+      totals += by_output(weights).col(k);
+    }
+    sums.array() /= totals.array();
+    return sums.replicate(outputs(), 1);
+  }
+
   static Vector repeated_weights(const Vector& y, const Vector& sample_weight, Index classes) {
     const Vector weights = mean_weights(y, sample_weight);
     const auto limit = static_cast<double>(classes > 0 ? classes : y.size() + 1);

@@ -9,10 +9,14 @@ class Squared final : public Loss {
  public:
   explicit Squared(Vector y, const Vector& sample_weight = {})
       : Loss(mean_weights(y, sample_weight)), y_(std::move(y)) {
+    require_squarable(y_);
+  }
+
+  static void require_squarable(const Vector& y) {
     require_each(
-        "y", y_, [](double value) { return std::abs(value) < 1e140; },
+        "y", y, [](double value) { return std::abs(value) < 1e140; },
         "that is too large to be squared: rescale y");
-    const double largest = y_.cwiseAbs().maxCoeff();
+    const double largest = y.cwiseAbs().maxCoeff();
     require(largest == 0 || largest > 1e-140, "y is at most ", largest,
             " in size, too small to be squared: rescale it");
   }

@@ -19,6 +19,8 @@ struct StepPolicy {
   double trust_radius = infinity;
   /// The columns per row from which weak penalties let x grow large enough to need continuation.
   double interpolating_width = 1;
+  /// The coordinates that usually enter a working set together.
+  Index block_size = 1;
 };
 
 }  // namespace southwell::detail

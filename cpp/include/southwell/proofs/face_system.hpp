@@ -239,6 +239,7 @@ class FaceSystem {
     FaceQuery query = query_;
     query.scale = scale;
     query.radius = radius_;
+    query.y_errors = radius_ * basis_.extents();
     return query;
   }
 

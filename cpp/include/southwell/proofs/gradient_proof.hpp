@@ -14,7 +14,7 @@ namespace southwell::detail {
 ///
 /// With an intercept, a dual point must sum to 0. A multiple of the curvature is added for that,
 /// and the imbalance that rounding leaves is taken out by shrinking the entries of one sign, which
-/// stays within the conjugate's domain. For the intercepts of classes, see `ClassBalance`.
+/// stays within the conjugate's domain. For several outputs, see `InterceptBalance`.
 class GradientProof {
  public:
   GradientProof(const Problem& problem, const Point& point)
@@ -22,7 +22,7 @@ class GradientProof {
         // A slope on the edge of a flat part has no room to move.
         step(problem.has_intercept() && !problem.loss().has_flat_parts() ? sums.intercept_step()
                                                                          : 0),
-        balance_(point.class_balance(problem)) {
+        balance_(point.intercept_balance(problem)) {
     move(problem, step);
   }
 
@@ -40,13 +40,14 @@ class GradientProof {
                      ? 0
                      : std::min(2 * imbalance / std::max(sums.abs_u - moved, 0.0), 1.0);
     // By Cauchy-Schwarz, the terms of a product are within the norms of its factors.
-    per_norm_ = (error + shrinkage_) * norm;
+    const double inexact = problem.loss().gradient_rounding();
+    per_norm_ = (error + shrinkage_) * norm + inexact * std::sqrt(sums.hh_over_w);
     per_shift_ = 2 * error * (sums.abs_u + moved);
-    if (!(balance_.mixture < 1)) return;
-    // The distribution that is mixed in gives slopes of at most w in size.
-    shrinkage_ = balance_.mixture;
-    const auto classes = static_cast<double>(problem.class_intercepts());
-    per_norm_ += shrinkage_ * (norm + std::sqrt(problem.loss().total_weight() / classes));
+    if (balance_.shift == infinity) return;
+    shrinkage_ = balance_.shrinkage;
+    const auto outputs = static_cast<double>(problem.class_intercepts());
+    per_norm_ +=
+        shrinkage_ * norm + balance_.shift * std::sqrt(problem.loss().total_weight() / outputs);
     balanced_from_ = problem.cols() - problem.class_intercepts();
   }
 
@@ -97,7 +98,7 @@ class GradientProof {
     // The error may take a row out of a flat part.
     const double h = sums.h + (loss.has_flat_parts() ? 2 * loss.total_weight() : 0);
     const double second = h * square(error + shift) + 4 * square(epsilon) * sums.hzz;
-    const double own = loss.rounding(point.loss(), sums.abs_u, sums.abs_uz, sums.h);
+    const double own = loss.rounding({point.loss(), sums.abs_u, sums.abs_uz, sums.h, sums.hzz});
     PenaltySums others(problem, point.x, listed);
     others.reach += square(point.shifted_intercept) + square(absorbed);
     return others.with_loss(loss, {point.loss(), own + first + second}, sums.h, sums.hzz);
@@ -108,15 +109,13 @@ class GradientProof {
   double loss_gap(const Problem& problem, const Point& point, double t) const {
     const double plain = t == 1 && step == 0 ? 0 : point.loss_gap(problem, step, t);
     const double pairing = t * (8 * epsilon + sum_error(problem.rows())) * sums.abs_uz;
-    const double mixed =
-        t > 0 && balance_.mixture < 1 ? 2 * shrinkage_ * balance_.largest_predictions : 0;
-    return std::max(plain, 0.0) + mixed +
+    return std::max(plain, 0.0) + (t > 0 ? balance_.cost : 0) +
            (8 * epsilon + (t > 0 ? shrinkage_ : 0)) * std::abs(point.loss()) +
            (t == 1 && step == 0 ? 0 : pairing);
   }
 
  private:
-  ClassBalance balance_;
+  InterceptBalance balance_;
   Index balanced_from_ =
       std::numeric_limits<Index>::max();  // the first class intercept, if settled
   double shrinkage_ = 0;

@@ -48,6 +48,7 @@ class RayCheck {
   }
 
   std::optional<Ray> result() const {
+    if (const CoupledLoss* coupled = as_coupled(problem_.loss())) return by_comparisons(*coupled);
     for (const Recession kind : {Recession::unbounded_below, Recession::not_attained}) {
       if (kind == Recession::unbounded_below ? problem_.linear().is_uniform()
                                              : problem_.loss().is_quadratic())
@@ -90,6 +91,30 @@ class RayCheck {
     return described(kind, *ray, "rows " + list_indices(nonzero_places(falls)));
   }
 
+  /// The pairs that decide depend on the ray, so one counts only under its own.
+  std::optional<Ray> by_comparisons(const CoupledLoss& loss) const {
+    constexpr int most_rounds = 4;
+    const MatrixPtr B = face_columns(problem_, face_, threads_);
+    std::optional<Vector> ray = rough_;
+    for (int round = 0; round < most_rounds && ray; ++round) {
+      const CompensatedProduct z = compensated_multiply(*B, *ray, threads_);
+      const auto pairs = loss.comparisons((z.values.array() - z.values[0]).matrix() + z.remainders);
+      if (pairs.empty()) break;
+      const Separation claim{own_ranges(Recession::not_attained), ray_rows(*B, pairs, threads_)};
+      if (round > 0 && claim.is_proved_by(*ray, threads_)) {
+        Ray found = described(Recession::not_attained, *ray, "");
+        found.message =
+            text("No minimiser exists: the likelihood rises for ever along ", moving(*ray),
+                 ", which rank", nonzero_places(*ray).size() > 1 ? "" : "s",
+                 " every event first among the rows at risk (a monotone likelihood). "
+                 "Add a penalty or bounds, or merge rare levels.");
+        return found;
+      }
+      ray = find_witness(claim, std::move(*ray), threads_);
+    }
+    return std::nullopt;
+  }
+
   /// Projecting would take many rounds. But entries that cancel exactly, as on indicators, stand in
   /// simple ratios, which rounding to a few digits restores.
   std::optional<Ray> on_cluster(Recession kind) const {
@@ -117,21 +142,27 @@ class RayCheck {
     return std::nullopt;
   }
 
+  std::string moving(const Vector& ray) const {
+    Indices columns;
+    for (const Index k : nonzero_places(ray)) {
+      if (face_[k] < problem_.cols()) columns.push_back(face_[k]);
+    }
+    std::sort(columns.begin(), columns.end());
+    if (columns.empty()) return "the intercept";
+    return text(nonzero_places(ray).size() > 1 ? "coordinates " : "coordinate ",
+                list_indices(columns));
+  }
+
   Ray described(Recession kind, const Vector& ray, const std::string& rows) const {
     Vector direction = Vector::Zero(problem_.cols() + (problem_.has_intercept() ? 1 : 0));
     scatter(ray, face_, direction);
-    const Indices columns = nonzero_places(direction.head(problem_.cols()));
-    const std::string moving =
-        columns.empty() ? "the intercept"
-                        : text(nonzero_places(ray).size() > 1 ? "coordinates " : "coordinate ",
-                               list_indices(columns));
     if (kind == Recession::unbounded_below) {
       return {std::move(direction),
               text("The objective is unbounded below: the linear term falls for ever along ",
-                   moving, ". Add a penalty or bounds there.")};
+                   moving(ray), ". Add a penalty or bounds there.")};
     }
     return {std::move(direction),
-            text("No minimiser exists: moving ", moving, " towards infinity fits ", rows,
+            text("No minimiser exists: moving ", moving(ray), " towards infinity fits ", rows,
                  " ever better (separable classes, one class only, or counts that are all zero). "
                  "Add a penalty or bounds, or check y.")};
   }

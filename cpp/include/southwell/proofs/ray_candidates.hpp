@@ -56,6 +56,7 @@ inline Eigen::ArrayX<bool> stopped_columns(const Problem& problem, double side, 
 inline std::optional<RayCandidate> axis_candidate(const Problem& problem,
                                                   const Indices& unpenalised, Threads& threads) {
   const Loss& loss = problem.loss();
+  if (as_coupled(loss)) return std::nullopt;  // each column would take a pass over all rows
   const bool are_many = 4 * std::ssize(unpenalised) > problem.cols() && problem.has_matrix() &&
                         !loss.is_quadratic() && problem.linear().is_uniform();
   Column column;
@@ -122,6 +123,28 @@ inline std::optional<RayCandidate> step_candidate(const Problem& problem,
   return ray;
 }
 
+/// For a loss that couples the rows: the coefficients that have grown so large that rows have
+/// faded. First those that are rays by themselves, then all together.
+inline std::vector<RayCandidate> large_candidates(const Problem& problem,
+                                                  const Indices& unpenalised, const Point& point,
+                                                  Threads& threads) {
+  constexpr double large = 8;  // in a prediction: a ratio of 3000
+  Indices axes, all;
+  for (const Index j : unpenalised) {
+    if (!(std::abs(point.x[j]) * problem.typical_entry(j) > large / 20)) continue;
+    const Vector moves =
+        problem.columns({j}, threads)->multiply(Vector::Constant(1, point.x[j]), threads);
+    const Movement rows = measure_movement(problem.loss(), moves);
+    if (rows.rising == 0 && rows.falling > 0) axes.push_back(j);
+    if (moves.maxCoeff() - moves.minCoeff() > large) all.push_back(j);
+  }
+  std::vector<RayCandidate> candidates;
+  for (const Indices& members : {axes, all}) {
+    if (!members.empty()) candidates.push_back({members, gather(point.x, members)});
+  }
+  return candidates;
+}
+
 /// For each row whose loss falls for ever and has all but ended its fall, the side it falls to.
 inline Vector spent_rows(const Loss& loss, const Fit& fit) {
   const double faint = 1e-8 * (fit.gradient.lpNorm<1>() + fit.curvature.sum());
@@ -145,7 +168,9 @@ inline void spent_row_candidates(const Problem& problem, const Indices& unpenali
   constexpr Index most_tries = 8;
   const Loss& loss = problem.loss();
   const auto* iterate = dynamic_cast<const Iterate*>(&point);
-  if (unpenalised.empty() || !iterate || !loss.is_exponential() || loss.outputs() > 1) return;
+  if (unpenalised.empty() || !iterate || !loss.is_exponential() ||
+      loss.coupling() != Coupling::none)
+    return;
   Vector sides = spent_rows(loss, iterate->fit);
   if (sides.isZero(0)) return;
   const MatrixPtr B = problem.columns(unpenalised, threads);

@@ -47,6 +47,11 @@ class RaySearch {
   /// Steps need never be clean enough to show a ray, so these two look for one directly.
   void try_spent_rows(const AuxiliarySolver& solve) {
     if (!is_active()) return;
+    if (as_coupled(problem_.loss())) {
+      for (const RayCandidate& candidate : large_candidates(problem_, free_, point_, threads_))
+        offer(candidate);
+      return;
+    }
     spent_row_candidates(
         problem_, free_, point_, solve,
         [&](const RayCandidate& candidate) { return offer(candidate); }, threads_);
@@ -60,7 +65,7 @@ class RaySearch {
   /// The intercepts alone have no ray, unless a class has no weight.
   bool are_classes_anchored() const {
     return std::ssize(free_) == problem_.class_intercepts() && problem_.has_matrix() &&
-           problem_.loss().class_weights().minCoeff() > 0;
+           problem_.loss().anchors_intercepts();
   }
   const Problem& problem_;
   const Point& point_;

@@ -5,7 +5,7 @@
 
 #include "southwell/splitting/as_linear_model.hpp"
 #include "southwell/splitting/primal_dual_operator.hpp"
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
 

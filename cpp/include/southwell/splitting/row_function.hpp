@@ -149,6 +149,8 @@ class LossRows final : public RowFunction {
  public:
   explicit LossRows(LossPtr loss) : loss_(std::move(loss)) {
     require(loss_ != nullptr, "the loss is missing");
+    require(loss_->coupling() == Coupling::none,
+            "this loss couples its predictions; only method \"auto\" solves it");
   }
 
   Index size() const override { return loss_->size(); }

@@ -111,7 +111,8 @@ class Assessment : public Bound {
       return problem.is_free(j, -1) && problem.is_free(j, 1);
     };
     const auto is_free = [&](Index j) { return problem.is_free(j); };
-    if (problem.has_intercept() || problem.loss().outputs() > 1 || !(sums.hh_over_w > 0) ||
+    if (problem.has_intercept() || problem.class_intercepts() > 0 ||
+        problem.loss().coupling() != Coupling::none || !(sums.hh_over_w > 0) ||
         std::ranges::any_of(unsettled, is_two_sided) || std::ranges::none_of(unsettled, is_free))
       return;
     const double unit = std::sqrt(sums.uu_over_w / sums.hh_over_w);

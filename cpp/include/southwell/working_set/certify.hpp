@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
 
@@ -29,6 +29,13 @@ inline DualCertificate certify(const Problem& problem, const Vector& x, double i
   };
   Run run(options, WorkingSetSolver::default_max_iter);
   const auto point = make_point(problem, start, run.threads);
+  if (problem.is_concave()) {
+    const Problem tangent = problem.tangent(x);
+    Assessment assessment(tangent, *point, run.threads);
+    Certificate found = ConcaveMethod::measure(problem, tangent, *point, assessment, run.threads);
+    if (problem.penalty().project(x) != x) found.objective = infinity;
+    return {found};
+  }
   Assessment assessment(problem, *point, run.threads);
   assessment.complete_residual(problem, *point, run.threads);
   if (problem.penalty().project(x) != x || !std::isfinite(assessment.objective))

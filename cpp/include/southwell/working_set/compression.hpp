@@ -22,8 +22,9 @@ class Compression {
   /// Whether it pays over `solves` solves and every coordinate has an l1 weight, which is what
   /// bounds that difference at the solution.
   static bool suits(const Problem& problem, Index solves) {
-    if (!problem.has_matrix() || !dynamic_cast<const Squared*>(&problem.loss()) ||
-        !problem.linear().is_uniform() || problem.penalty().l1.values().minCoeff() == 0) {
+    if (!problem.has_matrix() || problem.is_concave() ||
+        !dynamic_cast<const Squared*>(&problem.loss()) || !problem.linear().is_uniform() ||
+        problem.penalty().l1.values().minCoeff() == 0) {
       return false;
     }
     const double entries = square(static_cast<double>(problem.cols())),

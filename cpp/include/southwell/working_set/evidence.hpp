@@ -49,7 +49,7 @@ class Evidence {
 
   /// The rank decisions that any gap so far rests on, as a sentence for a message.
   std::string assumptions(const Problem& problem) const {
-    if (problem.loss().outputs() > 1) return {};  // the classes are always dependent
+    if (problem.loss().coupling() == Coupling::classes) return {};  // they are always dependent
     Indices columns = floor_.dependent();
     for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
       if (problem.norm(j) == 0 && problem.shift(j) != 0 && problem.is_free(j)) columns.push_back(j);
@@ -62,7 +62,7 @@ class Evidence {
   /// coordinates of a direction that looked like a ray.
   std::string diagnosis(const Problem& problem, const Indices& falling) const {
     if (unfactored_ > 0) return unfactored_note(unfactored_);
-    if (!nearly_dependent_.empty() && problem.loss().outputs() == 1)
+    if (!nearly_dependent_.empty() && problem.loss().coupling() != Coupling::classes)
       return collinearity_note(nearly_dependent_);
     constexpr double solved = 1e-9;  // with such a gap, the cause is the `tol` that was asked for
     if (falling.empty() || best_.gap < solved * std::abs(best_.objective)) return {};

@@ -84,7 +84,7 @@ class FaceMove {
       const double before = std::exchange(x[j], piece(x, j).clip(x[j] + length * direction[k]));
       sum.add(problem_.shift(j), stop.length * direction[k] - (x[j] - before));
     }
-    intercept = sum.value();
+    if (problem_.has_intercept()) intercept = sum.value();
     if (!stop.is_group) return;
     const Groups& groups = problem_.groups();
     for (const Index j : groups[groups.of(face.members[stop.member])].members)

@@ -25,7 +25,8 @@ class NewtonCg final : public SmoothMethod {
   static bool suits(const Problem& problem) {
     constexpr double least_pass = 1e5, gram_passes = 25;
     const double pass = problem.matrix().pass_cost();
-    return pass >= least_pass && !problem.matrix().has_cheap_gram() &&
+    return RowCurvature::describes(problem.loss()) && pass >= least_pass &&
+           !problem.matrix().has_cheap_gram() &&
            (!problem.step_policy().is_model_exact || exact_step_cost(problem) > gram_passes * pass);
   }
 

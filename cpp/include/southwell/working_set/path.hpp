@@ -173,7 +173,8 @@ inline void path(const Problem& problem, Grid grid, Options options,
     options.tol *= Compression::share_of_tol;
   }
 
-  WorkingSetSolver solver(posed.scaled(-order[0].first), start, whole.threads);
+  const std::unique_ptr<PathSolver> solver =
+      make_solver(posed.scaled(-order[0].first), start, whole.threads);
   double last = not_a_number, before_last = not_a_number;
   for (const auto& [negated, place] : order) {
     const double alpha = -negated;
@@ -182,10 +183,10 @@ inline void path(const Problem& problem, Grid grid, Options options,
     std::swap(run.threads, whole.threads);
     Result result =
         std::isnan(last)
-            ? solver.solve(now, {}, run)
+            ? solver->solve(now, {}, run)
             // The strong rule (Tibshirani et al. 2012) takes in what would move at 2 alpha - last.
-            : solver.solve_next(now, posed.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
-                                (alpha - last) / (last - before_last), 1 - alpha / last, run);
+            : solver->solve_next(now, posed.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
+                                 (alpha - last) / (last - before_last), 1 - alpha / last, run);
     std::swap(run.threads, whole.threads);
     if (compression) {
       const Problem full = problem.scaled(alpha);

@@ -74,7 +74,8 @@ class WorkingSet {
     constexpr Index with_light_hessian = 64, with_heavy_hessian = 12;
     constexpr double light_product = 5e4;  // a Hessian of such columns takes microseconds
     const bool is_light = problem.step_policy().is_model_exact || costs.product < light_product;
-    const Index few = is_light ? with_light_hessian : with_heavy_hessian;
+    const Index few =
+        problem.step_policy().block_size * (is_light ? with_light_hessian : with_heavy_hessian);
     return std::min(std::max(few, costs.cheap_hessian), costs.capacity);
   }
 
@@ -87,8 +88,9 @@ class WorkingSet {
     constexpr Index fast_growth = 2;
     const RowCosts costs = point.costs(problem);
     if (!costs.has_cheap_visits()) return std::max(costs.cheap_hessian, fast_growth * support);
-    const Index least =
-        keep_best(violators, problem.step_policy().is_model_exact ? least_growth : wary_growth);
+    const StepPolicy policy = problem.step_policy();
+    const Index least = keep_best(
+        violators, policy.block_size * (policy.is_model_exact ? least_growth : wary_growth));
     double work = 1;
     for (Index k = 0; k < least; ++k)
       work += cost::visit +
@@ -119,7 +121,9 @@ class WorkingSet {
         return;
       for (const Index j : block.members()) resting.emplace_back(rank, j);
     });
-    const double spare = std::max<double>(least_growth, spare_share * static_cast<double>(support));
+    const double spare =
+        std::max(static_cast<double>(least_growth * scores.problem.step_policy().block_size),
+                 spare_share * static_cast<double>(support));
     if (static_cast<double>(resting.size()) > spare)
       resting.resize(keep_best(resting, static_cast<Index>(refill * spare)));
     return resting;

@@ -8,12 +8,11 @@
 #include "southwell/linear_model/iterate.hpp"
 #include "southwell/linear_model/remote_point.hpp"
 #include "southwell/working_set/continuation.hpp"
-#include "southwell/working_set/hinge_dual.hpp"
 #include "southwell/working_set/newton_cg.hpp"
 #include "southwell/working_set/referee.hpp"
 #include "southwell/working_set/row_space.hpp"
 #include "southwell/working_set/selection.hpp"
-#include "southwell/working_set/subproblem.hpp"
+#include "southwell/working_set/task_subproblem.hpp"
 
 namespace southwell::detail {
 
@@ -22,18 +21,32 @@ inline std::unique_ptr<Point> make_point(const Problem& problem, const Start& st
                                          Threads& threads) {
   if (problem.cluster()) return std::make_unique<RemotePoint>(problem, start);
   auto point = std::make_unique<Iterate>(problem, start, threads);
-  if (problem.has_intercept() && start.x && !start.intercept) point->settle_intercept(problem);
+  const bool is_guess_poor =
+      problem.has_intercept() ? start.x.has_value() : problem.loss().is_quadratic();
+  if (!start.intercept && is_guess_poor) point->settle_intercept(problem);
   return point;
 }
 
-/// The settings of the default method.
-struct Auto {
-  Stop stop = Stop::gap;
+/// Of the last move on a path. Further on, the path has too many new kinks to continue it.
+inline constexpr double longest_stride = 2;
+
+/// Solves a problem, and then any others that differ from it only by weaker penalties.
+class PathSolver {
+ public:
+  virtual ~PathSolver() = default;
+
+  virtual Result solve(const Problem& problem, const Goal& goal, Run& run) = 0;
+
+  /// Solves the next problem of a path, whose penalties are smaller by the share `change`. The
+  /// first working set is the one for `guide`, and the start continues the last move by `stride`
+  /// times its length. Often that round is the only one.
+  virtual Result solve_next(const Problem& problem, const Problem& guide, double stride,
+                            double change, Run& run) = 0;
 };
 
 /// The default method. In each round one pass over A certifies the point and picks a working set,
 /// and the subproblem on that set is solved as far as is worth it.
-class WorkingSetSolver {
+class WorkingSetSolver final : public PathSolver {
  public:
   static constexpr Index default_max_iter = 1000;
   /// An auxiliary solve that takes longer is unlikely to help.
@@ -44,7 +57,7 @@ class WorkingSetSolver {
         point_(*held_),
         continuation_(problem, point_.costs(problem), !start.x),
         assessment_(problem, point_, threads, &screen_),
-        subproblem_(problem, point_),
+        subproblem_(subproblem_method(problem, point_)),
         smooth_(smooth_method(problem, point_)) {}
 
   const Point& point() const { return point_; }
@@ -70,7 +83,7 @@ class WorkingSetSolver {
     }
   }
 
-  Result solve(const Problem& problem, const Goal& goal, Run& run) {
+  Result solve(const Problem& problem, const Goal& goal, Run& run) override {
     Referee judge = referee(problem, goal, run);
     return iterate(problem, judge, run);
   }
@@ -82,15 +95,11 @@ class WorkingSetSolver {
         .solve(problem, {.is_auxiliary = true}, run);
   }
 
-  /// Solves the next problem of a path, whose penalties are smaller by the share `change`. The
-  /// first working set is the one for `guide`, and the start continues the last move by `stride`
-  /// times its length. Often that round is the only one.
   Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
-                    Run& run) {
+                    Run& run) override {
     Referee judge = referee(problem, {}, run);
     continuation_.end();
-    const Vector earlier = std::exchange(last_x_, point_.x);
-    const double earlier_intercept = std::exchange(last_intercept_, point_.shifted_intercept);
+    const Start earlier = std::exchange(last_, {point_.x, point_.shifted_intercept});
     if (judge.rays.found() || !run.may_iterate() || !(change > 0)) {
       assess(problem, run);
       return iterate(problem, judge, run);
@@ -101,12 +110,9 @@ class WorkingSetSolver {
     }
     set_.update(guide, point_, assessment_.gradient,
                 find_unsettled(guide, point_.x, assessment_.gradient));
-    subproblem_.set_members(problem, set_.members, set_.kept, run.threads);
-    constexpr double longest_stride = 2;  // further on, the path has too many new kinks
-    if (stride < longest_stride && earlier.size() > 0) {
-      subproblem_.try_beyond(problem, gather(earlier, set_.members), stride,
-                             stride * (point_.shifted_intercept - earlier_intercept), run);
-    }
+    subproblem_->set_members(problem, set_.members, set_.kept, run.threads);
+    if (stride < longest_stride && earlier.x)
+      subproblem_->try_beyond(problem, earlier, stride, run);
     const double reduction =
         set_.leaves_violators ? provisional : std::min(run.tol() / change, rough);
     descend(problem, judge.rays, std::nullopt, {reduction, reduction, 0}, run);
@@ -128,6 +134,11 @@ class WorkingSetSolver {
     // Far from the data a loss is nearly flat or overflows, and Newton's steps are poor.
     const bool is_better = objective_at(problem, *warm) <= objective_at(problem, *cold);
     return std::move(is_better || !std::isfinite(cold->loss()) ? warm : cold);
+  }
+
+  static std::unique_ptr<SubproblemMethod> subproblem_method(const Problem& problem, Point& point) {
+    if (!TaskSubproblem::suits(problem)) return std::make_unique<Subproblem>(problem, point);
+    return std::make_unique<TaskSubproblem>(problem, dynamic_cast<Iterate&>(point));
   }
 
   static std::unique_ptr<SmoothMethod> smooth_method(const Problem& problem, Point& point) {
@@ -176,7 +187,7 @@ class WorkingSetSolver {
     set_.update(problem, point_, assessment_.gradient, assessment_.unsettled);
     Vector gradient = gather(assessment_.gradient, set_.members);
     const auto stronger = continuation_.next(problem, point_.x, assessment_.gradient, set_.members);
-    subproblem_.set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
+    subproblem_->set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
     descend(stronger ? *stronger : problem, referee.rays, std::move(gradient),
             stronger ? Accuracy{provisional, provisional, 0}
                      : reduction(problem, referee.shortfall(assessment_)),
@@ -208,7 +219,7 @@ class WorkingSetSolver {
                const Accuracy& reduction, Run& run) {
     Subproblem::RayWatch watch;
     if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
-    subproblem_.descend(problem, std::move(gradient), reduction, watch, run);
+    subproblem_->descend(problem, std::move(gradient), reduction, watch, run);
     settle(problem);
   }
 
@@ -218,26 +229,9 @@ class WorkingSetSolver {
   Screen screen_;
   Assessment assessment_;
   WorkingSet set_;
-  Subproblem subproblem_;
+  std::unique_ptr<SubproblemMethod> subproblem_;
   std::unique_ptr<SmoothMethod> smooth_;  // null once working sets have taken over
-  Vector last_x_;                         // the solution before this one on a path
-  double last_intercept_ = 0;
+  Start last_;  // the solution before this one on a path, with its shifted intercept
 };
-
-/// Solves a problem by the default method.
-inline Result solve(const Problem& problem, const Options& options = {}, Start start = {},
-                    const Auto& settings = {}) {
-  Run run(options, WorkingSetSolver::default_max_iter);
-  if (!start.x && !start.intercept && run.may_iterate() && suits_hinge_dual(problem)) {
-    constexpr double dual_tol = 1e-9;  // x is a difference of dual terms, and loses digits
-    const auto solve_dual = [&](const Problem& dual, const Start& from) {
-      return WorkingSetSolver::propose(
-                 dual, run.auxiliary(dual_tol, WorkingSetSolver::auxiliary_max_iter), from)
-          .x;
-    };
-    start = start_from_hinge_dual(problem, solve_dual, run.threads);
-  }
-  return WorkingSetSolver(problem, start, run.threads).solve(problem, {settings.stop}, run);
-}
 
 }  // namespace southwell::detail

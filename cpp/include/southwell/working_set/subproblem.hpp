@@ -7,20 +7,42 @@
 
 #include "southwell/core/armijo.hpp"
 #include "southwell/proofs/ray_candidates.hpp"
+#include "southwell/quadratic/concave_solver.hpp"
 #include "southwell/quadratic/group_solver.hpp"
 #include "southwell/working_set/model_trust.hpp"
 
 namespace southwell::detail {
 
-/// A problem restricted to some of its coordinates and the intercept, solved by the steps of Tseng
-/// and Yun (2009): minimise the quadratic model of the loss, then apply the Armijo rule. No exp or
-/// log enters the inner loop.
-class Subproblem {
+/// Solves a problem restricted to some of its coordinates, the members, and the intercept. All
+/// other coordinates are 0.
+class SubproblemMethod {
  public:
+  virtual ~SubproblemMethod() = default;
+
   /// Sees each step that looks like a ray, and ends the descent by returning true.
   using RayWatch = std::function<bool(const RayCandidate&)>;
 
-  /// It moves `point`, which must outlive it. All coordinates but the members are 0.
+  /// The first members are the old ones at the rising places `kept`. Call it again whenever the
+  /// penalties have changed, or something else has moved the point.
+  virtual void set_members(const Problem& problem, const Indices& members, const Indices& kept,
+                           Threads& threads) = 0;
+
+  /// Moves the members on by `stride` times their way from `earlier`, whose intercept is shifted,
+  /// as far as each stays off its kinks and bounds, if that lowers the objective.
+  virtual void try_beyond(const Problem& problem, const Start& earlier, double stride,
+                          Run& run) = 0;
+
+  /// Moves the point until the error has fallen by the factors in `reduction`. `gradient` is the
+  /// balanced gradient of the loss in the members, if known. `watch` may be empty.
+  virtual void descend(const Problem& problem, std::optional<Vector> gradient, Accuracy reduction,
+                       const RayWatch& watch, Run& run) = 0;
+};
+
+/// The steps of Tseng and Yun (2009): minimise the quadratic model of the loss, then apply the
+/// Armijo rule. No exp or log enters the inner loop.
+class Subproblem final : public SubproblemMethod {
+ public:
+  /// It moves `point`, which must outlive it.
   Subproblem(const Problem& problem, Point& point)
       : point_(point),
         rows_(point.restriction(problem)),
@@ -28,10 +50,8 @@ class Subproblem {
         has_cheap_trials_(point.costs(problem).has_cheap_visits()),
         trust_(policy_) {}
 
-  /// The first members are the old ones at the rising places `kept`. Call it again whenever the
-  /// penalties have changed, or something else has moved the point.
   void set_members(const Problem& problem, const Indices& members, const Indices& kept,
-                   Threads& threads) {
+                   Threads& threads) override {
     rows_->select(problem, members, kept, threads);
     if (members != members_) solver_.newton.renumber(kept);
     for (Index k = 0; k < std::ssize(kept); ++k) {  // the factor has the l2 weights built in
@@ -51,22 +71,16 @@ class Subproblem {
     groups_ = problem.groups().select(members);
   }
 
-  /// Moves the members on by `stride` times their way from `earlier`, as far as each stays off its
-  /// kinks and bounds, if that lowers the objective.
-  void try_beyond(const Problem& problem, const Vector& earlier, double stride,
-                  double intercept_step, Run& run) {
-    Step step{gather(point_.x, members_), earlier, intercept_step};
-    for (Index k = 0; k < earlier.size(); ++k) {
-      const double x = step.from[k];
-      step.to[k] = penalties_[k].smooth_piece(x).clip(x + stride * (x - earlier[k]));
-    }
-    search(problem, step, 0, 0, {.smallest = 1}, run);
+  /// These take the place of the members' l1 terms.
+  void set_concave(std::vector<FoldedConcave> concave) { concave_ = std::move(concave); }
+
+  void try_beyond(const Problem& problem, const Start& earlier, double stride, Run& run) override {
+    extend(problem, gather(earlier.x.value_or(point_.x), members_), stride,
+           stride * (point_.shifted_intercept - earlier.intercept.value_or(0)), run);
   }
 
-  /// Moves the point until the error has fallen by the factors in `reduction`. `gradient` is the
-  /// balanced gradient of the loss in the members, if known. `watch` may be empty.
   void descend(const Problem& problem, std::optional<Vector> gradient, Accuracy reduction,
-               const RayWatch& watch, Run& run) {
+               const RayWatch& watch, Run& run) override {
     constexpr Index most_steps = 20;   // after so many, a new working set is the better hope
     constexpr double slow_rate = 0.4;  // of the error in a step, beyond what drift explains
     const CentredHessian& H = rows_->hessian();
@@ -80,6 +94,8 @@ class Subproblem {
       const double imbalance = problem.has_intercept() ? sums.u : 0;
       if (!gradient) gradient = rows_->gradient(run.threads) - imbalance * H.means();
       run.counts.derivatives += std::ssize(members_);
+      for (Index k = 0; k < std::ssize(concave_); ++k)
+        penalties_[k].l1 = concave_[k].slope(point_.x[members_[k]]);
       Quadratic model{rows_->hessian(), penalties_, gather(point_.x, members_),
                       *gradient + linear_};
       gradient.reset();
@@ -105,16 +121,17 @@ class Subproblem {
 
       trust_.impose_radius(problem, members_, model);
       const Accuracy inner = model_accuracy(accuracy, error, work);
-      work += groups_.empty() ? solver_.minimise(model, inner, run)
-                              : group_solver_.minimise(model, groups_, inner, run);
-      work += rows_->step_cost();
+      work += minimise(model, inner, run) + rows_->step_cost();
       const Step step{model.origin, model.x,
                       intercept_step(imbalance) - H.means().dot(model.x - model.origin)};
       const double noise = rounding(problem, model.origin, sums);
       const StepOutcome outcome = take(problem, model, step, imbalance, noise, run);
       trust_.learn(outcome, model, penalties_);
       if (watch && shows_ray(problem, step, watch, run)) return;
-      if (outcome.length == 0 || policy_.is_model_exact) break;
+      // A step that leaps a hump of the penalty cannot be shortened. One on its tangents can.
+      is_cautious_ = outcome.length < 1 && is_bold();
+      if (is_cautious_) previous = infinity;
+      if ((outcome.length == 0 || policy_.is_model_exact) && !is_cautious_) break;
       if (policy_.is_model_smooth && has_cheap_trials_ && outcome.gain > noise_margin * noise)
         extrapolate(problem, step, outcome, run);
     }
@@ -131,6 +148,26 @@ class Subproblem {
     Vector from, to;   // of the members
     double intercept;  // the change of the intercept
   };
+
+  bool is_bold() const { return !concave_.empty() && !is_cautious_; }
+
+  /// Returns the work done.
+  double minimise(Quadratic& model, const Accuracy& accuracy, Run& run) {
+    if (is_bold()) return ConcaveSolver(model, concave_, run).minimise(solver_, accuracy);
+    return groups_.empty() ? solver_.minimise(model, accuracy, run)
+                           : group_solver_.minimise(model, groups_, accuracy, run);
+  }
+
+  /// `try_beyond`, with `earlier` on the members.
+  void extend(const Problem& problem, const Vector& earlier, double stride, double intercept_step,
+              Run& run) {
+    Step step{gather(point_.x, members_), earlier, intercept_step};
+    for (Index k = 0; k < earlier.size(); ++k) {
+      const double x = step.from[k];
+      step.to[k] = penalties_[k].smooth_piece(x).clip(x + stride * (x - earlier[k]));
+    }
+    search(problem, step, 0, 0, {.smallest = 1}, run);
+  }
 
   void update_hessian(const Problem& problem, double allowed_drift, Run& run) {
     is_fresh_ = rows_->update_hessian(problem, trust_.damping(), allowed_drift, run.threads);
@@ -179,8 +216,13 @@ class Subproblem {
     Vector x = step.to;
     const auto other_change = [&] {
       double sum = groups_.change(step.from, x);
-      for (Index k = 0; k < x.size(); ++k)
-        sum += penalties_[k].change(step.from[k], x[k]) + linear_[k] * (x[k] - step.from[k]);
+      for (Index k = 0; k < x.size(); ++k) {
+        const double from = step.from[k];
+        sum += linear_[k] * (x[k] - from) +
+               (concave_.empty() ? penalties_[k].change(from, x[k])
+                                 : concave_[k].change(from, x[k]) +
+                                       ScalarPenalty{0, penalties_[k].l2, {}}.change(from, x[k]));
+      }
       return sum;
     };
     double change = 0;
@@ -208,7 +250,9 @@ class Subproblem {
     const Vector change = step.to - step.from;
     const double intercept_slope = imbalance * intercept_step(imbalance), before = point_.loss();
     const double slope = (model.slope - linear_).dot(change) + intercept_slope;
-    const double length = search(problem, step, slope, noise, {.sigma = sufficient_decrease}, run);
+    Armijo rule{.sigma = sufficient_decrease};
+    if (is_bold()) rule.smallest = rule.beta;
+    const double length = search(problem, step, slope, noise, rule, run);
     if (policy_.is_model_exact) return {length, gain_, 0, 0};
     const double curvature =
         model.hessian.pairing(change, model.image).dot(model.image) - intercept_slope;
@@ -218,7 +262,7 @@ class Subproblem {
   void extrapolate(const Problem& problem, const Step& step, const StepOutcome& outcome, Run& run) {
     const double further = ModelTrust::extrapolation(outcome, is_fresh_);
     if (further == 0) return;
-    try_beyond(problem, step.from, further, further * step.intercept, run);
+    extend(problem, step.from, further, further * step.intercept, run);
     gain_ += outcome.gain;
   }
 
@@ -240,6 +284,8 @@ class Subproblem {
   bool has_cheap_trials_;
   Indices members_;
   std::vector<ScalarPenalty> penalties_;
+  std::vector<FoldedConcave> concave_;  // empty if the problem is convex
+  bool is_cautious_ = false;
   Vector linear_;
   Groups groups_;
   QuadraticSolver solver_;

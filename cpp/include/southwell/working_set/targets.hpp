@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "southwell/working_set/compression.hpp"
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
 

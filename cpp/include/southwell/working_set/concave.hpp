@@ -1,0 +1,141 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "southwell/working_set/solver.hpp"
+
+namespace southwell::detail {
+
+/// The default method under a concave penalty.
+///
+/// A point is stationary exactly if it solves the convex problem in which each penalty gives way to
+/// its tangent there. So each round assesses that problem and takes its working set. Nothing bounds
+/// the global minimum, so there is no gap.
+class ConcaveMethod final : public PathSolver {
+ public:
+  ConcaveMethod(const Problem& problem, Start start, Threads& threads)
+      : held_(first_point(problem, std::move(start), threads)),
+        point_(*held_),
+        subproblem_(problem, point_) {}
+
+  Result solve(const Problem& problem, const Goal& goal, Run& run) override {
+    return iterate(problem, goal, run, 0);
+  }
+
+  Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
+                    Run& run) override {
+    const Start earlier = std::exchange(last_, {point_.x, point_.shifted_intercept});
+    if (ray_ || !run.may_iterate() || !(change > 0)) return iterate(problem, {}, run, 0);
+    const Problem tangent = problem.tangent(point_.x), strong = guide.tangent(point_.x);
+    RaySearch rays(tangent, point_, run.threads);
+    choose(problem, tangent, strong, find_unsettled(strong, point_.x, gradient_), run);
+    if (stride < longest_stride && earlier.x) subproblem_.try_beyond(tangent, earlier, stride, run);
+    descend(tangent, rays, run.tol() / change, run);
+    return iterate(problem, {}, run, 1);
+  }
+
+  /// The objective and the natural residual at a point.
+  static Certificate measure(const Problem& problem, const Problem& tangent, const Point& point,
+                             Assessment& assessment, Threads& threads) {
+    assessment.complete_residual(tangent, point, threads);
+    double objective = assessment.objective;
+    for (const Index j : nonzero_places(point.x))
+      objective +=
+          problem.concave(j).change(0, point.x[j]) - tangent.penalty().l1[j] * std::abs(point.x[j]);
+    return {.objective = objective, .residual = assessment.residual};
+  }
+
+ private:
+  static constexpr Index patience = 8;  // rounds without progress, before a stall
+
+  /// A start may be in a better basin than its objective shows, so it is kept if it is finite.
+  static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads) {
+    validate(problem, start, "x0");
+    if (start.x) start.x = problem.penalty().project(std::move(*start.x));
+    auto point = make_point(problem, start, threads);
+    return std::isfinite(point->loss()) ? std::move(point) : make_point(problem, {}, threads);
+  }
+
+  Result iterate(const Problem& problem, const Goal& goal, Run& run, Index round) {
+    StallDetector stall;
+    for (;; ++round) {
+      const Problem tangent = problem.tangent(point_.x);
+      Assessment assessment(tangent, point_, run.threads, &screen_);
+      run.counts.derivatives += problem.cols();
+      const Certificate now = measure(problem, tangent, point_, assessment, run.threads);
+      const double error = goal.stop == Stop::gap ? assessment.relative_residual : now.residual;
+      stall.note(now.objective, assessment.rounding, error);
+      gradient_ = assessment.gradient;
+      RaySearch rays(tangent, point_, run.threads);
+      if (ray_ && round == 0) rays.offer(candidate_of(problem, *ray_));
+      if (rays.found() || round == 0) ray_ = rays.found();
+      const auto verdict = !assessment.is_finite()          ? Status::numerical_failure
+                           : ray_                           ? Status::unbounded
+                           : error <= run.tol()             ? Status::converged
+                           : stall.has_stalled(patience, 0) ? std::optional(Status::stalled)
+                                                            : std::nullopt;
+      const double intercept = point_.intercept(problem);
+      if (const auto status = run.record(round, now, point_.x, intercept, verdict))
+        return finish(run.finish(*status, now, point_.x, intercept));
+      choose(problem, tangent, tangent, assessment.unsettled, run);
+      descend(tangent, rays, run.tol() / error, run);
+    }
+  }
+
+  void choose(const Problem& problem, const Problem& tangent, const Problem& guide,
+              const Indices& unsettled, Run& run) {
+    set_.update(guide, point_, gradient_, unsettled);
+    subproblem_.set_members(tangent, set_.members, set_.kept, run.threads);
+    std::vector<FoldedConcave> concave;
+    concave.reserve(set_.members.size());
+    for (const Index j : set_.members) concave.push_back(problem.concave(j));
+    subproblem_.set_concave(std::move(concave));
+  }
+
+  /// The error must yet fall by the factor `shortfall`.
+  void descend(const Problem& tangent, RaySearch& rays, double shortfall, Run& run) {
+    constexpr double margin = 0.2, provisional = 0.05;  // as in `WorkingSetSolver`
+    const double reduction =
+        set_.leaves_violators ? provisional : std::min(margin * shortfall, provisional);
+    Subproblem::RayWatch watch;
+    if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
+    subproblem_.descend(tangent, std::nullopt, {reduction, reduction, 0}, watch, run);
+    if (!tangent.step_policy().is_model_smooth || tangent.class_intercepts() > 0)
+      point_.settle_intercept(tangent);
+    ray_ = rays.found();
+  }
+
+  static RayCandidate candidate_of(const Problem& problem, const Ray& ray) {
+    RayCandidate candidate{all_indices(problem.cols()), ray.direction.head(problem.cols())};
+    if (problem.has_intercept()) {
+      candidate.intercept = ray.direction[problem.cols()] +
+                            (problem.has_shifts() ? problem.shifts().dot(candidate.step) : 0);
+    }
+    return candidate;
+  }
+
+  Result finish(Result result) const {
+    if (result.status == Status::unbounded && ray_) {
+      result.ray = ray_->direction;
+      result.message = ray_->message + " A concave penalty is constant out there; a ridge is not.";
+    } else if (result.status != Status::numerical_failure) {
+      result.message += " The penalty is not convex, so there is no gap";
+      result.message += result.success() ? ": the point is stationary." : ".";
+    }
+    return result;
+  }
+
+  std::unique_ptr<Point> held_;
+  Point& point_;
+  Screen screen_;
+  Vector gradient_;  // from the last assessment
+  WorkingSet set_;
+  Subproblem subproblem_;
+  Start last_;  // the solution before this one on a path, with its shifted intercept
+  std::optional<Ray> ray_;
+};
+
+}  // namespace southwell::detail

@@ -1,0 +1,300 @@
+"""Proportional hazards."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import StratifiedKFold
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import Floats, as_array, as_row_labels, in_memory, is_dask
+from .._labels import plain
+from ..losses import Cox
+from ._base import fitting, row_weights
+from ._glossary import documented_cox, documented_cox_search, documented_method
+from ._inference import Design, Errors, cox_errors
+from ._linear import Regressor, coefficients
+from ._outcomes import Outcomes, concordance
+from ._regression_cv import RegressorSearch
+from ._search import Sample, Scored, predictions
+
+
+class CoxModel(Regressor):
+    fit_intercept = _takes_dask = False
+    _absorbs_constants = True
+    ties: str
+
+    def _loss(self, y: Outcomes, weights: Any) -> Cox:
+        return Cox(y.time, y.event, weights, start=y.start, strata=y.strata, ties=self.ties)
+
+    def _read(self, X: Any, y: Any, weights: Any, strata: Any) -> tuple[Any, Outcomes, Any]:
+        if is_dask(X):
+            raise TypeError("risk sets span the chunks of a Dask collection; call X.compute()")
+        outcomes = Outcomes.of(y, strata)
+        weights = in_memory(weights, "sample_weight")
+        X, _ = self._checked(X, outcomes.time, weights, y_numeric=True)
+        return X, outcomes, row_weights(weights, outcomes)
+
+    def _keep_baseline(self, X: Any, loss: Cox, y: Outcomes, offset: Any) -> None:
+        """As logs, since a prediction of 0 may be far from the data."""
+        z = self._predictor_of_checked(X, 0.0 if offset is None else offset)
+        rows, steps = loss._native.baseline(z)
+        self.event_times_, self.strata_ = np.unique(y.time[rows]), y.labels
+        ends = [] if y.strata is None else y.strata[rows].searchsorted(range(1, y.strata.max() + 1))
+        self._baselines = [
+            (times, np.append(-np.inf, np.logaddexp.accumulate(logs)))
+            for times, logs in zip(np.split(y.time[rows], ends), np.split(steps, ends), strict=True)
+        ]
+
+    def _log_baselines(self, times: Any, strata: Any, rows: int | None) -> Any:
+        """A row for each entry of `strata`, or one for all."""
+        check_is_fitted(self)
+        times = self.event_times_ if times is None else as_array(times, "times")
+        if times.ndim > 1 or np.isnan(times).any():
+            raise ValueError("times must be a number or a sequence of numbers, and none missing")
+        if (strata is None) != (self.strata_ is None):
+            state = "was" if strata is None else "was not"
+            raise ValueError(f"the model {state} fitted with strata; predict it in the same way")
+        codes, places = np.zeros(1, np.intp), [0]
+        if self.strata_ is not None:
+            if rows is None or np.ndim(strata) == 0:
+                strata, rows = [strata], 1
+            codes, labels = as_row_labels(strata, "strata", rows)
+            known = {label: k for k, label in enumerate(self.strata_)}
+            for label in (label for label in map(plain, labels) if label not in known):
+                raise ValueError(f"the fit saw no stratum {label!r}, so it has no baseline hazard")
+            places = [known[plain(label)] for label in labels]
+        curves = (self._baselines[k] for k in places)
+        return np.array([logs[at.searchsorted(times, side="right")] for at, logs in curves])[codes]
+
+    def baseline_hazard(self, times: Any = None, *, stratum: Any = None) -> Any:
+        """The cumulative hazard of a row whose risk score is 0.
+
+        It is Breslow's estimate, with Efron's correction if `ties` asks for that.
+
+        Args:
+            times: A number or a sequence. None is `event_times_`.
+            stratum: A label, if the model was fitted with strata.
+        """
+        return np.exp(self._log_baselines(times, stratum, None)[0])
+
+    @documented_method
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
+        """The risk score of each row: the log of its hazard ratio. Higher is an earlier event."""
+        return super().predict(X, offset=offset)
+
+    @documented_method
+    def predict_cumulative_hazard(
+        self, X: Any, times: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> Any:
+        """The cumulative hazard of each row, with a column for each time."""
+        z = np.asarray(self.predict(X, offset=offset))
+        with np.errstate(over="ignore"):
+            return np.exp(self._log_baselines(times, strata, len(z)).T + z).T
+
+    @documented_method
+    def predict_survival(
+        self, X: Any, times: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> Any:
+        """The chance that each row has had no event, with a column for each time."""
+        return np.exp(-self.predict_cumulative_hazard(X, times, offset=offset, strata=strata))
+
+    @documented_method
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> float:
+        """Harrell's concordance: the share of the pairs of an event and a row that outlasts it, in
+        one stratum, that the risk scores rank rightly. Equal scores count half."""
+        outcomes, z = Outcomes.of(y, strata), np.asarray(self.predict(X, offset=offset))
+        if len(outcomes) != len(z):
+            raise ValueError(f"y has {len(outcomes)} rows but X has {len(z)}")
+        weights = 1.0 if sample_weight is None else in_memory(sample_weight, "sample_weight")
+        return concordance(outcomes, z, row_weights(weights, outcomes))
+
+    @documented_method
+    def summary(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        *,
+        strata: Any = None,
+        level: float = 0.95,
+    ) -> Any:
+        """The log hazard ratios as a pandas frame, as for the other linear models.
+
+        The robust errors take the rows as independent, also where several are of one subject.
+        """
+        if (strata is None) != (getattr(self, "strata_", strata) is None):
+            raise ValueError("summary needs the strata of the fit, and no others")
+        return self._summary(X, Outcomes.of(y, strata), sample_weight, offset, level)
+
+    def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
+        z = self._predictor_of_checked(X, offset)
+        return cox_errors(design, self._loss(y, weights), z, self.result_.ray)
+
+
+@documented_cox
+class CoxRegressor(CoxModel):
+    """Cox's proportional hazards model, by default without a penalty.
+
+    Minimises -(log partial likelihood) / n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
+    """
+
+    def __init__(
+        self,
+        alpha: float = 0.0,
+        *,
+        l1_ratio: float = 1.0,
+        ties: str = "efron",
+        concave: Any = None,
+        groups: Any = None,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        verbose: int = 0,
+        n_threads: int | None = None,
+    ) -> None:
+        self._keep(locals())
+
+    @documented_method
+    @fitting
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> Self:
+        """Fits the model and its baseline hazard, and returns the estimator.
+
+        Args:
+            y: The two columns (time, event), the three columns (start, time, event), or a
+                structured array (event, time) as in scikit-survival. An event of 0 is censored.
+        """
+        X, y, weights = self._read(X, y, sample_weight, strata)
+        problem = self._pose(X, y, weights, offset)
+        start = self._warm(problem, getattr(self, "coef_", None))
+        self._adopt(self._solve(problem, start, coefficients))
+        self._keep_baseline(problem._given["A"], problem.loss, y, offset)
+        return self
+
+
+@documented_cox_search
+class CoxRegressorCV(CoxModel, RegressorSearch):
+    """`CoxRegressor` with its penalty, by default the lasso, chosen by cross-validation.
+
+    A fold's deviance is what its rows add to that of the training rows (Verweij and van Houwelingen
+    1993), per unit of their weight. So it may be as small as one row.
+
+    Args:
+        l1_ratio: The l1 share of the penalty, from 0 (ridge) to 1 (lasso), or a list of shares to
+            choose from.
+        eps: The smallest alpha of the automatic grid over the largest. None is 1e-2 if there are
+            more coefficients than events, and otherwise 1e-3.
+        cv: A number of folds, which share the events evenly, a scikit-learn splitter, or
+            (train, test) index pairs. None is 5 folds.
+        scoring: A scikit-learn scorer, which gets the held-out rows of y. None is the deviance.
+    """
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 1.0,
+        ties: str = "efron",
+        eps: float | None = None,
+        alphas: Any = 100,
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        concave: Any = None,
+        groups: Any = None,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        categorical_features: Any = None,
+        handle_unknown: str = "error",
+        handle_missing: str = "error",
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self._keep(locals())
+
+    @documented_method
+    @fitting
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        strata: Any = None,
+        groups: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Scores a path on each fold, and refits all rows at the chosen penalty.
+
+        Args:
+            y: As for `CoxRegressor`.
+        """
+        X, y, weights = self._read(X, y, sample_weight, strata)
+        loss = self._loss(y, weights)  # a fold would name the wrong row
+        sample, folds = self._prepared(X, y, weights, offset, {"groups": groups, **params})
+        self._choose_and_refit(sample, folds)
+        self._keep_baseline(sample.X, loss, y, offset)
+        return self
+
+    def _min_ratio(self, sample: Sample) -> Any:
+        if self.eps is not None:
+            return self.eps
+        return 1e-2 if sample.X.shape[1] > sample.y.event.sum() else 1e-3
+
+    def _splitter(self, sample: Sample) -> tuple[Any, Any]:
+        cv, event = 5 if self.cv is None else self.cv, sample.y.event
+        if isinstance(cv, int) and 2 <= cv <= np.unique(event, return_counts=True)[1].min():
+            cv = StratifiedKFold(cv)
+        return cv, event
+
+    def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
+        found = self._path(train, l1_ratio, grid)
+        both = _joined(train, test)
+        z = np.vstack([predictions(found, part) for part in (train, test)])
+        held_out = _total_weight(both) - _total_weight(train)
+        deviance = (self._deviance(both, z) - self._deviance(train, z[: len(train.y)])) / held_out
+        if self.scoring is None:
+            return Scored(-deviance, found._nonzeros(), deviance)
+        models = zip(found.x, found.intercept, strict=True)
+        scores = self._apply_scorer(check_scoring(self, self.scoring), models, test, test.y.given)
+        return Scored(scores, found._nonzeros(), deviance)
+
+    def _deviance(self, sample: Sample, z: Floats) -> Any:
+        loss = self._loss(sample.y, sample.weights)._native
+        values = np.array([loss.value(column) for column in z.T])
+        return 2 * _total_weight(sample) * (values - loss.floor())
+
+    def _keep_deviances(self, table: Floats) -> None:
+        self.deviance_path_ = table
+
+
+def _total_weight(sample: Sample) -> float:
+    return len(sample.y) if sample.weights is None else float(sample.weights.sum())
+
+
+def _joined(first: Sample, second: Sample) -> Sample:
+    """The outcomes and weights of both."""
+
+    def both(owners: tuple[Any, Any], name: str) -> Any:
+        parts = [getattr(owner, name) for owner in owners]
+        return None if parts[0] is None else np.concatenate(parts)
+
+    fields = {key: both((first.y, second.y), key) for key in ("time", "event", "start", "strata")}
+    return Sample(None, replace(first.y, **fields), both((first, second), "weights"), None)

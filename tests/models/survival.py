@@ -1,0 +1,47 @@
+"""Survival data, and the partial likelihood written out risk set by risk set."""
+
+import numpy as np
+from scipy import special
+
+
+def draw(rng, rows, cols, *, tied=False, entries=False, strata=0, weighted=False):
+    """A, and the arguments of the loss."""
+    A = rng.standard_normal((rows, cols))
+    time = rng.exponential(np.exp(-A[:, 0] + 0.5 * A[:, -1]))
+    time = np.ceil(4 * time) if tied else time
+    given = {"time": time, "event": rng.random(rows) < 0.7}
+    given["event"][0] = True
+    if entries:
+        given["start"] = np.floor(time * rng.random(rows)) if tied else time * rng.random(rows)
+    if strata:
+        given["strata"] = rng.integers(0, strata, rows)
+    if weighted:
+        given["sample_weight"] = rng.choice([0, 0.5, 1, 3.0], rows)
+        given["sample_weight"][0] = 1
+    return A, given
+
+
+def terms(time, event, sample_weight=None, start=None, strata=None, ties="efron"):
+    """Each term's weight, its factor on each row's risk, and the weights of the events."""
+    w = np.ones(len(time)) if sample_weight is None else sample_weight
+    strata = np.zeros(len(time)) if strata is None else strata
+    start = np.full(len(time), -np.inf) if start is None else start
+    is_event = (event == 1) & (w > 0)
+    weights, factors = [], []
+    for stratum, t in sorted(set(zip(strata[is_event], time[is_event], strict=True))):
+        at_risk = (strata == stratum) & (start < t) & (t <= time)
+        tied = at_risk & is_event & (time == t)
+        for gone in range(tied.sum()):
+            share = gone / tied.sum() if ties == "efron" else 0
+            weights.append(w[tied].mean())
+            factors.append(w * at_risk * (1 - share * tied))
+    return np.array(weights) / w.sum(), np.array(factors), w * is_event / w.sum()
+
+
+def loss(z, given):
+    """The value and the gradient."""
+    weights, factors, observed = terms(**given)
+    with np.errstate(divide="ignore"):
+        logs = z + np.log(factors)
+    value = weights @ special.logsumexp(logs, axis=1) - observed @ z
+    return value, weights @ special.softmax(logs, axis=1) - observed
