@@ -10,6 +10,11 @@ import numpy as np
 from scipy import sparse
 
 
+def cox(y: np.ndarray, weights: np.ndarray) -> Any:
+    stop, status = y.T.copy()
+    return adelie.glm.cox(0 * stop, stop, status, weights=weights, tie_method="breslow")
+
+
 class Posed:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -26,8 +31,10 @@ class Posed:
         else:
             self.data = values.reshape((rows, cols), order="F")
             self.A = adelie.matrix.dense(self.data)
-        self.family = (adelie.glm.gaussian, adelie.glm.binomial, adelie.glm.poisson)[loss]
-        self.y = (y + 1) / 2 if loss == 1 else y
+        families = adelie.glm.gaussian, adelie.glm.binomial, adelie.glm.poisson
+        self.family = (*families, None, cox, adelie.glm.multigaussian)[loss]
+        self.y = (y + 1) / 2 if loss == 1 else y.reshape(rows, -1) if loss > 3 else y
+        self.tasks = self.y.shape[1] if loss == 5 else 1
         self.constraints = None
         if self.nonnegative and self.alphas[0] > 0:
             self.constraints = [adelie.constraint.lower(np.zeros(1)) for _ in range(cols)]
@@ -37,7 +44,8 @@ class Posed:
             self.A,
             self.family(self.y, weights=rows / rows.sum()),
             alpha=1 / (1 + self.ridge),
-            lmda_path=self.alphas * (1 + self.ridge),
+            # It takes the mean over the tasks, and weighs a group by the root of its size.
+            lmda_path=self.alphas * (1 + self.ridge) / self.tasks**1.5,
             constraints=self.constraints,
             groups=self.groups,
             tol=tol,
@@ -64,7 +72,8 @@ class Posed:
         betas, intercepts = self.fit(tol)
         seconds = time.perf_counter() - start
         x = sparse.csr_matrix(betas)
-        found = {"x": x.data, "columns": x.indices, "starts": x.indptr, "intercepts": intercepts}
+        columns = x.indices % self.tasks * self.data.shape[1] + x.indices // self.tasks
+        found = {"x": x.data, "columns": columns, "starts": x.indptr, "intercepts": intercepts}
         for key, array in found.items():
             np.asarray(array, dtype=float).tofile(self.folder / key)
         return seconds

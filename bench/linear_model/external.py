@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,9 +29,10 @@ COMMANDS = {
 }
 SQUARED_STEPS = tuple(10.0**-k for k in range(5, 19))  # their tolerances bound squared changes
 DEFAULT_TOLERANCE = 1e-7  # of both
-LOSSES = ("lasso", "logistic", "poisson", "multinomial")
+LOSSES = ("lasso", "logistic", "poisson", "multinomial", "cox", "multitask")
 
 
+@cache
 def is_available(name: str) -> bool:
     probe = ["-e", "library(glmnet)"] if name == "glmnet" else ["-c", "import adelie"]
     try:
@@ -89,6 +91,7 @@ def serving(name: str, case: Case, alphas: np.ndarray, folds: int = 0) -> Iterat
                 np.fromfile(folder / key) for key in ("x", "columns", "starts", "intercepts")
             )
             outputs = case.y.max() + 1 if case.loss == "multinomial" else 1
+            outputs = case.y.shape[1] if case.loss == "multitask" else outputs
             intercepts = intercepts.reshape(-1, outputs) if outputs > 1 else intercepts
             if len(intercepts) < len(alphas):
                 raise RuntimeError("it stopped before the last alpha")

@@ -15,7 +15,9 @@ load_problem <- function() {
   }
   y <- load_doubles("y")
   lambda <- load_doubles("alphas") * (1 + settings[5])
-  family <- c("gaussian", "binomial", "poisson", "multinomial")[settings[3] + 1]
+  family <- c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian")[settings[3] + 1]
+  if (length(y) > nrow(A)) y <- matrix(y, nrow(A), byrow = TRUE)
+  if (family == "cox") y <- survival::Surv(y[, 1], y[, 2])
   folds <- settings[7]
   fit_with <- function(fitter, ...) {
     fitter(A, y, family = family, lambda = lambda, alpha = 1 / (1 + settings[5]), maxit = 1e8,
@@ -33,7 +35,7 @@ answer <- function(tol) {
   fit <- fit_at(tol)
   seconds <- as.numeric(Sys.time() - start, units = "secs")
   beta <- if (is.list(fit$beta)) do.call(rbind, fit$beta) else fit$beta
-  found <- list(x = beta@x, columns = beta@i, starts = beta@p, intercepts = fit$a0)
+  found <- list(x = beta@x, columns = beta@i, starts = beta@p, intercepts = if (is.null(fit$a0)) 0 * fit$lambda else fit$a0)
   for (key in names(found)) writeBin(as.double(found[[key]]), place(key))
   seconds
 }

@@ -127,7 +127,8 @@ TEST(secant_root_copes_with_jumps_and_limits) {
 }
 
 TEST(a_groups_proximal_step_is_stationary) {
-  const Group group{0.4, all_indices(4), {1, 2, 0.5, 1}};
+  const Groups groups(Indices(4, 0), 0.4, Vector{{1, 2, 0.5, 1}});
+  const Group& group = groups[0];
   const std::vector<ScalarPenalty> own{{}, {0.1, 0, {}}, {0, 0.5, {}}, {0, 0, {0, 0.01}}};
   const Vector curvature{{1e-3, 1, 1e3, 2}};
   for (std::uint64_t seed = 0; seed < 20; ++seed) {

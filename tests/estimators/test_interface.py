@@ -13,6 +13,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
+from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
 import southwell as sw
@@ -25,10 +26,25 @@ each_estimator = pytest.mark.parametrize("name", estimators.__all__)
 def example(name):
     model = getattr(estimators, name)()
     X, y = data("Logistic" if is_classifier(model) else "Poisson", cols=4)
+    if name.startswith(("Cox", "MultiTask")):
+        return model, np.abs(X), np.c_[y + 1, np.arange(len(y)) % 4 > 0]
     return model, np.abs(X), y if is_classifier(model) else y + 1
 
 
-@each_estimator
+@pytest.mark.parametrize("name", ["CoxRegressor", "CoxRegressorCV"])
+def test_scikit_learns_checks_that_bring_no_y(name):
+    for check in (
+        estimator_checks.check_no_attributes_set_in_init,
+        estimator_checks.check_parameters_default_constructible,
+        estimator_checks.check_get_params_invariance,
+        estimator_checks.check_set_params,
+        estimator_checks.check_estimators_unfitted,
+        estimator_checks.check_estimator_repr,
+    ):
+        check(name, getattr(estimators, name)())
+
+
+@pytest.mark.parametrize("name", [name for name in estimators.__all__ if "Cox" not in name])
 @pytest.mark.filterwarnings("default")  # the checks provoke warnings on purpose
 def test_scikit_learns_own_checks(name):
     model = getattr(estimators, name)()
@@ -59,7 +75,7 @@ def test_pipeline_grid_search_and_clone(name):
     search = GridSearchCV(
         pipeline, {f"{name.lower()}__tol": [1e-3, 1e-4]}, cv=2, error_score="raise"
     )
-    assert clone(search).fit(X, y).predict(X).shape == y.shape
+    assert clone(search).fit(X, y).predict(X).shape == (y.shape[:1] if "Cox" in name else y.shape)
 
 
 @each_estimator

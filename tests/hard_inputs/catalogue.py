@@ -4,7 +4,7 @@ The arrays hold small integers, which every type and storage represents exactly.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ REAL = A[:, 0] - A[:, 1] + rng.integers(-2, 3, ROWS)
 LABELS = 1.0 * (REAL + rng.integers(-3, 4, ROWS) > 0)
 CLASSES = np.where(np.arange(ROWS) % 3 == 0, 2, LABELS)
 COUNTS = REAL.clip(0)
+SURVIVAL, TASKS = np.c_[9 - COUNTS, np.arange(ROWS) % 4 > 0], np.c_[REAL, COUNTS]
 POINT = np.arange(1.0, COLS + 1)
 GRAM = A[:3].T @ A[:3] + 4 * np.eye(COLS)
 PULL = np.array([-9.0, 4, -7, 2, -12, 5])
@@ -140,6 +141,11 @@ def estimator(name, y, penalty, units, variant="", traits="bounds", **settings):
         f"estimator sparse linear weights intercept limits {traits}",
         lambda model: model.coef_,
     )
+
+
+def by_columns(entry):
+    """Its y has several columns, so the tests of one target do not apply."""
+    return replace(entry, traits=entry.traits.replace("linear ", "").replace("intercept ", ""))
 
 
 SOLVER = "limits options"
@@ -300,6 +306,14 @@ ENTRIES = [
     estimator("TweedieRegressor", COUNTS, ALPHA, {**LINKED, "alpha": (2, 0)}, power=1.5),
     estimator("LogisticRegression", LABELS, {"C": 1.0}, LINKED, l1_ratio=1.0),
     estimator("LogisticRegression", CLASSES, {"C": 1.0}, {**LINKED, "C": (-2, 0)}, "multinomial"),
+    estimator("NegativeBinomialRegressor", COUNTS, ALPHA, LINKED, l1_ratio=1.0),
+    estimator("NegativeBinomialRegressorCV", COUNTS, {}, LINKED, theta=2, eps=0.03, **SEARCH),
+    by_columns(estimator("CoxRegressor", SURVIVAL, ALPHA, LINKED)),
+    by_columns(estimator("CoxRegressorCV", SURVIVAL, {}, LINKED, eps=0.1, **SEARCH)),
+    by_columns(estimator("MultiTaskLasso", TASKS, ALPHA, LASSO)),
+    by_columns(estimator("MultiTaskElasticNet", TASKS, ALPHA, LASSO, l1_ratio=1.0)),
+    by_columns(estimator("MultiTaskLassoCV", TASKS, {}, LASSO, **SEARCH)),
+    by_columns(estimator("MultiTaskElasticNetCV", TASKS, {}, LASSO, l1_ratio=[1.0], **SEARCH)),
     estimator("LassoCV", REAL, {}, LASSO, **SEARCH),
     estimator("ElasticNetCV", REAL, {}, LASSO, l1_ratio=[1.0], **SEARCH),
     estimator("GroupLassoCV", REAL, {}, LASSO, **SEARCH),

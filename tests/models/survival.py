@@ -21,21 +21,27 @@ def draw(rng, rows, cols, *, tied=False, entries=False, strata=0, weighted=False
     return A, given
 
 
-def terms(time, event, sample_weight=None, start=None, strata=None, ties="efron"):
-    """Each term's weight, its factor on each row's risk, and the weights of the events."""
-    w = np.ones(len(time)) if sample_weight is None else sample_weight
+def risk_sets(time, event, sample_weight=None, start=None, strata=None, ties=None):
+    """For each time with events, which rows are at risk and which have the event."""
+    counts = np.ones(len(time), bool) if sample_weight is None else sample_weight > 0
     strata = np.zeros(len(time)) if strata is None else strata
     start = np.full(len(time), -np.inf) if start is None else start
-    is_event = (event == 1) & (w > 0)
-    weights, factors = [], []
+    is_event = (event == 1) & counts
     for stratum, t in sorted(set(zip(strata[is_event], time[is_event], strict=True))):
-        at_risk = (strata == stratum) & (start < t) & (t <= time)
-        tied = at_risk & is_event & (time == t)
+        at_risk = counts & (strata == stratum) & (start < t) & (t <= time)
+        yield at_risk, at_risk & is_event & (time == t)
+
+
+def terms(**given):
+    """Each term's weight, its factor on each row's risk, and the weights of the events."""
+    w = given.get("sample_weight", np.ones(len(given["time"])))
+    weights, factors = [], []
+    for at_risk, tied in risk_sets(**given):
         for gone in range(tied.sum()):
-            share = gone / tied.sum() if ties == "efron" else 0
+            share = gone / tied.sum() if given.get("ties", "efron") == "efron" else 0
             weights.append(w[tied].mean())
             factors.append(w * at_risk * (1 - share * tied))
-    return np.array(weights) / w.sum(), np.array(factors), w * is_event / w.sum()
+    return np.array(weights) / w.sum(), np.array(factors), w * given["event"] / w.sum()
 
 
 def loss(z, given):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import southwell as sw
-from hard_inputs.catalogue import ENTRIES, REAL, A
+from hard_inputs.catalogue import ENTRIES, REAL, SURVIVAL, A
 from southwell._storage import FORMAT_VERSION
 from southwell.estimators import Lasso
 
@@ -22,15 +22,19 @@ def samples():
     found += [
         getattr(sw.losses, name)(labels)
         for name in sw.losses.__all__
-        if name not in ("Custom", "Gamma", "Loss")
+        if name not in ("Cox", "Custom", "Gamma", "Loss", "MultiTask", "NegativeBinomial")
     ]
-    found += [sw.losses.Gamma([1, 2], [3, 1])]
+    found += [sw.losses.Gamma([1, 2], [3, 1]), sw.losses.NegativeBinomial(labels, theta=2)]
+    found += [sw.losses.MultiTask(A), sw.penalties.MCP(2), sw.penalties.SCAD()]
+    cox = sw.losses.Cox(*SURVIVAL.T, start=REAL - 20, strata=REAL > 0, ties="breslow")
     found += [
         sw.Problem(A, sw.losses.Huber(REAL, delta=2), l1=0.1, bounds=(0, None), intercept=True)
     ]
     factor = {"categorical_features": [0]}
     coded = sw.Problem(A, sw.losses.Squared(REAL), l1=1, intercept=True, **factor)
     return {type(thing).__name__: thing for thing in found} | {
+        "Cox": cox,
+        "Problem with Cox and MCP": sw.Problem(A, cox, l1=1, concave=sw.penalties.MCP()),
         "Problem with a factor": coded,
         "Path with a factor, relaxed": sw.path(coded, n_alphas=3, relax=True),
         "Lasso with a factor": Lasso(0.01, **factor).fit(A, REAL),

@@ -58,6 +58,15 @@ def _poisson(z, y):
     return mean - y + (y * (y.ln(SHORT) - z) if y else 0), mean - y, mean
 
 
+def _negative_binomial(z, y):
+    """With theta = 2."""
+    mean = _exp(z)
+    own = y * (y.ln(SHORT) - z) if y else 0
+    ratio = (mean + 2) / (y + 2)
+    log = ratio - 1 if abs(ratio - 1) < 1e-22 else ratio.ln(SHORT)
+    return own + (y + 2) * log, 2 * (mean - y) / (mean + 2), 2 * mean / (mean + 2) / ratio
+
+
 def _gamma(z, y):
     ratio = y * _exp(-z)
     return ratio - 1 + z - y.ln(SHORT), 1 - ratio, ratio
@@ -75,6 +84,7 @@ ROWS = {
     "Logistic": _logistic,
     "SquaredHinge": _hinge,
     "Poisson": _poisson,
+    "NegativeBinomial": _negative_binomial,
     "Gamma": _gamma,
     "Tweedie": _tweedie,
 }
@@ -332,6 +342,7 @@ SLOPES = {
     "Logistic": lambda y: (-y, 1 - y),
     "SquaredHinge": lambda y: (np.where(y > 0, -np.inf, 0), np.where(y > 0, 0, np.inf)),
     "Poisson": lambda y: (-y, np.inf + 0 * y),
+    "NegativeBinomial": lambda y: (-y, 2 + 0 * y),
     "Gamma": lambda y: (-np.inf + 0 * y, 1 + 0 * y),
     "Tweedie": lambda y: (np.where(y > 0, -np.inf, 0), np.inf + 0 * y),
 }

@@ -26,13 +26,21 @@ LOSSES = {
     "Poisson": lambda z, y: np.exp(z) - y - y * z + special.xlogy(y, y),
     "Gamma": lambda z, y: y * np.exp(-z) - 1 + z - np.log(y),
     "Tweedie": lambda z, y: 2 * (np.exp(z / 2) + y * np.exp(-z * (y > 0) / 2) - 2 * np.sqrt(y)),
+    "NegativeBinomial": lambda z, y: (
+        special.xlogy(y, y) - y * z + (y + 2) * (np.logaddexp(z, np.log(2)) - np.log(y + 2))
+    ),
 }
+
+
+def make_loss(name, y, weights=None):
+    parameters = {"theta": 2} if name == "NegativeBinomial" else {}
+    return getattr(sw.losses, name)(y, weights, **parameters)
 
 
 def targets(loss, scores):
     if loss in ("Logistic", "SquaredHinge"):
         return 1.0 * (scores > 0)
-    if loss in ("Poisson", "Tweedie"):
+    if loss in ("Poisson", "NegativeBinomial", "Tweedie"):
         return np.floor(np.exp(scores))
     return np.exp(scores) if loss == "Gamma" else scores
 
@@ -47,6 +55,9 @@ def with_slopes(loss, y, s):
         case "Poisson":
             y = np.maximum(y, s < 0)
             return np.log(y + s), y
+        case "NegativeBinomial":
+            y = np.maximum(y, s < 0)
+            return np.log(2 * (y + s) / (2 - s)), y
         case "Tweedie":
             y = np.maximum(y, s < 0)
             return 2 * np.log((s + np.sqrt(s**2 + 4 * y)) / 2), y
@@ -76,7 +87,7 @@ class Model:
     def problem(self, store):
         return sw.Problem(
             store(self.A),
-            getattr(sw.losses, self.loss)(self.y, self.weights),
+            make_loss(self.loss, self.y, self.weights),
             l1=self.l1,
             l2=self.l2,
             bounds=self.bounds,

@@ -15,7 +15,7 @@ from properties.linear_models import LOSSES, Model, targets
 
 SHAPES = {"design": list(DESIGNS), "digits": DIGITS, "rows": [12, 25, 50]}
 PENALTIES = ["none", "none", "ridge", "l1", "mixed", "positive", "box", "groups", "linear"]
-WITH_A_FLOOR = ["Logistic", "SquaredHinge", "Poisson", "Tweedie"]
+WITH_A_FLOOR = ["Logistic", "SquaredHinge", "Poisson", "NegativeBinomial", "Tweedie"]
 MODELS = {**SHAPES, "loss": ["Squared", "Squared", *LOSSES], "penalty": PENALTIES}
 
 

@@ -175,7 +175,7 @@ def _assemble(problem: Problem, points: list[_Point]) -> Path:
     for point in points:
         if len(problem._x_shape) > 1:
             fields = problem._arrange({**point.fields, "x": _whole_x(problem, point)})
-            supports.append(np.flatnonzero(fields["x"]))
+            supports.append(np.flatnonzero(fields["x"] != 0))
             fields["x"] = fields["x"].ravel()[supports[-1]]
         else:
             fields = problem._arrange(point.fields)

@@ -65,4 +65,11 @@ inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std:
 #endif
 }
 
+/// Not initialised.
+inline Vector large_vector(Index size) {
+  Vector v(size);
+  advise_huge_pages(v.data(), sizeof(double) * size);
+  return v;
+}
+
 }  // namespace southwell::detail

@@ -43,7 +43,7 @@ inline Indices all_indices(Index count) {
 }
 
 /// v[indices]. Eigen's indexed views copy the index list on every use.
-inline Vector gather(const VectorView& v, const Indices& indices) {
+inline Vector gather(const VectorView& v, Coordinates indices) {
   Vector picked(std::ssize(indices));
   for (Index k = 0; k < picked.size(); ++k) picked[k] = v[indices[k]];
   return picked;
@@ -58,7 +58,7 @@ inline Indices nonzero_places(const Vector& v) {
 }
 
 /// v[indices] = values.
-inline void scatter(const VectorView& values, const Indices& indices, VectorRef v) {
+inline void scatter(const VectorView& values, Coordinates indices, VectorRef v) {
   for (Index k = 0; k < values.size(); ++k) v[indices[k]] = values[k];
 }
 

@@ -60,13 +60,15 @@ class StandardPenalty final : public BlockPenalty {
       scalars_[j] = separable[j];
       if (scalars_[j].l1 == infinity) scalars_[j] = {0, 0, {0, 0}};
     }
-    std::vector<Group> norms;
+    Indices labels(size + free, Groups::none);
+    Vector weights(std::ssize(terms_));
     for (Index k = 0; const BlockTerm& term : terms_) {
-      adopt(k++, size);
-      if (term.kind == BlockTerm::Kind::norm)
-        norms.push_back({term.size, term.indices, std::vector(term.indices.size(), 1.0)});
+      adopt(k, size);
+      weights[k] = term.kind == BlockTerm::Kind::norm ? term.size : 0;
+      for (const Index j : term.indices) labels[j] = k;
+      ++k;
     }
-    norms_ = Groups(size + free, std::move(norms));
+    norms_ = Groups(labels, weights, 1.0);
   }
 
   std::vector<Indices> groups() const override {

@@ -91,7 +91,8 @@ class CoupledFaceRows final : public FaceRows {
   Dense plain_gram() const {
     const Index size = B_->cols(), rows = loss_.root_rows();
     if (rows > 0 && size > 0 && static_cast<double>(rows * size) <= 4 * B_->pass_cost()) {
-      Dense F(rows, size);
+      Vector memory = large_vector(rows * size);
+      auto F = Dense::Map(memory.data(), rows, size);
       H_->root(*B_, F, threads_);
       return view(F)->gram(all_indices(size), 0, Vector::Ones(rows), threads_);
     }

@@ -75,7 +75,10 @@ class CoupledHessian final : public ColumnHessian {
   }
 
   MatrixPtr root(Index rows, Threads& threads) {
-    if (F_.cols() < B_->cols()) F_.resize(rows, B_->cols());
+    if (F_.cols() < B_->cols()) {
+      F_.resize(rows, B_->cols());
+      advise_huge_pages(F_.data(), sizeof(double) * F_.size());
+    }
     exact_->root(*B_, F_.leftCols(B_->cols()), threads);
     return view(F_.leftCols(B_->cols()));
   }

@@ -199,9 +199,14 @@ class Problem {
 
   /// The penalties of `scaled(alpha)` at x, which is 0 outside `support`.
   double penalty_at(double alpha, const Vector& x, const Indices& support) const {
-    double sum = alpha * groups_.value(x);
+    double sum = 0;
+    std::vector<bool> is_added(groups_.size());
     for (const Index j : support) {
       if (x[j] == 0) continue;
+      if (const Index place = groups_.of(j); place != Groups::none && !is_added[place]) {
+        is_added[place] = true;
+        sum += alpha * groups_[place].value(x);
+      }
       const ScalarPenalty own{concave_ ? 0 : alpha * penalty_.l1[j], alpha * penalty_.l2[j], {}};
       sum += own.value(x[j]);
       if (concave_) sum += concave_->with(alpha * penalty_.l1[j], scales_[j]).change(0, x[j]);
@@ -242,7 +247,8 @@ class Problem {
     Indices found;
     const bool alike = penalty_.is_uniform() && linear_.is_uniform() && groups_.empty();
     if (alike && !is_free(0)) return found;
-    for (Index j = 0; j < cols(); ++j) {
+    for (Index k = 0; k < (groups_.empty() ? cols() : std::ssize(groups_.lone())); ++k) {
+      const Index j = groups_.empty() ? k : groups_.lone()[k];
       if (is_free(j)) found.push_back(j);
     }
     return found;

@@ -17,11 +17,12 @@ class Cox final : public CoupledLoss {
   explicit Cox(const Survival& y, const Vector& sample_weight = {})
       : CoupledLoss(checked_weights(y, sample_weight)),
         sets_(y, weights()),
-        relative_((weights() / weights().maxCoeff()).cwiseMax(1e-100)),
+        relative_((gather(weights(), sets_.rows) / weights().maxCoeff()).cwiseMax(1e-100)),
         observed_(weights().cwiseProduct(y.event)),
         log_unit_(sample_weight.size() > 0 ? std::log(sample_weight.maxCoeff()) : 0),
-        at_zero_(RiskHessian(sets_, Risks(sets_, relative_, Vector::Zero(size()))).weights()) {
+        roundings_(sets_.roundings()) {
     require(!sets_.terms.empty(), "no row with weight has an event; the Cox loss needs one");
+    at_zero_ = RiskHessian(sets_, Risks(sets_, relative_, Vector::Zero(size()))).weights();
     CompensatedSum constant, floor;
     const double largest = weights().maxCoeff();
     Index left = 0;  // of the tied events
@@ -38,7 +39,7 @@ class Cox final : public CoupledLoss {
     constant_ = constant.value();
     floor_ = floor.value();
     log_range_ = std::abs(log_unit_) + std::log(static_cast<double>(size())) -
-                 std::log((weights().array() > 0).select(relative_, 1).minCoeff());
+                 std::log(relative_.minCoeff());
   }
 
   double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const override {
@@ -47,7 +48,8 @@ class Cox final : public CoupledLoss {
       return infinity;
     }
     const Risks risks(sets_, relative_, z);
-    risks.expected_events(0, curvature);
+    if (sets_.leaves() < size()) curvature.setZero();
+    scatter(risks.expected_events().head(sets_.leaves()), sets_.rows, curvature);
     gradient = curvature - observed_;
     CompensatedSum sum;
     sum.add(constant_);
@@ -72,7 +74,7 @@ class Cox final : public CoupledLoss {
   std::unique_ptr<RowHessian> hessian(const Vector& z, double damping) const override {
     constexpr double longest_step = 100;  // see `Fit::damped_curvature`
     auto H = std::make_unique<RiskHessian>(sets_, Risks(sets_, relative_, z));
-    if (damping > 0) H->raise(damping / longest_step * at_zero_);
+    if (damping > 0) H->raise(damping / longest_step, at_zero_);
     return H;
   }
   Vector hessian_product(const Vector& z, const Vector& v) const override {
@@ -96,10 +98,13 @@ class Cox final : public CoupledLoss {
   /// The log of a risk is within `log_range_` of the mean of z over its set.
   double rounding(const LossSizes& sizes) const override {
     return 8 * epsilon *
-           (std::abs(sizes.value) + sizes.abs_uz + 2 * std::sqrt(sizes.h * sizes.hzz) +
-            (2 + log_range_) * sizes.h);
+               (std::abs(sizes.value) + sizes.abs_uz + 2 * std::sqrt(sizes.h * sizes.hzz) +
+                (2 + log_range_) * sizes.h) +
+           sum_error(roundings_.first) * sizes.h;
   }
-  double gradient_rounding() const override { return 12 * epsilon; }
+  double gradient_rounding() const override {
+    return 12 * epsilon + sum_error(roundings_.first + roundings_.second);
+  }
 
   /// Each row, with the events of least and of greatest step among those that it is at risk for.
   std::vector<Comparison> comparisons(const Vector& step) const override {
@@ -113,17 +118,23 @@ class Cox final : public CoupledLoss {
       if (step[from.least] < step[to.least]) to.least = from.least;
       if (step[from.greatest] > step[to.greatest]) to.greatest = from.greatest;
     };
-    for (const auto [row, time] : sets_.events) take(events[sets_.times[time].at_risk], {row, row});
-    for (Index node = sets_.nodes() - 1; node >= size(); --node) {
-      take(events[sets_.unions[node - size()].first], events[node]);
-      take(events[sets_.unions[node - size()].second], events[node]);
+    for (const RiskSets::Time& time : sets_.times) {
+      for (Index k = 0; k < time.count; ++k) {
+        const auto row = static_cast<RiskSets::Node>(sets_.rows[time.leaf + k]);
+        take(events[time.at_risk], {row, row});
+      }
+    }
+    for (Index node = sets_.nodes() - 1; node >= sets_.leaves(); --node) {
+      take(events[sets_.unions[node - sets_.leaves()].first], events[node]);
+      take(events[sets_.unions[node - sets_.leaves()].second], events[node]);
     }
     std::vector<Comparison> pairs;
-    pairs.reserve(2 * size());
-    for (Index i = 0; i < size(); ++i) {
-      for (const Index event : {events[i].least, events[i].greatest}) {
-        if (event != RiskSets::none && event != i) pairs.push_back({event, i});
+    pairs.reserve(2 * sets_.rows.size());
+    for (Index leaf = 0; const Index row : sets_.rows) {
+      for (const Index event : {events[leaf].least, events[leaf].greatest}) {
+        if (event != RiskSets::none && event != row) pairs.push_back({event, row});
       }
+      ++leaf;
     }
     return pairs;
   }
@@ -133,11 +144,12 @@ class Cox final : public CoupledLoss {
     double rise = 0;
     for (Index t = 0; t < std::ssize(sets_.times); t += 1 + std::ssize(sets_.times) / samples) {
       Index node = sets_.times[t].at_risk;
-      for (Index depth = 0; node >= size() && depth < samples; ++depth) {
-        const RiskSets::Union& both = sets_.unions[node - size()];
+      for (Index depth = 0; node >= sets_.leaves() && depth < samples; ++depth) {
+        const RiskSets::Union& both = sets_.unions[node - sets_.leaves()];
         node = depth == 0 ? both.first : both.second;
       }
-      if (node < size()) rise = std::max(rise, step[node] - step[sets_.times[t].row]);
+      if (node < sets_.leaves())
+        rise = std::max(rise, step[sets_.rows[node]] - step[sets_.rows[sets_.times[t].leaf]]);
     }
     return rise;
   }
@@ -152,7 +164,7 @@ class Cox final : public CoupledLoss {
     for (const RiskSets::Time& time : sets_.times) {
       double& hazard = hazards[std::ssize(rows)];
       hazard = std::log(hazard) - risks.level(time.at_risk);
-      rows.push_back(time.row);
+      rows.push_back(sets_.rows[time.leaf]);
     }
     return {std::move(rows), std::move(hazards)};
   }
@@ -171,8 +183,11 @@ class Cox final : public CoupledLoss {
         expected[term.time] += term.weight / sets_.times[term.time].weight * means[term.node];
       scores.col(j) = -H.multiply(column);
       information.col(j) = -B.multiply_transposed(scores.col(j), serial);
-      for (const auto [row, time] : sets_.events)
-        scores(row, j) += observed_[row] * (column[row] - expected[time]);
+      for (Index t = 0; const RiskSets::Time& time : sets_.times) {
+        for (const Index row : Coordinates(&sets_.rows[time.leaf], time.count))
+          scores(row, j) += observed_[row] * (column[row] - expected[t]);
+        ++t;
+      }
     }
     return {std::move(information), std::move(scores)};
   }
@@ -201,9 +216,11 @@ class Cox final : public CoupledLoss {
   }
 
   RiskSets sets_;
-  Vector relative_, observed_;  // the weights over the largest, and those of the events
-  double log_unit_;             // of the largest weight as it was given
-  Vector at_zero_;              // see `RiskHessian::weights`
+  Vector relative_;  // the weights of the leaves, over the largest
+  Vector observed_;  // the weight of each row that is an event
+  double log_unit_;  // of the largest weight as it was given
+  std::pair<Index, Index> roundings_;
+  Vector at_zero_;  // see `RiskHessian::weights`
   double constant_ = 0, floor_ = 0, log_range_ = 0;
 };
 

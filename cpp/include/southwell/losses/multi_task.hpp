@@ -39,7 +39,11 @@ class MultiTask final : public Loss {
   double best_shift(const Vector& z) const override { return weights().dot(y_ - z); }
 
   Vector intercept_steps(const Vector& gradient, const Vector& /*curvature*/) const override {
-    return -by_output(gradient).colwise().sum().transpose();
+    const auto u = by_output(gradient);
+    const Vector sums = u.colwise().sum(), sizes = u.cwiseAbs().colwise().sum();
+    // So small an imbalance is within what the proof allows for anyway.
+    return (sums.cwiseAbs() - sum_error(u.rows() + 16) * sizes).maxCoeff() <= 0 ? Vector()
+                                                                                : Vector(-sums);
   }
 
   /// Taking its weighted mean off each task's slopes moves them by a vector of known norm, and the

@@ -23,7 +23,8 @@ struct Survival {
 
 /// The risk sets of a partial likelihood, as unions of two sets at a time.
 ///
-/// Nodes 0 to rows - 1 are the rows, and each later one is a `Union` of two earlier ones. A sum
+/// The first nodes, the leaves, are rows in order of time. Each later one is a `Union` of two
+/// earlier ones. A sum
 /// over every risk set is then one pass that only adds, so nothing cancels when rows leave.
 /// Without start times the unions are a chain. With them, rows share the unions over ranges of
 /// time, by path compression (Tarjan 1979).
@@ -43,40 +44,64 @@ class RiskSets {
   };
   /// A time with events.
   struct Time {
-    Node row;        // one of them
-    Node count = 0;  // all
+    Node leaf;  // the first of them, which the others follow
+    Node count = 0;
     double weight = 0;
     Node at_risk = none;
   };
-  struct Event {
-    Node row, time;
-  };
 
+  Indices rows;  // of the leaves
   std::vector<Union> unions;
   std::vector<Term> terms;
   std::vector<Time> times;
-  std::vector<Event> events;
 
   /// Rows without weight are left out.
-  RiskSets(const Survival& y, const Vector& weights) : rows_(static_cast<Node>(weights.size())) {
-    require(weights.size() < 200'000'000, "the Cox loss takes at most 200 million rows");
+  RiskSets(const Survival& y, const Vector& weights) {
+    require(weights.size() < 50'000'000, "the Cox loss takes at most 50 million rows");
     const std::vector<Entry> order = sorted(y, weights);
-    for (const Entry& entry : order) {
-      if (entry.is_censored) continue;
-      if (times.empty() || !is_at(y, times.back(), entry)) times.push_back({entry.row});
+    rows.reserve(order.size());
+    for (const Entry& entry : order) rows.push_back(entry.row);
+    const auto events = std::ranges::count(order, false, &Entry::is_censored);
+    times.reserve(events);
+    for (Node leaf = 0; leaf < leaves(); ++leaf) {
+      if (order[leaf].is_censored) continue;
+      if (times.empty() || !order[leaf].is_tied_with(order[times.back().leaf]))
+        times.push_back({leaf});
       ++times.back().count;
-      times.back().weight += weights[entry.row];
-      events.push_back({entry.row, static_cast<Node>(times.size() - 1)});
+      times.back().weight += weights[rows[leaf]];
     }
-    unions.reserve(order.size() + events.size());
+    unions.reserve(order.size() + events);
     const std::vector<Node> others = unite_ranges(y, order);
-    terms.reserve(events.size());
-    for (Node t = 0, first = 0; t < std::ssize(times); first += times[t++].count)
-      add_terms(y, t, first, others[t]);
+    terms.reserve(events);
+    for (Node t = 0; t < std::ssize(times); ++t) add_terms(y, t, others[t]);
   }
 
-  Index rows() const { return rows_; }
-  Index nodes() const { return rows_ + std::ssize(unions); }
+  Index leaves() const { return std::ssize(rows); }
+  Index nodes() const { return leaves() + std::ssize(unions); }
+  /// Whether a union extends the one before it. Such a chain is summed in registers.
+  bool continues(Index node) const {
+    return node > leaves() && unions[node - leaves()].first == node - 1;
+  }
+
+  /// The most roundings in a sum over a node, and in one over all terms that a leaf is in, if
+  /// chains add none.
+  std::pair<Index, Index> roundings() const {
+    std::vector<Node> depths(nodes());
+    for (Index node = leaves(); const Union& both : unions) {
+      depths[node] =
+          std::max(depths[both.first] + (continues(node) ? 0 : 1), depths[both.second] + 2);
+      ++node;
+    }
+    const Index up = std::ranges::max(depths);
+    std::ranges::fill(depths, 0);
+    for (const Term& term : terms) ++depths[term.node];
+    for (Index node = nodes() - 1; node >= leaves(); --node) {
+      const auto [first, second, share] = unions[node - leaves()];
+      depths[first] = std::max(depths[first], depths[node]) + (continues(node) ? 0 : 2);
+      depths[second] = std::max(depths[second], depths[node]) + 2;
+    }
+    return {up, std::ranges::max(depths)};
+  }
 
  private:
   struct Entry {
@@ -84,6 +109,9 @@ class RiskSets {
     Node stratum, row;
     bool is_censored;
 
+    bool is_tied_with(const Entry& other) const {
+      return time == other.time && stratum == other.stratum;
+    }
     bool operator<(const Entry& other) const {
       return std::tie(stratum, time, is_censored, row) <
              std::tie(other.stratum, other.time, other.is_censored, other.row);
@@ -91,18 +119,15 @@ class RiskSets {
   };
 
   static Index stratum(const Survival& y, Node row) { return y.strata.empty() ? 0 : y.strata[row]; }
-  static bool is_at(const Survival& y, const Time& time, const Entry& entry) {
-    return y.time[time.row] == entry.time && stratum(y, time.row) == entry.stratum;
-  }
   /// Efron's events leave their own risk set by degrees, so they are summed apart.
   static bool is_shared(const Survival& y, const Time& time) {
     return y.ties == Ties::efron && time.count > 1;
   }
 
-  std::vector<Entry> sorted(const Survival& y, const Vector& weights) const {
+  static std::vector<Entry> sorted(const Survival& y, const Vector& weights) {
     std::vector<Entry> order;
-    order.reserve(rows_);
-    for (Node i = 0; i < rows_; ++i) {
+    order.reserve(weights.size());
+    for (Node i = 0; i < weights.size(); ++i) {
       if (weights[i] > 0)
         order.push_back({y.time[i], static_cast<Node>(stratum(y, i)), i, y.event[i] == 0});
     }
@@ -126,6 +151,7 @@ class RiskSets {
     std::vector<Node> next_row;
 
     Ranges(Node times, Node rows) : all(times), next_row(rows), end_(times), from_(times) {
+      all.reserve(2 * all.size());
       std::iota(end_.begin(), end_.end(), 1);
       std::iota(from_.begin(), from_.end(), 0);
     }
@@ -151,10 +177,11 @@ class RiskSets {
   /// The node of the rows at risk at each time, apart from any events that are summed apart.
   std::vector<Node> unite_ranges(const Survival& y, const std::vector<Entry>& order) {
     const auto count = static_cast<Node>(times.size());
-    Ranges ranges(count, rows_);
+    Ranges ranges(count, static_cast<Node>(leaves()));
     std::vector<double> passed;  // the times so far
     Node first_of_stratum = 0, current = none;
-    for (const Entry& entry : order) {
+    for (Node leaf = 0; leaf < leaves(); ++leaf) {
+      const Entry& entry = order[leaf];
       auto reached = static_cast<Node>(passed.size());
       if (entry.stratum != std::exchange(current, entry.stratum)) first_of_stratum = reached;
       if (!entry.is_censored && (reached == first_of_stratum || passed.back() != entry.time)) {
@@ -165,34 +192,32 @@ class RiskSets {
       if (y.start.size() > 0) first = std::upper_bound(first, passed.end(), y.start[entry.row]);
       if (!entry.is_censored && is_shared(y, times[reached - 1])) --reached;
       const auto begin = static_cast<Node>(first - passed.begin());
-      if (begin < reached) ranges.add(entry.row, begin, reached - 1);
+      if (begin < reached) ranges.add(leaf, begin, reached - 1);
     }
     std::vector<Node> spanning(ranges.all.size(), none);
     for (Index r = std::ssize(spanning) - 1; r >= 0; --r) {
       const auto [earlier, later, row] = ranges.all[r];
       for (Node i = row; i != none; i = ranges.next_row[i]) spanning[r] = unite(spanning[r], i);
       if (r < count) continue;
-      for (const Node part : {earlier, later}) spanning[part] = unite(spanning[part], spanning[r]);
+      for (const Node part : {earlier, later}) spanning[part] = unite(spanning[r], spanning[part]);
     }
     return spanning;
   }
 
-  void add_terms(const Survival& y, Node t, Node first_event, Node others) {
+  void add_terms(const Survival& y, Node t, Node others) {
     Time& time = times[t];
     if (!is_shared(y, time)) {
       terms.push_back({time.at_risk = others, t, time.weight, 1});
       return;
     }
     Node tied = none;
-    for (Node k = 0; k < time.count; ++k) tied = unite(tied, events[first_event + k].row);
+    for (Node k = 0; k < time.count; ++k) tied = unite(tied, time.leaf + k);
     for (Node left = time.count; left > 0; --left) {
       const double share = static_cast<double>(left) / time.count;
       time.at_risk = unite(others, tied, share);
       terms.push_back({time.at_risk, t, time.weight / time.count, others == none ? share : 1});
     }
   }
-
-  Node rows_;
 };
 
 }  // namespace southwell::detail

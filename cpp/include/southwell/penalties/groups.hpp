@@ -1,8 +1,11 @@
 #pragma once
 
+#include <memory>
+#include <span>
 #include <utility>
 #include <vector>
 
+#include "southwell/core/rounding.hpp"
 #include "southwell/linalg/roots.hpp"
 #include "southwell/penalties/separable.hpp"
 
@@ -11,8 +14,8 @@ namespace southwell::detail {
 /// weight * |scales .* x[members]|, on top of the members' own penalties.
 struct Group {
   double weight = 0;
-  Indices members{};
-  std::vector<double> scales{};
+  Coordinates members{};
+  std::span<const double> scales{};
 
   Index size() const { return std::ssize(members); }
 
@@ -31,6 +34,18 @@ struct Group {
     return norm_of([&](Index k) { return x[members[k]]; });
   }
   double value(const Vector& x) const { return weight * norm(x); }
+
+  /// Whether it is at 0, and rests there by its norm alone under all slopes within `margin` of
+  /// `gradient`. This is most of the work on the many groups that are far from moving.
+  bool is_plainly_at_rest(const Vector& x, const Vector& gradient, double margin) const {
+    double squares = 0, moved = 0, least_scale = infinity;
+    for (Index k = 0; const Index j : members) {
+      squares += square(std::abs(gradient[j]) + margin);
+      moved += std::abs(x[j]);
+      least_scale = std::min(least_scale, scales[k++]);
+    }
+    return moved == 0 && (1 + sum_error(size() + 4)) * squares < square(weight * least_scale);
+  }
 
   /// value(to) - value(from), without the cancellation.
   double change(const Vector& from, const Vector& to) const {
@@ -77,6 +92,7 @@ struct Group {
     const double unbalanced =
         dual_norm(own, [&](Index k) { return slope[k] - curvature[k] * x[k]; });
     if (unbalanced <= weight) return y;
+    if (is_round(own, curvature)) return (1 - weight / unbalanced) * (x - slope / curvature[0]);
     // r / |y(r)| rises with r; it is linear in the plain case, where the secant method is exact.
     // As r falls to 0 it tends to weight / unbalanced.
     const auto excess = [&](double r) {
@@ -93,36 +109,61 @@ struct Group {
     secant_root(weight / unbalanced - 1, guess > 0 ? guess : 1, infinity, 4 * epsilon, 100, excess);
     return y;
   }
+
+ private:
+  /// Whether the norm is the only penalty, and all members have one scale and one curvature.
+  template <class Penalties>
+  bool is_round(const Penalties& own, const Vector& curvature) const {
+    for (Index k = 0; k < size(); ++k) {
+      const ScalarPenalty penalty = own[members[k]];
+      if (penalty.l1 > 0 || !penalty.is_plain() || scales[k] != scales[0] ||
+          curvature[k] != curvature[0])
+        return false;
+    }
+    return curvature[0] > 0;
+  }
 };
 
-/// Disjoint groups, each of positive weight. A coordinate need not be in one.
+/// Disjoint groups, each of positive weight. A coordinate need not be in one. Copies share all but
+/// the weights.
 class Groups {
  public:
   Groups() = default;
 
   /// Coordinate j is in group labels[j]. Groups of weight 0 are dropped.
-  Groups(const Indices& labels, const PerCoordinate& weights, const PerCoordinate& scales)
-      : place_(labels.size(), none) {
-    Indices place_of_label(*std::max_element(labels.begin(), labels.end()) + 1, none);
+  Groups(const Indices& labels, const PerCoordinate& weights, const PerCoordinate& scales) {
+    auto layout = std::make_shared<Layout>();
+    layout->places.assign(labels.size(), none);
+    Indices place_of_label(*std::max_element(labels.begin(), labels.end()) + 1, none), ends;
     for (Index j = 0; j < std::ssize(labels); ++j) {
-      if (labels[j] == none || weights[labels[j]] == 0) continue;
+      if (labels[j] == none || weights[labels[j]] == 0) {
+        layout->lone.push_back(j);
+        continue;
+      }
       Index& place = place_of_label[labels[j]];
       if (place == none) {
         place = std::ssize(list_);
         list_.push_back({weights[labels[j]]});
+        ends.push_back(0);
       }
-      place_[j] = place;
-      list_[place].members.push_back(j);
-      list_[place].scales.push_back(scales[j]);
+      ++ends[layout->places[j] = place];
     }
-  }
-
-  /// Of coordinates below `size`.
-  Groups(Index size, std::vector<Group> list) : list_(std::move(list)), place_(size, none) {
-    std::erase_if(list_, [](const Group& group) { return group.weight == 0; });
-    for (Index place = 0; place < std::ssize(list_); ++place) {
-      for (const Index j : list_[place].members) place_[j] = place;
+    layout->members.resize(labels.size() - layout->lone.size());
+    layout->scales.resize(layout->members.size());
+    for (Index place = 0, first = 0; place < size(); ++place) {
+      const Index count = std::exchange(ends[place], first);
+      list_[place].members = Coordinates(layout->members).subspan(first, count);
+      list_[place].scales = std::span(layout->scales).subspan(first, count);
+      first += count;
     }
+    for (Index j = 0; const Index place : layout->places) {
+      if (place != none) {
+        layout->members[ends[place]] = j;
+        layout->scales[ends[place]++] = scales[j];
+      }
+      ++j;
+    }
+    layout_ = std::move(layout);
   }
 
   static constexpr Index none = -1;
@@ -133,7 +174,9 @@ class Groups {
   Index size() const { return std::ssize(list_); }
   const Group& operator[](Index place) const { return list_[place]; }
   /// The place of coordinate j's group, or `none`.
-  Index of(Index j) const { return empty() ? none : place_[j]; }
+  Index of(Index j) const { return empty() ? none : layout_->places[j]; }
+  /// The coordinates that are in no group, if there are any groups.
+  Coordinates lone() const { return layout_->lone; }
 
   double value(const Vector& x) const {
     double sum = 0;
@@ -169,8 +212,13 @@ class Groups {
   }
 
  private:
+  struct Layout {
+    Indices places, lone, members;
+    std::vector<double> scales;
+  };
+
   std::vector<Group> list_;
-  Indices place_;
+  std::shared_ptr<const Layout> layout_;
 };
 
 }  // namespace southwell::detail

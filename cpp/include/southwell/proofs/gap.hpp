@@ -163,10 +163,32 @@ class DualityGap {
   double group_values_ = 0, group_products_ = 0;
 };
 
+/// `find_unsettled` for a problem with groups.
+inline Indices find_unsettled_blocks(const Problem& problem, const Vector& x,
+                                     const Vector& gradient, double margin) {
+  Indices unsettled;
+  for (const Index j : problem.groups().lone()) {
+    if (x[j] != 0 || !(std::abs(gradient[j]) + margin <= problem.penalty().l1[j]))
+      unsettled.push_back(j);
+  }
+  for (const Group& group : problem.groups()) {
+    if (group.is_plainly_at_rest(x, gradient, margin)) continue;
+    const auto unbalanced = [&] {
+      return group.dual_norm(problem.penalty(), [&](Index k) {
+        return gradient[group.members[k]];
+      }) + group.norm_of([&](Index k) { return margin / square(group.scales[k]); });
+    };
+    if (group.norm(x) == 0 && unbalanced() <= group.weight) continue;
+    unsettled.insert(unsettled.end(), group.members.begin(), group.members.end());
+  }
+  return unsettled;
+}
+
 /// The coordinates that may not be at rest at 0 when the loss has a gradient within `margin` of
 /// `gradient`. No other adds to a gap or a residual. A group is listed whole or not at all.
 inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& gradient,
                               double margin = 0) {
+  if (!problem.groups().empty()) return find_unsettled_blocks(problem, x, gradient, margin);
   const PerCoordinate &l1 = problem.penalty().l1, &linear = problem.linear();
   const PerCoordinate& lower = problem.penalty().lower;
   const auto beyond = [&](const Vector& slopes) { return places_beyond(x, slopes, l1, 1, margin); };
@@ -175,20 +197,9 @@ inline Indices find_unsettled(const Problem& problem, const Vector& x, const Vec
                       : lower.is_uniform() && lower[0] == 0
                           ? places_beyond(x, (margin - gradient.array()).max(0.0).matrix(), l1)
                           : beyond(gradient);
-  if (problem.groups().empty()) {
-    // Without an l1 weight the margin lists even the empty columns, of which text has many.
-    if (l1[0] == 0 && linear.is_uniform())
-      std::erase_if(unsettled, [&](Index j) { return x[j] == 0 && problem.norm(j) == 0; });
-    return unsettled;
-  }
-  std::erase_if(unsettled, [&](Index j) { return problem.groups().of(j) != Groups::none; });
-  for (const Group& group : problem.groups()) {
-    const double unbalanced = group.dual_norm(problem.penalty(), [&](Index k) {
-      return gradient[group.members[k]];
-    }) + group.norm_of([&](Index k) { return margin / square(group.scales[k]); });
-    if (group.norm(x) == 0 && unbalanced <= group.weight) continue;
-    unsettled.insert(unsettled.end(), group.members.begin(), group.members.end());
-  }
+  // Without an l1 weight the margin lists even the empty columns, of which text has many.
+  if (l1[0] == 0 && linear.is_uniform())
+    std::erase_if(unsettled, [&](Index j) { return x[j] == 0 && problem.norm(j) == 0; });
   return unsettled;
 }
 
@@ -201,18 +212,21 @@ struct PenaltySums {
 
   PenaltySums(const Problem& problem, const Vector& x, const Indices& listed) {
     CompensatedSum sum;
+    std::vector<bool> is_added(problem.groups().size());
     for (const Index j : listed) {
       if (x[j] == 0) continue;
+      if (const Index place = problem.groups().of(j); place != Groups::none && !is_added[place]) {
+        is_added[place] = true;
+        const Group& group = problem.groups()[place];
+        const double norm = group.value(x);
+        sum.add(norm);
+        size += norm * (1 + static_cast<double>(group.size()) / 16);  // a norm is a plain sum
+      }
       const double penalty = problem.penalty()[j].value(x[j]), linear = problem.linear()[j] * x[j];
       sum.add(penalty);
       if (linear != 0) sum.add(linear);
       size += penalty + std::abs(linear);
       reach += square(problem.norm(j) * x[j]);
-    }
-    for (const Group& group : problem.groups()) {
-      const double penalty = group.value(x);
-      sum.add(penalty);
-      size += penalty * (1 + static_cast<double>(group.size()) / 16);  // a norm is a plain sum
     }
     value = sum.value();
     reach /= problem.loss().total_weight();

@@ -42,24 +42,35 @@ class RowSolver {
   /// Lowers the error by the factors in `reduction`. `budget` is the work that may go on a better
   /// form of H, and carries over.
   void minimise(const Accuracy& reduction, double& budget) {
-    constexpr Index most_sweeps = 1000, window = 3;
+    constexpr Index most_cycles = 200;
     constexpr double overdraft = 4;  // Newton's step nearly ends the work
     const Accuracy accuracy = accuracy_for(reduction);
-    Indices order = all_indices(x.cols());
-    std::vector<double> errors;
+    const Indices all = all_indices(x.cols());
     double work = 0, credit = 0;
-    for (Index count = 0; count < most_sweeps && !run_.out_of_time(); ++count) {
-      if (H_.improve(budget, run_.threads)) renew_images();
-      run_.random.shuffle(order);
-      errors.push_back(sweep(order));
+    const auto count = [&](const Indices& order) {
       const double spent = static_cast<double>(x.rows()) * H_.sweep_cost(order);
       for (double* sum : {&work, &credit, &budget}) *sum += spent;
-      run_.counts.updates += x.size();
+      run_.counts.updates += x.rows() * std::ssize(order);
       run_.threads.spend(spent);
-      if (accuracy.is_met(errors.back(), work) || !std::isfinite(errors.back())) return;
-      if (std::ssize(errors) < window) continue;
-      const double pace = std::log(errors[errors.size() - window] / errors.back()) / (window - 1);
-      const double sweeps_left = std::log(errors.back() / accuracy.wanted) / std::max(pace, 1e-3);
+      return spent;
+    };
+    for (Index cycle = 0; cycle < most_cycles && !run_.out_of_time(); ++cycle) {
+      if (H_.improve(budget, run_.threads)) renew_images();
+      Indices order = all;
+      run_.random.shuffle(order);
+      const double first = sweep(order);
+      double spent = count(order), error = first;
+      if (accuracy.is_met(error, work) || !std::isfinite(error)) return;
+      std::erase_if(order, [&](Index j) { return x.col(j).isZero(0); });
+      Index sweeps = 0;
+      for (remember(0); sweeps < depth && !accuracy.is_met(error, work); remember(++sweeps)) {
+        error = sweep(order);
+        spent = count(order);
+      }
+      if (sweeps < depth) continue;
+      extrapolate();
+      const double pace = std::max(std::log(first / error) / depth, 1e-3);
+      const double sweeps_left = std::log(error / accuracy.wanted) / pace;
       const Indices face = free_rows();
       const double planned = newton_cost(face) + 2 * spent;
       if (planned > std::min(overdraft * credit, sweeps_left * spent / 2)) continue;
@@ -67,11 +78,50 @@ class RowSolver {
       work += planned;
       budget += planned;
       credit = std::max(credit - planned / overdraft, 0.0);
-      errors.clear();
     }
   }
 
  private:
+  static constexpr Index depth = 4;  // of the sweeps in one order that are extrapolated
+
+  /// A point and its images, as one column.
+  void remember(Index place) {
+    const Index size = H_.image_size();
+    trail_.resize(x.size() + x.rows() * size, depth + 1);
+    trail_.col(place).head(x.size()) = x.reshaped();
+    for (Index k = 0; k < x.rows(); ++k)
+      trail_.col(place).segment(x.size() + k * size, size) = images_[k];
+  }
+
+  /// Anderson's method (Bertrand and Massias 2021): the mean of the last points whose moves cancel
+  /// best. It is taken if the objective falls.
+  void extrapolate() {
+    constexpr double largest_share = 1e3;  // more would magnify the rounding of the images
+    Dense moves = trail_.topRightCorner(x.size(), depth) - trail_.topLeftCorner(x.size(), depth);
+    for (Index j = 0; j < x.cols(); ++j)
+      moves.middleRows(j * x.rows(), x.rows()) *= std::sqrt(H_.diagonal()[j] + penalties_[j].l2);
+    Dense gram = moves.transpose().lazyProduct(moves);
+    gram.diagonal() *= 1 + 1e-10;
+    Cholesky factor;
+    if (!factor.append(gram, run_.threads)) return;
+    Vector shares = Vector::Ones(depth);
+    factor.solve(shares);
+    shares /= shares.sum();
+    if (!(shares.lpNorm<Eigen::Infinity>() < largest_share)) return;
+    Vector step = Vector::Zero(trail_.rows());
+    for (Index k = 1; k < depth; ++k) step += shares[k - 1] * (trail_.col(k) - trail_.col(depth));
+    const auto along = step.head(x.size()).reshaped(x.rows(), x.cols());
+    const auto image = [&](Index k) { return step.segment(x.size() + k * H_.image_size(), H_.image_size()); };
+    Dense to = x + along;
+    double change = slopes_.cwiseProduct(along).sum();
+    for (Index k = 0; k < x.rows(); ++k)
+      change += H_.pairing(along.row(k).transpose(), image(k)).dot(images_[k] + 0.5 * image(k));
+    for (Index j = 0; j < x.cols(); ++j) change += penalties_[j].change(x.col(j), to.col(j));
+    if (!(change < 0)) return;
+    x = std::move(to);
+    for (Index k = 0; k < x.rows(); ++k) images_[k] += image(k);
+  }
+
   /// Writes the minimiser of row j, given its slopes in `to_`, over them.
   void step_row(Index j) {
     const double curvature = H_.diagonal()[j], total = curvature + penalties_[j].l2;
@@ -265,6 +315,7 @@ class RowSolver {
   const std::vector<NormPenalty>& penalties_;
   Dense origin_, slopes_;
   std::vector<Vector> images_;  // of x - origin, for each task
+  Dense trail_;
   Run& run_;
   Vector to_;
 };

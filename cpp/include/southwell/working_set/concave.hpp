@@ -34,6 +34,8 @@ class ConcaveMethod final : public PathSolver {
     choose(problem, tangent, strong, find_unsettled(strong, point_.x, gradient_), run);
     if (stride < longest_stride && earlier.x) subproblem_.try_beyond(tangent, earlier, stride, run);
     descend(tangent, rays, run.tol() / change, run);
+    if (problem.step_policy().is_model_exact && point_.costs(problem).has_cheap_visits())
+      try_detour(problem, tangent, run.tol() / change, run);
     return iterate(problem, {}, run, 1);
   }
 
@@ -89,10 +91,32 @@ class ConcaveMethod final : public PathSolver {
               const Indices& unsettled, Run& run) {
     set_.update(guide, point_, gradient_, unsettled);
     subproblem_.set_members(tangent, set_.members, set_.kept, run.threads);
+    impose(problem);
+  }
+
+  void impose(const Problem& problem) {
     std::vector<FoldedConcave> concave;
     concave.reserve(set_.members.size());
     for (const Index j : set_.members) concave.push_back(problem.concave(j));
     subproblem_.set_concave(std::move(concave));
+  }
+
+  /// Columns that help only together enter under weaker weights, and may stay when those return.
+  /// Where the Hessian lasts, that costs little. The better of the two points is kept.
+  void try_detour(const Problem& problem, const Problem& tangent, double shortfall, Run& run) {
+    constexpr double weaker = 0.8, rough = 0.05;
+    const auto objective = [&] {
+      return point_.loss() + problem.penalty_at(1, point_.x, set_.members) +
+             (problem.linear().is_uniform() ? 0 : problem.linear().values().dot(point_.x));
+    };
+    const Start first{point_.x, point_.intercept(problem)};
+    const double before = objective();
+    impose(problem.scaled(weaker));
+    subproblem_.descend(tangent, std::nullopt, {rough, rough, 0}, {}, run);
+    impose(problem);
+    const double reduction = std::min(rough * shortfall, rough);
+    subproblem_.descend(tangent, std::nullopt, {reduction, reduction, 0}, {}, run);
+    if (!(objective() < before)) point_.move_to(problem, first, run.threads);
   }
 
   /// The error must yet fall by the factor `shortfall`.
