@@ -1,8 +1,10 @@
 """Balancing and Sinkhorn's problem, beside POT and a plain NumPy loop."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +26,21 @@ class Case:
     name: str
     matrix: np.ndarray
     reg: float | None = None
+    reg_m: float | None = None
 
     @property
     def targets(self) -> np.ndarray:
         return np.full(len(self.matrix), 1 / len(self.matrix))
 
+    @cached_property
+    def optimal_sums(self) -> list[np.ndarray]:
+        if self.reg_m is None:
+            return [self.targets] * 2
+        x = southwell(self, tol=1e-11).x
+        return [x.sum(axis=axis) for axis in (0, 1)]
+
     def error(self, x: np.ndarray) -> float:
-        error = sum(np.abs(x.sum(axis=axis) - self.targets).sum() for axis in (0, 1))
+        error = sum(np.abs(x.sum(axis) - sums).sum() for axis, sums in enumerate(self.optimal_sums))
         return float(np.nan_to_num(error, nan=1.0))
 
 
@@ -46,51 +56,77 @@ def cases(folder: Path | None, scale: float) -> Iterator[Case]:
         name, table = "contacts", (half + half.T).astype(float)
     used = table.any(axis=0)
     yield Case(name, np.ascontiguousarray(table[used][:, used]))
-    if images := optional("skimage.data", "scikit-image's pictures"):
-        name, pixels = "colour", [images.astronaut(), images.coffee()]
-        points = [rng.choice(p.reshape(-1, 3), size, replace=False) / 255 for p in pixels]
-    else:
-        name, points = "points", [rng.random((size, 3)), rng.beta(2, 4, (size, 3))]
-    cost = cdist(*points, "sqeuclidean")
-    for reg in (1e-2, 1e-3, 1e-4):
-        yield Case(f"{name}, reg {reg:g}", cost / cost.max(), reg)
+    images = optional("skimage.data", "scikit-image's pictures")
+
+    def costs(size: int) -> np.ndarray:
+        if images:
+            pixels = images.astronaut(), images.coffee()
+            points = [rng.choice(p.reshape(-1, 3), size, replace=False) / 255 for p in pixels]
+        else:
+            points = [rng.random((size, 3)), rng.beta(2, 4, (size, 3))]
+        cost = cdist(*points, "sqeuclidean")
+        return cost / cost.max()
+
+    name, cost, large = "colour" if images else "points", costs(size), costs(5 * size)
+    for matrix, reg, reg_m in [
+        *((cost, reg, None) for reg in (1e-1, 1e-2, 1e-3, 1e-4)),
+        *((large, reg, None) for reg in (1, 1e-1, 1e-2)),
+        (cost, 1e-1, 1),
+        (cost, 1e-2, 0.1),
+        (cost, 1e-2, 1),
+        (cost, 2e-3, 1),
+        (large, 1e-1, 1),
+    ]:
+        soft = f", reg_m {reg_m:g}" if reg_m else ""
+        yield Case(f"{name}, reg {reg:g}{soft}", matrix, reg, reg_m)
 
 
-def southwell(case: Case) -> sw.Result:
+def southwell(case: Case, tol: float = ACCURACY) -> sw.Result:
     a = case.targets
     if case.reg is None:
-        return sw.balance(case.matrix, [a, a], n_threads=1)
-    return sw.sinkhorn(a, a, case.matrix, case.reg, n_threads=1)
+        return sw.balance(case.matrix, [a, a], tol=tol, n_threads=1)
+    return sw.sinkhorn(a, a, case.matrix, case.reg, case.reg_m, tol=tol, n_threads=1)
 
 
-def numpy_loop(case: Case) -> np.ndarray:
+def numpy_loop(case: Case) -> tuple[np.ndarray, int]:
+    """The plan, and the iterations that it took."""
     K, a = case.matrix if case.reg is None else np.exp(case.matrix / -case.reg), case.targets
-    v = np.ones(len(a))
-    while True:
-        u = a / (K @ v)
-        sums = u @ K
-        if not np.abs(v * sums - a).sum() > ACCURACY:
-            return u[:, None] * K * v
-        v = a / sums
+    power = case.reg_m / (case.reg_m + case.reg) if case.reg_m else 1
+    weight = a[0] ** 2 if case.reg_m else 1  # of the reference measure
+    columns, rows = case.optimal_sums
+    v, count = np.ones(len(a)), 0
+    while count < 20_000:
+        row_sums = weight * (K @ v)
+        u = (a / row_sums) ** power
+        sums, count = weight * (u @ K), count + 1
+        if not np.abs(v * sums - columns).sum() + np.abs(u * row_sums - rows).sum() > ACCURACY:
+            break
+        v = (a / sums) ** power
+    return (weight * u)[:, None] * K * v, count
 
 
 def time_pot(pot: Any, case: Case, cap: float) -> Outcome:
-    """POT stops on a 2-norm, so it is told the fewest iterations that are accurate enough."""
-    a = case.targets
+    """POT stops on another norm, so it is told the fewest iterations that are accurate enough.
+
+    With soft margins the quicker of its plain and its translation-invariant method counts.
+    """
+    a, needed = case.targets, numpy_loop(case)[1]
     cost, reg = (-np.log(case.matrix), 1) if case.reg is None else (case.matrix, case.reg)
 
-    def run(count: int) -> np.ndarray:
-        return pot.sinkhorn(a, a, cost, reg, numItermax=count, stopThr=0)
+    def run(method: str, count: int) -> np.ndarray:
+        limits = {"method": method, "numItermax": count, "stopThr": 0}
+        if case.reg_m:
+            return pot.sinkhorn_unbalanced(a, a, cost, reg, case.reg_m, **limits)
+        return pot.sinkhorn(a, a, cost, reg, **limits)
 
-    K, u, count = np.exp(cost / -reg), a, 1
-    v = a / (u @ K)
-    while count < 20_000:
-        u = a / (K @ v)
-        sums = u @ K
-        if not np.abs(v * sums - a).sum() > ACCURACY:
-            break
-        v, count = a / sums, count + 1
-    return race(run, [count, count + 10], case.error, accuracy=ACCURACY, cap=cap)
+    def timed(method: str, counts: list[int]) -> Outcome:
+        return race(partial(run, method), counts, case.error, accuracy=ACCURACY, cap=cap)
+
+    outcomes = [timed("sinkhorn", [max(needed + k, 1) for k in (-1, 0, 1, 3, 10)])]
+    if case.reg_m:
+        counts = [math.ceil(needed * 1.3**k) for k in range(-10, 0)]
+        outcomes.append(timed("sinkhorn_translation_invariant", counts))
+    return min(outcomes, key=lambda outcome: outcome.seconds)
 
 
 def main(folder: Path | None, scale: float, cap: float) -> None:
@@ -100,11 +136,13 @@ def main(folder: Path | None, scale: float, cap: float) -> None:
     to_pot, to_loop = [], []
     for case in problems:
         limits = {"error_of": case.error, "accuracy": ACCURACY, "cap": cap}
-        ours = race(lambda given: southwell(given).x, [case], **limits)
-        loop = race(numpy_loop, [case], **limits)
+        count = southwell(case).n_iter
+        case.error(case.matrix)  # finds the optimal sums, before any run is timed
+        ours = race(lambda tol, case=case: southwell(case, tol).x, [1e-6, 3e-7, 1e-7], **limits)
+        loop = race(lambda given: numpy_loop(given)[0], [case], **limits)
         peer = time_pot(pot, case, cap) if pot else Outcome(np.inf, np.inf, "not installed")
         cells = peer, ratio(peer, ours), loop, ratio(loop, ours)
-        print_row(case.name, len(case.matrix), ours, southwell(case).n_iter, *cells)
+        print_row(case.name, len(case.matrix), ours, count, *cells)
         to_pot.append((peer, ours))
         to_loop.append((loop, ours))
     print()

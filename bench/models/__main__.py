@@ -142,7 +142,8 @@ def main() -> None:
             print_header(part, "shape", *header)
             ratios = [judge(case, args.cap, args.alone) for case in listed(args.folder)]
             for name, values in zip(("ratio", "swept"), zip(*ratios, strict=True), strict=False):
-                print(f"\n- {name}: geometric mean {geometric_mean(values):.1f}, least {min(values):.1f}")
+                mean, least = geometric_mean(values), min(values)
+                print(f"\n- {name}: geometric mean {mean:.1f}, least {least:.1f}")
     if "scaling" in args.parts:
         print()
         scaling(100_000)

@@ -17,9 +17,9 @@ void bind_tomography(py::module_& module) {
 
   module.def(
       "tv_denoise",
-      [](const Vector& image, Index height, Index width, double weight, bool isotropic,
-         const Options& options) {
-        return tv_denoise(image, {height, width, weight, isotropic}, options);
+      [](const Vector& image, Index channels, Index depth, Index height, Index width, double weight,
+         bool isotropic, const Options& options) {
+        return tv_denoise(image, {height, width, weight, isotropic, depth, channels}, options);
       },
       WithoutGil());
 

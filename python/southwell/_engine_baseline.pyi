@@ -243,6 +243,8 @@ def fit_margins(
     name: _Namer,
     options: Options,
     method: DualMethod,
+    totals: Sequence[tuple[str, _Floats, float]],
+    distance: int,
     /,
 ) -> DualResult: ...
 def scale_matrix(
@@ -257,6 +259,9 @@ def scale_matrix(
     name: _Namer,
     options: Options,
     method: DualMethod,
+    row_weight: float,
+    column_weight: float,
+    start: _Floats,
     /,
 ) -> DualResult: ...
 
@@ -295,14 +300,16 @@ def primal_dual(
 def lad(
     A: Matrix,
     b: _Floats,
-    quantile: float,
+    quantiles: _Floats,
     l1: PerCoordinate,
     intercept: bool,
     weights: _Floats,
+    lower: PerCoordinate,
+    upper: PerCoordinate,
     options: Options,
     settings: PrimalDualSettings | None,
     /,
-) -> Result: ...
+) -> list[Result]: ...
 def nmf(
     M: Matrix,
     rank: int,
@@ -314,13 +321,22 @@ def nmf(
     H: _Floats,
     init: int,
     order: int,
+    loss: int,
     /,
 ) -> Result: ...
 def radon_matrix(
     height: int, width: int, angles: _Floats, detectors: int, spacing: float, options: Options, /
 ) -> csc_matrix: ...
 def tv_denoise(
-    image: _Floats, height: int, width: int, weight: float, isotropic: bool, options: Options, /
+    image: _Floats,
+    channels: int,
+    depth: int,
+    height: int,
+    width: int,
+    weight: float,
+    isotropic: bool,
+    options: Options,
+    /,
 ) -> Result: ...
 def tv_reconstruct(
     A: Matrix,

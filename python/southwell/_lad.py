@@ -2,13 +2,14 @@
 
 from typing import Any, Literal, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import (
     Storage,
+    as_bounds,
     as_flag,
     as_matrix,
-    as_number,
     as_optional_vector,
     as_per_coordinate,
     as_vector,
@@ -26,14 +27,15 @@ from ._splitting.settings import Order, PrimalDual, native_settings
 def lad(
     A: Any,
     b: ArrayLike,
-    quantile: float = 0.5,
+    quantile: ArrayLike = 0.5,
     l1: ArrayLike = 0.0,
     intercept: bool = False,
     *,
     sample_weight: ArrayLike | None = None,
+    bounds: Any = None,
     method: Literal["auto"] | Order | PrimalDual = "auto",
     **options: Unpack[Options],
-) -> Result:
+) -> Any:
     """Fits a median or another quantile. With r = b - A x - intercept it minimises
 
         2 mean max(quantile r, (quantile - 1) r) + sum l1_j |x_j|,
@@ -43,24 +45,32 @@ def lad(
     Args:
         A: An array, data frame or SciPy sparse matrix.
         b: One target per row.
-        quantile: Strictly between 0 and 1.
+        quantile: Strictly between 0 and 1, or a sequence of such, whose fits share their work.
         l1: A weight of at least 0, or one per column. An infinite one pins a coordinate to 0.
         intercept: Whether to fit an intercept, which has no penalty.
         sample_weight: The weights of the mean.
+        bounds: (lower, upper) on x, each None, a number or one number per column.
         method: "auto" is an interior-point method with an exact finish. The name of an order, or a
             `methods.PrimalDual`, chooses the iteration of Chow, Wu and Yin.
         **options: As for `solve`.
+
+    Returns:
+        A `Result`, or for a sequence of quantiles a list of them in the same order.
     """
     names = Names("A", column_labels(A), are_levels=isinstance(A, Storage))
     with names.in_errors():
         matrix = as_matrix(A, "A", check_finite=False)
+        lower, upper = as_bounds(bounds, names.labels)
         problem = (
             as_vector(b, "b"),
-            as_number(quantile, "quantile"),
+            np.atleast_1d(quantiles := as_per_coordinate(quantile, "quantile")),
             to_engine(as_per_coordinate(by_label(l1, names.labels, "l1"), "l1")),
             as_flag(intercept, "intercept"),
             or_empty(as_optional_vector(sample_weight, "sample_weight")),
+            to_engine(lower),
+            to_engine(upper),
         )
         with running(options) as native_options:
             found = engine.lad(matrix.view, *problem, native_options, native_settings(method))
-    return checked(Result(**result_fields(found)), names)
+    results = [checked(Result(**result_fields(fit)), names) for fit in found]
+    return results[0] if isinstance(quantiles, float) else results

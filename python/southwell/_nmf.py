@@ -26,6 +26,7 @@ from ._splitting.settings import ORDERS, Order, order_number
 
 # In the order of the engine's enumeration.
 Init = Literal["nndsvd", "nndsvda", "nndsvdar", "random"]
+BetaLoss = Literal["frobenius", "kullback-leibler"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -51,6 +52,7 @@ def nmf(
     W0: ArrayLike | None = None,
     H0: ArrayLike | None = None,
     *,
+    beta_loss: BetaLoss = "frobenius",
     init: Init = "nndsvda",
     l1: float | tuple[float, float] = 0.0,
     l2: float | tuple[float, float] = 0.0,
@@ -71,6 +73,8 @@ def nmf(
         rank: The number of columns of W and rows of H.
         W0: A start for W. If only one factor is given, the other starts as a fit to it.
         H0: A start for H.
+        beta_loss: "kullback-leibler" replaces the first term by the sum of
+            M log(M / W H) - M + W H, which suits counts.
         init: The start when neither is given: "nndsvd", "nndsvda", "nndsvdar" or "random".
         l1: A weight for both factors, or a pair (for W, for H).
         l2: The same for the ridge penalty.
@@ -93,10 +97,13 @@ def nmf(
     inits = get_args(Init)
     W, H = _factor(W0, "W0"), _factor(by_label(H0, names.labels, "H0"), "H0")
     start = inits.index(as_choice(init, "init", inits))
+    loss = get_args(BetaLoss).index(as_choice(beta_loss, "beta_loss", get_args(BetaLoss)))
     automatic = as_choice(method, "method", ("auto", *ORDERS)) == "auto"
     order = -1 if automatic else order_number(method)
     with names.in_errors(), running(options) as native_options:
-        found = engine.nmf(matrix.view, rank, weights, *flags, native_options, W, H, start, order)
+        found = engine.nmf(
+            matrix.view, rank, weights, *flags, native_options, W, H, start, order, loss
+        )
     fields = result_fields(found)
     W, H = np.split(fields["x"], [matrix.shape[0] * rank])
     return checked(NMFResult(**fields, W=W.reshape(-1, rank), H=H.reshape(rank, -1)))

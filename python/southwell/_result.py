@@ -119,6 +119,11 @@ class Result(Certificate):
         return self.status == Status.CONVERGED
 
     def __repr__(self) -> str:
+        lines = self._summary()
+        width = max(10, *map(len, lines))
+        return "\n".join([type(self).__name__, *(f"  {k:<{width}} {v}" for k, v in lines.items())])
+
+    def _summary(self) -> dict[str, str]:
         x = np.asarray(self.x) if not hasattr(self.x, "nnz") else self.x
         nonzero = x.nnz if hasattr(x, "nnz") else np.count_nonzero(x)
         lines = {
@@ -132,7 +137,7 @@ class Result(Certificate):
             lines["intercept"] = np.array2string(np.asarray(self.intercept), precision=6)
         if not self.success:
             lines["message"] = self.message
-        return "\n".join([type(self).__name__, *(f"  {k:<10} {v}" for k, v in lines.items())])
+        return lines
 
     def _state(self) -> dict[str, Any]:
         return {**vars(self), "status": str(self.status)}

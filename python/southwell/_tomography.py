@@ -59,30 +59,47 @@ def radon_matrix(
 
 
 def tv_denoise(
-    image: ArrayLike, weight: float, *, isotropic: bool = False, **options: Unpack[Options]
+    image: ArrayLike,
+    weight: float,
+    *,
+    isotropic: bool = False,
+    channel_axis: int | None = None,
+    **options: Unpack[Options],
 ) -> Result:
     """Minimises |x - image|^2 / 2 + weight * TV(x). The result's `x` has the shape of the image.
 
     Args:
-        image: A 2-D image or a 1-D signal.
+        image: A signal, an image or a volume. Integers are not rescaled.
         weight: At least 0, in the units of the image.
         isotropic: Whether TV sums the Euclidean lengths of the pixels' gradients, rather than the
             absolute differences between neighbours.
+        channel_axis: The axis of the colours, if there is one. TV is summed over the channels.
         **options: As for `solve`.
     """
     array = as_array(image, "image")
-    if array.ndim not in (1, 2) or array.size == 0:
+    axis = 0 if channel_axis is None else as_integer(channel_axis, "channel_axis")
+    if channel_axis is not None and not -array.ndim <= axis < array.ndim:
+        raise ValueError(f"channel_axis is {axis}, but image has {array.ndim} axes")
+    channels = array[None] if channel_axis is None else np.moveaxis(array, axis, 0)
+    sides = [side for side in channels.shape[1:] if side != 1]
+    if channels.ndim < 2 or len(sides) > 3 or array.size == 0:
         raise ValueError(
-            f"image has shape {array.shape} but must be 1-D or 2-D, and not empty; "
-            "denoise channels or slices one at a time"
+            f"image has shape {array.shape} but must be 1-D, 2-D or 3-D apart from any "
+            "channel_axis, and not empty"
         )
     require_finite(array, "image")
     terms = as_number(weight, "weight"), as_flag(isotropic, "isotropic")
-    height, width = np.atleast_2d(array).shape
-    pixels = np.asarray(array, dtype=np.float64).ravel()
-    with running(options) as native_options:
-        found = engine.tv_denoise(pixels, height, width, *terms, native_options)
-    return checked(_shaped(Result(**result_fields(found)), array.shape))
+    depth, height, width = [1, 1, 1, *sides][-3:]
+    pixels = np.ascontiguousarray(channels, dtype=np.float64).ravel()
+
+    def in_order(fields: dict[str, Any]) -> dict[str, Any]:
+        return fields | {"x": np.moveaxis(fields["x"].reshape(channels.shape), 0, axis).ravel()}
+
+    with running(options, in_order) as native_options:
+        found = engine.tv_denoise(
+            pixels, len(channels), depth, height, width, *terms, native_options
+        )
+    return checked(_shaped(Result(**in_order(result_fields(found))), array.shape))
 
 
 def tv_reconstruct(
@@ -101,7 +118,8 @@ def tv_reconstruct(
 
     Args:
         A: An array or SciPy sparse matrix with a column per pixel, such as a `radon_matrix`.
-        b: One measurement per row.
+        b: One measurement per row. For a `radon_matrix` it may be a sinogram that is not square,
+            either way round; for another `A`, an image of the given shape.
         shape: The height and width of the image, and of the result's `x`.
         weight: At least 0.
         isotropic: As for `tv_denoise`.
@@ -111,8 +129,8 @@ def tv_reconstruct(
             `methods.PrimalDual`, chooses the bundled column blocks of Chow, Wu and Yin.
         **options: As for `solve`.
     """
-    matrix, measured = as_matrix(A, "A", check_finite=False), as_vector(b, "b")
-    shape = _as_shape(shape)
+    matrix, shape = as_matrix(A, "A", check_finite=False), _as_shape(shape)
+    measured = as_vector(_by_ray(as_array(b, "b"), matrix.data, shape), "b")
     weight, isotropic = as_number(weight, "weight"), as_flag(isotropic, "isotropic")
     if isinstance(bounds, tuple | list):
         bounds = [_flat(side, shape) for side in bounds]
@@ -139,6 +157,26 @@ def tv_reconstruct(
             settings,
         )
     return checked(_shaped(Result(**result_fields(found)), shape))
+
+
+def _by_ray(b: Any, A: Any, shape: tuple[int, int]) -> Any:
+    """A sinogram in the order of the rows of A. At every angle the middle ray meets the axis."""
+    if b.ndim != 2 or b.shape[1] == 1 or A.shape != (b.size, math.prod(shape)):
+        return b
+    centre = shape[0] // 2 * shape[1] + shape[1] // 2
+    lengths = as_array(A[:, [centre]], "A")
+
+    def has_a_row_for_each_angle(table: Any) -> bool:
+        views = lengths.reshape(table.shape)
+        return bool(np.all(views[:, table.shape[1] // 2] > 0.999 * views.max(axis=1)))
+
+    fitting = [table for table in (b, b.T) if has_a_row_for_each_angle(table)]
+    if len(fitting) == 1 or len(b) == 1 or (not fitting and b.shape == shape):
+        return (fitting or [b])[0].ravel()
+    raise ValueError(
+        f"b has shape {b.shape}, and A does not show which axis has the angles; pass b.T.ravel() "
+        "if it has a column for each, as in scikit-image, and otherwise b.ravel()"
+    )
 
 
 def _as_shape(shape: Any) -> tuple[int, int]:

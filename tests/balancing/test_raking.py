@@ -50,7 +50,7 @@ def test_agrees_with_clarabel_with_and_without_caps(method, bounds, seed):
     given = {"weights": "base", "bounds": bounds if bounds[0] else None, "method": method}
     best = by_clarabel(frame, *bounds)
     if best == np.inf:
-        with pytest.warns(sw.ConvergenceWarning, match="cannot hold.*bounds on the weights"):
+        with pytest.warns(sw.ConvergenceWarning, match="No solution exists.*bounds on the weights"):
             assert sw.rake(frame, SHARES, **given).status == "infeasible"
         return
     result = sw.rake(frame, SHARES, **given, tol=1e-10)
@@ -126,22 +126,21 @@ def test_a_survey_without_a_solution_says_why(method):
     assert "sex = 'x' has a positive target but no members" in refusal(
         frame, {"sex": {"f": 0.5, "m": 0.4, "x": 0.1}}
     )
-    assert "sex sum to 1, but those for age sum to 0.99" in refusal(
-        frame, SHARES | {"age": {20: 0.33, 40: 0.33, 60: 0.33}}
+    assert "sex sum to 1, but those for age sum to 0.96" in refusal(
+        frame, SHARES | {"age": {20: 0.33, 40: 0.33, 60: 0.3}}
     )
     assert "lower bound" in refusal(frame, {"sex": {"f": 1, "m": 0}}, bounds=(0.1, None))
     frame["urban"] = frame["area"] != "farm"
     assert "as urban = " in refusal(frame, SHARES | {"urban": {True: 0.7, False: 0.3}})
     frame.loc[frame["area"] == "farm", "sex"] = "m"
     message = refusal(frame, SHARES | {"sex": {"f": 0.9, "m": 0.1}})
-    assert "sex = 'm'" in message
-    assert "area = 'farm'" in message
+    assert "sex = 'f', area = 'farm' cannot hold together" in message
 
 
 def test_bad_input():
     frame = survey()
     for words, targets, given in [
-        ("no columns called 'Sex'", {"Sex": SHARES["sex"]}, {}),
+        ("no columns called 'gender'", {"gender": SHARES["sex"]}, {}),
         ("category 'm', which has no target", {"sex": {"f": 1}}, {}),
         ("sex = 'm' is -1", {"sex": {"f": 2, "m": -1}}, {}),
         (r"weights\[0\] is -1", SHARES, {"weights": -np.ones(120)}),
@@ -158,10 +157,3 @@ def test_bad_input():
     for other in (holed, pd.DataFrame(holed), pl.DataFrame(holed), {"sex": np.array([1, np.nan])}):
         with pytest.raises(ValueError, match="sex is missing in row 1"):
             sw.rake(other, {"sex": SHARES["sex"]})
-
-
-def test_rounded_shares_are_not_taken_for_a_total():
-    frame, thirds = {"i": [1, 2, 3] * 100}, {"i": dict.fromkeys([1, 2, 3], 0.333)}
-    with pytest.raises(ValueError, match="total=300"):
-        sw.rake(frame, thirds)
-    assert sw.rake(frame, thirds, total=300).x == pytest.approx(np.ones(300))

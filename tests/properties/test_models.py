@@ -137,9 +137,11 @@ def assert_monotone(model, given, ray):
     falls = False
     for at_risk, tied in survival.risk_sets(**given):
         for event in np.flatnonzero(tied):
+            # A row is held against the last of the events, to the rounding of that pair's terms.
             moves = exact.moves_along(model.A[event] - model.A[at_risk], ray)
-            assert (moves >= 0).all()
-            falls |= moves.any()
+            sizes = (abs(model.A[at_risk, None] - model.A[given["event"]]) @ abs(ray)).max(axis=1)
+            assert (moves >= -2 * exact.DATA_ROUNDING * sizes).all()
+            falls |= (moves > 0).any()
     assert falls
 
 
@@ -154,7 +156,8 @@ def test_cox(case, rng):
     groups = tuple(group for group in model.groups if group[1])
     judge = PartialLikelihood(replace(model, groups=groups), given, penalty_scales(model))
     check(judge, exact.exact(result.x), model, result, seen, named_dependent(result))
-    assert result.gap <= 1e-6 * abs(result.objective) or not result.success
+    level = 1e-14 * np.max(abs(model.A) @ abs(result.x))  # of an objective that tends to 0
+    assert result.gap <= max(1e-6 * abs(result.objective), level) or not result.success
     # Few events per column are all but monotone, and are fitted only far out.
     is_tame = np.ptp(model.A @ result.x) < 20 and np.ptp(model.weights) == 0
     assert result.success or not is_tame or condition(model.A) > 1e6

@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import optimize, sparse
+from skimage.restoration import denoise_tv_chambolle
 from skimage.transform import radon
 
 import southwell as sw
@@ -193,7 +194,8 @@ def test_an_early_stop_tells_the_truth(method):
         (lambda: sw.radon_matrix((3, 3), [np.nan]), r"angles\[0\] is nan"),
         (lambda: sw.radon_matrix((3, 3), [0], spacing=0), "spacing is 0"),
         (lambda: sw.tv_denoise([[0, np.nan]], 1), r"image\[0, 1\] is nan"),
-        (lambda: sw.tv_denoise(np.ones((2, 2, 3)), 1), "1-D or 2-D"),
+        (lambda: sw.tv_denoise(np.ones((2, 2, 3, 2)), 1), "1-D, 2-D or 3-D"),
+        (lambda: sw.tv_denoise(np.ones((2, 2)), 1, channel_axis=2), "channel_axis is 2"),
         (lambda: sw.tv_denoise([1, 2], -1), "weight is -1"),
         (lambda: sw.tv_reconstruct(*scan(), (9, 10), 1), "99 columns but shape 9 x 10"),
         (lambda: sw.tv_reconstruct(scan()[0], [1, 2], SHAPE, 1), "b has 2 entries"),
@@ -205,3 +207,30 @@ def test_an_early_stop_tells_the_truth(method):
 def test_bad_input(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    ("shape", "axis"), [((12, 14, 3), -1), ((6, 7, 8), None), ((2, 5, 6, 7), 0)]
+)
+def test_colours_and_volumes_agree_with_scikit_image(shape, axis):
+    image, seen = np.random.default_rng(0).random(shape), []
+    expected = denoise_tv_chambolle(image, 0.05, eps=0, max_num_iter=5000, channel_axis=axis)
+    settings = {"isotropic": True, "channel_axis": axis, "tol": 1e-10, "callback": seen.append}
+    result = sw.tv_denoise(image, 0.05, **settings)
+    np.testing.assert_allclose(result.x, expected, atol=2e-4)
+    np.testing.assert_allclose(seen[-1].x, result.x.ravel())
+
+
+def test_a_sinogram_is_taken_either_way_round():
+    def fit(A, b):
+        return sw.tv_reconstruct(A, b, SHAPE, 0.1, tol=1e-3).x
+
+    for angles, spacing in ((12, 1), (8, 0.3), (32, 1)):
+        A = sw.radon_matrix(SHAPE, np.linspace(0, 180, angles, endpoint=False), spacing=spacing)
+        b = A @ picture().ravel()
+        for sinogram in (b.reshape(angles, -1), b.reshape(angles, -1).T):
+            np.testing.assert_array_equal(fit(A, sinogram), fit(A, b))
+    blur = np.eye(99) + np.eye(99, k=1)
+    np.testing.assert_array_equal(fit(blur, picture()), fit(blur, picture().ravel()))
+    with pytest.raises(ValueError, match="which axis has the angles"):
+        fit(sw.radon_matrix(SHAPE, np.arange(16)), np.ones((16, 16)))

@@ -128,6 +128,7 @@ using detail::solve_dual;
 using detail::solve_qp;
 
 // Balancing
+using detail::Distance;
 using detail::fit_margins;
 using detail::MarginProblem;
 using detail::scale_matrix;
@@ -148,9 +149,11 @@ using detail::SplitProblem;
 
 // LAD, tomography and NMF
 using detail::lad;
+using detail::lad_quantiles;
 using detail::LadTerms;
 using detail::nmf;
 using detail::NmfInit;
+using detail::NmfLoss;
 using detail::NmfResult;
 using detail::NmfStart;
 using detail::NmfTerms;

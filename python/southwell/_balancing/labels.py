@@ -16,6 +16,9 @@ from .._engine import engine
 from .._labels import in_level_order, is_pandas, plain
 from .._run import Options, running
 
+# The place of each cell among some labels, in which None stands for a missing cell.
+Factor = tuple[NDArray[np.intp], list[Any]]
+
 
 @dataclass(frozen=True)
 class Margin:
@@ -33,8 +36,10 @@ def fit_margins(
     method: Any,
     options: Options,
     bounds: tuple[float | Floats, float | Floats] = (0.0, math.inf),
+    totals: Sequence[tuple[str, Floats, float]] = (),
+    distance: int = 0,
 ) -> tuple[Any, list[Floats]]:
-    """Returns the engine's result, and the log scalings of each margin."""
+    """Returns the engine's result, and the log scalings of each margin and then of the totals."""
     starts = [0, *accumulate(len(margin.targets) for margin in margins)]
 
     if starts[-1] >= 2**31:
@@ -48,8 +53,10 @@ def fit_margins(
     lower, upper = map(to_engine, bounds)
     chosen = as_method(method, "kruithof")
     with running(options) as native:
-        found = engine.fit_margins(base, given, lower, upper, label, native, chosen)
-    return found, np.split(found.take_multipliers(), starts[1:-1])
+        found = engine.fit_margins(
+            base, given, lower, upper, label, native, chosen, totals, distance
+        )
+    return found, np.split(found.take_multipliers(), starts[1:])
 
 
 def labelled_targets(target: Any, name: str, levels: Sequence[Any] = ()) -> dict[Any, float]:
@@ -62,28 +69,42 @@ def labelled_targets(target: Any, name: str, levels: Sequence[Any] = ()) -> dict
     keys = target.keys()
     if is_pandas(keys, "MultiIndex"):
         keys = in_level_order(keys, levels, f"the target for {name}")
-    labels = list(keys)
-    given = [value for _, value in target.items()]
+    labels = list(map(plain, keys))
+    values = target_values(labels, [value for _, value in target.items()], name)
+    return dict(zip(labels, values.tolist(), strict=True))
+
+
+def target_values(labels: list[Any], given: list[Any], name: str) -> Floats:
     values = as_vector(given, f"the target for {name}", finite=False)
     for k in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1]:
         raise ValueError(
-            f"the target for {name} = {plain(labels[k])!r} is {values[k]}; "
+            f"the target for {name} = {labels[k]!r} is {values[k]}; "
             "it must be finite and at least 0"
         )
-    targets = dict(zip(map(plain, labels), values.tolist(), strict=True))
-    if len(targets) < len(labels):
+    if len(set(labels)) < len(labels):
         repeated = next(label for label in labels if labels.count(label) > 1)
-        raise ValueError(f"the target for {name} lists {plain(repeated)!r} more than once")
-    return targets
+        raise ValueError(f"the target for {name} lists {repeated!r} more than once")
+    return values
 
 
 def margin_by_label(name: str, columns: Sequence[Any], targets: dict[Any, float]) -> Margin:
-    """Several columns give categories that are tuples."""
-    codes, found = _factorise(columns[0], name)
-    if len(columns) > 1:
+    """For columns without missing cells, whose labels are exactly those of the targets."""
+    factors = [factorise(column) for column in columns]
+    for codes, labels in factors:
+        if None in labels:
+            raise ValueError(
+                f"{name} is missing in row {np.argmax(codes == labels.index(None))}; drop or "
+                "impute it, or give it a category of its own"
+            )
+    return margin_of(name, factors, targets)
+
+
+def margin_of(name: str, factors: Sequence[Factor], targets: dict[Any, float]) -> Margin:
+    """Several factors give categories that are tuples."""
+    codes, found = factors[0]
+    if len(factors) > 1:
         found = [(label,) for label in found]
-    for column in columns[1:]:
-        more, labels = _factorise(column, name)
+    for more, labels in factors[1:]:
         pairs, codes = np.unique(codes * len(labels) + more, return_inverse=True)
         found = [(*found[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
     known = list(targets)
@@ -99,27 +120,23 @@ def margin_by_label(name: str, columns: Sequence[Any], targets: dict[Any, float]
     return Margin(name, values, categories, lambda k: f"{name} = {known[k]!r}")
 
 
-def _factorise(column: Any, name: str) -> tuple[NDArray[np.intp], list[Any]]:
-    """The distinct labels, and the place of each entry among them."""
+def cells_of(column: Any) -> Any:
+    """The cells of a column of any library, as Python objects."""
+    cells = column.to_list() if hasattr(column, "to_list") else column
+    return cells.to_pylist() if hasattr(cells, "to_pylist") else cells
+
+
+def factorise(column: Any) -> Factor:
     if hasattr(column, "factorize"):
-        codes, distinct = column.factorize()
-        labels, missing = list(distinct), codes < 0
+        codes, distinct = column.factorize(use_na_sentinel=False)
+        labels = list(distinct)
+    elif type(column) is np.ndarray and column.ndim == 1 and column.dtype.kind in "biufU":
+        distinct, codes = np.unique(column, return_inverse=True)
+        labels = distinct.tolist()
     else:
-        if isinstance(column, np.ma.MaskedArray):
-            column = column.tolist()
-        if isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "biufU":
-            distinct, codes = np.unique(column, return_inverse=True)
-            labels = distinct.tolist()
-        else:
-            places: dict[Any, int] = {}
-            cells = column.to_list() if hasattr(column, "to_list") else column
-            cells = cells.to_pylist() if hasattr(cells, "to_pylist") else cells
-            codes = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=int)
-            labels = list(places)
-        missing = np.array([is_missing(label) for label in labels], dtype=bool)[codes]
-    if missing.any():
-        raise ValueError(
-            f"{name} is missing in row {missing.argmax()}; drop or impute it, or give it a "
-            "category of its own"
-        )
-    return codes.astype(np.intp, copy=False), [plain(label) for label in labels]
+        places: dict[Any, int] = {}
+        cells = column.tolist() if isinstance(column, np.ma.MaskedArray) else cells_of(column)
+        codes = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=int)
+        labels = list(places)
+    named = [None if is_missing(label) else plain(label) for label in labels]
+    return codes.astype(np.intp, copy=False), named

@@ -2,60 +2,128 @@
 
 import math
 import sys
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, Literal, Unpack
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_bounds, as_number, as_vector, require_fixed_order
+from .._checks import Floats, as_bounds, as_choice, as_number, as_vector, require_fixed_order
 from .._dual.results import dual_fields
 from .._labels import column_labels, is_pandas
 from .._run import Options, checked
-from .labels import Margin, fit_margins, labelled_targets, margin_by_label
+from .labels import Margin, fit_margins
 from .results import RakeResult
+from .sums import common_total
+from .target_tables import by_variable, is_labelled
+from .typed import Spellings
+from .variables import Categorical, Numeric, numbers_of
+
+Distance = Literal["raking", "linear", "logit"]  # in the order of the engine's enumeration
+Missing = Literal["error", "keep", "drop", "level"]
 
 
 def rake(
     frame: Any,
-    targets: Mapping[Any, Any],
+    targets: Any,
     *,
     weights: ArrayLike | str | None = None,
     total: float | None = None,
     bounds: Any = None,
+    ratio_bounds: Any = None,
+    distance: Distance = "raking",
+    handle_missing: Missing = "error",
     method: Literal["auto", "cd", "kruithof"] = "auto",
     **options: Unpack[Options],
 ) -> RakeResult:
-    """Weights the rows of a frame so that each category reaches its target.
+    """Weights the rows of a frame so that each category and numeric column reaches its target.
 
-    Of all such weights within the bounds, these minimise sum x log(x / weights). Converged means
-    that the l1 error of all the margins is at most `tol` times the total.
+    Of all such weights within the bounds, these are the nearest to the base weights. Converged
+    means that the l1 error of all the margins is at most `tol` times the total.
 
     Args:
         frame: A pandas or polars data frame, or a dict of columns.
-        targets: {column: {category: target}}; a Series serves as the inner mapping. A tuple of
-            columns takes tuples of categories. Targets that sum to 1 are shares: of the total of
-            the other targets, or of the base weights if all are shares.
+        targets: {column: {category: target}}, or {column: total} for a numeric column. A Series, a
+            long table or a crosstab serves as the inner mapping, and a tuple of columns crosses
+            them. Each set holds shares, percentages or counts. One table with the three columns
+            variable, category and target serves as the whole.
         weights: Base weights, or the name of their column; ones by default. A 0 stays 0.
-        total: What the weights must sum to. Each set of targets is rescaled to it.
+        total: What the weights must sum to. Each set of categories is rescaled to it.
         bounds: (lower, upper) on the final weights, each None, a number or one number per row.
+        ratio_bounds: The same on the final weights over the base weights.
+        distance: "raking" is sum x log(x / weights). "linear" is sum (x - weights)^2 / weights,
+            which can give negative weights. "logit" keeps them strictly within both bounds.
+        handle_missing: For rows with a missing cell. "keep" leaves them their share of the base
+            weights in that variable, "drop" gives them no weight, and "level" takes the target
+            that is listed under None.
         method: "cd" or "kruithof" is plain iterative proportional fitting.
         **options: As for `southwell.solve`.
     """
-    if not isinstance(targets, Mapping) or not targets:
-        raise TypeError("targets must be a dict {column: {category: target}} with an entry or more")
+    kind = get_args(Distance).index(as_choice(distance, "distance", get_args(Distance)))
+    as_choice(handle_missing, "handle_missing", get_args(Missing))
+    if total is not None and not 0 < (total := as_number(total, "total")) < math.inf:
+        raise ValueError(f"total is {total}; it must be finite and above 0")
+    notes: list[str] = []
+    targets = by_variable(targets)
+    names, rows, column = _columns(frame, notes)
+    factors, numerics = {}, {}
+    for key, target in targets.items():
+        if is_labelled(target):
+            parts = key if isinstance(key, tuple) and key not in names else (key,)
+            factors[key] = Categorical(key, parts, list(map(column, parts)), target, notes)
+        else:
+            numerics[key] = Numeric.of(key, column(key), target, notes)
+
+    base = _base(column(weights) if isinstance(weights, str) else weights, frame, rows, notes)
+    whole = float(np.abs(base).sum()) or 1.0
+    variables: list[Categorical | Numeric] = [*factors.values(), *numerics.values()]
+    if incomplete := np.count_nonzero(missing := np.any([v.missing for v in variables], axis=0)):
+        notes.append(f"Missing cells in {incomplete} of the rows: {handle_missing}.")
+        base[missing & (handle_missing == "drop")] = 0
+    is_tied = ratio_bounds is not None or bool(numerics) or distance != "raking"
+    sums = [factor.sum for factor in factors.values()]
+    common, rescaled = common_total(sums, total, whole, is_tied, notes)
+    fitted = [
+        factor.margin(base, common / factor.sum.value if rescale else 1, handle_missing)
+        for factor, rescale in zip(factors.values(), rescaled, strict=True)
+    ]
+    margins = [margin for margin, _ in fitted]
+    if total is not None and not margins:
+        margins = [Margin("all", np.array([total]), np.zeros(rows, np.int32), lambda _: "the sum")]
+    totals = [numeric.filled(common, handle_missing) for numeric in numerics.values()]
+
+    box = _box(bounds, ratio_bounds, base, frame, -math.inf if distance == "linear" else 0.0)
+    given = [(numeric.name, numeric.values, numeric.target) for numeric in totals]
+    found, logs = fit_margins(base, margins, method, options, box, given, kind)
+    fields = dual_fields(found)
+    if negative := np.count_nonzero(fields["x"] < 0):
+        notes.append(f"{negative} of the weights are negative; bounds=(0, None) prevents that.")
+    fields["message"] = " ".join([fields["message"], *_abridged(notes)])
+    fields["worst_miss"], fields["worst_target"] = _worst_miss(fields["x"], margins, totals)
+    if is_pandas(frame, "DataFrame"):
+        fields["x"] = sys.modules["pandas"].Series(fields["x"], index=frame.index, name="weight")
+    with np.errstate(over="ignore"):
+        scalings: dict[Any, Any] = dict(zip(numerics, np.exp(logs[-1]).tolist(), strict=True))
+        for key, (_, labels), log in zip(factors, fitted, logs, strict=False):
+            scalings[key] = dict(zip(labels, np.exp(log).tolist(), strict=True))
+    ordered = {key: scalings[key] for key in targets}
+    return checked(RakeResult(**fields, factors=ordered, violation=found.violation))
+
+
+def _columns(frame: Any, notes: list[str]) -> tuple[list[Any], int, Callable[[Any], Any]]:
+    """The frame's names, its number of rows, and what fetches a column."""
     columns = frame if isinstance(frame, Mapping) else column_labels(frame)
     names = [] if columns is None else list(columns)
     if not names:
         raise TypeError(
             f"frame is a {type(frame).__name__} without columns; it must be a data frame or a dict"
         )
-    rows = len(frame[names[0]])
+    rows, spellings = len(frame[names[0]]), Spellings(names)
     if rows == 0:
         raise ValueError("frame has no rows")
 
     def column(name: Any) -> Any:
+        name = spellings.match(name, "Column", notes)
         if names.count(name) != 1:
             raise ValueError(
                 f"frame has {names.count(name) or 'no'} columns called {name!r}; "
@@ -66,32 +134,38 @@ def rake(
         require_fixed_order(frame[name], f"column {name!r}")
         return frame[name]
 
-    labelled, margins = {}, []
-    for key, target in targets.items():
-        parts = key if isinstance(key, tuple) and key not in names else (key,)
-        labelled[key] = labelled_targets(target, str(key), parts)
-        margins.append(margin_by_label(str(key), [column(part) for part in parts], labelled[key]))
-    weights = column(weights) if isinstance(weights, str) else _by_row(weights, frame, "weights")
-    base = np.ones(rows) if weights is None else as_vector(weights, "weights")
+    return names, rows, column
+
+
+def _base(weights: Any, frame: Any, rows: int, notes: list[str]) -> Floats:
+    if weights is None:
+        return np.ones(rows)
+    base = as_vector(numbers_of(_by_row(weights, frame, "weights"), "weights", notes), "weights")
     if len(base) != rows:
         raise ValueError(f"weights has {len(base)} entries but needs {rows}, one per row")
-    if isinstance(bounds, tuple | list):
-        bounds = [_by_row(side, frame, "bounds") for side in bounds]
-    lower, upper = as_bounds(bounds)
-    lower = max(lower, 0.0) if isinstance(lower, float) else np.maximum(lower, 0.0)
+    return base
 
-    found, logs = fit_margins(
-        base, _as_totals(margins, base, total), method, options, (lower, upper)
-    )
-    fields = dual_fields(found)
-    if is_pandas(frame, "DataFrame"):
-        fields["x"] = sys.modules["pandas"].Series(fields["x"], index=frame.index, name="weight")
-    with np.errstate(over="ignore"):
-        factors = {
-            key: dict(zip(target, np.exp(log).tolist(), strict=True))
-            for (key, target), log in zip(labelled.items(), logs, strict=True)
-        }
-    return checked(RakeResult(**fields, factors=factors, violation=found.violation))
+
+def _box(
+    bounds: Any, ratios: Any, base: Floats, frame: Any, floor: float
+) -> tuple[float | Floats, float | Floats]:
+    def sides(pair: Any, name: str) -> tuple[float | Floats, float | Floats]:
+        is_pair = isinstance(pair, tuple | list)
+        found = as_bounds([_by_row(side, frame, name) for side in pair] if is_pair else pair)
+        for side in found:
+            if np.ndim(side) and np.size(side) != len(base):
+                raise ValueError(f"{name} has {np.size(side)} entries but needs one per row")
+        return found
+
+    lower, upper = sides(bounds, "bounds")
+    if ratios is not None:
+        least, most = sides(ratios, "ratio_bounds")
+        if not np.all(least <= most):
+            raise ValueError("ratio_bounds must be numbers, with the lower one first")
+        with np.errstate(invalid="ignore"):  # a base of 0 stays 0 whatever its bounds
+            lower = np.where(base > 0, np.maximum(lower, least * base), lower)
+            upper = np.where(base > 0, np.minimum(upper, most * base), upper)
+    return max(lower, floor) if isinstance(lower, float) else np.maximum(lower, floor), upper
 
 
 def _by_row(values: Any, frame: Any, name: str) -> Any:
@@ -105,25 +179,24 @@ def _by_row(values: Any, frame: Any, name: str) -> Any:
     return values.reindex(frame.index)
 
 
-def _as_totals(margins: list[Margin], base: Floats, total: float | None) -> list[Margin]:
-    sums = [float(margin.targets.sum()) for margin in margins]
-    if total is None:
-        rescaled = [abs(value - 1) <= 1e-6 for value in sums]
-        counts = [value for value, is_share in zip(sums, rescaled, strict=True) if not is_share]
-        if any(rescaled) and any(abs(value - 1) < 0.1 for value in counts):
-            return margins  # shares that miss 1 are reported as they were given
-        whole = float(np.abs(base).sum()) or 1.0
-        if counts and all(abs(value - 1) < 0.02 for value in counts) and abs(whole - 1) > 0.1:
-            raise ValueError(
-                f"the targets sum to {counts[0]:.6g}, which could be rounded shares or a total; "
-                f"pass total={whole:.6g} for shares"
-            )
-        total = counts[0] if counts else whole
-    else:
-        rescaled, total = [value > 0 for value in sums], as_number(total, "total")
-        if not 0 < total < math.inf:
-            raise ValueError(f"total is {total}; it must be finite and above 0")
-    return [
-        replace(margin, targets=margin.targets * (total / value)) if rescale else margin
-        for margin, value, rescale in zip(margins, sums, rescaled, strict=True)
-    ]
+def _worst_miss(
+    x: Floats, margins: Sequence[Margin], totals: Sequence[Numeric]
+) -> tuple[float, str]:
+    """A numeric total may be near 0, so its miss is relative to the sizes of its terms."""
+    misses = []
+    for margin in margins:
+        reached = np.bincount(margin.categories, x, len(margin.targets))
+        errors = np.abs(reached - margin.targets) / np.where(margin.targets > 0, margin.targets, 1)
+        misses.append((float(errors.max()), margin.label(int(errors.argmax()))))
+    for total in totals:
+        size = max(abs(total.target), float(np.abs(x) @ np.abs(total.values))) or 1
+        misses.append((float(abs(x @ total.values - total.target) / size), total.name))
+    return max(misses)
+
+
+def _abridged(notes: list[str]) -> list[str]:
+    """Respelt labels can be very many."""
+    notes = list(dict.fromkeys(notes))
+    surplus = [note for note in notes if " was taken as " in note][5:]
+    kept = sorted(set(notes) - set(surplus), key=notes.index)
+    return kept + [f"{len(surplus)} more labels were matched likewise."] * bool(surplus)

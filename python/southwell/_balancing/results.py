@@ -1,5 +1,6 @@
 """What the balancing methods return."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,9 +36,11 @@ class TransportResult(BalanceResult):
 
     Attributes:
         transport_cost: The sum of x times the cost, without the entropy term.
+        reg: The weight of the entropy, by which a warm start is converted. NaN if it is unknown.
     """
 
     transport_cost: float
+    reg: float = math.nan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -46,17 +49,35 @@ class RakeResult(Result):
 
     Attributes:
         x: The weights: a Series with the frame's index for pandas, otherwise an array.
-        factors: {variable: {category: factor}}. A weight is its base weight times the factors of
-            its categories, clipped to the bounds.
+        factors: {variable: {category: factor}}, or for a numeric column the factor for one unit of
+            it. In raking, a weight is its base weight times its factors, clipped to the bounds.
         violation: The l1 error of all the margins over the total.
+        worst_miss: The largest error of any one target, relative to it. NaN if it is unknown.
+        worst_target: Which target that is.
     """
 
     x: Any
-    factors: dict[Any, dict[Any, float]]
+    factors: dict[Any, Any]
     violation: float
+    worst_miss: float = math.nan
+    worst_target: str = ""
 
     @property
     def design_effect(self) -> float:
         """Kish's factor by which unequal weights inflate a variance."""
         weights = np.asarray(self.x)
         return float(len(weights) * np.sum((weights / weights.sum()) ** 2))
+
+    def _summary(self) -> dict[str, str]:
+        weights, general = np.asarray(self.x), super()._summary()
+        lines = {"status": general["status"]}
+        if weights.sum() > 0:
+            lines["weights"] = (
+                f"{len(weights)}, from {weights.min():.4g} to {weights.max():.4g}, "
+                f"with a sum of {weights.sum():.7g}"
+            )
+            effective = len(weights) / self.design_effect
+            lines["design effect"] = f"{self.design_effect:.4g} (effective size {effective:.1f})"
+        if self.worst_target:
+            lines["worst miss"] = f"{self.worst_miss:.2g} of the target for {self.worst_target}"
+        return lines | {"gap": general["gap"], "message": self.message}

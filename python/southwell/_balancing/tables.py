@@ -3,18 +3,18 @@
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_array, as_matrix, as_number, as_vector, is_sparse
+from .._checks import Floats, as_array, as_matrix, as_vector, is_sparse, or_empty
 from .._dual.results import as_method, dual_fields
 from .._engine import engine
 from .._labels import by_label, is_pandas, plain
 from .._run import Options, checked, running
 from .labels import Margin, fit_margins, labelled_targets, margin_by_label
-from .results import BalanceResult, TransportResult
+from .results import BalanceResult
 
 Axes = tuple[int, ...]
 
@@ -44,72 +44,25 @@ def balance(
     if is_pandas(table, "Series"):
         return checked(_balance_series(table, margins, method, options))
     labels = table.axes if is_pandas(table, "DataFrame") else None
-    data = _as_table(table, "table")
+    data = as_table(table, "table")
     names = [{axis.name, word} for axis, word in zip(labels or (), _SIDES, strict=False)]
     given = _by_axes(margins, data.ndim, names)
     targets = {axes: _target(target, axes, data.shape, labels) for axes, target in given.items()}
     if data.ndim == 2 and targets.keys() == {(0,), (1,)}:
-        fields, by_axis = _scale(data, targets[0,], targets[1,], None, labels, method, options)
+        name = partial(line_name, labels=labels)
+        fields, by_axis = scale(data, targets[0,], targets[1,], None, name, method, options)
         logs = [by_axis[axis] for (axis,) in targets]
     else:
         fields, logs = _fit_cells(data, targets, labels, method, options)
-    fields["x"] = _like(table, data, fields["x"])
-    scalings = tuple(_labelled(log, axes, labels) for axes, log in zip(targets, logs, strict=True))
+    fields["x"] = like(table, data, fields["x"])
+    scalings = tuple(labelled(log, axes, labels) for axes, log in zip(targets, logs, strict=True))
     return checked(BalanceResult(**fields, log_scalings=scalings))
-
-
-def sinkhorn(
-    a: ArrayLike | None,
-    b: ArrayLike | None,
-    cost: Any,
-    reg: float,
-    *,
-    method: Literal["auto", "cd", "kruithof"] = "auto",
-    **options: Unpack[Options],
-) -> TransportResult:
-    """Minimises <cost, x> + reg sum x log x over plans x with row sums a and column sums b.
-
-    Converged means that the l1 error of both margins is at most `tol` times the total.
-
-    Args:
-        a: The mass of each row. None or an empty list is uniform with a total of 1.
-        b: The mass of each column, in the same forms and with the same total.
-        cost: A dense matrix or data frame. An entry of inf forbids its pair.
-        reg: The weight of the entropy, above 0. It may be far below the costs.
-        method: "cd" or "kruithof" is Sinkhorn's plain iteration, kept from underflowing.
-        **options: As for `southwell.solve`.
-    """
-    if is_sparse(cost):
-        raise TypeError(
-            "cost is sparse, which leaves open whether a missing entry is free or forbidden; "
-            "pass a dense array with 0 or inf there"
-        )
-    labels = cost.axes if is_pandas(cost, "DataFrame") else None
-    data = _as_table(cost, "cost")
-    if data.ndim != 2:
-        raise ValueError(f"cost has shape {data.shape} but must be 2-D")
-
-    def masses(given: Any, axis: int) -> Floats:
-        if given is None or (isinstance(given, list | tuple | np.ndarray) and np.size(given) == 0):
-            return np.full(data.shape[axis], 1 / data.shape[axis])
-        return as_vector(_aligned(given, labels, axis), "ab"[axis])
-
-    strength = as_number(reg, "reg")
-    fields, logs = _scale(data, masses(a, 0), masses(b, 1), strength, labels, method, options)
-    plan, costs = fields["x"], data.ravel()
-    with np.errstate(invalid="ignore"):
-        paid = plan @ costs
-    if np.isnan(paid):  # 0 times the cost of a forbidden pair
-        paid = plan[plan > 0] @ costs[plan > 0]
-    fields["x"] = _like(cost, data, plan)
-    scalings = tuple(_labelled(log, (axis,), labels) for axis, log in enumerate(logs))
-    return checked(TransportResult(**fields, log_scalings=scalings, transport_cost=float(paid)))
 
 
 _SIDES = ("index", "columns")
 
 
-def _as_table(table: Any, name: str) -> Any:
+def as_table(table: Any, name: str) -> Any:
     """A C-ordered float64 array, or a canonical CSR copy."""
     if is_sparse(table):
         return as_matrix(table, name, check_finite=False).data.tocsr().astype(float, copy=False)
@@ -121,7 +74,7 @@ def _as_table(table: Any, name: str) -> Any:
     return np.ascontiguousarray(array, dtype=np.float64)
 
 
-def _like(table: Any, data: Any, values: Floats) -> Any:
+def like(table: Any, data: Any, values: Floats) -> Any:
     """The entries of `data` replaced by `values`, in the form of the user's table."""
     if is_sparse(data):
         scaled = type(data)((values, data.indices, data.indptr), shape=data.shape)
@@ -165,7 +118,7 @@ def _axes_name(axes: Axes) -> str:
     return f"axis {axes[0]}" if len(axes) == 1 else f"axes {axes}"
 
 
-def _aligned(target: Any, labels: Any, axis: int) -> Any:
+def aligned(target: Any, labels: Any, axis: int) -> Any:
     """A labelled target in the order of a data frame's labels."""
     if labels is None:
         return target
@@ -175,12 +128,12 @@ def _aligned(target: Any, labels: Any, axis: int) -> Any:
 def _target(target: Any, axes: Axes, shape: Axes, labels: Any) -> Floats:
     name, wanted = f"the target for {_axes_name(axes)}", tuple(shape[axis] for axis in axes)
     if len(axes) == 1:
-        target = _aligned(target, labels, axes[0])
+        target = aligned(target, labels, axes[0])
     elif labels is not None and is_pandas(target, "DataFrame"):
         names = [labels[axis].name for axis in axes]
         if None not in names and [target.columns.name, target.index.name] == names != names[::-1]:
             target = target.T
-        target = _aligned(_aligned(target.T, labels, axes[0]).T, labels, axes[1])
+        target = aligned(aligned(target.T, labels, axes[0]).T, labels, axes[1])
     array = as_array(target, name).astype(np.float64)
     if len(axes) == 1 and array.ndim == 2 and 1 in array.shape:  # the sums of a SciPy matrix
         array = array.ravel()
@@ -198,18 +151,26 @@ def _require_nonnegative(values: Floats, name: str, place: Callable[[int], Any])
         )
 
 
-def _labelled(values: Floats, axes: Axes, labels: Any) -> Any:
+def labelled(values: Floats, axes: Axes, labels: Any) -> Any:
     if labels is None or len(axes) != 1:
         return values
     return sys.modules["pandas"].Series(values, index=labels[axes[0]])
 
 
-def _line_name(axis: int, k: int, labels: Any) -> str:
+def line_name(axis: int, k: int, labels: Any) -> str:
     return f"{('row', 'column')[axis]} {k if labels is None else plain(labels[axis][k])!r}"
 
 
-def _scale(
-    data: Any, a: Floats, b: Floats, reg: float | None, labels: Any, method: Any, options: Options
+def scale(
+    data: Any,
+    a: Floats,
+    b: Floats,
+    reg: float | None,
+    name: Callable[[int, int], str],
+    method: Any,
+    options: Options,
+    softness: Sequence[float] = (math.inf, math.inf),
+    start: Floats | None = None,
 ) -> tuple[dict[str, Any], list[Floats]]:
     """Rows and columns, by the kernels for matrices."""
     rows, cols = data.shape
@@ -219,12 +180,25 @@ def _scale(
     else:
         stored = data, np.empty(0), np.empty(0)
 
-    def name(k: int) -> str:
-        return _line_name(0, k, labels) if k < rows else _line_name(1, k - rows, labels)
+    def label(k: int) -> str:
+        return name(0, k) if k < rows else name(1, k - rows)
 
     chosen = as_method(method, "kruithof")
     with running(options) as native:
-        found = engine.scale_matrix(rows, cols, *stored, a, b, reg, name, native, chosen)
+        found = engine.scale_matrix(
+            rows,
+            cols,
+            *stored,
+            a,
+            b,
+            reg,
+            label,
+            native,
+            chosen,
+            softness[0],
+            softness[1],
+            or_empty(start),
+        )
     logs = found.take_multipliers()
     return {**dual_fields(found), "violation": found.violation}, [logs[:rows], logs[rows:]]
 
@@ -246,7 +220,7 @@ def _fit_cells(
     def margin(axes: Axes, target: Floats) -> Margin:
         def label(k: int) -> str:
             if data.ndim == 2 and len(axes) == 1:
-                return _line_name(axes[0], k, labels)
+                return line_name(axes[0], k, labels)
             place = ", ".join(map(str, np.unravel_index(k, target.shape)))
             return f"[{place}] of {_axes_name(axes)}"
 
@@ -258,7 +232,9 @@ def _fit_cells(
         return Margin(name, target.ravel(), np.broadcast_to(categories, cells).ravel(), label)
 
     found, logs = fit_margins(values, [margin(*item) for item in targets.items()], method, options)
-    shaped = [log.reshape(target.shape) for log, target in zip(logs, targets.values(), strict=True)]
+    shaped = [
+        log.reshape(target.shape) for log, target in zip(logs, targets.values(), strict=False)
+    ]
     return {**dual_fields(found), "violation": found.violation}, shaped
 
 
@@ -279,5 +255,5 @@ def _balance_series(table: Any, margins: Any, method: Any, options: Options) -> 
     found, logs = fit_margins(values, fitted, method, options)
     fields = dual_fields(found)
     fields["x"] = pandas.Series(fields["x"], index=index, name=table.name)
-    scalings = tuple(pandas.Series(log, index=key) for log, key in zip(logs, keys, strict=True))
+    scalings = tuple(pandas.Series(log, index=key) for log, key in zip(logs, keys, strict=False))
     return BalanceResult(**fields, log_scalings=scalings, violation=found.violation)

@@ -324,7 +324,10 @@ class Problem(Stored):
         parts = np.split(ray[: self._shape[1]], np.cumsum(encoding.sizes)[:-1])
         for j, (part, levels) in enumerate(zip(parts, encoding.levels, strict=True)):
             is_level = len(part) > 0 and part.all() and np.ptp(part) <= 1e-3 * abs(part[0])
-            if levels and encoding.has_reference[j] and is_level and np.sum(ray != 0) > len(part):
+            is_opposed = np.sum(ray != 0) > len(part) or (
+                self.loss._absorbs_constants and len(part) > 1
+            )
+            if levels and encoding.has_reference[j] and is_level and is_opposed:
                 label = encoding.label(j)
                 return f" The cause may be {levels[0]!r}, the reference level of {label!r}."
         return ""

@@ -16,7 +16,7 @@ from ._glossary import documented_estimator, documented_method
 
 @documented_estimator
 class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
-    """Finds W, H >= 0 with X close to W H in the Frobenius norm, under scikit-learn's penalties.
+    """Finds W, H >= 0 with X close to W H, under scikit-learn's penalties.
 
     `southwell.nmf` does the work, and also takes missing entries. Penalise both factors or neither:
     with one alone there is no minimiser, and the fit is the unpenalised one, with a warning.
@@ -32,12 +32,12 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         tol: Bounds the stationarity residual of `southwell.nmf`. There is no gap.
         random_state: Seeds the start. None is NumPy's global generator for "random" and "nndsvdar",
             and otherwise 0.
-        beta_loss: Only "frobenius", or 2.
+        beta_loss: "frobenius" (or 2), or "kullback-leibler" (or 1).
 
     Attributes:
         components_: H, with a row for each component.
         n_components_: The rank that was used.
-        reconstruction_err_: The Frobenius norm of X - W H.
+        reconstruction_err_: The root of twice the loss: by default the Frobenius norm of X - W H.
         result_: The solver's `southwell.NMFResult`.
         n_iter_: The solver's iterations, counted as at least 1.
     """
@@ -139,8 +139,9 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         return alphas * ratio, alphas * (1 - ratio)
 
     def _factor(self, X: Any, rank: int, W: Any, H: Any, **settings: Any) -> NMFResult:
-        if self.beta_loss not in ("frobenius", 2):
-            raise ValueError(f"beta_loss is {self.beta_loss!r}; only 'frobenius' is supported")
+        settings["beta_loss"] = {2: "frobenius", 1: "kullback-leibler"}.get(
+            self.beta_loss, self.beta_loss
+        )
         l1, l2 = self._penalties(X)
         settings |= {**self._options(), "progress": bool(self.verbose)}
         if self.random_state is None and settings.get("init") in ("random", "nndsvdar"):

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import Floats, as_flag, as_matrix, as_vector
+from .._checks import Floats, as_flag, as_matrix, as_number, as_vector
 from .._engine import engine
 from .._lad import lad
 from .._linear_model.prediction import shifted_by, times
@@ -32,7 +32,6 @@ class QuantileRegressor(Regressor):
 
     _takes_dask = _takes_bytes = False
     l1_ratio = 1.0
-    bounds = None
 
     def __init__(
         self,
@@ -41,6 +40,7 @@ class QuantileRegressor(Regressor):
         alpha: float = 1.0,
         fit_intercept: bool = True,
         penalty_weights: Any = None,
+        bounds: Any = None,
         standardize: bool = False,
         categorical_features: Any = None,
         handle_unknown: str = "error",
@@ -78,8 +78,11 @@ class QuantileRegressor(Regressor):
             if len(offset) != len(y):
                 raise ValueError(f"offset has {len(offset)} entries but X has {len(y)} rows")
             y = y - offset
-        l1 = self._penalties().weighted(2 * in_range(self.alpha, "alpha"))
+        penalties = self._penalties()
+        l1 = penalties.weighted(2 * in_range(self.alpha, "alpha"))
         if as_flag(self.standardize, "standardize"):
             l1 = l1 * engine.column_scales(as_matrix(X, "X").view, Squared(y, weights)._native)
         intercept = as_flag(self.fit_intercept, "fit_intercept")
-        return lad(X, y, quantile, l1, intercept, sample_weight=weights, **self._options())
+        given = {"sample_weight": weights, "bounds": penalties.bounds(), **self._options()}
+        result: Result = lad(X, y, as_number(quantile, "quantile"), l1, intercept, **given)
+        return result

@@ -55,11 +55,11 @@ class AcceleratedScaling {
   /// error. Such a column takes Kruithof's step.
   Vector restrained(const SemiDual& dual, const Point& now) const {
     Vector d = quasi_newton(dual, now);
-    d.array() -= dual.b.dot(d);  // F does not depend on a common shift
+    d.array() -= now.b.dot(d);  // F does not depend on a common shift
     const double tiny = 0.1 * now.error / static_cast<double>(d.size());
-    const Vector exact = dual.b.minCoeff() < tiny ? dual.column_step(now) : Vector();
+    const Vector exact = now.b.minCoeff() < tiny ? dual.column_step(now) : Vector();
     for (Index j = 0; j < exact.size(); ++j) {
-      if (std::max(dual.b[j], now.column_sums[j]) < tiny) d[j] = exact[j];
+      if (std::max(now.b[j], now.column_sums[j]) < tiny) d[j] = exact[j];
     }
     Vector clipped = d.cwiseMax(-radius_).cwiseMin(radius_);
     if (now.gradient.dot(clipped) < 0) return clipped;

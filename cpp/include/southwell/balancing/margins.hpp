@@ -1,43 +1,22 @@
 #pragma once
 
-// Raking and the balancing of N-way tables are one problem: scale cells, each of which falls in one
-// category of every margin, until the categories reach their targets.
-
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
 
-#include "southwell/balancing/scaling_certificate.hpp"
-#include "southwell/dual/conjugate_costs.hpp"
+#include "southwell/balancing/calibration.hpp"
 #include "southwell/dual/dual_solver.hpp"
 
 namespace southwell::detail {
 
-struct Margin {
-  std::string name;
-  /// The category of each cell.
-  Eigen::VectorXi categories;
-  Vector targets;
-};
-
-/// minimise sum x log(x / base) subject to the margins and lower <= x <= upper. A cell whose base
-/// is 0 stays 0.
-struct MarginProblem {
-  Vector base;
-  std::vector<Margin> margins;
-  PerCoordinate lower = 0.0;
-  PerCoordinate upper = infinity;
-  /// Of the categories of all margins in turn.
-  Namer name{};
-};
-
 /// Iterative proportional fitting (Kruithof 1937). The default method turns to Newton steps on the
-/// dual if that is slow or there are bounds.
+/// dual if that is slow, and starts with them under bounds, numeric totals or another distance.
 class MarginSolver {
  public:
   MarginSolver(MarginProblem problem, DualMethod method, Run& run)
       : problem_(std::move(problem)), method_(method), run_(run) {
-    validate();
+    problem_.validate();
     for (const Margin& margin : problem_.margins) {
       const Index first = starts_.back(), count = margin.targets.size();
       starts_.push_back(first + count);
@@ -46,14 +25,15 @@ class MarginSolver {
     }
     x_ = problem_.base;
     log_scalings_.setZero(targets_.size());
-    total_ = problem_.margins[0].targets.sum();
+    total_ = margins() > 0 ? problem_.margins[0].targets.sum() : x_.sum();
   }
 
-  /// The multipliers are the logs of the scalings of all categories, and the violation is the l1
-  /// error of the margins over the total.
+  /// The multipliers are the logs of the scalings of all categories, and then of one unit of each
+  /// numeric column. The violation is the l1 error of the margins over the total.
   DualResult solve() {
     if (const auto reason = prepare()) return refuse(*reason);
-    if (is_capped()) return finish_on_dual(0);
+    if (problem_.is_capped() || !problem_.totals.empty() || problem_.distance != Distance::raking)
+      return finish_on_dual(0);
     StallDetector stall;
     bool searched = false;
     double previous = infinity;
@@ -70,8 +50,8 @@ class MarginSolver {
       if (!verdict && !searched && stall.slow() >= 30) {
         searched = true;
         if (const auto reason = find_disagreement()) return refuse(*reason);
-        const DualProgram program = dual_program();
-        if (auto refusal = DualSolver(program, method_, run_).find_conflict(n_iter))
+        const auto dual = calibration();
+        if (auto refusal = DualSolver(dual->program, method_, run_).find_conflict(n_iter))
           return without_scalings(std::move(*refusal));
       }
       if (!verdict && error < 1e-12 && stall.has_stalled(20)) verdict = Status::stalled;
@@ -88,28 +68,11 @@ class MarginSolver {
  private:
   Index margins() const { return std::ssize(problem_.margins); }
   Index cells() const { return problem_.base.size(); }
-  bool is_capped() const {
-    return problem_.lower.values().maxCoeff() > 0 || problem_.upper.values().minCoeff() < infinity;
-  }
 
   std::string name(Index j) const {
     if (problem_.name) return problem_.name(j);
     const Index m = std::upper_bound(starts_.begin(), starts_.end(), j) - starts_.begin() - 1;
     return text(problem_.margins[m].name, " = ", j - starts_[m]);
-  }
-
-  void validate() const {
-    require(cells() > 0 && margins() > 0, "at least one cell and one margin are needed");
-    require_nonnegative("weights", problem_.base);
-    SeparablePenalty{.lower = problem_.lower, .upper = problem_.upper}.validate(cells());
-    problem_.lower.validate(
-        "lower bound", cells(), [](double v) { return v >= 0; }, "it must be at least 0");
-    for (const auto& [name, categories, targets] : problem_.margins) {
-      require_nonnegative(text("the target of ", name).c_str(), targets);
-      require_size(name.c_str(), categories.size(), cells(), "cell");
-      require(categories.minCoeff() >= 0 && categories.maxCoeff() < targets.size(), name,
-              " has a category outside 0 to ", targets.size() - 1);
-    }
   }
 
   /// Empties the categories whose target is 0, and returns any reason for failure that needs no
@@ -135,6 +98,7 @@ class MarginSolver {
       }
     }
     problem_.base = x_;
+    require(problem_.totals.empty() || !x_.isZero(0), "no row has any weight to calibrate");
     const Vector sums = all_sums();
     Indices empty;
     for (Index j = 0; j < sums.size(); ++j) {
@@ -204,7 +168,7 @@ class MarginSolver {
   }
 
   DualResult without_scalings(DualResult result) const {
-    result.multipliers.setConstant(targets_.size(), not_a_number);
+    result.multipliers.setConstant(targets_.size() + std::ssize(problem_.totals), not_a_number);
     return result;
   }
 
@@ -246,41 +210,27 @@ class MarginSolver {
     return n_iter >= 10 && error * std::pow(error / previous, affordable_sweeps) > run_.tol();
   }
 
-  DualProgram dual_program() const {
-    Indices counts(targets_.size());
-    for (Index m = 0; m < margins(); ++m) {
-      for (const int category : problem_.margins[m].categories) ++counts[starts_[m] + category];
-    }
-    SparseColumns members(counts);
-    for (Index m = 0; m < margins(); ++m) {
-      for (Index i = 0; i < cells(); ++i)
-        members.add(i, starts_[m] + problem_.margins[m].categories[i], 1);
-    }
-    Vector start = -log_scalings_;
-    for (double& p : start) p = std::isfinite(p) ? p : 0;
-    start.head(starts_[1]).array() -= 1;  // x = base exp(-1 - E p)
-    return {.E = std::move(members).finish(cells()),
-            .conjugate =
-                std::make_shared<EntropyConjugate>(problem_.base, problem_.lower, problem_.upper),
-            .limits = targets_,
-            .equalities = targets_.size(),
-            .name = [this](Index j) { return name(j); },
-            .start = std::move(start),
-            .total = total_,
-            .reachable = reachable_};
+  std::unique_ptr<Calibration> calibration() const {
+    auto dual = std::make_unique<Calibration>(problem_, targets_, reachable_,
+                                              [this](Index j) { return name(j); });
+    dual->program.start = dual->multipliers_at(log_scalings_);
+    dual->program.refute = [own = dual.get(), this](const Vector& p) {
+      return own->refute(p, run_.tol(), run_.threads);
+    };
+    return dual;
   }
 
   DualResult finish_on_dual(Index n_iter) {
     if (const auto reason = find_disagreement()) return refuse(*reason);
-    const DualProgram program = dual_program();
-    DualResult result = DualSolver(program, method_, run_).solve(n_iter);
+    const auto dual = calibration();
+    if (const auto reason = dual->find_lone_conflict(run_.tol(), run_.threads))
+      return refuse(*reason);
+    DualResult result = DualSolver(dual->program, method_, run_).solve(n_iter);
     if (result.status == Status::infeasible) {
-      if (is_capped()) result.message += " The bounds on the weights may be too tight.";
+      if (problem_.is_capped()) result.message += " The bounds on the weights may be too tight.";
       return without_scalings(std::move(result));
     }
-    result.multipliers.head(starts_[1]).array() += 1;
-    for (Index j = 0; j < targets_.size(); ++j)
-      result.multipliers[j] = targets_[j] > 0 ? -result.multipliers[j] : -infinity;
+    result.multipliers = dual->log_scalings(result.multipliers);
     return result;
   }
 

@@ -5,27 +5,33 @@
 #include <utility>
 
 #include "southwell/balancing/accelerated_scaling.hpp"
+#include "southwell/balancing/soft_margins.hpp"
 #include "southwell/core/stall_detector.hpp"
 
 namespace southwell::detail {
 
-/// Matrix balancing and Sinkhorn's problem. Every iterate has exact row sums.
+/// Matrix balancing and Sinkhorn's problem. Every iterate has optimal row sums.
 class ScalingSolver {
  public:
-  ScalingSolver(const ScalingProblem& problem, const ScalingSurvey& survey, DualMethod method,
-                Run& run)
+  /// `idle` is the cost of the mass that was taken out of soft margins, as nothing can carry it.
+  ScalingSolver(const ScalingProblem& problem, const ScalingSurvey& survey, double idle,
+                DualMethod method, Run& run)
       : problem_(problem),
+        idle_(idle),
         survey_(survey),
         cyclic_(method == DualMethod::cyclic),
         symmetric_(is_symmetric(problem)),
         run_(run),
         total_(problem.row_targets.sum()),
-        dual_(problem, cyclic_ ? 0 : std::clamp(1e-3 * run.tol(), 1e-18, 1e-9), run),
+        dual_(problem,
+              cyclic_ ? 0
+                      : std::clamp((problem.is_balanced() ? 1e-3 : 1e-6) * run.tol(), 1e-18, 1e-9),
+              run),
         targets_(joined(problem.row_targets, total_ * dual_.b)) {}
 
   DualResult solve() {
     const double reg = problem_.reg.value_or(1);
-    now_ = dual_.restart(cyclic_ ? Vector(Vector::Zero(dual_.b.size())) : anneal(reg), reg);
+    start(reg);
     AcceleratedScaling accelerated;
     StallDetector stall;
     double goal = run_.tol();
@@ -37,13 +43,14 @@ class ScalingSolver {
         symmetrise();
       }
       std::optional<Status> verdict;
-      if (error_ <= run_.tol() && (!symmetric_ || table_.size() > 0)) verdict = Status::converged;
+      if (error_ <= run_.tol() && (!symmetric_ || table_.size() > 0) && is_gap_closed_)
+        verdict = Status::converged;
       if (!verdict && stall.has_stalled(cyclic_ ? 1000 : 50)) verdict = Status::stalled;
       // At iterations 16, 32, 64, ..., and before giving up.
       const bool due =
           verdict ? verdict == Status::stalled : n_iter >= 16 && !(n_iter & (n_iter - 1));
       std::optional<std::string> reason;
-      if (due && survey_.has_holes) reason = find_shortfall(problem_, now_.beta, run_.tol());
+      if (due && may_conflict()) reason = find_shortfall(problem_, now_.beta, run_.tol());
       if (reason) verdict = Status::infeasible;
       if (const auto status = run_.record(n_iter, certificate_, log_scalings_, 0, verdict))
         return finish(*status, reason.value_or(""));
@@ -61,15 +68,29 @@ class ScalingSolver {
     return both;
   }
 
+  bool may_conflict() const { return survey_.has_holes && problem_.is_balanced(); }
+
+  /// A given start that misplaces half of the mass is worse than annealing.
+  void start(double reg) {
+    if (problem_.start.size() > 0) {
+      const auto is_usable = problem_.start.array().abs() < 1e100 && dual_.b.array() > 0;
+      const Vector given = is_usable.select(problem_.start, 0);
+      now_ = dual_.restart(given.array() - dual_.b.dot(given), reg);
+      if (now_.error < 1 || cyclic_) return;
+    }
+    Vector plain = Vector::Zero(dual_.b.size());
+    if (!problem_.is_balanced()) plain = (dual_.b.array() > 0).select(logs_of(dual_.b), 0);
+    now_ = dual_.restart(cyclic_ ? plain : anneal(plain, reg), reg);
+  }
+
   /// A start for a small reg, from rough solutions for larger ones (Kosowsky and Yuille 1994).
-  Vector anneal(double reg) {
+  Vector anneal(Vector beta, double reg) {
     constexpr double ratio = 6, easy_spread = 300;
     constexpr Index most_stages = 24, most_steps = 300;
     Index stages = 0;
     while (problem_.reg && stages < most_stages &&
            survey_.spread > easy_spread * reg * std::pow(ratio, stages))
       ++stages;
-    Vector beta = Vector::Zero(dual_.b.size());
     // Mass that one stage leaves misplaced is ever harder to move, so each is more exact than the
     // last.
     double rough = 0.1;
@@ -79,8 +100,7 @@ class ScalingSolver {
       AcceleratedScaling accelerated;
       for (Index k = 0; k < most_steps && point.error > rough && !run_.out_of_time(); ++k)
         point = accelerated.step(dual_, point, rough);
-      if (survey_.has_holes && point.error > rough &&
-          find_shortfall(problem_, point.beta, run_.tol()))
+      if (may_conflict() && point.error > rough && find_shortfall(problem_, point.beta, run_.tol()))
         return point.beta;
       // The part of beta that only matches the size of each target does not grow with 1 / reg.
       for (Index j = 0; j < beta.size(); ++j) {
@@ -93,13 +113,25 @@ class ScalingSolver {
   }
 
   void measure() {
-    if (log_rows_.size() == 0) log_rows_ = logs_of(problem_.row_targets);
+    double shift = 0;
+    if (!problem_.is_balanced()) {
+      const SoftMargins soft(problem_, dual_, now_, idle_);
+      shift = soft.shift;
+      row_sums_ = soft.mass * now_.a;
+      error_ = now_.error + 4 * epsilon;
+      certificate_ = {soft.bound.objective, soft.bound.gap,
+                      soft.mass * now_.gradient.lpNorm<Eigen::Infinity>()};
+      is_gap_closed_ = soft.bound.is_within(run_.tol());
+    }
+    if (log_rows_.size() == 0 || !problem_.is_balanced()) log_rows_ = logs_of(row_sums_);
     log_scalings_ = joined(log_rows_ - now_.log_sums - dual_.kernel.offsets(), now_.beta);
+    log_scalings_.head(log_rows_.size()).array() -= shift;
+    log_scalings_.tail(now_.beta.size()).array() += shift;
     for (Index k = 0; k < targets_.size(); ++k) {
       if (targets_[k] == 0) log_scalings_[k] = -infinity;
     }
     table_.resize(0);
-    certify(problem_.row_targets, total_ * now_.column_sums);
+    if (problem_.is_balanced()) certify(problem_.row_targets, total_ * now_.column_sums);
   }
 
   void certify(const Vector& row_sums, const Vector& column_sums) {
@@ -140,37 +172,40 @@ class ScalingSolver {
   DualResult finish(Status status, const std::string& reason) {
     if (symmetric_ && table_.size() == 0 && status != Status::infeasible) symmetrise();
     if (table_.size() == 0) {
-      Vector u = problem_.row_targets;
+      Vector u = row_sums_;
       for (Index i = 0; i < u.size(); ++i) u[i] = u[i] > 0 ? u[i] / now_.row_sums[i] : 0;
       table_ = dual_.kernel.release(u, now_.v);
     }
     if (status == Status::infeasible) certificate_ = {.objective = infinity};
     DualResult result{run_.finish(status, certificate_, std::move(table_), 0, reason),
                       std::move(log_scalings_), error_};
-    mention_violation(result);
+    if (problem_.is_balanced()) mention_violation(result);
     return result;
   }
 
   const ScalingProblem& problem_;
+  double idle_;
   const ScalingSurvey& survey_;
   bool cyclic_, symmetric_;
   Run& run_;
   double total_;
   SemiDual dual_;
   Vector targets_;  // of rows and columns, scaled to one total
-  Vector log_rows_;
+  Vector row_sums_ = problem_.row_targets, log_rows_;
   SemiDual::Point now_;
   Vector log_scalings_;
   Vector table_;  // empty until it is needed
   Certificate certificate_;
   double error_ = infinity;
+  bool is_gap_closed_ = true;  // which only soft margins ask for
 };
 
 /// Minimises sum x log(x / T) subject to the row and column sums; with costs, that times reg.
 ///
 /// x holds the scaled entries, laid out as the table's. The multipliers are the logs of the row and
 /// then the column scalings, which a callback sees as its x. The violation is the l1 error of the
-/// margins over the total, which `tol` bounds.
+/// margins over the total, which `tol` bounds. For soft margins it is that of their optimality
+/// conditions, and `tol` bounds the relative gap too.
 inline DualResult scale_matrix(const ScalingProblem& problem, const Options& options = {},
                                DualMethod method = DualMethod::automatic) {
   Run run(options, 100'000);
@@ -178,16 +213,24 @@ inline DualResult scale_matrix(const ScalingProblem& problem, const Options& opt
   require(!problem.reg || survey.spread / *problem.reg < 1e300,
           "cost / reg overflows; raise reg, or use inf to forbid a pair");
   const double rows = problem.row_targets.sum(), columns = problem.column_targets.sum();
+  const Indices empty =
+      survey.has_holes || rows * columns == 0 ? find_empty_lines(problem) : Indices();
+  const bool has_exact_line =
+      !empty.empty() &&
+      (problem.is_balanced() || (problem.row_weight == infinity && empty[0] < problem.table.rows));
   std::optional<std::string> reason;
-  if (totals_differ(rows - columns, rows, options.tol) &&
+  if (problem.is_balanced() && totals_differ(rows - columns, rows, options.tol) &&
       contradict(problem.row_targets, problem.column_targets)) {
     reason = different_totals("the rows", rows, "the columns", columns);
-  } else if (survey.has_holes) {
-    reason = find_empty_lines(problem);
+  } else if (has_exact_line) {
+    reason = empty_lines_message(problem, empty);
   }
-  if (!reason && rows > 0) return ScalingSolver(problem, survey, method, run).solve();
+  ScalingProblem served = problem;
+  const double idle = reason || empty.empty() ? 0 : remove_lines(served, empty);
+  if (!reason && !served.row_targets.isZero(0))
+    return ScalingSolver(served, survey, idle, method, run).solve();
 
-  const Certificate exact{.objective = 0, .gap = 0, .residual = 0};
+  const Certificate exact{.objective = idle, .gap = 0, .residual = 0};
   const Index lines = problem.table.rows + problem.table.cols;
   return {run.finish(reason ? Status::infeasible : Status::converged,
                      reason ? Certificate{.objective = infinity} : exact,

@@ -4,10 +4,7 @@
 #include <vector>
 
 #include "southwell/balancing/scaling_problem.hpp"
-
-#if __has_include(<sys/mman.h>)
-#include <sys/mman.h>
-#endif
+#include "southwell/core/exponential.hpp"
 
 namespace southwell::detail {
 
@@ -94,17 +91,8 @@ class ScalingKernel {
   // kernel, whose square must not underflow.
   static constexpr double sparse_window = 12, dense_window = 100, floor = -300;
 
-  /// Large pages spare the faults of a first touch, which cost as much as ten passes.
   void allocate(Index size) {
-    if (whole_.size() == size) return;
-    whole_.resize(size);
-#ifdef MADV_HUGEPAGE
-    constexpr std::size_t page = 4096, worthwhile = std::size_t{1} << 22U;
-    void* start = whole_.data();
-    std::size_t bytes = sizeof(double) * size;
-    if (bytes >= worthwhile && std::align(page, page, start, bytes))
-      madvise(start, bytes, MADV_HUGEPAGE);
-#endif
+    if (whole_.size() != size) whole_ = large_vector(size);
   }
 
   /// Writes the logs of row i of K, before its offset, and returns that.
@@ -145,7 +133,6 @@ class ScalingKernel {
     const bool as_given = !problem_.reg && centre_.isZero(0);
     const double work = cost::loss * static_cast<double>(table_.size());
     threads.for_ranges(table_.rows, 64, work, [&](Index top, Index height) {
-      std::vector<double> present;
       for (Index i = top; i < top + height; ++i) {
         double* row = whole_.data() + table_.begin(i);
         const Index count = table_.begin(i + 1) - table_.begin(i);
@@ -154,13 +141,10 @@ class ScalingKernel {
           continue;
         }
         const double offset = offsets_[i] = exponents(i, row);
-        present.resize(count);
         for (Index k = 0; k < count; ++k) {
-          present[k] = row[k] - offset > floor ? 1 : 0;
-          row[k] = row[k] - offset > floor ? row[k] - offset : 0;
+          const double exponent = row[k] - offset, entry = moderate_exp(std::max(exponent, floor));
+          row[k] = exponent > floor ? entry : 0;
         }
-        exp_in_place(row, count);
-        for (Index k = 0; k < count; ++k) row[k] *= present[k];
       }
     });
     table_.values = whole_.data();
@@ -202,7 +186,7 @@ class ScalingKernel {
       starts_.push_back(size);
       threads.spend(cost::sparse * static_cast<double>(table_.cols));
     }
-    exp_in_place(kept_.data(), size);
+    for (double& entry : std::span(kept_).first(size)) entry = moderate_exp(entry);
     table_ = {table_.rows, table_.cols, kept_.data(), starts_.data(), columns_.data()};
   }
 

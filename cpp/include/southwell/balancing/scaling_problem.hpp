@@ -19,7 +19,14 @@ struct ScalingProblem {
   std::optional<double> reg{};
   /// Of the rows, and then the columns.
   Namer name{};
+  /// For costs: the weights of KL(row sums, row_targets) and KL(column sums, column_targets), which
+  /// replace those constraints. The entropy is then reg KL(x, row_targets column_targets'). The
+  /// first may be infinite alone.
+  double row_weight = infinity, column_weight = infinity;
+  /// The log scalings of the columns to start from. May be empty.
+  Vector start{};
 
+  bool is_balanced() const { return column_weight == infinity; }
   bool is_present(double entry) const { return reg ? entry < infinity : entry > 0; }
 
   std::string label(Index k) const {
@@ -66,6 +73,13 @@ struct ScalingSurvey {
             " columns; it must have fewer than 2^31");
     require_room(table.size(), 2, "for the table and its scaled copy");
     require(!reg || table.is_dense(), "cost must be dense");
+    for (const double weight : {problem.row_weight, problem.column_weight}) {
+      require(weight == infinity || (reg && weight > 1e-100 * *reg && weight < 1e100 * *reg),
+              "reg_m is ", weight, "; it must be inf, or above 0 and within 1e100 times reg");
+    }
+    require(!problem.is_balanced() || problem.row_weight == infinity,
+            "only the rows can be exact alone; transpose the problem");
+    if (problem.start.size() > 0) require_size("x0", problem.start.size(), table.cols, "column");
     const char* rows = reg ? "a" : "the row margin";
     const char* columns = reg ? "b" : "the column margin";
     require_size(rows, problem.row_targets.size(), table.rows, "row");
@@ -95,8 +109,8 @@ struct ScalingSurvey {
   }
 };
 
-/// Names the rows and columns that have a positive target and no entry to carry it.
-inline std::optional<std::string> find_empty_lines(const ScalingProblem& problem) {
+/// The rows and columns that have a positive target and no entry to carry it.
+inline Indices find_empty_lines(const ScalingProblem& problem) {
   const RowTable& table = problem.table;
   Vector served = Vector::Zero(table.cols);
   Indices empty;
@@ -113,7 +127,10 @@ inline std::optional<std::string> find_empty_lines(const ScalingProblem& problem
   for (Index j = 0; j < table.cols; ++j) {
     if (problem.column_targets[j] > 0 && served[j] == 0) empty.push_back(table.rows + j);
   }
-  if (empty.empty()) return std::nullopt;
+  return empty;
+}
+
+inline std::string empty_lines_message(const ScalingProblem& problem, const Indices& empty) {
   return text("No solution exists: ", problem.labels(empty),
               empty.size() == 1 ? " has a positive target" : " have positive targets",
               " but no entry that can carry any of it. Set such targets to 0, or allow an entry.");

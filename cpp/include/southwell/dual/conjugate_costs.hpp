@@ -7,6 +7,9 @@
 
 namespace southwell::detail {
 
+/// The share of its curvature that a y at a bound keeps. None would leave Newton's step undefined.
+inline constexpr double clipped_curvature = 1e-4;
+
 /// For h(y) = sum y log(y / prior) over lower <= y <= upper. Where the prior is 0, so is y.
 class EntropyConjugate final : public Loss {
  public:
@@ -26,12 +29,12 @@ class EntropyConjugate final : public Loss {
     out.slope = -out.value;
     out.curvature = out.value;
     for (Index k = 0; capped_ && k < rows.count; ++k) {
-      const Index i = rows.listed ? rows.listed[rows.start + k] : rows.start + k;
+      const Index i = rows.index(k);
       const double y = Interval{lower_[i], upper_[i]}.clip(out.value[k]);
       if (y == out.value[k]) continue;
       out.value[k] = y > 0 ? y * (1 + exponent[k] - std::log(y)) : 0;
       out.slope[k] = -y;
-      out.curvature[k] = 1e-4 * y;  // truly 0, which would leave Newton's step undefined
+      out.curvature[k] = clipped_curvature * y;
     }
   }
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <functional>
+#include <optional>
+#include <string>
 #include <utility>
 
 #include "southwell/dual/dual_result.hpp"
@@ -88,6 +90,8 @@ struct DualProgram {
   /// from y and p, and E for that point.
   std::function<Primal(const Vector& y, const Vector& p)> recover{};
   MatrixPtr original{};
+  /// A checker that knows the structure: a message if these multipliers prove a conflict.
+  std::function<std::optional<std::string>(const Vector& p)> refute{};
 
   Index size() const { return limits.size(); }
   const Matrix& given() const { return original ? *original : *E; }

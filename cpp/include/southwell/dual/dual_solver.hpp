@@ -53,8 +53,12 @@ class DualSolver {
     for (;; ++n_iter) {
       DualStanding now = measure();
       std::optional<Status> verdict = judge(now);
+      if (!verdict && program_.refute && n_iter > 0 && (!cyclic_ || n_iter % 16 == 0)) {
+        if (const auto message = program_.refute(point_.x))
+          return refusal({std::move(now.x), {}, point_.x, false, *message}, n_iter);
+      }
       if (!verdict && !searched_ && is_in_trouble(now)) {
-        if (auto refusal = find_conflict(n_iter)) return std::move(*refusal);
+        if (auto refused = find_conflict(n_iter)) return std::move(*refused);
         now = measure();
         verdict = judge(now);
       }
@@ -86,19 +90,24 @@ class DualSolver {
     }
     if (!conflict && program_.needs_interior()) conflict = search.in_interior();
     if (!conflict) return std::nullopt;
+    if (program_.refute)
+      conflict->message = program_.refute(conflict->ray).value_or(conflict->message);
+    return refusal(std::move(*conflict), n_iter);
+  }
 
-    Vector x = std::move(conflict->nearest);
+ private:
+  DualResult refusal(Conflict conflict, Index n_iter) {
+    Vector x = std::move(conflict.nearest);
     Vector off = program_.given().multiply_transposed(x, run_.threads) - program_.limits;
     for (Index j = 0; j < off.size(); ++j)
       off[j] = std::abs(program_.multiplier_range(j).clip(off[j]));
     const Certificate none{.objective = infinity};
     run_.record(n_iter, none, x, 0, Status::infeasible);
-    return DualResult{run_.finish(Status::infeasible, none, std::move(x), 0, conflict->message),
-                      std::move(conflict->ray),
+    return DualResult{run_.finish(Status::infeasible, none, std::move(x), 0, conflict.message),
+                      std::move(conflict.ray),
                       program_.total > 0 ? off.sum() / program_.total : off.maxCoeff()};
   }
 
- private:
   DualResult finish(Status status, DualStanding now) {
     DualResult result{run_.finish(status, now, std::move(now.x)), point_.x, now.violation};
     explain_rows(result, now.error, run_);
@@ -174,7 +183,9 @@ class DualSolver {
   double barrier_weight() const { return -point_.fit.gradient.dot(point_.fit.z); }
 
   bool is_in_trouble(const DualStanding& now) const {
-    return is_receding_ || now.gap == infinity || stall_.slow() >= (cyclic_ ? 30 : 3);
+    // With a checker of its own, a conflict is cheaper to run into than to search for.
+    const Index patience = cyclic_ ? 30 : program_.refute ? 6 : 3;
+    return (is_receding_ && !program_.refute) || now.gap == infinity || stall_.slow() >= patience;
   }
 
   void improve(const DualStanding& now, bool first) {

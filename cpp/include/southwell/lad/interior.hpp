@@ -12,11 +12,12 @@
 
 namespace southwell::detail {
 
-/// A weighted quantile regression without intercept or penalty. Below the rows of A comes a row
-/// norms_j e_j with target 0 and slopes -1 to 1 for each penalised column.
+/// A weighted quantile regression without intercept, penalty or bounds. Below the rows of A comes a
+/// row norms_j e_j for each kink: an l1 weight at 0, or a bound, with a slope too steep to cross.
 struct LadRows {
   MatrixPtr A;
-  Indices penalised;
+  Indices penalised;          // the column of each kink, rising
+  std::vector<double> kinks;  // and its place
   Vector norms;
   Vector b, weights, lower, upper;
 
@@ -125,9 +126,10 @@ class LadInterior {
         tol_(tol),
         scale_(scale),
         x_(std::move(start)),
-        t_(Vector::Zero(rows.b.size())),
-        up_(rows.upper),
-        down_(-rows.lower),
+        t_((rows.lower.array() * rows.upper.array() < 0)
+               .select(0, 0.01 * (rows.lower + rows.upper))),
+        up_(rows.upper - t_),
+        down_(t_ - rows.lower),
         r_(rows.b - rows.multiply(x_, threads)) {
     const double margin = 0.5 * rows.weights.dot(r_.abs().matrix()) / rows.weights.sum();
     plus_ = r_.max(0.0) + margin;
@@ -227,7 +229,9 @@ class LadInterior {
     Vector x = x_, r = r_, u(r_.size());
     for (int pass = 0; pass < 3; ++pass) {
       x += equations_.fit(r);
-      for (Index i = rows_.A->rows(); const Index j : rows_.penalised) x[j] *= 1 - on_fit[i++];
+      for (Index k = 0; k < std::ssize(rows_.penalised); ++k) {
+        if (on_fit[rows_.A->rows() + k] > 0) x[rows_.penalised[k]] = rows_.kinks[k];
+      }
       r = rows_.b - rows_.multiply(x, threads_);
     }
     for (Index i = 0; i < u.size(); ++i) {
@@ -238,8 +242,11 @@ class LadInterior {
     const Vector excess = rows_.multiply_transposed(u, threads_);
     const Vector t = u.cwiseQuotient(rows_.weights);
     const double misfit = (rows_.weights.array() * on_fit * r.array().abs()).sum();
-    const double reach =
-        t.cwiseQuotient(rows_.upper).cwiseMax(t.cwiseQuotient(rows_.lower)).maxCoeff();
+    const auto share = [&](const Vector& limits) -> Array {
+      return (limits.array() != 0)
+          .select(t.cwiseQuotient(limits), 1 - t.cwiseQuotient(rows_.lower + rows_.upper).array());
+    };
+    const double reach = share(rows_.upper).max(share(rows_.lower)).maxCoeff();
     const double slack = std::clamp(0.1 * tol_, 4 * epsilon, 1e-11);
     if (!(misfit <= slack * size + 16 * epsilon * fit_size(x) && reach <= 1 + slack &&
           rows_.relative_size(excess) <= lad_dual_noise(u.size()) / 2)) {
@@ -250,13 +257,15 @@ class LadInterior {
     return true;
   }
 
-  /// Short of the exact finish, zeroes the coordinates that are heading there, within a budget.
+  /// Short of the exact finish, moves to their kinks the coordinates that are heading there, within
+  /// a budget.
   void clear_negligible(const Array& on_fit, double budget) {
-    for (Index i = rows_.A->rows(); const Index j : rows_.penalised) {
-      const double harm = 4 * rows_.norms[j] * std::abs(x_[j]);
-      if (on_fit[i++] == 0 || harm > budget) continue;
+    for (Index k = 0; k < std::ssize(rows_.penalised); ++k) {
+      const Index j = rows_.penalised[k];
+      const double harm = 4 * rows_.norms[j] * std::abs(x_[j] - rows_.kinks[k]);
+      if (on_fit[rows_.A->rows() + k] == 0 || harm > budget) continue;
       budget -= harm;
-      x_[j] = 0;
+      x_[j] = rows_.kinks[k];
     }
   }
 

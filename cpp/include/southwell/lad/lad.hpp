@@ -3,6 +3,7 @@
 #include <optional>
 #include <tuple>
 #include <utility>
+#include <vector>
 
 #include "southwell/lad/orthonormal.hpp"
 #include "southwell/lad/selection.hpp"
@@ -20,8 +21,6 @@ inline Result lad_by_splitting(const LadProblem& problem,
   const LadRows rows = selection.reduce(run.threads);
   const Index size = rows.A->rows();
   const Vector weights = rows.weights.head(size);
-  Vector l1 = Vector::Zero(selection.cols());
-  for (Index i = size; const Index j : rows.penalised) l1[j] = rows.weights[i++] * rows.norms[j];
   const auto loss =
       std::make_shared<PenaltyRows>(size, SeparablePenalty{.l1 = weights}, rows.b.head(size),
                                     (1 - problem.slopes.upper) * weights);
@@ -30,10 +29,11 @@ inline Result lad_by_splitting(const LadProblem& problem,
   if (settings && settings->balance) *settings->balance /= static_cast<double>(size);
   const auto present = [&](Reading& now) {
     std::tie(now.x, now.intercept) = selection.expand(now.x);
+    now.objective += problem.model.penalty().value(problem.origin);
   };
   PrimalDualResult result =
-      run_primal_dual({{{rows.A, loss}}, {.l1 = l1}}, selection.reduce(x0, intercept), settings,
-                      run, present, done);
+      run_primal_dual({{{rows.A, loss}}, selection.penalty()}, selection.reduce(x0, intercept),
+                      settings, run, present, done);
   return std::move(static_cast<Result&>(result));
 }
 
@@ -44,16 +44,17 @@ class LadSolver {
       : problem_(problem), run_(run), record_(problem), selection_(problem) {
     Vector t(problem.b.size());
     for (Index i = 0; i < t.size(); ++i)
-      t[i] = problem.b[i] > problem.centre ? problem.slopes.upper : problem.slopes.lower;
+      t[i] = problem.rest[i] > problem.centre ? problem.slopes.upper : problem.slopes.lower;
     if (problem.intercept) t.array() -= problem.weights.dot(t);
-    record_.assess(Vector::Zero(problem.A->cols()), problem.centre, t, run.threads);
+    record_.assess(problem.origin, problem.centre, t, run.threads);
   }
 
   bool has_unknowns() const { return selection_.cols() > 0; }
 
-  Result solve() {
+  /// `guess` may hold residuals that are close to those of the answer.
+  Result solve(const Vector& guess = {}) {
     std::optional<Status> status = report(solved() || !has_unknowns());
-    if (!status) selection_.narrow(record_, run_.random);
+    if (!status) selection_.narrow(record_, guess, run_.random);
     while (!status) {
       if (is_too_wide())
         return lad_by_splitting(problem_, {}, run_, record_.x, record_.intercept, n_iter_);
@@ -129,15 +130,67 @@ class LadSolver {
   Index n_iter_ = 0;
 };
 
-/// Minimises twice the weighted mean pinball loss of b - A x - intercept, plus sum_j l1_j |x_j|.
-/// At the median the loss is the mean absolute residual.
+/// Guesses the residuals at one quantile from the fits at nearby ones (Chernozhukov, Fernandez-Val
+/// and Melly 2022).
+class ResidualGuess {
+ public:
+  /// Empty if those are too far.
+  Vector at(const LadProblem& problem, double quantile) const {
+    constexpr double reach = 0.25, longest_stride = 1.5;  // the first in log odds
+    if (last_.size() == 0 || !problem.intercept) return {};
+    const double step = odds(quantile) - last_odds_, stride = step / (last_odds_ - earlier_odds_);
+    const bool extrapolates = earlier_.size() > 0 && std::abs(stride) < longest_stride;
+    if (!(std::abs(step) <= (extrapolates ? 4 : 1) * reach)) return {};
+    Vector r = extrapolates ? Vector(last_ + stride * (last_ - earlier_)) : last_;
+    r.array() -= order_statistic({r.begin(), r.end()},
+                                 static_cast<Index>(quantile * static_cast<double>(r.size() - 1)));
+    return r;
+  }
+
+  void note(const LadProblem& problem, double quantile, const Result& fit, Threads& threads) {
+    earlier_ = std::exchange(last_, problem.b - problem.A->multiply(fit.x, threads));
+    earlier_odds_ = std::exchange(last_odds_, odds(quantile));
+  }
+
+ private:
+  static double odds(double quantile) { return std::log(quantile / (1 - quantile)); }
+
+  Vector last_, earlier_;
+  double last_odds_ = 0, earlier_odds_ = 0;
+};
+
+/// `lad` at each of the quantiles, in place of that of `terms`. They share the checks and measures
+/// of the data, and each fit tells the next which rows lie near it. `max_time` limits all together.
+inline std::vector<Result> lad_quantiles(MatrixPtr A, Vector b, const Vector& quantiles,
+                                         const LadTerms& terms = {}, const Options& options = {},
+                                         const std::optional<PrimalDualSettings>& settings = {}) {
+  Run whole(options, 0);
+  for (const double quantile : quantiles) LadProblem::slopes_at(quantile);
+  LadProblem problem(std::move(A), std::move(b), terms, whole.threads);
+  Indices order = all_indices(quantiles.size());
+  std::ranges::stable_sort(order, {}, [&](Index k) { return quantiles[k]; });
+  std::vector<Result> results(order.size());
+  ResidualGuess guess;
+  for (const Index k : order) {
+    Run run(options, 100'000, whole.start());
+    std::swap(run.threads, whole.threads);
+    problem.set_quantile(quantiles[k]);
+    LadSolver solver(problem, run);
+    results[k] = settings && solver.has_unknowns()
+                     ? lad_by_splitting(problem, settings, run, problem.origin, problem.centre)
+                     : solver.solve(guess.at(problem, quantiles[k]));
+    std::swap(run.threads, whole.threads);
+    if (k != order.back()) guess.note(problem, quantiles[k], results[k], whole.threads);
+  }
+  return results;
+}
+
+/// Minimises twice the weighted mean pinball loss of b - A x - intercept, plus sum_j l1_j |x_j|,
+/// within the bounds. At the median the loss is the mean absolute residual.
 inline Result lad(MatrixPtr A, Vector b, const LadTerms& terms = {}, const Options& options = {},
                   const std::optional<PrimalDualSettings>& settings = {}) {
-  Run run(options, 100'000);
-  const LadProblem problem(std::move(A), std::move(b), terms, run.threads);
-  LadSolver solver(problem, run);
-  if (!settings || !solver.has_unknowns()) return solver.solve();
-  return lad_by_splitting(problem, settings, run, Vector::Zero(problem.A->cols()), problem.centre);
+  return std::move(lad_quantiles(std::move(A), std::move(b), Vector::Constant(1, terms.quantile),
+                                 terms, options, settings)[0]);
 }
 
 }  // namespace southwell::detail

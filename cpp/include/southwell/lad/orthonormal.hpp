@@ -47,8 +47,9 @@ class LadVariables {
   Vector x(const Vector& y, Threads& threads) const {
     if (to_x_.size() == 0) return y;
     CompensatedProduct x = compensated_multiply(*view(to_x_), y, threads);
-    for (const Index j : penalised_) {
-      if (std::abs(x.values[j]) <= 16 * data_rounding * x.sizes[j]) x.values[j] = 0;
+    for (Index k = 0; const Index j : penalised_) {
+      const double kink = rows_.kinks[k++];
+      if (std::abs(x.values[j] - kink) <= 16 * data_rounding * x.sizes[j]) x.values[j] = kink;
     }
     return x.values;
   }
@@ -63,7 +64,7 @@ class LadVariables {
       A.read_column(j, column);
       for (Index place = 0; place < std::ssize(column.rows); ++place)
         builder.add(column.rows[place], column.values[place]);
-      if (k < std::ssize(rows_.penalised) && rows_.penalised[k] == j)
+      while (k < std::ssize(rows_.penalised) && rows_.penalised[k] == j)
         builder.add(A.rows() + k++, rows_.norms[j]);
       builder.close_column();
       threads.spend(cost::visit * static_cast<double>(column.rows.size()));

@@ -17,6 +17,8 @@ struct LadTerms {
   PerCoordinate l1 = 0.0;
   bool intercept = false;
   Vector sample_weight{};  // empty: equal
+  PerCoordinate lower = -infinity;
+  PerCoordinate upper = infinity;
 };
 
 /// The value that `rank` of the others do not exceed.
@@ -26,19 +28,35 @@ inline double order_statistic(std::vector<double> values, Index rank) {
 }
 
 /// minimise sum_i w_i max(t r_i : t in slopes) + sum_j l1_j |x_j|, with r = b - A x - intercept.
-/// The weights sum to 1. The dual is to maximise b'(w t) subject to |A'(w t)| <= l1.
+/// The weights sum to 1. Without bounds, the dual is to maximise b'(w t) subject to |A'(w t)| <=
+/// l1.
 struct LadProblem {
   LadProblem(MatrixPtr matrix, Vector targets, const LadTerms& terms, Threads& threads)
       : A(std::move(matrix)),
         b(std::move(targets)),
-        slopes{2 * terms.quantile - 2, 2 * terms.quantile},
+        slopes(slopes_at(terms.quantile)),
         l1(terms.l1),
         intercept(terms.intercept),
         model(validated_model(terms, threads)),
         weights(model.loss().weights()),
-        norms(model.norms()) {
+        norms(model.norms()),
+        origin(model.penalty().project(Vector::Zero(A->cols()))),
+        rest(origin.isZero(0) ? b : Vector(b - A->multiply(origin, threads))) {
     shifts = model.has_shifts() ? model.shifts() : Vector::Zero(A->cols());
     measure_targets();
+  }
+
+  static Interval slopes_at(double quantile) {
+    require(quantile > 0 && quantile < 1, "quantile is ", quantile,
+            "; it must lie strictly between 0 and 1");
+    return {2 * quantile - 2, 2 * quantile};
+  }
+
+  /// Nothing that was measured depends on it.
+  void set_quantile(double quantile) {
+    slopes = slopes_at(quantile);
+    model =
+        model.with_loss(std::make_shared<Pinball>(weights, Interval{-slopes.upper, -slopes.lower}));
   }
 
   MatrixPtr A;
@@ -48,10 +66,11 @@ struct LadProblem {
   bool intercept;
   /// The same as a linear model, whose predictions are -r.
   Problem model;
-  const Vector& weights;
-  const Vector& norms;
+  Vector weights, norms;
+  Vector origin;      // the point nearest 0 within the bounds
+  Vector rest;        // b less the fit there
   Vector shifts;      // columns far from centred are shifted; the norms are after that
-  double centre = 0;  // the median of b if there is an intercept
+  double centre = 0;  // the median of that if there is an intercept
   /// Gross outliers inflate the objective, and with it the gap that `tol` allows. The method aims
   /// at tol times this instead wherever that is less.
   double robust_scale = infinity;
@@ -60,12 +79,16 @@ struct LadProblem {
   /// large that those lose half their digits are the fault of x, and do not count.
   double negligible(const Vector& x, double constant) const {
     const double terms = std::abs(constant) + (norms + shifts.cwiseAbs()).dot(x.cwiseAbs());
-    const double spread = weights.dot((b.array() - centre).abs().matrix());
+    const double spread = weights.dot((rest.array() - centre).abs().matrix());
     return 16 * epsilon * (std::abs(centre) + spread + std::min(terms, 1e7 * spread));
   }
 
-  /// Whether x_j can be other than 0 at a solution.
-  bool matters(Index j) const { return norms[j] > 0 && l1[j] < 2 * norms[j]; }
+  Interval box(Index j) const { return model.penalty()[j].box; }
+
+  /// Whether x_j can be away from the origin at a solution.
+  bool matters(Index j) const {
+    return norms[j] > 0 && l1[j] < 2 * norms[j] && box(j).lower < box(j).upper;
+  }
 
  private:
   Problem validated_model(const LadTerms& terms, Threads& threads) const {
@@ -75,7 +98,11 @@ struct LadProblem {
     shares /= shares.sum();
     return {A,
             std::make_shared<Pinball>(std::move(shares), Interval{-slopes.upper, -slopes.lower}),
-            {.l1 = l1, .offset = -b, .intercept = intercept},
+            {.l1 = l1,
+             .lower = terms.lower,
+             .upper = terms.upper,
+             .offset = -b,
+             .intercept = intercept},
             threads};
   }
 
@@ -85,8 +112,6 @@ struct LadProblem {
     require_finite("b", b);
     require_each(
         "b", b, [](double v) { return std::abs(v) < 1e140; }, "that is too large: rescale b");
-    require(terms.quantile > 0 && terms.quantile < 1, "quantile is ", terms.quantile,
-            "; it must lie strictly between 0 and 1");
     l1.validate("l1", A->cols(), [](double v) { return v >= 0; }, "it must be at least 0");
     const Vector& given = terms.sample_weight;
     if (given.size() == 0) return;
@@ -101,7 +126,7 @@ struct LadProblem {
   void measure_targets() {
     std::vector<double> values;
     for (Index i = 0; i < b.size(); ++i) {
-      if (weights[i] > 0) values.push_back(b[i]);
+      if (weights[i] > 0) values.push_back(rest[i]);
     }
     if (intercept) centre = order_statistic(values, std::ssize(values) / 2);
     std::erase(values, centre);

@@ -33,6 +33,7 @@ class LadRecord {
   /// Takes a point, and a slope t for each row.
   void assess(Vector point, double constant, const Vector& t, Threads& threads) {
     const LadProblem& p = problem_;
+    point = p.model.penalty().project(std::move(point));
     residuals = p.A->multiply(point, threads);
     residuals.array() = p.b.array() - constant - residuals.array();
     dual_ = -p.weights.cwiseProduct(t);
@@ -53,13 +54,18 @@ class LadRecord {
     if (std::abs(total) > noise) scale = 0;
     for (Index j = 0; j < point.size(); ++j) {
       const double norm = p.norms[j] + std::abs(p.shifts[j]), slope = std::abs(correlations[j]);
-      const ScalarPenalty penalty{p.l1[j], 0, {}};
+      const ScalarPenalty penalty = p.model.penalty()[j];
       objective += penalty.value(point[j]);
       size += norm * std::abs(point[j]);
       count += point[j] != 0 ? 1 : 0;
       miss = std::max(miss, std::abs(penalty.prox(point[j] + correlations[j]) - point[j]));
-      if (slope > p.l1[j] + noise * norm) scale = std::min(scale, p.l1[j] / slope);
-      if (p.l1[j] > 0) bound += correlations[j] * point[j];
+      // The penalty less the slope times x is least at the origin, or where the slope pushes it.
+      const bool pushes = slope > p.l1[j] + noise * norm;
+      const double limit = correlations[j] > 0 ? penalty.box.upper : penalty.box.lower;
+      if (pushes && std::isinf(limit)) scale = std::min(scale, p.l1[j] / slope);
+      const double best = pushes && std::isfinite(limit) ? limit : p.origin[j];
+      if (p.l1[j] > 0 || (slope > noise * norm && !penalty.is_unbounded()))
+        bound += penalty.value(best) + correlations[j] * (point[j] - best);
     }
     likely_floor_ = std::max(likely_floor_, scale * bound);
     latest_objective = objective;

@@ -13,7 +13,8 @@ namespace southwell::detail {
 ///
 /// Of wide data it holds a working set of columns. Of very tall data it first holds a sample of the
 /// rows; then the rows near that fit, with those above merged into one row and those below into
-/// another (Portnoy and Koenker 1997).
+/// another (Portnoy and Koenker 1997). Beside a mass of ties no band holds the rows that matter,
+/// and they are found by exchange instead, as in a cutting-plane method.
 class LadSelection {
  public:
   /// Everything that matters.
@@ -32,9 +33,14 @@ class LadSelection {
   Index cols() const { return std::ssize(columns_) + (problem_.intercept ? 1 : 0); }
 
   /// Narrows the selection if the shape of the data makes that pay.
-  void narrow(const LadRecord& record, Random& random) {
+  /// The residuals of a good `guess`, if there is one, stand for those of a sample's fit.
+  void narrow(const LadRecord& record, const Vector& guess, Random& random) {
     const auto n = static_cast<double>(usable_rows_), p = static_cast<double>(cols());
     const auto sample = static_cast<Index>(std::pow(n * (p + 1), 2.0 / 3));
+    if (guess.size() > 0 && 4 * sample <= usable_rows_) {
+      sample_ = sample;
+      return keep_band(guess, random);
+    }
     if (8 * sample <= usable_rows_) return draw(sample, random);
     if (cols() <= std::clamp<Index>(usable_rows_, 100, 1000)) return;
     columns_.clear();
@@ -51,6 +57,17 @@ class LadSelection {
     return sample_ > 0 ? revise_rows(record.residuals, random) : revise_columns(record, x);
   }
 
+  /// The penalties of the reduced problem, for a method that takes them as they are.
+  SeparablePenalty penalty() const {
+    Vector l1 = Vector::Zero(cols()), upper = Vector::Constant(cols(), infinity), lower = -upper;
+    for (Index k = 0; const Index j : columns_) {
+      l1[k] = problem_.l1[j];
+      lower[k] = problem_.box(j).lower - problem_.origin[j];
+      upper[k++] = problem_.box(j).upper - problem_.origin[j];
+    }
+    return {.l1 = l1, .lower = lower, .upper = upper};
+  }
+
   /// What was taken off each column of the reduced problem.
   Vector shifts() const {
     Vector out = Vector::Zero(cols());
@@ -61,10 +78,20 @@ class LadSelection {
   LadRows reduce(Threads& threads) const {
     const LadProblem& p = problem_;
     LadRows out;
+    std::vector<std::pair<double, Interval>> kinks;  // the weight and the slopes of each
     out.norms.setOnes(cols());
     out.norms.head(std::ssize(columns_)) = gather(p.norms, columns_);
     for (Index k = 0; k < std::ssize(columns_); ++k) {
-      if (p.l1[columns_[k]] > 0) out.penalised.push_back(k);
+      const Index j = columns_[k];
+      const auto add = [&](double at, double weight, const Interval& slopes) {
+        out.penalised.push_back(k);
+        out.kinks.push_back(at - p.origin[j]);
+        kinks.emplace_back(weight, slopes);
+      };
+      // From an origin on a bound, |x| is the distance from that. No slope of the rest exceeds 4.
+      if (p.l1[j] > 0) add(p.origin[j], p.l1[j] / p.norms[j], {-1, 1});
+      if (p.box(j).lower > -infinity) add(p.box(j).lower, 5, {0, 1});
+      if (p.box(j).upper < infinity) add(p.box(j).upper, 5, {-1, 0});
     }
     const Index size = rows_ + std::ssize(out.penalised);
     out.b = out.weights = Vector::Zero(size);
@@ -72,33 +99,42 @@ class LadSelection {
       if (places_[i] >= 0) out.weights[places_[i]] += p.weights[i];
     }
     for (Index i = 0; i < p.b.size(); ++i) {
-      if (places_[i] >= 0) out.b[places_[i]] += share(i, out.weights) * (p.b[i] - p.centre);
+      if (places_[i] >= 0) out.b[places_[i]] += share(i, out.weights) * (p.rest[i] - p.centre);
     }
     out.A = reduced_matrix(out.weights, threads);
     if (pilot_) out.weights /= out.weights.sum();
-    for (Index i = rows_; const Index k : out.penalised)
-      out.weights[i++] = p.l1[columns_[k]] / out.norms[k];
-    out.lower = -(out.upper = Vector::Ones(size));
-    out.lower.head(rows_).setConstant(p.slopes.lower);
-    out.upper.head(rows_).setConstant(p.slopes.upper);
+    out.lower.setConstant(size, p.slopes.lower);
+    out.upper.setConstant(size, p.slopes.upper);
+    for (Index k = 0, i = rows_; i < size; ++i, ++k) {
+      out.b[i] = out.norms[out.penalised[k]] * out.kinks[k];
+      out.weights[i] = kinks[k].first;
+      out.lower[i] = kinks[k].second.lower;
+      out.upper[i] = kinks[k].second.upper;
+    }
     return out;
   }
 
   /// A point of the whole problem in the terms of the reduced one, and back.
   Vector reduce(const Vector& x, double intercept) const {
     Vector out(cols());
-    out.head(std::ssize(columns_)) = gather(x, columns_);
-    if (problem_.intercept) out[cols() - 1] = intercept - problem_.centre + problem_.shifts.dot(x);
+    const Vector move = x - problem_.origin;
+    out.head(std::ssize(columns_)) = gather(move, columns_);
+    if (problem_.intercept)
+      out[cols() - 1] = intercept - problem_.centre + problem_.shifts.dot(move);
     return out;
   }
   std::pair<Vector, double> expand(const Vector& reduced) const {
-    Vector x = Vector::Zero(problem_.A->cols());
-    scatter(reduced.head(std::ssize(columns_)), columns_, x);
+    Vector x = problem_.origin;
+    for (Index k = 0; const Index j : columns_) {
+      const auto [lower, upper] = problem_.box(j);
+      const double move = reduced[k++];
+      x[j] = move <= lower - x[j] ? lower : move >= upper - x[j] ? upper : x[j] + move;
+    }
     CompensatedSum intercept;
     if (problem_.intercept) {
       intercept.add(reduced[cols() - 1]);
       intercept.add(problem_.centre);
-      for (const Index j : columns_) intercept.add(-problem_.shifts[j], x[j]);
+      for (const Index j : columns_) intercept.add(-problem_.shifts[j], x[j] - problem_.origin[j]);
     }
     return {std::move(x), intercept.value()};
   }
@@ -145,14 +181,75 @@ class LadSelection {
     if (rows_ == 0) draw(2 * sample, random);
   }
 
+  void keep_band(const Vector& r, Random& random) {
+    is_tied_ = keep_some_ties(r, random);
+    if (is_tied_) return;
+    std::vector<double> sizes;
+    for (Index i = 0; i < r.size(); ++i) {
+      if (problem_.weights[i] > 0) sizes.push_back(std::abs(r[i]));
+    }
+    const double band = (1 + 1e-6) * order_statistic(std::move(sizes), 3 * sample_ / 2);
+    place_rows([&](Index i) { return r[i] > band ? above : r[i] < -band ? below : kept; });
+  }
+
+  /// If the quantile is at the edge of a mass of tied targets, and the residuals r are no better
+  /// than those from their value, keeps a few rows and merges the rest as that fit would have it.
+  bool keep_some_ties(const Vector& r, Random& random) {
+    constexpr double edge = 0.03, mass = 0.1, gain = 2e-3;  // shares of the weight, and of the loss
+    const Vector &values = problem_.rest, &weights = problem_.weights;
+    const double lower = problem_.slopes.lower, upper = problem_.slopes.upper;
+    const auto loss = [&](const Vector& v) { return weights.dot((lower * v).cwiseMax(upper * v)); };
+    std::vector<double> drawn(200);
+    for (double& value : drawn) value = values[random.below(values.size())];
+    std::ranges::sort(drawn);
+    for (auto run = drawn.begin(); run != drawn.end();) {
+      const double tie = *run;
+      const auto first = std::exchange(run, std::upper_bound(run, drawn.end(), tie));
+      if (run - first < 10 || !(problem_.intercept || tie == 0)) continue;
+      const double tied = (values.array() == tie).select(weights, 0).sum();
+      const double within = upper / 2 - (values.array() < tie).select(weights, 0).sum();
+      if (tied < mass || std::min(std::abs(within), std::abs(within - tied)) > edge) continue;
+      if (loss(r) < (1 - gain) * loss(values.array() - tie)) continue;
+      sample_ = 1 + sample_ / 8;
+      const double chance = static_cast<double>(sample_) / static_cast<double>(usable_rows_);
+      place_rows([&](Index i) {
+        if (random.uniform() < chance) return kept;
+        if (values[i] != tie) return values[i] < tie ? below : above;
+        return random.uniform() * tied < within ? below : above;
+      });
+      return true;
+    }
+    return false;
+  }
+
+  /// Takes in the rows that are farthest on the wrong side, and merges the kept ones that are far
+  /// from the fit, which leaves that optimal for them. The counts grow, so this ends.
+  bool exchange_rows(const Vector& r, Random& random) {
+    const auto side = [&](Index i) { return places_[i] == top_ ? above : below; };
+    const auto wrongness = [&](Index i) { return side(i) == above ? -r[i] : r[i]; };
+    std::vector<double> misses, sizes;
+    for (Index i = 0; i < r.size(); ++i) {
+      if (places_[i] >= kept_ && wrongness(i) > 0) misses.push_back(-wrongness(i));
+      if (places_[i] >= 0 && places_[i] < kept_) sizes.push_back(std::abs(r[i]));
+    }
+    if (misses.empty()) return false;
+    const auto limit = [](std::vector<double>& all, Index count) {
+      return count < std::ssize(all) ? order_statistic(std::move(all), count) : infinity;
+    };
+    const double worst = std::max(-limit(misses, sample_), 0.0), band = limit(sizes, 2 * sample_);
+    place_rows([&](Index i) {
+      if (places_[i] < kept_) return r[i] > band ? above : r[i] < -band ? below : kept;
+      return wrongness(i) > 0 && wrongness(i) >= worst ? kept : side(i);
+    });
+    sample_ += 1 + sample_ / 8;
+    if (8 * sample_ > usable_rows_) draw(usable_rows_, random);
+    return true;
+  }
+
   bool revise_rows(const Vector& r, Random& random) {
+    if (is_tied_) return exchange_rows(r, random);
     if (std::exchange(pilot_, false)) {
-      std::vector<double> sizes;
-      for (Index i = 0; i < r.size(); ++i) {
-        if (problem_.weights[i] > 0) sizes.push_back(std::abs(r[i]));
-      }
-      const double band = (1 + 1e-6) * order_statistic(std::move(sizes), 3 * sample_ / 2);
-      place_rows([&](Index i) { return r[i] > band ? above : r[i] < -band ? below : kept; });
+      keep_band(r, random);
       return true;
     }
     const auto fate = [&](Index i) {
@@ -172,7 +269,7 @@ class LadSelection {
     const bool fell = objective < (1 - 1e-4) * std::exchange(objective_, objective);
     const auto is_idle = [&](Index j) {
       const double l1 = problem_.l1[j];
-      return l1 > 0 && (x[j] == 0 || std::abs(record.correlations[j]) < 0.9 * l1);
+      return l1 > 0 && (x[j] == problem_.origin[j] || std::abs(record.correlations[j]) < 0.9 * l1);
     };
     if (fell) std::erase_if(columns_, is_idle);
     const Index size = std::ssize(columns_);
@@ -185,8 +282,10 @@ class LadSelection {
     std::vector<std::pair<double, Index>> scored;
     for (const Index j : candidates_) {
       if (std::binary_search(columns_.begin(), columns_.end(), j)) continue;
-      scored.emplace_back((problem_.l1[j] - std::abs(record.correlations[j])) / problem_.norms[j],
-                          j);
+      const Interval balanced = problem_.model.penalty()[j].subgradients(problem_.origin[j]);
+      const double slope = record.correlations[j];
+      scored.emplace_back(
+          std::min(balanced.upper - slope, slope - balanced.lower) / problem_.norms[j], j);
     }
     const Index count = std::min(size - std::ssize(columns_), std::ssize(scored));
     std::nth_element(scored.begin(), scored.begin() + count, scored.end());
@@ -230,7 +329,7 @@ class LadSelection {
   Index usable_rows_ = 0, rows_ = 0, kept_ = 0;
   Index top_ = dropped;  // the place of the rows above the fit
   Index sample_ = 0;
-  bool pilot_ = false;
+  bool pilot_ = false, is_tied_ = false;
   double objective_ = infinity;
 };
 

@@ -87,6 +87,20 @@ class CoupledFaceRows final : public FaceRows {
     return squares.cwiseSqrt();
   }
 
+  /// For each column of C, a bound on how far its entries are from one constant.
+  Vector spreads() const {
+    const auto rows = static_cast<double>(B_->rows());
+    const Moments moments = B_->moments(Vector::Ones(B_->rows()), threads_);
+    Vector out =
+        ((1 + 4 * sum_error(B_->rows() + 4)) * moments.squares - moments.sums.cwiseAbs2() / rows)
+            .cwiseSqrt();
+    for (Index m = 0; const Index place : C_->combinations().places) {
+      out[place] = C_->values.col(m).maxCoeff() - C_->values.col(m).minCoeff();
+      ++m;
+    }
+    return out;
+  }
+
   /// By products, which need no dense copy of sparse columns.
   Dense plain_gram() const {
     const Index size = B_->cols(), rows = loss_.root_rows();
@@ -166,7 +180,7 @@ class CoupledFaceRows final : public FaceRows {
     const double t = query.scale, scaled = loss_.fenchel_gap(fit_.z, fit_.value, fit_.gradient, t);
     if (t == 0) return scaled;
     const Vector v = C_->multiply(query.y);
-    if (!H_->admits(v, norms(Vector::Ones(v.size())).dot(query.y_errors))) return infinity;
+    if (!H_->admits(v, spreads().dot(query.y_errors))) return infinity;
     return scaled + t * square(std::sqrt(H_->squared_norm(v)) + query.radius + z_error_);
   }
 

@@ -21,7 +21,7 @@ class RowHessian {
   /// Writes an F with F'F = B'H B, of `CoupledLoss::root_rows` rows if there are any.
   virtual void root(const Matrix& /*B*/, Eigen::Ref<Dense> /*F*/, Threads& /*threads*/) const {}
 
-  /// Whether, for all moves within `slack` of v in each entry, the gradient plus H times the move
+  /// Whether, for all moves within `slack` of v plus a constant, the gradient plus H times the move
   /// is a dual point whose Fenchel-Young gap is at most the move's squared norm.
   virtual bool admits(const Vector& /*v*/, double /*slack*/) const { return false; }
   /// Of an entry of `multiply`, over the curvature of its row and the largest entry of v.
@@ -56,7 +56,8 @@ class CoupledLoss : public Loss {
   virtual Index root_rows() const { return 0; }
 
   /// Pairs that decide whether the loss falls for ever along `step`: it does if no winner moves
-  /// less than its loser, and one moves more. Empty for a loss that makes no such claim.
+  /// less than its loser, and one moves more. Only the order of the steps matters. Empty for a loss
+  /// that makes no such claim.
   virtual std::vector<Comparison> comparisons(const Vector& /*step*/) const { return {}; }
   /// The most by which a loser outpaces its winner, among a few such pairs.
   virtual double sampled_rise(const Vector& /*step*/) const { return 0; }

@@ -27,6 +27,8 @@ struct Rows {
   Index count;
   const Index* listed = nullptr;
 
+  Index index(Index k) const { return listed ? listed[start + k] : start + k; }
+
   /// These rows of a vector that has an entry for every row.
   Batch of(const Vector& v) const {
     if (!listed) return v.segment(start, count).array();

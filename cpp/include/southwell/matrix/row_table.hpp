@@ -38,13 +38,16 @@ struct RowTable {
     }
   }
 
-  /// Sets sums = T v and returns T' (targets ./ sums), reading T from memory once for both.
-  Vector fit_rows(const Vector& v, const Vector& targets, Vector& sums, Threads& threads) const {
+  /// Sets sums = T v and returns T' (targets .* sums^(power - 1)), reading T from memory once for
+  /// both.
+  Vector fit_rows(const Vector& v, const Vector& targets, double power, Vector& sums,
+                  Threads& threads) const {
     const Index groups = std::clamp(size() / (16 * cols + 250'000), Index{1}, Index{16});
     Dense parts = Dense::Zero(cols, groups);
     sums.resize(rows);
     threads.for_each(groups, pass_cost(), [&](Index g) {
-      fit_band(rows * g / groups, rows * (g + 1) / groups, v.data(), targets, sums, &parts(0, g));
+      fit_band(rows * g / groups, rows * (g + 1) / groups, v.data(), targets, power, sums,
+               &parts(0, g));
     });
     for (Index g = 1; g < groups; ++g) parts.col(0) += parts.col(g);
     return parts.col(0);
@@ -75,9 +78,12 @@ struct RowTable {
   }
 
  private:
-  void fit_band(Index i, Index end, const double* v, const Vector& targets, Vector& sums,
-                double* out) const {
-    const auto scaling = [&](Index row) { return targets[row] > 0 ? targets[row] / sums[row] : 0; };
+  void fit_band(Index i, Index end, const double* v, const Vector& targets, double power,
+                Vector& sums, double* out) const {
+    const auto scaling = [&](Index row) {
+      if (!(targets[row] > 0)) return 0.0;
+      return targets[row] / sums[row] * (power > 0 ? std::pow(sums[row], power) : 1);
+    };
     for (; is_dense() && i + 4 <= end; i += 4) {
       const double* row = values + i * cols;
       const kernels::Four<double> four{row, row + cols, row + 2 * cols, row + 3 * cols};

@@ -20,8 +20,9 @@ class NmfColumnUpdates {
         F_(F),
         threads_(run.threads) {
     require(!problem.is_penalised(0) && !problem.is_penalised(1) && !problem.terms.masked &&
-                !problem.terms.fixed_H,
-            "the column updates take no penalty, mask or fixed H; use the default method");
+                !problem.terms.fixed_H && problem.is_squared(),
+            "the column updates take no penalty, mask or fixed H, and the Frobenius loss only; use "
+            "the default method");
     for (Index k = 0; ordering != Ordering::full && k < problem.rank; ++k) {
       F[1].row(k) *= F[0].row(k).norm();
       store(0, k, onto_sphere(component(0, k)));

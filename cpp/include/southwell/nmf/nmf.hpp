@@ -1,10 +1,13 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <utility>
 
 #include "southwell/core/best_point.hpp"
 #include "southwell/nmf/columns.hpp"
+#include "southwell/nmf/divergence.hpp"
+#include "southwell/nmf/squares.hpp"
 #include "southwell/nmf/start.hpp"
 
 namespace southwell::detail {
@@ -42,25 +45,24 @@ class NmfSolver {
  public:
   /// `spread` is from `typical_spread`.
   NmfSolver(const NmfProblem& problem, double spread, const NmfStart& start, Run& run)
-      : problem_(problem),
-        spread_(spread),
-        run_(run),
-        halves_{NmfHalf(problem, 0, run.threads), NmfHalf(problem, 1, run.threads)} {
+      : problem_(problem), spread_(spread), run_(run), halves_{make_half(0), make_half(1)} {
     const std::array given{start.W.size() > 0, start.H.size() > 0};
     require(given[1] || !problem.terms.fixed_H, "a fixed H needs H0");
-    if (!given[0] && !given[1]) {
-      F_ = nmf_start(problem, start.init, run);
-      return;
-    }
-    F_ = {checked_factor(0, start.W), checked_factor(1, start.H)};
+    F_ = given[0] || given[1] ? Factors{checked_factor(0, start.W), checked_factor(1, start.H)}
+                              : nmf_start(problem, start.init, run);
     for (const int side : {0, 1}) {
-      if (given[side]) continue;
-      halves_[side].face(F_[1 - side]);
-      halves_[side].improve(F_[side], 10, false);
+      if (given[side] || !given[1 - side]) continue;
+      halves_[side]->face(F_[1 - side]);
+      halves_[side]->improve(F_[side], 10, false);
+    }
+    // Reading the lines once lifts the zeros that would make a divergence infinite.
+    for (int side = 0; !problem.is_squared() && side < (problem.terms.fixed_H ? 1 : 2); ++side) {
+      halves_[side]->face(F_[1 - side]);
+      halves_[side]->improve(F_[side], 0, false);
     }
   }
 
-  /// Hierarchical alternating least squares, with each factor extrapolated as far as keeps paying
+  /// Sweeps over the factors in turn, with each factor extrapolated as far as keeps paying
   /// (Ang and Gillis 2019). Stationarity costs a third product, so it is measured only now and
   /// then.
   NmfResult accelerated() {
@@ -72,25 +74,27 @@ class NmfSolver {
     // objective holds that in check, so once its changes are lost in rounding W goes without.
     bool settled = false;
     for (Index k = 1;; ++k) {
-      halves_[0].face(lead);
-      halves_[0].improve(F_[0], halves_[0].sweeps(), false);
+      halves_[0]->face(lead);
+      halves_[0]->improve(F_[0], halves_[0]->sweeps(), false);
       plain[0].swap(F_[0]);
-      F_[0] = (plain[0] + (settled ? 0 : momentum) * (plain[0] - F_[0])).cwiseMax(0.0);
+      F_[0] = extrapolated(plain[0], F_[0], settled ? 0 : momentum);
 
-      halves_[1].face(F_[0]);
-      const NmfHalf::Measures at_H = halves_[1].improve(F_[1] = lead, halves_[1].sweeps(), true);
-      count_sweeps(halves_[0].sweeps() + halves_[1].sweeps());
+      halves_[1]->face(F_[0]);
+      const NmfHalf::Measures at_H = halves_[1]->improve(F_[1] = lead, halves_[1]->sweeps(), true);
+      count_sweeps(halves_[0]->sweeps() + halves_[1]->sweeps());
       const double before = std::exchange(objective, objective_from(at_H));
       const bool flat = std::abs(objective - before) <= rounding();
       const bool overshot =
           flat ? (lead - F_[1]).cwiseProduct(F_[1] - plain[1]).sum() > 0 : objective > before;
       settled = flat || (settled && objective > (1 - 1e-8) * before);
-      lead = (F_[1] + momentum * (F_[1] - plain[1])).cwiseMax(0.0);
+      lead = extrapolated(F_[1], plain[1], momentum);
       plain[1] = F_[1];
 
       const bool due = k % interval == 0 || k == run_.max_iter() || run_.out_of_time();
       if (due) {
-        if (const auto status = record(k, complete(at_H))) return finish(*status);
+        if (const auto status =
+                record(k, halves_[1]->measures_movement() ? complete(at_H) : measure()))
+          return finish(*status);
       }
       if (overshot) {
         F_[0] = plain[0];
@@ -108,9 +112,9 @@ class NmfSolver {
   /// W alone: a convex problem, which needs one product in all.
   NmfResult with_fixed_H() {
     constexpr int sweeps = 20;
-    halves_[0].face(F_[1]);
+    halves_[0]->face(F_[1]);
     for (Index k = 0;; ++k) {
-      const NmfHalf::Measures at_W = halves_[0].improve(F_[0], k > 0 ? sweeps : 0, true);
+      const NmfHalf::Measures at_W = halves_[0]->improve(F_[0], k > 0 ? sweeps : 0, true);
       count_sweeps(k > 0 ? sweeps : 0);
       if (const auto status = record(k, certificate(at_W, at_W.movement))) return finish(*status);
     }
@@ -127,6 +131,15 @@ class NmfSolver {
 
  private:
   static constexpr Index interval = 10;
+
+  std::unique_ptr<NmfHalf> make_half(int side) const {
+    if (problem_.is_squared()) return std::make_unique<SquaresHalf>(problem_, side, run_.threads);
+    return std::make_unique<DivergenceHalf>(problem_, side, run_.threads);
+  }
+
+  Dense extrapolated(const Dense& now, const Dense& before, double momentum) const {
+    return (now + momentum * (now - before)).cwiseMax(halves_[0]->least_share() * now);
+  }
 
   Dense checked_factor(int side, const Dense& given) const {
     const Index lines = problem_.data.size(side), rank = problem_.rank;
@@ -146,23 +159,23 @@ class NmfSolver {
     return F;
   }
 
-  double rounding() const { return 64 * epsilon * problem_.squares; }
+  double rounding() const { return 64 * epsilon * problem_.size; }
   void count_sweeps(int sweeps) { run_.counts.updates += sweeps * problem_.rank; }
 
   double objective_from(const NmfHalf::Measures& measures) const {
-    return std::max(problem_.squares / 2 + measures.fit, 0.0) + problem_.penalty_value(F_);
+    return std::max(problem_.constant() + measures.fit, 0.0) + problem_.penalty_value(F_);
   }
   Certificate certificate(const NmfHalf::Measures& measures, double movement) const {
-    const double residual = movement == 0 ? 0 : std::sqrt(movement / problem_.squares);
+    const double residual = movement == 0 ? 0 : std::sqrt(movement / problem_.size);
     return {.objective = objective_from(measures), .residual = residual};
   }
   Certificate complete(const NmfHalf::Measures& at_H) {
-    halves_[0].face(F_[1]);
-    return certificate(at_H, at_H.movement + halves_[0].improve(F_[0], 0, true).movement);
+    halves_[0]->face(F_[1]);
+    return certificate(at_H, at_H.movement + halves_[0]->improve(F_[0], 0, true).movement);
   }
   Certificate measure() {
-    halves_[1].face(F_[0]);
-    return complete(halves_[1].improve(F_[1], 0, true));
+    halves_[1]->face(F_[0]);
+    return complete(halves_[1]->improve(F_[1], 0, true));
   }
 
   /// Moving scale from one factor to the other leaves the fit alone, so the sweeps do it only as
@@ -199,15 +212,15 @@ class NmfSolver {
   double scale(double objective) const {
     constexpr double misfits = 100;
     const double squares = std::max(spread_, square(misfits) * 2 * (objective + rounding()));
-    return squares < problem_.squares ? std::sqrt(squares / problem_.squares) : 1;
+    return squares < problem_.size ? std::sqrt(squares / problem_.size) : 1;
   }
 
   /// Whether Newton's step on neither factor gains more than `tol` of the spread or the objective.
   bool survives_newton(double objective) const {
-    const double noise = square(16 * epsilon) / NmfHalf::ridge * problem_.squares;
+    const double noise = square(16 * epsilon) / NmfHalf::ridge * problem_.size;
     const double allowed = run_.tol() * std::max(spread_, objective) + noise;
-    return halves_[0].decrement(F_[0]) <= allowed &&
-           (problem_.terms.fixed_H || halves_[1].decrement(F_[1]) <= allowed);
+    return halves_[0]->decrement(F_[0]) <= allowed &&
+           (problem_.terms.fixed_H || halves_[1]->decrement(F_[1]) <= allowed);
   }
 
   std::optional<Status> record(Index n_iter, const Certificate& now) {
@@ -231,7 +244,7 @@ class NmfSolver {
   const NmfProblem& problem_;
   double spread_;
   Run& run_;
-  std::array<NmfHalf, 2> halves_;
+  std::array<std::unique_ptr<NmfHalf>, 2> halves_;
   Factors F_;
   BestPoint<Factors> best_;
 };
@@ -269,7 +282,8 @@ inline NmfResult nmf(const MatrixPtr& M, Index rank, const NmfTerms& terms = {},
   const int side = is_penalised_alone(terms, 0) ? 0 : 1;
   const bool has_no_minimiser = !order && is_penalised_alone(terms, side);
   if (has_no_minimiser) problem.terms.l1 = problem.terms.l2 = {};
-  NmfSolver solver(problem, typical_spread(*M, terms.masked, run.threads), start, run);
+  const double spread = problem.is_squared() ? typical_spread(*M, terms.masked, run.threads) : 0;
+  NmfSolver solver(problem, spread, start, run);
   if (order) return solver.by_columns(*M, *order);
   if (has_no_minimiser) return without_minimiser(solver.accelerated(), terms, side);
   return terms.fixed_H ? solver.with_fixed_H() : solver.accelerated();

@@ -97,8 +97,7 @@ class RayCheck {
     const MatrixPtr B = face_columns(problem_, face_, threads_);
     std::optional<Vector> ray = rough_;
     for (int round = 0; round < most_rounds && ray; ++round) {
-      const CompensatedProduct z = compensated_multiply(*B, *ray, threads_);
-      const auto pairs = loss.comparisons((z.values.array() - z.values[0]).matrix() + z.remainders);
+      const auto pairs = loss.comparisons(ranks(compensated_multiply(*B, *ray, threads_)));
       if (pairs.empty()) break;
       const Separation claim{own_ranges(Recession::not_attained), ray_rows(*B, pairs, threads_)};
       if (round > 0 && claim.is_proved_by(*ray, threads_)) {
@@ -113,6 +112,16 @@ class RayCheck {
       ray = find_witness(claim, std::move(*ray), threads_);
     }
     return std::nullopt;
+  }
+
+  static Vector ranks(const CompensatedProduct& z) {
+    Indices order = all_indices(z.values.size());
+    const auto key = [&](Index i) { return std::pair(z.values[i], z.remainders[i]); };
+    std::ranges::sort(order, {}, key);
+    Vector out = Vector::Zero(z.values.size());
+    for (Index k = 1; k < out.size(); ++k)
+      out[order[k]] = out[order[k - 1]] + (key(order[k]) != key(order[k - 1]) ? 1 : 0);
+    return out;
   }
 
   /// Projecting would take many rounds. But entries that cancel exactly, as on indicators, stand in

@@ -9,20 +9,29 @@ namespace southwell::detail {
 
 /// weight |D x|_1 for an image stored row by row, where D takes forward differences.
 ///
-/// A field has two entries for each pixel: first all those across, then all those down. Entries
-/// that would point out of the image are 0.
+/// A volume lists its slices in turn, and channels come one after another with no differences
+/// between them. The fields here are those of one slice, with two entries for each pixel: first all
+/// those across, then all those down. Entries that would point out of the image are 0.
 struct TotalVariation {
   Index height;
   Index width;
   double weight;
-  /// Whether each pixel's two differences count by their Euclidean length, rather than one by one.
+  /// Whether each pixel's differences count by their Euclidean length, rather than one by one.
   bool isotropic = false;
+  Index depth = 1;
+  Index channels = 1;
 
+  /// Of one slice.
   Index pixels() const { return height * width; }
+  Index size() const { return channels * depth * pixels(); }
 
   void validate() const {
     require(height > 0 && width > 0 && height < (1 << 30) && width < (1 << 30), "shape is ", height,
             " x ", width, "; each side must be at least 1 and below 2^30");
+    const double entries =
+        static_cast<double>(depth) * static_cast<double>(channels) * static_cast<double>(pixels());
+    require(depth > 0 && channels > 0 && entries < 0x1p61, "depth is ", depth, " and channels is ",
+            channels, "; each must be at least 1");
     require(weight >= 0 && weight < infinity, "weight is ", weight,
             "; it must be finite and at least 0");
   }
@@ -50,8 +59,23 @@ struct TotalVariation {
   }
 
   double value(const Vector& x) const {
-    const Vector field = differences(x);
-    return weight * (isotropic ? lengths(field).sum() : field.lpNorm<1>());
+    using Line = Eigen::Map<const Eigen::ArrayXd>;
+    const Index inner = width - 1;
+    double sum = 0;
+    for (Index line = 0; line < size() / width; ++line) {
+      const double* here = &x[line * width];
+      const double* below = (line + 1) % height > 0 ? here + width : here;
+      const double* behind = (line / height + 1) % depth > 0 ? here + pixels() : here;
+      const auto across = Line(here + 1, inner) - Line(here, inner);
+      const auto down = Line(below, inner) - Line(here, inner);
+      const auto back = Line(behind, inner) - Line(here, inner);
+      const double last_down = below[inner] - here[inner], last_back = behind[inner] - here[inner];
+      sum += isotropic ? (across.square() + down.square() + back.square()).sqrt().sum() +
+                             std::sqrt(square(last_down) + square(last_back))
+                       : (across.abs() + down.abs() + back.abs()).sum() + std::abs(last_down) +
+                             std::abs(last_back);
+    }
+    return weight * sum;
   }
 
   /// A field is dual feasible if this is at most `weight`.

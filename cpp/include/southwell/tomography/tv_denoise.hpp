@@ -8,8 +8,8 @@
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
 #include "southwell/proofs/verdict.hpp"
+#include "southwell/tomography/dual_steps.hpp"
 #include "southwell/tomography/momentum.hpp"
-#include "southwell/tomography/total_variation.hpp"
 
 namespace southwell::detail {
 
@@ -20,19 +20,41 @@ class TvDenoiser {
       : image_(image), tv_(tv), run_(run), mean_(image.mean()), centred_(image.array() - mean_) {}
 
   Result solve() {
-    // With no weight the image is the answer, and with a great one its mean.
-    const Vector constant =
-        Vector::Constant(centred_.size(), centred_.mean());  // what rounding left
-    const bool flat = tv_.weight > 0 && tv_.dual_norm(tv_.route(centred_ - constant)) <= tv_.weight;
-    if (auto result = report(0, flat ? constant : centred_)) return std::move(*result);
-    return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients() : by_lines();
+    // With no weight the image is the answer, and with a great one the mean of each channel.
+    const Vector flat = flattened();
+    if (auto result = report(0, flat.size() > 0 ? flat : centred_)) return std::move(*result);
+    if (tv_.depth > 1) return by_gradients<3>();
+    return tv_.isotropic && tv_.height > 1 && tv_.width > 1 ? by_gradients<2>() : by_lines();
   }
 
  private:
+  /// The channels' means if a feasible field evens out each, and otherwise nothing.
+  Vector flattened() const {
+    const Index pixels = tv_.pixels(), size = tv_.depth * pixels;
+    Vector means(centred_.size());
+    for (Index first = 0; first < centred_.size(); first += size) {
+      const auto channel = centred_.segment(first, size);
+      const double mean = channel.mean();
+      // A pixel has at most six neighbours to pass its excess to.
+      if (!((channel.array() - mean).abs().maxCoeff() < 6 * tv_.weight)) return {};
+      double carried = 0;  // to the next slice, by each pixel
+      for (Index top = 0; top < size; top += pixels) {
+        const auto slice = channel.segment(top, pixels);
+        const double own = slice.mean(), within = tv_.dual_norm(tv_.route(slice.array() - own));
+        carried = top + pixels < size ? carried + own - mean : 0;
+        if ((tv_.isotropic ? std::hypot(within, carried) : std::max(within, std::abs(carried))) >
+            tv_.weight)
+          return {};
+      }
+      means.segment(first, size).setConstant(mean);
+    }
+    return means;
+  }
+
   /// The dual has two blocks, the rows and the columns, and each is solved exactly. Two blocks can
   /// be accelerated (Chambolle and Pock 2015).
   Result by_lines() {
-    Momentum down(Vector::Zero(tv_.pixels()));  // the columns' share of D's
+    Momentum down(Vector::Zero(tv_.size()));  // the columns' share of D's
     Vector x, share;
     for (Index k = 1;; ++k) {
       x = centred_ - down.ahead();
@@ -41,35 +63,48 @@ class TvDenoiser {
       smooth_lines(x, tv_.width, tv_.height, 1, tv_.width);
       share -= x;
       down.advance(share);
-      run_.counts.updates += tv_.height + tv_.width;
+      run_.counts.updates += tv_.channels * (tv_.height + tv_.width);
       if (auto result = report(k, x)) return std::move(*result);
     }
   }
 
   void smooth_lines(Vector& x, Index lines, Index length, Index between, Index along) {
     const double work = 2 * cost::visit * static_cast<double>(x.size());
-    run_.threads.for_ranges(lines, 32, work, [&](Index start, Index count) {
+    run_.threads.for_ranges(tv_.channels * lines, 32, work, [&](Index start, Index count) {
       LineProx prox(length);
       for (Index line = start; line < start + count; ++line)
-        prox(&x[line * between], length, along, tv_.weight);
+        prox(&x[line / lines * tv_.pixels() + line % lines * between], length, along, tv_.weight);
     });
   }
 
-  /// Accelerated projected gradients (Beck and Teboulle 2009); |D|^2 is below 8.
+  /// In single precision until its rounding holds the gap up.
+  template <int Axes>
   Result by_gradients() {
-    Momentum field(Vector::Zero(2 * tv_.pixels()));
-    Vector x, next;
-    for (Index k = 1;; ++k) {
-      tv_.add_adjoint(field.ahead(), -1, x = centred_);
-      tv_.add_differences(x, 1.0 / 8, next = field.ahead());
-      tv_.project(next);
-      field.advance(next);
-      run_.counts.updates += tv_.pixels();
-      run_.threads.spend(cost::visit * static_cast<double>(x.size()));
-      if (k % 10 != 0 && k != run_.max_iter() && !run_.out_of_time()) continue;
-      tv_.add_adjoint(field.point(), -1, x = centred_);
-      if (auto result = report(k, x)) return std::move(*result);
+    constexpr double ulp = std::numeric_limits<float>::epsilon() / 2;
+    const double largest = centred_.lpNorm<Eigen::Infinity>();
+    const double floor = ulp * tv_.weight * (size_ + tv_.weight * static_cast<double>(tv_.size()));
+    DualSteps<Axes, float> rough(centred_, tv_);
+    Index k = 0;
+    while (tv_.weight > 1e-4 * largest && best_.merit > floor && !stall_.has_stalled(100, 0.2)) {
+      if (auto result = advance(rough, k)) return std::move(*result);
     }
+    for (DualSteps<Axes, double> exact(std::move(rough));;) {
+      if (auto result = advance(exact, k)) return std::move(*result);
+    }
+  }
+
+  /// Steps up to the next check. That costs several steps, so they grow rarer as the run goes on.
+  template <int Axes, class Scalar>
+  std::optional<Result> advance(DualSteps<Axes, Scalar>& steps, Index& k) {
+    for (const Index due = k + std::min<Index>(12 + k / 12, 100); k < due;) {
+      steps.step();
+      run_.counts.updates += tv_.size();
+      run_.threads.spend(cost::sparse * Axes * static_cast<double>(tv_.size()));
+      if (++k == run_.max_iter() || run_.out_of_time()) break;
+    }
+    Vector x;
+    steps.primal(x);
+    return report(k, x);
   }
 
   /// The dual point of x gives a lower bound. Each pixel of D's is off by a few ulps of the image
@@ -79,7 +114,7 @@ class TvDenoiser {
     const double variation = tv_.value(x), objective = (x - centred_).squaredNorm() / 2 + variation;
     const double sums =
         sum_error(x.size() / 2 + 16) * (objective + (centred_ - x).cwiseProduct(x).lpNorm<1>());
-    const double pixels = 16 * epsilon * tv_.weight * centred_.lpNorm<1>();
+    const double pixels = (tv_.depth > 1 ? 32 : 16) * epsilon * tv_.weight * size_;
     Bound bound{objective, std::max(variation - (centred_ - x).dot(x), 0.0) + sums + pixels,
                 sums + pixels, pixels};
     // Adding a large mean rounds the answer, which is then judged as it is.
@@ -114,16 +149,17 @@ class TvDenoiser {
   Run& run_;
   double mean_;
   Vector centred_;
+  double size_ = centred_.lpNorm<1>();
   BestPoint<> best_;
   StallDetector stall_{1};
 };
 
-/// Minimises |x - image|^2 / 2 + TV(x), for an image stored row by row.
+/// Minimises |x - image|^2 / 2 + TV(x), for an image or a volume stored as `TotalVariation` says.
 inline Result tv_denoise(const Vector& image, const TotalVariation& tv,
                          const Options& options = {}) {
   Run run(options, 100'000);
   tv.validate();
-  require_size("image", image.size(), tv.pixels(), "pixel");
+  require_size("image", image.size(), tv.size(), "pixel");
   require_each(
       "image", image, [](double v) { return std::abs(v) < 1e140; },
       "every entry must be finite and below 1e140 in size: rescale the image");

@@ -25,6 +25,7 @@ struct TvProblem {
 
   void validate() const {
     tv.validate();
+    require(tv.size() == tv.pixels(), "a reconstruction takes one slice and one channel");
     require(tv.weight > 0, "weight is 0, which leaves least squares; use solve for that");
     require(A && A->rows() > 0, "A needs at least one row");
     require(A->cols() == tv.pixels(), "A has ", A->cols(), " columns but shape ", tv.height, " x ",

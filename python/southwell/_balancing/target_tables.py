@@ -1,0 +1,145 @@
+"""The shapes in which targets come: mappings, crosstabs and long tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._labels import column_labels, in_level_order, is_pandas, plain
+from .labels import cells_of
+from .typed import Spellings, is_blank, likeness
+
+# A category, with one label for each variable, and its target as it was typed.
+Entry = tuple[tuple[Any, ...], Any]
+
+
+def is_labelled(target: Any) -> bool:
+    is_table = column_labels(target) is not None
+    return isinstance(target, Mapping) or is_pandas(target, "Series") or is_table
+
+
+def by_variable(targets: Any) -> Mapping[Any, Any]:
+    """Also takes one table with a row for each variable and category."""
+    if column_labels(targets) is not None and len(columns := _columns(targets)) == 3:
+        stacked: dict[Any, list[tuple[Any, Any]]] = {}
+        variable = None
+        for cell, label, value in zip(*columns.values(), strict=True):
+            variable = variable if is_blank(cell) else cell  # merged cells name it once
+            if not (is_blank(label) and is_blank(value)):
+                stacked.setdefault(variable, []).append((label, value))
+        targets = {
+            variable: rows[0][1] if len(rows) == 1 and is_blank(rows[0][0]) else _Rows(rows)
+            for variable, rows in stacked.items()
+        }
+    if not isinstance(targets, Mapping) or not targets:
+        raise TypeError(
+            "targets must be a dict {column: {category: target}} with an entry or more, or a table "
+            "whose three columns are the variable, the category and the target"
+        )
+    return targets
+
+
+class _Rows(dict[Any, Any]):
+    """A mapping that keeps repeated labels, so that they can be reported."""
+
+    def __init__(self, rows: list[tuple[Any, Any]]) -> None:
+        self._rows = rows
+
+    def items(self) -> Any:
+        return self._rows
+
+
+def entries_of(target: Any, variables: Sequence[Any], held: Sequence[Spellings]) -> list[Entry]:
+    """`held` has the labels that the data hold for each of the variables."""
+    name = f"the target for {variables[0] if len(variables) == 1 else tuple(variables)}"
+    if column_labels(target) is not None:
+        return _of_table(target, variables, held, name)
+    if is_pandas(target, "Series") and is_pandas(target.index, "MultiIndex"):
+        target = target.set_axis(in_level_order(target.index, variables, name))
+    entries: list[Entry] = []
+    for label, value in target.items():
+        if isinstance(value, Mapping):
+            entries += [((label, inner), cell) for inner, cell in value.items()]
+        else:
+            is_crossed = len(variables) > 1 and isinstance(label, tuple)
+            entries.append((label if is_crossed else (label,), value))
+    for labels, _ in entries:
+        if len(labels) != len(variables):
+            raise ValueError(f"{name} lists {labels!r}; it needs a label for each variable")
+    return entries
+
+
+def _columns(table: Any, keeps_index: bool = False) -> dict[Any, list[Any]]:
+    """Without the empty columns and the row numbers that a saved table may have gained."""
+    columns = {}
+    if is_pandas(table, "DataFrame"):
+        index = table.index
+        if keeps_index or index.nlevels > 1 or index.name is not None or index.dtype.kind != "i":
+            for k, name in enumerate(index.names):
+                columns[f"Unnamed: level {k}" if name is None else name] = list(
+                    index.get_level_values(k)
+                )
+    for label in column_labels(table) or ():
+        cells = list(cells_of(table[label]))
+        is_spare = str(label).startswith("Unnamed: ") or is_blank(label)
+        counts_rows = len(table.columns) > 3 and cells == list(range(len(cells)))
+        if not (is_spare and (counts_rows or all(map(is_blank, cells)))):
+            columns[plain(label)] = cells
+    return columns
+
+
+def _of_table(
+    table: Any, variables: Sequence[Any], held: Sequence[Spellings], name: str
+) -> list[Entry]:
+    def roles(columns: dict[Any, list[Any]]) -> tuple[list[Any], list[Any]]:
+        """The columns named after the variables, and the others."""
+        heads = Spellings(columns)
+        named = [next(iter(heads.candidates(variable)), None) for variable in variables]
+        return named, [head for head in columns if head not in named]
+
+    columns = _columns(table)
+    named, others = roles(columns)
+    if None not in named:
+        others = [head for head in others if not str(head).startswith("Unnamed: ")] or others
+    elif len(variables) == 2 and (crossed := _of_crosstab(table, variables, held, name)):
+        return crossed
+    else:
+        columns = _columns(table, keeps_index=True) if len(columns) == 1 else columns
+        named, others = roles(columns)
+        named = [others.pop(0) if head is None and others else head for head in named]
+    if len(others) != 1:
+        raise ValueError(
+            f"{name} is a table with the columns {list(columns)}; it needs one for each variable "
+            "and just one of targets, or to be a crosstab of two variables with the data's labels"
+        )
+    labels = zip(*(columns[head] for head in named), strict=True)
+    return list(zip(labels, columns[others[0]], strict=True))
+
+
+def _of_crosstab(
+    table: Any, variables: Sequence[Any], held: Sequence[Spellings], name: str
+) -> list[Entry] | None:
+    """The labels down its side are the index, or the first column if it was read from a file."""
+    columns = _columns(table)
+    if any(next(iter(columns)) in labels for labels in held):
+        columns = _columns(table, keeps_index=True)
+    (corner, down), *body = columns.items()
+    across = [head for head, _ in body]
+
+    def fit(way: tuple[int, int]) -> tuple[int, int]:
+        heads = corner, getattr(table.columns, "name", None)
+        names = sum(likeness(variables[k]) == likeness(h) for k, h in zip(way, heads, strict=True))
+        known = [
+            sum(c in held[k] for c in side) for k, side in zip(way, (down, across), strict=True)
+        ]
+        return (names, sum(known)) if all(known) else (0, 0)
+
+    straight, turned = fit((0, 1)), fit((1, 0))
+    if straight == turned == (0, 0):
+        return None
+    if straight == turned:
+        raise ValueError(f"{name} is a crosstab that fits both ways round; name its index")
+    return [
+        ((row, head) if straight > turned else (head, row), cell)
+        for head, cells in body
+        for row, cell in zip(down, cells, strict=True)
+        if not is_blank(cell)
+    ]

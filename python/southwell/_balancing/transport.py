@@ -1,0 +1,151 @@
+"""Entropic optimal transport."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Floats, as_array, as_number, as_per_coordinate, as_vector, is_sparse
+from .._labels import is_pandas
+from .._run import Options, checked
+from .results import TransportResult
+from .tables import aligned, as_table, labelled, like, line_name, scale
+
+
+def sinkhorn(
+    a: ArrayLike | None,
+    b: ArrayLike | None,
+    cost: Any,
+    reg: float,
+    reg_m: float | tuple[float, float] | None = None,
+    *,
+    x0: TransportResult | Sequence[TransportResult] | None = None,
+    method: Literal["auto", "cd", "kruithof"] = "auto",
+    **options: Unpack[Options],
+) -> Any:
+    """Minimises <cost, x> + reg sum x log x over plans x with row sums a and column sums b.
+
+    Converged means that the l1 error of both margins is at most `tol` times the total. With
+    `reg_m` the sums are free, the gap is within `tol` too, and the objective is
+
+        <cost, x> + reg KL(x, a b') + reg_m KL(row sums, a) + reg_m KL(column sums, b).
+
+    Args:
+        a: The mass of each row. None or an empty list is uniform with a total of 1.
+        b: The mass of each column, in the same forms and, without `reg_m`, with the same total.
+            A 2-D array holds several targets, one in each column.
+        cost: A dense matrix or data frame. An entry of inf forbids its pair.
+        reg: The weight of the entropy, above 0. It may be far below the costs.
+        reg_m: The weight of both marginal terms, or a pair of them. inf makes a margin exact.
+        x0: An earlier result to start from, or one for each target. Its data and `reg` may differ.
+        method: "cd" or "kruithof" is Sinkhorn's plain iteration, kept from underflowing.
+        **options: As for `southwell.solve`.
+
+    Returns:
+        A `TransportResult`, or for several targets a list of them.
+    """
+    if is_sparse(cost):
+        raise TypeError(
+            "cost is sparse, which leaves open whether a missing entry is free or forbidden; "
+            "pass a dense array with 0 or inf there"
+        )
+    labels = cost.axes if is_pandas(cost, "DataFrame") else None
+    data = as_table(cost, "cost")
+    if data.ndim != 2:
+        raise ValueError(f"cost has shape {data.shape} but must be 2-D")
+    strength, softness = as_number(reg, "reg"), _softness(reg_m)
+    # The engine's exact margin, if there is just one, is that of the rows.
+    is_turned = softness[0] < softness[1] == math.inf
+    axes = (1, 0) if is_turned else (0, 1)
+    table = np.ascontiguousarray(data.T) if is_turned else data
+    for i, j in np.argwhere(~(data > -np.inf))[:1] if is_turned else ():
+        raise ValueError(f"cost[{i}, {j}] is {data[i, j]}; it must be a number, or inf")
+
+    def masses(given: Any, axis: int) -> Floats:
+        if given is None or (isinstance(given, list | tuple | np.ndarray) and np.size(given) == 0):
+            return np.full(data.shape[axis], 1 / data.shape[axis])
+        found = as_vector(aligned(given, labels, axis), "ab"[axis])
+        if len(found) != data.shape[axis] or found.min() < 0:
+            _refuse(found, axis, data.shape[axis])
+        return found
+
+    def solve(target: Any, earlier: Any) -> TransportResult:
+        sides = masses(a, 0), masses(target, 1)
+        fields, logs = scale(
+            table,
+            sides[axes[0]],
+            sides[axes[1]],
+            strength,
+            lambda axis, k: line_name(axes[axis], k, labels),
+            method,
+            options,
+            [softness[axis] for axis in axes],
+            _start(earlier, axes[1], sides[axes[1]], strength, labels),
+        )
+        plan = fields["x"].reshape(table.shape).T.ravel() if is_turned else fields["x"]
+        fields |= {"x": like(cost, data, plan), "transport_cost": _paid(plan, data.ravel())}
+        if reg_m is not None and min(softness) == math.inf:
+            fields["objective"] += strength * _relative_entropy_shift(*sides)
+        scalings = tuple(labelled(logs[k], (axis,), labels) for axis, k in enumerate(axes))
+        return checked(TransportResult(**fields, log_scalings=scalings, reg=strength))
+
+    if not (targets := _several(b)):
+        return solve(b, x0)
+    starts = x0 if isinstance(x0, Sequence) else [x0] * len(targets)
+    if len(starts) != len(targets):
+        raise ValueError(f"x0 has {len(starts)} results but needs {len(targets)}, one per target")
+    return list(map(solve, targets, starts))
+
+
+def _several(b: Any) -> list[Any]:
+    """The columns of b, if it has more than one."""
+    if is_pandas(b, "DataFrame"):
+        return [column for _, column in b.items()] if b.shape[1] > 1 else []
+    shape = np.shape(b)
+    return list(as_array(b, "b").T) if len(shape) == 2 and shape[1] > 1 else []
+
+
+def _refuse(masses: Floats, axis: int, size: int) -> None:
+    name, line, k = "ab"[axis], ("row", "column")[axis], masses.argmin()
+    if len(masses) != size:
+        raise ValueError(f"{name} has {len(masses)} entries but needs {size}, one per {line}")
+    raise ValueError(f"{name}[{k}] is {masses[k]:g}; it must be finite and at least 0")
+
+
+def _softness(reg_m: Any) -> list[float]:
+    weights = as_per_coordinate(math.inf if reg_m is None else reg_m, "reg_m")
+    if np.shape(weights) not in ((), (2,)):
+        raise ValueError("reg_m must be a number or a pair (for a, for b)")
+    return list(map(float, np.broadcast_to(weights, 2)))
+
+
+def _start(earlier: Any, axis: int, masses: Floats, reg: float, labels: Any) -> Floats | None:
+    """Log scalings that keep the potentials of an earlier result."""
+    if earlier is None:
+        return None
+    if not isinstance(earlier, TransportResult):
+        raise TypeError(f"x0 is a {type(earlier).__name__}; it must be a result of sinkhorn")
+    logs = as_vector(aligned(earlier.log_scalings[axis], labels, axis), "x0", finite=False)
+    if len(logs) != len(masses):
+        raise ValueError(f"x0 has a plan of shape {earlier.x.shape}, which is not that of cost")
+    if not earlier.reg > 0 or earlier.reg == reg or not reg > 0:
+        return logs
+    with np.errstate(all="ignore"):
+        sizes: Floats = np.log(masses)
+        return sizes + earlier.reg / reg * (logs - sizes)
+
+
+def _paid(plan: Floats, costs: Floats) -> float:
+    with np.errstate(invalid="ignore"):
+        paid = plan @ costs
+    if np.isnan(paid):  # 0 times the cost of a forbidden pair
+        paid = plan[plan > 0] @ costs[plan > 0]
+    return float(paid)
+
+
+def _relative_entropy_shift(a: Floats, b: Floats) -> float:
+    """KL(x, a b') - sum x log x, which is the same for all plans with these margins."""
+    entropies = sum(side[side > 0] @ np.log(side[side > 0]) for side in (a, b))
+    return float(a.sum() * (b.sum() - 1) - entropies)

@@ -1,0 +1,152 @@
+"""The variables of a survey, each with its targets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats, as_number, as_vector, is_dask, is_missing
+from .._labels import plain
+from .._run import warn
+from .labels import Margin, factorise, margin_of, target_values
+from .sums import Sum
+from .target_tables import Entry, entries_of
+from .typed import Spellings, is_blank, is_percentage, likeness, read_numbers
+
+_TOTALS = {"total", "totals", "grandtotal", "all", "sum"}
+Rows = NDArray[np.bool_]
+
+
+def _require_present(name: str, missing: Rows) -> None:
+    if missing.any():
+        raise ValueError(
+            f"{name} is missing in row {missing.argmax()}; impute it, or choose handle_missing="
+        )
+
+
+def numbers_of(column: Any, name: str, notes: list[str]) -> Any:
+    """Reads a column that holds text or missing cells, and passes any other on."""
+    is_masked = isinstance(column, np.ma.MaskedArray)
+    if (
+        is_dask(column)
+        or np.ndim(column) != 1
+        or not (is_masked or np.asarray(column).dtype.kind in "OU")
+    ):
+        return column
+    codes, labels = factorise(column)
+    cells = [math.nan if is_blank(label) else label for label in labels]
+    return as_vector(read_numbers(cells, name, notes), name, finite=False)[codes]
+
+
+class Categorical:
+    """One column, or several that are crossed. A missing cell has the label None."""
+
+    def __init__(
+        self, key: Any, names: Sequence[Any], columns: Sequence[Any], target: Any, notes: list[str]
+    ) -> None:
+        self.name, self._is_crossed = str(key), len(names) > 1
+        factors = [factorise(column) for column in columns]
+        held = [Spellings(labels) for _, labels in factors]
+        self.targets, self.sum = self._read(entries_of(target, names, held), held, notes)
+        self._factors = []
+        self.missing: Rows = np.zeros(len(columns[0]), dtype=bool)
+        for k, (name, (codes, labels)) in enumerate(zip(names, factors, strict=True)):
+            listed = Spellings(category[k] for category in self.targets)
+            matched = [
+                None
+                if is_missing(label) or (is_blank(label) and label not in listed)
+                else listed.match(label, f"{name} =", notes)
+                for label in labels
+            ]
+            self._factors.append((codes, matched))
+            self.missing |= np.array([label is None for label in matched])[codes]
+
+    def _read(
+        self, entries: list[Entry], held: Sequence[Spellings], notes: list[str]
+    ) -> tuple[dict[tuple[Any, ...], float], Sum]:
+        entries = [entry for entry in entries if not all(map(is_blank, (*entry[0], entry[1])))]
+        if not entries:
+            raise ValueError(f"the target for {self.name} is empty")
+        cells = [cell for _, cell in entries]
+        labels = [tuple(None if is_missing(p) else plain(p) for p in parts) for parts, _ in entries]
+        numbers = read_numbers(cells, f"the target for {self.name}", notes)
+        numbers = [math.nan if is_missing(number) else number for number in numbers]
+        values = target_values(list(map(self._shown, labels)), numbers, self.name)
+        targets, stated = {}, None
+        for label, value in zip(labels, values.tolist(), strict=True):
+            sums = [
+                likeness(p) in _TOTALS and p not in own for p, own in zip(label, held, strict=True)
+            ]
+            if not any(sums) or value == 0:
+                targets[label] = value
+            elif all(sums):
+                stated = value
+        own = Sum.of(
+            self.name, np.array([*targets.values()] or [0]), any(map(is_percentage, cells))
+        )
+        if stated is not None and not own.is_about(stated):
+            warn(
+                f"The targets for {self.name} sum to {own.value:.10g}, but their row of totals "
+                f"says {stated:.10g}; check them for a typing error.",
+                UserWarning,
+            )
+        return targets, own
+
+    def _shown(self, category: tuple[Any, ...]) -> Any:
+        return category if self._is_crossed else category[0]
+
+    def margin(self, base: Floats, scale: float, handle_missing: str) -> tuple[Margin, list[Any]]:
+        """With the targets times `scale`, and the categories in their order."""
+        targets = {self._shown(label): scale * value for label, value in self.targets.items()}
+        if handle_missing == "error":
+            _require_present(self.name, self.missing)
+        if handle_missing == "level" or not self.missing.any():
+            return margin_of(self.name, self._factors, targets), list(targets)
+        # All rows with a missing cell form one category.
+        factors = [
+            (np.where(self.missing, len(labels), codes), [*labels, None])
+            for codes, labels in self._factors
+        ]
+        known = {self._shown(k): scale * v for k, v in self.targets.items() if None not in k}
+        total, share = sum(targets.values()), base[self.missing].sum() / (base.sum() or 1)
+        rest = (1 - share) * total / (sum(known.values()) or 1)
+        targets = {label: rest * value for label, value in known.items()}
+        targets[self._shown((None,) * len(factors))] = share * total
+        return margin_of(self.name, factors, targets), list(targets)
+
+
+@dataclass(frozen=True)
+class Numeric:
+    """A column whose weighted sum has a target. A missing cell is NaN."""
+
+    name: str
+    values: Floats
+    target: float
+
+    @classmethod
+    def of(cls, key: Any, column: Any, target: Any, notes: list[str]) -> "Numeric":
+        name = str(key)
+        if np.ndim(target) != 0:
+            raise TypeError(
+                f"the target for {name} is a {type(target).__name__}; it must map each category to "
+                "a number, as a dict, a Series or a table, or be the total of a numeric column"
+            )
+        if is_percentage(target):
+            raise ValueError(f"the target for {name} is {target!r}; it must be the column's total")
+        total = as_number(read_numbers([target], f"the target for {name}", notes)[0], name)
+        column = numbers_of(column, f"column {name!r}, whose target is one number,", notes)
+        return cls(name, as_vector(column, name, finite=False), total)
+
+    @property
+    def missing(self) -> Rows:
+        return np.isnan(self.values)
+
+    def filled(self, total: float, handle_missing: str) -> "Numeric":
+        """With the target's mean in the missing cells, so that the others must reach it."""
+        if handle_missing in ("error", "level"):
+            _require_present(self.name, self.missing)
+        mean = self.target / (total or 1)
+        return Numeric(self.name, np.where(self.missing, mean, self.values), self.target)

@@ -1,0 +1,50 @@
+"""Several quantiles, bounds and masses of ties."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.datasets import engel
+
+import southwell as sw
+from southwell.estimators import QuantileRegressor
+
+
+def test_engel_curves_agree_with_quantreg():
+    data = engel.load_pandas().data
+    fits = sw.lad(data[["income"]], data.foodexp, [0.75, 0.1, 0.5], intercept=True)
+    # R: coef(rq(foodexp ~ income, c(.75, .1, .5), engel))
+    expected = [(62.396586, 0.6440141), (110.141574, 0.4017658), (81.482247, 0.5601806)]
+    np.testing.assert_allclose([(f.intercept, f.x[0]) for f in fits], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("ties", [0, 0.8])
+def test_tall_data_give_the_same_fits_together_and_apart(ties):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((40_000, 3))
+    b = np.exp(A[:, 0] / 3 + rng.standard_normal(len(A))) * (rng.random(len(A)) >= ties)
+    quantiles, settings = [0.9, 0.79, 0.8, 0.81, 0.8], {"bounds": (None, [0.2, 1, 1])}
+    for q, fit in zip(quantiles, sw.lad(A, b, quantiles, 0, True, **settings), strict=True):
+        alone = sw.lad(A, b, q, 0, True, **settings)
+        assert fit.objective == pytest.approx(alone.objective, abs=fit.gap + alone.gap + 1e-12)
+        assert fit.x[0] <= 0.2
+
+
+def test_the_estimator_takes_labelled_bounds():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.standard_normal((300, 2)), columns=["up", "down"])
+    y = X.up - X.down + rng.laplace(size=300)
+    model = QuantileRegressor(alpha=0, bounds=({"down": 0, "up": -5}, None)).fit(X, y)
+    assert model.coef_[1] == 0
+    assert model.coef_[0] == pytest.approx(QuantileRegressor(alpha=0).fit(X[["up"]], y).coef_[0])
+    assert "bound" in model.summary(X, y).loc["down", "note"]
+
+
+def test_bad_input():
+    A, b = np.eye(3), np.ones(3)
+    for words, settings in [
+        ("quantile is 1", {"quantile": [0.5, 1]}),
+        ("quantile is empty", {"quantile": []}),
+        ("above its upper bound", {"bounds": (1, 0)}),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            sw.lad(A, b, **settings)
