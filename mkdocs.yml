@@ -55,6 +55,8 @@ nav:
       - Estimators: estimators.md
       - Frames with categories: frames.md
       - Genotypes and other bytes: genotypes.md
+      - Survival: survival.md
+      - Tasks, concave penalties, counts: more-models.md
       - Certificates: certificates.md
       - The default method: default-method.md
       - Clusters: cluster.md
@@ -67,7 +69,8 @@ nav:
   - Other solvers:
       - QP and NNLS: qp.md
       - Entropy: entropy.md
-      - Balancing: balancing.md
+      - Balancing and transport: balancing.md
+      - Survey weights: surveys.md
       - Fixed points: fixed-point.md
       - Quantile regression: lad.md
       - Tomography: tomography.md

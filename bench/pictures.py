@@ -1,4 +1,4 @@
-"""Draws the pictures of the README, the tutorial and docs/estimators.md."""
+"""Draws the pictures of the README and of the pages on linear models."""
 
 import re
 from pathlib import Path
@@ -43,18 +43,19 @@ def estimators() -> None:
     ax.figure.savefig(IMAGES / "cv.png", dpi=90)
 
 
-def tutorial() -> None:
+def examples(name: str) -> None:
     """Runs the page's own examples, so that its pictures are what a reader gets."""
-    page = (IMAGES.parent / "tutorial.md").read_text()
+    page = (IMAGES.parent / name).read_text()
     pyplot.close("all")
     with pyplot.rc_context({"figure.figsize": (7, 3.6)}):
         exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), {})
     names = re.findall(r"\]\(images/(.+?)\)", page)
-    for number, name in zip(pyplot.get_fignums(), names, strict=True):
-        pyplot.figure(number).savefig(IMAGES / name, dpi=100)
+    for number, picture in zip(pyplot.get_fignums(), names, strict=True):
+        pyplot.figure(number).savefig(IMAGES / picture, dpi=100)
 
 
 if __name__ == "__main__":
     readme()
     estimators()
-    tutorial()
+    examples("tutorial.md")
+    examples("survival.md")

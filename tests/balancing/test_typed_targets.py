@@ -75,6 +75,7 @@ def test_one_table_of_all_targets():
     )
     result = sw.rake(SURVEY, table, tol=1e-10)
     np.testing.assert_allclose(result.x, weights({"sex": SEX, "age": AGE, "income": 3.1e5}))
+    np.testing.assert_allclose(weights(table.iloc[:, ::-1]), result.x)
     assert "'Male' was taken as 'MALE '" in result.message
 
 

@@ -48,3 +48,13 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=words):
             sw.lad(A, b, **settings)
+
+
+@pytest.mark.parametrize("rows", [200, 30_000])
+def test_bounded_levels_beside_an_intercept_stay_moderate(rows):
+    rng = np.random.default_rng(0)
+    levels = rng.integers(4, size=rows)
+    A, b = np.eye(4)[levels], levels + rng.standard_normal(rows)
+    bounded, free = (sw.lad(A, b, 0.2, 0, True, bounds=box) for box in ((0, None), None))
+    assert bounded.objective == pytest.approx(free.objective)
+    assert 0 <= bounded.x.min() < bounded.x.max() < 20

@@ -64,8 +64,8 @@ def rake(
     if total is not None and not 0 < (total := as_number(total, "total")) < math.inf:
         raise ValueError(f"total is {total}; it must be finite and above 0")
     notes: list[str] = []
-    targets = by_variable(targets)
     names, rows, column = _columns(frame, notes)
+    targets = by_variable(targets, Spellings(names))
     factors, numerics = {}, {}
     for key, target in targets.items():
         if is_labelled(target):

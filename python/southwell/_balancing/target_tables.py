@@ -5,7 +5,7 @@ from typing import Any
 
 from .._labels import column_labels, in_level_order, is_pandas, plain
 from .labels import cells_of
-from .typed import Spellings, is_blank, likeness
+from .typed import Spellings, has_digits, is_blank, likeness
 
 # A category, with one label for each variable, and its target as it was typed.
 Entry = tuple[tuple[Any, ...], Any]
@@ -16,13 +16,18 @@ def is_labelled(target: Any) -> bool:
     return isinstance(target, Mapping) or is_pandas(target, "Series") or is_table
 
 
-def by_variable(targets: Any) -> Mapping[Any, Any]:
-    """Also takes one table with a row for each variable and category."""
-    if column_labels(targets) is not None and len(columns := _columns(targets)) == 3:
+def by_variable(targets: Any, names: Spellings) -> Mapping[Any, Any]:
+    """Also takes one table with a row for each variable and category. `names` are the frame's."""
+    if column_labels(targets) is not None and len(columns := list(_columns(targets).values())) == 3:
+        variables = max(columns, key=lambda cells: sum(cell in names for cell in cells))
+        # Of the others, the targets have fewer words and blanks, or else come last.
+        others = [cells for cells in columns if cells is not variables]
+        labels, values = sorted(others, key=lambda cells: sum(map(has_digits, cells)))
         stacked: dict[Any, list[tuple[Any, Any]]] = {}
         variable = None
-        for cell, label, value in zip(*columns.values(), strict=True):
-            variable = variable if is_blank(cell) else cell  # merged cells name it once
+        for cell, label, value in zip(variables, labels, values, strict=True):
+            if not is_blank(cell):  # merged cells name it once
+                variable = names.match(cell, "Column", [])
             if not (is_blank(label) and is_blank(value)):
                 stacked.setdefault(variable, []).append((label, value))
         targets = {
@@ -81,7 +86,7 @@ def _columns(table: Any, keeps_index: bool = False) -> dict[Any, list[Any]]:
         cells = list(cells_of(table[label]))
         is_spare = str(label).startswith("Unnamed: ") or is_blank(label)
         counts_rows = len(table.columns) > 3 and cells == list(range(len(cells)))
-        if not (is_spare and (counts_rows or all(map(is_blank, cells)))):
+        if not ((is_spare and counts_rows) or all(map(is_blank, cells))):
             columns[plain(label)] = cells
     return columns
 

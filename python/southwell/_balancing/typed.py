@@ -20,6 +20,10 @@ def is_blank(cell: Any) -> bool:
     return is_missing(cell) or (isinstance(cell, str) and not _bare(cell))
 
 
+def has_digits(cell: Any) -> bool:
+    return any(map(str.isdigit, str(cell)))
+
+
 def is_percentage(cell: Any) -> bool:
     return isinstance(cell, str) and _bare(cell).endswith("%")
 

@@ -88,8 +88,11 @@ class ScalingSolver {
     constexpr double ratio = 6, easy_spread = 300;
     constexpr Index most_stages = 24, most_steps = 300;
     Index stages = 0;
+    // Across a forbidden pair, soft potentials can differ by as much as their weight.
+    const bool is_parted = survey_.has_holes && !problem_.is_balanced();
+    const double spread = survey_.spread + (is_parted ? problem_.column_weight : 0);
     while (problem_.reg && stages < most_stages &&
-           survey_.spread > easy_spread * reg * std::pow(ratio, stages))
+           spread > easy_spread * reg * std::pow(ratio, stages))
       ++stages;
     // Mass that one stage leaves misplaced is ever harder to move, so each is more exact than the
     // last.

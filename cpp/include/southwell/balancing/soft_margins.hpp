@@ -53,15 +53,17 @@ struct SoftMargins {
     for (Index j = 0; j < point.b.size(); ++j) {
       const double sum = point.column_sums[j], wanted = std::max(point.b[j], 1e-300);
       const double excess = (sum - wanted) / wanted;
-      // This is at least (1 + excess) log(1 + excess) - excess, and does not cancel.
-      divergence += excess > 1 ? sum * std::log1p(excess) - (sum - wanted)
-                               : wanted * square(excess) * (excess > 0 ? 0.5 : 0.5 - 0.5 * excess);
+      // The series is at least (1 + excess) log(1 + excess) - excess, and does not cancel.
+      const double series = square(excess) * (0.5 - excess / 6 + square(excess) / 11);
+      divergence += std::abs(excess) < 1e-2
+                        ? wanted * series
+                        : (sum > 0 ? sum * std::log(sum / wanted) : 0) - (sum - wanted);
     }
     const double sums = sum_error(point.a.size() + point.b.size());
     const double rounding = 16 * epsilon * size + (reg + 2 * columns * sums) * mass * sums +
                             reg * mass * (dual.noise(point) + 4 * epsilon * std::abs(F));
     const double gap = columns * mass * divergence;
-    bound = {value + gap, gap + 2 * rounding, rounding, 2 * rounding};
+    bound = {value + gap, (1 + 1e-9) * gap + 2 * rounding, rounding, 2 * rounding};
   }
 };
 

@@ -135,6 +135,9 @@ class LadInterior {
     plus_ = r_.max(0.0) + margin;
     minus_ = (-r_).max(0.0) + margin;
     ease_ = (plus_ / up_ + minus_ / down_).inverse();
+    // Only the rows of bounds start with a slope.
+    damping_ =
+        rows.multiply_transposed(rows.weights.cwiseProduct(t_.cwiseSign()), threads) / margin;
   }
 
   const Vector& x() const { return x_; }
@@ -193,7 +196,7 @@ class LadInterior {
   bool step() {
     const auto weights = rows_.weights.array();
     if (!equations_.factor(weights * ease_)) return false;
-    const Vector offset = rows_.multiply_transposed(rows_.weights.cwiseProduct(t_), threads_);
+    Vector offset = rows_.multiply_transposed(rows_.weights.cwiseProduct(t_), threads_);
     Array above = Array::Zero(r_.size()), below = above;
     {
       const Direction d = direction(above, below, offset, false);
@@ -202,6 +205,7 @@ class LadInterior {
                                            (down_ + a * d.t) * (minus_ + c * d.minus)))
                                    .sum();
       const double target = std::pow(predicted / now, 3) * now / (2 * weights.sum());
+      offset -= target * damping_;
       // After a short predictor the second-order term would swamp the step.
       const double trust = std::min(1.0, 2 * std::max(a, c));
       above = (target + trust * d.t * d.plus) / up_;
@@ -276,6 +280,9 @@ class LadInterior {
   Vector x_, t_, interior_t_;
   Array up_, down_, r_, plus_, minus_;
   Array ease_;  // how far a row's slope moves per unit of residual
+  // A pull towards each bound, which fades with the barrier (Wachter and Biegler 2006). Dependent
+  // columns would otherwise be pushed away from theirs without end.
+  Vector damping_;
   double fitted_ = -1;
   int steps_ = 0, extra_steps_ = 0;
 };
