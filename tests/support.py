@@ -107,3 +107,10 @@ STORAGES = {
     "F": np.asfortranarray,
     "csc": sparse.csc_array,
 }
+
+
+def target_for(name, y):
+    """A target of the shape that the estimator takes, from a positive one."""
+    if name.startswith("Cox"):
+        return np.c_[y + np.arange(len(y)) % 3, np.ones(len(y))]
+    return np.c_[y, y[::-1]] if name.startswith("MultiTask") else y

@@ -153,7 +153,7 @@ def test_what_cannot_be_read_is_named():
         ("just one of targets", SURVEY, {"age": saved("age,n,m\n20,1,2\n40,1,3\n60,1,4")}),
         ("20 more than once", SURVEY, {"age": saved("age,n\n20,1\n20,1\n60,1")}),
         ("age = 40 is nan", SURVEY, {"age": saved("age,n\n20,1\n40,\n60,1")}),
-        ("whose target is one number", SURVEY, {"sex": 5}),
+        (r"is one number, but sex\[0\] holds", SURVEY, {"sex": 5}),
         ("both ways round", {"a": list("yynn"), "b": list("ynyn")}, {("a", "b"): square}),
     ]:
         with pytest.raises(ValueError, match=words):

@@ -14,7 +14,7 @@ from scipy import sparse
 import southwell as sw
 from southwell import estimators
 from southwell.losses import Logistic, Multinomial, Squared
-from support import data
+from support import data, target_for
 
 A, y = data(cols=3)
 V = np.array([0.01, 0.2, 0.5])
@@ -190,7 +190,7 @@ class TestMessages:
         X = self.X.abs().astype(type(cell) if cell != cell else object)
         X.iloc[3, 2] = cell
         with pytest.raises(ValueError) as caught:
-            getattr(estimators, name)().fit(X, 1 + (y > 0))
+            getattr(estimators, name)().fit(X, target_for(name, 1 + (y > 0)))
         assert str(caught.value).startswith(message)
         assert str(caught.value).endswith(' it (in X["coordinate 0"])')
         assert str(caught.value).count("(in ") == 1
@@ -222,7 +222,7 @@ class TestMessages:
         with pytest.raises(TypeError, match=rf"^{name}\.__init__"):
             getattr(estimators, name)(wrong=1)
         with pytest.raises((TypeError, ValueError), match=rf"^{name}\.fit.*wrong"):
-            getattr(estimators, name)().fit(A, y > 0, wrong=1)
+            getattr(estimators, name)().fit(A, target_for(name, y > 0), wrong=1)
 
 
 def test_a_linear_term_of_zeros_is_none():

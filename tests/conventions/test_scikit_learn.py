@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 import southwell as sw
 from southwell import estimators
-from support import data
+from support import data, target_for
 
 X, y = make_classification(300, 8, weights=[0.85], flip_y=0.1, random_state=0)
 SEARCHES = ["LassoCV", "ElasticNetCV", "GroupLassoCV", "PoissonRegressorCV", "LogisticRegressionCV"]
@@ -111,7 +111,7 @@ def test_metadata_reach_the_splitter_and_the_scorer(name):
 def test_a_fit_that_fails_leaves_the_estimator_as_it_was(name):
     model = getattr(estimators, name)(tol=-1)
     with pytest.raises(ValueError, match="tol"):
-        model.fit(np.abs(X), y + 1)
+        model.fit(np.abs(X), target_for(name, y + 1))
     with pytest.raises(NotFittedError):
         (model.transform if name == "NMF" else model.predict)(np.abs(X))
 
@@ -167,7 +167,8 @@ class TestCallbacks:
     @pytest.mark.parametrize("name", estimators.__all__)
     def test_every_task_that_begins_ends(self, name):
         recorder, model = Recorder(), getattr(estimators, name)(tol=1e-3)
-        model.set_callbacks(recorder).fit(np.abs(X), y + 1)
+        given = np.abs(X), target_for(name, y + 1)
+        model.set_callbacks(recorder).fit(*given)
         events = recorder.events
         assert events == [
             "setup",
@@ -176,7 +177,7 @@ class TestCallbacks:
             "end",
             "teardown",
         ]
-        assert name == "NMF" or recorder.scores[-1] == model.score(np.abs(X), y + 1)
+        assert name == "NMF" or recorder.scores[-1] == model.score(*given)
         assert b"callback" not in pickle.dumps(model.set_callbacks())
 
     def test_each_iteration_is_a_task_that_may_stop_the_fit(self):

@@ -308,8 +308,11 @@ ENTRIES = [
     estimator("LogisticRegression", CLASSES, {"C": 1.0}, {**LINKED, "C": (-2, 0)}, "multinomial"),
     estimator("NegativeBinomialRegressor", COUNTS, ALPHA, LINKED, l1_ratio=1.0),
     estimator("NegativeBinomialRegressorCV", COUNTS, {}, LINKED, theta=2, eps=0.03, **SEARCH),
-    by_columns(estimator("CoxRegressor", SURVIVAL, ALPHA, LINKED)),
-    by_columns(estimator("CoxRegressorCV", SURVIVAL, {}, LINKED, eps=0.1, **SEARCH)),
+    # Under Efron's rule a repeated row is a tie, and so differs from a weight.
+    by_columns(estimator("CoxRegressor", SURVIVAL, ALPHA, LINKED, ties="breslow")),
+    by_columns(
+        estimator("CoxRegressorCV", SURVIVAL, {}, LINKED, eps=0.1, ties="breslow", **SEARCH)
+    ),
     by_columns(estimator("MultiTaskLasso", TASKS, ALPHA, LASSO)),
     by_columns(estimator("MultiTaskElasticNet", TASKS, ALPHA, LASSO, l1_ratio=1.0)),
     by_columns(estimator("MultiTaskLassoCV", TASKS, {}, LASSO, **SEARCH)),

@@ -226,7 +226,7 @@ def test_nan_from_a_python_loss_is_never_success(good_calls):
         (lambda: losses.Multinomial([0, 0]), "one class"),
         (lambda: sw.Problem(np.eye(2), losses.Squared([1, 2]), group_weights=1), "needs groups"),
         (lambda: sw.Problem(np.eye(2), losses.Squared([1, 2]), groups=[0, np.nan]), "missing"),
-        (lambda: sw.Problem(np.eye(2), losses.Multinomial([0, 1]), offset=[0, 0]), "each class"),
+        (lambda: sw.Problem(np.eye(2), losses.Multinomial([0, 1]), offset=[0, 0]), "each output"),
     ],
 )
 def test_bad_input(make, match):

@@ -13,7 +13,7 @@ from pickles.samples import FOLDER, behaviour, samples
 from southwell import estimators
 from southwell._storage import FORMAT_VERSION, Stored
 
-PUBLIC = {module.__name__: module for module in (sw, sw.losses, estimators)}
+PUBLIC = {module.__name__: module for module in (sw, sw.losses, sw.penalties, estimators)}
 
 
 class PublicNamesOnly(pickle.Unpickler):

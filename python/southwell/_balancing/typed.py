@@ -69,8 +69,11 @@ def _read(text: str, point: str, separator: str) -> float | None:
     return float(text.replace(separator, "").replace(point, "."))
 
 
-def read_numbers(cells: Sequence[Any], name: str, notes: list[str]) -> list[Any]:
-    """Turns any text among the cells into numbers, by one convention for all."""
+def read_numbers(cells: Sequence[Any], name: str, notes: list[str], codes: Any = None) -> list[Any]:
+    """Turns any text among the cells into numbers, by one convention for all.
+
+    If they are the distinct cells of a column, `codes` has the place among them of each row.
+    """
     texts = {
         c: re.sub("^[$€£']|[%€]$|['\u2019]", "", _bare(c)) for c in cells if isinstance(c, str)
     }
@@ -79,7 +82,8 @@ def read_numbers(cells: Sequence[Any], name: str, notes: list[str]) -> list[Any]
     if not readings:
         unread = [cell for cell in texts if point[cell] is None]
         cell = next((cell for cell in unread if comma[cell] is None), unread[0])
-        raise ValueError(f"{name} holds {cell!r:.40}, which is no number like the others")
+        row = "" if codes is None else f"[{list(codes).index(cells.index(cell))}]"
+        raise ValueError(f"{name}{row} holds {cell!r:.40}, which is no number like the others")
     chosen = readings[0]
     if len(readings) == 2 and point != comma:  # as for 1,234
         is_share = abs(sum(comma.get(cell) or 0 for cell in cells) - 100) < 0.1

@@ -38,7 +38,7 @@ def numbers_of(column: Any, name: str, notes: list[str]) -> Any:
         return column
     codes, labels = factorise(column)
     cells = [math.nan if is_blank(label) else label for label in labels]
-    return as_vector(read_numbers(cells, name, notes), name, finite=False)[codes]
+    return as_vector(read_numbers(cells, name, notes, codes), name, finite=False)[codes]
 
 
 class Categorical:
@@ -137,7 +137,7 @@ class Numeric:
         if is_percentage(target):
             raise ValueError(f"the target for {name} is {target!r}; it must be the column's total")
         total = as_number(read_numbers([target], f"the target for {name}", notes)[0], name)
-        column = numbers_of(column, f"column {name!r}, whose target is one number,", notes)
+        column = numbers_of(column, f"the target for {name} is one number, but {name}", notes)
         return cls(name, as_vector(column, name, finite=False), total)
 
     @property

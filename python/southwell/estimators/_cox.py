@@ -268,7 +268,7 @@ class CoxRegressorCV(CoxModel, RegressorSearch):
         found = self._path(train, l1_ratio, grid)
         both = _joined(train, test)
         z = np.vstack([predictions(found, part) for part in (train, test)])
-        held_out = _total_weight(both) - _total_weight(train)
+        held_out = _total_weight(test)
         deviance = (self._deviance(both, z) - self._deviance(train, z[: len(train.y)])) / held_out
         if self.scoring is None:
             return Scored(-deviance, found._nonzeros(), deviance)

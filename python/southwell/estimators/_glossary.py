@@ -109,7 +109,16 @@ Args:
 
 _COLUMNS = ("n_features_in_", "feature_names_in_")
 _REGRESSOR = ("coef_", "intercept_", "result_", "dual_gap_", "n_iter_", *_COLUMNS)
-_COX = ("coef_", "result_", "dual_gap_", "n_iter_", "event_times_", "strata_", *_COLUMNS)
+_COX = (
+    "coef_",
+    "intercept_",
+    "result_",
+    "dual_gap_",
+    "n_iter_",
+    "event_times_",
+    "strata_",
+    *_COLUMNS,
+)
 _SEARCH = ("alpha_", "l1_ratio_", "alphas_", "cv_scores_")
 
 documented_estimator = documented(_ESTIMATORS, _COLUMNS)

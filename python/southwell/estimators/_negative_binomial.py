@@ -7,6 +7,7 @@ from scipy import optimize, special
 
 from .._checks import Floats, as_number, as_vector, in_memory, is_dask
 from .._linear_model.problem import Problem
+from .._linear_model.solve import solve
 from .._run import warn
 from ..losses import Loss, NegativeBinomial, Poisson
 from ._base import fitting, row_weights
@@ -62,13 +63,16 @@ class Counts(Regressor):
         for _ in range(_MOST_ROUNDS if self.theta is None else 0):
             z = self._predictor_of_checked(problem._given["A"], 0.0 if offset is None else offset)
             theta = best_theta(problem.loss.y, np.exp(z), problem.loss.sample_weight)
-            if not self.result_.success or np.isclose(
+            if self.result_.status not in ("converged", "stalled") or np.isclose(
                 theta, self.theta_, rtol=max(self.tol, 1e-8), atol=0
             ):
                 return
             self.theta_ = theta
             problem = self._pose(X, y, weights, offset)
-            self._adopt(self._solve(problem, self.result_, None))
+            # A fit that is within `tol` already would not move, and theta would settle too soon.
+            options = self._options()
+            options["tol"] = max(self.tol / 1000, min(self.tol, 1e-9))
+            self._adopt(solve(problem, x0=self.result_, **options))
         if self.theta is None:
             warn(f"theta has not settled after {_MOST_ROUNDS} rounds; pass one, or raise alpha")
 

@@ -7,7 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import _safe_indexing
 
-from .._checks import Floats, as_row_labels, as_vector, in_memory
+from .._checks import (
+    Floats,
+    as_array,
+    as_matrix,
+    as_row_labels,
+    as_vector,
+    in_memory,
+    is_sparse,
+    require_finite,
+)
 from .._labels import is_pandas, plain
 
 _FORMS = (
@@ -31,6 +40,7 @@ class Outcomes:
     def of(cls, y: Any, strata: Any = None) -> "Outcomes":
         y = in_memory(y, "y")
         *starts, time, event = _columns(y)
+        y = y.toarray() if is_sparse(y) else y
         time, event = as_vector(time, "time"), as_vector(event, "event")
         for i in np.flatnonzero((event != 0) & (event != 1))[:1]:
             raise ValueError(f"event[{i}] is {event[i]:g} but must be 0 or 1; {_FORMS}")
@@ -61,9 +71,15 @@ def _columns(y: Any) -> list[Any]:
         columns = [y.iloc[:, k] for k in range(y.shape[1])]
     elif hasattr(y, "get_columns") or hasattr(y, "itercolumns"):  # polars, Arrow
         columns = [np.asarray(y[name]) for name in getattr(y, "column_names", y.columns)]
+    elif fields := getattr(getattr(y, "dtype", None), "names", None):
+        columns = [y[name] for name in fields]
+    elif is_sparse(y) or np.ndim(y) == 2:
+        table = as_array(as_matrix(y, "y", check_finite=False).data, "y")
+        # Only a start may be infinite.
+        require_finite(np.where(np.arange(table.shape[1])[::-1] < 2, table, 0), "y")
+        columns = list(table.T)
     else:
-        y = np.asanyarray(y)
-        columns = [y[name] for name in y.dtype.names or ()] or (list(y.T) if y.ndim == 2 else [])
+        columns = []
     if len(columns) not in (2, 3):
         raise ValueError(f"y has shape {np.shape(y)}; {_FORMS}")
     return sorted(columns, key=lambda column: column.dtype.kind == "b")

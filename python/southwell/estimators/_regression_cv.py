@@ -43,8 +43,9 @@ class RegressorSearch(PathSearch, Regressor):
 
     def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
         found = self._path(train, l1_ratio, grid)
-        rows = self._deviances(test.y[:, None], predictions(found, test))
-        deviance = np.average(rows, axis=0, weights=test.weights)
+        with np.errstate(over="ignore"):  # a fold may score -inf
+            rows = self._deviances(test.y[:, None], predictions(found, test))
+            deviance = np.average(rows, axis=0, weights=test.weights)
         if self.scoring is None:
             return Scored(-deviance, found._nonzeros(), deviance)
         models = zip(found.x, found.intercept, strict=True)

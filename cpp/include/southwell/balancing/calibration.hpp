@@ -135,8 +135,10 @@ class Calibration {
     for (Index count = 1; count < std::ssize(order); count += 1 + count / 3) {
       Vector part = p;
       for (Index k = count; k < std::ssize(order); ++k) part[order[k]] = 0;
-      if (!is_witness(part, tol, threads) && !is_witness(part = part.cwiseSign(), tol, threads))
-        continue;
+      if (!is_witness(part, tol, threads)) {
+        part = part.cwiseSign();
+        if (!is_witness(part, tol, threads)) continue;
+      }
       p = std::move(part);
       order.resize(count);
     }
@@ -201,7 +203,8 @@ class Calibration {
       std::ranges::sort(cells);
       for (const auto& [score, room] : cells) {
         level = score;
-        if ((left -= room) <= 0) break;
+        left -= room;
+        if (left <= 0) break;
       }
     }
     CompensatedSum sum;

@@ -126,18 +126,16 @@ class LadInterior {
         tol_(tol),
         scale_(scale),
         x_(std::move(start)),
-        t_((rows.lower.array() * rows.upper.array() < 0)
-               .select(0, 0.01 * (rows.lower + rows.upper))),
+        t_(rows.lower.cwiseSign() + rows.upper.cwiseSign()),  // 0 but in the rows of bounds
         up_(rows.upper - t_),
         down_(t_ - rows.lower),
         r_(rows.b - rows.multiply(x_, threads)) {
-    const double margin = 0.5 * rows.weights.dot(r_.abs().matrix()) / rows.weights.sum();
+    const Vector counted = (t_.array() == 0).select(rows.weights, 0);
+    const double margin = 0.5 * counted.dot(r_.abs().matrix()) / counted.sum();
     plus_ = r_.max(0.0) + margin;
     minus_ = (-r_).max(0.0) + margin;
     ease_ = (plus_ / up_ + minus_ / down_).inverse();
-    // Only the rows of bounds start with a slope.
-    damping_ =
-        rows.multiply_transposed(rows.weights.cwiseProduct(t_.cwiseSign()), threads) / margin;
+    damping_ = rows.multiply_transposed(rows.weights.cwiseProduct(t_), threads) / (8 * margin);
   }
 
   const Vector& x() const { return x_; }

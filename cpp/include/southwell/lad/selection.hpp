@@ -88,16 +88,23 @@ class LadSelection {
         out.kinks.push_back(at - p.origin[j]);
         kinks.emplace_back(weight, slopes);
       };
-      // From an origin on a bound, |x| is the distance from that. No slope of the rest exceeds 4.
+      // From an origin on a bound, |x| is the distance from that.
       if (p.l1[j] > 0) add(p.origin[j], p.l1[j] / p.norms[j], {-1, 1});
-      if (p.box(j).lower > -infinity) add(p.box(j).lower, 5, {0, 1});
-      if (p.box(j).upper < infinity) add(p.box(j).upper, 5, {-1, 0});
+      // No slope of the rest exceeds 4. A bound weighs as one row, or its barrier would swamp them.
+      const auto count = static_cast<double>(rows_);
+      if (p.box(j).lower > -infinity) add(p.box(j).lower, 1 / count, {0, 5 * count});
+      if (p.box(j).upper < infinity) add(p.box(j).upper, 1 / count, {-5 * count, 0});
     }
     const Index size = rows_ + std::ssize(out.penalised);
     out.b = out.weights = Vector::Zero(size);
+    Merged totals;
     for (Index i = 0; i < p.b.size(); ++i) {
-      if (places_[i] >= 0) out.weights[places_[i]] += p.weights[i];
+      if (places_[i] >= kept_)
+        totals[places_[i] - kept_].add(p.weights[i]);
+      else if (places_[i] >= 0)
+        out.weights[places_[i]] = p.weights[i];
     }
+    for (Index i = kept_; i < rows_; ++i) out.weights[i] = totals[i - kept_].value();
     for (Index i = 0; i < p.b.size(); ++i) {
       if (places_[i] >= 0) out.b[places_[i]] += share(i, out.weights) * (p.rest[i] - p.centre);
     }
@@ -147,6 +154,9 @@ class LadSelection {
  private:
   // The fates of a row.
   static constexpr Index kept = 0, dropped = -1, above = -2, below = -3;
+
+  // Plain sums would leave dependent columns only nearly so, which invites huge coefficients.
+  using Merged = std::array<CompensatedSum, 2>;
 
   double share(Index i, const Vector& totals) const {
     return places_[i] < kept_ ? 1 : problem_.weights[i] / totals[places_[i]];
@@ -303,16 +313,16 @@ class LadSelection {
       } else {
         p.A->select({j}, Vector::Constant(1, p.shifts[j]), threads)->read_column(0, column);
       }
-      std::array<double, 2> merged{};
+      Merged merged;
       for (Index k = 0; k < std::ssize(column.rows); ++k) {
         const Index i = column.rows[k], place = places_[i];
         if (place >= kept_) {
-          merged[place - kept_] += p.weights[i] * column.values[k];
+          merged[place - kept_].add(p.weights[i] * column.values[k]);
         } else if (place >= 0) {
           builder.add(place, column.values[k]);
         }
       }
-      for (Index i = kept_; i < rows_; ++i) builder.add(i, merged[i - kept_] / totals[i]);
+      for (Index i = kept_; i < rows_; ++i) builder.add(i, merged[i - kept_].value() / totals[i]);
       builder.close_column();
       threads.spend(cost::visit * static_cast<double>(column.rows.size()));
     }

@@ -57,19 +57,19 @@ class CoupledHessian final : public ColumnHessian {
  private:
   static constexpr double root_passes = 4;  // over F, that forming it is worth
 
-  double entries(const CoupledLoss& loss) const {
+  double root_size(const CoupledLoss& loss) const {
     return static_cast<double>(loss.root_rows()) * static_cast<double>(B_->cols());
   }
   bool fits(const CoupledLoss& loss) const {
     constexpr double most_entries = 1e8;
-    return loss.root_rows() > 0 && entries(loss) <= std::max(most_entries, 4 * B_->pass_cost());
+    return loss.root_rows() > 0 && root_size(loss) <= std::max(most_entries, 4 * B_->pass_cost());
   }
 
   bool buys_root(const CoupledLoss& loss) {
     constexpr double steps = 6;  // that an exact one is worth
     const double income = steps * (B_->pass_cost() + cost::loss * static_cast<double>(B_->rows()));
     budget_ += income;
-    if (!fits(loss) || entries(loss) > budget_) return false;
+    if (!fits(loss) || root_size(loss) > budget_) return false;
     budget_ = 0;
     return true;
   }

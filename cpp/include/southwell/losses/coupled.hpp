@@ -19,6 +19,7 @@ class RowHessian {
   virtual double squared_norm(const Vector& v) const { return v.dot(multiply(v)); }
 
   /// Writes an F with F'F = B'H B, of `CoupledLoss::root_rows` rows if there are any.
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): overriders write through it
   virtual void root(const Matrix& /*B*/, Eigen::Ref<Dense> /*F*/, Threads& /*threads*/) const {}
 
   /// Whether, for all moves within `slack` of v plus a constant, the gradient plus H times the move

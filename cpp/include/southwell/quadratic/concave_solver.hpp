@@ -63,7 +63,8 @@ class ConcaveSolver {
 
   /// Goes on along the move since `from`, to about the nearest minimum.
   void extend(const Vector& from) {
-    constexpr double shortest = 0.05, longest = 1e3, growth = 1.5;
+    constexpr double shortest = 0.05, growth = 1.5;
+    constexpr int lengths = 25;
     if (from.size() == 0) return;
     Vector step = model_.x - from;
     for (const Index j : all_) {
@@ -74,7 +75,8 @@ class ConcaveSolver {
     const double slope = model_.slope.dot(step) + pairing.dot(model_.image);
     const double curvature = pairing.dot(image);
     double best = 0, lowest = 0;
-    for (double t = shortest; t < longest; t *= growth) {
+    for (int count = 0; count < lengths; ++count) {
+      const double t = count == 0 ? shortest : growth * best;
       double change = t * (slope + 0.5 * t * curvature);
       for (const Index j : all_) {
         const double x = model_.x[j], to = x + t * step[j];
