@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from .._checks import is_missing
@@ -39,9 +40,13 @@ class Spellings:
 
     def __init__(self, labels: Iterable[Any]) -> None:
         self._exact = dict.fromkeys(labels)
-        self._alike: dict[Any, list[Any]] = {}
+
+    @cached_property
+    def _alike(self) -> dict[Any, list[Any]]:
+        alike: dict[Any, list[Any]] = {}
         for label in self._exact:
-            self._alike.setdefault(likeness(label), []).append(label)
+            alike.setdefault(likeness(label), []).append(label)
+        return alike
 
     def __contains__(self, label: Any) -> bool:
         return bool(self.candidates(label))

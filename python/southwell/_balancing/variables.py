@@ -78,7 +78,7 @@ class Categorical:
         targets, stated = {}, None
         for label, value in zip(labels, values.tolist(), strict=True):
             sums = [
-                likeness(p) in _TOTALS and p not in own for p, own in zip(label, held, strict=True)
+                p not in own and likeness(p) in _TOTALS for p, own in zip(label, held, strict=True)
             ]
             if not any(sums) or value == 0:
                 targets[label] = value
