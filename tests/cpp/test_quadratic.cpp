@@ -100,7 +100,8 @@ TEST(face_newton_updates_its_factor_as_the_face_changes) {
 TEST(conjugate_gradients_solve_a_face) {
   LeastSquaresModel fit(30, 12, 1, {0, 0.1, {}});
   const Indices face{0, 1, 2, 4, 5, 7, 8, 11};
-  const GradientRun done = conjugate_gradient_step(fit.model, face, 1e-12, 100, fit.run.threads);
+  const GradientRun done =
+      conjugate_gradient_step(fit.model, face, 1e-12, 100, {}, fit.run.threads);
   CHECK(fit.violation(face) < 1e-10 && done.passes <= 12);
   CHECK(nonzero_places(fit.model.x) == face);
 }

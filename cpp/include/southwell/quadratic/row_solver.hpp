@@ -111,7 +111,9 @@ class RowSolver {
     Vector step = Vector::Zero(trail_.rows());
     for (Index k = 1; k < depth; ++k) step += shares[k - 1] * (trail_.col(k) - trail_.col(depth));
     const auto along = step.head(x.size()).reshaped(x.rows(), x.cols());
-    const auto image = [&](Index k) { return step.segment(x.size() + k * H_.image_size(), H_.image_size()); };
+    const auto image = [&](Index k) {
+      return step.segment(x.size() + k * H_.image_size(), H_.image_size());
+    };
     Dense to = x + along;
     double change = slopes_.cwiseProduct(along).sum();
     for (Index k = 0; k < x.rows(); ++k)
