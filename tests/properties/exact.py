@@ -64,6 +64,7 @@ def _negative_binomial(z, y):
     own = y * (y.ln(SHORT) - z) if y else 0
     ratio = (mean + 2) / (y + 2)
     log = ratio - 1 if abs(ratio - 1) < 1e-22 else ratio.ln(SHORT)
+    log += max(z - 10**6, ZERO)  # which `_exp` cut off
     return own + (y + 2) * log, 2 * (mean - y) / (mean + 2), 2 * mean / (mean + 2) / ratio
 
 
