@@ -1,7 +1,6 @@
 """Times survey calibration beside R's survey package, on one thread."""
 
 import math
-import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import pandas as pd
 
 import southwell as sw
 
-from .comparison import ACCURACY, ratio, sized_arguments, summarise
+from .comparison import ACCURACY, has_r_package, ratio, sized_arguments, summarise
 from .timing import Outcome, Timed, describe_machine, print_header, print_row, race
 
 # The time is that of `calibrate` on a design that is ready.
@@ -91,13 +90,12 @@ def race_case(case: Case, has_r: bool, cap: float) -> tuple[Outcome, Outcome]:
 
 
 def main(quick: bool, cap: float) -> None:
-    probe = ["Rscript", "-e", "library(survey)"]
-    has_r = shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0
+    has_r = has_r_package("survey")
     print(f"\nCalibration: milliseconds to an error of {ACCURACY:g} in each set of targets.\n")
     print_header("rows", "categories", "totals", "distance", "bounds", "ours", "survey", "ratio")
     pairs = []
     for case in CASES[:2] if quick else CASES:
-        peer, ours = race_case(case, bool(has_r), cap)
+        peer, ours = race_case(case, has_r, cap)
         caps = "{:g} to {:g}".format(*case.caps) if math.isfinite(case.caps[1]) else "none"
         about = case.rows, sum(case.levels), case.numeric, case.distance, caps
         print_row(*about, ours, peer, ratio(peer, ours))

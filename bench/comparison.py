@@ -3,6 +3,8 @@
 import argparse
 import importlib
 import math
+import shutil
+import subprocess
 from pathlib import Path
 from types import ModuleType
 
@@ -51,6 +53,13 @@ def optional(module: str, peer: str) -> ModuleType | None:
     except ImportError:
         print(f"Skipped {peer}: it is not installed.")
         return None
+
+
+def has_r_package(name: str) -> bool:
+    probe = ["Rscript", "-e", f"library({name})"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
+    )
 
 
 def find(folder: Path, name: str) -> Path | None:

@@ -1,7 +1,6 @@
 """Times quantile regression beside quantreg and scikit-learn, on one thread."""
 
 import math
-import shutil
 import subprocess
 import tempfile
 import time
@@ -14,7 +13,7 @@ from sklearn.linear_model import QuantileRegressor
 
 import southwell as sw
 
-from .comparison import capped_ratio, sized_arguments
+from .comparison import capped_ratio, has_r_package, sized_arguments
 from .data import correlated, read, standardized
 from .timing import Outcome, Timed, describe_machine, print_header, print_row, race
 
@@ -53,9 +52,8 @@ def lad_cases(folder: Path | None, quick: bool) -> Iterator[tuple[str, Any, Any,
 
 def main(folder: Path | None, quick: bool, cap: float) -> None:
     print("\n### Quantile regression with an intercept, to 1e-6 (ms)\n")
-    probe = ["Rscript", "-e", "library(quantreg)"]
     began = time.perf_counter()
-    has_r = shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0
+    has_r = has_r_package("quantreg")
     # Starting R takes seconds, which must not count against its cap.
     startup = 2 * (time.perf_counter() - began) + 1 if has_r else None
     if not has_r:

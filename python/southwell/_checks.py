@@ -268,6 +268,14 @@ def as_per_coordinate(value: Any, name: str) -> float | Floats:
     return as_vector(value, name, finite=False)
 
 
+def as_pair(value: Any, name: str, first: str, second: str) -> Floats:
+    """One number for both owners, or one for each."""
+    numbers = as_per_coordinate(value, name)
+    if np.shape(numbers) not in ((), (2,)):
+        raise ValueError(f"{name} must be a number or a pair (for {first}, for {second})")
+    return np.broadcast_to(numbers, 2)
+
+
 def to_engine(value: float | Floats) -> Any:
     """The engine's form of what `as_per_coordinate` returns."""
     if isinstance(value, float):

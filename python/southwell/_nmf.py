@@ -14,7 +14,7 @@ from ._checks import (
     as_flag,
     as_integer,
     as_matrix,
-    as_per_coordinate,
+    as_pair,
     is_sparse,
 )
 from ._engine import engine
@@ -92,7 +92,7 @@ def nmf(
     if mask is not None:
         matrix = _observed(matrix, by_label(mask, names.labels, "mask"))
     rank = as_integer(rank, "rank")
-    weights = np.concatenate([_pair(l1, "l1"), _pair(l2, "l2")])
+    weights = np.concatenate([as_pair(l1, "l1", "W", "H"), as_pair(l2, "l2", "W", "H")])
     flags = mask is not None, not as_flag(update_H, "update_H")
     inits = get_args(Init)
     W, H = _factor(W0, "W0"), _factor(by_label(H0, names.labels, "H0"), "H0")
@@ -107,13 +107,6 @@ def nmf(
     fields = result_fields(found)
     W, H = np.split(fields["x"], [matrix.shape[0] * rank])
     return checked(NMFResult(**fields, W=W.reshape(-1, rank), H=H.reshape(rank, -1)))
-
-
-def _pair(value: Any, name: str) -> Floats:
-    weights = as_per_coordinate(value, name)
-    if np.shape(weights) not in ((), (2,)):
-        raise ValueError(f"{name} must be a number or a pair (for W, for H)")
-    return np.broadcast_to(weights, 2)
 
 
 def _factor(value: Any, name: str) -> Floats:

@@ -197,6 +197,6 @@ def _worst_miss(
 def _abridged(notes: list[str]) -> list[str]:
     """Respelt labels can be very many."""
     notes = list(dict.fromkeys(notes))
-    surplus = [note for note in notes if " was taken as " in note][5:]
-    kept = sorted(set(notes) - set(surplus), key=notes.index)
+    surplus = set([note for note in notes if " was taken as " in note][5:])
+    kept = [note for note in notes if note not in surplus]
     return kept + [f"{len(surplus)} more labels were matched likewise."] * bool(surplus)

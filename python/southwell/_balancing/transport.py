@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_array, as_number, as_per_coordinate, as_vector, is_sparse
+from .._checks import Floats, as_array, as_number, as_pair, as_vector, is_sparse
 from .._labels import is_pandas
 from .._run import Options, checked
 from .results import TransportResult
@@ -55,7 +55,8 @@ def sinkhorn(
     data = as_table(cost, "cost")
     if data.ndim != 2:
         raise ValueError(f"cost has shape {data.shape} but must be 2-D")
-    strength, softness = as_number(reg, "reg"), _softness(reg_m)
+    strength = as_number(reg, "reg")
+    softness = as_pair(math.inf if reg_m is None else reg_m, "reg_m", "a", "b").tolist()
     # The engine's exact margin, if there is just one, is that of the rows.
     is_turned = softness[0] < softness[1] == math.inf
     axes = (1, 0) if is_turned else (0, 1)
@@ -112,13 +113,6 @@ def _refuse(masses: Floats, axis: int, size: int) -> None:
     if len(masses) != size:
         raise ValueError(f"{name} has {len(masses)} entries but needs {size}, one per {line}")
     raise ValueError(f"{name}[{k}] is {masses[k]:g}; it must be finite and at least 0")
-
-
-def _softness(reg_m: Any) -> list[float]:
-    weights = as_per_coordinate(math.inf if reg_m is None else reg_m, "reg_m")
-    if np.shape(weights) not in ((), (2,)):
-        raise ValueError("reg_m must be a number or a pair (for a, for b)")
-    return list(map(float, np.broadcast_to(weights, 2)))
 
 
 def _start(earlier: Any, axis: int, masses: Floats, reg: float, labels: Any) -> Floats | None:
