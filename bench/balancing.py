@@ -129,6 +129,28 @@ def time_pot(pot: Any, case: Case, cap: float) -> Outcome:
     return min(outcomes, key=lambda outcome: outcome.seconds)
 
 
+def several_targets(pot: Any, cases: list[Case], cap: float, count: int = 16) -> None:
+    """POT iterates on all targets at once and returns only their costs, so those are compared."""
+    print(f"\n{count} targets in one call, to a relative error of {ACCURACY:g} in each cost.\n")
+    print_header("case", "size", "ours", "POT", "ratio")
+    for case in cases:
+        a = case.targets
+        given = a, np.random.default_rng(0).dirichlet(5 + a, count).T, case.matrix, case.reg
+
+        def our_costs(tol: float, given: Any = given) -> np.ndarray:
+            return np.array([x.transport_cost for x in sw.sinkhorn(*given, tol=tol, n_threads=1)])
+
+        def their_costs(steps: int, given: Any = given) -> np.ndarray:
+            return pot.sinkhorn(*given, numItermax=steps, stopThr=0)
+
+        best = our_costs(1e-11)
+        limits = {"accuracy": ACCURACY, "cap": cap}
+        limits["error_of"] = lambda costs, best=best: np.abs(costs / best - 1).max()
+        ours = race(our_costs, [1e-5, 1e-6, 1e-7, 1e-8], **limits)
+        peer = race(their_costs, sorted({math.ceil(1.15**k) for k in range(70)}), **limits)
+        print_row(case.name, len(a), ours, peer, ratio(peer, ours))
+
+
 def main(folder: Path | None, scale: float, cap: float) -> None:
     print(f"\nScaling: milliseconds to an l1 error of {ACCURACY:g} in the margins.\n")
     pot, problems = optional("ot", "POT"), list(cases(folder, scale))
@@ -148,6 +170,8 @@ def main(folder: Path | None, scale: float, cap: float) -> None:
     print()
     summarise("POT", to_pot)
     summarise("The NumPy loop", to_loop)
+    if pot:
+        several_targets(pot, problems[1:4], cap)
 
 
 if __name__ == "__main__":

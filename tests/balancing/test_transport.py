@@ -55,6 +55,14 @@ def test_warm_starts(reg_m):
     assert far.success
 
 
+def test_exact_columns_keep_the_order_of_rows_and_columns():
+    given, seen = (A, B[:, 0], COST, 0.05, (1, np.inf)), []
+    result = sw.sinkhorn(*given, callback=lambda now: seen.append(now.x.copy()))
+    np.testing.assert_array_equal(seen[-1], np.concatenate(result.log_scalings))
+    with pytest.warns(sw.ConvergenceWarning, match="column 3 has a positive target"):
+        sw.sinkhorn(A, B[:, 0], np.where(np.arange(40) == 3, np.inf, COST), 0.05, (1, np.inf))
+
+
 def test_bad_input():
     first = sw.sinkhorn(A, B[:, 0], COST, 0.1)
     for words, b, cost, settings in [

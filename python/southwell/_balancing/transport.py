@@ -57,39 +57,24 @@ def sinkhorn(
         raise ValueError(f"cost has shape {data.shape} but must be 2-D")
     strength = as_number(reg, "reg")
     softness = as_pair(math.inf if reg_m is None else reg_m, "reg_m", "a", "b").tolist()
-    # The engine's exact margin, if there is just one, is that of the rows.
-    is_turned = softness[0] < softness[1] == math.inf
-    axes = (1, 0) if is_turned else (0, 1)
-    table = np.ascontiguousarray(data.T) if is_turned else data
-    for i, j in np.argwhere(~(data > -np.inf))[:1] if is_turned else ():
-        raise ValueError(f"cost[{i}, {j}] is {data[i, j]}; it must be a number, or inf")
 
     def masses(given: Any, axis: int) -> Floats:
         if given is None or (isinstance(given, list | tuple | np.ndarray) and np.size(given) == 0):
             return np.full(data.shape[axis], 1 / data.shape[axis])
-        found = as_vector(aligned(given, labels, axis), "ab"[axis])
-        if len(found) != data.shape[axis] or found.min() < 0:
-            _refuse(found, axis, data.shape[axis])
-        return found
+        return as_vector(aligned(given, labels, axis), "ab"[axis])
+
+    def name(axis: int, k: int) -> str:
+        return line_name(axis, k, labels)
 
     def solve(target: Any, earlier: Any) -> TransportResult:
         sides = masses(a, 0), masses(target, 1)
-        fields, logs = scale(
-            table,
-            sides[axes[0]],
-            sides[axes[1]],
-            strength,
-            lambda axis, k: line_name(axes[axis], k, labels),
-            method,
-            options,
-            [softness[axis] for axis in axes],
-            _start(earlier, axes[1], sides[axes[1]], strength, labels),
-        )
-        plan = fields["x"].reshape(table.shape).T.ravel() if is_turned else fields["x"]
+        start = _start(earlier, sides, strength, labels)
+        fields, logs = scale(data, *sides, strength, name, method, options, softness, start)
+        plan = fields["x"]
         fields |= {"x": like(cost, data, plan), "transport_cost": _paid(plan, data.ravel())}
         if reg_m is not None and min(softness) == math.inf:
             fields["objective"] += strength * _relative_entropy_shift(*sides)
-        scalings = tuple(labelled(logs[k], (axis,), labels) for axis, k in enumerate(axes))
+        scalings = tuple(labelled(log, (axis,), labels) for axis, log in enumerate(logs))
         return checked(TransportResult(**fields, log_scalings=scalings, reg=strength))
 
     if not (targets := _several(b)):
@@ -108,26 +93,23 @@ def _several(b: Any) -> list[Any]:
     return list(as_array(b, "b").T) if len(shape) == 2 and shape[1] > 1 else []
 
 
-def _refuse(masses: Floats, axis: int, size: int) -> None:
-    name, line, k = "ab"[axis], ("row", "column")[axis], masses.argmin()
-    if len(masses) != size:
-        raise ValueError(f"{name} has {len(masses)} entries but needs {size}, one per {line}")
-    raise ValueError(f"{name}[{k}] is {masses[k]:g}; it must be finite and at least 0")
-
-
-def _start(earlier: Any, axis: int, masses: Floats, reg: float, labels: Any) -> Floats | None:
+def _start(earlier: Any, masses: Sequence[Floats], reg: float, labels: Any) -> Floats | None:
     """Log scalings that keep the potentials of an earlier result."""
     if earlier is None:
         return None
     if not isinstance(earlier, TransportResult):
         raise TypeError(f"x0 is a {type(earlier).__name__}; it must be a result of sinkhorn")
-    logs = as_vector(aligned(earlier.log_scalings[axis], labels, axis), "x0", finite=False)
-    if len(logs) != len(masses):
-        raise ValueError(f"x0 has a plan of shape {earlier.x.shape}, which is not that of cost")
+    sides = [
+        as_vector(aligned(side, labels, axis), "x0", finite=False)
+        for axis, side in enumerate(earlier.log_scalings)
+    ]
+    if (shape := tuple(map(len, masses))) != tuple(map(len, sides)):
+        raise ValueError(f"x0 has a plan of shape {earlier.x.shape}, but a and b need {shape}")
+    logs = np.concatenate(sides)
     if not earlier.reg > 0 or earlier.reg == reg or not reg > 0:
         return logs
     with np.errstate(all="ignore"):
-        sizes: Floats = np.log(masses)
+        sizes: Floats = np.log(np.concatenate(masses))
         return sizes + earlier.reg / reg * (logs - sizes)
 
 

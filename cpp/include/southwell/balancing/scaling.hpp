@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <utility>
@@ -73,8 +74,8 @@ class ScalingSolver {
   /// A given start that misplaces half of the mass is worse than annealing.
   void start(double reg) {
     if (problem_.start.size() > 0) {
-      const auto is_usable = problem_.start.array().abs() < 1e100 && dual_.b.array() > 0;
-      const Vector given = is_usable.select(problem_.start, 0);
+      const auto columns = problem_.start.tail(dual_.b.size()).array();
+      const Vector given = (columns.abs() < 1e100 && dual_.b.array() > 0).select(columns, 0);
       now_ = dual_.restart(given.array() - dual_.b.dot(given), reg);
       if (now_.error < 1 || cyclic_) return;
     }
@@ -203,14 +204,9 @@ class ScalingSolver {
   bool is_gap_closed_ = true;  // which only soft margins ask for
 };
 
-/// Minimises sum x log(x / T) subject to the row and column sums; with costs, that times reg.
-///
-/// x holds the scaled entries, laid out as the table's. The multipliers are the logs of the row and
-/// then the column scalings, which a callback sees as its x. The violation is the l1 error of the
-/// margins over the total, which `tol` bounds. For soft margins it is that of their optimality
-/// conditions, and `tol` bounds the relative gap too.
-inline DualResult scale_matrix(const ScalingProblem& problem, const Options& options = {},
-                               DualMethod method = DualMethod::automatic) {
+/// The columns must not be exact alone, since the solver keeps the row sums optimal.
+inline DualResult scale_by_rows(const ScalingProblem& problem, const Options& options,
+                                DualMethod method) {
   Run run(options, 100'000);
   const ScalingSurvey survey(problem, run.threads);
   require(!problem.reg || survey.spread / *problem.reg < 1e300,
@@ -240,6 +236,49 @@ inline DualResult scale_matrix(const ScalingProblem& problem, const Options& opt
                      Vector::Zero(problem.table.size()), 0, reason.value_or("")),
           Vector::Constant(lines, -infinity),
           reason ? (rows + columns) / std::max(rows, columns) : 0};
+}
+
+/// The same on the transposed costs.
+inline DualResult scale_by_columns(const ScalingProblem& problem, const Options& options,
+                                   DualMethod method) {
+  Run run(options, 0);
+  const ScalingSurvey checked(problem, run.threads);  // so that errors name the caller's rows
+  const Index rows = problem.table.rows, cols = problem.table.cols;
+  const auto rotated = [](Vector v, Index head) {
+    std::rotate(v.begin(), v.begin() + std::min(head, v.size()), v.end());
+    return v;
+  };
+  Options turned = options;
+  if (options.callback) {
+    turned.callback = [&](const Progress& now) {
+      const Vector logs = rotated(now.x, cols);
+      return options.callback({now, now.n_iter, logs, now.intercept});
+    };
+  }
+  Dense entries = Dense::Map(problem.table.values, cols, rows).transpose();
+  ScalingProblem transposed = problem;
+  transposed.table = {cols, rows, entries.data()};
+  transposed.row_targets.swap(transposed.column_targets);
+  std::swap(transposed.row_weight, transposed.column_weight);
+  transposed.name = [&](Index k) { return problem.label((k + rows) % (rows + cols)); };
+  transposed.start = rotated(problem.start, rows);
+  DualResult result = scale_by_rows(transposed, turned, method);
+  entries = Dense::Map(result.x.data(), rows, cols);
+  Dense::Map(result.x.data(), cols, rows) = entries.transpose();
+  result.multipliers = rotated(std::move(result.multipliers), cols);
+  return result;
+}
+
+/// Minimises sum x log(x / T) subject to the row and column sums; with costs, that times reg.
+///
+/// x holds the scaled entries, laid out as the table's. The multipliers are the logs of the row and
+/// then the column scalings, which a callback sees as its x. The violation is the l1 error of the
+/// margins over the total, which `tol` bounds. For soft margins it is that of their optimality
+/// conditions, and `tol` bounds the relative gap too.
+inline DualResult scale_matrix(const ScalingProblem& problem, const Options& options = {},
+                               DualMethod method = DualMethod::automatic) {
+  const bool is_turned = problem.column_weight == infinity && problem.row_weight != infinity;
+  return (is_turned ? scale_by_columns : scale_by_rows)(problem, options, method);
 }
 
 }  // namespace southwell::detail

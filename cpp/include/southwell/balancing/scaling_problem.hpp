@@ -20,13 +20,12 @@ struct ScalingProblem {
   /// Of the rows, and then the columns.
   Namer name{};
   /// For costs: the weights of KL(row sums, row_targets) and KL(column sums, column_targets), which
-  /// replace those constraints. The entropy is then reg KL(x, row_targets column_targets'). The
-  /// first may be infinite alone.
+  /// replace those constraints. The entropy is then reg KL(x, row_targets column_targets').
   double row_weight = infinity, column_weight = infinity;
-  /// The log scalings of the columns to start from. May be empty.
+  /// The multipliers of an earlier result to start from. May be empty.
   Vector start{};
 
-  bool is_balanced() const { return column_weight == infinity; }
+  bool is_balanced() const { return row_weight == infinity && column_weight == infinity; }
   bool is_present(double entry) const { return reg ? entry < infinity : entry > 0; }
 
   std::string label(Index k) const {
@@ -77,9 +76,8 @@ struct ScalingSurvey {
       require(weight == infinity || (reg && weight > 1e-100 * *reg && weight < 1e100 * *reg),
               "reg_m is ", weight, "; it must be inf, or above 0 and within 1e100 times reg");
     }
-    require(!problem.is_balanced() || problem.row_weight == infinity,
-            "only the rows can be exact alone; transpose the problem");
-    if (problem.start.size() > 0) require_size("x0", problem.start.size(), table.cols, "column");
+    if (problem.start.size() > 0)
+      require_size("x0", problem.start.size(), table.rows + table.cols, "row and column");
     const char* rows = reg ? "a" : "the row margin";
     const char* columns = reg ? "b" : "the column margin";
     require_size(rows, problem.row_targets.size(), table.rows, "row");

@@ -81,14 +81,14 @@ class DivergenceHalf final : public NmfHalf {
       refit();
     }
 
+    /// One pass takes the step on an entry and finds the sums for the next.
     void sweep() {
+      Sums sums = sums_for(0);
       for (Index k = 0; k < rank_; ++k) {
-        const double step = proposal(k).first;
-        if (step == 0) continue;
+        const double step = proposal(k, sums).first;
         x_[k] += step;
-        const double* __restrict seen = column(k);
-        double* __restrict fit = fit_.data(), * __restrict inverse = inverse_.data();
-        for (Index j = 0; j < size_; ++j) inverse[j] = 1 / (fit[j] += step * seen[j]);
+        const Index next = std::min(k + 1, rank_ - 1);
+        sums = step == 0 ? sums_for(next) : sums_after(k, step, next);
       }
     }
 
@@ -96,7 +96,7 @@ class DivergenceHalf final : public NmfHalf {
     double movement() const {
       double sum = 0;
       for (Index k = 0; k < rank_; ++k) {
-        const auto [step, curvature] = proposal(k);
+        const auto [step, curvature] = proposal(k, sums_for(k));
         sum += curvature > 0 ? curvature * square(step) : -step * sums_[k];
       }
       return sum;
@@ -113,7 +113,7 @@ class DivergenceHalf final : public NmfHalf {
       Indices free;
       std::vector<double> slopes;
       for (Index k = 0; k < rank_; ++k) {
-        const auto [step, curvature] = proposal(k);
+        const auto [step, curvature] = proposal(k, sums_for(k));
         if (!(curvature > 0) || (x_[k] == 0 && step == 0)) continue;
         free.push_back(k);
         slopes.push_back(curvature * step);
@@ -131,6 +131,44 @@ class DivergenceHalf final : public NmfHalf {
 
    private:
     static constexpr double least_fit = 1e-250;
+
+    using Lanes = kernels::Lanes;
+
+    /// What the slope and the curvature along an entry need, from its shares of the fits.
+    struct Sums {
+      Lanes pull = Lanes::Zero(), bend = Lanes::Zero(), reach = Lanes::Zero();
+
+      EIGEN_ALWAYS_INLINE void add(const Lanes& share, const Lanes& counts) {
+        const Lanes part = share * counts;
+        pull += part;
+        bend += part * share;
+        reach = reach.max(share);
+      }
+    };
+
+    /// These return a copy, so that the sums can stay in registers.
+    [[gnu::flatten]] Sums sums_for(Index k) const {
+      using kernels::load;
+      const double *seen = column(k), *inverse = inverse_.data(), *counts = counts_.data();
+      Sums sums;
+      for (Index j = 0; j < size_; j += kernels::width)
+        sums.add(load(seen + j) * load(inverse + j), load(counts + j));
+      return {sums.pull, sums.bend, sums.reach};
+    }
+
+    [[gnu::flatten]] Sums sums_after(Index moved, double step, Index k) {
+      using kernels::load;
+      const double *along = column(moved), *seen = column(k), *counts = counts_.data();
+      double *fits = fit_.data(), *inverses = inverse_.data();
+      Sums sums;
+      for (Index j = 0, size = size_; j < size; j += kernels::width) {
+        const Lanes fit = load(fits + j) + step * load(along + j), inverse = fit.inverse();
+        sums.add(load(seen + j) * inverse, load(counts + j));
+        Lanes::Map(fits + j) = fit;
+        Lanes::Map(inverses + j) = inverse;
+      }
+      return {sums.pull, sums.bend, sums.reach};
+    }
 
     const double* column(Index k) const { return seen_ + k * stride_; }
 
@@ -174,9 +212,12 @@ class DivergenceHalf final : public NmfHalf {
     bool refit() {
       auto fit = fit_.head(size_);
       for (Index j = 0; j < size_; ++j) fit[j] = counts_[j] > 0 ? 0 : infinity;
-      for (Index k = 0; k < rank_; ++k) {
-        if (x_[k] != 0) kernels::add(column(k), x_[k], fit.data(), size_);
+      Index k = 0;
+      for (; k + 4 <= rank_; k += 4) {
+        kernels::add<double>({column(k), column(k + 1), column(k + 2), column(k + 3)},
+                             {x_[k], x_[k + 1], x_[k + 2], x_[k + 3]}, fit.data(), size_);
       }
+      for (; k < rank_; ++k) kernels::add(column(k), x_[k], fit.data(), size_);
       inverse_.head(size_) = fit.inverse();
       return fit.minCoeff() > least_fit;
     }
@@ -186,17 +227,9 @@ class DivergenceHalf final : public NmfHalf {
     /// The slope is concave, so Newton's step upwards falls short. Downwards the curvature grows by
     /// at most (1 + reach step)^-2, where 1 / reach takes the first fit to 0, and the step
     /// minimises that bound.
-    std::pair<double, double> proposal(Index k) const {
-      using kernels::Lanes, kernels::load;
+    std::pair<double, double> proposal(Index k, const Sums& sums) const {
       constexpr double margin = 1 + 1e-8;  // so that no fit rounds to 0
-      const double* seen = column(k);
-      Lanes pull = Lanes::Zero(), bend = pull, reach = pull;
-      for (Index j = 0; j < size_; j += kernels::width) {
-        const Lanes share = load(seen + j) * load(&inverse_[j]), part = share * load(&counts_[j]);
-        pull += part;
-        bend += part * share;
-        reach = reach.max(share);
-      }
+      const auto& [pull, bend, reach] = sums;
       const ScalarPenalty& penalty = half_.penalty_;
       const double slope = sums_[k] - pull.sum() + penalty.l1 + penalty.l2 * x_[k];
       if (x_[k] == 0 && slope >= 0) return {0, 0};

@@ -78,11 +78,10 @@ class SaddleJudge {
       if (judge(z, error, last || stuck, bound, now) && is_feasible)
         now.verdict = Status::converged;
     }
-    // Outside the constraints the objective may lie below the bound.
     now.objective = bound.objective;
-    now.gap = std::abs(bound.objective - floor_) + bound.rounding;
+    now.gap = gap_at(now.x, bound);
     if (now.verdict && bound.gap == infinity) now.gap = infinity;
-    now.note += assumptions_;
+    now.note += dependence_note(floor_.dependent());
     if (stuck && !now.verdict) now.verdict = Status::stalled;
     if (!now.verdict && readings_ >= next_ray_) {
       if (readings_ > 1) look_for_witness(z, now);
@@ -131,7 +130,7 @@ class SaddleJudge {
       proof = prove(now.x, z.s, looks_solved);
     bound = proof;
     bound.negligible += negligible(now.x);
-    bound.gap = std::abs(bound.objective - floor_) + bound.rounding;
+    bound.gap = gap_at(now.x, bound);
 
     if (bound.is_within(tol_)) return true;
     if (const std::string cause = proof.diagnosis(); !cause.empty()) now.note += " " + cause;
@@ -148,10 +147,15 @@ class SaddleJudge {
     Proof proof = projection.prove(Projection::Scope::free_coordinates, tol_);
     if (looks_solved && !proof.is_within(tol_) && proof.unfactored == 0)
       proof = projection.prove(Projection::Scope::whole_face, tol_);
-    if (proof.floor() > floor_ && !proof.dependent.empty())
-      assumptions_ = dependence_note(proof.dependent);
-    floor_ = std::max(floor_, proof.floor() + proof.overshoot);
+    Proof lifted = proof;
+    lifted.objective += proof.overshoot;
+    floor_.offer(lifted);
     return proof;
+  }
+
+  /// Outside the constraints the objective may lie below the bound.
+  double gap_at(const Vector& x, const Bound& bound) const {
+    return std::abs(bound.objective - floor_.at(x, 0)) + bound.rounding;
   }
 
   /// An objective with a kink at its optimum of 0 keeps the rounding of A x at first order.
@@ -329,9 +333,8 @@ class SaddleJudge {
   Vector row_sizes_;
   std::vector<Interval> domains_, slopes_;
   bool constrained_ = false;
-  double floor_ = -infinity;  // the best lower bound on the optimum
-  std::string assumptions_;   // that it rests on
-  double least_size_ = 0;     // a size for x or s where they tend to 0
+  BestBound floor_;
+  double least_size_ = 0;  // a size for x or s where they tend to 0
   Index readings_ = 0, next_bound_ = 0, next_ray_ = 0;
   SaddlePoint earlier_;
 };
