@@ -161,8 +161,15 @@ def tv_reconstruct(
 
 def _by_ray(b: Any, A: Any, shape: tuple[int, int]) -> Any:
     """A sinogram in the order of the rows of A. At every angle the middle ray meets the axis."""
-    if b.ndim != 2 or b.shape[1] == 1 or A.shape != (b.size, math.prod(shape)):
+    if b.ndim != 2 or b.shape[1] == 1:
         return b
+    if A.shape[0] != b.size:
+        raise ValueError(
+            f"b has shape {b.shape}, which is {b.size} rays, but A has {A.shape[0]} rows; give "
+            "radon_matrix the sinogram's angles, and its number of detectors as detectors="
+        )
+    if A.shape[1] != math.prod(shape):
+        return b.ravel()  # the engine names the mismatch
     centre = shape[0] // 2 * shape[1] + shape[1] // 2
     lengths = as_array(A[:, [centre]], "A")
 

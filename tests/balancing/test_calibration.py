@@ -72,7 +72,7 @@ def test_the_result_prints_what_statisticians_look_at():
     [
         ("kind = 'c' must total 180, but .* no less than 193.6", TARGETS, (0.8, 1.3)),
         ("all rows together must total 750", TARGETS, (0.5, 1.02)),
-        ("income must total 31000, but .* no less than 15000000", TARGETS | {"income": 31e3}, None),
+        ("income must total 9000, but .* no less than 15000000", TARGETS | {"income": 9e3}, None),
     ],
 )
 def test_one_impossible_target_is_named_alone(words, targets, caps):

@@ -75,6 +75,8 @@ def test_bad_input():
             COST + np.where(A[2] == A, np.nan, 0)[:, None],
             {"reg_m": (1, np.inf)},
         ),
+        ("needs 40 rows, and a column for each target", B.T, COST, {}),
+        (r"b has shape \(40, 0\)", B[:, :0], COST, {}),
         ("x0 has a plan of shape", None, COST[:, 1:], {"x0": first}),
         ("x0 has 1 results but needs 3", B, COST, {"x0": [first]}),
     ]:

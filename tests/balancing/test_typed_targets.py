@@ -40,6 +40,7 @@ def weights(targets, frame=SURVEY, **settings):
         {20: "0,3", 40: "0,45", 60: "0,25"},
         {20: "3.000,0", 40: "4.500,0", 60: "2.500,0"},
         saved("Age,N\n20,3000\n40,4500\n\n60,2500\nTotal,10000\n,\n"),
+        saved("age,n\n20,3000\n40,4500\n60,2500\n,10000"),
         saved("N,age,\n3000,20,\n4500,40,\n2500,60,\n"),
         saved(",age,n\n0,20,3000\n1,40,4500\n2,60,2500"),
         saved("group,n\n20,3000\n40,4500\n60,2500"),
@@ -77,6 +78,33 @@ def test_one_table_of_all_targets():
     np.testing.assert_allclose(result.x, weights({"sex": SEX, "age": AGE, "income": 3.1e5}))
     np.testing.assert_allclose(weights(table.iloc[:, ::-1]), result.x)
     assert "'Male' was taken as 'MALE '" in result.message
+
+
+def test_tables_with_rows_of_totals_and_trailing_commas():
+    rows = "sex,Female,5200\nsex,Male,4800\nincome,Total,310000\nTotal,,320000"
+    expected = weights({"sex": SEX, "income": 3.1e5})
+    np.testing.assert_allclose(weights(saved("variable,category,target\n" + rows)), expected)
+    shifted = saved("sex,n\nFemale,5200,\nMale,4800,")
+    np.testing.assert_allclose(weights({"sex": shifted, "income": 3.1e5}), expected)
+    for text in (
+        "Targets,,\nvariable,category,target\n" + rows,
+        ("a,b,c\n" + rows).replace(",", ";"),
+    ):
+        with pytest.raises((TypeError, ValueError), match="check sep=, skiprows="):
+            weights(saved(text))
+
+
+def test_percent_signs_never_mean_counts():
+    targets = {"sex": {"Female": "520%", "Male": "48%"}}
+    with pytest.raises(ValueError, match="percentages for sex sum to 568"):
+        weights(targets)
+    with pytest.warns(UserWarning, match="typing error"):
+        weights(targets, total=5000)
+
+
+def test_a_mean_given_as_a_total():
+    with pytest.warns(UserWarning, match="about its mean"):
+        weights({"sex": SEX, "income": 31}, distance="linear")
 
 
 def test_untidy_cells():

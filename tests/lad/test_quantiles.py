@@ -58,3 +58,19 @@ def test_bounded_levels_beside_an_intercept_stay_moderate(rows):
     bounded, free = (sw.lad(A, b, 0.2, 0, True, bounds=box) for box in ((0, None), None))
     assert bounded.objective == pytest.approx(free.objective)
     assert 0 <= bounded.x.min() < bounded.x.max() < 20
+
+
+@pytest.mark.parametrize("bounds", [(0, 0.5), (None, 0.5)])
+def test_a_bound_that_the_first_slopes_prove(bounds):
+    A = np.tile([0.0, 1, 2], 1000)[:, None]
+    result = sw.lad(A, A[:, 0], bounds=bounds)
+    assert result.success and result.x == [0.5]
+
+
+@pytest.mark.parametrize("huge", [1e20, 1e50, np.finfo(float).max])
+def test_a_huge_bound_acts_as_none(huge):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(200, 3))
+    b = A @ [1, -2, 3] + rng.normal(size=200)
+    for given, meant in (((0, huge), (0, None)), ((-huge, huge), None)):
+        np.testing.assert_allclose(sw.lad(A, b, bounds=given).x, sw.lad(A, b, bounds=meant).x)

@@ -47,6 +47,17 @@ def test_a_start_with_zeros_where_there_are_counts():
     assert sw.nmf(COUNTS, 3, **KL, init="nndsvd").objective == pytest.approx(best, rel=1e-2)
 
 
+@pytest.mark.parametrize("storage", STORAGES.values(), ids=STORAGES)
+@pytest.mark.parametrize(
+    "start",
+    [{"init": "nndsvd"}, {"W0": np.zeros((3, 2))}, {"W0": np.eye(3, 2), "H0": np.eye(2, 3)}],
+)
+def test_a_count_that_neither_factor_reaches_at_the_start(storage, start):
+    M = np.diag([3.0, 2, 1])
+    result = sw.nmf(storage(M), 2, **KL, **start)
+    assert result.objective == pytest.approx(special.kl_div(M, result.W @ result.H).sum())
+
+
 def test_new_rows_may_count_what_no_component_has():
     unseen = COUNTS * (np.arange(40) > 0)
     model = NMF(3, **KL).fit(unseen)

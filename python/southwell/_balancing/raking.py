@@ -90,6 +90,8 @@ def rake(
     margins = [margin for margin, _ in fitted]
     if total is not None and not margins:
         margins = [Margin("all", np.array([total]), np.zeros(rows, np.int32), lambda _: "the sum")]
+    for numeric in numerics.values():
+        numeric.warn_of_a_mean(base * (common / whole))
     totals = [numeric.filled(common, handle_missing) for numeric in numerics.values()]
 
     box = _box(bounds, ratio_bounds, base, frame, -math.inf if distance == "linear" else 0.0)
@@ -151,6 +153,8 @@ def _box(
 ) -> tuple[float | Floats, float | Floats]:
     def sides(pair: Any, name: str) -> tuple[float | Floats, float | Floats]:
         is_pair = isinstance(pair, tuple | list)
+        if np.isscalar(pair):
+            raise ValueError(f"{name} is {pair!r}; it must be a pair (lower, upper)")
         found = as_bounds([_by_row(side, frame, name) for side in pair] if is_pair else pair)
         for side in found:
             if np.ndim(side) and np.size(side) != len(base):

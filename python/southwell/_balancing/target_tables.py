@@ -5,7 +5,7 @@ from typing import Any
 
 from .._labels import column_labels, in_level_order, is_pandas, plain
 from .labels import cells_of
-from .typed import Spellings, has_digits, is_blank, likeness
+from .typed import Spellings, has_digits, is_blank, is_total, likeness
 
 # A category, with one label for each variable, and its target as it was typed.
 Entry = tuple[tuple[Any, ...], Any]
@@ -18,28 +18,44 @@ def is_labelled(target: Any) -> bool:
 
 def by_variable(targets: Any, names: Spellings) -> Mapping[Any, Any]:
     """Also takes one table with a row for each variable and category. `names` are the frame's."""
-    if column_labels(targets) is not None and len(columns := list(_columns(targets).values())) == 3:
-        variables = max(columns, key=lambda cells: sum(cell in names for cell in cells))
-        # Of the others, the targets have fewer words and blanks, or else come last.
-        others = [cells for cells in columns if cells is not variables]
-        labels, values = sorted(others, key=lambda cells: sum(map(has_digits, cells)))
-        stacked: dict[Any, list[tuple[Any, Any]]] = {}
-        variable = None
-        for cell, label, value in zip(variables, labels, values, strict=True):
-            if not is_blank(cell):  # merged cells name it once
-                variable = names.match(cell, "Column", [])
-            if not (is_blank(label) and is_blank(value)):
-                stacked.setdefault(variable, []).append((label, value))
-        targets = {
-            variable: rows[0][1] if len(rows) == 1 and is_blank(rows[0][0]) else _Rows(rows)
-            for variable, rows in stacked.items()
-        }
+    if column_labels(targets) is not None:
+        targets = _unstacked(_columns(targets), names)
     if not isinstance(targets, Mapping) or not targets:
         raise TypeError(
             "targets must be a dict {column: {category: target}} with an entry or more, or a table "
             "whose three columns are the variable, the category and the target"
         )
     return targets
+
+
+def _unstacked(table: dict[Any, list[Any]], names: Spellings) -> dict[Any, Any]:
+    advice = "If it is from a file, check sep=, skiprows= and usecols="
+    if len(table) != 3:
+        raise TypeError(
+            f"targets is a table with the columns {list(table)}; it must be a dict, or have three "
+            f"columns: the variable, the category and the target. {advice}"
+        )
+    variables = max(table.values(), key=lambda cells: sum(cell in names for cell in cells))
+    # Of the others, the targets have fewer words and blanks, or else come last.
+    others = [cells for cells in table.values() if cells is not variables]
+    labels, values = sorted(others, key=lambda cells: sum(map(has_digits, cells)))
+    stacked: dict[Any, list[tuple[Any, Any]]] = {}
+    variable = None
+    for cell, label, value in zip(variables, labels, values, strict=True):
+        if not is_blank(cell):  # merged cells name it once
+            variable = names.match(cell, "Column", [])
+        if (is_blank(label) and is_blank(value)) or (is_total(variable) and variable not in names):
+            continue
+        if variable not in names and not has_digits(value):
+            raise ValueError(
+                f"targets has the row {[cell, label, value]}, with no target. {advice}"
+            )
+        stacked.setdefault(variable, []).append((label, value))
+
+    def is_numeric(rows: list[tuple[Any, Any]]) -> bool:
+        return len(rows) == 1 and (is_blank(rows[0][0]) or likeness(rows[0][0]) in ("total", "sum"))
+
+    return {key: rows[0][1] if is_numeric(rows) else _Rows(rows) for key, rows in stacked.items()}
 
 
 class _Rows(dict[Any, Any]):
@@ -115,6 +131,10 @@ def _of_table(
             f"{name} is a table with the columns {list(columns)}; it needs one for each variable "
             "and just one of targets, or to be a crosstab of two variables with the data's labels"
         )
+    # Rows that end in a separator make pandas shift each heading to the next column.
+    if len(named) == 1 and not any(map(has_digits, columns[others[0]])):
+        is_shifted = not any(cell in held[0] for cell in columns[named[0]])
+        named, others = (others, named) if is_shifted else (named, others)
     labels = zip(*(columns[head] for head in named), strict=True)
     return list(zip(labels, columns[others[0]], strict=True))
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_array, as_number, as_pair, as_vector, is_sparse
+from .._checks import Floats, as_array, as_number, as_pair, as_vector, is_sparse, require_finite
 from .._labels import is_pandas
 from .._run import Options, checked
 from .results import TransportResult
@@ -35,7 +35,7 @@ def sinkhorn(
     Args:
         a: The mass of each row. None or an empty list is uniform with a total of 1.
         b: The mass of each column, in the same forms and, without `reg_m`, with the same total.
-            A 2-D array holds several targets, one in each column.
+            A 2-D array with more than one column holds a target in each.
         cost: A dense matrix or data frame. An entry of inf forbids its pair.
         reg: The weight of the entropy, above 0. It may be far below the costs.
         reg_m: The weight of both marginal terms, or a pair of them. inf makes a margin exact.
@@ -59,7 +59,9 @@ def sinkhorn(
     softness = as_pair(math.inf if reg_m is None else reg_m, "reg_m", "a", "b").tolist()
 
     def masses(given: Any, axis: int) -> Floats:
-        if given is None or (isinstance(given, list | tuple | np.ndarray) and np.size(given) == 0):
+        if given is None or (
+            isinstance(given, list | tuple | np.ndarray) and np.shape(given) == (0,)
+        ):
             return np.full(data.shape[axis], 1 / data.shape[axis])
         return as_vector(aligned(given, labels, axis), "ab"[axis])
 
@@ -77,7 +79,7 @@ def sinkhorn(
         scalings = tuple(labelled(log, (axis,), labels) for axis, log in enumerate(logs))
         return checked(TransportResult(**fields, log_scalings=scalings, reg=strength))
 
-    if not (targets := _several(b)):
+    if not (targets := _several(b, data.shape[1])):
         return solve(b, x0)
     starts = x0 if isinstance(x0, Sequence) else [x0] * len(targets)
     if len(starts) != len(targets):
@@ -85,12 +87,17 @@ def sinkhorn(
     return list(map(solve, targets, starts))
 
 
-def _several(b: Any) -> list[Any]:
+def _several(b: Any, size: int) -> list[Any]:
     """The columns of b, if it has more than one."""
     if is_pandas(b, "DataFrame"):
         return [column for _, column in b.items()] if b.shape[1] > 1 else []
     shape = np.shape(b)
-    return list(as_array(b, "b").T) if len(shape) == 2 and shape[1] > 1 else []
+    if len(shape) != 2 or shape[1] < 2:
+        return []
+    if shape[0] != size:
+        raise ValueError(f"b has shape {shape}; it needs {size} rows, and a column for each target")
+    require_finite(targets := as_array(b, "b"), "b")
+    return list(targets.T)
 
 
 def _start(earlier: Any, masses: Sequence[Floats], reg: float, labels: Any) -> Floats | None:

@@ -29,6 +29,10 @@ def is_percentage(cell: Any) -> bool:
     return isinstance(cell, str) and _bare(cell).endswith("%")
 
 
+def is_total(cell: Any) -> bool:
+    return _bare(cell) in ("total", "totals", "grandtotal", "all", "sum")
+
+
 def likeness(label: Any) -> Any:
     """What labels share if they differ only in case, in spaces, or as a number and its text."""
     text = "" if is_missing(label) else _bare(plain(label))
@@ -88,7 +92,10 @@ def read_numbers(cells: Sequence[Any], name: str, notes: list[str], codes: Any =
         unread = [cell for cell in texts if point[cell] is None]
         cell = next((cell for cell in unread if comma[cell] is None), unread[0])
         row = "" if codes is None else f"[{list(codes).index(cells.index(cell))}]"
-        raise ValueError(f"{name}{row} holds {cell!r:.40}, which is no number like the others")
+        hint = "; read the file with its sep=" if re.search("[;\t]", cell) else ""
+        raise ValueError(
+            f"{name}{row} holds {cell!r:.40}, which is no number like the others{hint}"
+        )
     chosen = readings[0]
     if len(readings) == 2 and point != comma:  # as for 1,234
         is_share = abs(sum(comma.get(cell) or 0 for cell in cells) - 100) < 0.1

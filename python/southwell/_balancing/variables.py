@@ -14,16 +14,16 @@ from .._run import warn
 from .labels import Margin, factorise, margin_of, target_values
 from .sums import Sum
 from .target_tables import Entry, entries_of
-from .typed import Spellings, is_blank, is_percentage, likeness, read_numbers
+from .typed import Spellings, is_blank, is_percentage, is_total, read_numbers
 
-_TOTALS = {"total", "totals", "grandtotal", "all", "sum"}
 Rows = NDArray[np.bool_]
 
 
 def _require_present(name: str, missing: Rows) -> None:
     if missing.any():
         raise ValueError(
-            f"{name} is missing in row {missing.argmax()}; impute it, or choose handle_missing="
+            f"{name} is missing in row {missing.argmax()}; impute it, or set handle_missing to "
+            "'keep', 'drop' or, for categories, 'level'"
         )
 
 
@@ -77,13 +77,15 @@ class Categorical:
         values = target_values(list(map(self._shown, labels)), numbers, self.name)
         targets, stated = {}, None
         for label, value in zip(labels, values.tolist(), strict=True):
-            sums = [
-                p not in own and likeness(p) in _TOTALS for p, own in zip(label, held, strict=True)
-            ]
+            sums = [p not in own and is_total(p) for p, own in zip(label, held, strict=True)]
             if not any(sums) or value == 0:
                 targets[label] = value
             elif all(sums):
                 stated = value
+        unlabelled = (None,) * len(held)
+        is_sum = math.isclose(2 * targets.get(unlabelled, -1), sum(targets.values()))
+        if is_sum and not any(None in own for own in held):
+            del targets[unlabelled]
         own = Sum.of(
             self.name, np.array([*targets.values()] or [0]), any(map(is_percentage, cells))
         )
@@ -143,6 +145,17 @@ class Numeric:
     @property
     def missing(self) -> Rows:
         return np.isnan(self.values)
+
+    def warn_of_a_mean(self, base: Floats) -> None:
+        """Weights can often reach a mean that was given as the total, and then look converged."""
+        weights = np.where(self.missing, 0, base)
+        total, size = np.nan_to_num(self.values) @ weights, weights.sum()
+        if size > 10 and total != 0 and 0.5 < self.target * size / total < 2:
+            warn(
+                f"The target for {self.name}, {self.target:.6g}, is about its mean, but counts as "
+                "its total; multiply a mean by the sum of the weights.",
+                UserWarning,
+            )
 
     def filled(self, total: float, handle_missing: str) -> "Numeric":
         """With the target's mean in the missing cells, so that the others must reach it."""

@@ -109,9 +109,10 @@ class Calibration {
       const Interval reach{as_given(least_sum(scores)), as_given(-least_sum(-scores))};
       const double target = problem_.totals[k].target;
       worst = text("No solution exists: ", problem_.totals[k].name, " must total ", in_full(target),
-                   ", but weights ", first_ > 0 ? "with the sum of the other targets and " : "",
-                   "within their bounds give ", target > reach.upper ? "at most " : "no less than ",
-                   in_full(reach.clip(target)), ". Check its units.");
+                   ", but the allowed weights",
+                   first_ > 0 ? " with the sum of the other targets" : "", " give ",
+                   target > reach.upper ? "at most " : "no less than ", in_full(reach.clip(target)),
+                   ". Check that it is a total in the column's units, or relax any bounds.");
     }
     return worst;
   }

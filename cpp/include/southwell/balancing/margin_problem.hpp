@@ -59,7 +59,8 @@ struct MarginProblem {
     }
     for (Index i = 0; distance == Distance::logit && i < cells(); ++i) {
       require(base[i] == 0 || (bounds(i).surrounds(base[i]) && upper[i] - lower[i] < infinity),
-              "the logit distance needs finite bounds on both sides of each base weight, but row ",
+              "the logit distance needs finite bounds strictly below and above each base weight, "
+              "but row ",
               i, " has ", lower[i], " and ", upper[i], " around ", base[i]);
     }
     for (const auto& [label, categories, targets] : margins) {

@@ -71,6 +71,7 @@ struct LadProblem {
   Vector rest;        // b less the fit there
   Vector shifts;      // columns far from centred are shifted; the norms are after that
   double centre = 0;  // the median of that if there is an intercept
+  double spread = 0;  // its mean distance from that
   /// Gross outliers inflate the objective, and with it the gap that `tol` allows. The method aims
   /// at tol times this instead wherever that is less.
   double robust_scale = infinity;
@@ -79,11 +80,15 @@ struct LadProblem {
   /// large that those lose half their digits are the fault of x, and do not count.
   double negligible(const Vector& x, double constant) const {
     const double terms = std::abs(constant) + (norms + shifts.cwiseAbs()).dot(x.cwiseAbs());
-    const double spread = weights.dot((rest.array() - centre).abs().matrix());
     return 16 * epsilon * (std::abs(centre) + spread + std::min(terms, 1e7 * spread));
   }
 
   Interval box(Index j) const { return model.penalty()[j].box; }
+
+  /// Beyond reach, all of b would be lost in the rounding of the term of x_j.
+  bool is_in_reach(Index j, double value) const {
+    return epsilon * norms[j] * std::abs(value - origin[j]) <= spread;
+  }
 
   /// Whether x_j can be away from the origin at a solution.
   bool matters(Index j) const {
@@ -129,6 +134,7 @@ struct LadProblem {
       if (weights[i] > 0) values.push_back(rest[i]);
     }
     if (intercept) centre = order_statistic(values, std::ssize(values) / 2);
+    spread = weights.dot((rest.array() - centre).abs().matrix());
     std::erase(values, centre);
     for (double& value : values) value = std::abs(value - centre);
     if (!values.empty()) robust_scale = 100 * order_statistic(values, std::ssize(values) / 2);

@@ -67,7 +67,10 @@ class LadRecord {
       if (p.l1[j] > 0 || (slope > noise * norm && !penalty.is_unbounded()))
         bound += penalty.value(best) + correlations[j] * (point[j] - best);
     }
-    likely_floor_ = std::max(likely_floor_, scale * bound);
+    if (scale * bound > likely_floor_) {
+      likely_floor_ = scale * bound;
+      best_dual_ = dual_;
+    }
     latest_objective = objective;
     // Of two points that rounding cannot tell apart the later is kept: it may be the vertex.
     if (x.size() == 0 || objective <= proof.objective + rounding_) {
@@ -87,11 +90,13 @@ class LadRecord {
   /// room, and are tried next.
   void keep_in_reserve(const Vector& t) { reserve_ = -problem_.weights.cwiseProduct(t); }
 
-  /// Hands the latest slopes to the checker.
+  /// Hands the latest slopes to the checker, and at last those behind `likely_gap`.
   void prove(double tol, Threads& threads) {
     if (std::exchange(is_checked_, true)) return;
     check(dual_, tol, threads);
     if (reserve_.size() > 0 && !proof.is_within(tol)) check(reserve_, tol, threads);
+    if (best_dual_.size() > 0 && !proof.is_within(tol) && best_dual_ != dual_)
+      check(best_dual_, tol, threads);
   }
 
  private:
@@ -116,7 +121,7 @@ class LadRecord {
   }
 
   const LadProblem& problem_;
-  Vector dual_, reserve_;
+  Vector dual_, reserve_, best_dual_;
   double likely_floor_ = 0;
   double rounding_ = 0;  // that is likely in the objective
   bool is_checked_ = false;

@@ -55,11 +55,7 @@ class NmfSolver {
       halves_[side]->face(F_[1 - side]);
       halves_[side]->improve(F_[side], 10, false);
     }
-    // Reading the lines once lifts the zeros that would make a divergence infinite.
-    for (int side = 0; !problem.is_squared() && side < (problem.terms.fixed_H ? 1 : 2); ++side) {
-      halves_[side]->face(F_[1 - side]);
-      halves_[side]->improve(F_[side], 0, false);
-    }
+    if (!problem.is_squared()) lift_zeros();
   }
 
   /// Sweeps over the factors in turn, with each factor extrapolated as far as keeps paying
@@ -135,6 +131,20 @@ class NmfSolver {
   std::unique_ptr<NmfHalf> make_half(int side) const {
     if (problem_.is_squared()) return std::make_unique<SquaresHalf>(problem_, side, run_.threads);
     return std::make_unique<DivergenceHalf>(problem_, side, run_.threads);
+  }
+
+  /// Reading a line lifts the zeros that would make its divergence infinite, if the other factor
+  /// allows. So H first faces a W without zeros, after which W can reach every count.
+  void lift_zeros() {
+    if (!problem_.terms.fixed_H) {
+      Dense even = zero_factor(problem_.rank, problem_.data.size(0));
+      even.topLeftCorner(problem_.rank, problem_.data.size(0))
+          .setConstant(std::sqrt(problem_.mean / static_cast<double>(problem_.rank)));
+      halves_[1]->face(even);
+      halves_[1]->improve(F_[1], 0, false);
+    }
+    halves_[0]->face(F_[1]);
+    halves_[0]->improve(F_[0], 0, false);
   }
 
   Dense extrapolated(const Dense& now, const Dense& before, double momentum) const {

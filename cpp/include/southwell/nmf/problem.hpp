@@ -118,8 +118,8 @@ class NmfProblem {
 
  private:
   /// A count that a fixed H cannot reach is left out.
-  static double divergence(double value, double fit) {
-    if (value == 0 || fit == 0) return fit;
+  double divergence(double value, double fit) const {
+    if (value == 0 || (fit == 0 && terms.fixed_H)) return fit;
     const double excess = (fit - value) / value;
     return std::abs(excess) < 0.5 ? value * (excess - std::log1p(excess))
                                   : fit - value + value * (std::log(value) - std::log(fit));
