@@ -153,3 +153,9 @@ def test_both_choices_are_drawn():
     }
     assert lines[f"best: alpha = {best.alpha_:.3g}, chosen"] == best.alpha_
     assert lines[f"1se: alpha = {sparser.alpha_:.3g}"] == sparser.alpha_
+
+
+def test_integer_labels_are_matched_in_any_order():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)), columns=[2021, 2022, 2023])
+    found = sw.path(sw.Problem(frame, sw.losses.Squared(frame @ [1, 2, 3]), l1=1), n_alphas=3)
+    np.testing.assert_allclose(found.predict(frame.iloc[:, ::-1]), found.predict(frame))

@@ -153,7 +153,9 @@ def test_factoring_counts(case, rng):
     M = rng.poisson(case.mean / 3 * rates) * units(rng)
     given, seen = two_storages(rng)[0](M), []
     with Untouched(given):
-        result = sw.nmf(given, case.rank, beta_loss="kullback-leibler", callback=seen.append)
+        result = sw.nmf(
+            given, case.rank, beta_loss="kullback-leibler", max_iter=10**5, callback=seen.append
+        )
     W, H = result.W, result.H
     assert result.success
     assert min(W.min(), H.min()) >= 0

@@ -149,8 +149,10 @@ class Numeric:
     def warn_of_a_mean(self, base: Floats) -> None:
         """Weights can often reach a mean that was given as the total, and then look converged."""
         weights = np.where(self.missing, 0, base)
-        total, size = np.nan_to_num(self.values) @ weights, weights.sum()
-        if size > 10 and total != 0 and 0.5 < self.target * size / total < 2:
+        terms, size = np.nan_to_num(self.values) * weights, weights.sum()
+        # The total of a centred column is noise, and can be near its mean by chance.
+        is_clear = size > 10 and abs(terms.sum()) > 4 * np.linalg.norm(terms)
+        if is_clear and 0.5 < self.target * size / terms.sum() < 2:
             warn(
                 f"The target for {self.name}, {self.target:.6g}, is about its mean, but counts as "
                 "its total; multiply a mean by the sum of the weights.",

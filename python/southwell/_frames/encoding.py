@@ -123,7 +123,7 @@ class Encoding:
             shown = ", ".join(map(repr, named[:5])) + ", ..." * (len(named) > 5)
             raise ValueError(
                 f"{where}, a level that the fit did not see: it had {shown}. "
-                "Pass handle_unknown='ignore' to give such levels no effect"
+                "Fit with handle_unknown='ignore' to give such levels no effect"
             )
 
 

@@ -157,8 +157,9 @@ class Path(Stored):
         with suggesting_factors(A), Names("A", labels).in_errors():
             if self._encoding:
                 A = Encoding(**self._encoding).encoded(A, "A")
-            elif labels is not None and list(map(str, labels)) != self.feature_names:
-                A = by_label(A, self.feature_names, "A")
+            elif labels is not None and self.feature_names not in (None, list(map(str, labels))):
+                own = {str(label): label for label in labels}  # the path keeps its names as text
+                A = by_label(A, [own.get(name, name) for name in self.feature_names or ()], "A")
             A = as_matrix(A, "A", keep_csr=True, keep_bytes=True).data
         if A.shape[1] != self._shape[-1]:
             raise ValueError(f"A has {A.shape[1]} columns but the path has {self._shape[-1]}")

@@ -155,3 +155,8 @@ class Estimator(Stored, CallbackSupportMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+def where_weighted(values: Any, weights: Any) -> Any:
+    """0 in the rows without weight. No fit restrains those, so their means can overflow."""
+    return values if weights is None or weights.all() else np.where(weights > 0, values.T, 0).T

@@ -25,6 +25,7 @@ from ._base import (
     in_range,
     row_weights,
     task_under_way,
+    where_weighted,
 )
 from ._callbacks import Attributes
 from ._glossary import documented_method
@@ -256,7 +257,7 @@ class Regressor(RegressorMixin, LinearEstimator):
         return 0.0, False
 
     def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
-        z = self._predictor_of_checked(X, offset)
+        z = where_weighted(self._predictor_of_checked(X, offset), weights)
         return tweedie_errors(design, as_vector(y, "y"), z, weights, *self._family())
 
     def _adopt(self, result: Result) -> None:
@@ -291,7 +292,10 @@ class Regressor(RegressorMixin, LinearEstimator):
     @documented_method
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The share of the variance (R^2) or of the deviance (D^2) that the model explains."""
-        predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)
+        with np.errstate(over="ignore"):
+            predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)
+        if np.shape(weights) == (len(predicted),):  # a mean of 1 suits every family
+            predicted = np.where(np.equal(weights, 0), 1, predicted.T).T
         return float(self._explained(y, predicted, weights))
 
     def _explained(self, y: Any, predicted: Any, weights: Any) -> Any:

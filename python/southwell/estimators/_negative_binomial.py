@@ -10,7 +10,7 @@ from .._linear_model.problem import Problem
 from .._linear_model.solve import solve
 from .._run import warn
 from ..losses import Loss, NegativeBinomial, Poisson
-from ._base import fitting, row_weights
+from ._base import fitting, row_weights, where_weighted
 from ._glossary import documented_glm_search, documented_method, documented_regressor
 from ._inference import Design, Errors, negative_binomial_errors
 from ._linear import Regressor, coefficients
@@ -19,10 +19,11 @@ from ._regression_cv import RegressorSearch
 _MOST_ROUNDS = 50
 
 
-def best_theta(y: Floats, mean: Floats, weights: Floats | None) -> float:
-    """The likeliest theta at these means; inf if the counts vary no more than Poisson's."""
-    counts, places = np.unique(y, return_inverse=True)
+def best_theta(y: Floats, z: Floats, weights: Floats | None) -> float:
+    """The likeliest theta at these log means; inf if the counts vary no more than Poisson's."""
     weights = np.ones(len(y)) if weights is None else weights / weights.max()
+    mean = np.exp(where_weighted(z, weights))
+    counts, places = np.unique(y, return_inverse=True)
     totals = np.bincount(places, weights)
 
     def slope(log_theta: float) -> float:
@@ -55,14 +56,13 @@ class Counts(Regressor):
         z = np.zeros(len(y)) if offset is None else as_vector(offset, "offset")
         if len(z) != len(y):
             raise ValueError(f"offset has {len(z)} entries but X has {len(y)} rows")
-        mean = np.exp(z + loss._native.best_shift(z))
-        self.theta_ = best_theta(loss.y, mean, loss.sample_weight)
+        self.theta_ = best_theta(loss.y, z + loss._native.best_shift(z), loss.sample_weight)
 
     def _alternate(self, X: Any, y: Any, weights: Any, offset: Any, problem: Problem) -> None:
         """From a fit, estimates theta and the coefficients in turn. Each raises the likelihood."""
         for _ in range(_MOST_ROUNDS if self.theta is None else 0):
             z = self._predictor_of_checked(problem._given["A"], 0.0 if offset is None else offset)
-            theta = best_theta(problem.loss.y, np.exp(z), problem.loss.sample_weight)
+            theta = best_theta(problem.loss.y, z, problem.loss.sample_weight)
             if self.result_.status not in ("converged", "stalled") or np.isclose(
                 theta, self.theta_, rtol=max(self.tol, 1e-8), atol=0
             ):
@@ -94,7 +94,7 @@ class Counts(Regressor):
         return 1 - own / null
 
     def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
-        z = self._predictor_of_checked(X, offset)
+        z = where_weighted(self._predictor_of_checked(X, offset), weights)
         return negative_binomial_errors(design, as_vector(y, "y"), z, weights, self.theta_)
 
     def __sklearn_tags__(self) -> Any:

@@ -10,7 +10,7 @@ from .._linear_model.path import automatic_alphas, quiet_path
 from .._linear_model.problem import Problem
 from .._linear_model.solve import propose
 from ..losses import Loss, Squared
-from ._base import fitting, in_range, row_weights
+from ._base import fitting, in_range, row_weights, where_weighted
 from ._condensed import Condensed, CrossProducts
 from ._glossary import documented_least_squares_search, documented_method
 from ._linear import Regressor, coefficients
@@ -44,7 +44,9 @@ class RegressorSearch(PathSearch, Regressor):
     def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
         found = self._path(train, l1_ratio, grid)
         with np.errstate(over="ignore"):  # a fold may score -inf
-            rows = self._deviances(test.y[:, None], predictions(found, test))
+            rows = self._deviances(
+                test.y[:, None], where_weighted(predictions(found, test), test.weights)
+            )
             deviance = np.average(rows, axis=0, weights=test.weights)
         if self.scoring is None:
             return Scored(-deviance, found._nonzeros(), deviance)

@@ -246,8 +246,12 @@ class NmfSolver {
   NmfResult finish(Status status) {
     const Factors& F = best_.point;
     best_.measures.objective = problem_.objective(F, run_.threads);
-    return {run_.finish(status, best_.measures, flattened(F)),
-            F[0].topLeftCorner(problem_.rank, problem_.data.size(0)).transpose(),
+    Result result = run_.finish(status, best_.measures, flattened(F));
+    if (status == Status::max_iter && result.residual <= run_.tol())
+      result.message +=
+          " The residual alone is within tol, but not the stricter tests for an offset or large "
+          "columns in M.";
+    return {std::move(result), F[0].topLeftCorner(problem_.rank, problem_.data.size(0)).transpose(),
             F[1].topLeftCorner(problem_.rank, problem_.data.size(1))};
   }
 
