@@ -74,3 +74,12 @@ def test_a_huge_bound_acts_as_none(huge):
     b = A @ [1, -2, 3] + rng.normal(size=200)
     for given, meant in (((0, huge), (0, None)), ((-huge, huge), None)):
         np.testing.assert_allclose(sw.lad(A, b, bounds=given).x, sw.lad(A, b, bounds=meant).x)
+
+
+@pytest.mark.parametrize("spread", [4, 8])
+def test_very_uneven_weights(spread):
+    rng = np.random.default_rng(14)
+    A = rng.normal(size=(30_000, 4))
+    b, weights = A.sum(1) + rng.standard_t(2, len(A)), rng.lognormal(0, spread, len(A))
+    result = sw.lad(A, b, 0.001, intercept=True, sample_weight=weights)
+    assert result.success and result.n_iter < 500

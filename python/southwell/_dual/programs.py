@@ -69,6 +69,8 @@ def solve_qp(
         start = _tiny_start(x0)
         if start and (fields := engine.tiny_qp(P, q, G, h, A, b, lb, ub, *start)):
             return assembled(ConstrainedResult, completed(fields))
+    if P is None:
+        raise ValueError("P is None; for a linear program, pass a dense or sparse matrix of zeros")
     labels = variable_labels(P, q, A, G)
     names = Names("x", labels)
     with names.in_errors():

@@ -18,7 +18,7 @@ class CentralPath {
       : program_(program), system_(system), n_(program.n), m_(program.m) {
     std::vector<double> signs, limits;
     const auto add = [&](Index place, double sign, double limit) {
-      if (!std::isfinite(limit)) return;
+      if (sign * limit > out_of_reach) return;
       places_.push_back(place);
       signs.push_back(sign);
       limits.push_back(limit);
@@ -81,6 +81,9 @@ class CentralPath {
 
  private:
   using Array = Eigen::ArrayXd;
+
+  /// x is scaled to about 1. The steps on faces still keep to a limit beyond this.
+  static constexpr double out_of_reach = 1e30;
 
   struct Direction {
     Vector v;

@@ -113,7 +113,8 @@ class NormalEquations {
 };
 
 /// Each row has a slope t, with room `up` and `down` to its limits, and a residual that is split as
-/// `plus` - `minus`. The barrier is weighted like the rows, so a weight acts just like repetition.
+/// `plus` - `minus`. A row's barrier has the row's weight, but at least the mean one: a
+/// light row would come near its limits, and block every step.
 class LadInterior {
  public:
   using Array = Eigen::ArrayXd;
@@ -129,11 +130,12 @@ class LadInterior {
         t_(rows.lower.cwiseSign() + rows.upper.cwiseSign()),  // 0 but in the rows of bounds
         up_(rows.upper - t_),
         down_(t_ - rows.lower),
-        r_(rows.b - rows.multiply(x_, threads)) {
+        r_(rows.b - rows.multiply(x_, threads)),
+        boosts_((rows.weights.mean() / rows.weights.array()).max(1.0).min(1e20)) {
     const Vector counted = (t_.array() == 0).select(rows.weights, 0);
     const double margin = 0.5 * counted.dot(r_.abs().matrix()) / counted.sum();
-    plus_ = r_.max(0.0) + margin;
-    minus_ = (-r_).max(0.0) + margin;
+    plus_ = r_.max(0.0) + margin * boosts_;
+    minus_ = (-r_).max(0.0) + margin * boosts_;
     ease_ = (plus_ / up_ + minus_ / down_).inverse();
     damping_ = rows.multiply_transposed(rows.weights.cwiseProduct(t_), threads) / (8 * margin);
   }
@@ -202,12 +204,12 @@ class LadInterior {
       const double predicted = (weights * ((up_ - a * d.t) * (plus_ + c * d.plus) +
                                            (down_ + a * d.t) * (minus_ + c * d.minus)))
                                    .sum();
-      const double target = std::pow(predicted / now, 3) * now / (2 * weights.sum());
+      const double target = std::pow(predicted / now, 3) * now / (2 * (weights * boosts_).sum());
       offset -= target * damping_;
       // After a short predictor the second-order term would swamp the step.
       const double trust = std::min(1.0, 2 * std::max(a, c));
-      above = (target + trust * d.t * d.plus) / up_;
-      below = (target - trust * d.t * d.minus) / down_;
+      above = (target * boosts_ + trust * d.t * d.plus) / up_;
+      below = (target * boosts_ - trust * d.t * d.minus) / down_;
     }
     const Direction d = direction(above, below, offset, true);
     if (!d.x.allFinite() || !std::isfinite(d.t.sum() + d.plus.sum() + d.minus.sum())) return false;
@@ -276,7 +278,7 @@ class LadInterior {
   Threads& threads_;
   double tol_, scale_;
   Vector x_, t_, interior_t_;
-  Array up_, down_, r_, plus_, minus_;
+  Array up_, down_, r_, boosts_, plus_, minus_;
   Array ease_;  // how far a row's slope moves per unit of residual
   // A pull towards each bound, which fades with the barrier (Wachter and Biegler 2006). Dependent
   // columns would otherwise be pushed away from theirs without end.

@@ -70,7 +70,8 @@ class MatrixHessian final : public Hessian {
 
   void require_convex(bool holds) const {
     require(holds, name_, " is not positive semidefinite, so the problem is not convex. If that ",
-            "comes from rounding, add a small multiple of the identity");
+            "comes from rounding, add a small multiple of the identity: for float32, 1e-5 times "
+            "the diagonal");
   }
 
   /// Curvature down to -leeway times the diagonal counts as rounding.

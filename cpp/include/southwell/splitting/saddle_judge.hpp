@@ -124,10 +124,12 @@ class SaddleJudge {
                                                               2 * bound.rounding + negligible(now.x)
                                                : error <= tol_;
     if (!looks_solved && !is_final) return false;
+    // A loose bound multiplies the rounding of a slope, which spoils the guess and not the proof.
+    const bool is_near = looks_solved || error <= tol_;
+    Proof proof = prove(now.x, guess < infinity ? s : z.s, is_near);
     // The repair is blind to weak directions, so the multipliers as they are get a turn too.
-    Proof proof = prove(now.x, guess < infinity ? s : z.s, looks_solved);
     if (guess < infinity && !proof.is_within(tol_) && proof.unfactored == 0)
-      proof = prove(now.x, z.s, looks_solved);
+      proof = prove(now.x, z.s, is_near);
     bound = proof;
     bound.negligible += negligible(now.x);
     bound.gap = gap_at(now.x, bound);
@@ -140,12 +142,12 @@ class SaddleJudge {
   }
 
   /// Hands multipliers to the checker, and keeps the best lower bound.
-  Proof prove(const Vector& x, const Vector& s, bool looks_solved) {
+  Proof prove(const Vector& x, const Vector& s, bool is_near) {
     LocalFaceRows rows(model_, x, 0, threads_);
     rows.propose(s, norms_.dual);
     Projection projection(model_, rows, x, 0, threads_);
     Proof proof = projection.prove(Projection::Scope::free_coordinates, tol_);
-    if (looks_solved && !proof.is_within(tol_) && proof.unfactored == 0)
+    if (is_near && !proof.is_within(tol_) && proof.unfactored == 0)
       proof = projection.prove(Projection::Scope::whole_face, tol_);
     Proof lifted = proof;
     lifted.objective += proof.overshoot;
