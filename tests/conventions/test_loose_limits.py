@@ -17,6 +17,14 @@ def test_rows_of_a_linear_program(huge):
     assert loose.objective == pytest.approx(sw.solve_qp(P, q, A, np.ones(20)).objective)
 
 
+@pytest.mark.parametrize("huge", [1e7, 1e8, 1e9, *HUGE])
+def test_bounds_of_a_linear_program(huge):
+    G = np.random.default_rng(1).normal(size=(60, 40))
+    given = np.zeros((40, 40)), -G[:50].sum(0), G, np.ones(60)
+    loose = sw.solve_qp(*given, lb=-huge, ub=huge)
+    assert loose.objective == pytest.approx(sw.solve_qp(*given).objective)
+
+
 @pytest.mark.parametrize("huge", HUGE)
 def test_bounds_in_primal_dual(huge):
     loose = sw.primal_dual(A, sw.RowPenalty(target=B, l1=1), bounds=(-huge, huge))

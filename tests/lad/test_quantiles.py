@@ -83,3 +83,9 @@ def test_very_uneven_weights(spread):
     b, weights = A.sum(1) + rng.standard_t(2, len(A)), rng.lognormal(0, spread, len(A))
     result = sw.lad(A, b, 0.001, intercept=True, sample_weight=weights)
     assert result.success and result.n_iter < 500
+
+
+def test_an_exact_fit_by_terms_that_the_bounds_force():
+    A, bounds = [[1.0, -1, 1], [0, -2, 1]], ([-1, 0.25, 0.25], 0.25)
+    result = sw.lad(A, [0, -1.3], sample_weight=[1, 0], bounds=bounds)
+    assert result.success and result.objective == 0

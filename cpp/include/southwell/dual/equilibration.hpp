@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <vector>
 
 #include "southwell/dual/stacked_program.hpp"
@@ -35,7 +36,10 @@ struct KktResidual {
 /// A vector v here is x followed by the multipliers of the rows.
 class ScaledProgram {
  public:
-  ScaledProgram(const StackedProgram& given, Threads& threads)
+  /// Which to take of the sizes that the limits and the cost suggest for x.
+  enum class Size : std::uint8_t { median, least };
+
+  ScaledProgram(const StackedProgram& given, Threads& threads, Size choice = Size::median)
       : given(given), n(given.variables()), m(given.rows()), threads_(threads) {
     Column column;
     for (Index i = 0; i < m; ++i) {
@@ -48,7 +52,7 @@ class ScaledProgram {
     const Vector roots = given.P.diagonal().cwiseSqrt();
     centre_exponents(roots);
     balance_means(roots);
-    normalise();
+    normalise(choice);
     for_entries([&](Index i, Index j, double& entry) { entry *= row_units[i] * units[j]; });
   }
 
@@ -58,6 +62,7 @@ class ScaledProgram {
   /// the objective is `cost_unit` times theirs.
   Vector units, row_units;
   double cost_unit = 1;
+  double x_size = 1;  // that was taken for x, and is part of `units`
   Vector q, limits, lower, upper, diagonal;
   SparseLines rows;
 
@@ -167,9 +172,9 @@ class ScaledProgram {
     }
   }
 
-  /// The size of x that the constraints demand, or else the median of those that the limits and the
+  /// The size of x that the constraints demand, or else one of those that the limits and the
   /// cost suggest. Only given numbers within `trusted` count.
-  double typical_size(const Interval& trusted) const {
+  double typical_size(const Interval& trusted, Size choice) const {
     double demanded = 0;
     std::vector<double> hints;
     const auto note = [&](double value, double unit, bool is_demand) {
@@ -188,25 +193,25 @@ class ScaledProgram {
       note(given.q[j] / given.P.diagonal()[j], 1 / units[j], false);
     }
     if (demanded > 0 || hints.empty()) return demanded;
-    const auto middle = hints.begin() + std::ssize(hints) / 2;
-    std::nth_element(hints.begin(), middle, hints.end());
-    return *middle;
+    const auto chosen = hints.begin() + (choice == Size::median ? std::ssize(hints) / 2 : 0);
+    std::nth_element(hints.begin(), chosen, hints.end());
+    return *chosen;
   }
 
   /// x gets a size near 1, and then so does the gradient.
-  void normalise() {
+  void normalise(Size choice) {
     // Beside ordinary numbers, those beyond this range tend to stand for 0 or for infinity.
-    double size = typical_size({1e-12, 1e12});
-    if (size == 0) size = typical_size({0, infinity});
-    if (size == 0) size = 1;
+    x_size = typical_size({1e-12, 1e12}, choice);
+    if (x_size == 0) x_size = typical_size({0, infinity}, choice);
+    if (x_size == 0) x_size = 1;
 
     for (Index j = 0; j < n; ++j) {
       const double nearest = std::abs(given.box(j).clip(0));
-      units[j] = power_of_two(is_idle_[j] && nearest > 0 ? nearest : size * units[j]);
+      units[j] = power_of_two(is_idle_[j] && nearest > 0 ? nearest : x_size * units[j]);
     }
     for (Index i = 0; i < m; ++i)
       row_units[i] =
-          power_of_two(is_empty(i) ? 1 / std::abs(given.limits[i]) : row_units[i] / size);
+          power_of_two(is_empty(i) ? 1 / std::abs(given.limits[i]) : row_units[i] / x_size);
     q = units.cwiseProduct(given.q);
     diagonal = units.cwiseProduct(given.P.diagonal()).cwiseProduct(units);
     const double slope = q.lpNorm<Eigen::Infinity>();

@@ -41,36 +41,17 @@ class RowQpSolver {
     if (auto result = suits_working_sets() ? by_working_sets(n_iter) : std::nullopt)
       return std::move(*result);
     ScaledProgram scaled(stacked_, run_.threads);
-    ProximalMultipliers solver(scaled, curvature_, run_, n_iter);
-    const Index known = std::min(qp_.start_multipliers.size(), stacked_.rows());
-    const QpPoint start{qp_.start, qp_.start_multipliers.head(known)};
-    std::unique_ptr<QpWitnesses> witnesses;
-    std::optional<Vector> ray, conflict;
-    const auto doubt = [&](const Vector& multipliers, bool is_spent) {
-      if (!witnesses) {
-        witnesses = std::make_unique<QpWitnesses>(scaled, run_);
-        if (witnesses->is_tolerable) ray = witnesses->ray(curvature_);
-      }
-      // Rows that nearly depend on each other look like a slight conflict, and are slow to clear.
-      if (!ray && (is_spent || !witnesses->is_tolerable))
-        conflict = witnesses->conflict(multipliers);
-    };
-    Status status = solver.solve(start, [&](const Vector& v, bool is_spent) {
-      run_.threads.attempt([&] { doubt(v.tail(scaled.m), is_spent); },
-                           [&] { return run_.out_of_time(); });
-      return ray || conflict;
-    });
-    if (ray || (conflict && !witnesses->is_tolerable))
-      return refuse(scaled, witnesses->nearest, ray ? *ray : *conflict, ray.has_value(),
-                    solver.n_iter());
-    if (conflict) {
-      scaled.limits += witnesses->excess;  // even so slight a conflict makes the multipliers drift
-      status = solver.solve(start);
+    if (auto result = by_proximal_steps(scaled, n_iter)) return std::move(*result);
+    // Where most limits are loose, x is far smaller than they suggest.
+    if (stalled_->error() > QpStanding::noise) {
+      ScaledProgram finer(stacked_, run_.threads, ScaledProgram::Size::least);
+      if (auto result =
+              finer.x_size < 1e-3 * scaled.x_size ? by_proximal_steps(finer, n_iter) : std::nullopt)
+        return std::move(*result);
     }
-    n_iter = solver.n_iter() + 1;
-    const bool retries = status == Status::stalled && may_retry(solver.standing());
-    if (auto result = retries ? by_working_sets(n_iter) : std::nullopt) return std::move(*result);
-    return finish(status, solver.standing());
+    if (auto result = may_retry(*stalled_) ? by_working_sets(n_iter) : std::nullopt)
+      return std::move(*result);
+    return finish(Status::stalled, *stalled_);
   }
 
  private:
@@ -103,6 +84,41 @@ class RowQpSolver {
     constexpr Index most_variables = 500;
     return curvature_.is_full() && stacked_.variables() <= most_variables &&
            stalled.error() > QpStanding::noise && !suits_working_sets();
+  }
+
+  /// If they stall there is no result, and `stalled_` has the best point so far.
+  std::optional<DualResult> by_proximal_steps(ScaledProgram& scaled, Index& n_iter) {
+    ProximalMultipliers solver(scaled, curvature_, run_, n_iter);
+    const Index known = std::min(qp_.start_multipliers.size(), stacked_.rows());
+    const QpPoint start{qp_.start, qp_.start_multipliers.head(known)};
+    std::unique_ptr<QpWitnesses> witnesses;
+    std::optional<Vector> ray, conflict;
+    const auto doubt = [&](const Vector& multipliers, bool is_spent) {
+      if (!witnesses) {
+        witnesses = std::make_unique<QpWitnesses>(scaled, run_);
+        if (witnesses->is_tolerable) ray = witnesses->ray(curvature_);
+      }
+      // Rows that nearly depend on each other look like a slight conflict, and are slow to clear.
+      if (!ray && (is_spent || !witnesses->is_tolerable))
+        conflict = witnesses->conflict(multipliers);
+    };
+    Status status = solver.solve(start, [&](const Vector& v, bool is_spent) {
+      run_.threads.attempt([&] { doubt(v.tail(scaled.m), is_spent); },
+                           [&] { return run_.out_of_time(); });
+      return ray || conflict;
+    });
+    if (ray || (conflict && !witnesses->is_tolerable))
+      return refuse(scaled, witnesses->nearest, ray ? *ray : *conflict, ray.has_value(),
+                    solver.n_iter());
+    if (conflict) {
+      scaled.limits += witnesses->excess;  // even so slight a conflict makes the multipliers drift
+      status = solver.solve(start);
+    }
+    n_iter = solver.n_iter() + 1;
+    if (status != Status::stalled) return finish(status, solver.standing());
+    if (!stalled_ || solver.standing().error() < stalled_->error())
+      stalled_ = std::make_unique<QpStanding>(std::move(solver.standing()));
+    return std::nullopt;
   }
 
   std::optional<DualResult> by_working_sets(Index& n_iter) try {
@@ -156,6 +172,7 @@ class RowQpSolver {
   Run& run_;
   StackedProgram stacked_;
   Curvature curvature_;
+  std::unique_ptr<QpStanding> stalled_;
 };
 
 /// P must be positive semidefinite, and for Hildreth's method with rows definite. Errors call it

@@ -79,8 +79,10 @@ struct LadProblem {
   /// The size of an objective that is only the rounding of the residuals at this point. Terms so
   /// large that those lose half their digits are the fault of x, and do not count.
   double negligible(const Vector& x, double constant) const {
-    const double terms = std::abs(constant) + (norms + shifts.cwiseAbs()).dot(x.cwiseAbs());
-    return 16 * epsilon * (std::abs(centre) + spread + std::min(terms, 1e7 * spread));
+    const Vector sizes = norms + shifts.cwiseAbs();
+    const double terms = std::abs(constant) + sizes.dot(x.cwiseAbs());
+    const double forced = sizes.dot(origin.cwiseAbs());  // by the bounds
+    return 16 * epsilon * (std::abs(centre) + spread + std::min(terms, forced + 1e7 * spread));
   }
 
   Interval box(Index j) const { return model.penalty()[j].box; }
