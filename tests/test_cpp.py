@@ -75,10 +75,16 @@ def can_sanitize_threads(folder):
     )
 
 
+def test_without_sanitizers(tmp_path):
+    assert run(build_tests(tmp_path, "c++", "")).endswith(" 0 failed\n")
+
+
+@pytest.mark.slow
 def test_gcc_with_address_and_undefined_behaviour_sanitizers(tmp_path):
     assert run(build_tests(tmp_path, "g++", "address,undefined")).endswith(" 0 failed\n")
 
 
+@pytest.mark.slow
 def test_clang_with_thread_sanitizer(tmp_path):
     sanitizer = "thread" if can_sanitize_threads(tmp_path) else ""
     assert run(build_tests(tmp_path, "clang++", sanitizer)).endswith(" 0 failed\n")
@@ -101,6 +107,7 @@ def from_the_wheel(folder):
     return "-Dsouthwell_DIR=" + run(sys.executable, "-m", "southwell", "--cmake-dir").strip()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("locate", [from_an_installation, from_a_checkout, from_the_wheel])
 def test_the_example_project_links_and_runs(locate, tmp_path):
     project = shutil.copytree(ROOT / "cpp/example", tmp_path / "project")
