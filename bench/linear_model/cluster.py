@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import signal
 import tempfile
 import time
 import warnings
@@ -59,11 +60,14 @@ def race_dask_glm(
 ) -> str:
     """Follows the iterates of its proximal gradient method, the l1 solver that can stream its data.
 
-    Judging them is not timed.
+    Judging them is not timed. If the workers are lost it waits for ever, hence the alarm.
     """
     from dask_glm import algorithms, regularizers
 
     spent, error, resumed = 0.0, np.inf, time.perf_counter()
+
+    def stop_waiting(*_: object) -> None:
+        raise TimeoutError
 
     class Watched(regularizers.L1):
         def proximal_operator(self, beta: np.ndarray, t: float) -> np.ndarray:
@@ -74,8 +78,11 @@ def race_dask_glm(
             if error <= ACCURACY or spent > cap:
                 raise Enough
             resumed = time.perf_counter()
+            signal.alarm(round(cap))
             return x
 
+    signal.signal(signal.SIGALRM, stop_waiting)
+    signal.alarm(round(cap))
     try:
         algorithms.proximal_grad(
             A, y, Watched(), lamduh=L1 * len(y), max_iter=10_000, tol=0, normalize=False
@@ -86,6 +93,10 @@ def race_dask_glm(
             if error <= ACCURACY
             else f"cut off after {spent:.0f} s at an error of {error:.0e}"
         )
+    except TimeoutError:
+        return f"hung after {spent:.0f} s at an error of {error:.0e}"
+    finally:
+        signal.alarm(0)
     return f"gave up after {spent:.0f} s at an error of {error:.0e}"
 
 
