@@ -39,7 +39,12 @@ def rows() -> list[Row]:
 
 
 def run(
-    row: Row, rule: str, accelerate: bool, x0: Floats | None = None, every: int = 1, **options: Any
+    row: Row,
+    rule: str,
+    accelerate: bool,
+    x0: Floats | None = None,
+    every: int | None = 1,
+    **options: Any,
 ) -> sw.Result:
     """CGD with the paper's settings and stopping test."""
     f = row.function
@@ -79,7 +84,9 @@ def plain_table() -> None:
         known = row.published
         # A pass of Gauss-Seidel is a thousand calls, so the hopeless rows get few.
         passes = 3 if known["plain_r"] == "-" or row.function.name == "BAL" else 40
-        cells = [_cell(run(row, "gauss-seidel", False, max_iter=passes), known["seidel"])]
+        cells = [
+            _cell(run(row, "gauss-seidel", False, every=None, max_iter=passes), known["seidel"])
+        ]
         for key, rule in RULES.items():
             result = run(row, rule, False, max_iter=500)
             cells.append(_cell(result, known[f"plain_{key}"], known[f"iterations_{key}"]))
