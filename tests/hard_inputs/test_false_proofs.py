@@ -33,7 +33,7 @@ def centred(t, degree):
 
 
 def least_squares(B, y):
-    return np.mean((B @ np.linalg.lstsq(B, y)[0] - y) ** 2) / 2
+    return np.mean((B @ np.linalg.lstsq(B, y, rcond=None)[0] - y) ** 2) / 2
 
 
 def least_pinball(B, y, quantile):
@@ -95,7 +95,7 @@ def test_start_and_end_times(rng):
     # In the variables (x_0 + x_1) * 1e10, x_1 and the intercept, with the ridge as two more rows.
     to_x = np.array([[1e-10, -1, 0], [0, 1, 0]])
     B = np.vstack([np.c_[(start - 1.7e12) / 1e10, duration, start**0], np.sqrt(0.5) * to_x])
-    best = np.linalg.lstsq(B, np.r_[y, 0, 0])[0]
+    best = np.linalg.lstsq(B, np.r_[y, 0, 0], rcond=None)[0]
     result = sw.solve(problem)
     assert_proven(result, least_squares(B, np.r_[y, 0, 0]) * 502 / 500)
     assert result.objective == pytest.approx(0.00511, abs=1e-5)
@@ -145,7 +145,7 @@ def test_one_large_entry_does_not_separate_the_classes(rng):
     y = 1.0 * (A[:, 0] / 2 + 0.7 * np.log1p(A[:, 2]) - 1 + rng.logistic(size=500) > 0)
     A[0, 2], y[0] = 999999, 1
     result = sw.solve(sw.Problem(A, Logistic(y), intercept=True))
-    others = linear_model.LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-12)
+    others = linear_model.LogisticRegression(C=1e30, solver="newton-cholesky", tol=1e-12)
     z = others.fit(A[1:], y[1:]).decision_function(A)
     assert_proven(result, np.logaddexp(0, (1 - 2 * y) * z).mean())
 

@@ -13,7 +13,7 @@ SHAPES = {"tall": (4000, 40), "square": (700, 650), "wide": (120, 1500), "text":
 
 def design(shape, rng):
     if shape == "text":
-        return sparse.random_array(SHAPES[shape], density=0.01, format="csr", rng=rng)
+        return sparse.random_array(SHAPES[shape], density=0.01, format="csr", random_state=rng)
     rows, cols = SHAPES[shape]
     return rng.normal(size=(rows, cols)) + rng.normal(size=(rows, 1))
 

@@ -21,7 +21,8 @@ _MOST_ROUNDS = 50
 
 def best_theta(y: Floats, z: Floats, weights: Floats | None) -> float:
     """The likeliest theta at these log means; inf if the counts vary no more than Poisson's."""
-    weights = np.ones(len(y)) if weights is None else weights / weights.max()
+    with np.errstate(over="ignore"):  # NumPy 1 reports one for a subnormal divisor
+        weights = np.ones(len(y)) if weights is None else weights / weights.max()
     mean = np.exp(where_weighted(z, weights))
     counts, places = np.unique(y, return_inverse=True)
     totals = np.bincount(places, weights)
