@@ -55,6 +55,7 @@ def test_a_start_with_zeros_where_there_are_counts():
 def test_a_count_that_neither_factor_reaches_at_the_start(storage, start):
     M = np.diag([3.0, 2, 1])
     result = sw.nmf(storage(M), 2, **KL, **start)
+    assert np.isfinite(result.objective)
     assert result.objective == pytest.approx(special.kl_div(M, result.W @ result.H).sum())
 
 
