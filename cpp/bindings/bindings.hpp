@@ -31,7 +31,7 @@ void bind_losses(py::module_& module);
 void bind_linear_model(py::module_& module);
 void bind_descent(py::module_& module);
 void bind_splitting(py::module_& module);
-void bind_dual(py::module_& module);
+void bind_programs(py::module_& module);
 void bind_balancing(py::module_& module);
 void bind_lad(py::module_& module);
 void bind_nmf(py::module_& module);

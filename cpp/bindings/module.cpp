@@ -12,7 +12,7 @@ PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
 #ifndef SOUTHWELL_DEFAULT_METHOD_ONLY
   bind_descent(module);
   bind_splitting(module);
-  bind_dual(module);
+  bind_programs(module);
   bind_balancing(module);
   bind_lad(module);
   bind_nmf(module);

@@ -4,13 +4,21 @@ from . import losses, methods, penalties
 from ._balancing import BalanceResult, RakeResult, TransportResult, balance, rake, sinkhorn
 from ._descent.functions import Quadratic
 from ._descent.minimize import MinimizeResult, minimize
-from ._dual import ConstrainedResult, LCPResult, analytic_center, lcp, max_entropy, nnls, solve_qp
 from ._lad import lad
 from ._linear_model.path import path
 from ._linear_model.path_result import Path
 from ._linear_model.problem import Problem
 from ._linear_model.solve import certify, solve
 from ._nmf import NMFResult, nmf
+from ._programs import (
+    ConstrainedResult,
+    LCPResult,
+    analytic_center,
+    lcp,
+    max_entropy,
+    nnls,
+    solve_qp,
+)
 from ._result import Certificate, ConvergenceWarning, Progress, Result, Status
 from ._splitting.fixed_point import fixed_point
 from ._splitting.primal_dual import PrimalDualResult, RowPenalty, primal_dual

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, as_vector, is_missing, to_engine
-from .._dual.results import as_method
 from .._engine import engine
 from .._labels import in_level_order, is_pandas, plain
+from .._programs.results import as_method
 from .._run import Options, running
 
 # The place of each cell among some labels, in which None stands for a missing cell.

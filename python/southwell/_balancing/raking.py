@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, as_bounds, as_choice, as_number, as_vector, require_fixed_order
-from .._dual.results import dual_fields
 from .._labels import column_labels, is_pandas
+from .._programs.results import dual_fields
 from .._run import Options, checked
 from .labels import Margin, fit_margins
 from .results import RakeResult

@@ -9,9 +9,9 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from .._checks import Floats, as_array, as_matrix, as_vector, is_sparse, or_empty
-from .._dual.results import as_method, dual_fields
 from .._engine import engine
 from .._labels import by_label, is_pandas, plain
+from .._programs.results import as_method, dual_fields
 from .._run import Options, checked, running
 from .labels import Margin, fit_margins, labelled_targets, margin_by_label
 from .results import BalanceResult

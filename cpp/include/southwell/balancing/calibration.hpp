@@ -10,7 +10,7 @@
 
 #include "southwell/balancing/margin_problem.hpp"
 #include "southwell/balancing/scaling_certificate.hpp"
-#include "southwell/dual/dual_program.hpp"
+#include "southwell/programs/dual_program.hpp"
 
 namespace southwell::detail {
 

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "southwell/dual/conjugate_costs.hpp"
+#include "southwell/programs/conjugate_costs.hpp"
 
 namespace southwell::detail {
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "southwell/balancing/distances.hpp"
-#include "southwell/dual/dual_result.hpp"
+#include "southwell/programs/dual_result.hpp"
 
 namespace southwell::detail {
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "southwell/balancing/calibration.hpp"
-#include "southwell/dual/dual_solver.hpp"
+#include "southwell/programs/dual_solver.hpp"
 
 namespace southwell::detail {
 

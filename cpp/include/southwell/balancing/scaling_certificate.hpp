@@ -5,7 +5,7 @@
 #include <string>
 
 #include "southwell/core/support.hpp"
-#include "southwell/dual/dual_result.hpp"
+#include "southwell/programs/dual_result.hpp"
 
 namespace southwell::detail {
 

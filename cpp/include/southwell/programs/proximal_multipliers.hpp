@@ -7,8 +7,8 @@
 
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
-#include "southwell/dual/central_path.hpp"
-#include "southwell/dual/qp_standing.hpp"
+#include "southwell/programs/central_path.hpp"
+#include "southwell/programs/qp_standing.hpp"
 
 namespace southwell::detail {
 

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "southwell/dual/stacked_program.hpp"
 #include "southwell/matrix/builder.hpp"
+#include "southwell/programs/stacked_program.hpp"
 
 namespace southwell::detail {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "southwell/core/stall_detector.hpp"
-#include "southwell/dual/dual_result.hpp"
+#include "southwell/programs/dual_result.hpp"
 #include "southwell/proofs/box_qp_proof.hpp"
 #include "southwell/proofs/witness.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"

@@ -4,10 +4,10 @@
 #include <utility>
 
 #include "bindings.hpp"
-#include "southwell/dual/entropy.hpp"
-#include "southwell/dual/nnls.hpp"
-#include "southwell/dual/qp.hpp"
 #include "southwell/matrix/row_table.hpp"
+#include "southwell/programs/entropy.hpp"
+#include "southwell/programs/nnls.hpp"
+#include "southwell/programs/qp.hpp"
 
 namespace southwell::detail::bindings {
 
@@ -88,7 +88,7 @@ py::object tiny_qp(const py::args& given) try {
 
 }  // namespace
 
-void bind_dual(py::module_& module) {
+void bind_programs(py::module_& module) {
   using Shared = std::shared_ptr<Matrix>;
   py::enum_<DualMethod>(module, "DualMethod")
       .value("automatic", DualMethod::automatic)

@@ -5,10 +5,10 @@
 #include <string>
 #include <utility>
 
-#include "southwell/dual/dual_result.hpp"
 #include "southwell/linear_model/iterate.hpp"
 #include "southwell/matrix/compensated.hpp"
 #include "southwell/matrix/transpose.hpp"
+#include "southwell/programs/dual_result.hpp"
 #include "southwell/proofs/verdict.hpp"
 
 namespace southwell::detail {

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "southwell/dual/equilibration.hpp"
+#include "southwell/programs/equilibration.hpp"
 #include "southwell/proofs/box_qp_proof.hpp"
 #include "southwell/quadratic/curvature.hpp"
 

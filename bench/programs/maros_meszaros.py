@@ -72,7 +72,7 @@ def plot_profile(times: dict[str, np.ndarray], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="python -m bench.dual.maros_meszaros", description=__doc__
+        prog="python -m bench.programs.maros_meszaros", description=__doc__
     )
     parser.add_argument(
         "folder", type=Path, help=".mat files, and optima.csv with name and optimum"

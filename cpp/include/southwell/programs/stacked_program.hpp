@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "southwell/dual/dual_result.hpp"
+#include "southwell/programs/dual_result.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 
 namespace southwell::detail {

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "southwell/core/stall_detector.hpp"
-#include "southwell/dual/conflict.hpp"
-#include "southwell/dual/dual_sweep.hpp"
+#include "southwell/programs/conflict.hpp"
+#include "southwell/programs/dual_sweep.hpp"
 
 namespace southwell::detail {
 

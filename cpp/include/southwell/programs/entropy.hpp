@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "southwell/dual/conjugate_costs.hpp"
-#include "southwell/dual/dual_solver.hpp"
+#include "southwell/programs/conjugate_costs.hpp"
+#include "southwell/programs/dual_solver.hpp"
 
 namespace southwell::detail {
 

@@ -5,9 +5,9 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/dual/pivoting.hpp"
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/matrix/sparse.hpp"
+#include "southwell/programs/pivoting.hpp"
 #include "southwell/working_set/solver.hpp"
 
 namespace southwell::detail {

@@ -8,9 +8,9 @@
 #include <string>
 #include <utility>
 
-#include "southwell/dual/dual_program.hpp"
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/matrix/transpose.hpp"
+#include "southwell/programs/dual_program.hpp"
 #include "southwell/proofs/witness.hpp"
 #include "southwell/working_set/solver.hpp"
 

@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/dual/kkt_system.hpp"
+#include "southwell/programs/kkt_system.hpp"
 
 namespace southwell::detail {
 

@@ -3,8 +3,8 @@
 #include <optional>
 #include <utility>
 
-#include "southwell/dual/dual_program.hpp"
 #include "southwell/losses/interval_distance.hpp"
+#include "southwell/programs/dual_program.hpp"
 #include "southwell/proofs/box_qp_proof.hpp"
 
 namespace southwell::detail {

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "southwell/dual/kkt_factor.hpp"
 #include "southwell/linalg/gmres.hpp"
+#include "southwell/programs/kkt_factor.hpp"
 
 namespace southwell::detail {
 

@@ -1,8 +1,8 @@
 #include "check.hpp"
 #include "southwell/balancing/margins.hpp"
 #include "southwell/balancing/scaling.hpp"
-#include "southwell/dual/entropy.hpp"
-#include "southwell/dual/qp.hpp"
+#include "southwell/programs/entropy.hpp"
+#include "southwell/programs/qp.hpp"
 
 using namespace southwell::detail;
 

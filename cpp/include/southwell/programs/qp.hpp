@@ -4,10 +4,10 @@
 #include <optional>
 #include <utility>
 
-#include "southwell/dual/box_qp.hpp"
-#include "southwell/dual/dual_solver.hpp"
-#include "southwell/dual/hildreth.hpp"
-#include "southwell/dual/qp_witnesses.hpp"
+#include "southwell/programs/box_qp.hpp"
+#include "southwell/programs/dual_solver.hpp"
+#include "southwell/programs/hildreth.hpp"
+#include "southwell/programs/qp_witnesses.hpp"
 
 namespace southwell::detail {
 

@@ -3,10 +3,10 @@
 #include <memory>
 #include <utility>
 
-#include "southwell/dual/equilibration.hpp"
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linalg/elimination.hpp"
 #include "southwell/matrix/block_products.hpp"
+#include "southwell/programs/equilibration.hpp"
 
 namespace southwell::detail {
 

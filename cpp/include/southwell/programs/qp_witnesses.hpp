@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/dual/proximal_multipliers.hpp"
 #include "southwell/matrix/transpose.hpp"
+#include "southwell/programs/proximal_multipliers.hpp"
 #include "southwell/proofs/witness.hpp"
 
 namespace southwell::detail {

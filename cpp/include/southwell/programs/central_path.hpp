@@ -3,7 +3,7 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/dual/face_steps.hpp"
+#include "southwell/programs/face_steps.hpp"
 
 namespace southwell::detail {
 
