@@ -8,13 +8,13 @@
 #include <utility>
 
 #include "southwell/core/stall_detector.hpp"
-#include "southwell/descent/judge.hpp"
+#include "southwell/descent/optimality_test.hpp"
 
 namespace southwell::detail {
 
 /// What `tol` bounds.
 enum class Criterion : std::uint8_t {
-  gap,       // the gap over |objective|; where there is none, see `StationarityJudge`
+  gap,       // the gap over |objective|; where there is none, see `StationarityTest`
   residual,  // the natural residual
   paper,     // the measure in the experiments of the method's paper
 };
@@ -46,10 +46,11 @@ inline void require_between(const char* name, double value, double low, double h
 /// Alternates steps and tests until there is a reason to stop.
 class DescentLoop {
  public:
-  DescentLoop(Composite& state, Stepper& stepper, Judge& judge, const DescentChecks& checks)
+  DescentLoop(Composite& state, Stepper& stepper, OptimalityTest& optimality,
+              const DescentChecks& checks)
       : state_(state),
         stepper_(stepper),
-        judge_(judge),
+        optimality_(optimality),
         stop_(checks.stop),
         every_(checks.every.value_or(stepper.period())) {
     require(every_ >= 1, "check_every is ", every_, "; it must be at least 1");
@@ -57,19 +58,20 @@ class DescentLoop {
 
   Result solve() {
     Run& run = state_.run;
-    const Index size = state_.size() - (judge_.has_intercept() ? 1 : 0);
+    const Index size = state_.size() - (optimality_.has_intercept() ? 1 : 0);
     Vector x = state_.x().head(size);
     Certificate reached;
     try {
       for (Index n_iter = 0;; ++n_iter) {
         const std::optional<Status> verdict = test();
         x = state_.x().head(size);
-        reached = judge_;
-        if (const auto status = run.record(n_iter, reached, x, judge_.intercept(), verdict)) {
-          judge_.conclude(state_);
-          Result result = run.finish(*status, judge_, x, judge_.intercept(), judge_.message);
-          result.message += judge_.note;
-          result.ray = judge_.ray;
+        reached = optimality_;
+        if (const auto status = run.record(n_iter, reached, x, optimality_.intercept(), verdict)) {
+          optimality_.conclude(state_);
+          Result result =
+              run.finish(*status, optimality_, x, optimality_.intercept(), optimality_.message);
+          result.message += optimality_.note;
+          result.ray = optimality_.ray;
           return result;
         }
         iterate();
@@ -100,26 +102,26 @@ class DescentLoop {
   std::optional<Status> test() {
     stall_.advance_to(steps_);
     bool stuck = is_still() || stall_.has_stalled(96 * stepper_.period() + every_, 0.2);
-    std::optional<Status> verdict = judge_.measure(state_, stop_ == Criterion::gap, stuck);
+    std::optional<Status> verdict = optimality_.measure(state_, stop_ == Criterion::gap, stuck);
     if (verdict == Status::converged && snap_to_kinks())
-      verdict = judge_.measure(state_, true, stuck);
-    if (std::exchange(judge_.has_moved, false)) {
+      verdict = optimality_.measure(state_, true, stuck);
+    if (std::exchange(optimality_.has_moved, false)) {
       still_ = 0;
       stuck = false;
     }
     if (verdict) return verdict;
     if (stop_ != Criterion::gap) {
-      const double residual = judge_.residual;
+      const double residual = optimality_.residual;
       if ((stop_ == Criterion::paper ? stepper_.paper_measure(residual) : residual) <=
           state_.run.tol())
         return Status::converged;
     }
     if (stuck) return Status::stalled;
-    if (judge_.objective < objective_ - 1e-14 * state_.magnitude) {
-      objective_ = judge_.objective;
+    if (optimality_.objective < objective_ - 1e-14 * state_.magnitude) {
+      objective_ = optimality_.objective;
       stall_.restart(infinity);
     }
-    stall_.note_error(judge_.error);
+    stall_.note_error(optimality_.error);
     return std::nullopt;
   }
 
@@ -147,7 +149,7 @@ class DescentLoop {
 
   Composite& state_;
   Stepper& stepper_;
-  Judge& judge_;
+  OptimalityTest& optimality_;
   Criterion stop_;
   Index every_;
   Index steps_ = 0, still_ = 0;

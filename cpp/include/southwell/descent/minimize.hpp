@@ -10,8 +10,8 @@
 #include "southwell/descent/cd.hpp"
 #include "southwell/descent/cgd.hpp"
 #include "southwell/descent/function_model.hpp"
+#include "southwell/descent/gap_test.hpp"
 #include "southwell/descent/icd.hpp"
-#include "southwell/descent/problem_judge.hpp"
 #include "southwell/descent/quasi_newton.hpp"
 #include "southwell/descent/threshold.hpp"
 
@@ -21,10 +21,11 @@ using DescentMethod = std::variant<QuasiNewton, CD, CGD, ICD, Threshold>;
 
 inline constexpr Index descent_max_iter = 100'000;
 
-inline Result run_descent(Composite& state, Judge& judge, const DescentMethod& method) {
+inline Result run_descent(Composite& state, OptimalityTest& optimality,
+                          const DescentMethod& method) {
   const auto run_with = [&]<class Kind>(std::type_identity<Kind>, const auto& settings) {
-    Kind stepper(state, settings, judge.has_intercept());
-    return DescentLoop(state, stepper, judge, settings.checks).solve();
+    Kind stepper(state, settings, optimality.has_intercept());
+    return DescentLoop(state, stepper, optimality, settings.checks).solve();
   };
   using std::get_if, std::type_identity;
   if (const auto* s = get_if<CD>(&method)) return run_with(type_identity<CDStepper>(), *s);
@@ -43,8 +44,8 @@ inline Result minimize(SmoothModel& model, const Vector& x0, const BlockPenalty&
   Run run(options, descent_max_iter);
   model.start(penalty.project(x0), run.threads);
   Composite state(model, penalty, run);
-  StationarityJudge judge(std::holds_alternative<QuasiNewton>(method));
-  return run_descent(state, judge, method);
+  StationarityTest optimality(std::holds_alternative<QuasiNewton>(method));
+  return run_descent(state, optimality, method);
 }
 
 inline Result minimize(SmoothFunction function, const Vector& x0, const BlockPenalty& penalty,
@@ -69,8 +70,8 @@ inline Result solve(const Problem& problem, const Options& options, Start start,
   const StandardPenalty penalty(problem.cols(), problem.penalty(), {},
                                 problem.has_intercept() ? 1 : 0);
   Composite state(model, penalty, run);
-  ProblemJudge judge(problem, model, run.threads);
-  return run_descent(state, judge, method);
+  GapTest optimality(problem, model, run.threads);
+  return run_descent(state, optimality, method);
 }
 
 }  // namespace southwell::detail

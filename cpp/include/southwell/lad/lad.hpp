@@ -41,12 +41,12 @@ inline Result lad_by_splitting(const LadProblem& problem,
 class LadSolver {
  public:
   LadSolver(const LadProblem& problem, Run& run)
-      : problem_(problem), run_(run), record_(problem), selection_(problem) {
+      : problem_(problem), run_(run), incumbent_(problem), selection_(problem) {
     Vector t(problem.b.size());
     for (Index i = 0; i < t.size(); ++i)
       t[i] = problem.rest[i] > problem.centre ? problem.slopes.upper : problem.slopes.lower;
     if (problem.intercept) t.array() -= problem.weights.dot(t);
-    record_.assess(problem.origin, problem.centre, t, run.threads);
+    incumbent_.assess(problem.origin, problem.centre, t, run.threads);
   }
 
   bool has_unknowns() const { return selection_.cols() > 0; }
@@ -54,25 +54,27 @@ class LadSolver {
   /// `guess` may hold residuals that are close to those of the answer.
   Result solve(const Vector& guess = {}) {
     std::optional<Status> status = report(solved() || !has_unknowns());
-    if (!status) selection_.narrow(record_, guess, run_.random);
+    if (!status) selection_.narrow(incumbent_, guess, run_.random);
     while (!status) {
       if (is_too_wide())
-        return lad_by_splitting(problem_, {}, run_, record_.x, record_.intercept, n_iter_);
+        return lad_by_splitting(problem_, {}, run_, incumbent_.x, incumbent_.intercept, n_iter_);
       status = solve_selection();
     }
-    if (*status == Status::max_iter) record_.prove(run_.tol(), run_.threads);
-    const Proof& proof = record_.proof;
+    if (*status == Status::max_iter) incumbent_.prove(run_.tol(), run_.threads);
+    const Proof& proof = incumbent_.proof;
     if (*status != Status::stopped && proof.is_within(run_.tol())) status = Status::converged;
-    Result result = run_.finish(*status, record_.certificate(), record_.x, record_.intercept);
+    Result result =
+        run_.finish(*status, incumbent_.certificate(), incumbent_.x, incumbent_.intercept);
     if (status == Status::stalled) run_.diagnose(result, proof.diagnosis());
-    result.message += dependence_note(record_.floor.dependent());
+    result.message += dependence_note(incumbent_.floor.dependent());
     return result;
   }
 
  private:
   /// With gross outliers the gap cannot tell, and only a selection that left nothing out can.
   bool solved() const {
-    return record_.looks_solved(run_.tol()) && record_.proof.objective <= problem_.robust_scale;
+    return incumbent_.looks_solved(run_.tol()) &&
+           incumbent_.proof.objective <= problem_.robust_scale;
   }
 
   /// Whether the normal equations would dwarf sparse data.
@@ -82,10 +84,10 @@ class LadSolver {
   }
 
   std::optional<Status> report(bool ended) {
-    if (ended || run_.is_watched()) record_.prove(run_.tol(), run_.threads);
+    if (ended || run_.is_watched()) incumbent_.prove(run_.tol(), run_.threads);
     const Status verdict =
-        record_.proof.is_within(run_.tol()) ? Status::converged : Status::stalled;
-    return run_.record(n_iter_, record_.certificate(), record_.x, record_.intercept,
+        incumbent_.proof.is_within(run_.tol()) ? Status::converged : Status::stalled;
+    return run_.record(n_iter_, incumbent_.certificate(), incumbent_.x, incumbent_.intercept,
                        ended ? std::optional(verdict) : std::nullopt);
   }
 
@@ -93,14 +95,14 @@ class LadSolver {
     const LadVariables variables(selection_.reduce(run_.threads), selection_.shifts(),
                                  run_.threads);
     LadInterior method(
-        variables.rows(), variables.start(selection_.reduce(record_.x, record_.intercept)),
+        variables.rows(), variables.start(selection_.reduce(incumbent_.x, incumbent_.intercept)),
         selection_.is_pilot() ? 1e-4 : run_.tol(), problem_.robust_scale, run_.threads);
     const auto point = [&] { return selection_.expand(variables.x(method.x(), run_.threads)); };
     const auto assess = [&] {
       const auto [x, intercept] = point();
-      record_.assess(x, intercept, selection_.expand_slopes(method.slopes()), run_.threads);
+      incumbent_.assess(x, intercept, selection_.expand_slopes(method.slopes()), run_.threads);
     };
-    double next_look = 0.02 * std::min(record_.proof.objective, problem_.robust_scale);
+    double next_look = 0.02 * std::min(incumbent_.proof.objective, problem_.robust_scale);
     for (;;) {
       bool ended = method.advance();
       ++n_iter_;
@@ -112,12 +114,12 @@ class LadSolver {
       if (look) {
         // There is no use in polishing a working set while the columns outside it make the gap.
         next_look = method.gap() / 10;
-        ended = !record_.looks_solved(run_.tol()) && record_.likely_gap > 5 * method.gap();
+        ended = !incumbent_.looks_solved(run_.tol()) && incumbent_.likely_gap > 5 * method.gap();
       }
       if (ended) {
         if (const Vector& t = method.interior_slopes(); t.size() > 0)
-          record_.keep_in_reserve(selection_.expand_slopes(t));
-        return report(solved() || !selection_.revise(record_, point().first, run_.random));
+          incumbent_.keep_in_reserve(selection_.expand_slopes(t));
+        return report(solved() || !selection_.revise(incumbent_, point().first, run_.random));
       }
       if (const auto status = report(false)) return status;
     }
@@ -125,7 +127,7 @@ class LadSolver {
 
   const LadProblem& problem_;
   Run& run_;
-  LadRecord record_;
+  LadIncumbent incumbent_;
   LadSelection selection_;
   Index n_iter_ = 0;
 };

@@ -123,7 +123,7 @@ struct DualProgram {
 ///
 /// x is not quite feasible, so its objective may lie below the optimum. The gap still bounds the
 /// excess over it, and convergence needs the violation to be small as well.
-struct DualStanding : Certificate {
+struct MultiplierCertificate : Certificate {
   Vector x;
   double violation = 0;
   /// What `tol` bounds: the largest violation, or slack under a nonzero multiplier, relative to the
@@ -132,8 +132,8 @@ struct DualStanding : Certificate {
   double rounding = 0, negligible = 0;  // see `Bound`
 
   /// `least_norm` stands in for the norm of a y that tends to 0.
-  DualStanding(const DualProgram& program, const Problem& dual, const Iterate& point,
-               double least_norm, Threads& threads) {
+  MultiplierCertificate(const DualProgram& program, const Problem& dual, const Iterate& point,
+                        double least_norm, Threads& threads) {
     Primal primal = program.primal(point);
     x = std::move(primal.x);
     objective = primal.objective;

@@ -38,8 +38,8 @@ class DualSolver {
   std::optional<DualResult> attempt(Index& n_iter) {
     constexpr Index patience = 8;  // rounds that do not halve the error
     for (;; ++n_iter) {
-      DualStanding now = measure();
-      const std::optional<Status> verdict = judge(now);
+      MultiplierCertificate now = measure();
+      const std::optional<Status> verdict = check(now);
       const bool is_slow = is_receding_ || now.gap == infinity || stall_.slow() >= patience;
       if (verdict != Status::converged && (verdict || is_slow)) return std::nullopt;
       if (const auto status = run_.record(n_iter, now, now.x, 0, verdict))
@@ -51,8 +51,8 @@ class DualSolver {
   /// Counts iterations from `n_iter`.
   DualResult solve(Index n_iter = 0) {
     for (;; ++n_iter) {
-      DualStanding now = measure();
-      std::optional<Status> verdict = judge(now);
+      MultiplierCertificate now = measure();
+      std::optional<Status> verdict = check(now);
       if (!verdict && program_.refute && n_iter > 0 && (!cyclic_ || n_iter % 16 == 0)) {
         if (const auto message = program_.refute(point_.x))
           return refusal({std::move(now.x), {}, point_.x, false, *message}, n_iter);
@@ -60,7 +60,7 @@ class DualSolver {
       if (!verdict && !searched_ && is_in_trouble(now)) {
         if (auto refused = find_conflict(n_iter)) return std::move(*refused);
         now = measure();
-        verdict = judge(now);
+        verdict = check(now);
       }
       if (!verdict && now.gap == infinity) verdict = Status::numerical_failure;
       if (!verdict && stall_.has_stalled(cyclic_ ? 200 : 8)) verdict = Status::stalled;
@@ -108,7 +108,7 @@ class DualSolver {
                       program_.total > 0 ? off.sum() / program_.total : off.maxCoeff()};
   }
 
-  DualResult finish(Status status, DualStanding now) {
+  DualResult finish(Status status, MultiplierCertificate now) {
     DualResult result{run_.finish(status, now, std::move(now.x)), point_.x, now.violation};
     explain_rows(result, now.error, run_);
     return result;
@@ -125,8 +125,8 @@ class DualSolver {
     stall_ = {};
   }
 
-  DualStanding measure() {
-    DualStanding now(program_, dual_, point_, least_norm_, run_.threads);
+  MultiplierCertificate measure() {
+    MultiplierCertificate now(program_, dual_, point_, least_norm_, run_.threads);
     run_.counts.derivatives += program_.size();
     stall_.note(point_.fit.value + dual_.linear().values().dot(point_.x), now.rounding,
                 distance(now));
@@ -134,12 +134,12 @@ class DualSolver {
   }
 
   /// The larger of the two relative errors.
-  double distance(const DualStanding& now) const {
+  double distance(const MultiplierCertificate& now) const {
     if (program_.total > 0 || now.gap == 0 || now.gap == infinity) return now.error;
     return std::max(now.error, now.gap / (std::abs(now.objective) + 1e6 * now.rounding));
   }
 
-  std::optional<Status> judge(const DualStanding& now) const {
+  std::optional<Status> check(const MultiplierCertificate& now) const {
     if (!(now.error <= run_.tol())) return std::nullopt;
     if (program_.total > 0) return Status::converged;
     // A barrier's multipliers grow without bound if there is no interior, and the rounding with
@@ -152,7 +152,7 @@ class DualSolver {
   /// Under an ill-conditioned quadratic, y is a small difference of large terms, and the
   /// constraints inherit their rounding. Iterative refinement corrects y itself, along with the
   /// multipliers. Returns whether that meets the tolerance.
-  bool polish(DualStanding& now) {
+  bool polish(MultiplierCertificate& now) {
     Indices active = all_indices(program_.size());
     std::erase_if(active, [&](Index j) { return j >= program_.equalities && point_.x[j] == 0; });
     if (active.empty()) return false;
@@ -170,9 +170,9 @@ class DualSolver {
       point.fit.gradient += C.multiply(step);
       scatter(gather(point.x, active) + basis.combinations().expand(step), active, point.x);
       point.x = dual_.penalty().project(point.x);
-      DualStanding next(program_, dual_, point, least_norm_, run_.threads);
+      MultiplierCertificate next(program_, dual_, point, least_norm_, run_.threads);
       x = next.x;
-      if (judge(next) != Status::converged) continue;
+      if (check(next) != Status::converged) continue;
       now = std::move(next);
       point_.x = point.x;
       return true;
@@ -182,13 +182,13 @@ class DualSolver {
 
   double barrier_weight() const { return -point_.fit.gradient.dot(point_.fit.z); }
 
-  bool is_in_trouble(const DualStanding& now) const {
+  bool is_in_trouble(const MultiplierCertificate& now) const {
     // With a checker of its own, a conflict is cheaper to run into than to search for.
     const Index patience = cyclic_ ? 30 : program_.refute ? 6 : 3;
     return (is_receding_ && !program_.refute) || now.gap == infinity || stall_.slow() >= patience;
   }
 
-  void improve(const DualStanding& now, bool first) {
+  void improve(const MultiplierCertificate& now, bool first) {
     // Newton's steps on exp and log are poor far from the right scale; exact ones are not.
     if (!dual_.loss().is_quadratic() && (first || stall_.slow() > 0))
       sweep_(dual_, point_, first ? 0.9 : 0.01 * std::min(now.error, 1.0), run_);

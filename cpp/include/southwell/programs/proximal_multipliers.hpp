@@ -8,7 +8,7 @@
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
 #include "southwell/programs/central_path.hpp"
-#include "southwell/programs/qp_standing.hpp"
+#include "southwell/programs/qp_certificate.hpp"
 
 namespace southwell::detail {
 
@@ -46,7 +46,7 @@ class ProximalMultipliers {
   }
 
   /// Of the best point that was judged.
-  QpStanding& standing() { return *best_; }
+  QpCertificate& incumbent() { return *best_; }
   Index n_iter() const { return n_iter_; }
 
  private:
@@ -56,7 +56,7 @@ class ProximalMultipliers {
     for (double least = infinity; patience > 0;) {
       const FaceSteps::Outcome outcome = steps.step();
       count();
-      if (outcome == FaceSteps::Outcome::solved) return judge(steps.point(), steps.sizes(), {});
+      if (outcome == FaceSteps::Outcome::solved) return check(steps.point(), steps.sizes(), {});
       if (const auto status = record(steps.point())) return status;
       if (outcome == FaceSteps::Outcome::failed) break;
       const auto changes = static_cast<double>(steps.changes());
@@ -100,7 +100,7 @@ class ProximalMultipliers {
         return Status::stalled;
       if (!is_spent) continue;
       count();
-      return judge(best.point, best.sizes, best.face).value_or(Status::stalled);
+      return check(best.point, best.sizes, best.face).value_or(Status::stalled);
     }
   }
 
@@ -112,7 +112,7 @@ class ProximalMultipliers {
 
   /// Of v, moved into the box and the ranges, and onto the `face` if there is one. Entries within
   /// `dust` of 0 become 0.
-  QpStanding standing_at(Vector v, const Sides& face, const Magnitudes& dust) const {
+  QpCertificate certificate_at(Vector v, const Sides& face, const Magnitudes& dust) const {
     const StackedProgram& given = program_.given;
     const Index n = program_.n;
     for (Index k = 0; k < v.size(); ++k) {
@@ -133,14 +133,14 @@ class ProximalMultipliers {
   /// Points on the way are judged only if someone will see that.
   std::optional<Status> record(const Vector& v) {
     if (!run_.is_watched() && n_iter_ < run_.max_iter() && !run_.out_of_time()) return std::nullopt;
-    return log(standing_at(v, {}, {0, 0}), std::nullopt);
+    return log(certificate_at(v, {}, {0, 0}), std::nullopt);
   }
 
-  std::optional<Status> judge(const Vector& v, const Magnitudes& sizes, const Sides& face) {
+  std::optional<Status> check(const Vector& v, const Magnitudes& sizes, const Sides& face) {
     constexpr double dust = 4 * epsilon, attainable = 1e-13;
-    QpStanding now = standing_at(v, face, {dust * sizes.primal, dust * sizes.dual});
+    QpCertificate now = certificate_at(v, face, {dust * sizes.primal, dust * sizes.dual});
     if (!now.is_within(run_.tol())) {
-      QpStanding plain = standing_at(v, face, {0, 0});
+      QpCertificate plain = certificate_at(v, face, {0, 0});
       if (plain.is_within(run_.tol()) || plain.error() < now.error()) now = std::move(plain);
     }
     std::optional<Status> verdict;
@@ -149,10 +149,10 @@ class ProximalMultipliers {
     return log(std::move(now), verdict);
   }
 
-  std::optional<Status> log(QpStanding now, std::optional<Status> verdict) {
+  std::optional<Status> log(QpCertificate now, std::optional<Status> verdict) {
     const auto status = run_.record(n_iter_, now, now.x, 0, verdict);
     if (verdict || !best_ || now.error() <= best_->error())
-      best_ = std::make_unique<QpStanding>(std::move(now));
+      best_ = std::make_unique<QpCertificate>(std::move(now));
     return status;
   }
 
@@ -161,7 +161,7 @@ class ProximalMultipliers {
   Run& run_;
   Index n_iter_;
   KktSystem system_;
-  std::unique_ptr<QpStanding> best_;
+  std::unique_ptr<QpCertificate> best_;
 };
 
 }  // namespace southwell::detail

@@ -43,7 +43,7 @@ class RowQpSolver {
     ScaledProgram scaled(stacked_, run_.threads);
     if (auto result = by_proximal_steps(scaled, n_iter)) return std::move(*result);
     // Where most limits are loose, x is far smaller than they suggest.
-    if (stalled_->error() > QpStanding::noise) {
+    if (stalled_->error() > QpCertificate::noise) {
       ScaledProgram finer(stacked_, run_.threads, ScaledProgram::Size::least);
       if (auto result =
               finer.x_size < 1e-3 * scaled.x_size ? by_proximal_steps(finer, n_iter) : std::nullopt)
@@ -80,10 +80,10 @@ class RowQpSolver {
 
   /// Where the constraints leave no interior, the multipliers on the central path can grow until
   /// their rounding spoils the proof. Those of the working sets start from 0.
-  bool may_retry(const QpStanding& stalled) const {
+  bool may_retry(const QpCertificate& stalled) const {
     constexpr Index most_variables = 500;
     return curvature_.is_full() && stacked_.variables() <= most_variables &&
-           stalled.error() > QpStanding::noise && !suits_working_sets();
+           stalled.error() > QpCertificate::noise && !suits_working_sets();
   }
 
   /// If they stall there is no result, and `stalled_` has the best point so far.
@@ -115,9 +115,9 @@ class RowQpSolver {
       status = solver.solve(start);
     }
     n_iter = solver.n_iter() + 1;
-    if (status != Status::stalled) return finish(status, solver.standing());
-    if (!stalled_ || solver.standing().error() < stalled_->error())
-      stalled_ = std::make_unique<QpStanding>(std::move(solver.standing()));
+    if (status != Status::stalled) return finish(status, solver.incumbent());
+    if (!stalled_ || solver.incumbent().error() < stalled_->error())
+      stalled_ = std::make_unique<QpCertificate>(std::move(solver.incumbent()));
     return std::nullopt;
   }
 
@@ -130,7 +130,7 @@ class RowQpSolver {
     return std::nullopt;  // the reduction needs more of P, and squares the rows
   }
 
-  DualResult finish(Status status, QpStanding& now) {
+  DualResult finish(Status status, QpCertificate& now) {
     DualResult result{run_.finish(status, now, std::move(now.x)), std::move(now.multipliers),
                       now.violation};
     if (status == Status::converged && !now.has_gap_within(run_.tol()))
@@ -145,8 +145,8 @@ class RowQpSolver {
   DualResult refuse(const ScaledProgram& scaled, const Vector& nearest, Vector witness, bool is_ray,
                     Index n_iter) {
     const Index n = scaled.n, m = scaled.m;
-    QpStanding now(scaled, curvature_, {scaled.units.cwiseProduct(nearest), Vector::Zero(m)},
-                   run_.threads);
+    QpCertificate now(scaled, curvature_, {scaled.units.cwiseProduct(nearest), Vector::Zero(m)},
+                      run_.threads);
     if (is_ray) {
       now.multipliers << Vector::Zero(m), scaled.units.cwiseProduct(witness);
     } else {
@@ -172,7 +172,7 @@ class RowQpSolver {
   Run& run_;
   StackedProgram stacked_;
   Curvature curvature_;
-  std::unique_ptr<QpStanding> stalled_;
+  std::unique_ptr<QpCertificate> stalled_;
 };
 
 /// P must be positive semidefinite, and for Hildreth's method with rows definite. Errors call it

@@ -8,7 +8,7 @@
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/splitting/multiplier_method.hpp"
-#include "southwell/splitting/saddle_judge.hpp"
+#include "southwell/splitting/saddle_checker.hpp"
 #include "southwell/splitting/watchdog.hpp"
 
 namespace southwell::detail {
@@ -267,18 +267,19 @@ inline PrimalDualResult run_primal_dual(const SplitProblem& problem, const Vecto
   T.steps = balance > 0 ? DiagonalSteps::scaled(A, Vector::Ones(A.cols()),
                                                 Vector::Constant(A.parts(), balance), run.threads)
                         : automatic_steps(problem, A, run.threads);
-  SaddleJudge judge(problem, T, run.tol(), run.threads);
+  SaddleChecker checker(problem, T, run.tol(), run.threads);
   const auto read = [&](const SaddlePoint& z, bool last) {
-    Reading now = judge(z, last);
+    Reading now = checker(z, last);
     if (present) present(now);
     return now;
   };
   SaddlePoint start = T.point(problem.penalty.project(x0.size() > 0 ? x0 : Vector::Zero(A.cols())),
                               Vector::Zero(A.rows()));
   PrimalDualDriver driver(T, read, run, done);
-  return settings ? driver.by_blocks(std::move(start), *settings)
-                  : driver.with_restarts(std::move(start), {problem, judge.matrix(), T.steps.dual},
-                                         MultiplierMethod::estimated_cost(*judge.matrix()));
+  return settings
+             ? driver.by_blocks(std::move(start), *settings)
+             : driver.with_restarts(std::move(start), {problem, checker.matrix(), T.steps.dual},
+                                    MultiplierMethod::estimated_cost(*checker.matrix()));
 }
 
 /// Solves a composite problem from `x0`, or from 0 if that is empty.

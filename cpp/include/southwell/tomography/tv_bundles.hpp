@@ -63,8 +63,8 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
   T.bundle(problem.tv.width);
 
   // The field has the size of the weight, and the data term has curvature 1.
-  TvJudge judge(problem, run.threads);
-  const double spread = judge.spread(Vector::Constant(A.cols(), judge.best_constant()));
+  TvChecker checker(problem, run.threads);
+  const double spread = checker.spread(Vector::Constant(A.cols(), checker.best_constant()));
   double total = 0;
   for_entries(A, run.threads, [&](Index, Index, double value) { total += std::abs(value); });
   Vector balance(2);
@@ -79,14 +79,14 @@ inline Result tv_reconstruct(const TvProblem& problem, const Options& options, c
     Reading now;
     now.x = problem.bounds().project(z.x);
     const Vector misfit = A.multiply(now.x, run.threads) - problem.b;
-    now.merit = now.objective = judge.objective(now.x, misfit);
+    now.merit = now.objective = checker.objective(now.x, misfit);
     if (readings++ % 20 == 0 || last) {
       const Vector rays = z.s.tail(A.rows());
-      residual = judge.examine(now.x, misfit, rays, A.multiply_transposed(rays, run.threads),
-                               differences->field(z.s), 20);
+      residual = checker.examine(now.x, misfit, rays, A.multiply_transposed(rays, run.threads),
+                                 differences->field(z.s), 20);
     }
     now.residual = residual;
-    const Bound bound = judge.bound(now.x, now.objective);
+    const Bound bound = checker.bound(now.x, now.objective);
     now.gap = bound.gap;
     now.verdict = bound.verdict(run.tol());
     return now;

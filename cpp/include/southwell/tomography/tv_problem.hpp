@@ -46,9 +46,9 @@ struct TvProblem {
 /// A dual point (t, s) needs A't + D's = 0 at each pixel that no bound holds. From the method's own
 /// t and s, a few gradient steps on s shrink what is left over, a shift of t removes its
 /// sum, a field that carries the rest joins s, and scaling both puts s back within `weight`.
-class TvJudge {
+class TvChecker {
  public:
-  TvJudge(const TvProblem& problem, Threads& threads)
+  TvChecker(const TvProblem& problem, Threads& threads)
       : problem_(problem),
         threads_(threads),
         flat_image_(problem.A->multiply(Vector::Ones(problem.A->cols()), threads)),

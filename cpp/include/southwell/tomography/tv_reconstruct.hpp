@@ -22,10 +22,10 @@ class RayBlockUpdates {
   RayBlockUpdates(const TvProblem& problem, const Vector& start, Run& run)
       : problem_(problem),
         run_(run),
-        judge_(problem, run.threads),
+        checker_(problem, run.threads),
         rays_(transposed_copy(*problem.A, run.threads)),
         x_(problem.bounds().project(
-            start.size() > 0 ? start : Vector::Constant(rays_->rows(), judge_.best_constant()))),
+            start.size() > 0 ? start : Vector::Constant(rays_->rows(), checker_.best_constant()))),
         field_(Vector::Zero(2 * x_.size())),
         t_(Vector::Zero(rays_->cols())),
         change_(Vector::Zero(x_.size())),
@@ -126,7 +126,7 @@ class RayBlockUpdates {
     const double total = ray_sums.sum();
     const double balance = total > 0 ? 0.2 * ray_sums.dot(ray_sums / total) : 1;
     ray_steps_ = balance / ray_sums.array().max(1e-9 * balance);
-    const double spread = judge_.spread(x_);
+    const double spread = checker_.spread(x_);
     field_step_ = spread > 0 ? 20 * problem_.tv.weight / spread : balance;
     pixel_steps_ = 0.99 / (static_cast<double>(blocks_) * balance * sums.array() + 8 * field_step_);
   }
@@ -188,14 +188,14 @@ class RayBlockUpdates {
 
   std::optional<Status> record(Index epoch) {
     const Vector misfit = problem_.A->multiply(x_, run_.threads) - problem_.b;
-    Certificate now{.objective = judge_.objective(x_, misfit)};
+    Certificate now{.objective = checker_.objective(x_, misfit)};
     gradient_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
     now.residual =
-        judge_.examine(x_, misfit, t_, gradient_, field_, std::min<Index>(epoch / 2, 200));
+        checker_.examine(x_, misfit, t_, gradient_, field_, std::min<Index>(epoch / 2, 200));
     problem_.tv.add_adjoint(field_, 1, gradient_);
-    now.gap = judge_.bound(x_, now.objective).gap;
+    now.gap = checker_.bound(x_, now.objective).gap;
     best_.offer(now.objective, x_, now, epoch == 0);
-    const Bound bound = judge_.bound(best_.point, best_.merit);
+    const Bound bound = checker_.bound(best_.point, best_.merit);
     best_.measures.gap = bound.gap;
     // Shuffled epochs are the quicker, but only independent draws are proved to converge.
     if (epoch > 50 && now.objective > 2 * best_.merit) cautious_ = true;
@@ -208,7 +208,7 @@ class RayBlockUpdates {
 
   const TvProblem& problem_;
   Run& run_;
-  TvJudge judge_;
+  TvChecker checker_;
   MatrixPtr rays_;  // A'
   Vector x_, field_, t_;
   Vector gradient_;  // A't + D' field

@@ -44,12 +44,12 @@ inline DualCertificate certify(const Problem& problem, const Vector& x, double i
                             x, intercept);
   if (!problem.loss().has_conjugate()) return {certificate_of(problem, at_x, assessment.residual)};
   WorkingSetSolver solver(problem, start, run.threads);
-  Referee referee = solver.referee(problem, {.is_for_bound = true}, run);
+  StoppingRule stopping = solver.stopping_rule(problem, {.is_for_bound = true}, run);
   assessment.complete_gap(problem, *point);
-  referee.evidence.note_bound(assessment, [&] { return assessment.dual(*point); });
-  solver.iterate(problem, referee, run);
-  at_x.raise_floor(referee.evidence.floor().at(x, intercept));
-  return {certificate_of(problem, at_x, assessment.residual), referee.evidence.dual()};
+  stopping.incumbent.note_bound(assessment, [&] { return assessment.dual(*point); });
+  solver.iterate(problem, stopping, run);
+  at_x.raise_floor(stopping.incumbent.floor().at(x, intercept));
+  return {certificate_of(problem, at_x, assessment.residual), stopping.incumbent.dual()};
 }
 
 }  // namespace southwell::detail

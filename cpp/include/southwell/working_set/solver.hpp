@@ -9,9 +9,9 @@
 #include "southwell/linear_model/remote_point.hpp"
 #include "southwell/working_set/continuation.hpp"
 #include "southwell/working_set/newton_cg.hpp"
-#include "southwell/working_set/referee.hpp"
 #include "southwell/working_set/row_space.hpp"
 #include "southwell/working_set/selection.hpp"
+#include "southwell/working_set/stopping_rule.hpp"
 #include "southwell/working_set/task_subproblem.hpp"
 
 namespace southwell::detail {
@@ -62,30 +62,30 @@ class WorkingSetSolver final : public PathSolver {
 
   const Point& point() const { return point_; }
 
-  Referee referee(const Problem& problem, const Goal& goal, Run& run) const {
+  StoppingRule stopping_rule(const Problem& problem, const Goal& goal, Run& run) const {
     const auto solve = [&run](const Problem& search) {
       return propose(search, run.auxiliary(Options().tol, auxiliary_max_iter));
     };
     return {problem, point_, goal, solve, run};
   }
 
-  /// Rounds from number `round` on, until the referee ends them.
-  Result iterate(const Problem& problem, Referee& referee, Run& run, Index round = 0) {
+  /// Rounds from number `round` on, until the stopping rule ends them.
+  Result iterate(const Problem& problem, StoppingRule& stopping, Run& run, Index round = 0) {
     for (;; ++round) {
-      if (const auto status = referee.record(round, assessment_, continuation_.is_under_way()))
-        return referee.finish(*status);
-      if (referee.wants_refinement()) {
-        refine(problem, referee, run);
-      } else if (!take_smooth_steps(problem, referee, run)) {
-        improve(problem, referee, run);
+      if (const auto status = stopping.record(round, assessment_, continuation_.is_under_way()))
+        return stopping.finish(*status);
+      if (stopping.wants_refinement()) {
+        refine(problem, stopping, run);
+      } else if (!take_smooth_steps(problem, stopping, run)) {
+        improve(problem, stopping, run);
       }
       assess(problem, run);
     }
   }
 
   Result solve(const Problem& problem, const Goal& goal, Run& run) override {
-    Referee judge = referee(problem, goal, run);
-    return iterate(problem, judge, run);
+    StoppingRule stopping = stopping_rule(problem, goal, run);
+    return iterate(problem, stopping, run);
   }
 
   /// An auxiliary solve: a good point, with no proof.
@@ -97,16 +97,16 @@ class WorkingSetSolver final : public PathSolver {
 
   Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
                     Run& run) override {
-    Referee judge = referee(problem, {}, run);
+    StoppingRule stopping = stopping_rule(problem, {}, run);
     continuation_.end();
     const Start earlier = std::exchange(last_, {point_.x, point_.shifted_intercept});
-    if (judge.rays.found() || !run.may_iterate() || !(change > 0)) {
+    if (stopping.rays.found() || !run.may_iterate() || !(change > 0)) {
       assess(problem, run);
-      return iterate(problem, judge, run);
+      return iterate(problem, stopping, run);
     }
-    if (take_smooth_steps(problem, judge, run)) {
+    if (take_smooth_steps(problem, stopping, run)) {
       assess(problem, run);
-      return iterate(problem, judge, run, 1);
+      return iterate(problem, stopping, run, 1);
     }
     set_.update(guide, point_, assessment_.gradient,
                 find_unsettled(guide, point_.x, assessment_.gradient));
@@ -115,9 +115,9 @@ class WorkingSetSolver final : public PathSolver {
       subproblem_->try_beyond(problem, earlier, stride, run);
     const double reduction =
         set_.leaves_violators ? provisional : std::min(run.tol() / change, rough);
-    descend(problem, judge.rays, std::nullopt, {reduction, reduction, 0}, run);
+    descend(problem, stopping.rays, std::nullopt, {reduction, reduction, 0}, run);
     assess(problem, run);
-    return iterate(problem, judge, run, 1);
+    return iterate(problem, stopping, run, 1);
   }
 
  private:
@@ -153,9 +153,9 @@ class WorkingSetSolver final : public PathSolver {
   }
 
   /// False if the point has not moved, and the round is left to a working set.
-  bool take_smooth_steps(const Problem& problem, Referee& referee, Run& run) {
+  bool take_smooth_steps(const Problem& problem, StoppingRule& stopping, Run& run) {
     if (!smooth_) return false;
-    const bool applies = !referee.rays.found() && SmoothMethod::applies(problem);
+    const bool applies = !stopping.rays.found() && SmoothMethod::applies(problem);
     const auto outcome = applies ? smooth_->descend(problem, assessment_, run.tol(), run)
                                  : SmoothMethod::Outcome::refused;
     if (outcome != SmoothMethod::Outcome::moved) smooth_ = nullptr;
@@ -175,22 +175,22 @@ class WorkingSetSolver final : public PathSolver {
     assessment_ = Assessment(problem, point_, run.threads, &screen_);
   }
 
-  void refine(const Problem& problem, Referee& referee, Run& run) {
+  void refine(const Problem& problem, StoppingRule& stopping, Run& run) {
     continuation_.end();
-    Refinement refinement(problem, point_, referee.rays, run);
+    Refinement refinement(problem, point_, stopping.rays, run);
     refinement.improve();
-    referee.note_refinement(refinement.state());
+    stopping.note_refinement(refinement.state());
     point_.move_to(problem, {refinement.state().x, refinement.state().intercept}, run.threads);
   }
 
-  void improve(const Problem& problem, Referee& referee, Run& run) {
+  void improve(const Problem& problem, StoppingRule& stopping, Run& run) {
     set_.update(problem, point_, assessment_.gradient, assessment_.unsettled);
     Vector gradient = gather(assessment_.gradient, set_.members);
     const auto stronger = continuation_.next(problem, point_.x, assessment_.gradient, set_.members);
     subproblem_->set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
-    descend(stronger ? *stronger : problem, referee.rays, std::move(gradient),
+    descend(stronger ? *stronger : problem, stopping.rays, std::move(gradient),
             stronger ? Accuracy{provisional, provisional, 0}
-                     : reduction(problem, referee.shortfall(assessment_)),
+                     : reduction(problem, stopping.shortfall(assessment_)),
             run);
   }
 

@@ -9,9 +9,9 @@
 namespace southwell::detail {
 
 /// Measures the point of a descent method, and tells whether it is an answer.
-class Judge : public Certificate {
+class OptimalityTest : public Certificate {
  public:
-  virtual ~Judge() = default;
+  virtual ~OptimalityTest() = default;
 
   /// A measure of optimality that is free of units, by which progress is told.
   double error = infinity;
@@ -42,11 +42,11 @@ class Judge : public Certificate {
 ///
 /// That test is cheap, but has the units and the origin of x in it. So `NewtonProbe` has the last
 /// word on a point that passes, and on one where the method is stuck.
-class StationarityJudge final : public Judge {
+class StationarityTest final : public OptimalityTest {
  public:
   /// The papers' methods take their own steps only. Others go on from any lower point that is
   /// found.
-  explicit StationarityJudge(bool may_move) : may_move_(may_move) {}
+  explicit StationarityTest(bool may_move) : may_move_(may_move) {}
   std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) override {
     state.model.refresh();
     const double smooth = state.model.value(), nonsmooth = state.penalty.value(state.x());

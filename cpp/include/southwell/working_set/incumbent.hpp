@@ -18,7 +18,7 @@ struct Answer : Bound {
 };
 
 /// What a solve has shown so far: its best point, and its best lower bound on the optimum.
-class Evidence {
+class Incumbent {
  public:
   const Answer& best() const { return best_; }
   const BestBound& floor() const { return floor_; }

@@ -28,11 +28,11 @@ struct Reading : Certificate {
 };
 
 /// The objective, residual and duality gap of a composite problem.
-class SaddleJudge {
+class SaddleChecker {
  public:
   /// The operator's steps at this moment set the norms for the whole run.
-  SaddleJudge(const SplitProblem& problem, const PrimalDualOperator& T, double tol,
-              Threads& threads)
+  SaddleChecker(const SplitProblem& problem, const PrimalDualOperator& T, double tol,
+                Threads& threads)
       : problem_(problem),
         T_(T),
         A_(T.matrix()),
@@ -75,7 +75,7 @@ class SaddleJudge {
     Bound bound{now.objective, infinity, rounding_of(now.x, fit)};
     if (last || stuck || (readings_ >= next_bound_ && error <= 100 * tol_)) {
       next_bound_ = readings_ + 1 + readings_ / 10;
-      if (judge(z, error, last || stuck, bound, now) && is_feasible)
+      if (check(z, error, last || stuck, bound, now) && is_feasible)
         now.verdict = Status::converged;
     }
     now.objective = bound.objective;
@@ -116,7 +116,7 @@ class SaddleJudge {
 
   /// Whether the point is within `tol`: by a checked gap, or by its residuals where the columns are
   /// too many for that or a loss has no conjugate. The checker is called once a cheap guess passes.
-  bool judge(const SaddlePoint& z, double error, bool is_final, Bound& bound, Reading& now) {
+  bool check(const SaddlePoint& z, double error, bool is_final, Bound& bound, Reading& now) {
     if (!loss_->has_conjugate()) return error <= tol_;
     Vector s = z.s;
     const double guess = likely_gap(s, now.x, now.objective);

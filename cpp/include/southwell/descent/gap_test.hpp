@@ -5,8 +5,8 @@
 #include <optional>
 #include <tuple>
 
-#include "southwell/descent/judge.hpp"
 #include "southwell/descent/matrix_models.hpp"
+#include "southwell/descent/optimality_test.hpp"
 #include "southwell/working_set/solver.hpp"
 
 namespace southwell::detail {
@@ -17,9 +17,9 @@ namespace southwell::detail {
 /// clean ray when there is no minimiser. So there the default method is run once, as in `certify`.
 /// It supplies a lower bound or the proof that there is none, and never a point. It starts afresh,
 /// since far along a ray rounding hides the ray.
-class ProblemJudge final : public Judge {
+class GapTest final : public OptimalityTest {
  public:
-  ProblemJudge(const Problem& problem, const ProblemModel& model, Threads& threads)
+  GapTest(const Problem& problem, const ProblemModel& model, Threads& threads)
       : problem_(problem), model_(model) {
     const RaySearch axes(problem, model.point(), threads);
     has_free_ = !axes.free_coordinates().empty();
@@ -64,15 +64,15 @@ class ProblemJudge final : public Judge {
   void consult(const Run& run) {
     Run own(run.auxiliary(0.01 * std::min(run.tol(), 1e-6)), WorkingSetSolver::default_max_iter);
     WorkingSetSolver solver(problem_, {}, own.threads);
-    Referee referee = solver.referee(problem_, {}, own);
-    Result best = solver.iterate(problem_, referee, own);
-    floor_ = referee.evidence.floor();
+    StoppingRule stopping = solver.stopping_rule(problem_, {}, own);
+    Result best = solver.iterate(problem_, stopping, own);
+    floor_ = stopping.incumbent.floor();
     best_objective_ = best.objective;
     if (best.status == Status::unbounded) {
       ray = std::move(best.ray);
       message = std::move(best.message);
     } else {
-      note = referee.evidence.assumptions(problem_);
+      note = stopping.incumbent.assumptions(problem_);
     }
   }
 

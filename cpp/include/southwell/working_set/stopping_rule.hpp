@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "southwell/core/stall_detector.hpp"
-#include "southwell/working_set/evidence.hpp"
+#include "southwell/working_set/incumbent.hpp"
 #include "southwell/working_set/refinement.hpp"
 
 namespace southwell::detail {
@@ -29,11 +29,11 @@ struct Goal {
 
 /// Decides how a solve of the default method ends, from proofs that it asks for when they are
 /// likely to succeed.
-class Referee {
+class StoppingRule {
  public:
   /// It follows `point` as the solver moves it.
-  Referee(const Problem& problem, const Point& point, const Goal& goal, AuxiliarySolver solve,
-          Run& run)
+  StoppingRule(const Problem& problem, const Point& point, const Goal& goal, AuxiliarySolver solve,
+               Run& run)
       : rays(problem, point, run.threads),
         problem_(problem),
         point_(point),
@@ -42,7 +42,7 @@ class Referee {
         run_(run) {}
 
   RaySearch rays;
-  Evidence evidence;
+  Incumbent incumbent;
 
   /// Judges and logs the point after a round, and returns any reason to stop. `may_rise` says that
   /// the round minimised another objective.
@@ -58,7 +58,7 @@ class Referee {
     const auto status = run_.record(round, certificate_of(problem_, now_, now_.residual), now_.x,
                                     now_.intercept, verdict);
     if (status) conclude(assessment);
-    if (status != Status::converged) evidence.note_point(now_);
+    if (status != Status::converged) incumbent.note_point(now_);
     return status;
   }
 
@@ -81,7 +81,7 @@ class Referee {
                       .prove(Projection::Scope::whole_face, run_.tol(), goal_.is_for_bound);
     if (proof.unfactored > 0) proof = project(*state.rows, state.x, state.intercept);
     refined_ = {proof, state.x, state.intercept};
-    evidence.note_proof(std::move(proof));
+    incumbent.note_proof(std::move(proof));
     const double gain =
         std::exchange(refined_objective_, state.bound.objective) - state.bound.objective;
     is_refined_out_ = !(std::min(gain, now_.objective + now_.rounding - state.bound.objective) >
@@ -92,15 +92,15 @@ class Referee {
   Result finish(Status status) {
     if (rays.found()) status = Status::unbounded;
     Answer answer = std::move(now_);
-    if (status != Status::converged) answer = evidence.best();
+    if (status != Status::converged) answer = incumbent.best();
 
     Result result =
         run_.finish(status, certificate_of(problem_, answer, answer.residual), std::move(answer.x),
                     answer.intercept, rays.found() ? rays.found()->message : "");
     if (rays.found()) result.ray = rays.found()->direction;
     if (status == Status::stalled)
-      run_.diagnose(result, evidence.diagnosis(problem_, rays.suspects()));
-    if (result.gap < infinity) result.message += evidence.assumptions(problem_);
+      run_.diagnose(result, incumbent.diagnosis(problem_, rays.suspects()));
+    if (result.gap < infinity) result.message += incumbent.assumptions(problem_);
     return result;
   }
 
@@ -124,10 +124,10 @@ class Referee {
   }
 
   void take_bound(const Assessment& assessment) {
-    evidence.note_bound(assessment,
-                        [&] { return goal_.is_for_bound ? assessment.dual(point_) : Vector(); });
+    incumbent.note_bound(assessment,
+                         [&] { return goal_.is_for_bound ? assessment.dual(point_) : Vector(); });
     if (!was_refined_) now_.gap = std::min(now_.gap, assessment.gap);
-    now_.raise_floor(evidence.floor().at(now_.x, now_.intercept));
+    now_.raise_floor(incumbent.floor().at(now_.x, now_.intercept));
     now_.residual = assessment.residual;
   }
 
@@ -170,7 +170,7 @@ class Referee {
       next_proof_ = round + 1 + round / 2;  // so that failures cost a bounded share of the rounds
       return is_spent ? std::optional(Status::stalled) : std::nullopt;
     }
-    wants_refinement_ = is_spent || evidence.is_ill_conditioned() || ++failures_ > 1;
+    wants_refinement_ = is_spent || incumbent.is_ill_conditioned() || ++failures_ > 1;
     return std::nullopt;
   }
 
@@ -189,8 +189,8 @@ class Referee {
     Proof proof = project(*point_.face_rows(problem_, now_.x, now_.intercept, run_.threads), now_.x,
                           now_.intercept);
     static_cast<Bound&>(now_) = proof;
-    evidence.note_proof(std::move(proof));
-    now_.raise_floor(evidence.floor().at(now_.x, now_.intercept));
+    incumbent.note_proof(std::move(proof));
+    now_.raise_floor(incumbent.floor().at(now_.x, now_.intercept));
     return now_.is_within(run_.tol());
   }
 
@@ -203,13 +203,13 @@ class Referee {
   void seek_ray(bool is_ending) {
     if (is_ending && !std::exchange(has_sought_ray_, true)) rays.try_spent_rows(solve_);
     // A finite gap shows that the objective is bounded below.
-    if (!evidence.floor().exists()) rays.try_linear_term(solve_);
+    if (!incumbent.floor().exists()) rays.try_linear_term(solve_);
   }
 
   /// A loss with no minimiser still has a floor, and the rest of the model is fitted while a round
   /// gains `tol` of the first objective.
   bool is_worth_fitting(bool may_rise) const {
-    const Answer& best = evidence.best();
+    const Answer& best = incumbent.best();
     if (!problem_.linear().is_uniform()) return false;
     if (may_rise || best.x.size() == 0) return true;
     return best.objective - now_.objective >

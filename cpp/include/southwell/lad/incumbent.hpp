@@ -11,9 +11,9 @@
 namespace southwell::detail {
 
 /// The best point and the best lower bound so far, each judged on the whole problem.
-class LadRecord {
+class LadIncumbent {
  public:
-  explicit LadRecord(const LadProblem& problem) : problem_(problem) {}
+  explicit LadIncumbent(const LadProblem& problem) : problem_(problem) {}
 
   Vector x;
   double intercept = 0;

@@ -11,8 +11,9 @@ namespace southwell::detail {
 /// How near a point is to solving a program, in the user's units and with compensated sums.
 ///
 /// Any multipliers bound the optimum from below by the least of their Lagrangian over the box. As
-/// in `DualStanding`, the rows hold only nearly, so the objective may lie below the optimum too.
-struct QpStanding : Certificate {
+/// in `MultiplierCertificate`, the rows hold only nearly, so the objective may lie below the
+/// optimum too.
+struct QpCertificate : Certificate {
   /// Of the largest entries of a solution, in the units of a `ScaledProgram`: the rounding that
   /// they
   /// leave in the others. A row whose limit is within it, or a slope with no linear term, may have
@@ -33,8 +34,8 @@ struct QpStanding : Certificate {
   double rounding = 0, negligible = 0;  // see `Bound`
 
   /// x must be in the box, and the multipliers in their ranges.
-  QpStanding(const ScaledProgram& scaled, const Curvature& curvature, QpPoint point,
-             Threads& threads)
+  QpCertificate(const ScaledProgram& scaled, const Curvature& curvature, QpPoint point,
+                Threads& threads)
       : x(std::move(point.x)), multipliers(scaled.m + scaled.n), needs_gap_(curvature.is_full()) {
     const StackedProgram& program = scaled.given;
     multipliers.head(program.rows()) = point.multipliers;
