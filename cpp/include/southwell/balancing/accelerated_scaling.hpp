@@ -24,14 +24,14 @@ class AcceleratedScaling {
     }
     const bool plain = pairs_.empty() && factor_.size() == 0;
     const Vector direction = plain ? dual.column_step(now) : restrained(dual, now);
-    const double slope = now.gradient.dot(direction), reach = direction.cwiseAbs().maxCoeff();
+    const double slope = now.gradient.dot(direction), step_norm = direction.cwiseAbs().maxCoeff();
     double length = 1;
-    for (Index trial = 0; trial < most_trials && slope < 0 && reach < infinity; ++trial) {
+    for (Index trial = 0; trial < most_trials && slope < 0 && step_norm < infinity; ++trial) {
       Point next = dual.at(now.beta + length * direction);
       const double rise = dual.rise(now, next);
       if (rise <= 1e-4 * length * slope) {
         if (!plain)
-          radius_ = std::clamp(2 * length * reach, least_radius, trial == 0 ? 1e6 : radius_);
+          radius_ = std::clamp(2 * length * step_norm, least_radius, trial == 0 ? 1e6 : radius_);
         remember(length * direction, next.gradient - now.gradient, -length * slope);
         return next;
       }

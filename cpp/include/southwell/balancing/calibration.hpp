@@ -79,25 +79,25 @@ class Calibration {
     Vector least = Vector::Zero(problem_.cells()), most = least;
     for (Index i = 0; i < least.size(); ++i)
       std::tie(least[i], most[i]) = std::pair(problem_.bounds(i).lower, problem_.bounds(i).upper);
-    const auto miss = [&](const std::string& subject, double target, const Interval& reach) {
+    const auto miss = [&](const std::string& subject, double target, const Interval& attainable) {
       return text("No solution exists: ", subject, " must total ", in_full(target),
                   ", but the bounds on the weights allow ",
-                  target > reach.upper ? "at most " : "no less than ", in_full(reach.clip(target)),
-                  ". Relax them, or change the targets.");
+                  target > attainable.upper ? "at most " : "no less than ",
+                  in_full(attainable.clip(target)), ". Relax them, or change the targets.");
     };
-    const auto misses = [&](double target, const Interval& reach) {
-      return totals_differ(target - reach.clip(target), program.total, std::max(tol, 1e-9));
+    const auto misses = [&](double target, const Interval& attainable) {
+      return totals_differ(target - attainable.clip(target), program.total, std::max(tol, 1e-9));
     };
     if (const Interval all{least.sum(), most.sum()}; first_ > 0 && misses(program.total, all))
       return miss("all rows together", program.total, all);
     std::optional<std::string> worst;
     double largest = 0;
     for (Index j = 0; j < categories_; ++j) {
-      const Interval reach{program.E->dot(j, least.data()), program.E->dot(j, most.data())};
-      const double target = program.limits[j], excess = std::abs(target - reach.clip(target));
-      if (!misses(target, reach) || excess <= largest * target) continue;
+      const Interval attainable{program.E->dot(j, least.data()), program.E->dot(j, most.data())};
+      const double target = program.limits[j], excess = std::abs(target - attainable.clip(target));
+      if (!misses(target, attainable) || excess <= largest * target) continue;
       largest = excess / target;
-      worst = miss(program.name(j), target, reach);
+      worst = miss(program.name(j), target, attainable);
     }
     for (Index k = 0; !worst && k < scales_.size(); ++k) {
       const Vector unit = Vector::Unit(program.size(), categories_ + k);
@@ -106,13 +106,14 @@ class Calibration {
       const auto as_given = [&](double sum) {
         return scales_[k] * sum + centres_[k] * program.total;
       };
-      const Interval reach{as_given(least_sum(scores)), as_given(-least_sum(-scores))};
+      const Interval attainable{as_given(least_sum(scores)), as_given(-least_sum(-scores))};
       const double target = problem_.totals[k].target;
-      worst = text("No solution exists: ", problem_.totals[k].name, " must total ", in_full(target),
-                   ", but the allowed weights",
-                   first_ > 0 ? " with the sum of the other targets" : "", " give ",
-                   target > reach.upper ? "at most " : "no less than ", in_full(reach.clip(target)),
-                   ". Check that it is a total in the column's units, or relax any bounds.");
+      worst =
+          text("No solution exists: ", problem_.totals[k].name, " must total ", in_full(target),
+               ", but the allowed weights", first_ > 0 ? " with the sum of the other targets" : "",
+               " give ", target > attainable.upper ? "at most " : "no less than ",
+               in_full(attainable.clip(target)),
+               ". Check that it is a total in the column's units, or relax any bounds.");
     }
     return worst;
   }

@@ -10,8 +10,8 @@ namespace southwell::detail {
 /// that entry's range. Rays and Farkas multipliers are proofs when such a sum is negative.
 struct Support {
   CompensatedSum sum{};
-  double size = 0;   // of the terms of the sum
-  double doubt = 0;  // what the entries that count as 0 might have added
+  double size = 0;      // of the terms of the sum
+  double rounding = 0;  // what the entries that count as 0 might have added
 
   static double term(const Interval& range, double v) {
     return v == 0 ? 0 : v * (v > 0 ? range.upper : range.lower);
@@ -26,11 +26,11 @@ struct Support {
   /// cancel. `typical` is a plausible size of s.
   void add(const Interval& range, double v, double terms, double typical) {
     if (!(std::abs(v) <= data_rounding * terms)) return add(range, v);
-    doubt += std::abs(v * typical);
+    rounding += std::abs(v * typical);
   }
 
   /// The ranges are data too. The typical sizes are only a guess, hence the wide margin on them.
-  bool is_negative() const { return -sum.value() > data_rounding * size + 1e4 * doubt; }
+  bool is_negative() const { return -sum.value() > data_rounding * size + 1e4 * rounding; }
 };
 
 }  // namespace southwell::detail

@@ -166,12 +166,12 @@ class Composite {
   /// curvature. Where f is flat it is small enough to allow a long step.
   double probe() {
     model.partials(all, slope);
-    const double steepness = slope.norm(), reach = x().norm();
+    const double steepness = slope.norm(), x_norm = x().norm();
     if (!(steepness > 0 && steepness < infinity)) return 1;
     // A start next to 0 says nothing of the scale of x. Then the objective has to.
-    const double distance = std::max(reach, magnitude > 0 ? magnitude / steepness : 1);
-    double seen = reach > 0 ? bend(steepness / reach) : 0;
-    if (!(seen * reach > 1e-4 * steepness))
+    const double distance = std::max(x_norm, magnitude > 0 ? magnitude / steepness : 1);
+    double seen = x_norm > 0 ? bend(steepness / x_norm) : 0;
+    if (!(seen * x_norm > 1e-4 * steepness))
       seen = std::max(bend(steepness / distance), 1e-4 * steepness / distance);
     estimates_.setConstant(seen > 0 && seen < infinity ? seen : 1);
     curvature = estimates_;

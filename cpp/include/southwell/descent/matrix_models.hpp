@@ -177,7 +177,7 @@ class ProblemModel final : public SmoothModel {
   /// Far from the data a loss is flat, and Newton's step overflows.
   double longest_step(Index j) const override {
     if (is_quadratic()) return infinity;
-    return 1e6 * (1 + std::abs(x()[j]) * reach(j)) / reach(j);
+    return 1e6 * (1 + std::abs(x()[j]) * column_scale(j)) / column_scale(j);
   }
 
   void refresh() override {
@@ -190,7 +190,7 @@ class ProblemModel final : public SmoothModel {
 
  private:
   /// How far the predictions move per unit of coordinate j.
-  double reach(Index j) const {
+  double column_scale(Index j) const {
     const bool known = j < B_->cols() && problem_.norm(j) > 0;
     return known ? problem_.norm(j) / std::sqrt(problem_.loss().total_weight()) : 1;
   }

@@ -69,9 +69,10 @@ class NewtonProbe {
     const Index size = x_.size();
     curvatures = Vector::Constant(size, 1e-250);
     for (const Index j : state_.all) {
-      const double reach = x_[j] != 0 ? 1e-4 * std::abs(x_[j]) : energy_ / std::abs(gradient_[j]);
-      if (reach > 0 && reach < infinity)
-        curvatures[j] = Interval{1e-250, 1e250}.clip(energy_ / square(reach));
+      const double probe_length =
+          x_[j] != 0 ? 1e-4 * std::abs(x_[j]) : energy_ / std::abs(gradient_[j]);
+      if (probe_length > 0 && probe_length < infinity)
+        curvatures[j] = Interval{1e-250, 1e250}.clip(energy_ / square(probe_length));
     }
     if (state_.model.has_curvature()) {
       Vector given(size);

@@ -68,13 +68,13 @@ class StationarityTest final : public OptimalityTest {
     residual = (y_ - state.x()).lpNorm<Eigen::Infinity>();
     step_to(state, stiffness_);
     const double step = (y_ - state.x()).norm(), radius = std::max(state.x().norm(), step);
-    const double reach = std::max(radius, 1e-4 * largest_.norm()), tol = state.run.tol();
+    const double x_scale = std::max(radius, 1e-4 * largest_.norm()), tol = state.run.tol();
     error = step * stiffness_;
     // Far along a ray, rounding can hold a method back while the objective still falls steeply.
     if ((stuck || ++count_ > 1000) && growth > 1e14 && objective < -1e14 * first_.magnitude &&
         !is_flat(state, radius, 0.1))
       return report_unbounded(state);
-    if (stuck && step > 1e-6 * reach) {
+    if (stuck && step > 1e-6 * x_scale) {
       message = text("No step lowers the objective, at a residual of ", residual,
                      ". Check that the function is smooth and its gradient right, or raise tol.");
     }
@@ -85,10 +85,11 @@ class StationarityTest final : public OptimalityTest {
     if (done && radius > 0 && first_.objective - objective < 100 * tol * std::abs(objective))
       done = !falls_further_out(state, tol);
     const double fine = std::min(tol, 1e-11), coarse = std::min(tol, 1e-9);
-    if (!done && step <= fine * reach && std::abs(objective) <= stiffness_ * square(fine * reach))
+    if (!done && step <= fine * x_scale &&
+        std::abs(objective) <= stiffness_ * square(fine * x_scale))
       done = is_lost_in_rounding(state, fine, std::abs(objective));
     // In a narrow valley the step is short too, while the penalty is far from balanced.
-    if (!done && stuck && step <= coarse * reach && tol >= epsilon &&
+    if (!done && stuck && step <= coarse * x_scale && tol >= epsilon &&
         (nonsmooth == 0 || is_flat(state, radius, std::sqrt(tol))))
       done = is_lost_in_rounding(state, coarse, 0);
     if (done || stuck) done = survives_probe(state, done);

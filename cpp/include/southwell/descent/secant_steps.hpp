@@ -38,7 +38,7 @@ inline bool propose_rank_one(Composite& state, const SecantPairs& pairs) {
   const double along = h.dot(state.x());
   Interval shifts;  // the t with |g + t h| <= l1, without which the subproblem is unbounded
   Index best = 0;
-  double reach = 0;  // h_j times the new x_j
+  double scaled_entry = 0;  // h_j times the new x_j
   for (const Index j : state.all) {
     const ScalarPenalty* scalar = state.penalty.scalar(j);
     if (!scalar || !scalar->is_plain()) return false;
@@ -51,14 +51,14 @@ inline bool propose_rank_one(Composite& state, const SecantPairs& pairs) {
     shifts.upper = std::min(shifts.upper, -g / h[j] + l1 / std::abs(h[j]));
     const double descent = h[j] * along - g;
     const double candidate = std::copysign(std::max(std::abs(descent) - l1, 0.0), descent) / h[j];
-    if (std::abs(candidate) > std::abs(reach)) {
+    if (std::abs(candidate) > std::abs(scaled_entry)) {
       best = j;
-      reach = candidate;
+      scaled_entry = candidate;
     }
   }
   if (!(shifts.lower <= shifts.upper)) return false;
   state.target.setZero();
-  if (reach != 0) state.target[best] = reach / h[best];
+  if (scaled_entry != 0) state.target[best] = scaled_entry / h[best];
   return true;
 }
 

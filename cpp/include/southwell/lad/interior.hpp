@@ -136,7 +136,7 @@ class LadInterior {
     const double margin = 0.5 * counted.dot(r_.abs().matrix()) / counted.sum();
     plus_ = r_.max(0.0) + margin * boosts_;
     minus_ = (-r_).max(0.0) + margin * boosts_;
-    ease_ = (plus_ / up_ + minus_ / down_).inverse();
+    scaling_ = (plus_ / up_ + minus_ / down_).inverse();
     damping_ = rows.multiply_transposed(rows.weights.cwiseProduct(t_), threads) / (8 * margin);
   }
 
@@ -149,12 +149,12 @@ class LadInterior {
   /// Takes one step. Returns whether the method has ended.
   bool advance() {
     if (!(gap() > 0) || ++steps_ > 500 || !step()) return true;
-    const Array ease = (plus_ / up_ + minus_ / down_).inverse();
-    // A row's ease grows without bound if it ends on the fit, and falls to 0 if not.
-    const Array on_fit = (ease > ease_).cast<double>();
+    const Array scaling = (plus_ / up_ + minus_ / down_).inverse();
+    // A row's scaling grows without bound if it ends on the fit, and falls to 0 if not.
+    const Array on_fit = (scaling > scaling_).cast<double>();
     const double count = on_fit.sum();
     const bool steady = std::exchange(fitted_, count) == count;
-    ease_ = ease;
+    scaling_ = scaling;
 
     const auto r = r_.matrix();
     const double objective =
@@ -181,7 +181,7 @@ class LadInterior {
   /// The Newton direction towards up * plus = `above` * up and down * minus = `below` * down.
   Direction direction(const Array& above, const Array& below, const Vector& offset,
                       bool refine) const {
-    Vector u = rows_.weights.array() * ease_ * (r_ - above + below);
+    Vector u = rows_.weights.array() * scaling_ * (r_ - above + below);
     Direction d;
     d.x = equations_.balance(u, offset, refine);
     d.t = u.array() / rows_.weights.array();
@@ -195,7 +195,7 @@ class LadInterior {
 
   bool step() {
     const auto weights = rows_.weights.array();
-    if (!equations_.factor(weights * ease_)) return false;
+    if (!equations_.factor(weights * scaling_)) return false;
     Vector offset = rows_.multiply_transposed(rows_.weights.cwiseProduct(t_), threads_);
     Array above = Array::Zero(r_.size()), below = above;
     {
@@ -229,7 +229,7 @@ class LadInterior {
   /// Fits the marked rows exactly and sends the other slopes to their limits. The outcome is kept
   /// if it is optimal to rounding.
   bool finish(const Array& on_fit, double size) {
-    if (!equations_.factor(rows_.weights.array() * ease_ * on_fit)) return false;
+    if (!equations_.factor(rows_.weights.array() * scaling_ * on_fit)) return false;
     Vector x = x_, r = r_, u(r_.size());
     for (int pass = 0; pass < 3; ++pass) {
       x += equations_.fit(r);
@@ -250,9 +250,9 @@ class LadInterior {
       return (limits.array() != 0)
           .select(t.cwiseQuotient(limits), 1 - t.cwiseQuotient(rows_.lower + rows_.upper).array());
     };
-    const double reach = share(rows_.upper).max(share(rows_.lower)).maxCoeff();
+    const double largest_share = share(rows_.upper).max(share(rows_.lower)).maxCoeff();
     const double slack = std::clamp(0.1 * tol_, 4 * epsilon, 1e-11);
-    if (!(misfit <= slack * size + 16 * epsilon * fit_size(x) && reach <= 1 + slack &&
+    if (!(misfit <= slack * size + 16 * epsilon * fit_size(x) && largest_share <= 1 + slack &&
           rows_.relative_size(excess) <= lad_dual_noise(u.size()) / 2)) {
       return false;
     }
@@ -279,7 +279,7 @@ class LadInterior {
   double tol_, scale_;
   Vector x_, t_, interior_t_;
   Array up_, down_, r_, boosts_, plus_, minus_;
-  Array ease_;  // how far a row's slope moves per unit of residual
+  Array scaling_;  // how far a row's slope moves per unit of residual
   // A pull towards each bound, which fades with the barrier (Wachter and Biegler 2006). Dependent
   // columns would otherwise be pushed away from theirs without end.
   Vector damping_;

@@ -138,11 +138,11 @@ class ResidualGuess {
  public:
   /// Empty if those are too far.
   Vector at(const LadProblem& problem, double quantile) const {
-    constexpr double reach = 0.25, longest_stride = 1.5;  // the first in log odds
+    constexpr double longest_step = 0.25, longest_stride = 1.5;  // the first in log odds
     if (last_.size() == 0 || !problem.intercept) return {};
     const double step = odds(quantile) - last_odds_, stride = step / (last_odds_ - earlier_odds_);
     const bool extrapolates = earlier_.size() > 0 && std::abs(stride) < longest_stride;
-    if (!(std::abs(step) <= (extrapolates ? 4 : 1) * reach)) return {};
+    if (!(std::abs(step) <= (extrapolates ? 4 : 1) * longest_step)) return {};
     Vector r = extrapolates ? Vector(last_ + stride * (last_ - earlier_)) : last_;
     r.array() -= order_statistic({r.begin(), r.end()},
                                  static_cast<Index>(quantile * static_cast<double>(r.size() - 1)));

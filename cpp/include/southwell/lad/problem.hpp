@@ -87,8 +87,8 @@ struct LadProblem {
 
   Interval box(Index j) const { return model.penalty()[j].box; }
 
-  /// Beyond reach, all of b would be lost in the rounding of the term of x_j.
-  bool is_in_reach(Index j, double value) const {
+  /// False if all of b would be lost in the rounding of the term of x_j.
+  bool is_representable(Index j, double value) const {
     return epsilon * norms[j] * std::abs(value - origin[j]) <= spread;
   }
 

@@ -92,8 +92,8 @@ class LadSelection {
       if (p.l1[j] > 0) add(p.origin[j], p.l1[j] / p.norms[j], {-1, 1});
       // No slope of the rest exceeds 4. A bound weighs as one row, or its barrier would swamp them.
       const auto count = static_cast<double>(rows_);
-      if (p.is_in_reach(j, p.box(j).lower)) add(p.box(j).lower, 1 / count, {0, 5 * count});
-      if (p.is_in_reach(j, p.box(j).upper)) add(p.box(j).upper, 1 / count, {-5 * count, 0});
+      if (p.is_representable(j, p.box(j).lower)) add(p.box(j).lower, 1 / count, {0, 5 * count});
+      if (p.is_representable(j, p.box(j).upper)) add(p.box(j).upper, 1 / count, {-5 * count, 0});
     }
     const Index size = rows_ + std::ssize(out.penalised);
     out.b = out.weights = Vector::Zero(size);

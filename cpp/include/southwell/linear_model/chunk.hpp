@@ -39,7 +39,7 @@ inline Reply answer(const Request& request, MatrixPtr A, LossPtr loss, Vector of
     Support support;
     ray_rows(chunk, request.members, static_cast<Recession>(request.first), point, threads)
         .add_to(support, request.details.at(0), threads);
-    return {share * Vector{{support.sum.value(), support.size, support.doubt}}};
+    return {share * Vector{{support.sum.value(), support.size, support.rounding}}};
   }
   if (request.kind == Kind::loss_gap)
     return {Vector::Constant(1, share * point.loss_gap(chunk, request.step, request.scale))};

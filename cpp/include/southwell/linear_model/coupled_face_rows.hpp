@@ -143,13 +143,13 @@ class CoupledFaceRows final : public FaceRows {
 
   FaceSums face_sums(const Moved& point) const {
     const CompensatedProduct product = C_->multiply_transposed(point.u);
-    Vector reach = product.sizes;
+    Vector sizes = product.sizes;
     for (Index m = 0; m < C_->combinations().size(); ++m)
-      reach[C_->combinations().places[m]] = C_->sizes.col(m).dot(point.u.cwiseAbs());
+      sizes[C_->combinations().places[m]] = C_->sizes.col(m).dot(point.u.cwiseAbs());
     return {
         product.values,
-        errors_of(product, point, norms(fit_.curvature)) + square(sum_error(B_->cols())) * reach,
-        reach};
+        errors_of(product, point, norms(fit_.curvature)) + square(sum_error(B_->cols())) * sizes,
+        sizes};
   }
 
   FaceSums listed_sums(const Moved& point, const Indices& listed) const {

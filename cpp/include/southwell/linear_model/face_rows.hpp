@@ -91,9 +91,9 @@ class FaceRows {
 
   struct Products {
     Vector values, errors;
-    Vector reach;  // see each question
+    Vector sizes;  // see each question
   };
-  /// C' u. The reach is |u|' |B| |T|.
+  /// C' u. The sizes are |u|' |B| |T|.
   Products face_products(FaceQuery query) {
     return products_of(ask(std::move(query), FaceQuery::Kind::face_products));
   }

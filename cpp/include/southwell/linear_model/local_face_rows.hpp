@@ -172,14 +172,14 @@ class LocalFaceRows final : public FaceRows {
 
   FaceSums face_sums(const Vector& u) const {
     const CompensatedProduct product = C_->multiply_transposed(u);
-    Vector reach = product.sizes;
+    Vector sizes = product.sizes;
     for (Index m = 0; m < C_->combinations().size(); ++m)
-      reach[C_->combinations().places[m]] = C_->sizes.col(m).dot(u.cwiseAbs());
+      sizes[C_->combinations().places[m]] = C_->sizes.col(m).dot(u.cwiseAbs());
     const double second_order = square(sum_error(B_->cols()));
-    Vector errors = errors_of(product) + second_order * reach;
+    Vector errors = errors_of(product) + second_order * sizes;
     for (Index m = 0; m < removed_.cols(); ++m)
       errors[C_->combinations().places[m]] += epsilon * removed_.col(m).dot(u.cwiseAbs());
-    return {share_ * product.values, share_ * errors, share_ * reach};
+    return {share_ * product.values, share_ * errors, share_ * sizes};
   }
 
   FaceSums listed_sums(const Vector& u, const Indices& listed) const {

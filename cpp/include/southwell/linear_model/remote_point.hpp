@@ -64,7 +64,7 @@ inline Support remote_support(const Problem& problem, const Point& point, const 
   request.first = static_cast<Index>(kind);
   request.details = {ray};
   const Vector sums = problem.cluster()->ask(request).sums;
-  Support support{.size = sums[1], .doubt = sums[2]};
+  Support support{.size = sums[1], .rounding = sums[2]};
   support.sum.add(sums[0]);
   return support;
 }

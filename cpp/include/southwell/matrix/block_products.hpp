@@ -37,7 +37,7 @@ inline Dense multiply_block(const Matrix& A, const DenseView& X, bool transposed
   constexpr Index long_side = 512, short_side = 32, slab = 64, stride = long_side + 8;
   const bool along_depth = A.has_fast_columns() == transposed, by_columns = A.has_fast_columns();
   const Index band = along_depth ? short_side : long_side;
-  const Index reach = along_depth ? long_side : short_side;
+  const Index piece = along_depth ? long_side : short_side;
   const Index height = padded(count), bands = (lines + band - 1) / band;
   const Index groups = std::clamp(depth / long_side, Index{1}, 1 + 7 / bands);
   Dense factor = Dense::Zero(height, padded(depth));
@@ -45,14 +45,14 @@ inline Dense multiply_block(const Matrix& A, const DenseView& X, bool transposed
   Dense sums = Dense::Zero(height, padded(lines) * groups);
   threads.for_each(bands * groups, block_cost(A, count), [&](Index task) {
     const Index group = task / bands, first = task % bands * band;
-    const Index size = std::min(band, lines - first), steps = (depth + reach - 1) / reach;
+    const Index size = std::min(band, lines - first), steps = (depth + piece - 1) / piece;
     const Index line = along_depth ? stride : 1, next = along_depth ? 1 : stride;
     kernels::AlignedArray memory(stride * short_side);
     double* tile = memory.data();
     // What lies beyond the matrix meets zeros of the factor, or is not read back.
-    std::fill_n(tile, stride * (along_depth ? padded(size) : std::min(reach, padded(depth))), 0.0);
+    std::fill_n(tile, stride * (along_depth ? padded(size) : std::min(piece, padded(depth))), 0.0);
     for (Index step = steps * group / groups; step < steps * (group + 1) / groups; ++step) {
-      const Index from = step * reach, length = std::min(reach, depth - from);
+      const Index from = step * piece, length = std::min(piece, depth - from);
       tiled->read_tile(
           transposed ? Tile{from, length, first, size} : Tile{first, size, from, length}, tile,
           by_columns ? 1 : stride, by_columns ? stride : 1);

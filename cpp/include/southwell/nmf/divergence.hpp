@@ -136,13 +136,13 @@ class DivergenceHalf final : public NmfHalf {
 
     /// What the slope and the curvature along an entry need, from its shares of the fits.
     struct Sums {
-      Lanes pull = Lanes::Zero(), bend = Lanes::Zero(), reach = Lanes::Zero();
+      Lanes first = Lanes::Zero(), second = Lanes::Zero(), largest_share = Lanes::Zero();
 
       EIGEN_ALWAYS_INLINE void add(const Lanes& share, const Lanes& counts) {
         const Lanes part = share * counts;
-        pull += part;
-        bend += part * share;
-        reach = reach.max(share);
+        first += part;
+        second += part * share;
+        largest_share = largest_share.max(share);
       }
     };
 
@@ -153,7 +153,7 @@ class DivergenceHalf final : public NmfHalf {
       Sums sums;
       for (Index j = 0; j < size_; j += kernels::width)
         sums.add(load(seen + j) * load(inverse + j), load(counts + j));
-      return {sums.pull, sums.bend, sums.reach};
+      return {sums.first, sums.second, sums.largest_share};
     }
 
     [[gnu::flatten]] Sums sums_after(Index moved, double step, Index k) {
@@ -167,7 +167,7 @@ class DivergenceHalf final : public NmfHalf {
         Lanes::Map(fits + j) = fit;
         Lanes::Map(inverses + j) = inverse;
       }
-      return {sums.pull, sums.bend, sums.reach};
+      return {sums.first, sums.second, sums.largest_share};
     }
 
     const double* column(Index k) const { return seen_ + k * stride_; }
@@ -225,17 +225,18 @@ class DivergenceHalf final : public NmfHalf {
     /// A step on entry k that cannot go uphill, and the curvature there.
     ///
     /// The slope is concave, so Newton's step upwards falls short. Downwards the curvature grows by
-    /// at most (1 + reach step)^-2, where 1 / reach takes the first fit to 0, and the step
-    /// minimises that bound.
+    /// at most (1 + s step)^-2, where s is the largest share, so that 1 / s takes a fit to 0. The
+    /// step minimises that bound.
     std::pair<double, double> proposal(Index k, const Sums& sums) const {
       constexpr double margin = 1 + 1e-8;  // so that no fit rounds to 0
-      const auto& [pull, bend, reach] = sums;
+      const auto& [first, second, largest_share] = sums;
       const ScalarPenalty& penalty = half_.penalty_;
-      const double slope = sums_[k] - pull.sum() + penalty.l1 + penalty.l2 * x_[k];
+      const double slope = sums_[k] - first.sum() + penalty.l1 + penalty.l2 * x_[k];
       if (x_[k] == 0 && slope >= 0) return {0, 0};
-      const double curvature = bend.sum() + penalty.l2;
+      const double curvature = second.sum() + penalty.l2;
       if (slope <= 0) return {curvature > 0 ? -slope / curvature : 0, curvature};
-      return {-std::min(slope / (curvature + margin * reach.maxCoeff() * slope), x_[k]), curvature};
+      return {-std::min(slope / (curvature + margin * largest_share.maxCoeff() * slope), x_[k]),
+              curvature};
     }
 
     const DivergenceHalf& half_;

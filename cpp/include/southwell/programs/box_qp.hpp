@@ -139,11 +139,11 @@ class BoxQpSolver {
 
   /// The part of `step` that no bound stops, if it is near a ray: P d = 0 and q'd < 0.
   std::optional<Vector> find_ray(Vector step) const {
-    const Vector reach = step.cwiseAbs().cwiseProduct(P_.diagonal().cwiseSqrt());
-    const double least = 1e-9 * reach.maxCoeff();
+    const Vector scaled_step = step.cwiseAbs().cwiseProduct(P_.diagonal().cwiseSqrt());
+    const double least = 1e-9 * scaled_step.maxCoeff();
     for (Index j = 0; j < step.size(); ++j) {
       const Interval& box = boxes_[j].box;
-      const bool is_negligible = reach[j] > 0 && reach[j] < least;
+      const bool is_negligible = scaled_step[j] > 0 && scaled_step[j] < least;
       if (is_negligible || std::isfinite(step[j] > 0 ? box.upper : box.lower)) step[j] = 0;
     }
     if (step.isZero(0)) return std::nullopt;

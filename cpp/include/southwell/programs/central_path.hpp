@@ -18,7 +18,7 @@ class CentralPath {
       : program_(program), system_(system), n_(program.n), m_(program.m) {
     std::vector<double> signs, limits;
     const auto add = [&](Index place, double sign, double limit) {
-      if (sign * limit > out_of_reach) return;
+      if (sign * limit > farthest_limit) return;
       places_.push_back(place);
       signs.push_back(sign);
       limits.push_back(limit);
@@ -53,7 +53,7 @@ class CentralPath {
   Sides face() const {
     Sides face(n_ + m_);
     for (Index k = 0; k < s_.size(); ++k) {
-      if (leanings_[k] > 0) face[places_[k]] = static_cast<std::int8_t>(signs_[k]);
+      if (indicators_[k] > 0) face[places_[k]] = static_cast<std::int8_t>(signs_[k]);
     }
     return face;
   }
@@ -63,14 +63,15 @@ class CentralPath {
     if (s_.size() == 0 || !system_.factor(added(z_ / s_))) return false;
     const double mu = (s_ * z_).mean();
     const Direction guess = solve(-s_ * z_, false);
-    const double reached =
-        ((s_ + reach(s_, guess.s) * guess.s) * (z_ + reach(z_, guess.z) * guess.z)).mean();
-    const double aim = mu * std::pow(std::min(reached / mu, 1.0), 3);
-    const Direction d = solve(aim - s_ * z_ - guess.s * guess.z, true);
+    const double affine_mu =
+        ((s_ + step_length(s_, guess.s) * guess.s) * (z_ + step_length(z_, guess.z) * guess.z))
+            .mean();
+    const double target_mu = mu * std::pow(std::min(affine_mu / mu, 1.0), 3);
+    const Direction d = solve(target_mu - s_ * z_ - guess.s * guess.z, true);
     if (!d.v.allFinite()) return false;
-    constexpr double caution = 0.99;  // of the way to the boundary
-    const double primal = reach(s_, d.s / caution), dual = reach(z_, d.z / caution);
-    leanings_ = dual * d.z / z_ - primal * d.s / s_;
+    constexpr double fraction = 0.99;  // of the way to the boundary
+    const double primal = step_length(s_, d.s / fraction), dual = step_length(z_, d.z / fraction);
+    indicators_ = dual * d.z / z_ - primal * d.s / s_;
     v_.head(n_) += primal * d.v.head(n_);
     v_.tail(m_) += dual * d.v.tail(m_);
     s_ += primal * d.s;
@@ -83,7 +84,7 @@ class CentralPath {
   using Array = Eigen::ArrayXd;
 
   /// x is scaled to about 1. The steps on faces still keep to a limit beyond this.
-  static constexpr double out_of_reach = 1e30;
+  static constexpr double farthest_limit = 1e30;
 
   struct Direction {
     Vector v;
@@ -91,7 +92,7 @@ class CentralPath {
   };
 
   /// The longest step up to 1 that keeps `values` positive.
-  static double reach(const Array& values, const Array& step) {
+  static double step_length(const Array& values, const Array& step) {
     return 1 / std::max(1.0, (-step / values).maxCoeff());
   }
 
@@ -109,7 +110,7 @@ class CentralPath {
     v_.setZero(n_ + m_);
     v_.head(n_) = program_.project(Vector::Zero(n_));
     s_.setZero(signs_.size());
-    z_ = leanings_ = s_;
+    z_ = indicators_ = s_;
     measure();
     Vector b = now_.values;
     for (Index k = bounds_; k < s_.size(); ++k) b[places_[k]] = std::min(b[places_[k]], 0.0);
@@ -185,7 +186,7 @@ class CentralPath {
   Vector base_;  // X and Y without the inequalities
   Vector v_;
   KktResidual now_;
-  Array s_, z_, gaps_, leanings_;
+  Array s_, z_, gaps_, indicators_;
   Magnitudes misses_;
   double error_ = infinity;
 };

@@ -61,11 +61,11 @@ struct InteriorSearch {
       units[i] += std::abs(value) / dual.norm(j);
     });
     for (double& unit : units) unit = unit > 0 ? unit : 1;
-    double reach = 0;
+    double x_scale = 0;
     for (Index j = 0; j < dual.cols(); ++j) {
-      if (dual.norm(j) > 0) reach = std::max(reach, std::abs(dual.linear()[j]) / dual.norm(j));
+      if (dual.norm(j) > 0) x_scale = std::max(x_scale, std::abs(dual.linear()[j]) / dual.norm(j));
     }
-    typical = (reach > 0 ? reach : 1) * units.cwiseInverse();
+    typical = (x_scale > 0 ? x_scale : 1) * units.cwiseInverse();
     const Vector weights = units.cwiseAbs2().cwiseInverse();
     const Problem shortfall(program.E,
                             std::make_shared<IntervalDistance>(

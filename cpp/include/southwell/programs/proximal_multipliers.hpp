@@ -30,10 +30,10 @@ class ProximalMultipliers {
 
   /// Says whether to give up. It is asked, with the point, at the first sign that there may be no
   /// solution, and with `true` once the steps can do no more.
-  using Doubt = std::function<bool(const Vector&, bool)>;
+  using WitnessHook = std::function<bool(const Vector&, bool)>;
 
   /// Either part of `start` may be empty. The status is `stalled` if the solve was given up.
-  Status solve(const QpPoint& start = {}, const Doubt& doubt = {}) {
+  Status solve(const QpPoint& start = {}, const WitnessHook& seek_witness = {}) {
     constexpr double least_curved = 0.9;  // with more flat variables, no early face has a minimum
     constexpr Index patience = 2;
     const FaceSteps steps(program_, system_, start);
@@ -42,7 +42,7 @@ class ProximalMultipliers {
     if (start.x.size() > 0 || curved >= least_curved * static_cast<double>(program_.n)) {
       if (const auto status = settle(steps, patience)) return *status;
     }
-    return follow_path(doubt);
+    return follow_path(seek_witness);
   }
 
   /// Of the best point that was judged.
@@ -66,13 +66,13 @@ class ProximalMultipliers {
     return std::nullopt;
   }
 
-  Status follow_path(const Doubt& doubt) {
+  Status follow_path(const WitnessHook& seek_witness) {
     constexpr Index patience = 25, suspicious = 10;  // steps without progress
     constexpr double first_finish = 1e-6, finish_spacing = 1e-2, least_error = 1e-14;
     system_.soften();
     CentralPath path(program_, system_);
     StallDetector overall, feasibility;
-    bool has_doubted = false;
+    bool has_sought = false;
     struct {
       Vector point;
       Magnitudes sizes;
@@ -94,9 +94,10 @@ class ProximalMultipliers {
         const auto status = settle({program_, system_, best.point, best.face}, 1);
         if (status) return *status;
       }
-      const bool is_doubtful = overall.slow() >= suspicious && 2 * feasibility.slow() >= suspicious;
-      if (doubt && (is_spent || (is_doubtful && !std::exchange(has_doubted, true))) &&
-          doubt(path.point(), is_spent))
+      const bool may_lack_solution =
+          overall.slow() >= suspicious && 2 * feasibility.slow() >= suspicious;
+      if (seek_witness && (is_spent || (may_lack_solution && !std::exchange(has_sought, true))) &&
+          seek_witness(path.point(), is_spent))
         return Status::stalled;
       if (!is_spent) continue;
       count();
@@ -111,12 +112,12 @@ class ProximalMultipliers {
   }
 
   /// Of v, moved into the box and the ranges, and onto the `face` if there is one. Entries within
-  /// `dust` of 0 become 0.
-  QpCertificate certificate_at(Vector v, const Sides& face, const Magnitudes& dust) const {
+  /// `near_zero` of 0 become 0.
+  QpCertificate certificate_at(Vector v, const Sides& face, const Magnitudes& near_zero) const {
     const StackedProgram& given = program_.given;
     const Index n = program_.n;
     for (Index k = 0; k < v.size(); ++k) {
-      if (std::abs(v[k]) <= (k < n ? dust.primal : dust.dual)) v[k] = 0;
+      if (std::abs(v[k]) <= (k < n ? near_zero.primal : near_zero.dual)) v[k] = 0;
       if (face.empty()) continue;
       if (k < n && face[k] != 0) v[k] = face[k] < 0 ? program_.lower[k] : program_.upper[k];
       if (k >= n + given.equalities && face[k] == 0) v[k] = 0;
@@ -137,8 +138,8 @@ class ProximalMultipliers {
   }
 
   std::optional<Status> check(const Vector& v, const Magnitudes& sizes, const Sides& face) {
-    constexpr double dust = 4 * epsilon, attainable = 1e-13;
-    QpCertificate now = certificate_at(v, face, {dust * sizes.primal, dust * sizes.dual});
+    constexpr double near_zero = 4 * epsilon, attainable = 1e-13;
+    QpCertificate now = certificate_at(v, face, {near_zero * sizes.primal, near_zero * sizes.dual});
     if (!now.is_within(run_.tol())) {
       QpCertificate plain = certificate_at(v, face, {0, 0});
       if (plain.is_within(run_.tol()) || plain.error() < now.error()) now = std::move(plain);

@@ -93,7 +93,7 @@ class RowQpSolver {
     const QpPoint start{qp_.start, qp_.start_multipliers.head(known)};
     std::unique_ptr<QpWitnesses> witnesses;
     std::optional<Vector> ray, conflict;
-    const auto doubt = [&](const Vector& multipliers, bool is_spent) {
+    const auto seek_witness = [&](const Vector& multipliers, bool is_spent) {
       if (!witnesses) {
         witnesses = std::make_unique<QpWitnesses>(scaled, run_);
         if (witnesses->is_tolerable) ray = witnesses->ray(curvature_);
@@ -103,7 +103,7 @@ class RowQpSolver {
         conflict = witnesses->conflict(multipliers);
     };
     Status status = solver.solve(start, [&](const Vector& v, bool is_spent) {
-      run_.threads.attempt([&] { doubt(v.tail(scaled.m), is_spent); },
+      run_.threads.attempt([&] { seek_witness(v.tail(scaled.m), is_spent); },
                            [&] { return run_.out_of_time(); });
       return ray || conflict;
     });

@@ -153,13 +153,13 @@ struct QpCertificate : Certificate {
     };
     double bent = infinity;
     if (curvature.is_definite()) {
-      Vector doubts = errors;
+      Vector roundings = errors;
       for (Index j = 0; j < x.size(); ++j) {
         const double balanced = multipliers[program.rows() + j];
         unbalanced[j] = slopes[j] + balanced;
-        if (std::abs(balanced) > errors[j]) doubts[j] = 0;
+        if (std::abs(balanced) > errors[j]) roundings[j] = 0;
       }
-      bent = curvature.fall(unbalanced, doubts);
+      bent = curvature.fall(unbalanced, roundings);
     }
     const auto total = [&] { return plane(false) + std::min(bent, plane(true)); };
     double found = total();

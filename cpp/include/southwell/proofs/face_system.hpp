@@ -164,10 +164,10 @@ class FaceSystem {
   /// Records the dependent columns of the dual point times `scale`.
   void name_dependent(double scale, Proof& proof) const {
     proof.dependent.clear();
-    proof.strays.resize(scale > 0 ? std::ssize(strays_) : 0);
+    proof.null_slopes.resize(scale > 0 ? std::ssize(null_slopes_) : 0);
     if (scale == 0) return;
-    for (const auto& [column, stray] : strays_) {
-      proof.strays[std::ssize(proof.dependent)] = scale * stray;
+    for (const auto& [column, slope] : null_slopes_) {
+      proof.null_slopes[std::ssize(proof.dependent)] = scale * slope;
       proof.dependent.push_back(column);
     }
   }
@@ -215,7 +215,7 @@ class FaceSystem {
       const FaceRows::Products products = rows_.listed_products(std::move(query));
       for (Index k = 0; const Index j : out.outside) {
         out.values[j] -= products.values[k];
-        out.errors[j] = products.errors[k] + radius_ * std::sqrt(products.reach[k]) +
+        out.errors[j] = products.errors[k] + radius_ * std::sqrt(products.sizes[k]) +
                         epsilon * std::abs(out.values[j]);
         ++k;
       }
@@ -287,17 +287,17 @@ class FaceSystem {
     const Vector sums = query_.combinations.reduce({&linear_, &slopes_, &bend_});
     const Vector sizes = linear_.cwiseAbs() + slopes_.cwiseAbs();
     for (const Index k : basis_.dependent()) {
-      const double stray = std::abs(products.values[k]) + products.errors[k];
+      const double residual = std::abs(products.values[k]) + products.errors[k];
       // The errors of a combination show in its slope as in its product, each rounded on its own. A
       // linear term is data too, and may have been rounded from a product with the columns.
-      const double rounding = 2 * stray +
-                              (linear_.isZero(0) ? 0 : data_rounding * products.reach[k]) +
+      const double rounding = 2 * residual +
+                              (linear_.isZero(0) ? 0 : data_rounding * products.sizes[k]) +
                               column_rounding * basis_.combination(k).cwiseAbs().dot(sizes);
       const bool agrees = std::abs(sums[k]) <= rounding;
       if (!agrees) std::tie(excess_[k], errors_[k]) = std::pair(sums[k], rounding);
       const bool is_intercept = query_.face[k] == problem_.cols();
-      const double slope = stray + (agrees || is_intercept ? std::abs(sums[k]) : 0);
-      strays_[is_intercept ? intercept_column : query_.face[k]] = slope;
+      const double slope = residual + (agrees || is_intercept ? std::abs(sums[k]) : 0);
+      null_slopes_[is_intercept ? intercept_column : query_.face[k]] = slope;
       dependence_ += slope * std::abs(is_intercept ? intercept_ : x_[query_.face[k]]);
     }
   }
@@ -327,7 +327,7 @@ class FaceSystem {
   ColumnBasis basis_;
   Vector bend_;  // P d
   Vector excess_, errors_;
-  std::map<Index, double> strays_;  // see `Proof::strays`
+  std::map<Index, double> null_slopes_;  // see `Proof::null_slopes`
   double radius_ = infinity, decrement_ = 0, dependence_ = 0;
 };
 

@@ -208,7 +208,7 @@ struct PenaltySums {
   double value = 0;
   double size = 0;  // of their terms
   /// sum_j (norm_j x_j)^2 over the total weight: how large a prediction's terms are.
-  double reach = 0;
+  double squared_terms = 0;
 
   PenaltySums(const Problem& problem, const Vector& x, const Indices& listed) {
     CompensatedSum sum;
@@ -226,10 +226,10 @@ struct PenaltySums {
       sum.add(penalty);
       if (linear != 0) sum.add(linear);
       size += penalty + std::abs(linear);
-      reach += square(problem.norm(j) * x[j]);
+      squared_terms += square(problem.norm(j) * x[j]);
     }
     value = sum.value();
-    reach /= problem.loss().total_weight();
+    squared_terms /= problem.loss().total_weight();
   }
 
   /// The objective and its rounding, without a gap. `h` and `hzz` are as in `RowSums`.
@@ -243,7 +243,7 @@ struct PenaltySums {
     h *= spread;
     hzz *= spread;
     const double perturbation =
-        512 * square(epsilon) * (hzz + (reach + (loss.is_exponential() ? 1 : 0)) * h);
+        512 * square(epsilon) * (hzz + (squared_terms + (loss.is_exponential() ? 1 : 0)) * h);
     const double most = epsilon * (hzz + (loss.is_exponential() ? epsilon * 512 * h : 0));
     return {
         .objective = fit.value + value,

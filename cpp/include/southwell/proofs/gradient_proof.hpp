@@ -100,7 +100,7 @@ class GradientProof {
     const double second = h * square(error + shift) + 4 * square(epsilon) * sums.hzz;
     const double own = loss.rounding({point.loss(), sums.abs_u, sums.abs_uz, sums.h, sums.hzz});
     PenaltySums others(problem, point.x, listed);
-    others.reach += square(point.shifted_intercept) + square(absorbed);
+    others.squared_terms += square(point.shifted_intercept) + square(absorbed);
     return others.with_loss(loss, {point.loss(), own + first + second}, sums.h, sums.hzz);
   }
 

@@ -16,10 +16,10 @@ inline Bound accurate_objective(const Problem& problem, const FaceRows::LossSums
                                 const Vector& x, double intercept) {
   const Indices support = nonzero_places(x);
   PenaltySums others(problem, x, support);
-  others.reach += square(intercept);
+  others.squared_terms += square(intercept);
   double constant = 0;  // of the columns that count as constant, whose rounding x may be fitting
   for (const Index j : support) {
-    others.reach += square(problem.shift(j) * x[j]);
+    others.squared_terms += square(problem.shift(j) * x[j]);
     if (problem.norm(j) == 0) constant += 2 * data_rounding * std::abs(problem.shift(j) * x[j]);
   }
   return others.with_loss(problem.loss(), {loss.value, loss.rounding + constant * loss.abs_u},

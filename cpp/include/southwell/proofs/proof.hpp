@@ -40,9 +40,9 @@ inline std::string unfactored_note(Index columns) {
 
 /// A bound, and what was learnt on the way to it.
 struct Proof : Bound {
-  Vector dual{};        // only on request
-  Indices dependent{};  // columns that count as combinations of the others
-  Vector strays{};      // for each, a bound on the slope of the objective along its null vector
+  Vector dual{};         // only on request
+  Indices dependent{};   // columns that count as combinations of the others
+  Vector null_slopes{};  // for each, a bound on the slope of the objective along its null vector
   Indices nearly_dependent{};  // columns that had to be orthogonalised
   double overshoot = 0;  // of the bound over the objective, as at a point that breaks constraints
   Index unfactored = 0;  // the size of a face that was too large
@@ -61,9 +61,9 @@ class BestBound {
   /// their rounding can gain.
   double at(const Vector& x, double intercept) const {
     double floor = floor_;
-    for (Index k = 0; k < strays_.size(); ++k)
-      floor -=
-          strays_[k] * std::abs(dependent_[k] == intercept_column ? intercept : x[dependent_[k]]);
+    for (Index k = 0; k < null_slopes_.size(); ++k)
+      floor -= null_slopes_[k] *
+               std::abs(dependent_[k] == intercept_column ? intercept : x[dependent_[k]]);
     return floor;
   }
   bool exists() const { return floor_ > -infinity; }
@@ -74,20 +74,20 @@ class BestBound {
   bool offer(const Bound& bound) {
     if (!(bound.floor() > floor_) && !bound.contradicts(floor_)) return false;
     floor_ = bound.floor();
-    strays_.resize(0);
+    null_slopes_.resize(0);
     return true;
   }
   bool offer(const Proof& proof) {
     if (!offer(static_cast<const Bound&>(proof))) return false;
     if (!proof.dependent.empty()) dependent_ = proof.dependent;
-    strays_ = proof.strays;
+    null_slopes_ = proof.null_slopes;
     return true;
   }
 
  private:
   double floor_ = -infinity;
   Indices dependent_;
-  Vector strays_;
+  Vector null_slopes_;
 };
 
 }  // namespace southwell::detail

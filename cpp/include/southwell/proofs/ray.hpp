@@ -128,19 +128,19 @@ class RayCheck {
   /// simple ratios, which rounding to a few digits restores.
   std::optional<Ray> on_cluster(Recession kind) const {
     const std::vector<Interval> own = own_ranges(kind);
-    Vector reach = rough_.cwiseAbs();
-    for (Index k = 0; k < reach.size(); ++k) {
+    Vector term_norms = rough_.cwiseAbs();
+    for (Index k = 0; k < term_norms.size(); ++k) {
       const Index j = face_[k];
-      if (j < problem_.cols()) reach[k] *= problem_.norm(j) + std::abs(problem_.shift(j));
+      if (j < problem_.cols()) term_norms[k] *= problem_.norm(j) + std::abs(problem_.shift(j));
     }
     Index lead = 0;
-    const double most = reach.maxCoeff(&lead);
+    const double most = term_norms.maxCoeff(&lead);
     for (const int digits : {52, 10}) {
       Vector ray = rough_ / std::abs(rough_[lead]);
       for (Index k = 0; k < ray.size() && digits < 52; ++k) {
         int exponent = 0;
         const double fraction = std::frexp(ray[k], &exponent);
-        ray[k] = reach[k] < 1e-4 * most && most > 0
+        ray[k] = term_norms[k] < 1e-4 * most && most > 0
                      ? 0
                      : std::ldexp(std::round(std::ldexp(fraction, digits)), exponent - digits);
       }

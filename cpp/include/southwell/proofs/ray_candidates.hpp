@@ -99,7 +99,7 @@ inline std::optional<RayCandidate> step_candidate(const Problem& problem,
                                                   const Restriction& restriction, RayCandidate ray,
                                                   bool gained_little, Threads& threads) {
   const double root_weight = std::sqrt(problem.loss().total_weight());
-  double reach = 0;
+  double step_size = 0;
   RaySlope slope;
   for (Index k = 0; k < ray.step.size(); ++k) {
     const Index j = ray.members[k];
@@ -109,16 +109,16 @@ inline std::optional<RayCandidate> step_candidate(const Problem& problem,
                            : Support::term(problem.penalty()[j].slopes(), ray.step[k]) < infinity;
     if (!joins) ray.step[k] = 0;
     slope.add(problem, j, ray.step[k]);
-    reach += std::abs(ray.step[k]) * problem.norm(j) / root_weight;
+    step_size += std::abs(ray.step[k]) * problem.norm(j) / root_weight;
   }
-  if (!(reach > 0 && reach < infinity)) return std::nullopt;
+  if (!(step_size > 0 && step_size < infinity)) return std::nullopt;
   const std::optional<Movement> rows =
       restriction.movement(problem, ray.step, ray.intercept, threads);
   if (!rows) return std::nullopt;
   // A ray that the linear term drives is a null direction; one that separates rows is judged
   // against their own movement.
   const double share = gained_little && rows->largest() > 0.5 ? 1e-3 : 1e-8;
-  if (!slope.looks_endless(*rows, std::max(share * rows->largest(), 1e-11 * reach)))
+  if (!slope.looks_endless(*rows, std::max(share * rows->largest(), 1e-11 * step_size)))
     return std::nullopt;
   return ray;
 }

@@ -12,7 +12,8 @@
 namespace southwell::detail {
 
 /// The weighted norm of each term of M y.
-inline Vector reach_of(const Matrix& M, const Vector& weights, const Vector& y, Threads& threads) {
+inline Vector term_norms(const Matrix& M, const Vector& weights, const Vector& y,
+                         Threads& threads) {
   return M.moments(weights, threads).squares.cwiseSqrt().cwiseProduct(y).cwiseAbs();
 }
 
@@ -65,11 +66,11 @@ class WitnessSearch {
   /// The largest entries stay, and the others are solved for.
   bool project(const Vector& weights, Vector& y) {
     const Matrix& M = *claim_.image.M;
-    const Vector parts = reach_of(M, weights, y, threads_),
-                 reach = reach_of(M, Vector::Ones(M.rows()), y, threads_);
+    const Vector parts = term_norms(M, weights, y, threads_),
+                 norms = term_norms(M, Vector::Ones(M.rows()), y, threads_);
     Indices moving = nonzero_places(parts);
     std::stable_sort(moving.begin(), moving.end(),
-                     [&](Index j, Index k) { return reach[j] < reach[k]; });
+                     [&](Index j, Index k) { return norms[j] < norms[k]; });
     const MatrixPtr B = claim_.image.M->select(moving, {}, threads_);
     const ColumnBasis basis = ColumnBasis::of(B, weights, threads_);
     if (!basis.is_found()) return false;
@@ -95,9 +96,9 @@ class WitnessSearch {
 inline std::optional<Vector> find_witness(const Separation& claim, Vector rough, Threads& threads) {
   std::optional<Vector> found = WitnessSearch(claim, threads).from(std::move(rough));
   if (!found) return found;
-  const Vector reach =
-      reach_of(*claim.image.M, Vector::Ones(claim.image.M->rows()), *found, threads);
-  Vector fewer = (reach.array() > 0 && reach.array() < 1e-9 * reach.maxCoeff()).select(0, *found);
+  const Vector norms =
+      term_norms(*claim.image.M, Vector::Ones(claim.image.M->rows()), *found, threads);
+  Vector fewer = (norms.array() > 0 && norms.array() < 1e-9 * norms.maxCoeff()).select(0, *found);
   if (fewer == *found) return found;
   const std::optional<Vector> smaller = WitnessSearch(claim, threads).from(std::move(fewer));
   return smaller ? smaller : found;

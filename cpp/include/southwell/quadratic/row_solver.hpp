@@ -46,10 +46,10 @@ class RowSolver {
     constexpr double overdraft = 4;  // Newton's step nearly ends the work
     const Accuracy accuracy = accuracy_for(reduction);
     const Indices all = all_indices(x.cols());
-    double work = 0, credit = 0;
+    double work = 0, sweep_work = 0;
     const auto count = [&](const Indices& order) {
       const double spent = static_cast<double>(x.rows()) * H_.sweep_cost(order);
-      for (double* sum : {&work, &credit, &budget}) *sum += spent;
+      for (double* sum : {&work, &sweep_work, &budget}) *sum += spent;
       run_.counts.updates += x.rows() * std::ssize(order);
       run_.threads.spend(spent);
       return spent;
@@ -73,11 +73,11 @@ class RowSolver {
       const double sweeps_left = std::log(error / accuracy.wanted) / pace;
       const Indices face = free_rows();
       const double planned = newton_cost(face) + 2 * spent;
-      if (planned > std::min(overdraft * credit, sweeps_left * spent / 2)) continue;
+      if (planned > std::min(overdraft * sweep_work, sweeps_left * spent / 2)) continue;
       newton_step(face);
       work += planned;
       budget += planned;
-      credit = std::max(credit - planned / overdraft, 0.0);
+      sweep_work = std::max(sweep_work - planned / overdraft, 0.0);
     }
   }
 

@@ -66,12 +66,13 @@ inline Eigen::SparseMatrix<double> radon_matrix(const ParallelBeam& scan,
     const Index row = pixel / scan.width, col = pixel % scan.width;
     const auto x = static_cast<double>(col - axis_col), y = static_cast<double>(axis_row - row);
     for (Index top = 0; const View& view : views) {
-      const double centre = x * view.cosine + y * view.sine, reach = (view.major + view.minor) / 2;
+      const double centre = x * view.cosine + y * view.sine,
+                   half_width = (view.major + view.minor) / 2;
       const auto last = static_cast<double>(scan.detectors - 1 - middle);
-      const double low = std::clamp(std::ceil((centre - reach) / scan.spacing),
+      const double low = std::clamp(std::ceil((centre - half_width) / scan.spacing),
                                     static_cast<double>(-middle), last + 1);
       for (auto k = static_cast<Index>(low); k + middle < scan.detectors; ++k) {
-        const double depth = reach - std::abs(static_cast<double>(k) * scan.spacing - centre);
+        const double depth = half_width - std::abs(static_cast<double>(k) * scan.spacing - centre);
         if (depth < -1e-12) break;
         const double share =
             view.minor > 0 ? std::min(depth / view.minor, 1.0) : (depth > 1e-12 ? 1 : 0.5);

@@ -47,7 +47,7 @@ class RayBlockUpdates {
           return run_.finish(*status, best_.measures, std::move(best_.point));
         due = epoch + std::min<Index>(10 + epoch / 10, 100);
       }
-      for (const Index block : (cautious_ ? random : shuffled).next()) update(block);
+      for (const Index block : (draws_blocks_ ? random : shuffled).next()) update(block);
       run_.counts.updates += blocks_;
     }
   }
@@ -198,7 +198,7 @@ class RayBlockUpdates {
     const Bound bound = checker_.bound(best_.point, best_.merit);
     best_.measures.gap = bound.gap;
     // Shuffled epochs are the quicker, but only independent draws are proved to converge.
-    if (epoch > 50 && now.objective > 2 * best_.merit) cautious_ = true;
+    if (epoch > 50 && now.objective > 2 * best_.merit) draws_blocks_ = true;
     stall_.advance_to(epoch);
     stall_.note_error(bound.gap);
     std::optional<Status> verdict = bound.verdict(run_.tol());
@@ -218,7 +218,7 @@ class RayBlockUpdates {
   Vector ray_steps_, pixel_steps_;
   double field_step_ = 0;
   Index blocks_ = 1;
-  bool interleaved_ = false, cautious_ = false;
+  bool interleaved_ = false, draws_blocks_ = false;
 
   BestPoint<> best_;
   StallDetector stall_{0.99};

@@ -141,13 +141,13 @@ class Assessment : public Bound {
     const RowSums& sums = proof_.sums;
     const double imbalance = std::abs(sums.u);
     if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums.abs_u) return;
-    // Balancing moved each product by at most `reach` times the column's norm, so most coordinates
-    // are known to rest without a pass.
-    const double reach = std::abs(proof_.step) * std::sqrt(sums.hh_over_w);
+    // Balancing moved each product by at most `step_norm` times the column's norm, so most
+    // coordinates are known to rest without a pass.
+    const double step_norm = std::abs(proof_.step) * std::sqrt(sums.hh_over_w);
     Vector bounds(problem.cols());
     for (Index j = 0; j < problem.cols(); ++j) {
-      bounds[j] =
-          std::abs(gradient[j]) + reach * problem.norm(j) + imbalance * std::abs(problem.shift(j));
+      bounds[j] = std::abs(gradient[j]) + step_norm * problem.norm(j) +
+                  imbalance * std::abs(problem.shift(j));
     }
     const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, -bounds)
                                                     : all_indices(problem.cols());
@@ -181,10 +181,10 @@ class Assessment : public Bound {
     const Vector& x = point.x;
     // The likely rounding of a product, per unit of the column's norm and of its shift.
     const double summation = epsilon * (8 + 0.5 * std::sqrt(static_cast<double>(problem.rows())));
-    double reach = square(point.shifted_intercept);
+    double squared_terms = square(point.shifted_intercept);
     for (const Index j : unsettled)
-      reach += square(problem.norm(j) * x[j]) / problem.loss().total_weight();
-    const double spread = std::sqrt(reach) + (problem.loss().is_exponential() ? 1 : 0);
+      squared_terms += square(problem.norm(j) * x[j]) / problem.loss().total_weight();
+    const double spread = std::sqrt(squared_terms) + (problem.loss().is_exponential() ? 1 : 0);
     const double dual_norm = std::sqrt(sums.uu_over_w), per_shift = 2 * summation * sums.abs_u;
     const double per_norm =
         summation * dual_norm +

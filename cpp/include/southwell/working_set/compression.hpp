@@ -52,9 +52,10 @@ class Compression {
   /// Turns a result for `problem(k)` into one for the original, under the penalties of `full`.
   void restore(const Problem& full, Index k, Result& result) const {
     const Target& target = targets_[k];
-    double reach = 0;  // per unit of the l1 penalty, which is at most the objective less the floor
+    double norm_bound =
+        0;  // per unit of the l1 penalty, which is at most the objective less the floor
     for (Index j = 0; j < full.cols(); ++j) {
-      if (full.norm(j) > 0) reach = std::max(reach, full.norm(j) / full.penalty().l1[j]);
+      if (full.norm(j) > 0) norm_bound = std::max(norm_bound, full.norm(j) / full.penalty().l1[j]);
     }
     // The linear term and the constant carry the rounding of sums over the rows.
     const double error = sum_error(full.rows() + full.cols() + 16);
@@ -65,7 +66,7 @@ class Compression {
     // By convexity, the solution has at most twice the penalty that the floor leaves room for, as
     // long as the objectives differ by less than that room out there.
     const double room = result.objective - target.floor + 4 * error * target.at_zero;
-    const double at_solution = difference(2 * reach * room);
+    const double at_solution = difference(2 * norm_bound * room);
     const double at_x = difference(full.norms().dot(result.x.cwiseAbs()));
     const double absorbed =
         epsilon * (std::abs(target.intercept) + means_.cwiseProduct(result.x).lpNorm<1>());

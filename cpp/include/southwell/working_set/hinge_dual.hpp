@@ -18,15 +18,15 @@ inline bool suits_hinge_dual(const Problem& problem) {
   if (!dynamic_cast<const SquaredHinge*>(&problem.loss()) || !SmoothMethod::applies(problem))
     return false;
   Index useful = 0;
-  double reach = 0;
+  double trace = 0;
   for (Index j = 0; j < problem.cols(); ++j) {
     useful += static_cast<Index>(problem.norm(j) > 0);
-    reach += square(problem.norm(j)) / problem.penalty().l2[j];
+    trace += square(problem.norm(j)) / problem.penalty().l2[j];
   }
   // A strong ridge keeps the rows off the margin, and one too weak loses x in cancellation.
   constexpr double crowded = 3;  // per row; below it, conjugate gradients take few steps
   const double least = NewtonCg::suits(problem) ? crowded * static_cast<double>(problem.rows()) : 1;
-  return 2 * useful >= problem.rows() && least < reach && reach < 2 / epsilon;
+  return 2 * useful >= problem.rows() && least < trace && trace < 2 / epsilon;
 }
 
 /// A start from the dual, whose coordinates are the rows' slopes u, with x = -A'u / l2.

@@ -50,9 +50,9 @@ class ModelTrust {
       const double entry = problem.typical_entry(members[k]);
       if (!(std::abs(x) * entry > radius_)) continue;
       const double asked = penalty.minimiser(x, model.slope[k], model.hessian.diagonal()[k]) - x;
-      const double reach = std::max(radius_, std::log1p(std::abs(asked) * entry)) / entry;
-      if (x > 0) penalty.box.lower = std::max(penalty.box.lower, x - reach);
-      if (x < 0) penalty.box.upper = std::min(penalty.box.upper, x + reach);
+      const double longest_step = std::max(radius_, std::log1p(std::abs(asked) * entry)) / entry;
+      if (x > 0) penalty.box.lower = std::max(penalty.box.lower, x - longest_step);
+      if (x < 0) penalty.box.upper = std::min(penalty.box.upper, x + longest_step);
     }
   }
 
@@ -93,11 +93,10 @@ class ModelTrust {
   /// after another, more of it would only slow them all.
   void adapt_damping(double length) {
     constexpr double memory = 0.98;  // of about fifty steps
-    constexpr double many_short = 10, cautious_growth = 4, decay = 0.1;
+    constexpr double many_short = 10, slow_growth = 4, decay = 0.1;
     constexpr Interval range{1e-12, 1};  // positive, so that it can grow again
     short_steps_ = memory * short_steps_ + (length < 1 ? 1 : 0);
-    const double growth =
-        std::min(2 / length, short_steps_ > many_short ? cautious_growth : infinity);
+    const double growth = std::min(2 / length, short_steps_ > many_short ? slow_growth : infinity);
     damping_ = range.clip(damping_ * (length == 1 ? decay : growth));
   }
 

@@ -33,9 +33,9 @@ class NewtonCg final : public SmoothMethod {
   Outcome descend(const Problem& problem, const Assessment& assessment, double tol,
                   Run& run) override {
     constexpr Index most_steps = 30;
-    constexpr double margin = 0.7;       // so that the exact gap meets the target too
-    constexpr double reach = 1e-11;      // of the first gap: the square of what a float resolves
-    constexpr double least_gain = 0.25;  // of the gap, in a round that is worth another
+    constexpr double margin = 0.7;        // so that the exact gap meets the target too
+    constexpr double resolution = 1e-11;  // of the first gap: the square of what a float resolves
+    constexpr double least_gain = 0.25;   // of the gap, in a round that is worth another
     if (!prepare(problem, run)) return Outcome::refused;
     work_ = 0;
     Vector slopes = assessment.balanced(point_);
@@ -47,7 +47,7 @@ class NewtonCg final : public SmoothMethod {
     double now = first, contraction = 1;
     Index count = 0;
     for (; count < most_steps && work_ < patience && !run.out_of_time(); ++count) {
-      const double target = std::max(margin * tol * objective(), reach * first);
+      const double target = std::max(margin * tol * objective(), resolution * first);
       if (count > 0 && !(now > target)) break;
       const Direction direction = solve(problem, std::min(target, least_gain * now), run);
       const double length = search(problem, direction, run);

@@ -129,9 +129,9 @@ class Subproblem final : public SubproblemMethod {
       trust_.learn(outcome, model, penalties_);
       if (watch && shows_ray(problem, step, watch, run)) return;
       // A step that leaps a hump of the penalty cannot be shortened. One on its tangents can.
-      is_cautious_ = outcome.length < 1 && is_bold();
-      if (is_cautious_) previous = infinity;
-      if ((outcome.length == 0 || policy_.is_model_exact) && !is_cautious_) break;
+      majorises_ = outcome.length < 1 && takes_exact_steps();
+      if (majorises_) previous = infinity;
+      if ((outcome.length == 0 || policy_.is_model_exact) && !majorises_) break;
       if (policy_.is_model_smooth && has_cheap_trials_ && outcome.gain > noise_margin * noise)
         extrapolate(problem, step, outcome, run);
     }
@@ -149,11 +149,11 @@ class Subproblem final : public SubproblemMethod {
     double intercept;  // the change of the intercept
   };
 
-  bool is_bold() const { return !concave_.empty() && !is_cautious_; }
+  bool takes_exact_steps() const { return !concave_.empty() && !majorises_; }
 
   /// Returns the work done.
   double minimise(Quadratic& model, const Accuracy& accuracy, Run& run) {
-    if (is_bold()) return ConcaveSolver(model, concave_, run).minimise(solver_, accuracy);
+    if (takes_exact_steps()) return ConcaveSolver(model, concave_, run).minimise(solver_, accuracy);
     return groups_.empty() ? solver_.minimise(model, accuracy, run)
                            : group_solver_.minimise(model, groups_, accuracy, run);
   }
@@ -184,8 +184,8 @@ class Subproblem final : public SubproblemMethod {
   double rounding(const Problem& problem, const Vector& x, const RowSums& sums) const {
     double squares = 0;
     for (Index k = 0; k < x.size(); ++k) squares += square(problem.norm(members_[k]) * x[k]);
-    const double reach = std::sqrt(squares / problem.loss().total_weight());
-    return 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz + reach * sums.abs_u);
+    const double terms_norm = std::sqrt(squares / problem.loss().total_weight());
+    return 8 * epsilon * (std::abs(point_.loss()) + 2 * sums.abs_uz + terms_norm * sums.abs_u);
   }
 
   double intercept_step(double imbalance) const {
@@ -251,7 +251,7 @@ class Subproblem final : public SubproblemMethod {
     const double intercept_slope = imbalance * intercept_step(imbalance), before = point_.loss();
     const double slope = (model.slope - linear_).dot(change) + intercept_slope;
     Armijo rule{.sigma = sufficient_decrease};
-    if (is_bold()) rule.smallest = rule.beta;
+    if (takes_exact_steps()) rule.smallest = rule.beta;
     const double length = search(problem, step, slope, noise, rule, run);
     if (policy_.is_model_exact) return {length, gain_, 0, 0};
     const double curvature =
@@ -285,7 +285,7 @@ class Subproblem final : public SubproblemMethod {
   Indices members_;
   std::vector<ScalarPenalty> penalties_;
   std::vector<FoldedConcave> concave_;  // empty if the problem is convex
-  bool is_cautious_ = false;
+  bool majorises_ = false;
   Vector linear_;
   Groups groups_;
   QuadraticSolver solver_;
