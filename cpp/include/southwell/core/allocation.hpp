@@ -5,6 +5,7 @@
 #include <iomanip>
 #include <memory>
 #include <new>
+#include <sstream>
 #include <string>
 
 #include "southwell/core/cgroup.hpp"
@@ -48,9 +49,10 @@ inline void require_room(Index rows, Index cols, const char* purpose) {
   const double bytes = 8 * static_cast<double>(rows) * static_cast<double>(cols);
   if (bytes < 1e8) return;  // not worth asking the system
   if (const double limit = memory_limit(); bytes > limit) {
-    throw TooLarge(text(std::fixed, std::setprecision(1), bytes / 1e9, " GB (", rows, " x ", cols,
-                        " numbers) are needed ", purpose, "; this process may use ", limit / 1e9,
-                        " GB"));
+    std::ostringstream out;
+    out << std::fixed << std::setprecision(1) << bytes / 1e9 << " GB (" << rows << " x " << cols
+        << " numbers) are needed " << purpose << "; this process may use " << limit / 1e9 << " GB";
+    throw TooLarge(out.str());
   }
 }
 

@@ -1,25 +1,48 @@
 #pragma once
 
+#include <concepts>
+#include <cstdint>
+#include <initializer_list>
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <string_view>
+#include <variant>
 
 #include "southwell/core/types.hpp"
 
 namespace southwell::detail {
 
+/// A string or a number in a message. It keeps the formatting out of each caller's code.
+struct TextPart {
+  TextPart(const char* words) : value(words) {}
+  TextPart(const std::string& words) : value(words) {}
+  TextPart(double number) : value(number) {}
+  TextPart(std::integral auto number) : value(static_cast<std::int64_t>(number)) {}
+
+  std::variant<std::string_view, double, std::int64_t> value;
+};
+
+inline std::string concatenate(std::initializer_list<TextPart> parts) {
+  std::ostringstream out;
+  for (const TextPart& part : parts) std::visit([&](auto value) { out << value; }, part.value);
+  return out.str();
+}
+
+[[noreturn]] inline void throw_invalid(std::initializer_list<TextPart> parts) {
+  throw std::invalid_argument(concatenate(parts));
+}
+
 template <class... Parts>
 std::string text(const Parts&... parts) {
-  std::ostringstream out;
-  (out << ... << parts);
-  return out.str();
+  return concatenate({parts...});
 }
 
 /// Throws std::invalid_argument (ValueError in Python) with the parts as its message.
 template <class... Parts>
 void require(bool condition, const Parts&... parts) {
   if (!condition) [[unlikely]] {
-    throw std::invalid_argument(text(parts...));
+    throw_invalid({parts...});
   }
 }
 
