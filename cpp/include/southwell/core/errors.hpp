@@ -29,7 +29,7 @@ inline std::string concatenate(std::initializer_list<TextPart> parts) {
   return out.str();
 }
 
-[[noreturn]] inline void throw_invalid(std::initializer_list<TextPart> parts) {
+inline void throw_invalid(std::initializer_list<TextPart> parts) {
   throw std::invalid_argument(concatenate(parts));
 }
 

@@ -7,7 +7,7 @@
 
 #include "southwell/descent/matrix_models.hpp"
 #include "southwell/descent/optimality_test.hpp"
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
 
@@ -62,17 +62,15 @@ class GapTest final : public OptimalityTest {
 
  private:
   void consult(const Run& run) {
-    Run own(run.auxiliary(0.01 * std::min(run.tol(), 1e-6)), WorkingSetSolver::default_max_iter);
-    WorkingSetSolver solver(problem_, {}, own.threads);
-    StoppingRule stopping = solver.stopping_rule(problem_, {}, own);
-    Result best = solver.iterate(problem_, stopping, own);
-    floor_ = stopping.incumbent.floor();
+    auto [best, floor, assumptions] =
+        solve_for_reference(problem_, run.auxiliary(0.01 * std::min(run.tol(), 1e-6)));
+    floor_ = std::move(floor);
     best_objective_ = best.objective;
     if (best.status == Status::unbounded) {
       ray = std::move(best.ray);
       message = std::move(best.message);
     } else {
-      note = stopping.incumbent.assumptions(problem_);
+      note = std::move(assumptions);
     }
   }
 

@@ -12,7 +12,7 @@
 #include "southwell/matrix/transpose.hpp"
 #include "southwell/programs/dual_program.hpp"
 #include "southwell/proofs/witness.hpp"
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
 
@@ -24,7 +24,7 @@ inline Result solve_auxiliary(const Problem& problem, const Run& run,
                               std::function<bool(const Progress&)> stop = {}) {
   Options options = run.auxiliary(1e-12, 100);
   options.callback = std::move(stop);
-  return WorkingSetSolver::propose(problem, options);
+  return propose(problem, options);
 }
 
 /// Why a program's constraints cannot hold together.

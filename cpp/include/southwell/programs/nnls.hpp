@@ -8,7 +8,7 @@
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/programs/pivoting.hpp"
-#include "southwell/working_set/solver.hpp"
+#include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
 
@@ -82,7 +82,7 @@ inline Result nnls_by_working_sets(MatrixPtr A, const Vector& b, Run& run,
   const PackedRows packed(std::move(A), b);
   const Problem problem(packed.A, std::make_shared<IntervalDistance>(packed.b), {.lower = 0.0},
                         run.threads);
-  return WorkingSetSolver(problem, start, run.threads).solve(problem, {}, run);
+  return solve_within(run, problem, start);
 }
 
 inline Certificate nnls_certificate(const Bound& bound, const PivotingNnls::Work& work) {
@@ -96,7 +96,7 @@ inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {},
   require_nnls_target(b, A->rows());
   if (start.size() > 0) require_size("x0", start.size(), A->cols(), "column of A");
   require_finite("x0", start);
-  Run run(options, WorkingSetSolver::default_max_iter);
+  Run run(options, most_rounds);
   // Pivots have no iterations to show.
   const bool may_pivot = run.may_iterate() && !run.is_watched() && PivotingNnls::suits(*A, 1);
   if (const auto pivoting = may_pivot ? PivotingNnls::of(*A) : std::nullopt) {
@@ -118,7 +118,7 @@ inline Result nnls(MatrixPtr A, const Vector& b, const Options& options = {},
 inline Result nnls_columns(const MatrixPtr& A, const DenseView& B, const Options& options,
                            const DenseView& starts) {
   require(!options.callback && !options.history, "callback, progress and history need a single b");
-  Run whole(options, WorkingSetSolver::default_max_iter);
+  Run whole(options, most_rounds);
   const Index count = B.cols(), cols = A->cols();
   for (Index k = 0; k < count; ++k) require_nnls_target(B.col(k), A->rows());
   const bool may_pivot = whole.may_iterate() && PivotingNnls::suits(*A, count);
@@ -135,7 +135,7 @@ inline Result nnls_columns(const MatrixPtr& A, const DenseView& B, const Options
       if (bound.is_within(options.tol)) {
         certificates[k] = nnls_certificate(bound, work);
       } else {
-        Run run(whole.side_by_side(options.tol), WorkingSetSolver::default_max_iter);
+        Run run(whole.side_by_side(options.tol), most_rounds);
         slow[k] = std::make_unique<Result>(nnls_by_working_sets(
             A, B.col(k), run, starts.size() > 0 ? Start{starts.col(k)} : Start{}));
         certificates[k] = *slow[k];

@@ -27,7 +27,7 @@ inline DualCertificate certify(const Problem& problem, const Vector& x, double i
   options.callback = [&](const Progress& later) {
     return later.gap <= at_x.objective - later.objective;
   };
-  Run run(options, WorkingSetSolver::default_max_iter);
+  Run run(options, most_rounds);
   const auto point = make_point(problem, start, run.threads);
   if (problem.is_concave()) {
     const Problem tangent = problem.tangent(x);

@@ -109,7 +109,7 @@ inline PathOrigin path_origin(const Problem& problem, Options options = {}) {
   PathOrigin origin{1, {}};
   for (int count = 0; count < most_rounds; ++count) {
     const Problem rest = problem.with_penalty(pinned.scaled(origin.alpha), {});
-    Run run(options, WorkingSetSolver::default_max_iter);
+    Run run(options, most_rounds);
     WorkingSetSolver solver(rest, origin.start, run.threads);
     Result null = solver.solve(rest, {.is_auxiliary = true}, run);
     const double alpha = path_detail::least_alpha(
@@ -179,7 +179,7 @@ inline void path(const Problem& problem, Grid grid, Options options,
   for (const auto& [negated, place] : order) {
     const double alpha = -negated;
     const Problem now = posed.scaled(alpha);
-    Run run(options, WorkingSetSolver::default_max_iter, whole.start());
+    Run run(options, most_rounds, whole.start());
     std::swap(run.threads, whole.threads);
     Result result =
         std::isnan(last)

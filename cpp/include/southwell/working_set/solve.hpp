@@ -20,7 +20,7 @@ inline std::unique_ptr<PathSolver> make_solver(const Problem& problem, const Sta
 /// Solves a problem by the default method.
 inline Result solve(const Problem& problem, const Options& options = {}, Start start = {},
                     const Auto& settings = {}) {
-  Run run(options, WorkingSetSolver::default_max_iter);
+  Run run(options, most_rounds);
   if (!start.x && !start.intercept && run.may_iterate() && suits_hinge_dual(problem)) {
     constexpr double dual_tol = 1e-9;  // x is a difference of dual terms, and loses digits
     const auto solve_dual = [&](const Problem& dual, const Start& from) {
@@ -31,6 +31,31 @@ inline Result solve(const Problem& problem, const Options& options = {}, Start s
     start = start_from_hinge_dual(problem, solve_dual, run.threads);
   }
   return make_solver(problem, start, run.threads)->solve(problem, {settings.stop}, run);
+}
+
+/// The working sets alone, as a part of another solver's run.
+inline Result solve_within(Run& run, const Problem& problem, const Start& start = {}) {
+  return WorkingSetSolver(problem, start, run.threads).solve(problem, {}, run);
+}
+
+/// An auxiliary solve: a good point, with no proof.
+inline Result propose(const Problem& problem, const Options& options) {
+  return WorkingSetSolver::propose(problem, options);
+}
+
+/// A solve from the start, and what it proves about any other point.
+struct Reference {
+  Result result;
+  BestBound floor;
+  std::string assumptions;  // that the floor rests on
+};
+
+inline Reference solve_for_reference(const Problem& problem, const Options& options) {
+  Run run(options, most_rounds);
+  WorkingSetSolver solver(problem, {}, run.threads);
+  StoppingRule stopping = solver.stopping_rule(problem, {}, run);
+  Result result = solver.iterate(problem, stopping, run);
+  return {std::move(result), stopping.incumbent.floor(), stopping.incumbent.assumptions(problem)};
 }
 
 }  // namespace southwell::detail

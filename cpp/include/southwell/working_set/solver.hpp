@@ -27,6 +27,9 @@ inline std::unique_ptr<Point> make_point(const Problem& problem, const Start& st
   return point;
 }
 
+/// The default `max_iter` of the default method.
+inline constexpr Index most_rounds = 1000;
+
 /// Of the last move on a path. Further on, the path has too many new kinks to continue it.
 inline constexpr double longest_stride = 2;
 
@@ -48,7 +51,6 @@ class PathSolver {
 /// and the subproblem on that set is solved as far as is worth it.
 class WorkingSetSolver final : public PathSolver {
  public:
-  static constexpr Index default_max_iter = 1000;
   /// An auxiliary solve that takes longer is unlikely to help.
   static constexpr Index auxiliary_max_iter = 30;
 
@@ -90,7 +92,7 @@ class WorkingSetSolver final : public PathSolver {
 
   /// An auxiliary solve: a good point, with no proof.
   static Result propose(const Problem& problem, const Options& options, const Start& start = {}) {
-    Run run(options, default_max_iter);
+    Run run(options, most_rounds);
     return WorkingSetSolver(problem, start, run.threads)
         .solve(problem, {.is_auxiliary = true}, run);
   }

@@ -37,8 +37,7 @@ inline std::vector<Result> solve_targets(const Problem& problem, const DenseView
   whole.threads.for_each(count, work, [&](Index k) {
     Start start;
     if (compression && compression->serves(k)) {
-      Run run(whole.side_by_side(Compression::share_of_tol * options.tol),
-              WorkingSetSolver::default_max_iter);
+      Run run(whole.side_by_side(Compression::share_of_tol * options.tol), most_rounds);
       const Problem square = compression->problem(k);
       results[k] = WorkingSetSolver(square, {}, run.threads).solve(square, {}, run);
       if (restore(*compression, k, problem, options.tol, run, results[k])) return;
