@@ -78,6 +78,7 @@ nav:
   - Reference:
       - Python: api.md
       - C++: cpp.md
+      - C: c.md
       - Limits: limits.md
   - Development:
       - Contributing: contributing.md

@@ -20,5 +20,5 @@ def pytest_terminal_summary(terminalreporter):
 
 
 def pytest_collection_modifyitems(items):
-    """The C++ builds take minutes each. Left to the end, they would keep other workers waiting."""
+    """The C++ builds are long. Left to the end, they would keep other workers waiting."""
     items.sort(key=lambda item: item.path.name != "test_cpp.py")

@@ -16,7 +16,7 @@ def test_includes_point_one_way():
         header: [
             HEADERS / name for name in re.findall(r'#include "southwell/(.*)"', header.read_text())
         ]
-        for header in HEADERS.glob("*/*.hpp")
+        for header in HEADERS.glob("*/*.?pp")
     }
     upwards = [
         f"{header} includes {other}"
@@ -28,6 +28,11 @@ def test_includes_point_one_way():
     TopologicalSorter(includes).prepare()  # raises on a cycle within a folder
 
 
+def test_a_program_without_the_library_gets_every_source():
+    listed = re.findall(r'#include "southwell/(.*)"', (HEADERS / "sources.hpp").read_text())
+    assert {HEADERS / name for name in listed} == set(HEADERS.glob("*/*.cpp"))
+
+
 def test_the_manual_lists_just_the_public_names():
     public = re.findall(r"using detail::(\w+);", (HEADERS / "southwell.hpp").read_text())
     page = (ROOT / "docs/cpp.md").read_text()
@@ -37,12 +42,12 @@ def test_the_manual_lists_just_the_public_names():
 
 
 def test_no_name_is_a_macro_of_windows_h():
-    for header in HEADERS.rglob("*.hpp"):
-        code = re.sub(r'//.*|"(?:\\.|[^"\\])*"', "", header.read_text())
+    for header in [*HEADERS.rglob("*.?pp"), HEADERS / "southwell.h"]:
+        code = re.sub(r'//.*|/\*[\s\S]*?\*/|"(?:\\.|[^"\\])*"', "", header.read_text())
         assert not re.findall(r"\b(?:near|far|small|hyper|interface|pascal|cdecl)\b", code), header
 
 
 def test_only_the_umbrella_header_makes_names_public():
-    for header in HEADERS.glob("*/*.hpp"):
+    for header in set(HEADERS.glob("*/*.?pp")) - {HEADERS / "core/config.hpp"}:
         opened = re.findall(r"^namespace (southwell\S*)", header.read_text(), re.MULTILINE)
         assert opened and all(name.startswith("southwell::detail") for name in opened), header

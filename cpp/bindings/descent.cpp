@@ -2,6 +2,8 @@
 #include <utility>
 
 #include "bindings.hpp"
+#include "southwell/descent/block_terms.hpp"
+#include "southwell/descent/matrix_models.hpp"
 #include "southwell/descent/minimize.hpp"
 
 namespace southwell::detail::bindings {

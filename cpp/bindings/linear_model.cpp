@@ -4,6 +4,8 @@
 #include "southwell/linear_model/chunk.hpp"
 #include "southwell/working_set/certify.hpp"
 #include "southwell/working_set/path.hpp"
+#include "southwell/working_set/solve.hpp"
+#include "southwell/working_set/targets.hpp"
 
 namespace southwell::detail::bindings {
 

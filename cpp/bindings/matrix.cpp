@@ -1,8 +1,8 @@
 #include "bindings.hpp"
 #include "southwell/matrix/block_products.hpp"
 #include "southwell/matrix/dense.hpp"
-#include "southwell/matrix/sparse_rows.hpp"
-#include "southwell/matrix/table.hpp"
+#include "southwell/matrix/frame.hpp"
+#include "southwell/matrix/sparse_view.hpp"
 
 // These views trust the layouts that `southwell._checks` has established.
 
@@ -16,45 +16,36 @@ const T* data_of(const py::array& array) {
 }
 
 template <class Scalar>
-std::shared_ptr<Matrix> dense_view(const py::array& A, bool by_rows) {
-  const Index rows = A.shape(0), cols = A.shape(1),
-              stride = A.strides(by_rows ? 0 : 1) / A.itemsize();
-  if (by_rows)
-    return std::make_shared<DenseMatrix<Scalar, Eigen::RowMajor>>(data_of<Scalar>(A), rows, cols,
-                                                                  stride);
-  return std::make_shared<DenseMatrix<Scalar>>(data_of<Scalar>(A), rows, cols, stride);
+std::shared_ptr<Matrix> dense_of(const py::array& A, bool by_rows) {
+  return dense_view(data_of<Scalar>(A), A.shape(0), A.shape(1),
+                    A.strides(by_rows ? 0 : 1) / A.itemsize(), by_rows);
 }
 
 template <class Scalar, class Int>
-std::shared_ptr<Matrix> sparse_view(const py::array& values, const py::array& indices,
-                                    const py::array& starts, Index length, bool by_rows) {
-  if (by_rows)
-    return std::make_shared<SparseRows<Scalar, Int>>(data_of<Scalar>(values), data_of<Int>(indices),
-                                                     data_of<Int>(starts), starts.size() - 1,
-                                                     length);
-  return std::make_shared<SparseMatrix<Scalar, Int>>(data_of<Scalar>(values), data_of<Int>(indices),
-                                                     data_of<Int>(starts), data_of<Int>(starts) + 1,
-                                                     length, starts.size() - 1);
+std::shared_ptr<Matrix> sparse_of(const py::array& values, const py::array& indices,
+                                  const py::array& starts, Index length, bool by_rows) {
+  const Index lines = starts.size() - 1;
+  return sparse_view(data_of<Scalar>(values), data_of<Int>(indices), data_of<Int>(starts),
+                     by_rows ? lines : length, by_rows ? length : lines, by_rows);
+}
+
+template <class T>
+std::span<const T> span_of(const py::array& array) {
+  return {data_of<T>(array), static_cast<std::size_t>(array.size())};
 }
 
 /// A field without levels is numeric.
 std::shared_ptr<Matrix> table_view(const py::tuple& arrays,
                                    const std::vector<std::optional<Index>>& levels) {
-  std::vector<TableMatrix::Field> fields;
-  Index rows = 0;
+  std::vector<Field> fields;
   for (const std::optional<Index>& count : levels) {
     const auto array = arrays[fields.size()].cast<py::array>();
-    rows = array.size();
-    if (!count) {
-      fields.push_back({.numbers = data_of<double>(array)});
-      continue;
-    }
-    Factor::Codes codes = data_of<std::int32_t>(array);
-    if (array.itemsize() == 1) codes = data_of<std::int8_t>(array);
-    if (array.itemsize() == 2) codes = data_of<std::int16_t>(array);
-    fields.push_back({.factor = std::make_shared<Factor>(codes, rows, *count)});
+    fields.push_back(!count                  ? Field(span_of<double>(array))
+                     : array.itemsize() == 1 ? Field(span_of<std::int8_t>(array), *count)
+                     : array.itemsize() == 2 ? Field(span_of<std::int16_t>(array), *count)
+                                             : Field(span_of<std::int32_t>(array), *count));
   }
-  return TableMatrix::of(rows, fields);
+  return std::const_pointer_cast<Matrix>(frame(fields));
 }
 
 template <class Int>
@@ -108,9 +99,9 @@ void bind_matrix(py::module_& module) {
       "dense_view",
       [](const py::array& A, bool by_rows) {
         if (A.itemsize() == 1)
-          return (A.dtype().kind() == 'u' ? dense_view<std::uint8_t>
-                                          : dense_view<std::int8_t>)(A, by_rows);
-        return A.itemsize() == 4 ? dense_view<float>(A, by_rows) : dense_view<double>(A, by_rows);
+          return (A.dtype().kind() == 'u' ? dense_of<std::uint8_t>
+                                          : dense_of<std::int8_t>)(A, by_rows);
+        return A.itemsize() == 4 ? dense_of<float>(A, by_rows) : dense_of<double>(A, by_rows);
       },
       py::keep_alive<0, 1>());
 
@@ -123,8 +114,8 @@ void bind_matrix(py::module_& module) {
         const bool narrow = indices.itemsize() == 4;
         const auto make =
             values.itemsize() == 4
-                ? (narrow ? sparse_view<float, std::int32_t> : sparse_view<float, std::int64_t>)
-                : (narrow ? sparse_view<double, std::int32_t> : sparse_view<double, std::int64_t>);
+                ? (narrow ? sparse_of<float, std::int32_t> : sparse_of<float, std::int64_t>)
+                : (narrow ? sparse_of<double, std::int32_t> : sparse_of<double, std::int64_t>);
         return make(values, indices, starts, length, by_rows);
       },
       py::keep_alive<0, 1>(), py::keep_alive<0, 2>(), py::keep_alive<0, 3>());

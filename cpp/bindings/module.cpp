@@ -9,7 +9,6 @@ PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
   bind_matrix(module);
   bind_losses(module);
   bind_linear_model(module);
-#ifndef SOUTHWELL_DEFAULT_METHOD_ONLY
   bind_descent(module);
   bind_splitting(module);
   bind_programs(module);
@@ -17,5 +16,4 @@ PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
   bind_lad(module);
   bind_nmf(module);
   bind_tomography(module);
-#endif
 }

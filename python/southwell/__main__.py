@@ -14,8 +14,12 @@ from ._engine import ENGINE_NAME, engine
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m southwell", description=__doc__)
     parser.add_argument("--cmake-dir", action="store_true", help="print southwell_DIR for CMake")
-    if parser.parse_args().cmake_dir:
-        print(Path(engine.__file__).parent / "cpp" / "share" / "cmake" / "southwell")
+    parser.add_argument("--prefix", action="store_true", help="print the folder of include and lib")
+    asked, prefix = parser.parse_args(), Path(engine.__file__).parent / "cpp"
+    if asked.cmake_dir:
+        print(prefix / "share" / "cmake" / "southwell")
+    elif asked.prefix:
+        print(prefix)
     else:
         demonstrate()
 

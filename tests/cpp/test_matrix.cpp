@@ -6,9 +6,10 @@
 #include "southwell/linalg/whitening.hpp"
 #include "southwell/matrix/compensated.hpp"
 #include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/entries.hpp"
+#include "southwell/matrix/frame.hpp"
 #include "southwell/matrix/row_table.hpp"
-#include "southwell/matrix/sparse.hpp"
-#include "southwell/matrix/table.hpp"
+#include "southwell/matrix/sparse_view.hpp"
 #include "southwell/matrix/transpose.hpp"
 
 using namespace southwell::detail;
@@ -62,7 +63,7 @@ struct Coded {
     plain = Dense::Zero(rows, std::accumulate(levels.begin(), levels.end(), Index{1}));
     plain.col(0) = numbers;
     codes.resize(rows, std::ssize(levels));
-    std::vector<TableMatrix::Field> fields{{.numbers = numbers.data()}};
+    std::vector<Field> fields{numbers};
     for (Index f = 0, first = 1; f < codes.cols(); first += levels[f++]) {
       const Vector draws = 1e6 * check::random_matrix(rows, 1, f + 1).cwiseAbs();
       for (Index i = 0; i < rows; ++i) {  // every other factor has rows with no level
@@ -70,9 +71,9 @@ struct Coded {
             static_cast<std::int16_t>(static_cast<Index>(draws[i]) % (levels[f] + f % 2) - f % 2);
         if (codes(i, f) >= 0) plain(i, first + codes(i, f)) = 1;
       }
-      fields.push_back({.factor = std::make_shared<Factor>(&codes(0, f), rows, levels[f])});
+      fields.emplace_back(codes.col(f), levels[f]);
     }
-    table = TableMatrix::of(rows, fields);
+    table = frame(fields);
   }
 
   Vector numbers;
@@ -108,6 +109,7 @@ TEST(every_storage_agrees_with_eigen) {
     compare_with_eigen(*view(single), plain);
     compare_with_eigen(*view(Eigen::Matrix<double, -1, -1, Eigen::RowMajor>(plain)), plain);
     compare_with_eigen(*view(Eigen::SparseMatrix<double>(plain.sparseView())), plain);
+    compare_with_eigen(*view(RowMajorSparse(plain.sparseView())), plain);
     compare_with_eigen(BareMatrix(plain), plain);
     const Eigen::MatrixX<std::int8_t> bytes = (3 * plain).cast<std::int8_t>();
     compare_with_eigen(*view(bytes), bytes.cast<double>());
@@ -119,8 +121,19 @@ TEST(a_table_is_its_indicators) {
     const Coded coded(2503, levels);
     compare_with_eigen(*coded.table, coded.plain);
   }
-  const std::int8_t beyond = 3;
-  CHECK(check::refuses("has level 3", [&] { Factor(&beyond, 1, 3); }));
+}
+
+TEST(a_frame_takes_temporary_fields_over_and_checks_them) {
+  using Codes = std::vector<std::int8_t>;
+  const MatrixPtr A = frame({Vector{{5, 6, 7}}, {Codes{1, -1, 0}, 2}});
+  compare_with_eigen(*A, Dense{{5, 0, 1}, {6, 0, 0}, {7, 1, 0}});
+  const Dense square = Dense::Ones(2, 2);
+  CHECK(check::refuses("has level 3", [] { frame({{Codes{3}, 3}}); }));
+  CHECK(check::refuses("has -1 levels", [] { frame({{Codes{0}, -1}}); }));
+  CHECK(check::refuses("field 1 has 1 rows", [&] { frame({square.col(0), {Codes{0}, 1}}); }));
+  CHECK(check::refuses("contiguous", [&] { frame({square.row(0)}); }));
+  CHECK(check::refuses("one column", [&] { frame({square}); }));
+  CHECK(check::refuses("at least one field", [] { frame({}); }));
 }
 
 TEST(a_bordered_gram_matrix_and_its_factor) {
@@ -173,6 +186,7 @@ TEST(a_short_sparse_column_touches_no_row_of_its_neighbours) {
 TEST(corrupt_sparse_structure_is_refused) {
   refuse_corruption<Eigen::SparseMatrix<double>>([](const auto& A) { view(A); });
   refuse_corruption<Eigen::SparseMatrix<double>>([](auto& A) { view(std::move(A)); });
+  refuse_corruption<RowMajorSparse>([](const auto& A) { view(A); });
   refuse_corruption<RowMajorSparse>([](const auto& A) { row_table(A); });
 
   const std::vector starts{0, 1, 3}, indices{0, 1};

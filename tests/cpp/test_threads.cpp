@@ -6,6 +6,9 @@
 #include <thread>
 
 #include "check.hpp"
+#include "southwell/linalg/whitening.hpp"
+#include "southwell/matrix/builder.hpp"
+#include "southwell/matrix/entries.hpp"
 #include "southwell/southwell.hpp"
 
 using namespace southwell::detail;

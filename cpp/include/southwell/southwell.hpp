@@ -4,6 +4,8 @@
 
 #include "southwell/balancing/margins.hpp"
 #include "southwell/balancing/scaling.hpp"
+#include "southwell/descent/block_terms.hpp"
+#include "southwell/descent/matrix_models.hpp"
 #include "southwell/descent/minimize.hpp"
 #include "southwell/lad/lad.hpp"
 #include "southwell/losses/cox.hpp"
@@ -18,9 +20,10 @@
 #include "southwell/losses/squared_hinge.hpp"
 #include "southwell/losses/tweedie.hpp"
 #include "southwell/matrix/dense.hpp"
-#include "southwell/matrix/sparse.hpp"
+#include "southwell/matrix/frame.hpp"
+#include "southwell/matrix/sparse_view.hpp"
 #include "southwell/nmf/nmf.hpp"
-#include "southwell/programs/box_qp.hpp"
+#include "southwell/programs/dual_solver.hpp"
 #include "southwell/programs/entropy.hpp"
 #include "southwell/programs/nnls.hpp"
 #include "southwell/programs/qp.hpp"
@@ -29,10 +32,13 @@
 #include "southwell/tomography/radon.hpp"
 #include "southwell/tomography/tv_bundles.hpp"
 #include "southwell/tomography/tv_denoise.hpp"
-#include "southwell/tomography/tv_reconstruct.hpp"
 #include "southwell/working_set/certify.hpp"
 #include "southwell/working_set/path.hpp"
 #include "southwell/working_set/solve.hpp"
+
+#ifndef SOUTHWELL_COMPILED
+#include "southwell/sources.hpp"
+#endif
 
 // The public interface. Everything else lives in `detail` and may change.
 namespace southwell {
@@ -40,6 +46,8 @@ namespace southwell {
 // Data
 using detail::Column;
 using detail::Dense;
+using detail::Field;
+using detail::frame;
 using detail::Index;
 using detail::Indices;
 using detail::infinity;

@@ -10,6 +10,8 @@
 
 #include "southwell/balancing/margin_problem.hpp"
 #include "southwell/balancing/scaling_certificate.hpp"
+#include "southwell/matrix/builder.hpp"
+#include "southwell/programs/conjugate_costs.hpp"
 #include "southwell/programs/dual_program.hpp"
 
 namespace southwell::detail {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "southwell/balancing/scaling_problem.hpp"
+#include "southwell/core/allocation.hpp"
 #include "southwell/core/exponential.hpp"
 
 namespace southwell::detail {

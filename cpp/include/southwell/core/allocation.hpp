@@ -1,21 +1,10 @@
 #pragma once
 
-#include <bit>
-#include <cstdint>
-#include <iomanip>
-#include <memory>
 #include <new>
-#include <sstream>
+#include <stdexcept>
 #include <string>
 
-#include "southwell/core/cgroup.hpp"
-#include "southwell/core/errors.hpp"
-
-#if __has_include(<unistd.h>) && __has_include(<sys/resource.h>)
-#include <sys/mman.h>
-#include <sys/resource.h>
-#include <unistd.h>
-#endif
+#include "southwell/core/types.hpp"
 
 namespace southwell::detail {
 
@@ -29,49 +18,15 @@ class TooLarge : public std::bad_alloc {
   std::runtime_error message_;  // a string that copies without throwing
 };
 
-/// The least of the machine's memory, the container's and the limit of the process, in bytes.
-inline double memory_limit() {
-  double limit = 0x1p60;  // so that no count of entries within it overflows
-#if defined(_SC_PHYS_PAGES) && defined(RLIMIT_AS)
-  const double machine =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  if (machine > 0) limit = std::min(limit, machine);
-  if (rlimit own{}; getrlimit(RLIMIT_AS, &own) == 0)
-    limit = std::min(limit, static_cast<double>(own.rlim_cur));
-  limit = std::min(limit, cgroup_memory());
-#endif
-  return limit;
-}
-
 /// Refuses a dense matrix of doubles that cannot fit. The system would grant it, and kill the
 /// process later.
-inline void require_room(Index rows, Index cols, const char* purpose) {
-  const double bytes = 8 * static_cast<double>(rows) * static_cast<double>(cols);
-  if (bytes < 1e8) return;  // not worth asking the system
-  if (const double limit = memory_limit(); bytes > limit) {
-    std::ostringstream out;
-    out << std::fixed << std::setprecision(1) << bytes / 1e9 << " GB (" << rows << " x " << cols
-        << " numbers) are needed " << purpose << "; this process may use " << limit / 1e9 << " GB";
-    throw TooLarge(out.str());
-  }
-}
+void require_room(Index rows, Index cols, const char* purpose);
 
 /// Call before the first write to a large array. Small pages cost a fault each, which takes longer
 /// than the writing.
-inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
-#ifdef MADV_HUGEPAGE
-  constexpr std::uintptr_t page = std::uintptr_t{1} << 21U;
-  if (bytes < 2 * page) return;
-  const std::uintptr_t skipped = -std::bit_cast<std::uintptr_t>(data) % page;
-  madvise(static_cast<char*>(data) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
-#endif
-}
+void advise_huge_pages(void* data, std::size_t bytes);
 
 /// Not initialised.
-inline Vector large_vector(Index size) {
-  Vector v(size);
-  advise_huge_pages(v.data(), sizeof(double) * size);
-  return v;
-}
+Vector large_vector(Index size);
 
 }  // namespace southwell::detail

@@ -1,8 +1,6 @@
 #pragma once
 
-#include <atomic>
 #include <chrono>
-#include <exception>
 #include <functional>
 #include <memory>
 #include <utility>
@@ -24,29 +22,7 @@ class Threads {
       : count_(count), interrupt_(std::move(interrupt)) {}
 
   /// Calls task(0), ..., task(tasks - 1), which together cost `work`.
-  void for_each(Index tasks, double work, const std::function<void(Index)>& task) {
-    const auto run = [&](Index k) {
-      task(k);
-      spend(work / static_cast<double>(tasks));
-    };
-    if (!spawn(tasks, work)) {
-      for (Index k = 0; k < tasks; ++k) run(k);
-      return;
-    }
-    std::atomic<Index> next{0};
-    std::atomic_flag failed;
-    std::exception_ptr error;
-    const auto drain = [&](const auto& call) {
-      try {
-        for (Index k = next++; k < tasks; k = next++) call(k);
-      } catch (...) {
-        next = tasks;
-        if (!failed.test_and_set()) error = std::current_exception();
-      }
-    };
-    pool_->share([&] { drain(task); }, [&] { drain(run); });
-    if (error) std::rethrow_exception(error);
-  }
+  void for_each(Index tasks, double work, const std::function<void(Index)>& task);
 
   /// Calls task(start, length) on consecutive ranges that cover 0, ..., size - 1.
   void for_ranges(Index size, Index length, double work,
@@ -67,38 +43,11 @@ class Threads {
 
   /// Calls `work`, and abandons it at the first poll at which `is_late()`. No copy of this object
   /// that `work` makes may outlive the call.
-  void attempt(const std::function<void()>& work, const std::function<bool()>& is_late) {
-    struct Late : std::exception {};
-    struct Restorer {
-      std::function<void()>& hook;
-      std::function<void()> usual;
-      ~Restorer() { hook.swap(usual); }
-    };
-    Restorer restorer{interrupt_, interrupt_};
-    interrupt_ = [&] {
-      if (restorer.usual) restorer.usual();
-      if (is_late()) throw Late{};
-    };
-    try {
-      work();
-    } catch (const Late&) {
-      return;
-    }
-  }
+  void attempt(const std::function<void()>& work, const std::function<bool()>& is_late);
 
  private:
   /// Whether a loop is worth sharing. A thread is started only once the work so far repays it.
-  bool spawn(Index tasks, double work) {
-    constexpr double per_start = 1e6, per_waking = 1e5;  // each some ten times its cost
-    const auto useful =
-        std::min({static_cast<double>(count_), static_cast<double>(tasks), work / per_waking});
-    if (useful < 2) return false;
-    shareable_ += work;
-    if (shareable_ < 2 * per_start) return false;
-    if (!pool_) pool_ = std::make_shared<ThreadPool>();
-    pool_->grow(static_cast<std::size_t>(std::min(useful, shareable_ / per_start)) - 1);
-    return true;
-  }
+  bool spawn(Index tasks, double work);
 
   int count_;
   std::function<void()> interrupt_;

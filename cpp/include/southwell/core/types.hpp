@@ -8,6 +8,8 @@
 #include <span>
 #include <vector>
 
+#include "southwell/core/config.hpp"
+
 namespace southwell::detail {
 
 // Data may be float or double; iterates and sums are always double, so that a gap is as true for

@@ -1,28 +1,10 @@
 #pragma once
 
-#include <cstdint>
-#include <vector>
-
 #include "southwell/descent/block_minimum.hpp"
 #include "southwell/descent/descent.hpp"
 #include "southwell/descent/gauss_southwell.hpp"
 
 namespace southwell::detail {
-
-/// Exact coordinate descent (Luo and Tseng 1992).
-struct CD {
-  enum class Rule : std::uint8_t { cyclic, gauss_southwell };
-
-  Rule rule = Rule::cyclic;
-  /// Gauss-Southwell takes the next block whose natural residual is this share of the largest.
-  double beta = 1;
-  /// The relaxation factor.
-  double omega = 1;
-  /// They may overlap.
-  std::vector<Indices> blocks{};
-  Indices order{};
-  DescentChecks checks{};
-};
 
 class CDStepper final : public Stepper {
  public:

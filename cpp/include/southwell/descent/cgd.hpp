@@ -1,9 +1,7 @@
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "southwell/descent/descent.hpp"
 #include "southwell/descent/gauss_southwell.hpp"
@@ -11,35 +9,6 @@
 #include "southwell/descent/secant_steps.hpp"
 
 namespace southwell::detail {
-
-/// Coordinate gradient descent (Tseng and Yun 2009).
-struct CGD {
-  enum class Rule : std::uint8_t { gauss_seidel, gauss_southwell_r, gauss_southwell_q };
-  enum class Scaling : std::uint8_t { diagonal, identity };
-  enum class Step : std::uint8_t {
-    armijo,   // eq. 9
-    relaxed,  // eq. 57
-    scaled,   // section 8: H grows until the whole step passes eq. 57
-  };
-
-  Rule rule = Rule::gauss_southwell_q;
-  Scaling hessian = Scaling::diagonal;
-  /// The paper has {1e-2, 1e9}, which depends on the units of x and f.
-  std::optional<Interval> clip{};
-  Step step = Step::armijo;
-  double sigma = 0.1, beta = 0.5, gamma = 0;
-  /// Whether a search starts at min(last step / beta, 1), or at 1.
-  bool adaptive_step = true;
-  /// The share of the best score that a block needs, at first or throughout.
-  double threshold = 0.5;
-  bool adaptive_threshold = true;
-  /// L-BFGS and rank-1 steps. Unset: with the Gauss-Southwell rules, which they need.
-  std::optional<bool> accelerate{};
-  Index memory = 5;
-  std::vector<Indices> blocks{};
-  Indices order{};
-  DescentChecks checks{};
-};
 
 class CGDStepper final : public Stepper {
  public:

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "southwell/core/run.hpp"
+#include "southwell/descent/block_penalty.hpp"
 #include "southwell/descent/smooth_model.hpp"
 
 namespace southwell::detail {

@@ -2,29 +2,14 @@
 
 // What the descent methods share: their common settings and the loop that runs them.
 
-#include <cstdint>
 #include <optional>
-#include <string>
 #include <utility>
 
 #include "southwell/core/stall_detector.hpp"
+#include "southwell/descent/methods.hpp"
 #include "southwell/descent/optimality_test.hpp"
 
 namespace southwell::detail {
-
-/// What `tol` bounds.
-enum class Criterion : std::uint8_t {
-  gap,       // the gap over |objective|; where there is none, see `StationarityTest`
-  residual,  // the natural residual
-  paper,     // the measure in the experiments of the method's paper
-};
-
-struct DescentChecks {
-  Criterion stop = Criterion::gap;
-  /// The steps in one iteration, after which the point is tested and reported. Unset: one where a
-  /// step moves many blocks, and otherwise one for each turn of the order.
-  std::optional<Index> every{};
-};
 
 /// A rule and a step.
 class Stepper {

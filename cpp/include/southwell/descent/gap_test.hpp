@@ -7,6 +7,10 @@
 
 #include "southwell/descent/matrix_models.hpp"
 #include "southwell/descent/optimality_test.hpp"
+#include "southwell/linear_model/local_face_rows.hpp"
+#include "southwell/proofs/projection.hpp"
+#include "southwell/proofs/ray_search.hpp"
+#include "southwell/working_set/assessment.hpp"
 #include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {

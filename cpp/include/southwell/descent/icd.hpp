@@ -1,30 +1,10 @@
 #pragma once
 
-#include <cstdint>
-
 #include "southwell/descent/block_minimum.hpp"
 #include "southwell/descent/block_order.hpp"
 #include "southwell/descent/descent.hpp"
 
 namespace southwell::detail {
-
-/// Inexact coordinate descent (Hua and Yamashita).
-struct ICD {
-  enum class Scaling : std::uint8_t { newton, unit, secant };
-
-  Scaling scaling = Scaling::newton;
-  /// In pass p, from 0, a coordinate that has moved by m is solved to the accuracy
-  /// max(floor, min(delta / p, decay^p m)), in at most `max_inner` steps.
-  double decay = 0.8, delta = 10, floor = 0;
-  Index max_inner = 20;
-  /// Whether the result must be as good as the points lower, 0 and upper (Assumption 3.1 i).
-  bool compare = true;
-  /// The relaxation factor.
-  double omega = 1;
-  double sigma = 0.1, beta = 0.5;
-  Indices order{};
-  DescentChecks checks{};
-};
 
 /// Definition 2.7, for the partial derivative g of the smooth part.
 inline bool is_nearly_optimal(const ScalarPenalty& penalty, double x, double g, double accuracy) {

@@ -3,8 +3,9 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/descent/secant_steps.hpp"
+#include "southwell/descent/composite.hpp"
 #include "southwell/linalg/roots.hpp"
+#include "southwell/linalg/secant_pairs.hpp"
 
 namespace southwell::detail {
 

@@ -5,15 +5,9 @@
 
 #include "southwell/descent/descent.hpp"
 #include "southwell/descent/limited_memory.hpp"
+#include "southwell/descent/secant_steps.hpp"
 
 namespace southwell::detail {
-
-/// Tseng and Yun's method on all coordinates at once, with the L-BFGS matrix as H.
-struct QuasiNewton {
-  /// The number of past steps that H is built from.
-  Index memory = 6;
-  DescentChecks checks{};
-};
 
 class QuasiNewtonStepper final : public Stepper {
  public:

@@ -1,10 +1,8 @@
 #pragma once
 
 #include <stdexcept>
-#include <utility>
 
 #include "southwell/core/threads.hpp"
-#include "southwell/descent/block_penalty.hpp"
 
 namespace southwell::detail {
 
@@ -28,32 +26,13 @@ class SmoothModel {
   bool has_moved() const { return away_; }
 
   /// Begins a run at x. `threads` must outlive the run.
-  void start(Vector x, Threads& threads) {
-    threads_ = &threads;
-    anchor_ = x_ = std::move(x);
-    focused_.clear();
-    away_ = prepared_ = false;
-    on_start();
-  }
+  void start(Vector x, Threads& threads);
 
   /// Until the next call, only the listed coordinates move.
-  void focus(Coordinates listed) {
-    for (const Index j : focused_) anchor_[j] = x_[j];
-    focused_.assign(listed.begin(), listed.end());
-    away_ = prepared_ = false;
-  }
+  void focus(Coordinates listed);
 
   /// Takes the coordinates in focus from `to`.
-  void move(const Vector& to) {
-    if (std::ranges::all_of(focused_, [&](Index j) { return to[j] == x_[j]; })) return;
-    if (!std::exchange(prepared_, true)) on_leave();
-    away_ = false;
-    for (const Index j : focused_) {
-      x_[j] = to[j];
-      away_ = away_ || to[j] != anchor_[j];
-    }
-    on_move();
-  }
+  void move(const Vector& to);
 
   /// Returns to the anchor.
   void undo_trial() { move(anchor_); }

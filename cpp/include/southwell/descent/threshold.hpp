@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -10,35 +9,6 @@
 #include "southwell/descent/line_steps.hpp"
 
 namespace southwell::detail {
-
-/// Descent splitting with threshold control (Konnov), and the methods he compares it with.
-struct Threshold {
-  enum class Rule : std::uint8_t { threshold, full, greedy, cyclic };
-  enum class Step : std::uint8_t { armijo, exact, derivative, lipschitz };
-
-  Rule rule = Rule::threshold;
-  /// Basic cycle 2 ends each stage by moving all blocks at once, if that is no worse.
-  Index cycle = 1;
-  Step step = Step::armijo;
-  /// The proximal step, for all blocks or for each. Unset: one over `lipschitz`, or else over the
-  /// block's current curvature.
-  std::optional<PerCoordinate> alpha{};
-  /// Of the partial gradients, for all blocks or for each. A quadratic needs none.
-  std::optional<PerCoordinate> lipschitz{};
-  /// The share of the predicted decrease that a step needs, and the factor that shortens it.
-  double beta = 0.25, theta = 0.5;
-  /// The first threshold, and the factor from one stage to the next. Unset: nu times the best
-  /// score.
-  std::optional<double> delta{};
-  double nu = 0.5;
-  /// (few, many): the threshold rises after a hit within fewer trials than `few`, and falls after
-  /// more than `many` misses.
-  std::optional<std::pair<Index, Index>> adaptive{};
-  Index blocks_per_step = 1;
-  std::vector<Indices> blocks{};
-  Indices order{};
-  DescentChecks checks{};
-};
 
 class ThresholdStepper final : public Stepper {
  public:

@@ -6,6 +6,8 @@
 #include "southwell/lad/interior.hpp"
 #include "southwell/linalg/column_basis.hpp"
 #include "southwell/matrix/builder.hpp"
+#include "southwell/matrix/compensated.hpp"
+#include "southwell/matrix/entries.hpp"
 
 namespace southwell::detail {
 

@@ -1,25 +1,14 @@
 #pragma once
 
+#include <memory>
 #include <utility>
 #include <vector>
 
-#include "southwell/core/result.hpp"
+#include "southwell/lad/lad.hpp"
 #include "southwell/linear_model/problem.hpp"
 #include "southwell/losses/pinball.hpp"
-#include "southwell/matrix/statistics.hpp"
-#include "southwell/penalties/separable.hpp"
 
 namespace southwell::detail {
-
-/// Everything in a quantile regression beside A and b.
-struct LadTerms {
-  double quantile = 0.5;
-  PerCoordinate l1 = 0.0;
-  bool intercept = false;
-  Vector sample_weight{};  // empty: equal
-  PerCoordinate lower = -infinity;
-  PerCoordinate upper = infinity;
-};
 
 /// The value that `rank` of the others do not exceed.
 inline double order_statistic(std::vector<double> values, Index rank) {

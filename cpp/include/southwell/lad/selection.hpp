@@ -6,6 +6,7 @@
 #include "southwell/lad/incumbent.hpp"
 #include "southwell/lad/interior.hpp"
 #include "southwell/matrix/builder.hpp"
+#include "southwell/matrix/entries.hpp"
 
 namespace southwell::detail {
 

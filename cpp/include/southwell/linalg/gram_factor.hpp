@@ -1,9 +1,13 @@
 #pragma once
 
+#include <Eigen/SparseCholesky>
+#include <Eigen/SparseCore>
 #include <functional>
 #include <vector>
 
+#include "southwell/linalg/cholesky.hpp"
 #include "southwell/linalg/gram.hpp"
+#include "southwell/matrix/dense.hpp"
 
 namespace southwell::detail {
 
@@ -35,17 +39,7 @@ class GramFactor {
 
   /// Of all of `gram` in its order, with diagonal(j, g_jj) for each entry of the diagonal.
   bool compute(const Gram& gram, const std::function<double(Index, double)>& diagonal,
-               Threads& threads) {
-    const Indices& order = gram.order();
-    Indices place(order.size());
-    for (Index k = 0; k < gram.size(); ++k) place[order[k]] = k;
-    const auto for_column = [&](Index k, auto visit) {
-      gram.for_column(order[k], [&](Index i, double value) {
-        visit(place[i], place[i] == k ? diagonal(i, value) : value);
-      });
-    };
-    return compute(gram.size(), gram.is_sparse(), for_column, threads);
-  }
+               Threads& threads);
 
   Index size() const { return size_; }
   double pivot(Index k) const {
@@ -54,21 +48,9 @@ class GramFactor {
   }
 
   /// Solves R' x = b in place.
-  void forward(Vector& b) const {
-    if (is_sparse()) return sparse_.triangularView<Eigen::Lower>().solveInPlace(b);
-    b.head(lead()).array() /= roots_.array();
-    for (Index k = 0; lead() > 0 && k < border_.cols(); ++k)
-      b[lead() + k] -= kernels::dot(&border_(0, k), b.data(), lead());
-    corner_.forward(b.data() + lead());
-  }
+  void forward(Vector& b) const;
   /// Solves R x = b in place.
-  void backward(Vector& b) const {
-    if (is_sparse()) return sparse_.transpose().triangularView<Eigen::Upper>().solveInPlace(b);
-    corner_.backward(b.data() + lead());
-    for (Index k = 0; lead() > 0 && k < border_.cols(); ++k)
-      kernels::add(&border_(0, k), -b[lead() + k], b.data(), lead());
-    b.head(lead()).array() /= roots_.array();
-  }
+  void backward(Vector& b) const;
   void solve(Vector& b) const {
     forward(b);
     backward(b);

@@ -7,6 +7,8 @@
 #include "southwell/linear_model/face_rows.hpp"
 #include "southwell/linear_model/fit.hpp"
 #include "southwell/losses/coupled.hpp"
+#include "southwell/matrix/compensated.hpp"
+#include "southwell/matrix/dense.hpp"
 
 namespace southwell::detail {
 

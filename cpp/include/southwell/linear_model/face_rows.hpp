@@ -2,22 +2,14 @@
 
 #include <cmath>
 #include <cstdint>
-#include <memory>
 #include <utility>
 #include <vector>
 
-#include "southwell/linalg/column_basis.hpp"
+#include "southwell/linalg/combinations.hpp"
+#include "southwell/linalg/gram.hpp"
 #include "southwell/linear_model/problem.hpp"
 
 namespace southwell::detail {
-
-// Proofs and the exact finish see the rows through the compensated sums that are declared here, at
-// one point x, so the same code serves rows in memory and rows on a cluster.
-//
-// A face lists coordinates, with `Problem::cols()` standing for the intercept. With B its columns
-// as they were given, C = B T a basis for them, and M a positive semidefinite weighting of the
-// rows, the dual point for y is u0 + M C y. If u0 is the gradient and M the Hessian, that is the
-// gradient of the quadratic model after the step T y.
 
 /// Chooses u0 and M.
 struct RowMetric {
@@ -70,12 +62,7 @@ class FaceRows {
   }
 
   /// B' M B, as a dense matrix unless the rows are here and `may_be_sparse`.
-  virtual Gram gram(const FaceQuery& query, bool /*may_be_sparse*/) {
-    const Index size = std::ssize(query.face);
-    return Gram::dense_if_small(size, [&]() -> Dense {
-      return Eigen::Map<const Dense>(ask(query, FaceQuery::Kind::gram)[0].data(), size, size);
-    });
-  }
+  virtual Gram gram(const FaceQuery& query, bool may_be_sparse);
 
   struct CombinedGram {
     Dense columns;  // see `BasisGram`
@@ -83,11 +70,7 @@ class FaceRows {
     /// in the dual point; and the latter under M.
     Vector squares, squared_sizes, weighted_sizes;
   };
-  CombinedGram combined_gram(FaceQuery query) {
-    const Index size = std::ssize(query.face), count = query.combinations.size();
-    FaceSums sums = ask(std::move(query), FaceQuery::Kind::combined_gram);
-    return {Eigen::Map<const Dense>(sums[0].data(), size, count), sums[1], sums[2], sums[3]};
-  }
+  CombinedGram combined_gram(FaceQuery query);
 
   struct Products {
     Vector values, errors;
@@ -136,40 +119,13 @@ class FaceRows {
 };
 
 /// The columns of a face, which must not outlive the problem.
-inline MatrixPtr face_columns(const Problem& problem, const Indices& face, Threads& threads) {
-  Indices listed;
-  for (const Index j : face) {
-    if (j < problem.cols()) listed.push_back(j);
-  }
-  // Selecting from rows is a copy, which most of the columns are not worth.
-  const Matrix& A = problem.matrix();
-  const bool in_place =
-      !A.has_fast_columns() && problem.loss().outputs() == 1 && 4 * std::ssize(listed) > A.cols();
-  MatrixPtr B = in_place ? MatrixPtr(MatrixPtr(), &A) : A.select(listed, {}, threads);
-  if (listed.size() == face.size() && !in_place) return B;
-  std::vector<StackedMatrix::Origin> origins;
-  origins.reserve(face.size());
-  for (Index next = 0; const Index j : face)
-    origins.push_back({0, j == problem.cols() ? StackedMatrix::ones : in_place ? j : next++});
-  return std::make_shared<StackedMatrix>(std::move(B), 1, std::move(origins));
-}
+MatrixPtr face_columns(const Problem& problem, const Indices& face, Threads& threads);
 
 /// The predictions at a point by compensated sums, and bounds on what errors those leave.
 struct Predictions {
   Vector values, remainders, errors;
 
-  Predictions(const Problem& problem, const Vector& x, double intercept, Threads& threads) {
-    Indices support = nonzero_places(x);
-    Vector all(std::ssize(support) + 1);
-    all << gather(x, support), intercept;
-    if (intercept != 0) support.push_back(problem.cols());
-    CompensatedProduct z =
-        compensated_multiply(*face_columns(problem, support, threads),
-                             all.head(std::ssize(support)), threads, problem.offset());
-    values = std::move(z.values);
-    remainders = std::move(z.remainders);
-    errors = square(sum_error(std::ssize(support) + 1)) * z.sizes;
-  }
+  Predictions(const Problem& problem, const Vector& x, double intercept, Threads& threads);
 };
 
 }  // namespace southwell::detail

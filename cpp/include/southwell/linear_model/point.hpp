@@ -7,29 +7,12 @@
 #include <optional>
 
 #include "southwell/linear_model/face_rows.hpp"
-#include "southwell/linear_model/problem.hpp"
 #include "southwell/linear_model/screen.hpp"
+#include "southwell/linear_model/start.hpp"
+#include "southwell/matrix/block_kernels.hpp"
 #include "southwell/quadratic/quadratic.hpp"
 
 namespace southwell::detail {
-
-/// Where to start. Without `x`, the feasible point nearest 0; without `intercept`, a good guess.
-struct Start {
-  std::optional<Vector> x{};
-  std::optional<double> intercept{};
-};
-
-/// Checks a user's point, which error messages call `name`.
-inline void validate(const Problem& problem, const Start& start, const char* name) {
-  if (start.x) {
-    require_size(name, start.x->size(), problem.cols(), "column of A");
-    require_finite(name, *start.x);
-  }
-  const double intercept = start.intercept.value_or(0);
-  require(std::isfinite(intercept), "intercept is ", intercept, "; it must be finite");
-  require(intercept == 0 || problem.has_intercept(), "intercept is ", intercept,
-          " but the problem has none; build it with an intercept");
-}
 
 /// Sums over the rows of the loss's gradient u, its curvature h, its weights w and the predictions
 /// z. All but the first two serve to estimate rounding errors.
@@ -130,11 +113,7 @@ class Point {
   double shifted_intercept = 0;  // the intercept that goes with the shifted columns
 
   /// The intercept is left to the subclass unless `start` has an intercept.
-  Point(const Problem& problem, const Start& start)
-      : x(start.x ? *start.x : problem.penalty().project(Vector::Zero(problem.cols()))) {
-    if (problem.has_intercept() && start.intercept)
-      shifted_intercept = with_shifts(problem, *start.intercept, 1);
-  }
+  Point(const Problem& problem, const Start& start);
   Point(const Point&) = default;
   Point(Point&&) = default;
   Point& operator=(const Point&) = default;
@@ -158,10 +137,8 @@ class Point {
   /// A' (u + step h), where A is not shifted.
   virtual Vector gradient(const Problem& problem, double step, Threads& threads) const = 0;
   /// The same, as far as it matters under the problem's penalties; see `Screen`.
-  virtual Vector screened_gradient(const Problem& problem, double step, Screen& /*screen*/,
-                                   Threads& threads) const {
-    return gradient(problem, step, threads);
-  }
+  virtual Vector screened_gradient(const Problem& problem, double step, Screen& screen,
+                                   Threads& threads) const;
   /// A' u at the listed columns at least.
   virtual Vector plain_gradient(const Problem& problem, const Indices& listed,
                                 Threads& threads) const = 0;
@@ -178,14 +155,7 @@ class Point {
   virtual void move_to(const Problem& problem, const Start& start, Threads& threads) = 0;
 
  private:
-  double with_shifts(const Problem& problem, double constant, double sign) const {
-    CompensatedSum sum;
-    sum.add(constant);
-    for (Index j = 0; problem.has_shifts() && j < x.size(); ++j) {
-      if (x[j] != 0) sum.add(sign * problem.shift(j), x[j]);
-    }
-    return sum.value();
-  }
+  double with_shifts(const Problem& problem, double constant, double sign) const;
 };
 
 }  // namespace southwell::detail

@@ -3,12 +3,9 @@
 #include <functional>
 #include <memory>
 #include <optional>
-#include <utility>
 
-#include "southwell/core/allocation.hpp"
 #include "southwell/linear_model/cluster.hpp"
 #include "southwell/losses/loss.hpp"
-#include "southwell/matrix/stacked.hpp"
 #include "southwell/matrix/statistics.hpp"
 #include "southwell/penalties/blocks.hpp"
 #include "southwell/penalties/concave.hpp"
@@ -43,54 +40,16 @@ struct Terms {
 /// in turn, and a column's penalties, bounds and group serve for all outputs.
 class Problem {
  public:
-  Problem(MatrixPtr A, LossPtr loss, Terms terms = {}, Threads threads = Threads())
-      : A_(std::move(A)), loss_(std::move(loss)) {
-    require(A_ && loss_, "a problem needs a matrix and a loss");
-    take(terms, A_->rows(), A_->cols());
-    require_size("y", loss_->size() / loss_->outputs(), rows(), "row of A");
-    take_offset(std::move(terms.offset));
-    const Vector weights = loss_->weights().head(rows());
-    const std::shared_ptr<Product> probe = gradient_at_zero();
-    complete(terms, [&](bool centre) {
-      return ColumnStatistics::of(*A_, weights, centre, threads, probe.get());
-    });
-    at_zero_ = probe;
-  }
+  Problem(MatrixPtr A, LossPtr loss, Terms terms = {}, Threads threads = Threads());
 
   /// The rows and the offset are on a cluster. `loss` stands for theirs: a loss of the same kind on
   /// a few rows, which include the least and the greatest y.
-  Problem(std::shared_ptr<const Cluster> cluster, LossPtr loss, Terms terms)
-      : cluster_(std::move(cluster)), loss_(std::move(loss)) {
-    require(loss_->coupling() != Coupling::rows,
-            "this loss couples the rows, so they cannot be split into chunks");
-    take(terms, cluster_->rows, cluster_->cols);
-    const auto measure = [&](const Indices& listed, const Vector& shifts, double factor) {
-      const Vector both = cluster_
-                              ->ask({.kind = Request::Kind::moments,
-                                     .columns = listed,
-                                     .values = shifts,
-                                     .scale = factor})
-                              .sums;
-      return Moments{both.head(both.size() / 2), both.tail(both.size() / 2)};
-    };
-    complete(terms, [&](bool centre) {
-      return ColumnStatistics::of(measure, 1, centre, 0, [](Index) { return true; });
-    });
-  }
+  Problem(std::shared_ptr<const Cluster> cluster, LossPtr loss, Terms terms);
 
   /// Some rows of a problem on a cluster, with that problem's shifts. It has no penalty and no
   /// norms.
   static Problem chunk(MatrixPtr A, LossPtr loss, Vector offset, bool intercept,
-                       const Vector& shifts) {
-    Problem part;
-    part.A_ = std::move(A);
-    part.loss_ = std::move(loss);
-    part.take({.intercept = intercept}, part.A_->rows(), part.A_->cols());
-    part.take_offset(std::move(offset));
-    part.statistics_ = std::make_shared<ColumnStatistics>(ColumnStatistics{.shifts = shifts});
-    if (part.loss_->outputs() > 1) part.stack_matrix();
-    return part;
-  }
+                       const Vector& shifts);
 
   Index rows() const { return rows_; }
   Index cols() const { return cols_; }
@@ -117,19 +76,12 @@ class Problem {
   Index class_intercepts() const { return class_intercepts_; }
 
   /// Whether any l1 term stands for a concave penalty, which `concave` then gives.
-  bool is_concave() const { return concave_ && !penalty_.l1.values().isZero(0); }
+  bool is_concave() const;
   FoldedConcave concave(Index j) const {
     return concave_.value_or(Concave::mcp()).with(penalty_.l1[j], scales_[j]);
   }
   /// The convex problem whose l1 terms are the tangents of those penalties at x.
-  Problem tangent(const Vector& x) const {
-    Vector l1 =
-        penalty_.l1.is_uniform() ? Vector::Constant(cols(), penalty_.l1[0]) : penalty_.l1.values();
-    for (const Index j : places_beyond(x, x, infinity)) l1[j] = concave(j).slope(x[j]);
-    Problem other = with_penalty({l1, penalty_.l2, penalty_.lower, penalty_.upper}, {});
-    other.concave_.reset();
-    return other;
-  }
+  Problem tangent(const Vector& x) const;
 
   /// Calls visit(block) on each block whose first member is listed; see `SingleBlock`.
   template <class Visit>
@@ -163,29 +115,13 @@ class Problem {
   const std::shared_ptr<const Product>& at_zero() const { return at_zero_; }
 
   /// The same data under other penalties, which are taken as valid and as already standardised.
-  Problem with_penalty(SeparablePenalty penalty, Groups groups) const {
-    Problem other = *this;
-    other.penalty_ = std::move(penalty);
-    other.groups_ = std::move(groups);
-    return other;
-  }
+  Problem with_penalty(SeparablePenalty penalty, Groups groups) const;
 
   /// The same data and penalties under another loss with the same weights.
-  Problem with_loss(LossPtr loss) const {
-    Problem other = *this;
-    other.loss_ = std::move(loss);
-    other.at_zero_ = nullptr;
-    return other;
-  }
+  Problem with_loss(LossPtr loss) const;
 
   /// The same problem with fast columns, which is a copy of data that are stored by rows.
-  Problem by_columns(Threads& threads) const {
-    Problem other = *this;
-    other.A_ = other.design_ = design_->select(all_indices(design_->cols()), {}, threads);
-    if (loss_->outputs() > 1)
-      other.A_ = StackedMatrix::repeat(other.design_, loss_->outputs(), class_intercepts_ > 0);
-    return other;
-  }
+  Problem by_columns(Threads& threads) const;
 
   /// `design` after the shifts, which is a copy if there are any.
   MatrixPtr shifted_design(Threads& threads) const {
@@ -198,36 +134,11 @@ class Problem {
   }
 
   /// The penalties of `scaled(alpha)` at x, which is 0 outside `support`.
-  double penalty_at(double alpha, const Vector& x, const Indices& support) const {
-    double sum = 0;
-    std::vector<bool> is_added(groups_.size());
-    for (const Index j : support) {
-      if (x[j] == 0) continue;
-      if (const Index place = groups_.of(j); place != Groups::none && !is_added[place]) {
-        is_added[place] = true;
-        sum += alpha * groups_[place].value(x);
-      }
-      const ScalarPenalty own{concave_ ? 0 : alpha * penalty_.l1[j], alpha * penalty_.l2[j], {}};
-      sum += own.value(x[j]);
-      if (concave_) sum += concave_->with(alpha * penalty_.l1[j], scales_[j]).change(0, x[j]);
-    }
-    return sum;
-  }
+  double penalty_at(double alpha, const Vector& x, const Indices& support) const;
 
   /// The listed columns after their shifts. See `Matrix::reselect` for `old` and `kept`.
   MatrixPtr columns(const Indices& listed, Threads& threads, MatrixPtr old = {},
-                    const Indices& kept = {}) const {
-    Vector shifts = has_shifts() ? gather(statistics_->shifts, listed) : Vector();
-    if (shifts.isZero(0)) shifts.resize(0);
-    const bool whole = std::ssize(listed) == cols() && std::is_sorted(listed.begin(), listed.end());
-    // Rows serve as they are only if the Gram matrix is cheap, since it needs no single column.
-    constexpr Index cheap_gram = 128;
-    const bool usable = A_->has_fast_columns() || cols() <= cheap_gram;
-    if (whole && usable && shifts.size() == 0) return A_;
-    if (!has_shifts()) return A_->reselect(listed, std::move(old), kept, threads);
-    old = nullptr;
-    return A_->select(listed, shifts, threads);
-  }
+                    const Indices& kept = {}) const;
 
   /// Whether coordinate j can go to infinity on `side` (-1 or 1) without penalty and linear term
   /// together rising.
@@ -243,97 +154,21 @@ class Problem {
   }
 
   /// The coordinates that are free on either side.
-  Indices free_coordinates() const {
-    Indices found;
-    const bool alike = penalty_.is_uniform() && linear_.is_uniform() && groups_.empty();
-    if (alike && !is_free(0)) return found;
-    for (Index k = 0; k < (groups_.empty() ? cols() : std::ssize(groups_.lone())); ++k) {
-      const Index j = groups_.empty() ? k : groups_.lone()[k];
-      if (is_free(j)) found.push_back(j);
-    }
-    return found;
-  }
+  Indices free_coordinates() const;
 
  private:
   Problem() = default;
 
-  void take(const Terms& terms, Index rows, Index cols) {
-    require(rows > 0 && cols > 0, "A is ", rows, " x ", cols,
-            "; it needs at least one row and one column");
-    design_ = A_;
-    rows_ = rows;
-    cols_ = cols;
-    intercept_ = terms.intercept;
-    penalty_ = {terms.l1, terms.l2, terms.lower, terms.upper};
-    penalty_.validate(cols);
-    if (terms.linear.size() > 0) linear_ = terms.linear;
-    linear_.validate(
-        "linear", cols, [](double b) { return std::isfinite(b); }, "every entry must be finite");
-    require(linear_.is_uniform() || (terms.groups.empty() && loss_->outputs() == 1 &&
-                                     loss_->coupling() == Coupling::none),
-            "linear cannot be combined with groups, with several outputs (as of the multinomial "
-            "loss) or with a loss that couples the rows");
-    require(!intercept_ || !loss_->is_shift_invariant(),
-            "this loss is the same for every intercept (a baseline hazard takes its place); "
-            "build the problem without one");
-    concave_ = terms.concave;
-    require(!concave_ || terms.groups.empty(),
-            "a concave penalty applies to single coefficients, and cannot be combined with groups");
-    validate_groups(terms);
-  }
-
-  void take_offset(Vector offset) {
-    if (offset.size() == 0) offset.setZero(loss_->size());
-    require_size("offset", offset.size(), loss_->size(),
-                 loss_->outputs() > 1 ? "row and output" : "row of A");
-    require_finite("offset", offset);
-    offset_ = std::make_shared<Vector>(std::move(offset));
-  }
+  void take(const Terms& terms, Index rows, Index cols);
+  void take_offset(Vector offset);
 
   /// Its product rides on the pass that measures the columns. Null where that saves nothing.
-  std::shared_ptr<Product> gradient_at_zero() const {
-    const double per_row = loss_->is_quadratic() ? 0.5 * cost::loss : 2 * cost::loss;
-    if (loss_->outputs() > 1 || A_->pass_cost() < per_row * static_cast<double>(rows()))
-      return nullptr;
-    Vector z = offset(), u(rows()), h(rows());
-    if (intercept_) z.array() += loss_->best_shift(z);
-    loss_->evaluate(z, u, h);
-    if (intercept_ && h.sum() > 0) u -= u.sum() / h.sum() * h;
-    return std::make_shared<Product>(Product{std::move(u)});
-  }
+  std::shared_ptr<Product> gradient_at_zero() const;
 
-  void validate_groups(const Terms& terms) const {
-    if (terms.groups.empty()) {
-      return require(terms.group_weights.values().isZero(0),
-                     "group_weights needs groups: the group of each column");
-    }
-    require_size("groups", std::ssize(terms.groups), cols(), "column of A");
-    const auto [least, most] = std::minmax_element(terms.groups.begin(), terms.groups.end());
-    require(*least >= 0 && *most < cols(), "groups must be numbered from 0 to at most ",
-            cols() - 1);
-    terms.group_weights.validate(
-        "group_weights", *most + 1, [](double w) { return w >= 0 && w < infinity; },
-        "it must be finite and at least 0", "group");
-  }
+  void validate_groups(const Terms& terms) const;
 
   /// measure(centre) gives the statistics of A.
-  void complete(Terms& terms, const std::function<ColumnStatistics(bool)>& measure) {
-    const bool centre = (intercept_ && loss_->outputs() == 1) || loss_->is_shift_invariant();
-    ColumnStatistics statistics = measure(centre);
-    PerCoordinate scales = 1.0;
-    if (terms.standardize)
-      scales = standardize(centre ? statistics.scales(row_weight())
-                                  : measure(true).scales(row_weight()));
-    if (loss_->outputs() > 1) stack(statistics, terms.groups, scales);
-    largest_norm_ = statistics.norms.maxCoeff();
-    for (Index j = 0; j < statistics.shifts.size(); ++j) {
-      if (statistics.norms[j] > 0)
-        largest_shift_ = std::max(largest_shift_, std::abs(statistics.shifts[j]));
-    }
-    statistics_ = std::make_shared<ColumnStatistics>(std::move(statistics));
-    if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
-    if (concave_) scales_ = std::move(scales);
-  }
+  void complete(Terms& terms, const std::function<ColumnStatistics(bool)>& measure);
 
   double row_weight() const {
     return loss_->total_weight() / static_cast<double>(loss_->outputs());
@@ -341,44 +176,10 @@ class Problem {
 
   /// Scaling a column is the same as scaling its penalty, and centring it changes only the
   /// intercept, so the data stay as they are. Returns the scales.
-  PerCoordinate standardize(const Vector& scales) {
-    Vector l1(cols()), l2(cols());
-    for (Index j = 0; j < cols(); ++j) {
-      l1[j] = penalty_.l1[j] * scales[j];
-      l2[j] = penalty_.l2[j] * square(scales[j]);
-    }
-    penalty_.l1 = l1;
-    penalty_.l2 = l2;
-    return scales;
-  }
+  PerCoordinate standardize(const Vector& scales);
 
-  void stack_matrix() {
-    if (A_) A_ = StackedMatrix::repeat(A_, loss_->outputs(), intercept_);
-    class_intercepts_ = intercept_ ? loss_->outputs() : 0;
-    rows_ *= loss_->outputs();
-    cols_ = (cols_ + static_cast<Index>(std::exchange(intercept_, false))) * loss_->outputs();
-  }
-
-  void stack(ColumnStatistics& statistics, Indices& labels, PerCoordinate& scales) {
-    const Index width = cols(), shared = width * loss_->outputs();
-    require_room(width, 8 * loss_->outputs(), "for the terms of each column in each class");
-    stack_matrix();
-    const auto repeat = [&](const PerCoordinate& values, double for_intercepts) {
-      if (values.is_uniform() && (values[0] == for_intercepts || shared == cols())) return values;
-      Vector all = Vector::Constant(cols(), for_intercepts);
-      for (Index first = 0; first < shared; first += width) {
-        for (Index j = 0; j < width; ++j) all[first + j] = values[j];
-      }
-      return PerCoordinate(all);
-    };
-    penalty_ = {repeat(penalty_.l1, 0), repeat(penalty_.l2, 0), repeat(penalty_.lower, -infinity),
-                repeat(penalty_.upper, infinity)};
-    statistics = {repeat(statistics.norms, std::sqrt(row_weight())).values()};
-    scales = repeat(scales, 1);
-    if (labels.empty()) return;
-    labels.resize(cols(), Groups::none);
-    for (Index j = width; j < shared; ++j) labels[j] = labels[j % width];
-  }
+  void stack_matrix();
+  void stack(ColumnStatistics& statistics, Indices& labels, PerCoordinate& scales);
 
   MatrixPtr A_, design_;
   std::shared_ptr<const Cluster> cluster_;

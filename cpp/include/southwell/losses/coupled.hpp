@@ -16,7 +16,7 @@ class RowHessian {
 
   virtual Vector multiply(const Vector& v) const = 0;
   /// v'H v.
-  virtual double squared_norm(const Vector& v) const { return v.dot(multiply(v)); }
+  virtual double squared_norm(const Vector& v) const;
 
   /// Writes an F with F'F = B'H B, of `CoupledLoss::root_rows` rows if there are any.
   // NOLINTNEXTLINE(performance-unnecessary-value-param): overriders write through it
@@ -40,7 +40,7 @@ struct Comparison {
 /// A new one overrides `evaluate` and `hessian_product`.
 class CoupledLoss : public Loss {
  public:
-  explicit CoupledLoss(Index rows) : Loss(mean_weights(Vector::Zero(rows), {})) {}
+  explicit CoupledLoss(Index rows);
 
   /// Returns g(z), and fills in its gradient and a diagonal matrix that is at least its Hessian.
   double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const override = 0;
@@ -50,9 +50,7 @@ class CoupledLoss : public Loss {
   Coupling coupling() const override { return Coupling::rows; }
 
   /// Raised where it says too little, for a positive `damping`; see `Fit::damped_curvature`.
-  virtual std::unique_ptr<RowHessian> hessian(const Vector& z, double /*damping*/) const {
-    return std::make_unique<ByProducts>(*this, z);
-  }
+  virtual std::unique_ptr<RowHessian> hessian(const Vector& z, double damping) const;
   /// See `RowHessian::root`.
   virtual Index root_rows() const { return 0; }
 
@@ -70,11 +68,7 @@ class CoupledLoss : public Loss {
   class ByProducts final : public RowHessian {
    public:
     ByProducts(const CoupledLoss& loss, Vector z) : loss_(loss), z_(std::move(z)) {}
-    Vector multiply(const Vector& v) const override {
-      Vector product = loss_.hessian_product(z_, v);
-      require_size("the result of hessian_product", product.size(), v.size(), "row");
-      return product;
-    }
+    Vector multiply(const Vector& v) const override;
 
    private:
     const CoupledLoss& loss_;
@@ -83,8 +77,6 @@ class CoupledLoss : public Loss {
 };
 
 /// Null unless the loss couples its rows.
-inline const CoupledLoss* as_coupled(const Loss& loss) {
-  return loss.coupling() == Coupling::rows ? static_cast<const CoupledLoss*>(&loss) : nullptr;
-}
+const CoupledLoss* as_coupled(const Loss& loss);
 
 }  // namespace southwell::detail

@@ -2,10 +2,7 @@
 
 #include <cstdint>
 #include <memory>
-#include <utility>
 
-#include "southwell/core/errors.hpp"
-#include "southwell/core/rounding.hpp"
 #include "southwell/losses/step_policy.hpp"
 
 namespace southwell::detail {
@@ -41,9 +38,7 @@ struct Rows {
 struct LossTerms {
   Batch value, slope, curvature;
 
-  void resize(Index count) {
-    for (Batch* term : {&value, &slope, &curvature}) term->resize(count);
-  }
+  void resize(Index count);
 };
 
 /// Which predictions meet in the Hessian of a loss.
@@ -71,7 +66,7 @@ struct InterceptBalance {
 /// A new loss overrides `terms`; with `conjugates` it also gets a duality gap.
 class Loss {
  public:
-  explicit Loss(Vector weights) : weights_(std::move(weights)), total_weight_(weights_.sum()) {}
+  explicit Loss(Vector weights);
   virtual ~Loss() = default;
 
   Index size() const { return weights_.size(); }
@@ -80,21 +75,14 @@ class Loss {
 
   /// phi and its first two derivatives. The value is infinite outside the domain. A loss with a
   /// `coupling` has no such terms, and overrides `evaluate` instead.
-  virtual void terms(const Rows& /*rows*/, const Batch& /*z*/, LossTerms& /*out*/) const {
-    require(false, "a loss must override terms, unless it derives from CoupledLoss");
-  }
+  virtual void terms(const Rows& rows, const Batch& z, LossTerms& out) const;
   virtual Coupling coupling() const { return Coupling::none; }
 
   virtual bool has_conjugate() const { return false; }
   /// phi*(s), for slopes s within `slopes`.
-  virtual Batch conjugates(const Rows& rows, const Batch& /*s*/) const {
-    return Batch::Constant(rows.count, infinity);
-  }
+  virtual Batch conjugates(const Rows& rows, const Batch& s) const;
   /// phi*(s) - s z, raised by its rounding. A loss of z - y can do without the cancellation.
-  virtual Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const {
-    const Batch plain = conjugates(rows, s);
-    return plain - s * z + 4 * epsilon * (plain.abs() + s.abs() * (1 + z.abs()));
-  }
+  virtual Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const;
 
   /// The limits of phi_i' at the two ends of its domain, which bound the domain of phi_i*. A limit
   /// of 0 means that the row's loss falls for ever that way, as for a class that can be separated.
@@ -107,18 +95,7 @@ class Loss {
   /// Whether z is a log or log odds. Far from the data the curvature then vanishes beside the
   /// slope, and Newton steps need damping there.
   virtual bool is_exponential() const { return false; }
-  virtual StepPolicy step_policy() const {
-    StepPolicy policy{.is_model_exact = is_quadratic(), .is_model_smooth = !has_flat_parts()};
-    // A margin can be cleared with half the columns that an exact fit needs.
-    if (has_flat_parts()) policy.interpolating_width = 0.5;
-    if (is_exponential()) {
-      policy.takes_inexact_steps = policy.has_fading_rows = true;
-      policy.trust_radius = 1.5;  // over which the curvature changes less than fivefold
-      // Newton's steps on log odds let x grow slowly enough by themselves.
-      if (slopes(0).upper - slopes(0).lower < infinity) policy.interpolating_width = infinity;
-    }
-    return policy;
-  }
+  virtual StepPolicy step_policy() const;
   /// Predictions per row of the data. With several, z lists all rows for each output in turn.
   virtual Index outputs() const { return 1; }
   /// A guess at the constant c that minimises g(z + c).
@@ -134,24 +111,16 @@ class Loss {
   virtual Vector tilts(const Vector& /*z*/, const Vector& /*curvature*/) const { return {}; }
 
   /// With several outputs: Newton's step on their intercepts, or nothing if none is worth taking.
-  virtual Vector intercept_steps(const Vector& /*gradient*/, const Vector& /*curvature*/) const {
-    return {};
-  }
-  virtual InterceptBalance intercept_balance(const Vector& /*z*/, const Vector& /*gradient*/,
-                                             double /*value*/) const {
-    return {};
-  }
+  virtual Vector intercept_steps(const Vector& gradient, const Vector& curvature) const;
+  virtual InterceptBalance intercept_balance(const Vector& z, const Vector& gradient,
+                                             double value) const;
   /// Whether those intercepts alone have a minimiser.
   virtual bool anchors_intercepts() const { return true; }
   /// A vector with an entry for each prediction, as a column for each output.
-  Eigen::Map<const Dense> by_output(const Vector& v) const {
-    return {v.data(), size() / outputs(), outputs()};
-  }
+  Eigen::Map<const Dense> by_output(const Vector& v) const;
 
   /// Returns g(z), and fills in its gradient and the diagonal of its Hessian.
-  virtual double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const {
-    return evaluate(nullptr, z, gradient, curvature);
-  }
+  virtual double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const;
 
   /// The same over the listed rows only; the three vectors have one entry for each of them.
   double evaluate(const Indices& rows, const VectorView& z, VectorRef gradient,
@@ -162,107 +131,42 @@ class Loss {
   /// A bound on the error of a value from `evaluate`. Each term takes a few operations and eight
   /// additions. An exponential also rounds its argument, and cancels against its series beyond
   /// 1 / 200.
-  virtual double rounding(const LossSizes& sizes) const {
-    const double of_exp = 2 * sizes.abs_uz + std::min(sizes.h, 200 * sizes.abs_u);
-    return epsilon * (8 * std::abs(sizes.value) + (is_exponential() ? of_exp : 0));
-  }
+  virtual double rounding(const LossSizes& sizes) const;
   /// Where only the exact gradient is a dual point: the error of each entry, over its curvature.
   virtual double gradient_rounding() const { return 0; }
 
   /// g(z) + g*(t u) - t u'z, or a bound on it, where g(z) is `value` and t is `scale`.
-  virtual double fenchel_gap(const Vector& z, double value, const Vector& u, double scale) const {
-    return value + conjugate(u, scale) - scale * u.dot(z);
-  }
+  virtual double fenchel_gap(const Vector& z, double value, const Vector& u, double scale) const;
 
   /// g*(scale * u), infinite outside its domain.
-  double conjugate(const Vector& u, double scale) const {
-    CompensatedSum sum;
-    for (Index start = 0; start < size(); start += batch_size) {
-      const Rows rows{start, std::min(batch_size, size() - start)};
-      Batch s = scale * rows.of(u);
-      if (!to_slopes(rows, s)) return infinity;
-      sum.add(pairwise_sum(weigh(rows.of(weights_), conjugates(rows, s))));
-    }
-    return sum.value();
-  }
+  double conjugate(const Vector& u, double scale) const;
 
   /// Divides entries of a dual point by their weights. False if that leaves `slopes` by more than
   /// the rounding of the weighting.
-  bool to_slopes(const Rows& rows, Batch& u) const {
-    const Batch w = rows.of(weights_);
-    u /= w;
-    for (Index k = 0; k < rows.count; ++k) {
-      const double inside = slopes(rows.start + k).clip(w[k] > 0 ? u[k] : 0);
-      if (w[k] > 0 && !(std::abs(inside - u[k]) <= 4 * epsilon * std::abs(inside))) return false;
-      u[k] = inside;
-    }
-    return true;
-  }
+  bool to_slopes(const Rows& rows, Batch& u) const;
 
  protected:
   /// The weights of a mean over `y`: equal if `sample_weight` is empty.
-  static Vector mean_weights(const Vector& y, const Vector& sample_weight) {
-    require(y.size() > 0, "y is empty; it needs one entry per row of A");
-    require_finite("y", y);
-    if (sample_weight.size() == 0)
-      return Vector::Constant(y.size(), 1.0 / static_cast<double>(y.size()));
-    require_size("sample_weight", sample_weight.size(), y.size(), "entry of y");
-    require_each(
-        "sample_weight", sample_weight, [](double w) { return w >= 0 && w < infinity; },
-        "weights must be finite and at least 0");
-    const double largest = sample_weight.maxCoeff();
-    require(largest > 0, "sample_weight is all zero; at least one row needs a positive weight");
-    return sample_weight / largest / (sample_weight / largest).sum();
-  }
+  static Vector mean_weights(const Vector& y, const Vector& sample_weight);
 
   /// -1 or +1 for labels 0/1 or -1/+1.
-  static Vector label_signs(Vector y) {
-    const double negative = y.minCoeff() < 0 ? -1 : 0;
-    require_each(
-        "y", y, [&](double label) { return label == 1 || label == negative; },
-        "the labels must be 0 and 1, or -1 and +1");
-    for (double& label : y) label = label > 0 ? 1 : -1;
-    return y;
-  }
+  static Vector label_signs(Vector y);
 
   /// The log of the weighted mean of exp(v), without overflow.
-  double log_mean_exp(const Vector& v) const {
-    if (v.minCoeff() == v.maxCoeff()) return v[0] + std::log(total_weight_);
-    double top = -infinity, sum = 0;
-    for (Index i = 0; i < size(); ++i) top = std::max(top, weights_[i] > 0 ? v[i] : top);
-    for (Index start = 0; start < size(); start += batch_size) {
-      const Rows rows{start, std::min(batch_size, size() - start)};
-      sum += weigh(rows.of(weights_), exp(rows.of(v) - top)).sum();
-    }
-    return top + std::log(sum);
-  }
+  double log_mean_exp(const Vector& v) const;
 
   // Each use of Eigen's exp and log inside a larger expression would be compiled afresh.
   EIGEN_DONT_INLINE static Batch exp(const Batch& x) { return x.exp(); }
   EIGEN_DONT_INLINE static Batch log(const Batch& x) { return x.log(); }
 
   /// `tilted_conjugates` where phi*(s) = s (s / 2 + y).
-  static Batch tilted_squares(const Batch& s, const Batch& y, const Batch& z) {
-    return s * (0.5 * s + (y - z)) + 2 * epsilon * s.abs() * (s.abs() + (y - z).abs());
-  }
+  static Batch tilted_squares(const Batch& s, const Batch& y, const Batch& z);
 
   /// exp(x) - 1 - x, given exp(x), without the cancellation near 0.
-  static Batch exp_remainder(const Batch& x, const Batch& exp_x) {
-    Batch out(x.size());
-    for (Index k = 0; k < x.size(); ++k) {
-      const double d = x[k], direct = exp_x[k] - 1 - d;
-      const double series =
-          d * d * (1. / 2 + d * (1. / 6 + d * (1. / 24 + d * (1. / 120 + d * (1. / 720)))));
-      out[k] = std::abs(d) < 5e-3 ? series : direct;
-    }
-    return out;
-  }
+  static Batch exp_remainder(const Batch& x, const Batch& exp_x);
 
   /// log(1 + x) for x > -1, twice as fast as Eigen's, which is not vectorised.
-  static Batch log1p(const Batch& x) {
-    const Batch sum = 1 + x;
-    return log(sum) + (x - (sum - 1)) / sum;
-  }
+  static Batch log1p(const Batch& x);
 
  private:
   /// A row without weight counts for nothing, even where its term is not finite.
@@ -276,24 +180,7 @@ class Loss {
   }
 
   double evaluate(const Index* listed, const VectorView& z, VectorRef& gradient,
-                  VectorRef& curvature) const {
-    CompensatedSum sum;
-    LossTerms out;
-    for (Index start = 0; start < z.size(); start += batch_size) {
-      const Rows rows{start, std::min(batch_size, z.size() - start), listed};
-      const Batch w = rows.of(weights_);
-      terms(rows, z.segment(start, rows.count).array(), out);
-      double* __restrict slopes = &gradient[start];
-      double* __restrict curvatures = &curvature[start];
-      for (Index k = 0; k < rows.count; ++k) {
-        out.value[k] = weigh(w[k], out.value[k]);
-        slopes[k] = weigh(w[k], out.slope[k]);
-        curvatures[k] = weigh(w[k], out.curvature[k]);
-      }
-      sum.add(pairwise_sum(out.value));
-    }
-    return sum.value();
-  }
+                  VectorRef& curvature) const;
 
   Vector weights_;
   double total_weight_;

@@ -1,7 +1,5 @@
 #pragma once
 
-#include "southwell/core/allocation.hpp"
-#include "southwell/linalg/cholesky.hpp"
 #include "southwell/losses/loss.hpp"
 
 namespace southwell::detail {
@@ -13,150 +11,44 @@ namespace southwell::detail {
 class Multinomial final : public Loss {
  public:
   /// Without `classes`, the largest label is the last.
-  explicit Multinomial(const Vector& y, const Vector& sample_weight = {}, Index classes = 0)
-      : Loss(repeated_weights(y, sample_weight, classes)),
-        labels_(y.begin(), y.end()),
-        class_weights_(Vector::Zero(outputs())) {
-    for (Index i = 0; i < samples(); ++i) class_weights_[labels_[i]] += weights()[i];
-  }
+  explicit Multinomial(const Vector& y, const Vector& sample_weight = {}, Index classes = 0);
 
   Index outputs() const override { return size() / samples(); }
 
   Coupling coupling() const override { return Coupling::classes; }
 
-  double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const override {
-    const Index n = samples();
-    CompensatedSum sum;
-    for (Index start = 0; start < n; start += batch_size) {
-      const Index count = std::min(batch_size, n - start);
-      const auto of_class = [&](auto& v, Index k) {
-        return v.segment(k * n + start, count).array();
-      };
-      Batch top = of_class(z, 0), others = Batch::Zero(count), own(count);
-      for (Index k = 1; k < outputs(); ++k) top = top.max(of_class(z, k));
-      for (Index k = 0; k < outputs(); ++k) of_class(curvature, k) = exp(of_class(z, k) - top);
-      // The own class is kept apart, so that a loss near 0 keeps its digits.
-      for (Index r = 0; r < count; ++r) own[r] = std::exchange(curvature[own_place(start + r)], 0);
-      for (Index k = 0; k < outputs(); ++k) others += of_class(curvature, k);
-      const Batch w = weights().segment(start, count).array(), share = w / (own + others);
-      const Batch log_total = log1p((own - 1) + others);
-      for (Index k = 0; k < outputs(); ++k) of_class(gradient, k) = of_class(curvature, k) *= share;
-      for (Index r = 0; r < count; ++r) {
-        const Index place = own_place(start + r);
-        gradient[place] = -others[r] * share[r];
-        curvature[place] = own[r] * share[r];
-        sum.add(w[r] * (log_total[r] + (top[r] - z[place])));
-      }
-    }
-    return sum.value();
-  }
+  double evaluate(const VectorView& z, VectorRef gradient, VectorRef curvature) const override;
 
   bool has_conjugate() const override { return true; }
   /// The entries of q log q, where q = s + [k = y]. The slopes of a row must sum to 0.
-  Batch conjugates(const Rows& /*rows*/, const Batch& s) const override {
-    const Batch other = s * log(s.max(std::numeric_limits<double>::min()));
-    const Batch own = (1 + s) * log1p(s.max(epsilon / 2 - 1));
-    return (s < 0).select(own, other);
-  }
-  Interval slopes(Index place) const override {
-    return place == own_place(place % samples()) ? Interval{-1, 0} : Interval{0, 1};
-  }
+  Batch conjugates(const Rows& rows, const Batch& s) const override;
+  Interval slopes(Index place) const override;
 
   bool is_exponential() const override { return true; }
-  void remove_invariance(Vector& step) const override {
-    for (Index i = 0; i < samples(); ++i) {
-      const double own = step[own_place(i)];
-      for (Index k = 0; k < outputs(); ++k) step[k * samples() + i] -= own;
-    }
-  }
+  void remove_invariance(Vector& step) const override;
 
   /// The entries of a dual point sum to 0 in each row.
-  void balance(Vector& u, const Vector& weights) const override {
-    u -= weights.cwiseProduct(row_means(u, weights));
-  }
+  void balance(Vector& u, const Vector& weights) const override;
 
   /// Each term of the gap is least at the gradient where log p + 1 = z.
-  Vector tilts(const Vector& z, const Vector& curvature) const override {
-    Vector shifts = Vector::Zero(z.size());
-    for (Index i = 0; i < shifts.size(); ++i) {
-      const double h = curvature[i];
-      if (h > 0) shifts[i] = h * (z[i] - std::log(h / weights()[i]) - 1);
-    }
-    return z - row_means(shifts, curvature);
-  }
+  Vector tilts(const Vector& z, const Vector& curvature) const override;
 
-  bool anchors_intercepts() const override { return class_weights_.minCoeff() > 0; }
-
-  Vector intercept_steps(const Vector& gradient, const Vector& curvature) const override {
-    if (is_balanced(gradient)) return {};
-    const Index classes = outputs();
-    Threads serial;
-    const Vector inverse =
-        weights().head(samples()).unaryExpr([](double w) { return w > 1e-300 ? 1 / w : 0; });
-    // The Hessian is the Laplacian of these products; the last class stays where it is.
-    Dense H = -view(by_output(curvature))->gram(all_indices(classes), 0, inverse, serial);
-    for (Index k = 0; k < classes; ++k)
-      H(k, k) = -H.col(k).head(k).sum() - H.row(k).tail(classes - 1 - k).sum();
-    Cholesky factor;
-    if (!factor.append(H.topLeftCorner(classes - 1, classes - 1), serial)) return {};
-    Vector step = -by_output(gradient).colwise().sum();
-    factor.solve(step);
-    step[classes - 1] = 0;
-    return step.lpNorm<Eigen::Infinity>() < 1 ? step : Vector();
-  }
+  bool anchors_intercepts() const override;
+  Vector intercept_steps(const Vector& gradient, const Vector& curvature) const override;
 
   /// The gradient's rows are w (p - e_y). Mixing each p with a share of one fixed distribution
   /// makes the sums exactly 0, if that share is at least each class's sum over its weight.
   InterceptBalance intercept_balance(const Vector& z, const Vector& gradient,
-                                     double /*value*/) const override {
-    if (!is_balanced(gradient)) return {};
-    const auto u = by_output(gradient);
-    const double error = sum_error(samples() + 16);
-    Vector largest = Vector::Zero(samples());
-    double mixture = 0;
-    for (Index k = 0; k < outputs(); ++k) {
-      const double excess = std::abs(u.col(k).sum()) + error * u.col(k).lpNorm<1>();
-      mixture = std::max(mixture, (1 + error) * excess / class_weights_[k]);
-      largest = largest.cwiseMax(by_output(z).col(k).cwiseAbs());
-    }
-    if (!(mixture < 1)) return {};
-    return {mixture, mixture, 2 * mixture * weights().head(samples()).dot(largest)};
-  }
+                                     double value) const override;
 
  private:
   /// So nearly that the gradient may stand for the dual point that a proof moves it to.
-  bool is_balanced(const Vector& gradient) const {
-    constexpr double imbalance = 1e-12;
-    const Vector sums = by_output(gradient).colwise().sum();
-    return (sums.array().abs() < imbalance * class_weights_.array()).all();
-  }
+  bool is_balanced(const Vector& gradient) const;
 
   /// For each row of the data, v summed over the classes and divided by the same sum of `weights`.
-  Vector row_means(const Vector& v, const Vector& weights) const {
-    Vector sums = Vector::Zero(samples()),
-           totals = Vector::Constant(samples(), std::numeric_limits<double>::min());
-    for (Index k = 0; k < outputs(); ++k) {
-      sums += by_output(v).col(k);
-      totals += by_output(weights).col(k);
-    }
-    sums.array() /= totals.array();
-    return sums.replicate(outputs(), 1);
-  }
+  Vector row_means(const Vector& v, const Vector& weights) const;
 
-  static Vector repeated_weights(const Vector& y, const Vector& sample_weight, Index classes) {
-    const Vector weights = mean_weights(y, sample_weight);
-    const auto limit = static_cast<double>(classes > 0 ? classes : y.size() + 1);
-    require_each(
-        "y", y,
-        [&](double label) { return label >= 0 && label < limit && label == std::floor(label); },
-        "the labels must be 0, 1, 2 and so on, one for each class");
-    if (classes <= 0) classes = static_cast<Index>(y.maxCoeff()) + 1;
-    require(classes >= 2, "y has one class only; the multinomial loss needs at least two");
-    require_room(y.size(), classes, "for this many classes");
-    Vector repeated(classes * y.size());
-    for (Index k = 0; k < classes; ++k) repeated.segment(k * y.size(), y.size()) = weights;
-    return repeated;
-  }
+  static Vector repeated_weights(const Vector& y, const Vector& sample_weight, Index classes);
 
   Index samples() const { return std::ssize(labels_); }
   Index own_place(Index i) const { return labels_[i] * samples() + i; }

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <utility>
-
 #include "southwell/losses/loss.hpp"
 
 namespace southwell::detail {
@@ -10,59 +8,21 @@ namespace southwell::detail {
 /// m + m^2 / theta: y log(y / m) + (y + theta) log((m + theta) / (y + theta)).
 class NegativeBinomial final : public Loss {
  public:
-  NegativeBinomial(Vector y, const Vector& sample_weight, double theta)
-      : Loss(mean_weights(y, sample_weight)), y_(std::move(y)), theta_(theta) {
-    require_each("y", y_, [](double count) { return count >= 0; }, "counts must be at least 0");
-    require(theta >= 1e-100 && theta <= 1e100, "theta is ", theta,
-            "; it must be from 1e-100 to 1e100. An infinite one is the Poisson loss");
-    // As for the Poisson loss.
-    const double least = 1e-200 * y_.maxCoeff();
-    for (double& count : y_) count = count > 0 ? std::max(count, least) : 0;
-    log_unit_ = y_.unaryExpr([&](double count) { return std::log(count > 0 ? count : theta); });
-  }
+  NegativeBinomial(Vector y, const Vector& sample_weight, double theta);
 
   /// With d = log(m / y) and p = 1 - q = y / (y + theta), the loss is (y + theta) times the log of
   /// q exp(-p d) + p exp(q d), whose linear terms cancel. For y = 0, d is log(m / theta).
-  void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
-    constexpr double largest = 700;  // beyond it exp overflows, and the loss is linear
-    const Batch y = rows.of(y_), d = z - rows.of(log_unit_), total = y + theta_;
-    const Batch p = y / total, q = theta_ / total;
-    const Batch down = -p * d, up = q * d, beyond = (down.max(up) - largest).max(0.0);
-    const Batch fall = exp(down - beyond), rise = exp(up - beyond);
-    const Batch stay = q * fall, leave = (y > 0).select(p, 1.0) * rise;
-    const Batch excess = q * exp_remainder(down, fall) + p * exp_remainder(up, rise);
-    const Batch sum = stay + leave;
-    out.value =
-        total * (beyond + log1p((beyond > 0).select(sum - 1, (y > 0).select(excess, rise))));
-    out.slope = (theta_ * (leave / sum) - y * (stay / sum));
-    out.curvature = total * (leave / sum) * (stay / sum);
-  }
+  void terms(const Rows& rows, const Batch& z, LossTerms& out) const override;
 
   bool has_conjugate() const override { return true; }
-  Batch conjugates(const Rows& rows, const Batch& s) const override {
-    const Batch y = rows.of(y_), unit = (y > 0).select(y, theta_), mean = y + s;
-    // The log of mean / unit; where y > 0 a correction restores what the quotient rounded away.
-    const Batch ratio = (mean / unit).max(std::numeric_limits<double>::min());
-    return mean * log(ratio) + y * (s / unit - (ratio - 1)) + s * rows.of(log_unit_) +
-           (theta_ - s) * log1p((-s / theta_).max(epsilon / 2 - 1));
-  }
+  Batch conjugates(const Rows& rows, const Batch& s) const override;
   /// Its terms may be larger than their sum.
-  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override {
-    return Loss::tilted_conjugates(rows, s, z) +
-           8 * epsilon * s.abs() * (1 + rows.of(log_unit_).abs());
-  }
+  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override;
   Interval slopes(Index row) const override { return {-y_[row], theta_}; }
 
   bool is_exponential() const override { return true; }
-  StepPolicy step_policy() const override {
-    StepPolicy policy = Loss::step_policy();
-    policy.interpolating_width = 1;  // counts can be fitted exactly
-    return policy;
-  }
-  double best_shift(const Vector& z) const override {
-    const double mean = weights().dot(y_);
-    return (mean > 0 ? std::log(mean) : 0) - log_mean_exp(z);
-  }
+  StepPolicy step_policy() const override;
+  double best_shift(const Vector& z) const override;
 
  private:
   Vector y_;

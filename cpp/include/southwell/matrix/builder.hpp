@@ -2,14 +2,10 @@
 
 // Making matrices that own their entries.
 
-#include <iterator>
-#include <memory>
 #include <utility>
 #include <vector>
 
-#include "southwell/core/allocation.hpp"
 #include "southwell/matrix/dense.hpp"
-#include "southwell/matrix/entries.hpp"
 #include "southwell/matrix/sparse.hpp"
 
 namespace southwell::detail {
@@ -28,25 +24,14 @@ struct SparseLines {
   void close_line() { starts.push_back(std::ssize(indices)); }
 
   /// The matrix that has these lines as its columns.
-  MatrixPtr as_columns(Index rows) && {
-    const auto held = std::make_shared<SparseLines>(std::move(*this));
-    return std::make_shared<SparseMatrix<double, Index>>(
-        held->values.data(), held->indices.data(), held->starts.data(), held->starts.data() + 1,
-        rows, held->size(), held);
-  }
+  MatrixPtr as_columns(Index rows) &&;
 };
 
 /// Sparse columns of known sizes, filled side by side.
 class SparseColumns {
  public:
   /// Makes room for counts[j] entries in column j.
-  explicit SparseColumns(const Indices& counts) {
-    std::partial_sum(counts.begin(), counts.end(), std::back_inserter(lines_.starts));
-    next_ = lines_.starts;
-    require_room(next_.back(), 2, "for a copy of the entries");
-    lines_.indices.resize(next_.back());
-    lines_.values.resize(next_.back());
-  }
+  explicit SparseColumns(const Indices& counts);
 
   /// Rows must rise within each column.
   void add(Index i, Index j, double value) {
@@ -65,25 +50,13 @@ class SparseColumns {
 
 /// A copy of the rows or the columns of A, with any stored zeros. Column j is times scales[j], if
 /// those are given.
-inline SparseLines sparse_lines(const Matrix& A, bool by_rows, Threads& threads,
-                                const Vector& scales = {}) {
-  Indices counts(by_rows ? A.rows() : A.cols());
-  for_entries(A, threads, [&](Index i, Index j, double) { ++counts[by_rows ? i : j]; });
-  SparseColumns copy(counts);
-  for_entries(A, threads, [&](Index i, Index j, double value) {
-    copy.add(by_rows ? j : i, by_rows ? i : j, scales.size() > 0 ? scales[j] * value : value);
-  });
-  return std::move(copy).lines();
-}
+SparseLines sparse_lines(const Matrix& A, bool by_rows, Threads& threads,
+                         const Vector& scales = {});
 
 /// Makes a dense or a sparse matrix from its columns, each given by rising row.
 class MatrixBuilder {
  public:
-  MatrixBuilder(Index rows, Index cols, bool dense) : rows_(rows), is_dense_(dense) {
-    if (!dense) return;
-    require_room(rows, cols, "for a copy of A");
-    dense_.setZero(rows, cols);
-  }
+  MatrixBuilder(Index rows, Index cols, bool dense);
 
   void add(Index row, double value) {
     if (is_dense_) {

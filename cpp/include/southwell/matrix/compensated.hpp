@@ -4,24 +4,12 @@
 
 namespace southwell::detail {
 
-// Products whose terms may cancel.
-
 /// base + A x. An empty `base` stands for zeros.
-inline CompensatedProduct compensated_multiply(const Matrix& A, const VectorView& x,
-                                               Threads& threads, const Vector& base = {}) {
-  CompensatedProduct sums(base.size() > 0 ? base : Vector::Zero(A.rows()));
-  A.add_compensated(x, false, sums, threads);
-  sums.normalise();
-  return sums;
-}
+CompensatedProduct compensated_multiply(const Matrix& A, const VectorView& x, Threads& threads,
+                                        const Vector& base = {});
 
 /// A' v.
-inline CompensatedProduct compensated_multiply_transposed(const Matrix& A, const Vector& v,
-                                                          Threads& threads) {
-  CompensatedProduct sums(Vector::Zero(A.cols()));
-  A.add_compensated(v, true, sums, threads);
-  sums.normalise();
-  return sums;
-}
+CompensatedProduct compensated_multiply_transposed(const Matrix& A, const Vector& v,
+                                                   Threads& threads);
 
 }  // namespace southwell::detail

@@ -9,6 +9,7 @@
 
 #include "southwell/core/threads.hpp"
 #include "southwell/matrix/factor.hpp"
+#include "southwell/matrix/kernels.hpp"
 #include "southwell/matrix/product.hpp"
 
 namespace southwell::detail {

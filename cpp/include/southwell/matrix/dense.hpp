@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "southwell/core/allocation.hpp"
+#include "southwell/matrix/kernels.hpp"
 #include "southwell/matrix/product.hpp"
 #include "southwell/matrix/tiled.hpp"
 
@@ -339,6 +340,26 @@ class DenseMatrix final : public TiledMatrix {
   std::shared_ptr<const void> owner_;
   Indices picked_;  // the columns of a selection
 };
+
+#ifdef SOUTHWELL_COMPILED
+extern template class DenseMatrix<double>;
+extern template class DenseMatrix<double, Eigen::RowMajor>;
+extern template class DenseMatrix<float>;
+extern template class DenseMatrix<float, Eigen::RowMajor>;
+extern template class DenseMatrix<std::int8_t>;
+extern template class DenseMatrix<std::int8_t, Eigen::RowMajor>;
+extern template class DenseMatrix<std::uint8_t>;
+extern template class DenseMatrix<std::uint8_t, Eigen::RowMajor>;
+#endif
+
+/// `stride` is the distance from one row to the next if `by_rows`, and else that between columns.
+template <class Scalar>
+std::shared_ptr<Matrix> dense_view(const Scalar* data, Index rows, Index cols, Index stride,
+                                   bool by_rows) {
+  if (by_rows)
+    return std::make_shared<DenseMatrix<Scalar, Eigen::RowMajor>>(data, rows, cols, stride);
+  return std::make_shared<DenseMatrix<Scalar>>(data, rows, cols, stride);
+}
 
 /// A view of an Eigen matrix, map or block, which must outlive it.
 template <class Derived>

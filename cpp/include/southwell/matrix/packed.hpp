@@ -4,6 +4,7 @@
 
 #include "southwell/matrix/block_products.hpp"
 #include "southwell/matrix/builder.hpp"
+#include "southwell/matrix/entries.hpp"
 
 namespace southwell::detail {
 

@@ -1,10 +1,10 @@
 #pragma once
 
+#include <Eigen/SparseCore>
 #include <cstdint>
 #include <memory>
 
-#include "southwell/matrix/dense.hpp"
-#include "southwell/matrix/sparse.hpp"
+#include "southwell/core/threads.hpp"
 
 namespace southwell::detail {
 
@@ -41,71 +41,18 @@ struct RowTable {
   /// Sets sums = T v and returns T' (targets .* sums^(power - 1)), reading T from memory once for
   /// both.
   Vector fit_rows(const Vector& v, const Vector& targets, double power, Vector& sums,
-                  Threads& threads) const {
-    const Index groups = std::clamp(size() / (16 * cols + 250'000), Index{1}, Index{16});
-    Dense parts = Dense::Zero(cols, groups);
-    sums.resize(rows);
-    threads.for_each(groups, pass_cost(), [&](Index g) {
-      fit_band(rows * g / groups, rows * (g + 1) / groups, v.data(), targets, power, sums,
-               &parts(0, g));
-    });
-    for (Index g = 1; g < groups; ++g) parts.col(0) += parts.col(g);
-    return parts.col(0);
-  }
+                  Threads& threads) const;
 
   /// The upper triangle of T' diag(weights) T.
-  Dense gram(const Vector& weights, Threads& threads) const {
-    if (is_dense()) {
-      return DenseMatrix<double, Eigen::RowMajor>(values, rows, cols, cols)
-          .gram(all_indices(cols), 0, weights, threads);
-    }
-    Dense product = Dense::Zero(cols, cols);
-    for (Index i = 0; i < rows; ++i) {
-      for_row(i, [&](Index j, Index last) {
-        const double factor = weights[i] * values[last];
-        double* out = &product(0, j);
-        for (Index k = starts[i]; k <= last; ++k) out[columns[k]] += factor * values[k];
-      });
-      threads.spend(square(static_cast<double>(starts[i + 1] - starts[i])));
-    }
-    return product;
-  }
+  Dense gram(const Vector& weights, Threads& threads) const;
 
-  double gram_cost() const {
-    const double width = static_cast<double>(size()) / static_cast<double>(rows);
-    return (is_dense() ? 0.5 * cost::blocked : cost::sparse) * width * static_cast<double>(size()) +
-           4 * square(static_cast<double>(cols));
-  }
+  double gram_cost() const;
 
  private:
   void fit_band(Index i, Index end, const double* v, const Vector& targets, double power,
-                Vector& sums, double* out) const {
-    const auto scaling = [&](Index row) {
-      if (!(targets[row] > 0)) return 0.0;
-      return targets[row] / sums[row] * (power > 0 ? std::pow(sums[row], power) : 1);
-    };
-    for (; is_dense() && i + 4 <= end; i += 4) {
-      const double* row = values + i * cols;
-      const kernels::Four<double> four{row, row + cols, row + 2 * cols, row + 3 * cols};
-      kernels::dot(four, v, cols, &sums[i]);
-      kernels::add(four, {scaling(i), scaling(i + 1), scaling(i + 2), scaling(i + 3)}, out, cols);
-    }
-    for (; i < end; ++i) {
-      sums[i] = is_dense() ? kernels::dot(values + i * cols, v, cols) : sparse_dot(i, v);
-      const double u = scaling(i);
-      for_row(i, [&](Index j, Index k) { out[j] += u * values[k]; });
-    }
-  }
+                Vector& sums, double* out) const;
 
-  double sparse_dot(Index i, const double* v) const {
-    std::array<double, 4> sums{};
-    Index k = starts[i];
-    for (; k + 4 <= starts[i + 1]; k += 4) {
-      for (Index r = 0; r < 4; ++r) sums[r] += values[k + r] * v[columns[k + r]];
-    }
-    for (; k < starts[i + 1]; ++k) sums[0] += values[k] * v[columns[k]];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-  }
+  double sparse_dot(Index i, const double* v) const;
 };
 
 using RowMajorDense = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
@@ -118,13 +65,7 @@ RowTable row_table(RowMajorDense&&) = delete;
 
 using RowMajorSparse = Eigen::SparseMatrix<double, Eigen::RowMajor>;
 
-inline RowTable row_table(const RowMajorSparse& table) {
-  require_canonical("table", table);
-  const auto starts = std::make_shared<std::vector<std::int64_t>>(
-      table.outerIndexPtr(), table.outerIndexPtr() + table.rows() + 1);
-  return {table.rows(),   table.cols(),          table.valuePtr(),
-          starts->data(), table.innerIndexPtr(), starts};
-}
+RowTable row_table(const RowMajorSparse& table);
 RowTable row_table(RowMajorSparse&&) = delete;
 
 }  // namespace southwell::detail

@@ -214,24 +214,11 @@ class SparseMatrix final : public Matrix {
   Indices filled_;  // the columns with entries and one spare place, if many have none
 };
 
-/// A view of a column-major Eigen sparse matrix or map, which must outlive it.
-template <class Derived>
-MatrixPtr view(const Eigen::SparseCompressedBase<Derived>& A,
-               std::shared_ptr<const void> owner = {}) {
-  static_assert(!Derived::IsRowMajor, "assign a row-major sparse matrix to a column-major one");
-  require_canonical("A", A.derived());
-  const auto* starts = A.outerIndexPtr();
-  return std::make_shared<SparseMatrix<typename Derived::Scalar, typename Derived::StorageIndex>>(
-      A.valuePtr(), A.innerIndexPtr(), starts, starts + 1, A.rows(), A.cols(), std::move(owner));
-}
-
-/// Takes a temporary matrix over, where a view would dangle.
-template <class Scalar, class Int>
-MatrixPtr view(Eigen::SparseMatrix<Scalar, Eigen::ColMajor, Int>&& matrix) {
-  auto A = std::make_shared<std::decay_t<decltype(matrix)>>();
-  A->swap(matrix);
-  A->makeCompressed();
-  return view(*A, A);
-}
+#ifdef SOUTHWELL_COMPILED
+extern template class SparseMatrix<double, std::int32_t>;
+extern template class SparseMatrix<double, std::int64_t>;
+extern template class SparseMatrix<float, std::int32_t>;
+extern template class SparseMatrix<float, std::int64_t>;
+#endif
 
 }  // namespace southwell::detail

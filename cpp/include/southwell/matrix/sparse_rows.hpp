@@ -14,12 +14,14 @@ namespace southwell::detail {
 template <class Scalar, class Int>
 class SparseRows final : public Matrix {
  public:
-  SparseRows(const Scalar* values, const Int* indices, const Int* starts, Index rows, Index cols)
+  /// `owner`, if given, keeps the arrays alive.
+  SparseRows(const Scalar* values, const Int* indices, const Int* starts, Index rows, Index cols,
+             std::shared_ptr<const void> owner = {})
       : Matrix(rows, cols),
         values_(values),
         indices_(indices),
         starts_(starts),
-        transposed_(values, indices, starts, starts + 1, cols, rows),
+        transposed_(values, indices, starts, starts + 1, cols, rows, std::move(owner)),
         counts_(cols) {
     for (Index k = 0; k < starts[rows]; ++k) ++counts_[indices[k]];
   }
@@ -86,5 +88,12 @@ class SparseRows final : public Matrix {
   mutable std::mutex mutex_;
   mutable MatrixPtr copy_;
 };
+
+#ifdef SOUTHWELL_COMPILED
+extern template class SparseRows<double, std::int32_t>;
+extern template class SparseRows<double, std::int64_t>;
+extern template class SparseRows<float, std::int32_t>;
+extern template class SparseRows<float, std::int64_t>;
+#endif
 
 }  // namespace southwell::detail

@@ -1,8 +1,7 @@
 #pragma once
 
-#include <map>
+#include <cstdint>
 #include <memory>
-#include <utility>
 #include <vector>
 
 #include "southwell/matrix/cross_tables.hpp"
@@ -17,7 +16,7 @@ class TableMatrix final : public Matrix {
   struct Field {
     const double* numbers = nullptr;
     std::shared_ptr<const Factor> factor{};
-    std::shared_ptr<const Vector> owned{};  // the numbers, if they are a copy
+    std::shared_ptr<const void> owned{};  // keeps the numbers alive
   };
   /// One column of the matrix. That of a level is the sum of some slots of a joint factor's field.
   struct Origin {
@@ -26,233 +25,32 @@ class TableMatrix final : public Matrix {
   };
 
   /// With all levels of each factor in turn.
-  static std::shared_ptr<TableMatrix> of(Index rows, const std::vector<Field>& given) {
-    std::vector<std::shared_ptr<const Factor>> factors;
-    for (const Field& field : given) {
-      if (field.factor) factors.push_back(field.factor);
-    }
-    const std::vector<Digit> digits = join(factors, rows);
-    std::map<const Factor*, Index> places;
-    std::vector<Field> fields;
-    std::vector<Origin> origins;
-    for (Index next = 0; const Field& field : given) {
-      if (!field.factor) {
-        origins.push_back({std::ssize(fields)});
-        fields.push_back(field);
-        continue;
-      }
-      const auto digit = std::make_shared<Digit>(digits[next++]);
-      const auto [place, is_new] = places.emplace(digit->joint.get(), std::ssize(fields));
-      if (is_new) fields.push_back({.factor = digit->joint});
-      for (Index slot = 1; slot < field.factor->slots(); ++slot)
-        origins.push_back({place->second, slot, digit});
-    }
-    return std::make_shared<TableMatrix>(rows, std::move(fields), std::move(origins));
-  }
+  static std::shared_ptr<TableMatrix> of(Index rows, const std::vector<Field>& given);
 
-  TableMatrix(Index rows, std::vector<Field> fields, std::vector<Origin> origins)
-      : Matrix(rows, std::ssize(origins)),
-        fields_(std::move(fields)),
-        origins_(std::move(origins)) {
-    for (const Field& field : fields_) {
-      numeric_ += field.factor ? 0 : 1;
-      tallies_.emplace_back(field.factor ? field.factor->slots() : 1, 1, cells_);
-    }
-  }
+  TableMatrix(Index rows, std::vector<Field> fields, std::vector<Origin> origins);
 
   Index stored(Index j) const override { return factor(j) ? factor(j)->count(slot(j)) : rows(); }
-  double pass_cost() const override {
-    constexpr double per_code = 2;
-    return static_cast<double>(rows()) *
-               (static_cast<double>(numeric_) + per_code * static_cast<double>(factors())) +
-           cost::visit * static_cast<double>(cols());
-  }
-  double gram_entry_cost() const override {
-    const double entries = 0.5 * square(static_cast<double>(cols() + 1));
-    return 8 + static_cast<double>(rows()) * CrossTables::row_cost(numeric_, factors()) / entries;
-  }
-  double gram_cost() const override {
-    constexpr double per_entry = 10;
-    const Index width = cols() - std::ssize(disjoint_columns());
-    return static_cast<double>(rows()) * CrossTables::row_cost(numeric_, factors()) +
-           per_entry * static_cast<double>(cols() * width);
-  }
+  double pass_cost() const override;
+  double gram_entry_cost() const override;
+  double gram_cost() const override;
   /// The levels of the largest factor.
-  Indices disjoint_columns() const override {
-    std::map<const Factor*, std::pair<Indices, std::vector<bool>>> levels;
-    const Indices* most = nullptr;
-    for (Index j = 0; j < cols(); ++j) {
-      if (!factor(j)) continue;
-      auto& [listed, is_listed] = levels[factor(j)];
-      is_listed.resize(factor(j)->slots());
-      if (!is_listed[slot(j)]) listed.push_back(j);
-      is_listed[slot(j)] = true;
-      if (!most || listed.size() > most->size()) most = &listed;
-    }
-    return most ? *most : Indices();
-  }
+  Indices disjoint_columns() const override;
 
-  double dot(Index j, const double* v) const override {
-    if (!factor(j)) return kernels::dot(numbers(j), v, rows());
-    double sum = 0;
-    for (const Index i : rows_of(j)) sum += v[i];
-    return sum;
-  }
-
-  double weighted_dot(Index j, const double* weights, const double* v) const override {
-    if (!factor(j)) return kernels::dot(numbers(j), weights, v, rows());
-    double sum = 0;
-    for (const Index i : rows_of(j)) sum += weights[i] * v[i];
-    return sum;
-  }
-
-  void add_column(Index j, double step, const double* weights, double* v) const override {
-    if (!factor(j)) return numeric(numbers(j)).add_column(0, step, weights, v);
-    for (const Index i : rows_of(j)) v[i] += weights ? step * weights[i] : step;
-  }
-
-  void read_column(Index j, Column& column) const override {
-    if (!factor(j)) return numeric(numbers(j)).read_column(0, column);
-    const auto listed = rows_of(j);
-    column.rows.assign(listed.begin(), listed.end());
-    column.values.assign(listed.size(), 1);
-  }
-
-  Vector multiply(const VectorView& x, Threads& threads) const override {
-    const Vector steps = by_slot(x);
-    Vector out(rows());
-    threads.for_ranges(rows(), 2 * table_block, pass_cost(), [&](Index top, Index height) {
-      double* z = &out[top];
-      std::fill_n(z, height, 0.0);
-      for (Index f = 0; f < std::ssize(fields_); ++f) {
-        const double* step = &steps[tallies_[f].place(0, 0)];
-        if (const Factor* codes = fields_[f].factor.get()) {
-          codes->for_rows(top, height, [=](Index i, Index at) { z[i] += step[at]; });
-        } else if (*step != 0) {
-          kernels::add(fields_[f].numbers + top, *step, z, height);
-        }
-      }
-    });
-    return out;
-  }
-
-  Vector multiply_transposed(const VectorView& v, Threads& threads) const override {
-    const auto add = [&](Index top, Index height, double* sums) {
-      const double* u = v.data() + top;
-      for (Index f = 0; f < std::ssize(fields_); ++f) {
-        const Tally& tally = tallies_[f];
-        if (const Factor* codes = fields_[f].factor.get()) {
-          codes->with_slots(top, [&](auto at) { tally.add(sums, u, height, at); });
-        } else {
-          sums[tally.place(0, 0)] += kernels::dot(fields_[f].numbers + top, u, height);
-        }
-      }
-    };
-    const Vector sums = sum_over_rows(rows(), cells_, pass_cost(), threads, add);
-    Vector out = Vector::Zero(cols());
-    for (Index j = 0; j < cols(); ++j)
-      for_slots(j, [&](Index at) { out[j] += tallies_[origins_[j].field].total(sums, at); });
-    return out;
-  }
-
+  double dot(Index j, const double* v) const override;
+  double weighted_dot(Index j, const double* weights, const double* v) const override;
+  void add_column(Index j, double step, const double* weights, double* v) const override;
+  void read_column(Index j, Column& column) const override;
+  Vector multiply(const VectorView& x, Threads& threads) const override;
+  Vector multiply_transposed(const VectorView& v, Threads& threads) const override;
   void add_compensated(const VectorView& v, bool transposed, CompensatedProduct& sums,
-                       Threads& threads) const override {
-    std::vector<CompensatedProduct> by_field;
-    by_field.reserve(fields_.size());
-    for (const Field& field : fields_)
-      by_field.emplace_back(Vector::Zero(field.factor ? field.factor->slots() : 1));
-    for (Index j = 0; !transposed && j < cols(); ++j)
-      for_slots(j, [&](Index at) { by_field[origins_[j].field].add(at, v[j]); });
-    for (Index f = 0; f < std::ssize(fields_); ++f) {
-      CompensatedProduct& own = by_field[f];
-      const Factor* codes = fields_[f].factor.get();
-      if (codes && transposed) {
-        codes->for_rows(0, rows(), [&](Index i, Index at) { own.add(at, v[i]); });
-      } else if (codes) {
-        codes->for_rows(0, rows(), [&](Index i, Index at) { sums.add(i, own, at); });
-      } else if (transposed) {
-        numeric(fields_[f].numbers).add_compensated(v, true, own, threads);
-      } else {
-        for (const Vector* part : {&own.values, &own.remainders})
-          numeric(fields_[f].numbers).add_compensated(*part, false, sums, threads);
-      }
-      threads.spend(cost::compensated * static_cast<double>(rows()));
-    }
-    for (Index j = 0; transposed && j < cols(); ++j)
-      for_slots(j, [&](Index at) { sums.add(j, by_field[origins_[j].field], at); });
-  }
+                       Threads& threads) const override;
 
   using Matrix::moments;
-  Moments moments(const VectorView& weights, const Vector& probe, Threads& threads) const override {
-    const Vector sums = multiply_transposed(weights, threads);
-    Moments out{sums, sums, probe.size() > 0 ? multiply_transposed(probe, threads) : Vector()};
-    for (Index j = 0; j < cols(); ++j) {
-      if (!factor(j)) out.squares[j] = weighted_dot(j, weights.data(), numbers(j));
-    }
-    return out;
-  }
+  Moments moments(const VectorView& weights, const Vector& probe, Threads& threads) const override;
 
   Dense gram(const Indices& columns, Index first, const VectorView& weights,
-             Threads& threads) const override {
-    std::vector<const double*> used;
-    std::vector<CrossTables::Levels> levels;
-    Indices place(fields_.size(), none), cells,
-        ends{0};  // column k has the cells up to ends[k + 1]
-    for (const Index j : columns) {
-      const Factor* joint = fields_[origins_[j].field].factor.get();
-      Index& at = place[origins_[j].field];
-      if (at == none) {
-        at = joint ? std::ssize(levels) : std::ssize(used);
-        joint ? levels.push_back({joint, std::vector<std::int32_t>(joint->slots())})
-              : used.push_back(numbers(j));
-      }
-      for_slots(j, [&](Index k) { cells.push_back(joint ? levels[at].list(k) : at); });
-      ends.push_back(std::ssize(cells));
-    }
-    const Index size = std::ssize(columns);
-    const auto owner = [&](Index k) {
-      return factor(columns[k]) ? place[origins_[columns[k]].field] : none;
-    };
-    Indices starts{std::ssize(used)}, found = cells;  // among the products of one column
-    for (const CrossTables::Levels& one : levels) starts.push_back(starts.back() + one.count);
-    for (Index k = 0; k < size; ++k) {
-      for (Index c = ends[k]; owner(k) != none && c < ends[k + 1]; ++c)
-        found[c] += starts[owner(k)];
-    }
-    const CrossTables tables(std::move(used), std::move(levels), weights, threads);
-    Dense product = Dense::Zero(size, size - first);
-    for (Index k = first; k < size; ++k) {
-      Vector all = Vector::Zero(starts.back());
-      for (Index c = ends[k]; c < ends[k + 1]; ++c) tables.products(owner(k), cells[c], all.data());
-      for (Index i = 0; i <= k; ++i) {
-        for (Index c = ends[i]; c < ends[i + 1]; ++c) product(i, k - first) += all[found[c]];
-      }
-    }
-    return product;
-  }
-
-  MatrixPtr select(const Indices& columns, const Vector& shifts,
-                   Threads& /*threads*/) const override {
-    std::vector<Field> fields;
-    std::vector<Origin> origins;
-    Indices place(fields_.size(), none);
-    for (const Index j : columns) {
-      if (const double shift = shifts.size() > 0 ? shifts[std::ssize(origins)] : 0; shift != 0) {
-        auto shifted = std::make_shared<Vector>(Vector::Constant(rows(), -shift));
-        add_column(j, 1, nullptr, shifted->data());
-        origins.push_back({std::ssize(fields), 0});
-        fields.push_back({.numbers = shifted->data(), .owned = shifted});
-        continue;
-      }
-      Index& at = place[origins_[j].field];
-      if (at == none) {
-        at = std::ssize(fields);
-        fields.push_back(fields_[origins_[j].field]);
-      }
-      origins.push_back({at, slot(j), origins_[j].digit});
-    }
-    return std::make_shared<TableMatrix>(rows(), std::move(fields), std::move(origins));
-  }
+             Threads& threads) const override;
+  MatrixPtr select(const Indices& columns, const Vector& shifts, Threads& threads) const override;
 
  private:
   static constexpr Index none = -1;
@@ -273,12 +71,7 @@ class TableMatrix final : public Matrix {
   }
 
   /// x in the first copy of each tally.
-  Vector by_slot(const VectorView& x) const {
-    Vector steps = Vector::Zero(cells_);
-    for (Index j = 0; j < cols(); ++j)
-      for_slots(j, [&](Index at) { steps[tallies_[origins_[j].field].place(0, at)] += x[j]; });
-    return steps;
-  }
+  Vector by_slot(const VectorView& x) const;
 
   std::vector<Field> fields_;
   std::vector<Origin> origins_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "southwell/nmf/problem.hpp"
+#include "southwell/core/types.hpp"
 
 namespace southwell::detail {
 

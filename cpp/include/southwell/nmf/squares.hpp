@@ -4,6 +4,7 @@
 
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/nmf/half.hpp"
+#include "southwell/nmf/problem.hpp"
 
 namespace southwell::detail {
 

@@ -1,15 +1,11 @@
 #pragma once
 
-#include <cstdint>
 #include <utility>
 
 #include "southwell/core/run.hpp"
 #include "southwell/nmf/problem.hpp"
 
 namespace southwell::detail {
-
-/// NNDSVD is due to Boutsidis and Gallopoulos (2008); its variants fill the zeros that it leaves.
-enum class NmfInit : std::uint8_t { nndsvd, nndsvda, nndsvdar, random };
 
 /// The leading singular vectors of the data, by subspace iteration from a random start (Halko,
 /// Martinsson and Tropp 2011).

@@ -2,10 +2,8 @@
 
 #include <memory>
 #include <span>
-#include <utility>
 #include <vector>
 
-#include "southwell/core/rounding.hpp"
 #include "southwell/linalg/roots.hpp"
 #include "southwell/penalties/separable.hpp"
 
@@ -37,37 +35,13 @@ struct Group {
 
   /// Whether it is at 0, and rests there by its norm alone under all slopes within `margin` of
   /// `gradient`. This is most of the work on the many groups that are far from moving.
-  bool is_plainly_at_rest(const Vector& x, const Vector& gradient, double margin) const {
-    double squares = 0, moved = 0, least_scale = infinity;
-    for (Index k = 0; const Index j : members) {
-      squares += square(std::abs(gradient[j]) + margin);
-      moved += std::abs(x[j]);
-      least_scale = std::min(least_scale, scales[k++]);
-    }
-    return moved == 0 && (1 + sum_error(size() + 4)) * squares < square(weight * least_scale);
-  }
+  bool is_plainly_at_rest(const Vector& x, const Vector& gradient, double margin) const;
 
   /// value(to) - value(from), without the cancellation.
-  double change(const Vector& from, const Vector& to) const {
-    double squares = 0;
-    for (Index k = 0; k < size(); ++k) {
-      const Index j = members[k];
-      squares += square(scales[k]) * (to[j] - from[j]) * (to[j] + from[j]);
-    }
-    return squares == 0 ? 0 : weight * squares / (norm(from) + norm(to));
-  }
+  double change(const Vector& from, const Vector& to) const;
 
   /// The derivative along the segment from `from` on arriving at `to`, per unit segment.
-  double arrival_slope(const Vector& from, const Vector& to) const {
-    const double length = norm(to);
-    if (length == 0) return -value(from);
-    double along = 0;
-    for (Index k = 0; k < size(); ++k) {
-      const Index j = members[k];
-      along += square(scales[k]) * (to[j] - from[j]) * to[j];
-    }
-    return weight * along / length;
-  }
+  double arrival_slope(const Vector& from, const Vector& to) const;
 
   /// The dual norm of what the members' own penalties leave unbalanced at 0 of the slopes
   /// -slope(k). The group rests at 0 if that is within its weight.
@@ -131,40 +105,7 @@ class Groups {
   Groups() = default;
 
   /// Coordinate j is in group labels[j]. Groups of weight 0 are dropped.
-  Groups(const Indices& labels, const PerCoordinate& weights, const PerCoordinate& scales) {
-    auto layout = std::make_shared<Layout>();
-    layout->places.assign(labels.size(), none);
-    Indices place_of_label(*std::max_element(labels.begin(), labels.end()) + 1, none), ends;
-    for (Index j = 0; j < std::ssize(labels); ++j) {
-      if (labels[j] == none || weights[labels[j]] == 0) {
-        layout->lone.push_back(j);
-        continue;
-      }
-      Index& place = place_of_label[labels[j]];
-      if (place == none) {
-        place = std::ssize(list_);
-        list_.push_back({weights[labels[j]]});
-        ends.push_back(0);
-      }
-      ++ends[layout->places[j] = place];
-    }
-    layout->members.resize(labels.size() - layout->lone.size());
-    layout->scales.resize(layout->members.size());
-    for (Index place = 0, first = 0; place < size(); ++place) {
-      const Index count = std::exchange(ends[place], first);
-      list_[place].members = Coordinates(layout->members).subspan(first, count);
-      list_[place].scales = std::span(layout->scales).subspan(first, count);
-      first += count;
-    }
-    for (Index j = 0; const Index place : layout->places) {
-      if (place != none) {
-        layout->members[ends[place]] = j;
-        layout->scales[ends[place]++] = scales[j];
-      }
-      ++j;
-    }
-    layout_ = std::move(layout);
-  }
+  Groups(const Indices& labels, const PerCoordinate& weights, const PerCoordinate& scales);
 
   static constexpr Index none = -1;
 
@@ -178,38 +119,12 @@ class Groups {
   /// The coordinates that are in no group, if there are any groups.
   Coordinates lone() const { return layout_->lone; }
 
-  double value(const Vector& x) const {
-    double sum = 0;
-    for (const Group& group : list_) sum += group.value(x);
-    return sum;
-  }
-
-  double change(const Vector& from, const Vector& to) const {
-    double sum = 0;
-    for (const Group& group : list_) sum += group.change(from, to);
-    return sum;
-  }
-
-  Groups scaled(double factor) const {
-    Groups result = factor > 0 ? *this : Groups();
-    for (Group& group : result.list_) group.weight *= factor;
-    return result;
-  }
+  double value(const Vector& x) const;
+  double change(const Vector& from, const Vector& to) const;
+  Groups scaled(double factor) const;
 
   /// The groups over the listed coordinates, which must hold all of a group or none.
-  Groups select(const Indices& listed) const {
-    if (empty() || listed.empty()) return {};
-    Indices labels;
-    Vector weights(size()), scales = Vector::Ones(std::ssize(listed));
-    for (const Index j : listed) {
-      labels.push_back(of(j));
-      if (of(j) == none) continue;
-      const Group& group = list_[of(j)];
-      weights[of(j)] = group.weight;
-      scales[std::ssize(labels) - 1] = group.scale_of(j);
-    }
-    return {labels, weights, scales};
-  }
+  Groups select(const Indices& listed) const;
 
  private:
   struct Layout {

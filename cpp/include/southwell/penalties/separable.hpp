@@ -1,9 +1,5 @@
 #pragma once
 
-#include <bit>
-#include <cstdint>
-#include <utility>
-
 #include "southwell/core/errors.hpp"
 
 namespace southwell::detail {
@@ -11,7 +7,7 @@ namespace southwell::detail {
 /// One number for all coordinates, or one for each.
 class PerCoordinate {
  public:
-  PerCoordinate(double value = 0) : values_(Vector::Constant(1, value)) {}
+  PerCoordinate(double value = 0);
   template <class Derived>
   PerCoordinate(const Eigen::MatrixBase<Derived>& values) : values_(values), mask_(-1) {}
 
@@ -25,11 +21,7 @@ class PerCoordinate {
   }
 
   /// Infinite values stay so, even for a factor of 0.
-  PerCoordinate scaled(double factor) const {
-    PerCoordinate result = *this;
-    for (double& value : result.values_) value = value == infinity ? value : value * factor;
-    return result;
-  }
+  PerCoordinate scaled(double factor) const;
 
   template <class Predicate>
   void validate(const char* name, Index size, Predicate valid, const char* rule,
@@ -45,33 +37,8 @@ class PerCoordinate {
 };
 
 /// The places where x is not 0, or |values| + margin is not within `share` of the limit.
-inline Indices places_beyond(const Vector& x, const Vector& values, const PerCoordinate& limits,
-                             double share = 1, double margin = 0) {
-  constexpr Index chunk = 64;
-  Indices places;
-  for (Index start = 0; start < x.size(); start += chunk) {
-    const double *at = &x[start], *value = &values[start];
-    // One bit for each place, since a branch for each could not be foreseen.
-    std::uint64_t marks = 0;
-    const auto mark = [&](std::uint64_t count, auto limit) {
-      for (std::uint64_t k = 0; k < count; ++k) {
-        const std::uint64_t outside = std::abs(value[k]) <= limit(k) ? 0 : 1,
-                            moved = at[k] == 0 ? 0 : 1;
-        marks |= (outside | moved) << k;
-      }
-    };
-    const Index count = std::min(chunk, x.size() - start);
-    if (limits.is_uniform()) {
-      mark(count, [limit = share * limits[0] - margin](std::uint64_t) { return limit; });
-    } else {
-      mark(count, [=, limit = &limits.values()[start]](std::uint64_t k) {
-        return share * limit[k] - margin;
-      });
-    }
-    for (; marks != 0; marks &= marks - 1) places.push_back(start + std::countr_zero(marks));
-  }
-  return places;
-}
+Indices places_beyond(const Vector& x, const Vector& values, const PerCoordinate& limits,
+                      double share = 1, double margin = 0);
 
 /// l1 |x| + l2 x^2 / 2 on an interval: the penalty on one coordinate.
 struct ScalarPenalty {
@@ -152,27 +119,12 @@ struct SeparablePenalty {
     return {l1[j], l2[j], {lower[j], upper[j]}};
   }
 
-  double value(const VectorView& x) const {
-    double sum = 0;
-    for (Index j = 0; j < x.size(); ++j) {
-      if (x[j] != 0) sum += (*this)[j].value(x[j]);
-    }
-    return sum;
-  }
+  double value(const VectorView& x) const;
 
   /// The nearest point at which the penalty is finite.
-  Vector project(Vector x) const {
-    if (is_uniform() && l1[0] < infinity) {
-      x = x.cwiseMax(lower[0]).cwiseMin(upper[0]);
-      return x;
-    }
-    for (Index j = 0; j < x.size(); ++j) x[j] = l1[j] == infinity ? 0 : (*this)[j].box.clip(x[j]);
-    return x;
-  }
+  Vector project(Vector x) const;
 
-  SeparablePenalty select(const Indices& indices) const {
-    return {l1.select(indices), l2.select(indices), lower.select(indices), upper.select(indices)};
-  }
+  SeparablePenalty select(const Indices& indices) const;
 
   SeparablePenalty scaled(double factor) const {
     return {l1.scaled(factor), l2.scaled(factor), lower, upper};
@@ -182,22 +134,7 @@ struct SeparablePenalty {
     return l1.is_uniform() && l2.is_uniform() && lower.is_uniform() && upper.is_uniform();
   }
 
-  void validate(Index size) const {
-    l1.validate("l1", size, [](double v) { return v >= 0; }, "it must be at least 0");
-    l2.validate(
-        "l2", size, [](double v) { return v >= 0 && v < infinity; },
-        "it must be finite and at least 0");
-    lower.validate(
-        "lower bound", size, [](double v) { return v < infinity; }, "it must be a number or -inf");
-    upper.validate(
-        "upper bound", size, [](double v) { return v > -infinity; }, "it must be a number or inf");
-    for (Index j = 0; j < (is_uniform() ? 1 : size); ++j) {
-      require(lower[j] <= upper[j], "bounds: the lower bound ", lower[j], " of coordinate ", j,
-              " is above its upper bound ", upper[j]);
-      require(l1[j] < infinity || (*this)[j].box.contains(0), "l1 is infinite on coordinate ", j,
-              ", which pins it to 0, but its bounds exclude 0");
-    }
-  }
+  void validate(Index size) const;
 };
 
 }  // namespace southwell::detail

@@ -5,12 +5,13 @@
 #include <vector>
 
 #include "southwell/core/stall_detector.hpp"
+#include "southwell/matrix/entries.hpp"
 #include "southwell/programs/dual_result.hpp"
 #include "southwell/proofs/box_qp_proof.hpp"
 #include "southwell/proofs/witness.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 #include "southwell/quadratic/quadratic_solver.hpp"
-#include "southwell/working_set/assessment.hpp"
+#include "southwell/quadratic/sweep.hpp"
 
 namespace southwell::detail {
 

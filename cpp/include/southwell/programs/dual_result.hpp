@@ -6,7 +6,6 @@
 #include <functional>
 #include <string>
 
-#include "southwell/core/errors.hpp"
 #include "southwell/core/run.hpp"
 
 namespace southwell::detail {
@@ -28,56 +27,21 @@ struct DualResult : Result {
 using Namer = std::function<std::string(Index)>;
 
 /// "row 3, row 5", cut short when there are many.
-inline std::string list_names(const Indices& indices, const Namer& name) {
-  constexpr Index shown = 10;
-  const Index count = std::ssize(indices);
-  std::string list;
-  for (Index k = 0; k < std::min(count, shown); ++k) list += (k > 0 ? ", " : "") + name(indices[k]);
-  return count > shown ? text(list, " and ", count - shown, " more") : list;
-}
+std::string list_names(const Indices& indices, const Namer& name);
 
 /// A number with enough digits to tell it from a close one.
-inline std::string in_full(double value) {
-  std::ostringstream out;
-  out.precision(12);
-  out << value;
-  return out.str();
-}
+std::string in_full(double value);
 
 /// The usual messages speak of the gap, which is only half of the test here.
-inline void mention_violation(DualResult& result) {
-  if (result.status == Status::infeasible || result.status == Status::unbounded) return;
-  std::ostringstream out;
-  out.precision(3);
-  out << " The constraints are off by " << result.violation << ".";
-  result.message += out.str();
-}
+void mention_violation(DualResult& result);
 
 /// `error` is the worst miss of a constraint, relative to its terms.
-inline void explain_rows(DualResult& result, double error, const Run& run) {
-  if (result.status == Status::stalled && error > std::max(run.tol(), 1e-12))
-    run.diagnose(result,
-                 "The constraints may conflict or be nearly dependent, but no multipliers "
-                 "prove a conflict. Relax or rescale them.");
-  mention_violation(result);
-}
+void explain_rows(DualResult& result, double error, const Run& run);
 
-inline std::string conflict_message(const Indices& involved, const Namer& name) {
-  return text("No solution exists: ", list_names(involved, name),
-              involved.size() == 1 ? " cannot hold" : " cannot hold together",
-              ". Check their limits, or drop or relax one.");
-}
+std::string conflict_message(const Indices& involved, const Namer& name);
 
-inline std::string ray_message(const Vector& ray) {
-  return text("No solution exists: the objective falls for ever along variables ",
-              list_indices(nonzero_places(ray)),
-              ", where the matrix has no curvature. Bound them.");
-}
+std::string ray_message(const Vector& ray);
 
-inline void require_nonnegative(const char* name, const VectorView& v) {
-  require_each(
-      name, v, [](double x) { return x >= 0 && x < infinity; },
-      "every entry must be finite and at least 0");
-}
+void require_nonnegative(const char* name, const VectorView& v);
 
 }  // namespace southwell::detail

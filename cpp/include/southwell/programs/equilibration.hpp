@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "southwell/matrix/builder.hpp"
+#include "southwell/matrix/entries.hpp"
 #include "southwell/programs/stacked_program.hpp"
 
 namespace southwell::detail {

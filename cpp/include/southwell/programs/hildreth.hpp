@@ -1,24 +1,21 @@
 #pragma once
 
+#include <memory>
 #include <optional>
+#include <string>
 #include <utility>
+#include <vector>
 
+#include "southwell/linalg/whitening.hpp"
 #include "southwell/losses/interval_distance.hpp"
+#include "southwell/matrix/builder.hpp"
+#include "southwell/matrix/compensated.hpp"
+#include "southwell/matrix/transpose.hpp"
 #include "southwell/programs/dual_program.hpp"
+#include "southwell/programs/quadratic_program.hpp"
 #include "southwell/proofs/box_qp_proof.hpp"
 
 namespace southwell::detail {
-
-/// minimise x'Px / 2 + <q, x> subject to the constraints and lower <= x <= upper.
-struct QuadraticProgram {
-  MatrixPtr P;
-  Vector q;
-  Constraints constraints{};
-  PerCoordinate lower = -infinity;
-  PerCoordinate upper = infinity;
-  /// Where to begin, if not empty: the `x` and the `multipliers` of a result for a similar program.
-  Vector start{}, start_multipliers{};
-};
 
 /// Hildreth's reduction of a strictly convex QP. In the variables w = R x, where P = R'R, the cost
 /// is |w|^2 / 2 + <R^-T q, w>, which is separable. Each finite bound becomes an inequality.

@@ -3,7 +3,8 @@
 #include <optional>
 #include <utility>
 
-#include "southwell/matrix/block_products.hpp"
+#include "southwell/matrix/block_kernels.hpp"
+#include "southwell/matrix/tiled.hpp"
 #include "southwell/proofs/strong_convexity.hpp"
 
 namespace southwell::detail {

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "southwell/core/support.hpp"
+#include "southwell/matrix/compensated.hpp"
 #include "southwell/programs/equilibration.hpp"
 #include "southwell/proofs/box_qp_proof.hpp"
 #include "southwell/quadratic/curvature.hpp"

@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "southwell/programs/dual_result.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 
 namespace southwell::detail {

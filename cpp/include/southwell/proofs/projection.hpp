@@ -1,30 +1,15 @@
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <cstdint>
 #include <optional>
-#include <vector>
 
 #include "southwell/proofs/face_system.hpp"
-#include "southwell/proofs/proof.hpp"
 
 namespace southwell::detail {
 
 /// The objective at x by compensated sums, without a gap.
-inline Bound accurate_objective(const Problem& problem, const FaceRows::LossSums& loss,
-                                const Vector& x, double intercept) {
-  const Indices support = nonzero_places(x);
-  PenaltySums others(problem, x, support);
-  others.squared_terms += square(intercept);
-  double constant = 0;  // of the columns that count as constant, whose rounding x may be fitting
-  for (const Index j : support) {
-    others.squared_terms += square(problem.shift(j) * x[j]);
-    if (problem.norm(j) == 0) constant += 2 * data_rounding * std::abs(problem.shift(j) * x[j]);
-  }
-  return others.with_loss(problem.loss(), {loss.value, loss.rounding + constant * loss.abs_u},
-                          loss.h, loss.hzz);
-}
+Bound accurate_objective(const Problem& problem, const FaceRows::LossSums& loss, const Vector& x,
+                         double intercept);
 
 /// Proves a gap by moving the dual point until it is feasible.
 ///
@@ -39,97 +24,21 @@ class Projection {
   };
 
   Projection(const Problem& problem, FaceRows& rows, const Vector& x, double intercept,
-             Threads& threads)
-      : problem_(problem),
-        rows_(rows),
-        x_(x),
-        intercept_(intercept),
-        threads_(threads),
-        loss_(rows.loss()) {
-    static_cast<Bound&>(proof_) = accurate_objective(problem, loss_, x, intercept);
-  }
+             Threads& threads);
 
   const Proof& objective() const { return proof_; }
 
   /// Stops at the first dual point that proves `tol`.
-  Proof prove(Scope scope, double tol, bool keeps_dual = false) {
-    keeps_dual_ = keeps_dual;
-    proof_.unfactored = 0;
-    if (!std::isfinite(proof_.objective) || !problem_.loss().has_conjugate()) return proof_;
-    // Scaling would undo the balance of a linear term.
-    is_whole_ = scope == Scope::whole_face || !problem_.linear().is_uniform();
-    if (std::abs(proof_.objective) <= proof_.negligible) check(Face{}, {.radius = infinity}, true);
-    // The first radius leaves room for any useful move. The second gives up a little of the gap,
-    // for rows on the edge of the conjugate's domain. The third keeps rows that are fitted all but
-    // perfectly, whose entries may be huge.
-    const double size = std::max(std::abs(loss_.value), std::abs(proof_.objective));
-    const double spare = std::clamp(tol, 1e-14, 1e-6);
-    for (const RowMetric& metric :
-         {RowMetric{.radius = 1e-8 * std::sqrt(size)},
-          RowMetric{.shrinkage = 0.1 * spare, .radius = std::sqrt(1e-4 * spare * size)},
-          RowMetric{.radius = 1e-14 * std::sqrt(size)}}) {
-      if (!proof_.is_within(tol) && proof_.unfactored == 0) try_metric(metric, tol);
-      if (problem_.loss().is_quadratic()) break;  // its conjugate has no edge
-    }
-    // A slope that aims at the sphere of a weak group norm can miss it by a large share. One that
-    // aims inside gives up only that share of the small penalty.
-    const double norms = problem_.groups().value(x_);
-    if (is_whole_ && norms > 0 && !proof_.is_within(tol) && proof_.unfactored == 0)
-      try_metric({.radius = 1e-8 * std::sqrt(size)}, tol,
-                 std::min(0.1 * spare * size / norms, 0.5));
-    return proof_;
-  }
+  Proof prove(Scope scope, double tol, bool keeps_dual = false);
 
  private:
   bool is_in_scope(Index j) const { return is_whole_ || problem_.is_free(j); }
 
   /// Coordinates at a kink or a bound join the face if the moved dual point pulls them off it.
-  void try_metric(const RowMetric& metric, double tol, double group_margin = 0) {
-    constexpr Index most_faces = 5;
-    Indices listed = all_indices(problem_.cols());
-    std::erase_if(listed, [&](Index j) { return !is_in_scope(j); });
-    Face face = Face::at(problem_, x_, listed);
-    for (Index k = 0; group_margin > 0 && k < std::ssize(face.members); ++k)
-      face.slopes[k] -= group_margin * Face::group_slope(problem_, x_, face.members[k]);
-    for (Index count = 0; count < most_faces && !proof_.is_within(tol); ++count) {
-      const Index size = std::ssize(face.members);
-      const std::optional<FaceSystem::Slopes> slopes = check(face, metric, false);
-      if (!slopes) return;
-      for (const Index j : slopes->outside) {
-        if (!is_in_scope(j) || !Face::may_hold(problem_, x_, j)) continue;
-        const auto is_balanced = [&](double end) {
-          return Face::nearest_slope(problem_, x_, j, end) == end;
-        };
-        // It joins with the slope at the edge of its range, as the columns that it depends on do.
-        const auto [slope, error] = (*slopes)(j);
-        const double end = is_balanced(slope - error) ? slope + error : slope - error;
-        if (!is_balanced(end)) face.add(problem_, x_, j, end);
-      }
-      if (std::ssize(face.members) == size) return;
-    }
-  }
+  void try_metric(const RowMetric& metric, double tol, double group_margin = 0);
 
   /// Hands the dual point of a face to the checker.
-  std::optional<FaceSystem::Slopes> check(const Face& face, const RowMetric& metric, bool at_zero) {
-    FaceSystem system(problem_, rows_, x_, intercept_, face, metric, threads_);
-    if (system.basis().is_too_large()) proof_.unfactored = std::ssize(face.members);
-    if (!system.is_solved()) return std::nullopt;
-    FaceSystem::Slopes slopes = system.slopes();
-    const auto loss_gap = [&](double t) {
-      return at_zero && t > 0 ? infinity : loss_.value + system.conjugate(t);
-    };
-    const auto [gap, scale] =
-        DualityGap(problem_, x_, slopes.listed, slopes).value(loss_gap, loss_.value);
-    proof_.nearly_dependent = system.nearly_dependent();
-    const double total = std::max(gap, 0.0) + scale * system.dependence() + proof_.rounding;
-    if (total < proof_.gap) {
-      proof_.gap = total;
-      proof_.overshoot = std::max(-gap, 0.0);
-      system.name_dependent(scale, proof_);
-      if (keeps_dual_) proof_.dual = system.dual(scale);
-    }
-    return slopes;
-  }
+  std::optional<FaceSystem::Slopes> check(const Face& face, const RowMetric& metric, bool at_zero);
 
   const Problem& problem_;
   FaceRows& rows_;

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <utility>
 #include <vector>
 
-#include "southwell/core/threads.hpp"
 #include "southwell/linalg/gram.hpp"
 #include "southwell/penalties/separable.hpp"
 
@@ -39,10 +37,7 @@ class Hessian {
   /// H[listed, listed] up to a term of low rank, if that has a sparse factor and sums at most so
   /// many
   /// products. Otherwise it is not sparse.
-  virtual Gram sparse_block(const Indices& /*listed*/, double /*most_products*/,
-                            Threads& /*threads*/) const {
-    return {};
-  }
+  virtual Gram sparse_block(const Indices& listed, double most_products, Threads& threads) const;
 
   /// A bound on the rank.
   virtual Index rank() const { return diagonal().size(); }
@@ -52,20 +47,10 @@ class Hessian {
   virtual bool improve(double& /*budget*/, Threads& /*threads*/) { return false; }
 
   /// The image of the vector that has `steps` at the listed coordinates.
-  virtual Vector image(const Indices& listed, const Vector& steps, Threads& /*threads*/) const {
-    Vector sum = Vector::Zero(image_size());
-    for (Index k = 0; k < steps.size(); ++k) {
-      if (steps[k] != 0) add(listed[k], steps[k], sum);
-    }
-    return sum;
-  }
+  virtual Vector image(const Indices& listed, const Vector& steps, Threads& threads) const;
 
   /// The listed entries of the product that `image` holds.
-  virtual Vector entries(const Indices& listed, const Vector& image, Threads& /*threads*/) const {
-    Vector values(std::ssize(listed));
-    for (Index k = 0; k < values.size(); ++k) values[k] = read(listed[k], image);
-    return values;
-  }
+  virtual Vector entries(const Indices& listed, const Vector& image, Threads& threads) const;
 };
 
 /// <slope, x - origin> + (x - origin)' H (x - origin) / 2 + penalty(x), at its current point x.
@@ -89,25 +74,11 @@ struct Quadratic {
   bool is_free(Index j) const { return penalties[j].is_smooth_at(x[j]); }
 
   /// The free coordinates, on which the objective is smooth.
-  Indices face() const {
-    const Vector& diagonal = hessian.diagonal();
-    Indices smooth(size());
-    Index count = 0;
-    for (Index j = 0; j < size(); ++j) {
-      smooth[count] = j;
-      count += static_cast<Index>(is_free(j)) & static_cast<Index>(diagonal[j] > 0);
-    }
-    smooth.resize(count);
-    return smooth;
-  }
+  Indices face() const;
 
   /// The length, in the norm of H's diagonal, of the exact steps on each coordinate alone from the
   /// origin. It is 0 at a minimiser, and free of the units of x.
-  double error_at_origin() const {
-    double sum = 0;
-    for (Index j = 0; j < size(); ++j) sum += squared_error_at_origin(j);
-    return std::sqrt(sum);
-  }
+  double error_at_origin() const;
 
   double squared_error_at_origin(Index j) const {
     const double curvature = hessian.diagonal()[j];
@@ -116,11 +87,7 @@ struct Quadratic {
   }
 
   /// See `Hessian::improve`.
-  bool improve_hessian(double& budget, Threads& threads) {
-    if (!hessian.improve(budget, threads)) return false;
-    image = hessian.image(all_indices(size()), x - origin, threads);
-    return true;
-  }
+  bool improve_hessian(double& budget, Threads& threads);
 };
 
 }  // namespace southwell::detail

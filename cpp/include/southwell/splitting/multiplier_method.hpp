@@ -1,11 +1,9 @@
 #pragma once
 
-#include <memory>
 #include <utility>
 
-#include "southwell/splitting/as_linear_model.hpp"
-#include "southwell/splitting/primal_dual_operator.hpp"
-#include "southwell/working_set/solve.hpp"
+#include "southwell/core/run.hpp"
+#include "southwell/splitting/split_problem.hpp"
 
 namespace southwell::detail {
 
@@ -22,24 +20,10 @@ class MultiplierMethod {
       : problem_(problem), A_(std::move(A)), steps_(std::move(steps)) {}
 
   /// Of a whole run, in products with A.
-  static double estimated_cost(const Matrix& A) {
-    constexpr double newton_steps = 100;
-    const auto cols = static_cast<double>(A.cols());
-    if (A.cols() > Gram::most_dense) return infinity;
-    return newton_steps * (cols * cols * A.gram_entry_cost() + Cholesky::append_cost(0, A.cols())) /
-           A.pass_cost();
-  }
+  static double estimated_cost(const Matrix& A);
 
   /// Moves x and s.
-  void step(Vector& x, Vector& s, Run& run) {
-    steps_ *= 10;
-    const auto loss = std::make_shared<SplitLoss>(problem_.terms, s, steps_);
-    const Problem smoothed = as_linear_model(problem_, A_, loss, run.threads);
-    x = solve(smoothed, run.auxiliary(1e-12, 30), {x}).x;
-    Fit fit{compensated_multiply(*A_, x, run.threads).values};
-    fit.evaluate(*loss);
-    s = std::move(fit.gradient);
-  }
+  void step(Vector& x, Vector& s, Run& run);
 
  private:
   const SplitProblem& problem_;

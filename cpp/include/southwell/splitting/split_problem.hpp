@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "southwell/matrix/transpose.hpp"
+#include "southwell/matrix/matrix.hpp"
 #include "southwell/splitting/row_function.hpp"
 
 namespace southwell::detail {
@@ -22,31 +22,13 @@ struct SplitProblem {
 
   Index cols() const { return terms.front().A->cols(); }
 
-  void validate() const {
-    require(!terms.empty(), "the problem needs at least one term f(A x)");
-    for (const auto& [A, f] : terms) {
-      require(A && f, "each term needs a matrix and a function");
-      require(A->rows() > 0 && A->cols() > 0, "A is ", A->rows(), " x ", A->cols(),
-              "; it needs at least one row and one column");
-      require(A->cols() == cols(), "the matrices have ", cols(), " and ", A->cols(),
-              " columns; each needs one per entry of x");
-      require_size("y", f->size(), A->rows(), "row of its matrix");
-      require_finite("A", *A);
-      require_squarable("A", *A);
-    }
-    penalty.validate(cols());
-    linear.validate(
-        "linear", cols(), [](double b) { return std::isfinite(b); }, "every entry must be finite");
-  }
+  void validate() const;
 };
 
 /// Matrices with the same columns, one above the other.
 class MatrixStack {
  public:
-  void push_back(MatrixPtr A) {
-    tops_.push_back(tops_.back() + A->rows());
-    parts_.push_back(std::move(A));
-  }
+  void push_back(MatrixPtr A);
 
   Index parts() const { return std::ssize(parts_); }
   const Matrix& operator[](Index part) const { return *parts_[part]; }
@@ -60,18 +42,8 @@ class MatrixStack {
     return v.segment(tops_[part], parts_[part]->rows());
   }
 
-  Vector multiply(const Vector& x, Threads& threads) const {
-    Vector out(rows());
-    for (Index k = 0; k < parts(); ++k) rows_of(k, out) = parts_[k]->multiply(x, threads);
-    return out;
-  }
-
-  Vector multiply_transposed(const Vector& s, Threads& threads) const {
-    Vector out = parts_[0]->multiply_transposed(rows_of(0, s), threads);
-    for (Index k = 1; k < parts(); ++k)
-      out += parts_[k]->multiply_transposed(rows_of(k, s), threads);
-    return out;
-  }
+  Vector multiply(const Vector& x, Threads& threads) const;
+  Vector multiply_transposed(const Vector& s, Threads& threads) const;
 
  private:
   std::vector<MatrixPtr> parts_;

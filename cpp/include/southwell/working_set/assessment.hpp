@@ -1,8 +1,6 @@
 #pragma once
 
-#include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "southwell/proofs/gradient_proof.hpp"
 
@@ -10,33 +8,9 @@ namespace southwell::detail {
 
 /// If every coordinate that can move has a ridge weight of at least m, the objective exceeds its
 /// minimum by at least m |x - solution|^2 / 2.
-inline double distance_bound(const Problem& problem, double gap) {
-  double least = infinity;
-  const Index distinct = problem.penalty().is_uniform() ? 1 : problem.cols();
-  for (Index j = 0; j < distinct && least > 0; ++j) {
-    const ScalarPenalty penalty = problem.penalty()[j];
-    if (penalty.box.lower < penalty.box.upper && penalty.l1 < infinity)
-      least = std::min(least, penalty.l2);
-  }
-  return least > 0 && gap < infinity ? std::sqrt(2 * gap / least) : infinity;
-}
+double distance_bound(const Problem& problem, double gap);
 
-inline Certificate certificate_of(const Problem& problem, const Bound& bound, double residual) {
-  return {bound.objective, bound.gap, residual, distance_bound(problem, bound.gap)};
-}
-
-/// max |x - prox(x - gradient)| over the listed coordinates, which hold all of a group or none.
-/// `gradient` is that of the loss.
-inline double natural_residual(const Problem& problem, const Vector& x, const Vector& gradient,
-                               const Indices& listed) {
-  double residual = 0;
-  problem.for_blocks(listed, [&](const auto& block) {
-    block.proximal_step(
-        x, problem.slope(gradient), [](Index) { return 1.0; },
-        [&](Index j, double to) { residual = std::max(residual, std::abs(x[j] - to)); });
-  });
-  return residual;
-}
+Certificate certificate_of(const Problem& problem, const Bound& bound, double residual);
 
 /// All that one pass over A tells about a point of a problem. The gap is infinite until it is asked
 /// for, since it takes a pass over the rows.
@@ -54,18 +28,8 @@ class Assessment : public Bound {
   double likely_gap = infinity;
 
   /// With a `screen`, the products of coordinates well at rest are only bounds on their size.
-  Assessment(const Problem& problem, const Point& point, Threads& threads, Screen* screen = nullptr)
-      : proof_(problem, point) {
-    gradient = screen ? point.screened_gradient(problem, proof_.step, *screen, threads)
-                      : point.gradient(problem, proof_.step, threads);
-    proof_.centre(problem, gradient);
-    unsettled = find_unsettled(problem, point.x, gradient, proof_.margin(problem));
-    static_cast<Bound&>(*this) = proof_.objective(problem, point, unsettled);
-    const double imbalance = problem.has_intercept() ? std::abs(proof_.sums.u) : 0;
-    residual = std::max(imbalance, natural_residual(problem, point.x, gradient, unsettled));
-    measure_violations(problem, point, imbalance);
-    may_prove_ = is_finite() && problem.loss().has_conjugate();
-  }
+  Assessment(const Problem& problem, const Point& point, Threads& threads,
+             Screen* screen = nullptr);
 
   bool is_finite() const { return std::isfinite(objective) && std::isfinite(proof_.sums.abs_u); }
 
@@ -75,135 +39,25 @@ class Assessment : public Bound {
   Vector dual(const Point& point) const { return point.dual(step_, scale_); }
 
   /// Finds the gap unless it is plainly far above `tol`.
-  void approach_gap(const Problem& problem, const Point& point, double tol) {
-    if (!may_prove_) return;
-    // A projection can balance the free coordinates. They are counted by their violation, not its
-    // square, since their coefficients are expected to be accurate too.
-    bool has_free = false;
-    const DualityGap hoped(problem, point.x, unsettled, [&](Index j) {
-      const Inexact slope = proof_.slope(problem, gradient, j);
-      if (!problem.is_free(j) || proof_.balances(j)) return slope;
-      has_free = true;
-      return Inexact{problem.penalty()[j].subgradients(point.x[j]).clip(slope.value)};
-    });
-    const auto guess = [&](double t) { return square(1 - t) * std::abs(point.loss()); };
-    likely_gap = hoped.value(guess, point.loss()).gap + free_residual_ * std::abs(objective);
-    // Where a round is costly, none may be lost to a guess that is too high.
-    constexpr double guess_margin = 20;
-    if (likely_gap > guess_margin * (tol * std::abs(objective) + 2 * rounding) &&
-        point.costs(problem).has_cheap_visits())
-      return;
-    has_free ? complete_gap(problem, point) : check(problem, point, proof_, hoped);
-    likely_gap = has_free ? std::min(likely_gap, gap - rounding) : gap - rounding;
-    may_prove_ = false;
-  }
+  void approach_gap(const Problem& problem, const Point& point, double tol);
 
-  void complete_gap(const Problem& problem, const Point& point) {
-    if (std::exchange(may_prove_, false)) check(problem, point, proof_, gradient, unsettled);
-  }
+  void complete_gap(const Problem& problem, const Point& point);
 
   /// Where every free coordinate is bounded on one side and its column has a sum of the right sign,
   /// as in most non-negative least squares, the curvature points into the dual's feasible set. A
   /// step along it then does the work of a projection, for two passes and no factor.
-  void try_interior_step(const Problem& problem, const Point& point, Threads& threads) {
-    const RowSums& sums = proof_.sums;
-    const auto is_two_sided = [&](Index j) {
-      return problem.is_free(j, -1) && problem.is_free(j, 1);
-    };
-    const auto is_free = [&](Index j) { return problem.is_free(j); };
-    if (problem.has_intercept() || problem.class_intercepts() > 0 ||
-        problem.loss().coupling() != Coupling::none || !(sums.hh_over_w > 0) ||
-        std::ranges::any_of(unsettled, is_two_sided) || std::ranges::none_of(unsettled, is_free))
-      return;
-    const double unit = std::sqrt(sums.uu_over_w / sums.hh_over_w);
-    const Vector along = (point.gradient(problem, unit, threads) - gradient) / unit;
-    Interval steps;
-    for (const Index j : unsettled) {
-      if (!problem.is_free(j) || problem.norm(j) == 0) continue;
-      const auto [slope, error] = proof_.slope(problem, gradient, j);
-      const double side = problem.is_free(j, 1) ? 1 : -1;
-      // The slope at the moved point has an error of its own, which its check adds once more.
-      const double need = (side * slope + 3 * error - problem.penalty().l1[j]) / (side * along[j]);
-      if (side * along[j] > 0) steps.lower = std::max(steps.lower, need);
-      if (side * along[j] <= 0) steps.upper = std::min(steps.upper, need);
-    }
-    if (!(steps.lower <= steps.upper)) return;
-    GradientProof moved = proof_;
-    moved.move(problem, steps.clip(0));
-    const Vector after = point.gradient(problem, moved.step, threads);
-    check(problem, point, moved, after,
-          find_unsettled(problem, point.x, after, moved.margin(problem)));
-  }
+  void try_interior_step(const Problem& problem, const Point& point, Threads& threads);
 
   /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
   /// it the natural residual.
-  void complete_residual(const Problem& problem, const Point& point, Threads& threads) {
-    const RowSums& sums = proof_.sums;
-    const double imbalance = std::abs(sums.u);
-    if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums.abs_u) return;
-    // Balancing moved each product by at most `step_norm` times the column's norm, so most
-    // coordinates are known to rest without a pass.
-    const double step_norm = std::abs(proof_.step) * std::sqrt(sums.hh_over_w);
-    Vector bounds(problem.cols());
-    for (Index j = 0; j < problem.cols(); ++j) {
-      bounds[j] = std::abs(gradient[j]) + step_norm * problem.norm(j) +
-                  imbalance * std::abs(problem.shift(j));
-    }
-    const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, -bounds)
-                                                    : all_indices(problem.cols());
-    residual = std::max(
-        imbalance,
-        natural_residual(problem, point.x, point.plain_gradient(problem, listed, threads), listed));
-  }
+  void complete_residual(const Problem& problem, const Point& point, Threads& threads);
 
  private:
   void check(const Problem& problem, const Point& point, const GradientProof& proof,
-             const Vector& of_dual, const Indices& listed) {
-    check(problem, point, proof,
-          {problem, point.x, listed, [&](Index j) { return proof.slope(problem, of_dual, j); }});
-  }
-
+             const Vector& of_dual, const Indices& listed);
   void check(const Problem& problem, const Point& point, const GradientProof& proof,
-             const DualityGap& checker) {
-    constexpr double useful_gap = 1e-2;  // of the objective; a larger one is not worth a round
-    const double hopeless =
-        point.costs(problem).has_cheap_visits() ? infinity : useful_gap * std::abs(objective);
-    const DualityGap::Scaled found = checker.value(
-        [&](double t) { return proof.loss_gap(problem, point, t); }, point.loss(), hopeless);
-    if (!(found.gap + rounding < gap)) return;
-    gap = found.gap + rounding;
-    step_ = proof.step;
-    scale_ = found.scale;
-  }
-
-  void measure_violations(const Problem& problem, const Point& point, double imbalance) {
-    const RowSums& sums = proof_.sums;
-    const Vector& x = point.x;
-    // The likely rounding of a product, per unit of the column's norm and of its shift.
-    const double summation = epsilon * (8 + 0.5 * std::sqrt(static_cast<double>(problem.rows())));
-    double squared_terms = square(point.shifted_intercept);
-    for (const Index j : unsettled)
-      squared_terms += square(problem.norm(j) * x[j]) / problem.loss().total_weight();
-    const double spread = std::sqrt(squared_terms) + (problem.loss().is_exponential() ? 1 : 0);
-    const double dual_norm = std::sqrt(sums.uu_over_w), per_shift = 2 * summation * sums.abs_u;
-    const double per_norm =
-        summation * dual_norm +
-        4 * epsilon * (std::sqrt(sums.hhzz_over_w) + spread * std::sqrt(sums.hh_over_w));
-    double worst = std::max(imbalance / std::sqrt(problem.loss().total_weight()) - per_norm, 0.0);
-    double worst_free = 0;
-    const auto note = [&](Index j, double miss) {
-      miss -= per_norm * problem.norm(j) + per_shift * std::abs(problem.shift(j)) +
-              4 * epsilon * std::abs(problem.linear()[j]);
-      if (miss > worst * problem.norm(j)) worst = miss / problem.norm(j);
-      if (miss > worst_free * problem.norm(j) && problem.is_free(j))
-        worst_free = miss / problem.norm(j);
-    };
-    problem.for_blocks(unsettled, [&](const auto& block) {
-      block.for_violations(x, problem.slope(gradient), note);
-    });
-    relative_residual = worst == 0 ? 0 : worst / dual_norm;
-    free_residual_ = worst_free == 0 ? 0 : worst_free / dual_norm;
-  }
+             const DualityGap& checker);
+  void measure_violations(const Problem& problem, const Point& point, double imbalance);
 
   GradientProof proof_;
   double free_residual_ = 0;  // `relative_residual` over the free coordinates

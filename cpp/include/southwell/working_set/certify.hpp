@@ -1,8 +1,7 @@
 #pragma once
 
-#include <cmath>
-
-#include "southwell/working_set/solve.hpp"
+#include "southwell/core/options.hpp"
+#include "southwell/linear_model/problem.hpp"
 
 namespace southwell::detail {
 
@@ -18,38 +17,7 @@ struct DualCertificate : Certificate {
 /// The gradient at a point is often a poor dual point. So the default method runs on from x until
 /// its dual bound puts the gap within a factor of two of the true error, which can take as long as
 /// a solve. `options` limits that work; the gap is a true bound wherever it stops.
-inline DualCertificate certify(const Problem& problem, const Vector& x, double intercept = 0,
-                               Options options = {}) {
-  const Start start{x, intercept};
-  validate(problem, start, "x");
-  Bound at_x;
-  options.tol = 0;
-  options.callback = [&](const Progress& later) {
-    return later.gap <= at_x.objective - later.objective;
-  };
-  Run run(options, most_rounds);
-  const auto point = make_point(problem, start, run.threads);
-  if (problem.is_concave()) {
-    const Problem tangent = problem.tangent(x);
-    Assessment assessment(tangent, *point, run.threads);
-    Certificate found = ConcaveMethod::measure(problem, tangent, *point, assessment, run.threads);
-    if (problem.penalty().project(x) != x) found.objective = infinity;
-    return {found};
-  }
-  Assessment assessment(problem, *point, run.threads);
-  assessment.complete_residual(problem, *point, run.threads);
-  if (problem.penalty().project(x) != x || !std::isfinite(assessment.objective))
-    return {{.objective = infinity, .residual = assessment.residual}};
-  at_x = accurate_objective(problem, point->face_rows(problem, x, intercept, run.threads)->loss(),
-                            x, intercept);
-  if (!problem.loss().has_conjugate()) return {certificate_of(problem, at_x, assessment.residual)};
-  WorkingSetSolver solver(problem, start, run.threads);
-  StoppingRule stopping = solver.stopping_rule(problem, {.is_for_bound = true}, run);
-  assessment.complete_gap(problem, *point);
-  stopping.incumbent.note_bound(assessment, [&] { return assessment.dual(*point); });
-  solver.iterate(problem, stopping, run);
-  at_x.raise_floor(stopping.incumbent.floor().at(x, intercept));
-  return {certificate_of(problem, at_x, assessment.residual), stopping.incumbent.dual()};
-}
+DualCertificate certify(const Problem& problem, const Vector& x, double intercept = 0,
+                        Options options = {});
 
 }  // namespace southwell::detail

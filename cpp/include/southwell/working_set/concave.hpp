@@ -3,9 +3,12 @@
 #include <memory>
 #include <optional>
 #include <utility>
-#include <vector>
 
-#include "southwell/working_set/solver.hpp"
+#include "southwell/proofs/ray_search.hpp"
+#include "southwell/working_set/assessment.hpp"
+#include "southwell/working_set/path_solver.hpp"
+#include "southwell/working_set/selection.hpp"
+#include "southwell/working_set/subproblem.hpp"
 
 namespace southwell::detail {
 
@@ -21,136 +24,34 @@ class ConcaveMethod final : public PathSolver {
         point_(*held_),
         subproblem_(problem, point_) {}
 
-  Result solve(const Problem& problem, const Goal& goal, Run& run) override {
-    return iterate(problem, goal, run, 0);
-  }
-
+  Result solve(const Problem& problem, const Goal& goal, Run& run) override;
   Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
-                    Run& run) override {
-    const Start earlier = std::exchange(last_, {point_.x, point_.shifted_intercept});
-    if (ray_ || !run.may_iterate() || !(change > 0)) return iterate(problem, {}, run, 0);
-    const Problem tangent = problem.tangent(point_.x), strong = guide.tangent(point_.x);
-    RaySearch rays(tangent, point_, run.threads);
-    choose(problem, tangent, strong, find_unsettled(strong, point_.x, gradient_), run);
-    if (stride < longest_stride && earlier.x) subproblem_.try_beyond(tangent, earlier, stride, run);
-    descend(tangent, rays, run.tol() / change, run);
-    if (problem.step_policy().is_model_exact && point_.costs(problem).has_cheap_visits())
-      try_detour(problem, tangent, run.tol() / change, run);
-    return iterate(problem, {}, run, 1);
-  }
+                    Run& run) override;
 
   /// The objective and the natural residual at a point.
   static Certificate measure(const Problem& problem, const Problem& tangent, const Point& point,
-                             Assessment& assessment, Threads& threads) {
-    assessment.complete_residual(tangent, point, threads);
-    double objective = assessment.objective;
-    for (const Index j : nonzero_places(point.x))
-      objective +=
-          problem.concave(j).change(0, point.x[j]) - tangent.penalty().l1[j] * std::abs(point.x[j]);
-    return {.objective = objective, .residual = assessment.residual};
-  }
+                             Assessment& assessment, Threads& threads);
 
  private:
   static constexpr Index patience = 8;  // rounds without progress, before a stall
 
   /// A start may be in a better basin than its objective shows, so it is kept if it is finite.
-  static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads) {
-    validate(problem, start, "x0");
-    if (start.x) start.x = problem.penalty().project(std::move(*start.x));
-    auto point = make_point(problem, start, threads);
-    return std::isfinite(point->loss()) ? std::move(point) : make_point(problem, {}, threads);
-  }
+  static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads);
 
-  Result iterate(const Problem& problem, const Goal& goal, Run& run, Index round) {
-    StallDetector stall;
-    for (;; ++round) {
-      const Problem tangent = problem.tangent(point_.x);
-      Assessment assessment(tangent, point_, run.threads, &screen_);
-      run.counts.derivatives += problem.cols();
-      const Certificate now = measure(problem, tangent, point_, assessment, run.threads);
-      const double error = goal.stop == Stop::gap ? assessment.relative_residual : now.residual;
-      stall.note(now.objective, assessment.rounding, error);
-      gradient_ = assessment.gradient;
-      RaySearch rays(tangent, point_, run.threads);
-      if (ray_ && round == 0) rays.offer(candidate_of(problem, *ray_));
-      if (rays.found() || round == 0) ray_ = rays.found();
-      const auto verdict = !assessment.is_finite()          ? Status::numerical_failure
-                           : ray_                           ? Status::unbounded
-                           : error <= run.tol()             ? Status::converged
-                           : stall.has_stalled(patience, 0) ? std::optional(Status::stalled)
-                                                            : std::nullopt;
-      const double intercept = point_.intercept(problem);
-      if (const auto status = run.record(round, now, point_.x, intercept, verdict))
-        return finish(run.finish(*status, now, point_.x, intercept));
-      choose(problem, tangent, tangent, assessment.unsettled, run);
-      descend(tangent, rays, run.tol() / error, run);
-    }
-  }
-
+  Result iterate(const Problem& problem, const Goal& goal, Run& run, Index round);
   void choose(const Problem& problem, const Problem& tangent, const Problem& guide,
-              const Indices& unsettled, Run& run) {
-    set_.update(guide, point_, gradient_, unsettled);
-    subproblem_.set_members(tangent, set_.members, set_.kept, run.threads);
-    impose(problem);
-  }
-
-  void impose(const Problem& problem) {
-    std::vector<FoldedConcave> concave;
-    concave.reserve(set_.members.size());
-    for (const Index j : set_.members) concave.push_back(problem.concave(j));
-    subproblem_.set_concave(std::move(concave));
-  }
+              const Indices& unsettled, Run& run);
+  void impose(const Problem& problem);
 
   /// Columns that help only together enter under weaker weights, and may stay when those return.
   /// Where the Hessian lasts, that costs little. The better of the two points is kept.
-  void try_detour(const Problem& problem, const Problem& tangent, double shortfall, Run& run) {
-    constexpr double weaker = 0.8, rough = 0.05;
-    const auto objective = [&] {
-      return point_.loss() + problem.penalty_at(1, point_.x, set_.members) +
-             (problem.linear().is_uniform() ? 0 : problem.linear().values().dot(point_.x));
-    };
-    const Start first{point_.x, point_.intercept(problem)};
-    const double before = objective();
-    impose(problem.scaled(weaker));
-    subproblem_.descend(tangent, std::nullopt, {rough, rough, 0}, {}, run);
-    impose(problem);
-    const double reduction = std::min(rough * shortfall, rough);
-    subproblem_.descend(tangent, std::nullopt, {reduction, reduction, 0}, {}, run);
-    if (!(objective() < before)) point_.move_to(problem, first, run.threads);
-  }
+  void try_detour(const Problem& problem, const Problem& tangent, double shortfall, Run& run);
 
   /// The error must yet fall by the factor `shortfall`.
-  void descend(const Problem& tangent, RaySearch& rays, double shortfall, Run& run) {
-    constexpr double margin = 0.2, provisional = 0.05;  // as in `WorkingSetSolver`
-    const double reduction =
-        set_.leaves_violators ? provisional : std::min(margin * shortfall, provisional);
-    Subproblem::RayWatch watch;
-    if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
-    subproblem_.descend(tangent, std::nullopt, {reduction, reduction, 0}, watch, run);
-    if (!tangent.step_policy().is_model_smooth || tangent.class_intercepts() > 0)
-      point_.settle_intercept(tangent);
-    ray_ = rays.found();
-  }
+  void descend(const Problem& tangent, RaySearch& rays, double shortfall, Run& run);
 
-  static RayCandidate candidate_of(const Problem& problem, const Ray& ray) {
-    RayCandidate candidate{all_indices(problem.cols()), ray.direction.head(problem.cols())};
-    if (problem.has_intercept()) {
-      candidate.intercept = ray.direction[problem.cols()] +
-                            (problem.has_shifts() ? problem.shifts().dot(candidate.step) : 0);
-    }
-    return candidate;
-  }
-
-  Result finish(Result result) const {
-    if (result.status == Status::unbounded && ray_) {
-      result.ray = ray_->direction;
-      result.message = ray_->message + " A concave penalty is constant out there; a ridge is not.";
-    } else if (result.status != Status::numerical_failure) {
-      result.message += " The penalty is not convex, so there is no gap";
-      result.message += result.success() ? ": the point is stationary." : ".";
-    }
-    return result;
-  }
+  static RayCandidate candidate_of(const Problem& problem, const Ray& ray);
+  Result finish(Result result) const;
 
   std::unique_ptr<Point> held_;
   Point& point_;

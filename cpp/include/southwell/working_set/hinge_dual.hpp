@@ -4,9 +4,9 @@
 #include <memory>
 #include <stdexcept>
 
-#include "southwell/linear_model/point.hpp"
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/losses/squared_hinge.hpp"
+#include "southwell/matrix/stacked.hpp"
 #include "southwell/matrix/transpose.hpp"
 #include "southwell/working_set/newton_cg.hpp"
 

@@ -1,12 +1,9 @@
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <string>
-#include <utility>
 
-#include "southwell/proofs/projection.hpp"
-#include "southwell/working_set/assessment.hpp"
+#include "southwell/linear_model/problem.hpp"
+#include "southwell/proofs/proof.hpp"
 
 namespace southwell::detail {
 
@@ -26,12 +23,7 @@ class Incumbent {
   const Vector& dual() const { return dual_; }
 
   /// Of two points that rounding cannot tell apart, the later is kept.
-  void note_point(const Answer& point) {
-    const bool is_first = best_.x.size() == 0 || !std::isfinite(best_.objective);
-    if (is_first || point.objective + point.rounding <= best_.objective + 2 * best_.rounding)
-      best_ = point;
-    best_.raise_floor(floor_.at(best_.x, best_.intercept));
-  }
+  void note_point(const Answer& point);
 
   /// `dual` gives the dual point, and is called only if the bound is the best yet.
   template <class Dual>
@@ -39,37 +31,16 @@ class Incumbent {
     if (floor_.offer(bound)) dual_ = dual();
   }
 
-  void note_proof(Proof proof) {
-    if (floor_.offer(proof)) dual_ = std::move(proof.dual);
-    nearly_dependent_ = std::move(proof.nearly_dependent);
-    unfactored_ = proof.unfactored;
-  }
+  void note_proof(Proof proof);
 
   bool is_ill_conditioned() const { return !nearly_dependent_.empty(); }
 
   /// The rank decisions that any gap so far rests on, as a sentence for a message.
-  std::string assumptions(const Problem& problem) const {
-    if (problem.loss().coupling() == Coupling::classes) return {};  // they are always dependent
-    Indices columns = floor_.dependent();
-    for (Index j = 0; problem.has_shifts() && j < problem.cols(); ++j) {
-      if (problem.norm(j) == 0 && problem.shift(j) != 0 && problem.is_free(j)) columns.push_back(j);
-    }
-    std::sort(columns.begin(), columns.end());
-    return dependence_note(columns);
-  }
+  std::string assumptions(const Problem& problem) const;
 
   /// What is suspected of keeping a stalled run from its proof, and what to do. `falling` are the
   /// coordinates of a direction that looked like a ray.
-  std::string diagnosis(const Problem& problem, const Indices& falling) const {
-    if (unfactored_ > 0) return unfactored_note(unfactored_);
-    if (!nearly_dependent_.empty() && problem.loss().coupling() != Coupling::classes)
-      return collinearity_note(nearly_dependent_);
-    constexpr double solved = 1e-9;  // with such a gap, the cause is the `tol` that was asked for
-    if (falling.empty() || best_.gap < solved * std::abs(best_.objective)) return {};
-    return text(
-        "There may be no minimiser: the objective seems to fall for ever along coordinates ",
-        list_indices(falling), ", but no ray proves it. Add a penalty or bounds there.");
-  }
+  std::string diagnosis(const Problem& problem, const Indices& falling) const;
 
  private:
   Answer best_;

@@ -1,12 +1,10 @@
 #pragma once
 
 #include <functional>
-#include <map>
-#include <utility>
 #include <vector>
 
-#include "southwell/linalg/roots.hpp"
-#include "southwell/working_set/targets.hpp"
+#include "southwell/core/options.hpp"
+#include "southwell/linear_model/start.hpp"
 
 namespace southwell::detail {
 
@@ -27,215 +25,30 @@ struct PathOrigin {
   Start start;
 };
 
-namespace path_detail {
-
-/// The least alpha at which x, with these partial derivatives, is optimal in the sparsely penalised
-/// coordinates. `ridge_share` of each l2 weight counts as l1.
-inline double least_alpha(const Problem& problem, const Vector& x, const Vector& gradient,
-                          double ridge_share) {
-  constexpr int most_bisections = 60;  // one for each bit
-  double alpha = 0;
-  for (Index j = 0; j < problem.cols(); ++j) {
-    ScalarPenalty penalty = problem.penalty()[j];
-    penalty.l1 += ridge_share * penalty.l2 * (1 + std::abs(x[j]));
-    if (penalty.l1 == 0 || problem.groups().of(j) != Groups::none) continue;
-    const double slope = -gradient[j] - problem.linear()[j];
-    const Interval unit = penalty.subgradients(x[j]);
-    const double resistance = slope > 0 ? unit.upper : unit.lower;
-    if (slope != 0) alpha = std::max(alpha, slope / resistance);
-  }
-  for (const Group& group : problem.groups()) {
-    // The dual norm falls as alpha grows, since the members' l1 weights grow too.
-    const auto bisect = [&](double at) -> RootTrial {
-      const auto slope = [&](Index k) { return gradient[group.members[k]] / at; };
-      return {group.weight - group.dual_norm(problem.penalty(), slope), not_a_number};
-    };
-    Interval bracket{alpha, group.norm_of([&](Index k) {
-                       return gradient[group.members[k]] / square(group.scales[k]);
-                     }) / group.weight};
-    if (bracket.upper <= alpha || group.norm(x) > 0) continue;
-    find_root(bracket, 0.5 * (bracket.lower + bracket.upper), most_bisections, bisect);
-    alpha = bracket.upper;
-  }
-  return alpha;
-}
-
-/// On data stored by rows, each change of the working set gathers columns, and no pass is screened.
-inline bool pays_to_copy(const Problem& problem, Index points) {
-  constexpr Index least_points = 10, most_entries = Index{1} << 24;
-  const MatrixPtr& A = problem.design();
-  return A && !A->has_fast_columns() && points >= least_points &&
-         A->rows() * A->cols() <= most_entries && !SmoothMethod::applies(problem);
-}
-
-}  // namespace path_detail
-
 /// With ridge weights only, nothing ever reaches 0; then a thousandth of each counts as l1, as in
 /// glmnet (Friedman, Hastie and Tibshirani 2010).
-inline PathOrigin path_origin(const Problem& problem, Options options = {}) {
-  const SeparablePenalty& penalty = problem.penalty();
-  const Vector nearest = penalty.project(Vector::Zero(problem.cols()));
-  const auto is_sparse = [&](Index j) {
-    return (penalty.l1[j] > 0 && penalty.l1[j] < infinity) ||
-           problem.groups().of(j) != Groups::none;
-  };
-  Index sparse = 0, ridged = 0;
-  for (Index j = 0; j < problem.cols(); ++j) {
-    sparse += static_cast<Index>(is_sparse(j));
-    ridged += static_cast<Index>(!is_sparse(j) && penalty.l2[j] > 0);
-  }
-  require(sparse + ridged > 0,
-          "the problem has no penalty for a path to scale; give it one, such as l1=1");
-
-  SeparablePenalty pinned = penalty;
-  Vector lower(problem.cols()), upper(problem.cols());
-  for (Index j = 0; j < problem.cols(); ++j) {
-    const bool held = sparse > 0 ? is_sparse(j) : penalty.l2[j] > 0;
-    lower[j] = held ? nearest[j] : penalty.lower[j];
-    upper[j] = held ? nearest[j] : penalty.upper[j];
-  }
-  pinned.lower = lower;
-  pinned.upper = upper;
-  constexpr double ridge_share = 1e-3;
-  // The first alpha should leave every coefficient at exactly 0, which takes nearly all digits.
-  constexpr double null_tol = 1e-14, alpha_tol = 1e-10;
-  constexpr int most_rounds = 50;
-  options = {.tol = null_tol,
-             .max_time = options.max_time,
-             .n_threads = options.n_threads,
-             .interrupt = options.interrupt};
-
-  // Coordinates with a ridge alone make the fit depend on alpha, which is then a fixed point.
-  PathOrigin origin{1, {}};
-  for (int count = 0; count < most_rounds; ++count) {
-    const Problem rest = problem.with_penalty(pinned.scaled(origin.alpha), {});
-    Run run(options, most_rounds);
-    WorkingSetSolver solver(rest, origin.start, run.threads);
-    Result null = solver.solve(rest, {.is_auxiliary = true}, run);
-    const double alpha = path_detail::least_alpha(
-        problem, null.x, Assessment(rest, solver.point(), run.threads).gradient,
-        sparse > 0 ? 0 : ridge_share);
-    const double before = std::exchange(origin.alpha, alpha > 0 && alpha < infinity ? alpha : 1);
-    origin.start = {std::move(null.x), null.intercept};
-    if (sparse == 0 || ridged == 0 || std::abs(origin.alpha - before) <= alpha_tol * before) break;
-  }
-  return origin;
-}
+PathOrigin path_origin(const Problem& problem, Options options = {});
 
 /// `count` alphas that fall geometrically from `largest`.
-inline Vector geometric_alphas(double largest, const Grid& grid) {
-  require(grid.count >= 1, "the number of alphas is ", grid.count, "; it must be at least 1");
-  require(grid.min_ratio > 0 && grid.min_ratio <= 1, "min_ratio is ", grid.min_ratio,
-          "; it must be above 0 and at most 1");
-  Vector alphas(grid.count);
-  const auto last = static_cast<double>(std::max(grid.count - 1, Index{1}));
-  for (Index k = 0; k < grid.count; ++k)
-    alphas[k] = largest * std::pow(grid.min_ratio, static_cast<double>(k) / last);
-  return alphas;
-}
+Vector geometric_alphas(double largest, const Grid& grid);
 
 /// Solves the problem with its penalty weights times each alpha, the largest first, and hands each
 /// result to visit(place in the grid, alpha, result). `max_iter` limits each point and `max_time`
 /// all together. Once the callback asks to stop, the remaining points are certified but not
 /// improved.
-inline void path(const Problem& problem, Grid grid, Options options,
-                 const std::function<void(Index, double, Result)>& visit) {
-  require(grid.max_nonzeros >= 0, "max_nonzeros is ", grid.max_nonzeros, "; it must be at least 0");
-  Run whole(options, 0);
-  Start start;
-  if (grid.alphas.size() == 0) {
-    PathOrigin origin = path_origin(problem, options);
-    grid.alphas = geometric_alphas(origin.alpha, grid);
-    start = std::move(origin.start);
-  }
-  require_each(
-      "alphas", grid.alphas, [](double alpha) { return alpha >= 0 && alpha < infinity; },
-      "alphas must be finite and at least 0");
-  std::vector<std::pair<double, Index>> order;
-  order.reserve(grid.alphas.size());
-  for (Index k = 0; k < grid.alphas.size(); ++k) order.emplace_back(-grid.alphas[k], k);
-  std::sort(order.begin(), order.end());
-
-  // A callback should see the true intercept.
-  std::optional<Compression> compression;
-  if (!options.callback && options.tol >= Compression::least_tol && grid.alphas.minCoeff() > 0 &&
-      Compression::suits(problem, grid.alphas.size()))
-    compression =
-        Compression::of(problem, dynamic_cast<const Squared&>(problem.loss()).y(), whole.threads);
-  if (compression && !compression->serves(0)) compression.reset();
-  const Problem posed = compression ? compression->problem(0)
-                        : path_detail::pays_to_copy(problem, grid.alphas.size())
-                            ? problem.by_columns(whole.threads)
-                            : problem;
-  const Options asked = options;
-  if (compression) {
-    start.intercept.reset();
-    options.tol *= Compression::share_of_tol;
-  }
-
-  const std::unique_ptr<PathSolver> solver =
-      make_solver(posed.scaled(-order[0].first), start, whole.threads);
-  double last = not_a_number, before_last = not_a_number;
-  for (const auto& [negated, place] : order) {
-    const double alpha = -negated;
-    const Problem now = posed.scaled(alpha);
-    Run run(options, most_rounds, whole.start());
-    std::swap(run.threads, whole.threads);
-    Result result =
-        std::isnan(last)
-            ? solver->solve(now, {}, run)
-            // The strong rule (Tibshirani et al. 2012) takes in what would move at 2 alpha - last.
-            : solver->solve_next(now, posed.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
-                                 (alpha - last) / (last - before_last), 1 - alpha / last, run);
-    std::swap(run.threads, whole.threads);
-    if (compression) {
-      const Problem full = problem.scaled(alpha);
-      if (!restore(*compression, 0, full, asked.tol, run, result))
-        result = solve(full, asked, {std::move(result.x)});
-    }
-    const auto coefficients = result.x.head(problem.cols() - problem.class_intercepts());
-    if (grid.max_nonzeros < coefficients.size() &&
-        (coefficients.array() != 0).count() > grid.max_nonzeros)
-      return;
-    if (result.status == Status::stopped) {
-      options.callback = [](const Progress&) { return true; };
-      options.max_iter = 0;
-    }
-    before_last = std::exchange(last, alpha);
-    visit(place, alpha, std::move(result));
-  }
-}
+void path(const Problem& problem, Grid grid, Options options,
+          const std::function<void(Index, double, Result)>& visit);
 
 /// The problem in which the coordinates of `support` have no penalty, and all other coefficients
 /// are 0. Its solution is the relaxed lasso's (Meinshausen 2007), or with no support the null
 /// model.
-inline Problem relaxed(const Problem& problem, const Indices& support) {
-  Vector lower = Vector::Zero(problem.cols()), upper = lower;
-  lower.tail(problem.class_intercepts()).setConstant(-infinity);
-  upper.tail(problem.class_intercepts()).setConstant(infinity);
-  for (const Index j : support) {
-    lower[j] = problem.penalty().lower[j];
-    upper[j] = problem.penalty().upper[j];
-  }
-  return problem.with_penalty({.lower = lower, .upper = upper}, {});
-}
+Problem relaxed(const Problem& problem, const Indices& support);
 
 struct Path {
   std::vector<double> alphas;
   std::vector<Result> results;
 };
 
-inline Path path(const Problem& problem, const Grid& grid = {}, const Options& options = {}) {
-  std::map<Index, std::pair<double, Result>> points;
-  path(problem, grid, options, [&](Index place, double alpha, Result result) {
-    points[place] = {alpha, std::move(result)};
-  });
-  Path found;
-  for (auto& [place, point] : points) {
-    found.alphas.push_back(point.first);
-    found.results.push_back(std::move(point.second));
-  }
-  return found;
-}
+Path path(const Problem& problem, const Grid& grid = {}, const Options& options = {});
 
 }  // namespace southwell::detail

@@ -7,6 +7,7 @@
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linear_model/iterate.hpp"
 #include "southwell/matrix/block_products.hpp"
+#include "southwell/matrix/dense.hpp"
 #include "southwell/working_set/smooth_method.hpp"
 
 namespace southwell::detail {

@@ -2,50 +2,18 @@
 
 #include <memory>
 #include <optional>
-#include <string>
-#include <utility>
 
-#include "southwell/linear_model/iterate.hpp"
-#include "southwell/linear_model/remote_point.hpp"
 #include "southwell/working_set/continuation.hpp"
-#include "southwell/working_set/newton_cg.hpp"
-#include "southwell/working_set/row_space.hpp"
+#include "southwell/working_set/path_solver.hpp"
 #include "southwell/working_set/selection.hpp"
+#include "southwell/working_set/smooth_method.hpp"
 #include "southwell/working_set/stopping_rule.hpp"
-#include "southwell/working_set/task_subproblem.hpp"
+#include "southwell/working_set/subproblem.hpp"
 
 namespace southwell::detail {
 
 /// Takes `start` as it is, feasible or not.
-inline std::unique_ptr<Point> make_point(const Problem& problem, const Start& start,
-                                         Threads& threads) {
-  if (problem.cluster()) return std::make_unique<RemotePoint>(problem, start);
-  auto point = std::make_unique<Iterate>(problem, start, threads);
-  const bool is_guess_poor =
-      problem.has_intercept() ? start.x.has_value() : problem.loss().is_quadratic();
-  if (!start.intercept && is_guess_poor) point->settle_intercept(problem);
-  return point;
-}
-
-/// The default `max_iter` of the default method.
-inline constexpr Index most_rounds = 1000;
-
-/// Of the last move on a path. Further on, the path has too many new kinks to continue it.
-inline constexpr double longest_stride = 2;
-
-/// Solves a problem, and then any others that differ from it only by weaker penalties.
-class PathSolver {
- public:
-  virtual ~PathSolver() = default;
-
-  virtual Result solve(const Problem& problem, const Goal& goal, Run& run) = 0;
-
-  /// Solves the next problem of a path, whose penalties are smaller by the share `change`. The
-  /// first working set is the one for `guide`, and the start continues the last move by `stride`
-  /// times its length. Often that round is the only one.
-  virtual Result solve_next(const Problem& problem, const Problem& guide, double stride,
-                            double change, Run& run) = 0;
-};
+std::unique_ptr<Point> make_point(const Problem& problem, const Start& start, Threads& threads);
 
 /// The default method. In each round one pass over A certifies the point and picks a working set,
 /// and the subproblem on that set is solved as far as is worth it.
@@ -54,176 +22,48 @@ class WorkingSetSolver final : public PathSolver {
   /// An auxiliary solve that takes longer is unlikely to help.
   static constexpr Index auxiliary_max_iter = 30;
 
-  WorkingSetSolver(const Problem& problem, const Start& start, Threads& threads)
-      : held_(first_point(problem, start, threads)),
-        point_(*held_),
-        continuation_(problem, point_.costs(problem), !start.x),
-        assessment_(problem, point_, threads, &screen_),
-        subproblem_(subproblem_method(problem, point_)),
-        smooth_(smooth_method(problem, point_)) {}
+  WorkingSetSolver(const Problem& problem, const Start& start, Threads& threads);
 
   const Point& point() const { return point_; }
 
-  StoppingRule stopping_rule(const Problem& problem, const Goal& goal, Run& run) const {
-    const auto solve = [&run](const Problem& search) {
-      return propose(search, run.auxiliary(Options().tol, auxiliary_max_iter));
-    };
-    return {problem, point_, goal, solve, run};
-  }
+  StoppingRule stopping_rule(const Problem& problem, const Goal& goal, Run& run) const;
 
   /// Rounds from number `round` on, until the stopping rule ends them.
-  Result iterate(const Problem& problem, StoppingRule& stopping, Run& run, Index round = 0) {
-    for (;; ++round) {
-      if (const auto status = stopping.record(round, assessment_, continuation_.is_under_way()))
-        return stopping.finish(*status);
-      if (stopping.wants_refinement()) {
-        refine(problem, stopping, run);
-      } else if (!take_smooth_steps(problem, stopping, run)) {
-        improve(problem, stopping, run);
-      }
-      assess(problem, run);
-    }
-  }
+  Result iterate(const Problem& problem, StoppingRule& stopping, Run& run, Index round = 0);
 
-  Result solve(const Problem& problem, const Goal& goal, Run& run) override {
-    StoppingRule stopping = stopping_rule(problem, goal, run);
-    return iterate(problem, stopping, run);
-  }
+  Result solve(const Problem& problem, const Goal& goal, Run& run) override;
 
   /// An auxiliary solve: a good point, with no proof.
-  static Result propose(const Problem& problem, const Options& options, const Start& start = {}) {
-    Run run(options, most_rounds);
-    return WorkingSetSolver(problem, start, run.threads)
-        .solve(problem, {.is_auxiliary = true}, run);
-  }
+  static Result propose(const Problem& problem, const Options& options, const Start& start = {});
 
   Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
-                    Run& run) override {
-    StoppingRule stopping = stopping_rule(problem, {}, run);
-    continuation_.end();
-    const Start earlier = std::exchange(last_, {point_.x, point_.shifted_intercept});
-    if (stopping.rays.found() || !run.may_iterate() || !(change > 0)) {
-      assess(problem, run);
-      return iterate(problem, stopping, run);
-    }
-    if (take_smooth_steps(problem, stopping, run)) {
-      assess(problem, run);
-      return iterate(problem, stopping, run, 1);
-    }
-    set_.update(guide, point_, assessment_.gradient,
-                find_unsettled(guide, point_.x, assessment_.gradient));
-    subproblem_->set_members(problem, set_.members, set_.kept, run.threads);
-    if (stride < longest_stride && earlier.x)
-      subproblem_->try_beyond(problem, earlier, stride, run);
-    const double reduction =
-        set_.leaves_violators ? provisional : std::min(run.tol() / change, rough);
-    descend(problem, stopping.rays, std::nullopt, {reduction, reduction, 0}, run);
-    assess(problem, run);
-    return iterate(problem, stopping, run, 1);
-  }
+                    Run& run) override;
 
  private:
   /// Reductions of the error: on a working set that is still changing; where coordinates that were
   /// left out, or weaker weights, will undo any more; and on a set that has settled.
   static constexpr double rough = 0.3, provisional = 0.05, thorough = 0.03;
 
-  static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads) {
-    validate(problem, start, "x0");
-    auto cold = make_point(problem, {}, threads);
-    if (!start.x) return cold;
-    start.x = problem.penalty().project(std::move(*start.x));
-    auto warm = make_point(problem, start, threads);
-    // Far from the data a loss is nearly flat or overflows, and Newton's steps are poor.
-    const bool is_better = objective_at(problem, *warm) <= objective_at(problem, *cold);
-    return std::move(is_better || !std::isfinite(cold->loss()) ? warm : cold);
-  }
-
-  static std::unique_ptr<SubproblemMethod> subproblem_method(const Problem& problem, Point& point) {
-    if (!TaskSubproblem::suits(problem)) return std::make_unique<Subproblem>(problem, point);
-    return std::make_unique<TaskSubproblem>(problem, dynamic_cast<Iterate&>(point));
-  }
-
-  static std::unique_ptr<SmoothMethod> smooth_method(const Problem& problem, Point& point) {
-    if (!SmoothMethod::applies(problem)) return nullptr;
-    auto& local = dynamic_cast<Iterate&>(point);
-    const auto solve = [](const Problem& square, double tol, const Start& start, Run& run) {
-      return propose(square, run.auxiliary(tol, auxiliary_max_iter), start);
-    };
-    if (RowSpace::suits(problem)) return std::make_unique<RowSpace>(local, solve);
-    if (NewtonCg::suits(problem)) return std::make_unique<NewtonCg>(local);
-    return nullptr;
-  }
+  static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads);
+  static std::unique_ptr<SubproblemMethod> subproblem_method(const Problem& problem, Point& point);
+  static std::unique_ptr<SmoothMethod> smooth_method(const Problem& problem, Point& point);
 
   /// False if the point has not moved, and the round is left to a working set.
-  bool take_smooth_steps(const Problem& problem, StoppingRule& stopping, Run& run) {
-    if (!smooth_) return false;
-    const bool applies = !stopping.rays.found() && SmoothMethod::applies(problem);
-    const auto outcome = applies ? smooth_->descend(problem, assessment_, run.tol(), run)
-                                 : SmoothMethod::Outcome::refused;
-    if (outcome != SmoothMethod::Outcome::moved) smooth_ = nullptr;
-    if (outcome == SmoothMethod::Outcome::refused) return false;
-    settle(problem);
-    return true;
-  }
+  bool take_smooth_steps(const Problem& problem, StoppingRule& stopping, Run& run);
 
   /// A slope on the edge of a flat part has no room to take up an imbalance, and the cheap proof
   /// takes up none between classes.
-  void settle(const Problem& problem) {
-    if (!problem.step_policy().is_model_smooth || problem.class_intercepts() > 0)
-      point_.settle_intercept(problem);
-  }
+  void settle(const Problem& problem);
 
-  void assess(const Problem& problem, Run& run) {
-    assessment_ = Assessment(problem, point_, run.threads, &screen_);
-  }
-
-  void refine(const Problem& problem, StoppingRule& stopping, Run& run) {
-    continuation_.end();
-    Refinement refinement(problem, point_, stopping.rays, run);
-    refinement.improve();
-    stopping.note_refinement(refinement.state());
-    point_.move_to(problem, {refinement.state().x, refinement.state().intercept}, run.threads);
-  }
-
-  void improve(const Problem& problem, StoppingRule& stopping, Run& run) {
-    set_.update(problem, point_, assessment_.gradient, assessment_.unsettled);
-    Vector gradient = gather(assessment_.gradient, set_.members);
-    const auto stronger = continuation_.next(problem, point_.x, assessment_.gradient, set_.members);
-    subproblem_->set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
-    descend(stronger ? *stronger : problem, stopping.rays, std::move(gradient),
-            stronger ? Accuracy{provisional, provisional, 0}
-                     : reduction(problem, stopping.shortfall(assessment_)),
-            run);
-  }
+  void assess(const Problem& problem, Run& run);
+  void refine(const Problem& problem, StoppingRule& stopping, Run& run);
+  void improve(const Problem& problem, StoppingRule& stopping, Run& run);
 
   /// How far to solve the subproblem, if the error must yet fall by the factor `shortfall`.
-  Accuracy reduction(const Problem& problem, double shortfall) const {
-    constexpr double margin = 0.2;                        // so that the next round is the last
-    constexpr double settled_share = 0.98;                // of the members that are old ones
-    constexpr double spare_passes = 2;                    // that may be spent to save a round
-    constexpr double tiny_pass = 2e4, tiny_budget = 1e6;  // microseconds, and a millisecond
-    const RowCosts costs = point_.costs(problem);
-    const auto size = static_cast<double>(set_.members.size());
-    const auto kept = static_cast<double>(set_.kept.size());
-    const double wanted = std::max(margin * shortfall, set_.leaves_violators ? provisional : 0);
-    Accuracy accuracy{kept >= settled_share * size ? thorough : rough, wanted,
-                      spare_passes * costs.pass};
-    if (!costs.has_cheap_visits()) return accuracy;
-    if (!set_.leaves_violators && kept == size) accuracy.required = wanted;
-    // With all coordinates in, there is nothing to wait for. A tiny problem goes on to rounding,
-    // which costs next to nothing and makes its answer independent of the order of the rows.
-    if (std::ssize(set_.members) == problem.cols())
-      accuracy = {wanted, costs.pass < tiny_pass ? 0 : wanted, tiny_budget};
-    return accuracy;
-  }
+  Accuracy reduction(const Problem& problem, double shortfall) const;
 
   void descend(const Problem& problem, RaySearch& rays, std::optional<Vector> gradient,
-               const Accuracy& reduction, Run& run) {
-    Subproblem::RayWatch watch;
-    if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
-    subproblem_->descend(problem, std::move(gradient), reduction, watch, run);
-    settle(problem);
-  }
+               const Accuracy& reduction, Run& run);
 
   std::unique_ptr<Point> held_;
   Point& point_;

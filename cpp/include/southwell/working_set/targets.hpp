@@ -1,52 +1,21 @@
 #pragma once
 
-#include <optional>
-#include <utility>
 #include <vector>
 
+#include "southwell/core/run.hpp"
+#include "southwell/matrix/block_products.hpp"
 #include "southwell/working_set/compression.hpp"
-#include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
 
 /// Restates a result of compression.problem(k). False if its gap has grown beyond `tol` on the way,
 /// or it stalled, so that the original problem has to finish.
-inline bool restore(const Compression& compression, Index k, const Problem& full, double tol,
-                    const Run& run, Result& result) {
-  compression.restore(full, k, result);
-  result.distance_bound = distance_bound(full, result.gap);
-  result.message = run.explain(result.status, result);
-  return result.success() ? result.gap <= tol * result.objective : result.status != Status::stalled;
-}
+bool restore(const Compression& compression, Index k, const Problem& full, double tol,
+             const Run& run, Result& result);
 
 /// Solves a least-squares problem with each column of `targets` as its y, side by side. They share
 /// the measures of the columns, and on tall data the Gram matrix.
-inline std::vector<Result> solve_targets(const Problem& problem, const DenseView& targets,
-                                         const Options& options) {
-  const auto& loss = dynamic_cast<const Squared&>(problem.loss());
-  require_size("y", targets.rows(), problem.rows(), "row of A");
-  Run whole(options, 0);
-  const Index count = targets.cols();
-  constexpr Index passes = 4;  // that a solve takes at the least
-  const bool compresses =
-      options.tol >= Compression::least_tol && Compression::suits(problem, passes * count);
-  const auto compression =
-      compresses ? Compression::of(problem, targets, whole.threads) : std::nullopt;
-  std::vector<Result> results(count);
-  const double work = static_cast<double>(passes * count) * problem.matrix().pass_cost();
-  whole.threads.for_each(count, work, [&](Index k) {
-    Start start;
-    if (compression && compression->serves(k)) {
-      Run run(whole.side_by_side(Compression::share_of_tol * options.tol), most_rounds);
-      const Problem square = compression->problem(k);
-      results[k] = WorkingSetSolver(square, {}, run.threads).solve(square, {}, run);
-      if (restore(*compression, k, problem, options.tol, run, results[k])) return;
-      start.x = std::move(results[k].x);
-    }
-    results[k] = solve(problem.with_loss(loss.with_target(targets.col(k))),
-                       whole.side_by_side(options.tol), start);
-  });
-  return results;
-}
+std::vector<Result> solve_targets(const Problem& problem, const DenseView& targets,
+                                  const Options& options);
 
 }  // namespace southwell::detail

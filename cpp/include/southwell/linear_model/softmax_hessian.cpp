@@ -1,0 +1,53 @@
+#include "southwell/linear_model/softmax_hessian.hpp"
+
+namespace southwell::detail {
+
+SOUTHWELL_INLINE void SoftmaxHessian::add_residual(Index j, double step, double* image,
+                                                   double* sums) const {
+  stacked().add_column(j, step, weights().data(), image);
+  stacked().add_folded(j, step, weights().data() + top(j), sums);
+}
+
+SOUTHWELL_INLINE double SoftmaxHessian::read_residual(Index j, const double* image,
+                                                      const double* sums) const {
+  return stacked().dot(j, image) - stacked().weighted_dot_folded(j, shares_.data() + top(j), sums);
+}
+
+SOUTHWELL_INLINE void SoftmaxHessian::pair_sums(const double* sums, double* out) const {
+  for (Index i = 0; i < totals_.size(); ++i) out[i] = -sums[i] / totals_[i];
+}
+
+SOUTHWELL_INLINE void SoftmaxHessian::measure(Vector& means, Vector& diagonal, Threads& threads) {
+  const Index height = stacked().height(), size = weights().size();
+  totals_.setConstant(height, std::numeric_limits<double>::min());
+  for (Index top = 0; top < size; top += height) totals_ += weights().segment(top, height);
+  shares_.resize(size);
+  variances_.resize(size);
+  for (Index top = 0; top < size; top += height) {
+    for (Index i = 0, place = top; i < height; ++i, ++place) {
+      shares_[place] = weights()[place] / totals_[i];
+      variances_[place] = weights()[place] * std::max(1 - shares_[place], 8 * epsilon);
+    }
+  }
+  means.setZero(stacked().cols());
+  diagonal = stacked().moments(variances_, threads).squares;
+}
+
+SOUTHWELL_INLINE Dense SoftmaxHessian::products(const Indices& listed, Index first,
+                                                Threads& threads) const {
+  const Index height = stacked().height();
+  Dense product =
+      stacked().gram_by_outputs(listed, first, threads, [&](Index k, Index l) -> Vector {
+        if (k == l) return variances_.segment(k * height, height);
+        return weights()
+            .segment(k * height, height)
+            .cwiseProduct(shares_.segment(l * height, height));
+      });
+  for (Index c = first; c < product.rows(); ++c) {
+    for (Index r = 0; r < c; ++r)
+      product(r, c - first) *= top(listed[r]) == top(listed[c]) ? 1 : -1;
+  }
+  return product;
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,50 @@
+#include "southwell/quadratic/quadratic.hpp"
+
+namespace southwell::detail {
+
+SOUTHWELL_INLINE Gram Hessian::sparse_block(const Indices& /*listed*/, double /*most_products*/,
+                                            Threads& /*threads*/) const {
+  return {};
+}
+
+SOUTHWELL_INLINE Vector Hessian::image(const Indices& listed, const Vector& steps,
+                                       Threads& /*threads*/) const {
+  Vector sum = Vector::Zero(image_size());
+  for (Index k = 0; k < steps.size(); ++k) {
+    if (steps[k] != 0) add(listed[k], steps[k], sum);
+  }
+  return sum;
+}
+
+SOUTHWELL_INLINE Vector Hessian::entries(const Indices& listed, const Vector& image,
+                                         Threads& /*threads*/) const {
+  Vector values(std::ssize(listed));
+  for (Index k = 0; k < values.size(); ++k) values[k] = read(listed[k], image);
+  return values;
+}
+
+SOUTHWELL_INLINE Indices Quadratic::face() const {
+  const Vector& diagonal = hessian.diagonal();
+  Indices smooth(size());
+  Index count = 0;
+  for (Index j = 0; j < size(); ++j) {
+    smooth[count] = j;
+    count += static_cast<Index>(is_free(j)) & static_cast<Index>(diagonal[j] > 0);
+  }
+  smooth.resize(count);
+  return smooth;
+}
+
+SOUTHWELL_INLINE double Quadratic::error_at_origin() const {
+  double sum = 0;
+  for (Index j = 0; j < size(); ++j) sum += squared_error_at_origin(j);
+  return std::sqrt(sum);
+}
+
+SOUTHWELL_INLINE bool Quadratic::improve_hessian(double& budget, Threads& threads) {
+  if (!hessian.improve(budget, threads)) return false;
+  image = hessian.image(all_indices(size()), x - origin, threads);
+  return true;
+}
+
+}  // namespace southwell::detail

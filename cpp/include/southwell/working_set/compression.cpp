@@ -1,0 +1,119 @@
+#include "southwell/working_set/compression.hpp"
+
+#include <utility>
+
+#include "southwell/linalg/cholesky.hpp"
+#include "southwell/losses/squared.hpp"
+#include "southwell/matrix/block_products.hpp"
+#include "southwell/matrix/dense.hpp"
+
+namespace southwell::detail {
+
+SOUTHWELL_INLINE bool Compression::suits(const Problem& problem, Index solves) {
+  if (!problem.has_matrix() || problem.is_concave() ||
+      !dynamic_cast<const Squared*>(&problem.loss()) || !problem.linear().is_uniform() ||
+      problem.penalty().l1.values().minCoeff() == 0) {
+    return false;
+  }
+  const double entries = square(static_cast<double>(problem.cols())),
+               pass = problem.matrix().pass_cost();
+  const double work =
+      0.5 * entries * problem.matrix().gram_entry_cost() + Cholesky::append_cost(0, problem.cols());
+  return 2 * entries <= pass && work <= static_cast<double>(solves) * pass;
+}
+
+SOUTHWELL_INLINE std::optional<Compression> Compression::of(const Problem& problem, Dense targets,
+                                                            Threads& threads) {
+  Compression compression;
+  return compression.build(problem, targets, threads) ? std::optional(std::move(compression))
+                                                      : std::nullopt;
+}
+
+SOUTHWELL_INLINE Problem Compression::problem(Index k) const {
+  return square_->with_loss(std::make_shared<Squared>(targets_[k].y));
+}
+
+SOUTHWELL_INLINE void Compression::restore(const Problem& full, Index k, Result& result) const {
+  const Target& target = targets_[k];
+  double norm_bound =
+      0;  // per unit of the l1 penalty, which is at most the objective less the floor
+  for (Index j = 0; j < full.cols(); ++j) {
+    if (full.norm(j) > 0) norm_bound = std::max(norm_bound, full.norm(j) / full.penalty().l1[j]);
+  }
+  // The linear term and the constant carry the rounding of sums over the rows.
+  const double error = sum_error(full.rows() + full.cols() + 16);
+  const auto difference = [&](double size) {
+    return (ridge_ + error) * square(size) +
+           error * (2 * size * std::sqrt(2 * target.at_zero) + target.at_zero);
+  };
+  // By convexity, the solution has at most twice the penalty that the floor leaves room for, as
+  // long as the objectives differ by less than that room out there.
+  const double room = result.objective - target.floor + 4 * error * target.at_zero;
+  const double at_solution = difference(2 * norm_bound * room);
+  const double at_x = difference(full.norms().dot(result.x.cwiseAbs()));
+  const double absorbed =
+      epsilon * (std::abs(target.intercept) + means_.cwiseProduct(result.x).lpNorm<1>());
+  // The residuals at 0 carry the rounding of the predictions, here and at the solution.
+  const double shifted = 2 * target.error * (std::sqrt(2 * result.objective) + target.error);
+  result.gap +=
+      at_solution + at_x <= room ? at_solution + at_x + square(8 * absorbed) + shifted : infinity;
+  result.intercept = target.intercept - means_.dot(result.x);
+}
+
+SOUTHWELL_INLINE bool Compression::build(const Problem& problem, Dense& residuals,
+                                         Threads& threads) {
+  const Index size = problem.cols(), count = residuals.cols();
+  const Vector& weights = problem.loss().weights();
+  targets_.resize(count);
+  for (Index k = 0; k < count; ++k) {
+    auto residual = residuals.col(k).array();
+    const auto offset = problem.offset().array();
+    const double mean = problem.has_intercept() ? weights.dot((residual - offset).matrix()) : 0;
+    residual -= offset + mean;
+    targets_[k] = {mean, epsilon * std::sqrt(weights.dot((offset + mean).square().matrix()))};
+  }
+  WeightedRows rows{nonzero_places(weights), {}};
+  rows.weights = gather(weights, rows.rows);
+  Dense sums =
+      cross_products<double>(*problem.shifted_design(threads), rows, {}, residuals, threads);
+  Vector means = Vector::Zero(size + count);
+  if (problem.has_intercept())
+    means = sums.rightCols<1>().head(size + count) / sums.bottomRightCorner<1, 1>().value();
+  for (Index j = 0; j < size + count; ++j)
+    sums.col(j).head(size + count) -= sums(size + count, j) * means;
+
+  Dense gram = sums.topLeftCorner(size, size);
+  Cholesky factor;
+  for (ridge_ = epsilon * (16 + std::sqrt(static_cast<double>(problem.rows())));;
+       ridge_ *= ridge_growth) {
+    for (Index j = 0; j < size; ++j) {
+      if (problem.norm(j) == 0) gram.row(j) = gram.col(j).setZero().transpose();
+      gram(j, j) = problem.norm(j) > 0 ? sums(j, j) + ridge_ * square(problem.norm(j)) : 1;
+    }
+    if (factor.append(gram, threads)) break;
+    if (ridge_ > most_ridge) return false;
+  }
+  const double scale = std::sqrt(static_cast<double>(size + 1));  // the loss is a mean
+  for (Index k = 0; k < count; ++k) {
+    Target& target = targets_[k];
+    target.y.setZero(size + 1);
+    target.y.head(size) = (problem.norms().array() > 0).select(sums.col(size + k).head(size), 0);
+    factor.forward(target.y.data());
+    target.intercept += means[size + k];
+    target.at_zero = 0.5 * sums(size + k, size + k);
+    target.floor = target.at_zero - 0.5 * target.y.squaredNorm();
+    target.y[size] = std::sqrt(std::max(2 * target.floor, 0.0));
+    target.y *= scale;
+  }
+  Dense R = Dense::Zero(size + 1, size);
+  means_ = means.head(size);
+  for (Index j = 0; j < size; ++j) {
+    for (Index i = 0; i <= j && problem.norm(j) > 0; ++i) R(i, j) = scale * factor(i, j);
+    means_[j] += problem.shift(j);
+  }
+  const Problem plain(view(std::move(R)), std::make_shared<Squared>(Vector::Zero(size + 1)));
+  square_ = std::make_shared<Problem>(plain.with_penalty(problem.penalty(), problem.groups()));
+  return true;
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,153 @@
+"""Builds and runs the C++ tests and the manual's C++ examples, and links in each way."""
+
+import shutil
+
+import pytest
+
+from native.building import (
+    EIGEN,
+    ROOT,
+    STRICT,
+    attempt,
+    build,
+    configuring,
+    cpp_examples,
+    installed,
+    link_flags,
+    need,
+    run,
+)
+from southwell._engine import ENGINE_NAME
+
+UNOPTIMISED = "-DCMAKE_CXX_FLAGS=-O0"
+OTHER_ABI = "-march=x86-64-v3" if ENGINE_NAME == "avx2" else "-DEIGEN_MAX_ALIGN_BYTES=32"
+
+
+def test_on_the_installed_engine(tmp_path):
+    sources = sorted(ROOT.glob("tests/cpp/*.cpp"))
+    unit = tmp_path / "tests.cpp"
+    unit.write_text(cpp_examples() + "".join(f'#include "{source}"\n' for source in sources))
+    flags = ["-std=c++20", *STRICT, "-DSOUTHWELL_COMPILED", f"-DSOUTHWELL_ENGINE={ENGINE_NAME}"]
+    flags += ["-march=x86-64-v3"] if ENGINE_NAME == "avx2" else []
+    folders = [f"-I{ROOT / 'cpp/include'}", f"-I{ROOT / 'tests/cpp'}", "-isystem", EIGEN]
+    [engine] = installed().glob(f"lib/*southwell_{ENGINE_NAME}-*")
+    run("c++", *flags, *folders, unit, engine, *link_flags(), "-pthread", "-o", tmp_path / "tests")
+    assert run(tmp_path / "tests").endswith(" 0 failed\n")
+
+
+def project(folder, lines=""):
+    source = shutil.copytree(ROOT / "cpp/example", folder / "project")
+    with (source / "CMakeLists.txt").open("a") as file:
+        file.write(lines)
+    return source
+
+
+def solves(program):
+    return run(program).count("Converged") == (1 if program.name == "example_c" else 2)
+
+
+def can_sanitize_threads(folder):
+    """ThreadSanitizer cannot start under some kernels' address layouts."""
+    source, program = folder / "empty.cpp", folder / "empty"
+    source.write_text("int main() {}")
+    built = attempt("clang++", "-fsanitize=thread", source, "-o", program).returncode == 0
+    return built and all(attempt(program).returncode == 0 for _ in range(20))
+
+
+@pytest.mark.slow
+def test_a_checkout_with_clang_and_thread_sanitizer(tmp_path):
+    need("clang++")
+    sanitizer = "-fsanitize=thread" if can_sanitize_threads(tmp_path) else ""
+    (tmp_path / "examples.cpp").write_text(cpp_examples())
+    log = build(
+        project(tmp_path),
+        tmp_path / "build",
+        f"-DSOUTHWELL_SOURCE={ROOT}",
+        "-DSOUTHWELL_TESTS=ON",
+        f"-DSOUTHWELL_EXAMPLES={tmp_path / 'examples.cpp'}",
+        "-DCMAKE_C_COMPILER=clang",
+        "-DCMAKE_CXX_COMPILER=clang++",
+        f"-DCMAKE_C_FLAGS={sanitizer}",
+        f"-DCMAKE_CXX_FLAGS=-O0 {sanitizer}",
+    )
+    assert log.count("unity_working_set") == 1 and "compiles the engine again" not in log
+    assert solves(tmp_path / "build/example") and solves(tmp_path / "build/example_c")
+    assert run(tmp_path / "build/southwell/tests/cpp/southwell_tests").endswith(" 0 failed\n")
+    if not sanitizer:
+        pytest.skip("the tests pass with Clang, but ThreadSanitizer does not run on this machine")
+
+
+@pytest.mark.slow
+def test_the_wheel_follows_the_flags_of_a_target(tmp_path):
+    """Each of these flags changes Eigen's allocator, and the engine would fail the warnings."""
+    lines = f"""
+    target_compile_options(example PRIVATE {OTHER_ABI} -fsanitize=address)
+    target_link_options(example PRIVATE -fsanitize=address)
+    """
+    flags = "-DCMAKE_CXX_FLAGS=-O0 -Wshadow -Wconversion -Werror"
+    found = f"-Dsouthwell_DIR={installed('--cmake-dir')}"
+    source, folder = project(tmp_path, lines), tmp_path / "build"
+    assert "compiles the engine again" not in build(source, folder, found, flags)
+    assert solves(folder / "example") and solves(folder / "example_c")
+    (source / "example.cpp").touch()
+    assert run("cmake", "--build", folder).count("Building") == 1
+
+
+def install_without_a_build(folder):
+    run(*configuring(ROOT, folder / "library"))
+    run("cmake", "--install", folder / "library", "--prefix", folder / "prefix")
+    shutil.rmtree(folder / "library")
+    return folder / "prefix"
+
+
+@pytest.mark.slow
+def test_an_installation_serves_targets_whose_flags_differ(tmp_path):
+    need("clang++")
+    lines = f"""
+    add_executable(other example.cpp)
+    target_link_libraries(other PRIVATE southwell::southwell)
+    target_compile_options(other PRIVATE {OTHER_ABI})
+    """
+    found = f"-Dsouthwell_ROOT={install_without_a_build(tmp_path)}"
+    settings = [found, UNOPTIMISED, "-DCMAKE_CXX_COMPILER=clang++"]
+    log = build(project(tmp_path, lines), tmp_path / "build", *settings)
+    assert "compiles the engine again" in log and log.count("unity_working_set") == 1
+    assert solves(tmp_path / "build/example") and solves(tmp_path / "build/other")
+
+
+@pytest.mark.slow
+def test_the_include_path_alone_serves_several_files(tmp_path):
+    need("clang++")
+    second = tmp_path / "second.cpp"
+    second.write_text("#include <southwell/southwell.hpp>\n")
+    folders = [f"-I{installed() / 'include'}", "-isystem", EIGEN]
+    sources = [ROOT / "cpp/example/example.cpp", second]
+    run(
+        "clang++", "-std=c++20", *STRICT, *folders, *sources, "-pthread", "-o", tmp_path / "example"
+    )
+    assert solves(tmp_path / "example")
+
+
+@pytest.mark.parametrize(
+    ("languages", "arguments", "outcome"),
+    [
+        ("C", "", "found"),
+        ("CXX", "REQUIRED", "found"),
+        ("CXX", "COMPONENTS c", "found"),
+        ("CXX", "", "missing"),
+        ("CXX", "COMPONENTS cxx", "missing"),
+    ],
+)
+def test_only_the_cpp_target_needs_eigen(languages, arguments, outcome, tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(f"""
+    cmake_minimum_required(VERSION 3.20)
+    project(user {languages})
+    find_package(southwell CONFIG {arguments})
+    if(southwell_FOUND AND TARGET southwell::c)
+      message(STATUS "outcome: found")
+    elseif(southwell_NOT_FOUND_MESSAGE MATCHES Eigen)
+      message(STATUS "outcome: missing")
+    endif()
+    """)
+    found = f"-Dsouthwell_DIR={installed('--cmake-dir')}"
+    assert f"outcome: {outcome}" in run(*configuring(tmp_path, tmp_path / "b", found, eigen=False))
