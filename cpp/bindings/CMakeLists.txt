@@ -9,6 +9,8 @@ foreach(engine IN LISTS SOUTHWELL_ENGINES)
   set(target _engine_${engine})
   pybind11_add_module(${target} NO_EXTRAS ${sources})
   southwell_optimise(${target})
+  # The glue has no loop that matters, and compiles far sooner for size.
+  target_compile_options(${target} PRIVATE $<$<AND:$<CONFIG:Release>,$<NOT:$<BOOL:${MSVC}>>>:-Os>)
   target_link_libraries(${target} PRIVATE southwell_${engine})
   target_compile_definitions(${target} PRIVATE SOUTHWELL_MODULE=${target})
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0

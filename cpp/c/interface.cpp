@@ -150,11 +150,23 @@ bool is_plain(const Terms& terms) {
          terms.groups.empty() && terms.group_weights.values().isZero(0);
 }
 
+/// The engine reads columns, and those of a symmetric matrix are its rows.
+MatrixPtr read_symmetric(const southwell_matrix* given) {
+  require(given != nullptr,
+          "P is NULL; for a linear program, pass a dense or sparse matrix of zeros");
+  MatrixPtr P = read_matrix(given, "P");
+  const bool by_rows = given->format == SOUTHWELL_ROW_MAJOR || given->format == SOUTHWELL_CSR;
+  if (!by_rows || given->rows != given->cols) return P;
+  require_finite("P", *P);  // while an error would still name the caller's row and column
+  southwell_matrix turned = *given;
+  turned.size = sizeof turned;
+  turned.format = given->format == SOUTHWELL_CSR ? SOUTHWELL_CSC : SOUTHWELL_COLUMN_MAJOR;
+  return read_matrix(&turned, "P");
+}
+
 QuadraticProgram read_program(const southwell_program* given) {
   const southwell_program own = versioned(&required(given, "program"), "program");
-  require(own.P != nullptr,
-          "P is NULL; for a linear program, pass a dense or sparse matrix of zeros");
-  return {read_matrix(own.P, "P"),
+  return {read_symmetric(own.P),
           nonempty(&own.q, "q"),
           {own.A ? read_matrix(own.A, "A") : nullptr, finite(&own.b, "b"),
            own.G ? read_matrix(own.G, "G") : nullptr, numbers(&own.h, "h")},

@@ -24,9 +24,9 @@ function(southwell_optimise target)
     # The parts of -O3 that the kernels need; all of it takes half as long again to compile.
     target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O2> -fvect-cost-model=dynamic
       -fpeel-loops -fno-semantic-interposition)
-    # These save compile time alone: passes that gain nothing here, and collections of garbage.
+    # These passes cost compile time, and gain nothing that the benchmarks can measure.
     target_compile_options(${target} PRIVATE -fno-inline-functions -fno-thread-jumps -fno-gcse
-      -fno-ipa-icf --param=ggc-min-heapsize=500000)
+      -fno-ipa-icf)
     if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
       target_compile_options(${target} PRIVATE -fno-schedule-insns2)
     endif()
@@ -39,6 +39,8 @@ function(southwell_add_engine target type headers)
   add_library(${target} ${type} ${sources})
   southwell_optimise(${target})
   target_compile_definitions(${target} PRIVATE SOUTHWELL_COMPILED)
+  # A unit's garbage fits in memory, so GCC need hardly collect it.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=500000>)
   target_include_directories(${target} PRIVATE ${headers})
   target_precompile_headers(${target} PRIVATE <southwell/core/run.hpp> <southwell/matrix/dense.hpp>
     <southwell/matrix/sparse.hpp> <southwell/losses/loss.hpp>)

@@ -126,7 +126,8 @@ TEST(a_table_is_its_indicators) {
 TEST(a_frame_takes_temporary_fields_over_and_checks_them) {
   using Codes = std::vector<std::int8_t>;
   const MatrixPtr A = frame({Vector{{5, 6, 7}}, {Codes{1, -1, 0}, 2}});
-  compare_with_eigen(*A, Dense{{5, 0, 1}, {6, 0, 0}, {7, 1, 0}});
+  Threads threads;
+  CHECK(A->multiply(Vector{{1, 10, 100}}, threads) == Vector{{105, 6, 17}});
   const Dense square = Dense::Ones(2, 2);
   CHECK(check::refuses("has level 3", [] { frame({{Codes{3}, 3}}); }));
   CHECK(check::refuses("has -1 levels", [] { frame({{Codes{0}, -1}}); }));

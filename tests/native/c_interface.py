@@ -90,12 +90,15 @@ Transport = struct(SIZE, ("cost", ct.POINTER(Matrix)), ("a b", Vector), ("reg", 
 
 def vector(values, kind=Vector):
     array = np.ascontiguousarray(np.ravel(values, "F"), float if kind is Vector else np.int64)
-    return kind(array.ctypes.data_as(kind._fields_[0][1]), len(array))
+    made = kind(array.ctypes.data_as(kind._fields_[0][1]), len(array))
+    made.owner = array
+    return made
 
 
 def filled(kind, /, **fields):
     """Arrays and numbers become vectors and matrices where the struct has those."""
     made = kind(ct.sizeof(kind))
+    made.owners = []
     for name, value in fields.items():
         wanted = dict(kind._fields_)[name]
         if wanted in (Vector, Labels) and not isinstance(value, wanted):
@@ -103,6 +106,7 @@ def filled(kind, /, **fields):
         elif wanted is ct.POINTER(Matrix):
             value = ct.pointer(matrix(value))
         setattr(made, name, value)
+        made.owners.append(value)
     return made
 
 

@@ -242,6 +242,10 @@ BAD = {
     ),
     "intercept": (lambda: C_LASSO.certify(A[0], 1), lambda: sw.certify(LASSO, A[0], 1)),
     "skew P": (lambda: c.solve_qp(P=SKEW, q=ONES), lambda: sw.solve_qp(SKEW, ONES)),
+    "nan in P": (
+        lambda: c.solve_qp(P=spoilt(SKEW, 1), q=ONES),
+        lambda: sw.solve_qp(spoilt(SKEW, 1), ONES),
+    ),
     "G without h": (
         lambda: c.solve_qp(P=np.eye(2), q=ONES, G=SKEW),
         lambda: sw.solve_qp(np.eye(2), ONES, SKEW),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from dual.test_qp import by_clarabel, program
+from programs.test_qp import by_clarabel, program
 from scipy import optimize, sparse
 from sklearn.svm import SVC
 

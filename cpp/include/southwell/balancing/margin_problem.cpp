@@ -2,10 +2,6 @@
 
 namespace southwell::detail {
 
-SOUTHWELL_INLINE Interval MarginProblem::bounds(Index i) const {
-  return base[i] > 0 ? Interval{lower[i], upper[i]} : Interval{0, 0};
-}
-
 SOUTHWELL_INLINE bool MarginProblem::is_capped() const {
   const double open = distance == Distance::linear ? -infinity : 0;
   return lower.values().maxCoeff() > open || upper.values().minCoeff() < infinity;

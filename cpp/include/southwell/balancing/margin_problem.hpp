@@ -40,7 +40,10 @@ struct MarginProblem {
 
   Index cells() const { return base.size(); }
   /// Of a cell that has weight.
-  Interval bounds(Index i) const;
+  Interval bounds(Index i) const {
+    return base[i] > 0 ? Interval{lower[i], upper[i]} : Interval{0, 0};
+  }
+
   bool is_capped() const;
 
   void validate() const;

@@ -51,7 +51,7 @@
    10'000'000'000LL * EIGEN_MAJOR_VERSION)
 
 // The target southwell::southwell has a library, whose build writes its ABI into this header.
-#ifdef SOUTHWELL_HAS_LIBRARY
+#if defined(SOUTHWELL_HAS_LIBRARY) && !defined(SOUTHWELL_COMPILED)
 #include <southwell_library_abi.h>
 #if SOUTHWELL_ABI == SOUTHWELL_LIBRARY_ABI
 #define SOUTHWELL_COMPILED

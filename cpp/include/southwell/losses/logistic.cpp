@@ -1,7 +1,5 @@
 #include "southwell/losses/logistic.hpp"
 
-#include <numbers>
-
 #include "southwell/core/errors.hpp"
 
 namespace southwell::detail {
@@ -36,14 +34,6 @@ SOUTHWELL_INLINE Batch Logistic::conjugates(const Rows& rows, const Batch& s) co
 SOUTHWELL_INLINE double Logistic::best_shift(const Vector& z) const {
   const double mean = 2 * weights().dot(y_) - total_weight();
   return std::abs(mean) < 1 - 1e-12 ? 2 * std::atanh(mean) - weights().dot(z) : 0;
-}
-
-SOUTHWELL_INLINE double Logistic::log1p_of_fraction(double x) {
-  const double upper = x > std::numbers::sqrt2 - 1 ? 1 : 0;
-  const double s = (x - upper) / (x + 2 + upper), t = s * s, tt = t * t;
-  const double even = 1. / 3 + tt * (1. / 7 + tt * (1. / 11 + tt * (1. / 15 + tt * (1. / 19))));
-  const double odd = 1. / 5 + tt * (1. / 9 + tt * (1. / 13 + tt * (1. / 17 + tt * (1. / 21))));
-  return upper * std::numbers::ln2 + 2 * (s + s * t * (even + t * odd));
 }
 
 }  // namespace southwell::detail

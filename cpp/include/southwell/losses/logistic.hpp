@@ -1,5 +1,7 @@
 #pragma once
 
+#include <numbers>
+
 #include "southwell/losses/loss.hpp"
 
 namespace southwell::detail {
@@ -22,7 +24,13 @@ class Logistic final : public Loss {
  private:
   /// log(1 + x) for 0 <= x <= 1, by the series of 2 atanh(s) with |s| < 0.172. It vectorises, and
   /// is three times as fast as a general log.
-  static double log1p_of_fraction(double x);
+  static double log1p_of_fraction(double x) {
+    const double upper = x > std::numbers::sqrt2 - 1 ? 1 : 0;
+    const double s = (x - upper) / (x + 2 + upper), t = s * s, tt = t * t;
+    const double even = 1. / 3 + tt * (1. / 7 + tt * (1. / 11 + tt * (1. / 15 + tt * (1. / 19))));
+    const double odd = 1. / 5 + tt * (1. / 9 + tt * (1. / 13 + tt * (1. / 17 + tt * (1. / 21))));
+    return upper * std::numbers::ln2 + 2 * (s + s * t * (even + t * odd));
+  }
 
   Vector y_;
 };

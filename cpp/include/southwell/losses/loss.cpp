@@ -7,10 +7,6 @@
 
 namespace southwell::detail {
 
-SOUTHWELL_INLINE void LossTerms::resize(Index count) {
-  for (Batch* term : {&value, &slope, &curvature}) term->resize(count);
-}
-
 SOUTHWELL_INLINE Loss::Loss(Vector weights)
     : weights_(std::move(weights)), total_weight_(weights_.sum()) {}
 

@@ -38,7 +38,9 @@ struct Rows {
 struct LossTerms {
   Batch value, slope, curvature;
 
-  void resize(Index count);
+  void resize(Index count) {
+    for (Batch* term : {&value, &slope, &curvature}) term->resize(count);
+  }
 };
 
 /// Which predictions meet in the Hessian of a loss.

@@ -1,6 +1,5 @@
 #include "southwell/matrix/row_table.hpp"
 
-#include <array>
 #include <vector>
 
 #include "southwell/matrix/dense.hpp"
@@ -61,16 +60,6 @@ SOUTHWELL_INLINE void RowTable::fit_band(Index i, Index end, const double* v, co
     const double u = scaling(i);
     for_row(i, [&](Index j, Index k) { out[j] += u * values[k]; });
   }
-}
-
-SOUTHWELL_INLINE double RowTable::sparse_dot(Index i, const double* v) const {
-  std::array<double, 4> sums{};
-  Index k = starts[i];
-  for (; k + 4 <= starts[i + 1]; k += 4) {
-    for (Index r = 0; r < 4; ++r) sums[r] += values[k + r] * v[columns[k + r]];
-  }
-  for (; k < starts[i + 1]; ++k) sums[0] += values[k] * v[columns[k]];
-  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 SOUTHWELL_INLINE RowTable row_table(const RowMajorSparse& table) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/SparseCore>
+#include <array>
 #include <cstdint>
 #include <memory>
 
@@ -52,7 +53,15 @@ struct RowTable {
   void fit_band(Index i, Index end, const double* v, const Vector& targets, double power,
                 Vector& sums, double* out) const;
 
-  double sparse_dot(Index i, const double* v) const;
+  double sparse_dot(Index i, const double* v) const {
+    std::array<double, 4> sums{};
+    Index k = starts[i];
+    for (; k + 4 <= starts[i + 1]; k += 4) {
+      for (Index r = 0; r < 4; ++r) sums[r] += values[k + r] * v[columns[k + r]];
+    }
+    for (; k < starts[i + 1]; ++k) sums[0] += values[k] * v[columns[k]];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+  }
 };
 
 using RowMajorDense = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;

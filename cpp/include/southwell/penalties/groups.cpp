@@ -6,17 +6,6 @@
 
 namespace southwell::detail {
 
-SOUTHWELL_INLINE bool Group::is_plainly_at_rest(const Vector& x, const Vector& gradient,
-                                                double margin) const {
-  double squares = 0, moved = 0, least_scale = infinity;
-  for (Index k = 0; const Index j : members) {
-    squares += square(std::abs(gradient[j]) + margin);
-    moved += std::abs(x[j]);
-    least_scale = std::min(least_scale, scales[k++]);
-  }
-  return moved == 0 && (1 + sum_error(size() + 4)) * squares < square(weight * least_scale);
-}
-
 SOUTHWELL_INLINE double Group::change(const Vector& from, const Vector& to) const {
   double squares = 0;
   for (Index k = 0; k < size(); ++k) {

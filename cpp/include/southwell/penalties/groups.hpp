@@ -35,7 +35,15 @@ struct Group {
 
   /// Whether it is at 0, and rests there by its norm alone under all slopes within `margin` of
   /// `gradient`. This is most of the work on the many groups that are far from moving.
-  bool is_plainly_at_rest(const Vector& x, const Vector& gradient, double margin) const;
+  bool is_plainly_at_rest(const Vector& x, const Vector& gradient, double margin) const {
+    double squares = 0, moved = 0, least_scale = infinity;
+    for (Index k = 0; const Index j : members) {
+      squares += square(std::abs(gradient[j]) + margin);
+      moved += std::abs(x[j]);
+      least_scale = std::min(least_scale, scales[k++]);
+    }
+    return moved == 0 && (1 + sum_error(size() + 4)) * squares < square(weight * least_scale);
+  }
 
   /// value(to) - value(from), without the cancellation.
   double change(const Vector& from, const Vector& to) const;

@@ -51,11 +51,6 @@ SOUTHWELL_INLINE void BoxQpProof::project(double tol) {
   }
 }
 
-SOUTHWELL_INLINE double BoxQpProof::fall(Index j, double slope, double error) const {
-  const Interval room{boxes_[j].box.lower - x_[j], boxes_[j].box.upper - x_[j]};
-  return std::max(Support::term(room, error - slope), Support::term(room, -error - slope));
-}
-
 SOUTHWELL_INLINE double BoxQpProof::plane_gap(const Vector& slopes, const Vector& errors) const {
   double sum = 0;
   for (Index j = 0; j < x_.size(); ++j) sum += fall(j, slopes[j], errors[j]);

@@ -36,7 +36,10 @@ class BoxQpProof {
   void project(double tol);
 
  private:
-  double fall(Index j, double slope, double error) const;
+  double fall(Index j, double slope, double error) const {
+    const Interval room{boxes_[j].box.lower - x_[j], boxes_[j].box.upper - x_[j]};
+    return std::max(Support::term(room, error - slope), Support::term(room, -error - slope));
+  }
 
   /// How far the plane with these slopes falls from x within the box.
   double plane_gap(const Vector& slopes, const Vector& errors) const;

@@ -68,27 +68,8 @@ SOUTHWELL_INLINE void DualityGap::Coordinate::confine(const Interval& allowed,
   }
 }
 
-SOUTHWELL_INLINE double DualityGap::Coordinate::gap(double t) const {
-  const auto at = [&](double end) {
-    return penalty.fenchel_gap(x, penalty.slopes().clip(t == 1 ? end : from + t * (end - from)));
-  };
-  return to.lower == to.upper ? at(to.lower) : std::max(at(to.lower), at(to.upper));
-}
-
-SOUTHWELL_INLINE void DualityGap::Ridges::add(double l2, double x, const Inexact& slope) {
-  const double pull = l2 * x,
-               miss = std::abs(slope.value - pull) + slope.error + epsilon * std::abs(pull);
-  at_zero += 0.5 * pull * x;
-  at_one += 0.5 * (miss / l2) * miss;
-  ++count;
-}
-
 SOUTHWELL_INLINE double DualityGap::Ridges::gap(double t) const {
   return t == 0 ? at_zero : square(t * std::sqrt(at_one) + (1 - t) * std::sqrt(at_zero));
-}
-
-SOUTHWELL_INLINE void DualityGap::limit(double size, double room) {
-  if (!(size * largest_ <= room)) largest_ = size > 0 ? (1 - epsilon) * room / size : 0;
 }
 
 SOUTHWELL_INLINE Indices find_unsettled(const Problem& problem, const Vector& x,

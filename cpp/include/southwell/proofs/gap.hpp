@@ -50,7 +50,13 @@ class DualityGap {
     void confine(const Interval& allowed, Interval& scales) const;
 
     /// A conjugate is convex, so it is largest at an end.
-    double gap(double t) const;
+    double gap(double t) const {
+      const auto at = [&](double end) {
+        return penalty.fenchel_gap(x,
+                                   penalty.slopes().clip(t == 1 ? end : from + t * (end - from)));
+      };
+      return to.lower == to.upper ? at(to.lower) : std::max(at(to.lower), at(to.upper));
+    }
   };
 
   /// The coordinates with a ridge alone. The root of their gap is convex in t, so its ends bound
@@ -59,13 +65,21 @@ class DualityGap {
     double at_zero = 0, at_one = 0;
     Index count = 0;
 
-    void add(double l2, double x, const Inexact& slope);
+    void add(double l2, double x, const Inexact& slope) {
+      const double pull = l2 * x,
+                   miss = std::abs(slope.value - pull) + slope.error + epsilon * std::abs(pull);
+      at_zero += 0.5 * pull * x;
+      at_one += 0.5 * (miss / l2) * miss;
+      ++count;
+    }
 
     double gap(double t) const;
   };
 
   /// Allows only t with t size <= room.
-  void limit(double size, double room);
+  void limit(double size, double room) {
+    if (!(size * largest_ <= room)) largest_ = size > 0 ? (1 - epsilon) * room / size : 0;
+  }
 
   template <class SlopeOf>
   void add(const SingleBlock& block, const Problem& problem, const Vector& x,

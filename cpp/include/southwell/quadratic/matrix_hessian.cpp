@@ -112,9 +112,11 @@ SOUTHWELL_INLINE void MatrixHessian::require_symmetric(const Vector& scales,
     for (Index k = 0; k < std::ssize(column.rows); ++k) {
       const Index i = column.rows[k];
       const double mirror = entry(j, i, other);
-      require(std::abs(column.values[k] - mirror) <= unit * std::sqrt(scales[i]), name_,
-              " is not symmetric: ", name_, "[", i, ", ", j, "] is ", column.values[k],
-              " and differs from ", name_, "[", j, ", ", i, "] by ", column.values[k] - mirror,
+      const double apart = std::abs(column.values[k] - mirror);
+      // The words hold for the transpose too, which is how data stored by rows arrive.
+      const auto [low, high] = std::minmax(i, j);
+      require(apart <= unit * std::sqrt(scales[i]), name_, " is not symmetric: ", name_, "[", low,
+              ", ", high, "] and ", name_, "[", high, ", ", low, "] differ by ", apart,
               ". Pass both triangles");
     }
     threads.spend(P_->pass_cost());

@@ -61,15 +61,6 @@ SOUTHWELL_INLINE void SubspaceSearch::search(Quadratic& model) {
   model.image += image;
 }
 
-SOUTHWELL_INLINE double SubspaceSearch::slope_beside_hessian(const Quadratic& model, Index j,
-                                                             Index held) const {
-  if (model.is_free(j)) return model.slope[j] + model.penalties[j].derivative(model.x[j]);
-  for (Index k = 0; k < held; ++k) {
-    if (steps_(j, k) != 0) return -model.hessian.read(j, model.image);
-  }
-  return 0;
-}
-
 SOUTHWELL_INLINE Vector SubspaceSearch::solve(Vector right) const {
   Dense system = gram_.topLeftCorner(right.size(), right.size());
   system.diagonal() *= 1 + gram_ridge;

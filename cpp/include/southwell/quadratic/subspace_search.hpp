@@ -36,7 +36,13 @@ class SubspaceSearch {
   static constexpr double most_overshoot = 1.9;
 
   /// A coordinate that has come to rest takes no side: its whole slope counts as 0.
-  double slope_beside_hessian(const Quadratic& model, Index j, Index held) const;
+  double slope_beside_hessian(const Quadratic& model, Index j, Index held) const {
+    if (model.is_free(j)) return model.slope[j] + model.penalties[j].derivative(model.x[j]);
+    for (Index k = 0; k < held; ++k) {
+      if (steps_(j, k) != 0) return -model.hessian.read(j, model.image);
+    }
+    return 0;
+  }
 
   /// Empty if the moves are dependent.
   Vector solve(Vector right) const;

@@ -126,11 +126,6 @@ SOUTHWELL_INLINE void PrimalDualOperator::reflect(const SaddlePoint& z) {
   for (Index j = 0; j < A_.cols(); ++j) reflect(j, z);
 }
 
-SOUTHWELL_INLINE void PrimalDualOperator::move_primal(Index j, double step, SaddlePoint& z) const {
-  const double target = penalty_[j].minimiser(z.x[j], z.gradient[j], 1 / steps.primal[j]);
-  z.x[j] = step == 1 ? target : z.x[j] + step * (target - z.x[j]);
-}
-
 SOUTHWELL_INLINE bool PrimalDualOperator::move_dual(Index part, Index first, Index end, double step,
                                                     SaddlePoint& z) {
   const Index top = A_.top(part);

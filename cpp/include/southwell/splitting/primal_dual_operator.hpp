@@ -74,7 +74,10 @@ class PrimalDualOperator {
   void reflect(Index j, const SaddlePoint& z);
   void reflect(const SaddlePoint& z);
 
-  void move_primal(Index j, double step, SaddlePoint& z) const;
+  void move_primal(Index j, double step, SaddlePoint& z) const {
+    const double target = penalty_[j].minimiser(z.x[j], z.gradient[j], 1 / steps.primal[j]);
+    z.x[j] = step == 1 ? target : z.x[j] + step * (target - z.x[j]);
+  }
 
   /// Returns whether any of the rows moved.
   bool move_dual(Index part, Index first, Index end, double step, SaddlePoint& z);

@@ -96,12 +96,6 @@ SOUTHWELL_INLINE double PenaltyRows::slope_size(double value_size) const {
   return penalty_.l1.values().mean() + penalty_.l2.values().mean() * value_size;
 }
 
-SOUTHWELL_INLINE ScalarPenalty PenaltyRows::centred(Index i) const {
-  ScalarPenalty row = penalty_[i];
-  row.box = {row.box.lower - target_[i], row.box.upper - target_[i]};
-  return row;
-}
-
 SOUTHWELL_INLINE LossRows::LossRows(LossPtr loss) : loss_(std::move(loss)) {
   require(loss_ != nullptr, "the loss is missing");
   require(loss_->coupling() == Coupling::none,

@@ -61,7 +61,11 @@ class PenaltyRows final : public RowFunction {
   double slope_size(double value_size) const override;
 
  private:
-  ScalarPenalty centred(Index i) const;
+  ScalarPenalty centred(Index i) const {
+    ScalarPenalty row = penalty_[i];
+    row.box = {row.box.lower - target_[i], row.box.upper - target_[i]};
+    return row;
+  }
 
   Index size_;
   SeparablePenalty penalty_;

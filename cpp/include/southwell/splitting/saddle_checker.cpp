@@ -68,13 +68,6 @@ SOUTHWELL_INLINE Reading SaddleChecker::operator()(const SaddlePoint& z, bool la
   return now;
 }
 
-SOUTHWELL_INLINE void SaddleChecker::RoughSupport::add(const Interval& box, double direction,
-                                                       double weight) {
-  const double term = Support::term(box, direction);
-  if (term < infinity) sum += term;
-  if (term == infinity) outside += weight * direction * direction;
-}
-
 SOUTHWELL_INLINE bool SaddleChecker::RoughSupport::looks_negative(double length) const {
   return sum < 0 && std::sqrt(outside) <= 1e-6 * length;
 }

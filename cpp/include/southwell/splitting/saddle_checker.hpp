@@ -40,7 +40,11 @@ class SaddleChecker {
   struct RoughSupport {
     double sum = 0, outside = 0;
 
-    void add(const Interval& box, double direction, double weight);
+    void add(const Interval& box, double direction, double weight) {
+      const double term = Support::term(box, direction);
+      if (term < infinity) sum += term;
+      if (term == infinity) outside += weight * direction * direction;
+    }
 
     bool looks_negative(double length) const;
   };

@@ -20,10 +20,6 @@ SOUTHWELL_INLINE FaceMove::FaceMove(const Problem& problem, const Vector& x,
                             : Interval{std::max(kink, penalty.box.lower), x[j]};
 }
 
-SOUTHWELL_INLINE Interval FaceMove::piece(const Vector& x, Index j) const {
-  return j == entering_ ? entered_piece_ : problem_.penalty()[j].smooth_piece(x[j]);
-}
-
 SOUTHWELL_INLINE FaceMove::Stop FaceMove::first_stop(const Vector& x, const Vector& direction,
                                                      double most) const {
   const Groups& groups = problem_.groups();

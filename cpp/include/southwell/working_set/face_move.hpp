@@ -22,7 +22,9 @@ class FaceMove {
   Face face;
 
   /// The interval on which the penalty of coordinate j is smooth.
-  Interval piece(const Vector& x, Index j) const;
+  Interval piece(const Vector& x, Index j) const {
+    return j == entering_ ? entered_piece_ : problem_.penalty()[j].smooth_piece(x[j]);
+  }
 
   /// How far a direction goes, and the member whose kink or bound, or group, ends it.
   struct Stop {
