@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "southwell/core/rounding.hpp"
-
 namespace southwell::detail {
 
 SOUTHWELL_INLINE double Group::change(const Vector& from, const Vector& to) const {

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "southwell/core/rounding.hpp"
 #include "southwell/linalg/roots.hpp"
 #include "southwell/penalties/separable.hpp"
 

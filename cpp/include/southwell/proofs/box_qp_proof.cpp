@@ -5,7 +5,6 @@
 #include <tuple>
 #include <utility>
 
-#include "southwell/core/support.hpp"
 #include "southwell/matrix/compensated.hpp"
 
 namespace southwell::detail {

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "southwell/core/support.hpp"
 #include "southwell/linalg/column_basis.hpp"
 #include "southwell/proofs/proof.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"

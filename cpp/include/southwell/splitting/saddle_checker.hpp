@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "southwell/core/support.hpp"
 #include "southwell/linear_model/fit.hpp"
 #include "southwell/proofs/proof.hpp"
 #include "southwell/splitting/primal_dual_operator.hpp"
