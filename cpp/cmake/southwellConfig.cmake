@@ -2,7 +2,7 @@
 # the project has C++ and Eigen. The components `c` and `cxx` ask for them by name.
 
 cmake_policy(PUSH)
-cmake_policy(VERSION 3.20)
+cmake_policy(VERSION 3.12...3.20)
 get_filename_component(southwell_prefix ${CMAKE_CURRENT_LIST_DIR}/../../.. ABSOLUTE)
 
 # On Windows this finds the import library.
@@ -21,9 +21,12 @@ if("CXX" IN_LIST southwell_languages AND NOT TARGET southwell::southwell)
   if(TARGET Eigen3::Eigen)
     find_package(Threads REQUIRED)
     include(${CMAKE_CURRENT_LIST_DIR}/southwellTargets.cmake)
-    include(${CMAKE_CURRENT_LIST_DIR}/southwellEngine.cmake)
-    southwell_add_library(${southwell_prefix}/include)
-    target_link_libraries(southwell::southwell INTERFACE southwell_library)
+    # Under an older CMake each file compiles the engine for itself.
+    if(CMAKE_VERSION VERSION_GREATER_EQUAL 3.20)
+      include(${CMAKE_CURRENT_LIST_DIR}/southwellEngine.cmake)
+      southwell_add_library(${southwell_prefix}/include)
+      target_link_libraries(southwell::southwell INTERFACE southwell_library)
+    endif()
   endif()
 endif()
 

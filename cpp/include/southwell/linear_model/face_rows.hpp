@@ -11,6 +11,14 @@
 
 namespace southwell::detail {
 
+// Proofs and the exact finish see the rows through the compensated sums that are declared here, at
+// one point x, so the same code serves rows in memory and rows on a cluster.
+//
+// A face lists coordinates, with `Problem::cols()` standing for the intercept. With B its columns
+// as they were given, C = B T a basis for them, and M a positive semidefinite weighting of the
+// rows, the dual point for y is u0 + M C y. If u0 is the gradient and M the Hessian, that is the
+// gradient of the quadratic model after the step T y.
+
 /// Chooses u0 and M.
 struct RowMetric {
   /// If positive, M is `Fit::damped_curvature`, for a step. Otherwise it is for a proof:

@@ -4,6 +4,8 @@
 
 namespace southwell::detail {
 
+// Products whose terms may cancel.
+
 /// base + A x. An empty `base` stands for zeros.
 CompensatedProduct compensated_multiply(const Matrix& A, const VectorView& x, Threads& threads,
                                         const Vector& base = {});

@@ -9,6 +9,9 @@
 
 namespace southwell::detail {
 
+// Whether constraints can be met is a least-squares problem, whose residual is a guess at
+// multipliers in the sense of Farkas. The checker decides.
+
 /// Solves an auxiliary problem to nearly all digits, or until `stop` says that it will do.
 Result solve_auxiliary(const Problem& problem, const Run& run,
                        std::function<bool(const Progress&)> stop = {});

@@ -9,6 +9,8 @@
 
 namespace southwell::detail {
 
+// Guesses at a ray along which the objective falls for ever. None is trusted: `RayCheck` decides.
+
 using AuxiliarySolver = std::function<Result(const Problem&)>;
 
 /// The intercept if it alone is a ray, or else the sum of the free coordinates that are.
