@@ -9,7 +9,7 @@ foreach(engine IN LISTS SOUTHWELL_ENGINES)
   set(target _engine_${engine})
   pybind11_add_module(${target} NO_EXTRAS ${sources})
   southwell_optimise(${target})
-  # The glue has no loop that matters, and compiles far sooner for size.
+  # The glue compiles sooner for size. So any loop that matters belongs in the engine.
   target_compile_options(${target} PRIVATE $<$<AND:$<CONFIG:Release>,$<NOT:$<BOOL:${MSVC}>>>:-Os>)
   target_link_libraries(${target} PRIVATE southwell_${engine})
   target_compile_definitions(${target} PRIVATE SOUTHWELL_MODULE=${target})

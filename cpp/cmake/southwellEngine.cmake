@@ -44,11 +44,20 @@ function(southwell_add_engine target type headers)
   target_include_directories(${target} PRIVATE ${headers})
   target_precompile_headers(${target} PRIVATE <southwell/core/run.hpp> <southwell/matrix/dense.hpp>
     <southwell/matrix/sparse.hpp> <southwell/losses/loss.hpp>)
-  # A folder is one unit. File by file, repeating Eigen's templates would double the time.
+  # A folder is one unit, and small ones share one. File by file, repeating Eigen's templates
+  # would double the time.
+  set(unit_of_penalties core)
+  set(unit_of_linalg core)
+  set(unit_of_splitting descent)
+  set(unit_of_nmf lad)
+  set(unit_of_tomography balancing)
   foreach(source IN LISTS sources)
     cmake_path(GET source PARENT_PATH folder)
-    cmake_path(GET folder FILENAME family)
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${family})
+    cmake_path(GET folder FILENAME unit)
+    if(DEFINED unit_of_${unit})
+      set(unit ${unit_of_${unit}})
+    endif()
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${unit})
   endforeach()
   set_target_properties(${target} PROPERTIES
     UNITY_BUILD ON UNITY_BUILD_MODE GROUP POSITION_INDEPENDENT_CODE ON CXX_SCAN_FOR_MODULES OFF)

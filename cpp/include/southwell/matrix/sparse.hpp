@@ -43,6 +43,13 @@ bool check_compressed(const char* name, const Int* starts, const Int* indices, I
   return falls == 0;
 }
 
+#ifdef SOUTHWELL_COMPILED
+extern template bool check_compressed(const char*, const std::int32_t*, const std::int32_t*, Index,
+                                      Index, Index);
+extern template bool check_compressed(const char*, const std::int64_t*, const std::int64_t*, Index,
+                                      Index, Index);
+#endif
+
 /// Throws unless an Eigen sparse matrix or map is compressed, safe to read and canonical.
 template <class Sparse>
 void require_canonical(const char* name, const Sparse& A) {

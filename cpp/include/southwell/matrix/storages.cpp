@@ -22,6 +22,10 @@ template class SparseRows<double, std::int32_t>;
 template class SparseRows<double, std::int64_t>;
 template class SparseRows<float, std::int32_t>;
 template class SparseRows<float, std::int64_t>;
+template bool check_compressed(const char*, const std::int32_t*, const std::int32_t*, Index, Index,
+                               Index);
+template bool check_compressed(const char*, const std::int64_t*, const std::int64_t*, Index, Index,
+                               Index);
 #endif
 
 }  // namespace southwell::detail

@@ -62,17 +62,6 @@ SOUTHWELL_INLINE double TotalVariation::dual_norm(const Vector& field) const {
   return isotropic ? lengths(field).maxCoeff() : field.cwiseAbs().maxCoeff();
 }
 
-SOUTHWELL_INLINE void TotalVariation::project(double& across, double& down) const {
-  if (isotropic) {
-    const double shrink = weight / std::max(std::sqrt(across * across + down * down), weight);
-    across *= shrink;
-    down *= shrink;
-  } else {
-    across = std::min(std::max(across, -weight), weight);
-    down = std::min(std::max(down, -weight), weight);
-  }
-}
-
 SOUTHWELL_INLINE void TotalVariation::project(Vector& field) const {
   const TotalVariation copy = *this;  // which the stores cannot alias, so the loops vectorise
   double* __restrict across = field.data(), * __restrict down = across + pixels();

@@ -39,7 +39,17 @@ struct TotalVariation {
   double dual_norm(const Vector& field) const;
 
   /// Moves one pixel's entries, or all of them, to the nearest feasible ones.
-  void project(double& across, double& down) const;
+  void project(double& across, double& down) const {
+    if (isotropic) {
+      const double shrink = weight / std::max(std::sqrt(across * across + down * down), weight);
+      across *= shrink;
+      down *= shrink;
+    } else {
+      across = std::min(std::max(across, -weight), weight);
+      down = std::min(std::max(down, -weight), weight);
+    }
+  }
+
   void project(Vector& field) const;
 
   /// A field with D' field = image, for an image that sums to 0: the mean of the one that evens out
