@@ -76,15 +76,13 @@ function(southwell_add_library headers)
   southwell_optimise(southwell_probe)
   target_include_directories(southwell_probe PRIVATE ${headers})
   target_compile_options(southwell_probe PRIVATE $<IF:$<BOOL:${MSVC}>,/GL-,-fno-lto>)
-  set(generated ${CMAKE_CURRENT_BINARY_DIR}/southwell_abi/$<CONFIG>)
-  add_custom_command(OUTPUT ${generated}/southwell_library_abi.h
-    COMMAND ${CMAKE_COMMAND} -DPROBE=$<TARGET_OBJECTS:southwell_probe>
-      -DHEADER=${generated}/southwell_library_abi.h
+  set(header ${CMAKE_CURRENT_BINARY_DIR}/southwell_abi$<CONFIG>.h)
+  add_custom_command(OUTPUT ${header}
+    COMMAND ${CMAKE_COMMAND} -DPROBE=$<TARGET_OBJECTS:southwell_probe> -DHEADER=${header}
       -P ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/abi_probe.cmake
     DEPENDS southwell_probe $<TARGET_OBJECTS:southwell_probe> VERBATIM)
-  target_sources(southwell_library PRIVATE ${generated}/southwell_library_abi.h)
-  target_include_directories(southwell_library INTERFACE ${generated})
-  target_compile_definitions(southwell_library INTERFACE SOUTHWELL_HAS_LIBRARY)
+  target_sources(southwell_library PRIVATE ${header})
+  target_compile_definitions(southwell_library INTERFACE "SOUTHWELL_LIBRARY_HEADER=\"${header}\"")
 
   set_target_properties(southwell_library southwell_probe PROPERTIES EXCLUDE_FROM_ALL ON)
   if(NOT CMAKE_PROJECT_NAME STREQUAL "southwell")

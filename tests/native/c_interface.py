@@ -1,6 +1,7 @@
 """southwell.h for ctypes. These layouts are the released ones: change them only by appending."""
 
 import ctypes as ct
+import weakref
 from types import SimpleNamespace
 
 import numpy as np
@@ -165,14 +166,10 @@ def result_of(name, *arguments):
 
 
 class Problem:
-    handle = None
-
     def __init__(self, A, loss, **terms):
         self.A = matrix(A)
         self.handle = call("create_problem", ct.c_char, self.A, loss, filled(Terms, **terms), None)
-
-    def __del__(self):
-        library.southwell_free_problem(self.handle)
+        weakref.finalize(self, library.southwell_free_problem, self.handle)
 
     def solve(self, x0=None, **settings):
         start = None if x0 is None else vector(x0)

@@ -1,5 +1,6 @@
 """Builds and runs the C++ tests and the manual's C++ examples, and links in each way."""
 
+import re
 import shutil
 
 import pytest
@@ -19,7 +20,6 @@ from native.building import (
 )
 from southwell._engine import ENGINE_NAME
 
-UNOPTIMISED = "-DCMAKE_CXX_FLAGS=-O0"
 OTHER_ABI = "-march=x86-64-v3" if ENGINE_NAME == "avx2" else "-DEIGEN_MAX_ALIGN_BYTES=32"
 
 
@@ -78,54 +78,51 @@ def test_a_checkout_with_clang_and_thread_sanitizer(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_wheel_follows_the_flags_of_a_target(tmp_path):
-    """Each of these flags changes Eigen's allocator, and the engine would fail the warnings."""
+def test_the_wheel_serves_targets_whose_flags_differ(tmp_path):
+    """Each flag of `example` changes Eigen's allocator, and the engine would fail the warnings."""
     lines = f"""
     target_compile_options(example PRIVATE {OTHER_ABI} -fsanitize=address)
     target_link_options(example PRIVATE -fsanitize=address)
+    add_executable(other other.cpp)
+    target_link_libraries(other PRIVATE southwell::southwell)
     """
     flags = "-DCMAKE_CXX_FLAGS=-O0 -Wshadow -Wconversion -Werror"
     found = f"-Dsouthwell_DIR={installed('--cmake-dir')}"
     source, folder = project(tmp_path, lines), tmp_path / "build"
-    assert "compiles the engine again" not in build(source, folder, found, flags)
-    assert solves(folder / "example") and solves(folder / "example_c")
+    shutil.copy(source / "example.cpp", source / "other.cpp")
+    log = build(source, folder, found, flags)
+    assert log.count("unity_working_set") == log.count("#pragma message: This file") == 1
+    assert all(solves(folder / program) for program in ("example", "example_c", "other"))
+    # `other` has its own engine, none of which may clash with that of a second file.
+    symbols = run("nm", folder / "CMakeFiles/other.dir/other.cpp.o")
+    assert re.findall(r" [TDBR] (\S+)", symbols) == ["main"]
+    assert not re.findall(r" U _ZNK?9southwell", symbols)
     (source / "example.cpp").touch()
     assert run("cmake", "--build", folder).count("Building") == 1
 
 
-def install_without_a_build(folder):
-    run(*configuring(ROOT, folder / "library"))
-    run("cmake", "--install", folder / "library", "--prefix", folder / "prefix")
-    shutil.rmtree(folder / "library")
-    return folder / "prefix"
-
-
-@pytest.mark.slow
-def test_an_installation_serves_targets_whose_flags_differ(tmp_path):
-    need("clang++")
-    lines = f"""
-    add_executable(other example.cpp)
-    target_link_libraries(other PRIVATE southwell::southwell)
-    target_compile_options(other PRIVATE {OTHER_ABI})
-    """
-    found = f"-Dsouthwell_ROOT={install_without_a_build(tmp_path)}"
-    settings = [found, UNOPTIMISED, "-DCMAKE_CXX_COMPILER=clang++"]
-    log = build(project(tmp_path, lines), tmp_path / "build", *settings)
-    assert "compiles the engine again" in log and log.count("unity_working_set") == 1
-    assert solves(tmp_path / "build/example") and solves(tmp_path / "build/other")
-
-
-@pytest.mark.slow
-def test_the_include_path_alone_serves_several_files(tmp_path):
-    need("clang++")
-    second = tmp_path / "second.cpp"
-    second.write_text("#include <southwell/southwell.hpp>\n")
+def test_the_include_path_alone_brings_the_sources():
+    """They are those of `other` above."""
     folders = [f"-I{installed() / 'include'}", "-isystem", EIGEN]
-    sources = [ROOT / "cpp/example/example.cpp", second]
-    run(
-        "clang++", "-std=c++20", *STRICT, *folders, *sources, "-pthread", "-o", tmp_path / "example"
-    )
-    assert solves(tmp_path / "example")
+    read = run("c++", "-std=c++20", "-MM", *folders, ROOT / "cpp/example/example.cpp")
+    sources = list(installed().glob("include/southwell/*/*.cpp"))
+    assert sources and all(str(source) in read for source in sources)
+
+
+def test_an_installation_needs_no_build_and_has_the_files_of_the_wheel(tmp_path):
+    run(*configuring(ROOT, tmp_path / "library"))
+    run("cmake", "--install", tmp_path / "library", "--prefix", tmp_path / "prefix")
+    shutil.rmtree(tmp_path / "library")
+
+    def files(prefix):
+        found = (path for part in ("include", "share") for path in (prefix / part).rglob("*"))
+        return {path.relative_to(prefix) for path in found}
+
+    assert files(tmp_path / "prefix") == files(installed())
+    found = f"-Dsouthwell_ROOT={tmp_path / 'prefix'}"
+    run(*configuring(ROOT / "cpp/example", tmp_path / "build", found))
+    plan = run("cmake", "--build", tmp_path / "build", "--target", "help")
+    assert "example: " in plan and "example_c" not in plan
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ inline double least_over_cgroups(const std::string& controller, const std::strin
                                           std::getline(groups, path);) {
     std::string mount = root + "/sys/fs/cgroup";
     if (!controllers.empty()) {  // version 1
-      if (text(',', controllers, ',').find(text(',', controller, ',')) == std::string::npos)
+      if (text(",", controllers, ",").find(text(",", controller, ",")) == std::string::npos)
         continue;
       mount += '/' + controller;
     }

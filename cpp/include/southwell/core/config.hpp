@@ -51,8 +51,8 @@
    10'000'000'000LL * EIGEN_MAJOR_VERSION)
 
 // The target southwell::southwell has a library, whose build writes its ABI into this header.
-#if defined(SOUTHWELL_HAS_LIBRARY) && !defined(SOUTHWELL_COMPILED)
-#include <southwell_library_abi.h>
+#if defined(SOUTHWELL_LIBRARY_HEADER) && !defined(SOUTHWELL_COMPILED)
+#include SOUTHWELL_LIBRARY_HEADER
 #if SOUTHWELL_ABI == SOUTHWELL_LIBRARY_ABI
 #define SOUTHWELL_COMPILED
 #else

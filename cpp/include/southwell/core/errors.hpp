@@ -16,6 +16,7 @@ struct TextPart {
   TextPart(const char* words) : value(words) {}
   TextPart(const std::string& words) : value(words) {}
   TextPart(double number) : value(std::isnan(number) ? not_a_number : number) {}  // never "-nan"
+  TextPart(char) = delete;  // it would print as a number
   TextPart(std::integral auto number) : value(static_cast<std::int64_t>(number)) {}
 
   std::variant<std::string_view, double, std::int64_t> value;
