@@ -77,21 +77,36 @@ def test_a_checkout_with_clang_and_thread_sanitizer(tmp_path):
         pytest.skip("the tests pass with Clang, but ThreadSanitizer does not run on this machine")
 
 
-@pytest.mark.slow
-def test_the_wheel_serves_targets_whose_flags_differ(tmp_path):
-    """Each flag of `example` changes Eigen's allocator, and the engine would fail the warnings."""
+def with_flags_of_its_own(folder, compiler):
+    """Each flag of `example` changes the ABI, and the engine would fail the project's warnings."""
     lines = f"""
     target_compile_options(example PRIVATE {OTHER_ABI} -fsanitize=address)
     target_link_options(example PRIVATE -fsanitize=address)
     add_executable(other other.cpp)
     target_link_libraries(other PRIVATE southwell::southwell)
     """
+    source = project(folder, lines)
+    shutil.copy(source / "example.cpp", source / "other.cpp")
     flags = "-DCMAKE_CXX_FLAGS=-O0 -Wshadow -Wconversion -Werror"
     found = f"-Dsouthwell_DIR={installed('--cmake-dir')}"
-    source, folder = project(tmp_path, lines), tmp_path / "build"
-    shutil.copy(source / "example.cpp", source / "other.cpp")
-    log = build(source, folder, found, flags)
-    assert log.count("unity_working_set") == log.count("#pragma message: This file") == 1
+    run(*configuring(source, folder / "build", found, flags, f"-DCMAKE_CXX_COMPILER={compiler}"))
+    return source, folder / "build"
+
+
+@pytest.mark.slow
+def test_gcc_gives_the_library_the_abi_of_its_first_target(tmp_path):
+    _, folder = with_flags_of_its_own(tmp_path, "g++")
+    example = "CMakeFiles/example.dir/example.cpp.o"
+    run("cmake", "--build", folder, "--target", example)
+    assert " U southwell::detail::solve(" in run("nm", "--demangle", folder / example)
+
+
+@pytest.mark.slow
+def test_the_wheel_serves_targets_whose_flags_differ(tmp_path):
+    need("clang++")
+    source, folder = with_flags_of_its_own(tmp_path, "clang++")
+    log = run("cmake", "--build", folder, "--parallel", "2")
+    assert log.count("unity_working_set") == log.count("warning: This file's flags differ") == 1
     assert all(solves(folder / program) for program in ("example", "example_c", "other"))
     # `other` has its own engine, none of which may clash with that of a second file.
     symbols = run("nm", folder / "CMakeFiles/other.dir/other.cpp.o")

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from programs.test_qp import by_clarabel, program
 from scipy import optimize, sparse
 from sklearn.svm import SVC
 
 import southwell as sw
+from programs.test_qp import by_clarabel, program
 
 
 def assert_optimal(qp, result):
