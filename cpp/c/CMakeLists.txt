@@ -24,8 +24,8 @@ set(destinations RUNTIME DESTINATION ${runtime_dir} OPTIONAL
 
 # Eigen's symbols stay inside a library, so that they cannot merge with a program's own.
 function(export_own_symbols target)
-  set_target_properties(${target} PROPERTIES VISIBILITY_INLINES_HIDDEN ON
-    WINDOWS_EXPORT_ALL_SYMBOLS ON)
+  set_target_properties(${target} PROPERTIES CXX_VISIBILITY_PRESET default
+    VISIBILITY_INLINES_HIDDEN ON WINDOWS_EXPORT_ALL_SYMBOLS ON)
   if(APPLE)
     target_link_options(${target} PRIVATE "LINKER:-unexported_symbol,*5Eigen*")
   elseif(NOT WIN32)
