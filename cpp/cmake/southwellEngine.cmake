@@ -15,7 +15,7 @@ function(southwell_optimise target)
   endif()
   # Neither changes a result; they let loops with a square root or a condition vectorise.
   target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math)
-  # Unoptimised Eigen is some fifty times slower, which nobody asks for by naming no build type.
+  # Unoptimised Eigen is many times slower, which nobody asks for by naming no build type.
   if(NOT CMAKE_CXX_FLAGS MATCHES "(^| )-O")
     target_compile_options(${target} PRIVATE $<$<CONFIG:>:-O2>)
     target_compile_definitions(${target} PRIVATE $<$<CONFIG:>:NDEBUG>)

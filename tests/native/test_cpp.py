@@ -136,8 +136,8 @@ def test_an_installation_needs_no_build_and_has_the_files_of_the_wheel(tmp_path)
     assert files(tmp_path / "prefix") == files(installed())
     found = f"-Dsouthwell_ROOT={tmp_path / 'prefix'}"
     run(*configuring(ROOT / "cpp/example", tmp_path / "build", found))
-    plan = run("cmake", "--build", tmp_path / "build", "--target", "help")
-    assert "example: " in plan and "example_c" not in plan
+    targets = run("ninja", "-C", tmp_path / "build", "-t", "targets", "all")
+    assert re.findall(r"^(\w+): \w+_EXECUTABLE_LINKER", targets, re.MULTILINE) == ["example"]
 
 
 @pytest.mark.parametrize(
