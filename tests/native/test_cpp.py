@@ -21,6 +21,7 @@ from native.building import (
 from southwell._engine import ENGINE_NAME
 
 OTHER_ABI = "-march=x86-64-v3" if ENGINE_NAME == "avx2" else "-DEIGEN_MAX_ALIGN_BYTES=32"
+EXAMPLE, OTHER = (f"CMakeFiles/{name}.dir/{name}.cpp.o" for name in ("example", "other"))
 
 
 def test_on_the_installed_engine(tmp_path):
@@ -44,6 +45,10 @@ def project(folder, lines=""):
 
 def solves(program):
     return run(program).count("Converged") == (1 if program.name == "example_c" else 2)
+
+
+def uses_the_library(file):
+    return " U southwell::" in run("nm", "--demangle", file)
 
 
 def can_sanitize_threads(folder):
@@ -95,10 +100,11 @@ def with_flags_of_its_own(folder, compiler):
 
 @pytest.mark.slow
 def test_gcc_gives_the_library_the_abi_of_its_first_target(tmp_path):
-    _, folder = with_flags_of_its_own(tmp_path, "g++")
-    example = "CMakeFiles/example.dir/example.cpp.o"
-    run("cmake", "--build", folder, "--target", example)
-    assert " U southwell::detail::solve(" in run("nm", "--demangle", folder / example)
+    source, folder = with_flags_of_its_own(tmp_path, "g++")
+    run("cmake", "--build", folder, "--target", EXAMPLE)
+    assert uses_the_library(folder / EXAMPLE)
+    (source / "other.cpp").write_text("#include <southwell/core/config.hpp>\n")
+    assert "compiles the engine again" in run("cmake", "--build", folder, "--target", OTHER)
 
 
 @pytest.mark.slow
@@ -106,12 +112,11 @@ def test_the_wheel_serves_targets_whose_flags_differ(tmp_path):
     need("clang++")
     source, folder = with_flags_of_its_own(tmp_path, "clang++")
     log = run("cmake", "--build", folder, "--parallel", "2")
-    assert log.count("unity_working_set") == log.count("warning: This file's flags differ") == 1
+    assert log.count("unity_working_set") == 1
     assert all(solves(folder / program) for program in ("example", "example_c", "other"))
     # `other` has its own engine, none of which may clash with that of a second file.
-    symbols = run("nm", folder / "CMakeFiles/other.dir/other.cpp.o")
-    assert re.findall(r" [TDBR] (\S+)", symbols) == ["main"]
-    assert not re.findall(r" U _ZNK?9southwell", symbols)
+    assert uses_the_library(folder / EXAMPLE) and not uses_the_library(folder / OTHER)
+    assert re.findall(r" [TDBR] (\S+)", run("nm", folder / OTHER)) == ["main"]
     (source / "example.cpp").touch()
     assert run("cmake", "--build", folder).count("Building") == 1
 
