@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(southwell VERSION 0.1.0 LANGUAGES C CXX)
+project(southwell VERSION 0.1.0 LANGUAGES CXX)
 
 option(SOUTHWELL_PYTHON "Build the Python modules" OFF)
 option(SOUTHWELL_TESTS "Build the C and C++ tests" OFF)
