@@ -20,9 +20,7 @@ SOUTHWELL_INLINE Result solve(const Problem& problem, const Options& options, St
   if (!start.x && !start.intercept && run.may_iterate() && suits_hinge_dual(problem)) {
     constexpr double dual_tol = 1e-9;  // x is a difference of dual terms, and loses digits
     const auto solve_dual = [&](const Problem& dual, const Start& from) {
-      return WorkingSetSolver::propose(
-                 dual, run.auxiliary(dual_tol, WorkingSetSolver::auxiliary_max_iter), from)
-          .x;
+      return propose(dual, run.auxiliary(dual_tol, WorkingSetSolver::auxiliary_max_iter), from).x;
     };
     start = start_from_hinge_dual(problem, solve_dual, run.threads);
   }
@@ -33,8 +31,10 @@ SOUTHWELL_INLINE Result solve_within(Run& run, const Problem& problem, const Sta
   return WorkingSetSolver(problem, start, run.threads).solve(problem, {}, run);
 }
 
-SOUTHWELL_INLINE Result propose(const Problem& problem, const Options& options) {
-  return WorkingSetSolver::propose(problem, options);
+SOUTHWELL_INLINE Result propose(const Problem& problem, const Options& options,
+                                const Start& start) {
+  Run run(options, most_rounds);
+  return WorkingSetSolver(problem, start, run.threads).solve(problem, {.is_auxiliary = true}, run);
 }
 
 SOUTHWELL_INLINE Reference solve_for_reference(const Problem& problem, const Options& options) {

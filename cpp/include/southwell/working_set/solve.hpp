@@ -25,7 +25,7 @@ Result solve(const Problem& problem, const Options& options = {}, Start start = 
 Result solve_within(Run& run, const Problem& problem, const Start& start = {});
 
 /// An auxiliary solve: a good point, with no proof.
-Result propose(const Problem& problem, const Options& options);
+Result propose(const Problem& problem, const Options& options, const Start& start = {});
 
 /// A solve from the start, and what it proves about any other point.
 struct Reference {

@@ -5,6 +5,7 @@
 #include "southwell/linear_model/remote_point.hpp"
 #include "southwell/working_set/newton_cg.hpp"
 #include "southwell/working_set/row_space.hpp"
+#include "southwell/working_set/solve.hpp"
 #include "southwell/working_set/task_subproblem.hpp"
 
 namespace southwell::detail {
@@ -54,12 +55,6 @@ SOUTHWELL_INLINE Result WorkingSetSolver::solve(const Problem& problem, const Go
                                                 Run& run) {
   StoppingRule stopping = stopping_rule(problem, goal, run);
   return iterate(problem, stopping, run);
-}
-
-SOUTHWELL_INLINE Result WorkingSetSolver::propose(const Problem& problem, const Options& options,
-                                                  const Start& start) {
-  Run run(options, most_rounds);
-  return WorkingSetSolver(problem, start, run.threads).solve(problem, {.is_auxiliary = true}, run);
 }
 
 SOUTHWELL_INLINE Result WorkingSetSolver::solve_next(const Problem& problem, const Problem& guide,

@@ -33,9 +33,6 @@ class WorkingSetSolver final : public PathSolver {
 
   Result solve(const Problem& problem, const Goal& goal, Run& run) override;
 
-  /// An auxiliary solve: a good point, with no proof.
-  static Result propose(const Problem& problem, const Options& options, const Start& start = {});
-
   Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
                     Run& run) override;
 

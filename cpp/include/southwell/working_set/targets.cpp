@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "southwell/losses/squared.hpp"
+#include "southwell/working_set/assessment.hpp"
 #include "southwell/working_set/solve.hpp"
-#include "southwell/working_set/solver.hpp"
 
 namespace southwell::detail {
 
@@ -35,7 +35,7 @@ SOUTHWELL_INLINE std::vector<Result> solve_targets(const Problem& problem, const
     if (compression && compression->serves(k)) {
       Run run(whole.side_by_side(Compression::share_of_tol * options.tol), most_rounds);
       const Problem square = compression->problem(k);
-      results[k] = WorkingSetSolver(square, {}, run.threads).solve(square, {}, run);
+      results[k] = solve_within(run, square);
       if (restore(*compression, k, problem, options.tol, run, results[k])) return;
       start.x = std::move(results[k].x);
     }
