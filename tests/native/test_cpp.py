@@ -129,17 +129,29 @@ def test_the_include_path_alone_brings_the_sources():
     assert sources and all(str(source) in read for source in sources)
 
 
+def install_without_a_build(folder):
+    run(*configuring(ROOT, folder / "library"))
+    run("cmake", "--install", folder / "library", "--prefix", folder / "prefix")
+    shutil.rmtree(folder / "library")
+    return f"-Dsouthwell_ROOT={folder / 'prefix'}"
+
+
+@pytest.mark.slow
+def test_an_installation_links_and_runs(tmp_path):
+    need("clang++")
+    settings = ["-DCMAKE_CXX_COMPILER=clang++", "-DCMAKE_CXX_FLAGS=-O0"]
+    build(project(tmp_path), tmp_path / "build", install_without_a_build(tmp_path), *settings)
+    assert solves(tmp_path / "build/example")
+
+
 def test_an_installation_needs_no_build_and_has_the_files_of_the_wheel(tmp_path):
-    run(*configuring(ROOT, tmp_path / "library"))
-    run("cmake", "--install", tmp_path / "library", "--prefix", tmp_path / "prefix")
-    shutil.rmtree(tmp_path / "library")
+    found = install_without_a_build(tmp_path)
 
     def files(prefix):
         found = (path for part in ("include", "share") for path in (prefix / part).rglob("*"))
         return {path.relative_to(prefix) for path in found}
 
     assert files(tmp_path / "prefix") == files(installed())
-    found = f"-Dsouthwell_ROOT={tmp_path / 'prefix'}"
     run(*configuring(ROOT / "cpp/example", tmp_path / "build", found))
     targets = run("ninja", "-C", tmp_path / "build", "-t", "targets", "all")
     assert re.findall(r"^(\w+): \w+_EXECUTABLE_LINKER", targets, re.MULTILINE) == ["example"]
