@@ -50,6 +50,7 @@ nav:
   - Home: index.md
   - Installing: installing.md
   - Tutorial: tutorial.md
+  - How data are read: input.md
   - Linear models:
       - Problems and paths: problems.md
       - Estimators: estimators.md

@@ -10,7 +10,7 @@ from typing import Any
 import griffe
 from mkdocs.structure.files import File, Files
 
-import southwell.estimators  # noqa: F401  (importing completes the docstrings)
+import southwell.estimators  # importing completes the docstrings
 
 ROOT = Path(__file__).parent.parent
 ROOT_PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
@@ -41,6 +41,8 @@ class ImportedDocstrings(griffe.Extension):
             obj.bases = [base for base in obj.bases if str(base) != "Stored"]  # private
         if obj.docstring is None:
             return
+        if isinstance(obj, griffe.Class) and obj.name in southwell.estimators.__all__:
+            obj.set_member("__init__", _constructor(getattr(southwell.estimators, obj.name)))
         # Modules that need an extra, such as Dask, are read and not imported.
         if (obj.is_class or obj.is_function) and obj.module.path in sys.modules:
             obj.docstring.value = inspect.cleandoc(pkgutil.resolve_name(obj.path).__doc__)
@@ -54,6 +56,19 @@ class ImportedDocstrings(griffe.Extension):
                 entry.description = _escaped(entry.description)
                 if str(entry.annotation) == "Any":
                     entry.annotation = None
+
+
+def _constructor(estimator: type) -> griffe.Function:
+    """It is made at import, from the annotated defaults."""
+    parameters = (
+        griffe.Parameter(
+            each.name,
+            kind=griffe.ParameterKind[each.kind.name.lower()],
+            default=None if each.default is each.empty else repr(each.default),
+        )
+        for each in inspect.signature(estimator.__init__).parameters.values()
+    )
+    return griffe.Function("__init__", parameters=griffe.Parameters(*parameters))
 
 
 def _escaped(text: str) -> str:

@@ -95,6 +95,11 @@ def solved(A, loss, tol=1e-10, **terms):
     return result
 
 
+def newer_than_ours(name):
+    """The names that scikit-learn 1.10 added to a class, and that ours lacks."""
+    return {"solver_"} | ({"alpha", "alphas", "alpha_", "alphas_"} if "Logistic" in name else set())
+
+
 def run_python(code, **environment):
     """In a new process, which can import what this one can."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | environment

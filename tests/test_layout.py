@@ -28,6 +28,28 @@ def test_includes_point_one_way():
     TopologicalSorter(includes).prepare()  # raises on a cycle within a folder
 
 
+def test_checkers_see_no_solver_state():
+    def included(path):
+        names = re.findall(r'#include "southwell/(.*)"', path.read_text())
+        return {*names, *(deeper for name in names for deeper in included(HEADERS / name))}
+
+    state = {"core/run.hpp", "quadratic/quadratic.hpp"}
+    state |= {f"linear_model/{name}.hpp" for name in ("point", "iterate", "screen")}
+    assert all((HEADERS / name).exists() for name in state)
+    # The fast entry takes the sums of a pass from the solver's point.
+    checkers = [path for path in HEADERS.glob("checkers/*") if path.stem != "gradient_proof"]
+    assert checkers
+    assert not {path.name: found for path in checkers if (found := included(path) & state)}
+
+
+def test_only_the_incumbent_issues_a_status():
+    claim = re.compile(r"(?<![=!]= )(?<!case )Status::(?:converged|infeasible|unbounded)")
+    issuers = {path.name for path in HEADERS.glob("*/*.?pp") if claim.search(path.read_text())}
+    # These two restate a result: the ray of a program as the conflict of an LCP, and a fit of NMF
+    # as that of a penalty which scaling removes.
+    assert issuers == {"incumbent.cpp", "qp.cpp", "nmf.cpp"}
+
+
 def test_a_program_without_the_library_gets_every_source():
     listed = re.findall(r'#include "southwell/(.*)"', (HEADERS / "sources.hpp").read_text())
     assert {HEADERS / name for name in listed} == set(HEADERS.glob("*/*.cpp"))

@@ -18,7 +18,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import southwell as sw
-from southwell._checks import as_matrix
+from southwell._matrix import as_matrix
 from southwell.estimators import Lasso, LogisticRegression
 
 from ..data import GENERATED, correlated, noisy_response

@@ -8,11 +8,13 @@
 
 namespace southwell::detail::bindings {
 
+using PlainNamer = std::function<std::string(Index)>;
+
 void bind_balancing(py::module_& module) {
   module.def(
       "fit_margins",
       [](Vector base, std::vector<std::tuple<std::string, Eigen::VectorXi, Vector>> margins,
-         const PerCoordinate& lower, const PerCoordinate& upper, const Namer& name,
+         const PerCoordinate& lower, const PerCoordinate& upper, const PlainNamer& name,
          const Options& options, DualMethod method,
          std::vector<std::tuple<std::string, Vector, double>> totals, int distance) {
         MarginProblem problem{
@@ -28,7 +30,7 @@ void bind_balancing(py::module_& module) {
   // It trusts the layouts that `southwell._balancing` has established. No starts: a dense table.
   module.def("scale_matrix", [](Index rows, Index cols, const py::array& values,
                                 const py::array& starts, const py::array& columns, Vector a,
-                                Vector b, std::optional<double> reg, const Namer& name,
+                                Vector b, std::optional<double> reg, const PlainNamer& name,
                                 const Options& options, DualMethod method, double row_weight,
                                 double column_weight, Vector start) {
     RowTable table{rows, cols, static_cast<const double*>(values.data())};

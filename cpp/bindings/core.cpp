@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "bindings.hpp"
+#include "southwell/core/allocation.hpp"
 
 namespace southwell::detail::bindings {
 
@@ -23,6 +24,22 @@ std::function<void()> wrap_interrupt(py::object poll) {
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     (*held)();
   };
+}
+
+/// A plain string, unless it names places.
+py::object to_python(const Message& message) {
+  if (message.places.empty()) return py::str(message);
+  const py::module_ messages = py::module_::import("southwell._messages");
+  py::list parts;
+  std::size_t done = 0;
+  for (const auto& [noun, owner, indices, value, begin, end] : message.places) {
+    parts.append(message.substr(done, begin - done));
+    parts.append(
+        messages.attr("Place")(message.substr(begin, end - begin), owner, indices, noun, value));
+    done = end;
+  }
+  parts.append(message.substr(done));
+  return messages.attr("Message")(*parts);
 }
 
 Dense table_of(const std::vector<HistoryEntry>& history) {
@@ -50,7 +67,8 @@ py::dict fields_of(const Result& result) {
   fields["x"] = array(result.x);
   fields["intercept"] = result.intercept;
   fields["status"] = static_cast<int>(result.status);
-  fields["message"] = result.message;
+  fields["proof"] = static_cast<int>(result.proof);
+  fields["message"] = to_python(message_of(result));
   fields["rate"] = result.rate;
   fields["n_iter"] = result.n_iter;
   fields["counts"] = counts;
@@ -60,6 +78,15 @@ py::dict fields_of(const Result& result) {
 }
 
 void bind_core(py::module_& module) {
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      std::rethrow_exception(std::move(thrown));
+    } catch (const InvalidInput& error) {
+      py::set_error(PyExc_ValueError, to_python(*error.message));
+    }
+  });
+  module.def("require_room", &require_room);
+
   py::class_<Options>(module, "Options")
       .def(py::init([](double tol, std::optional<Index> max_iter, double max_time, int n_threads,
                        std::uint64_t random_state, bool history, py::object callback,

@@ -88,6 +88,12 @@ void bind_losses(py::module_& module) {
                               std::move(hazards));
            })
       .def("inference", &Cox::inference, WithoutGil());
+  module.def("with_ties", [](Vector time, Vector start) {
+    require(time.size() > 0 && time.allFinite(), "time must be finite, and not empty");
+    if (start.size() > 0) require_size("start", start.size(), time.size(), "entry of time");
+    Survival y = with_ties({std::move(time), {}, std::move(start)});
+    return std::pair(std::move(y.time), std::move(y.start));
+  });
   module.def("multi_task_loss", [](const Dense& y, const Vector& weights) -> std::shared_ptr<Loss> {
     return std::make_shared<MultiTask>(y, weights);
   });

@@ -62,7 +62,7 @@ void bind_matrix(py::module_& module) {
       .def(
           "multiply",
           [](const Matrix& A, const DenseView& X) {
-            require_size("x", X.rows(), A.cols(), "column of A");
+            require_size("x", X.rows(), A.cols(), "column", "A");
             Threads serial;
             return multiply_block(A, X, false, serial);
           },
@@ -77,7 +77,7 @@ void bind_matrix(py::module_& module) {
           py::keep_alive<0, 1>())
       .def("multiply_transposed",
            [](const Matrix& A, const Vector& v) {
-             require_size("v", v.size(), A.rows(), "row of A");
+             require_size("v", v.size(), A.rows(), "row", "A");
              Threads serial;
              return A.multiply_transposed(v, serial);
            })

@@ -86,7 +86,8 @@ struct OwnedResult : southwell_result {
                                              .n_iter = held.n_iter,
                                              .ray = face_of(held.ray),
                                              .multipliers = face_of(held.multipliers),
-                                             .violation = held.violation};
+                                             .violation = held.violation,
+                                             .proof = static_cast<std::int32_t>(held.proof)};
   }
 
   DualResult held;

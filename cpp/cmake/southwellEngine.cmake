@@ -48,6 +48,7 @@ function(southwell_add_engine target type headers)
   # would double the time.
   set(unit_of_penalties core)
   set(unit_of_linalg core)
+  set(unit_of_checkers quadratic)
   set(unit_of_splitting descent)
   set(unit_of_nmf lad)
   set(unit_of_tomography balancing)

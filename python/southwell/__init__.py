@@ -22,6 +22,7 @@ from ._programs import (
 from ._result import Certificate, ConvergenceWarning, Progress, Result, Status
 from ._splitting.fixed_point import fixed_point
 from ._splitting.primal_dual import PrimalDualResult, RowPenalty, primal_dual
+from ._storage import _blank as _blank
 from ._storage import publish as _publish
 from ._tomography import radon_matrix, tv_denoise, tv_reconstruct
 

@@ -5,41 +5,16 @@ it is matched to. It goes by position if either side has no labels. pandas' defa
 counts as none if the other side has none of those numbers.
 """
 
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-Labels = Sequence[Any] | None
-
-
-def is_pandas(value: object, kind: str) -> bool:
-    # No pandas object exists until someone has imported it.
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, getattr(pandas, kind))
+from ._frames.cells import is_missing, plain
+from ._frames.columns import column_labels, labels_in
+from ._frames.libraries import Pandas, is_dask_frame, is_pandas, unwrapped, wrapped_table
+from ._typing import Labels
 
 
-def plain(label: Any) -> Any:
-    """NumPy scalars print as np.int64(3), and its dates do not hash as pandas' do."""
-    if isinstance(label, tuple):
-        return tuple(map(plain, label))
-    if isinstance(label, np.datetime64 | np.timedelta64):
-        return label.astype(f"{label.dtype.kind}8[us]").item()
-    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
-
-
-def column_labels(table: Any) -> Labels:
-    """Of a pandas, Dask, polars or Arrow table; otherwise None."""
-    if is_pandas(table, "Series"):
-        return None
-    # Arrow's `columns` are the data, and pandas serves any column as an attribute.
-    is_arrow = hasattr(type(table), "column_names")
-    columns = table.column_names if is_arrow else getattr(table, "columns", None)
-    return None if columns is None else _as_labels(columns)
-
-
-def data_frame(columns: dict[str, Any]) -> Any:
+def data_frame(columns: Mapping[str, object]) -> Pandas:
     try:
         import pandas
     except ImportError as error:
@@ -47,13 +22,13 @@ def data_frame(columns: dict[str, Any]) -> Any:
     return pandas.DataFrame(columns)
 
 
-def variable_labels(*parts: Any) -> Labels:
+def variable_labels(*parts: object) -> Labels:
     """The first labels among the matrices and vectors that share a problem's variables."""
     for part in parts:
         if (labels := column_labels(part)) is not None:
             return labels
-        if is_pandas(part, "Series") and not isinstance(_as_labels(part.index), range):
-            return _as_labels(part.index)
+        if is_pandas(part, "Series") and not isinstance(labels_in(part.index), range):
+            return labels_in(part.index)
     return None
 
 
@@ -61,8 +36,7 @@ def by_label(value: Any, labels: Labels, name: str, owner: str = "the columns") 
     """A Series, a dict or the columns of a table, in the order of `labels`. All else as it is."""
     if labels is None:
         return value
-    if hasattr(value, "map_partitions"):  # Dask's frames and series
-        value = value.compute()
+    value = value.compute() if is_dask_frame(value) else unwrapped(value)
     if isinstance(value, Mapping):
         entries = list(value.values())
         return [entries[k] for k in _order(list(value), labels, name, owner) or range(len(value))]
@@ -78,7 +52,8 @@ def by_label(value: Any, labels: Labels, name: str, owner: str = "the columns") 
     order = _order(value.columns if is_frame else own, labels, name, owner)
     if order is None:
         return value
-    return value.iloc[:, order] if is_frame else np.asarray(value)[:, order]
+    other = wrapped_table(value)
+    return value.iloc[:, order] if other is None else other[:, order].to_native()
 
 
 def square_by_label(matrix: Any) -> Any:
@@ -88,7 +63,7 @@ def square_by_label(matrix: Any) -> Any:
     return by_label(matrix.T, matrix.columns, "the index").T
 
 
-def in_level_order(index: Any, names: Sequence[Any], name: str) -> Any:
+def in_level_order(index: Pandas, names: Sequence[Hashable], name: str) -> Pandas:
     """A MultiIndex with its levels in the order of `names`, if it uses those names."""
     own, names = list(index.names), list(names)
     if len(own) != len(names) or own == names:
@@ -100,21 +75,15 @@ def in_level_order(index: Any, names: Sequence[Any], name: str) -> Any:
     return index
 
 
-def _as_labels(labels: Any) -> Sequence[Any]:
-    """pandas' default becomes a range. A MultiIndex stays, for the names of its levels."""
-    if is_pandas(labels, "RangeIndex") and (labels.start, labels.step) == (0, 1):
-        return range(len(labels))
-    keeps: Sequence[Any] = labels
-    return keeps if isinstance(labels, range) or is_pandas(labels, "MultiIndex") else list(labels)
-
-
-def _order(given: Any, wanted: Any, name: str, owner: str) -> list[int] | None:
+def _order(
+    given: Sequence[Hashable], wanted: Sequence[Hashable], name: str, owner: str
+) -> list[int] | None:
     """The place of each wanted label among those given, or None if nothing is to move."""
     if is_pandas(given, "MultiIndex") and is_pandas(wanted, "MultiIndex"):
         given = in_level_order(given, wanted.names, name)
-    sides = _as_labels(given), _as_labels(wanted)
+    sides = labels_in(given), labels_in(wanted)
     # NaN is a label too, though it differs from itself.
-    own, needed = ([np.nan if _is_nan(k) else plain(k) for k in side] for side in sides)
+    own, needed = ([None if is_missing(k) else plain(k) for k in side] for side in sides)
     if own == needed:
         return None
     places, known = {label: k for k, label in enumerate(own)}, set(needed)
@@ -130,7 +99,3 @@ def _order(given: Any, wanted: Any, name: str, owner: str) -> list[int] | None:
     if len(places) < len(own) or len(known) < len(needed):
         raise ValueError(f"labels repeat, so {name} cannot be matched to {owner}; pass an array")
     return [places[label] for label in needed]
-
-
-def _is_nan(label: Any) -> bool:
-    return isinstance(label, float) and label != label

@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import (
-    Storage,
     as_bounds,
     as_flag,
-    as_matrix,
     as_optional_vector,
     as_per_coordinate,
     as_vector,
@@ -17,22 +15,24 @@ from ._checks import (
     to_engine,
 )
 from ._engine import engine
-from ._labels import by_label, column_labels
-from ._messages import Names
+from ._frames.arrays import beside
+from ._labels import by_label
+from ._matrix import as_matrix, names_of
 from ._result import Result, result_fields
 from ._run import Options, checked, running
 from ._splitting.settings import Order, PrimalDual, native_settings
+from ._typing import BoundsLike, MatrixLike, PerColumn
 
 
 def lad(
-    A: Any,
+    A: MatrixLike,
     b: ArrayLike,
     quantile: ArrayLike = 0.5,
-    l1: ArrayLike = 0.0,
+    l1: PerColumn = 0.0,
     intercept: bool = False,
     *,
     sample_weight: ArrayLike | None = None,
-    bounds: Any = None,
+    bounds: BoundsLike | None = None,
     method: Literal["auto"] | Order | PrimalDual = "auto",
     **options: Unpack[Options],
 ) -> Any:
@@ -57,16 +57,17 @@ def lad(
     Returns:
         A `Result`, or for a sequence of quantiles a list of them in the same order.
     """
-    names = Names("A", column_labels(A), are_levels=isinstance(A, Storage))
+    names = names_of(A, "A")
+    targets, weights = beside(A, b=b, sample_weight=sample_weight)
     with names.in_errors():
         matrix = as_matrix(A, "A", check_finite=False)
         lower, upper = as_bounds(bounds, names.labels)
         problem = (
-            as_vector(b, "b"),
+            as_vector(targets, "b"),
             np.atleast_1d(quantiles := as_per_coordinate(quantile, "quantile")),
             to_engine(as_per_coordinate(by_label(l1, names.labels, "l1"), "l1")),
             as_flag(intercept, "intercept"),
-            or_empty(as_optional_vector(sample_weight, "sample_weight")),
+            or_empty(as_optional_vector(weights, "sample_weight")),
             to_engine(lower),
             to_engine(upper),
         )

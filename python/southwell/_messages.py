@@ -1,23 +1,67 @@
-"""Restates the engine's messages, which count coordinates, in the user's own names."""
+"""Messages whose places are data, and their wording in the user's own names."""
 
-import re
-from collections.abc import Iterator
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import ClassVar, Literal, NamedTuple, Self
 
-from ._labels import Labels, plain
+from ._frames.cells import plain
+from ._result import ConvergenceWarning
+from ._typing import Labels
 
-# An estimator passes on a bare array, and leaves here what its user calls that and its columns.
-caller: ContextVar["Names | None"] = ContextVar("caller", default=None)
+_SHOWN = 10
+_PER_COLUMN = {"l1", "l2", "linear", "lower bound", "upper bound", "penalty_weights", "x0"}
+_PER_COLUMN |= {"groups", "q", "prior", "lb", "ub"}
+_MATRICES = "A", "M", "X"
 
-_PER_COLUMN = "l1|l2|linear|lower bound|upper bound|penalty_weights|groups|x0|q|prior|lb|ub"
-_PLACES = re.compile(
-    r"\b(?P<noun>coordinate|column|variable)s? (?P<list>\d+(?:, \d+)*)(?P<owner> of [AX]\b)?"
-    r"|(?P<cell>\b(?P<table>[AMX])\[\d+, (?P<column>\d+)\].*)"
-    rf"|\b(?P<vector>{_PER_COLUMN})\[(?P<entry>\d+)\]"
-)
-_MATRIX = re.compile(r"(?:(?<=of )|(?<=rescale ))[AM]\b|^[AM](?=\[| has | is | needs )")
+Cause = Literal["", "text", "complex", "object"]  # the kind of a cell that is no number
+
+
+class Place(NamedTuple):
+    """An array, an entry or a cell of it, or with a `noun` some of its columns or rows."""
+
+    words: str
+    owner: str
+    indices: Sequence[int]
+    noun: str = ""
+    value: float = 0.0
+
+    @classmethod
+    def at(cls, owner: str, index: Iterable[int], value: float = 0.0) -> "Place":
+        indices = list(map(int, index))
+        return cls(f"{owner}{indices or ''}", owner, indices, "", value)
+
+    @classmethod
+    def row(cls, index: int) -> "Place":
+        return cls(f"row {index}", "", [int(index)], "row")
+
+    def __str__(self) -> str:
+        return self.words
+
+
+class Message(str):
+    """The engine builds these too."""
+
+    parts: tuple[str | Place, ...]
+    cause: Cause
+
+    def __new__(cls, *parts: str | Place, cause: Cause = "") -> Self:
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts, message.cause = tuple(filter(None, parts)), cause
+        return message
+
+    def below(self, rows: int) -> "Message":
+        """That of a chunk, for the whole that has so many rows before it."""
+
+        def moved(part: str | Place) -> str | Place:
+            if isinstance(part, str) or not part.indices or part.noun not in ("", "row"):
+                return part
+            index = part.indices[0] + rows, *part.indices[1:]
+            return Place.row(index[0]) if part.noun else Place.at(part.owner, index, part.value)
+
+        return Message(*map(moved, self.parts), cause=self.cause)
 
 
 @dataclass(frozen=True)
@@ -27,46 +71,75 @@ class Names:
     matrix: str = "A"
     labels: Labels = None
     outputs: int = field(default=1, kw_only=True)
-    are_levels: bool = field(default=False, kw_only=True)  # then the caller's labels do not fit
+    takes_factors: bool = field(default=False, kw_only=True)
+    warning: ClassVar[type[Warning]] = ConvergenceWarning
 
-    def restate(self, message: str) -> str:
-        if outer := caller.get():
-            labels = self.labels if self.are_levels else outer.labels
-            return Names(outer.matrix, labels, outputs=self.outputs)._restate(message)
-        return self._restate(message)
+    def column(self, j: int) -> str:
+        """As the user would take it from the matrix."""
+        is_labelled = self.labels is not None
+        return f"{self.matrix}[{self._label(j) if is_labelled else f':, {j}'}]"
+
+    def worded(self, message: str) -> str:
+        if not isinstance(message, Message):
+            return message
+        words = [part if isinstance(part, str) else self._name(part) for part in message.parts]
+        if message.cause == "text" and self.takes_factors and self.labels is not None:
+            words[-1] = (
+                "name its column in categorical_features, pass 'from_dtype' there, or drop it"
+            )
+        first = message.parts[0]
+        is_cell = isinstance(first, Place) and not first.noun and len(first.indices) == 2
+        if isinstance(first, Place) and is_cell and first.owner in _MATRICES:
+            column = self._name(Place("", first.owner, first.indices[1:], "column"))
+            words.append(f" (in {column})" if self._are_named(first.indices[1:]) else "")
+        return "".join(words)
 
     @contextmanager
     def in_errors(self) -> Iterator[None]:
         try:
             yield
         except (TypeError, ValueError) as error:
-            # A label may itself look like a place, so no error is restated twice.
-            message = error.args[0] if len(error.args) == 1 else None
-            is_new = isinstance(message, str) and not hasattr(error, "restated")
-            if is_new and (restated := self.restate(str(message))) != message:
-                error.args, vars(error)["restated"] = (restated,), True
+            if len(error.args) == 1 and isinstance(error.args[0], Message):
+                raise self._error(error, error.args[0]).with_traceback(
+                    error.__traceback__
+                ) from None
             raise
 
-    def _restate(self, message: str) -> str:
-        if self.matrix == "X":
-            message = _MATRIX.sub("X", message)
-        is_labelled = self.labels is not None and not isinstance(self.labels, range)
-        return _PLACES.sub(self._name, message) if is_labelled else message
+    def _error(self, error: Exception, message: Message) -> Exception:
+        return type(error)(self.worded(message))
 
-    def _name(self, found: re.Match[str]) -> str:
+    def _are_named(self, indices: Sequence[int]) -> bool:
+        if self.labels is None or isinstance(self.labels, range):
+            return False
+        return self.outputs > 1 or max(indices) < len(self.labels)
+
+    def _label(self, j: int) -> str:
         labels = [] if self.labels is None else self.labels
-        places = [int(j) for j in (found["list"] or found["column"] or found["entry"]).split(",")]
-        size = len(labels) * (self.outputs if found["noun"] == "coordinate" else 1)
-        if self.outputs == 1 and max(places) >= size:
-            return found[0]
-        owner = found["vector"] or found["table"] or (found["owner"] or self.matrix)[-1]
-        names = (
-            f"{owner}[{quoted(labels[j % len(labels)])}]" if j < size else "the intercept"
-            for j in places
+        return quoted(labels[j % len(labels)])
+
+    def _name(self, place: Place) -> str:
+        owner, indices, words = place.owner, place.indices, place.words
+        if owner in _MATRICES and self.matrix == "X":
+            owner, words = "X", words.replace(owner, "X")
+        is_by_column = place.noun not in ("", "row") or place.owner in _PER_COLUMN
+        if self.labels is None or not (indices and is_by_column and self._are_named(indices)):
+            return words
+        size = len(self.labels) * (self.outputs if place.noun == "coordinate" else 1)
+        names = dict.fromkeys(
+            f"{owner or self.matrix}[{self._label(j)}]" if j < size else "the intercept"
+            for j in indices[:_SHOWN]
         )
-        listed = ", ".join(dict.fromkeys(names))
-        return f"{found['cell']} (in {listed})" if found["cell"] else listed
+        return ", ".join(names) + f" and {len(indices) - _SHOWN} more" * (len(indices) > _SHOWN)
 
 
-def quoted(label: object) -> str:
+def quoted(label: Hashable) -> str:
     return f'"{label}"' if isinstance(label, str) else repr(plain(label))
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """At the nearest line outside this package."""
+    frame, level = sys._getframe(), 1
+    inside = ("southwell.", "sklearn.callback.")  # the second wraps each fit
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -6,23 +6,16 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import (
-    Floats,
-    Matrix,
-    as_array,
-    as_choice,
-    as_flag,
-    as_integer,
-    as_matrix,
-    as_pair,
-    is_sparse,
-)
+from ._checks import as_choice, as_flag, as_integer, as_pair
 from ._engine import engine
-from ._labels import by_label, column_labels
-from ._messages import Names
+from ._frames.arrays import as_array
+from ._frames.libraries import is_sparse
+from ._labels import by_label
+from ._matrix import Matrix, as_matrix, names_of
 from ._result import Result, result_fields
 from ._run import Options, checked, running
 from ._splitting.settings import ORDERS, Order, order_number
+from ._typing import Floats, MatrixLike
 
 # In the order of the engine's enumeration.
 Init = Literal["nndsvd", "nndsvda", "nndsvdar", "random"]
@@ -47,7 +40,7 @@ class NMFResult(Result):
 
 
 def nmf(
-    M: Any,
+    M: MatrixLike,
     rank: int,
     W0: ArrayLike | None = None,
     H0: ArrayLike | None = None,
@@ -56,7 +49,7 @@ def nmf(
     init: Init = "nndsvda",
     l1: float | tuple[float, float] = 0.0,
     l2: float | tuple[float, float] = 0.0,
-    mask: Any = None,
+    mask: MatrixLike | None = None,
     update_H: bool = True,
     method: Literal["auto"] | Order = "auto",
     **options: Unpack[Options],
@@ -86,7 +79,7 @@ def nmf(
         **options: As for `solve`. Converged means residual <= tol, or a stricter bound where an
             offset or a few large columns make up most of |M|.
     """
-    names = Names("M", column_labels(M))
+    names = names_of(M, "M")
     with names.in_errors():
         matrix = as_matrix(M, "M", check_finite=False)
     if mask is not None:
@@ -106,7 +99,7 @@ def nmf(
         )
     fields = result_fields(found)
     W, H = np.split(fields["x"], [matrix.shape[0] * rank])
-    return checked(NMFResult(**fields, W=W.reshape(-1, rank), H=H.reshape(rank, -1)))
+    return checked(NMFResult(**fields, W=W.reshape(-1, rank), H=H.reshape(rank, -1)), names)
 
 
 def _factor(value: Any, name: str) -> Floats:

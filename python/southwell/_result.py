@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from ._checks import Floats
 from ._docstrings import with_inherited_attributes
+from ._engine import engine
+from ._frames.libraries import is_sparse
 from ._storage import Stored
+from ._typing import Fields, Floats
 
 
 class ConvergenceWarning(UserWarning):
@@ -92,6 +94,9 @@ class Result(Certificate):
         x: The answer. Zeros are exact, and bounds hold exactly.
         intercept: 0 if the problem has none. With the multinomial loss, one for each class.
         status: Why the solver stopped.
+        proof: What the status rests on: "gap", "ray" or "farkas", each a checked witness;
+            "residual", a stated test that proves nothing; or None, if the status claims nothing
+            or the result was stored in a format before 3.
         message: The same in words, with what to do about it.
         rate: The factor by which the residual fell per iteration late in the run. An estimate.
         n_iter: Iterations done.
@@ -112,6 +117,7 @@ class Result(Certificate):
     counts: dict[str, int]
     history: dict[str, Floats] | None
     ray: Floats | None = None
+    proof: Literal["gap", "ray", "farkas", "residual"] | None = None
 
     @property
     def success(self) -> bool:
@@ -124,8 +130,8 @@ class Result(Certificate):
         return "\n".join([type(self).__name__, *(f"  {k:<{width}} {v}" for k, v in lines.items())])
 
     def _summary(self) -> dict[str, str]:
-        x = np.asarray(self.x) if not hasattr(self.x, "nnz") else self.x
-        nonzero = x.nnz if hasattr(x, "nnz") else np.count_nonzero(x)
+        x: Any = self.x if is_sparse(self.x) else np.asarray(self.x)
+        nonzero = x.nnz if is_sparse(x) else np.count_nonzero(x)
         lines = {
             "status": f"{self.status} after {self.n_iter} iteration{'s' * (self.n_iter != 1)}",
             "objective": f"{self.objective:.10g}",
@@ -139,39 +145,41 @@ class Result(Certificate):
             lines["message"] = self.message
         return lines
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> Fields:
         return {**vars(self), "status": str(self.status)}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: Fields) -> None:
         vars(self).update(state, status=Status(state["status"]))
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
-def certificate_fields(native: Any) -> dict[str, Any]:
+def certificate_fields(native: engine.Certificate) -> Fields:
     return {key: getattr(native, key) for key in ("objective", "gap", "residual", "distance_bound")}
 
 
-def result_fields(native: Any) -> dict[str, Any]:
+def result_fields(native: engine.Result) -> Fields:
     """The arguments of `Result` for one of the engine's results."""
     return completed(native.fields())
 
 
-def completed(fields: dict[str, Any]) -> dict[str, Any]:
+def completed(fields: Fields) -> Fields:
     """The same from the engine's own fields, which it takes over."""
     fields["status"] = _STATUSES[fields["status"]]
+    fields["proof"] = _PROOFS[fields["proof"]]
     if fields["history"] is not None:
         columns = ("n_iter", "seconds", "objective", "gap", "residual")
         fields["history"] = dict(zip(columns, fields["history"].T, strict=True))
     return fields
 
 
-def assembled(kind: type[AnyResult], fields: dict[str, Any]) -> AnyResult:
+def assembled(kind: type[AnyResult], fields: Fields) -> AnyResult:
     """kind(**fields). A frozen dataclass takes longer to fill than a tiny problem to solve."""
     result = object.__new__(kind)
-    vars(result).update(fields, dual=None)
+    vars(result).update(fields, dual=None, message=str(fields["message"]))
     return result
 
 
 _STATUSES = list(Status)
+_PROOFS = (None, "gap", "ray", "farkas", "residual")

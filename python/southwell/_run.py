@@ -1,25 +1,22 @@
 """The keywords that every solver takes, and the way every solve begins and ends."""
 
 import math
-import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
 from . import _cancellation
-from ._checks import Floats, as_flag, as_integer, as_number
+from ._checks import as_flag, as_integer, as_number
 from ._engine import engine
-from ._messages import Names
-from ._result import AnyResult, ConvergenceWarning, Progress
+from ._messages import Message, Names, warn
+from ._result import AnyResult, Progress
 from ._threads import thread_count
+from ._typing import Fields, Floats, Seed
 
-# The estimators switch to a category that scikit-learn's filters match too.
-warning_category = ContextVar("warning_category", default=ConvergenceWarning)
+_UNNAMED = Names()
 
 
 class Options(TypedDict, total=False):
@@ -29,7 +26,7 @@ class Options(TypedDict, total=False):
     max_iter: int | None
     max_time: float | None
     n_threads: int | None
-    random_state: int | np.random.Generator | np.random.RandomState | None
+    random_state: Seed
     callback: Callable[[Progress], object] | None
     progress: bool
     history: bool
@@ -37,8 +34,8 @@ class Options(TypedDict, total=False):
 
 @contextmanager
 def running(
-    options: Options, arrange: Callable[[dict[str, Any]], dict[str, Any]] = dict
-) -> Iterator[Any]:
+    options: Options, arrange: Callable[[Fields], Fields] = dict
+) -> Iterator[engine.Options]:
     """Yields the engine's options, and closes the progress bar afterwards.
 
     `arrange` gives the x and the intercept that a callback sees the form they have in the result.
@@ -79,25 +76,16 @@ def running(
             bar.close()
 
 
-def checked(result: AnyResult, names: Names | None = None) -> AnyResult:
+def checked(result: AnyResult, names: Names = _UNNAMED) -> AnyResult:
     """Words the message in the user's names, and warns if the result is short of convergence."""
-    if names and (message := names.restate(result.message)) != result.message:
-        result = replace(result, message=message)
+    if isinstance(result.message, Message):
+        result = replace(result, message=names.worded(result.message))
     if not result.success:
-        warn(result.message)
+        warn(result.message, names.warning)
     return result
 
 
-def warn(message: str, category: type[Warning] | None = None) -> None:
-    """Raises a warning, by default of convergence, at the nearest line outside this package."""
-    frame, level = sys._getframe(), 1
-    inside = ("southwell.", "sklearn.callback.")  # the second wraps each fit
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(inside):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category or warning_category.get(), stacklevel=level)
-
-
-def as_seed(random_state: Any) -> int:
+def as_seed(random_state: Seed) -> int:
     if random_state is None:
         return 0
     if not isinstance(random_state, int | np.integer) and hasattr(random_state, "bytes"):

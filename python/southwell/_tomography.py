@@ -8,25 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import (
-    Floats,
-    as_array,
     as_bounds,
     as_flag,
     as_integer,
-    as_matrix,
     as_number,
     as_optional_vector,
     as_vector,
     or_empty,
-    require_finite,
     to_engine,
 )
 from ._engine import engine
+from ._frames.arrays import as_array, require_finite
 from ._linear_model.problem import Problem
 from ._linear_model.solve import solve
+from ._matrix import as_matrix
 from ._result import Result, result_fields
 from ._run import Options, checked, running
 from ._splitting.settings import Order, PrimalDual, native_settings
+from ._typing import BoundsLike, Fields, Floats, MatrixLike
 from .losses import Squared
 
 
@@ -92,7 +91,7 @@ def tv_denoise(
     depth, height, width = [1, 1, 1, *sides][-3:]
     pixels = np.ascontiguousarray(channels, dtype=np.float64).ravel()
 
-    def in_order(fields: dict[str, Any]) -> dict[str, Any]:
+    def in_order(fields: Fields) -> Fields:
         return fields | {"x": np.moveaxis(fields["x"].reshape(channels.shape), 0, axis).ravel()}
 
     with running(options, in_order) as native_options:
@@ -103,13 +102,13 @@ def tv_denoise(
 
 
 def tv_reconstruct(
-    A: Any,
+    A: MatrixLike,
     b: ArrayLike,
     shape: tuple[int, int],
     weight: float,
     *,
     isotropic: bool = False,
-    bounds: Any = None,
+    bounds: BoundsLike | None = None,
     x0: ArrayLike | None = None,
     method: Literal["auto"] | Order | PrimalDual = "auto",
     **options: Unpack[Options],

@@ -7,22 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import (
-    Floats,
-    as_array,
     as_choice,
     as_integer,
     as_number,
     as_optional_vector,
-    as_row_labels,
     as_vector,
-    in_memory,
-    is_dask,
     or_empty,
     read_only,
 )
 from ._docstrings import documented
 from ._engine import engine
+from ._frames.arrays import as_array, as_row_labels, in_memory
+from ._frames.libraries import is_dask, unwrapped
 from ._storage import Stored
+from ._typing import Fields, Floats
 
 __all__ = [
     "Cox",
@@ -61,6 +59,7 @@ class Loss(Stored):
         self._set_up(y, sample_weight)
 
     def _set_up(self, y: Any, sample_weight: Any, **parameters: Any) -> None:
+        y, sample_weight = unwrapped(y), unwrapped(sample_weight)
         # Dask collections are checked chunk by chunk, once they meet their matrix.
         self._y: Any = y if is_dask(y) else as_vector(y, "y")
         self._sample_weight: Any = (
@@ -79,10 +78,11 @@ class Loss(Stored):
         y, weights = in_memory(self._y, "y"), in_memory(self._sample_weight, "sample_weight")
         return type(self)(y, weights, **self._parameters)
 
-    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
+    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> engine.Loss:
         if not hasattr(self, "_factory"):
             raise TypeError("Loss is only a base class; for a loss of your own, use losses.Custom")
-        return getattr(engine, self._factory)(y, weights, *parameters.values())
+        factory: Callable[..., engine.Loss] = getattr(engine, self._factory)
+        return factory(y, weights, *parameters.values())
 
     @property
     def y(self) -> Any:
@@ -104,10 +104,10 @@ class Loss(Stored):
             return 0.0
         return float(least.mean() if weights is None else (weights * least).sum() / weights.sum())
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> Fields:
         return {"y": self._y, "sample_weight": self._sample_weight, **self._parameters}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: Fields) -> None:
         type(self).__init__(self, **state)
 
     def __repr__(self) -> str:
@@ -238,7 +238,7 @@ class Tweedie(Loss):
     ) -> None:
         self._set_up(y, sample_weight, power=as_number(power, "power"))
 
-    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
+    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> engine.Loss:
         power = parameters["power"]
         if power in (1, 2):
             return (engine.poisson_loss if power == 1 else engine.gamma_loss)(y, weights)
@@ -259,10 +259,10 @@ class MultiTask(Loss):
     _needs_memory = "the multi-task loss needs its rows in memory"
 
     def __init__(self, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
-        self._y = as_array(in_memory(y, "y"), "y").astype(float, order="F")
+        self._y = as_array(y, "y").astype(float, order="F")
         if self._y.ndim != 2 or self._y.size == 0:
             raise ValueError(f"y has shape {self._y.shape}; it needs rows, and a column per task")
-        self._sample_weight = _weights_in_memory(sample_weight)
+        self._sample_weight = as_optional_vector(sample_weight, "sample_weight")
         self._parameters, self._outputs = {}, self._y.shape[1]
         self._native = engine.multi_task_loss(self._y, or_empty(self._sample_weight))
 
@@ -295,12 +295,10 @@ class Cox(Loss):
         strata: ArrayLike | None = None,
         ties: str = "efron",
     ) -> None:
-        self._y = as_vector(in_memory(time, "time"), "time")
-        self._sample_weight = _weights_in_memory(sample_weight)
-        events = as_vector(in_memory(event, "event"), "event")
-        starts = (
-            None if start is None else as_vector(in_memory(start, "start"), "start", finite=False)
-        )
+        self._y = as_vector(time, "time")
+        self._sample_weight = as_optional_vector(sample_weight, "sample_weight")
+        events = as_vector(event, "event")
+        starts = None if start is None else as_vector(start, "start", finite=False)
         codes = None if strata is None else as_row_labels(strata, "strata", len(self._y))[0]
         is_efron = as_choice(ties, "ties", ("efron", "breslow")) == "efron"
         self._parameters = {"event": events, "start": starts, "strata": codes, "ties": ties}
@@ -316,7 +314,7 @@ class Cox(Loss):
     def _least(self, y: Any, weights: Any) -> float:
         return float(self._native.floor())
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> Fields:
         return {"time": self._y, "sample_weight": self._sample_weight, **self._parameters}
 
 
@@ -343,7 +341,7 @@ class Custom(Loss):
             raise TypeError("terms and conjugate must be functions of two arrays")
         self._set_up(y, sample_weight, terms=terms, conjugate=conjugate)
 
-    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> Any:
+    def _build(self, y: Floats, weights: Floats, **parameters: Any) -> engine.Loss:
         terms, conjugate = parameters["terms"], parameters["conjugate"]
 
         def stacked_terms(z: Floats, y: Floats) -> Floats:
@@ -364,16 +362,12 @@ class Custom(Loss):
         return engine.python_loss(y, weights, stacked_terms, conjugates if conjugate else None)
 
 
-def _weights_in_memory(sample_weight: Any) -> Floats | None:
-    return as_optional_vector(in_memory(sample_weight, "sample_weight"), "sample_weight")
-
-
 def _count_classes(y: Any) -> int:
     largest = np.max(y.max().compute() if is_dask(y) else y)
     return max(int(largest) + 1, 2) if np.isfinite(largest) else 2  # the chunks name any NaN
 
 
-def _per_row(value: Any, like: Floats, source: str) -> Floats:
+def _per_row(value: object, like: Floats, source: str) -> Floats:
     array = as_array(value, f"what {source} returned")
     if array.shape not in ((), like.shape):
         raise ValueError(f"{source} returned shape {array.shape} for a batch of shape {like.shape}")

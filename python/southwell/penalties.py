@@ -6,9 +6,10 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
-from ._checks import Floats, as_number
+from ._checks import as_number
 from ._engine import engine
 from ._storage import Stored
+from ._typing import Floats
 
 __all__ = ["MCP", "SCAD", "Ball", "GroupNorm", "Separable", "Simplex"]
 

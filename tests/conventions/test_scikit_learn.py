@@ -142,7 +142,11 @@ def test_a_backend_that_cannot_stream():
     np.testing.assert_array_equal(model.mse_path_, search("LassoCV").fit(X, y).mse_path_)
 
 
-class Recorder:
+# A callback is anything with these methods in scikit-learn 1.9, and needs a base class from 1.10.
+FitCallback = getattr(getattr(sklearn, "callback", None), "FitCallback", object)
+
+
+class Recorder(object if getattr(FitCallback, "_is_protocol", False) else FitCallback):
     def __init__(self, stop=False):
         self.events, self.scores, self.stop = [], [], stop
 

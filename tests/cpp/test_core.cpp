@@ -1,5 +1,4 @@
 #include "check.hpp"
-#include "southwell/core/best_point.hpp"
 #include "southwell/core/stall_detector.hpp"
 
 using namespace southwell::detail;
@@ -25,16 +24,4 @@ TEST(patience_grows_with_the_length_of_a_run) {
   CHECK(!has_stalled(218, 0.975) && has_stalled(220, 0.975));
   stall.restart(infinity);
   CHECK(!has_stalled(400, 5) && !has_stalled(800, 5));
-}
-
-TEST(the_best_point_yields_only_to_a_better_or_preferred_one) {
-  BestPoint<int, double> best;
-  best.offer(2, 1, 0.1, false);
-  best.offer(3, 2, 0.2, false);
-  best.offer(not_a_number, 3, 0.3, false);
-  CHECK(best.point == 1 && best.measures == 0.1);
-  best.offer(5, 4, 0.4, true);
-  CHECK(best.point == 4);
-  best.offer(4, 5, 0.5, false);
-  CHECK(best.point == 5 && best.measures == 0.5);
 }

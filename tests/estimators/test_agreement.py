@@ -10,7 +10,7 @@ from sklearn.metrics import mean_poisson_deviance, mean_tweedie_deviance
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 
 from southwell import estimators
-from support import data
+from support import data, newer_than_ours
 
 WEIGHTS = np.random.default_rng(0).integers(4, size=150)
 
@@ -26,7 +26,8 @@ def both(name, X, y, weights=None, theirs_only=None, **parameters):
         assert np.shape(getattr(ours, key)) == np.shape(getattr(theirs, key))
         np.testing.assert_allclose(getattr(ours, key), getattr(theirs, key), atol=5e-6)
     np.testing.assert_allclose(ours.score(X, y), theirs.score(X, y), atol=1e-6)
-    assert {key for key in vars(theirs) if key.endswith("_") and key[0] != "_"} <= set(vars(ours))
+    fitted = {key for key in vars(theirs) if key.endswith("_") and key[0] != "_"}
+    assert fitted - newer_than_ours(name) <= set(vars(ours))
     return ours, theirs
 
 
@@ -81,6 +82,9 @@ def test_logistic(classes, extra):
     np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
 
 
+@pytest.mark.skipif(
+    "penalty" not in linear_model.LogisticRegression().get_params(), reason="gone from scikit-learn"
+)
 def test_the_older_penalty_parameter():
     X, y = data("Logistic", rows=150)
     both("LogisticRegression", X, y, penalty="l1", solver="saga", C=0.2)
@@ -113,6 +117,7 @@ def test_cross_validated_least_squares(name, extra, weights):
 def test_cross_validated_logistic(classes, extra):
     X, y = datasets.load_iris(return_X_y=True)
     shared = {"Cs": [0.5, 0.01, 3], "cv": 3, "scoring": "neg_log_loss", "solver": "newton-cg"}
+    extra = {"use_legacy_attributes": True} | extra  # the default until scikit-learn 1.10
     ours, theirs = both("LogisticRegressionCV", X, y % classes, **shared, **extra)
     for key in ("scores_", "coefs_paths_", "C_"):
         mine, other = (getattr(model, key) for model in (ours, theirs))

@@ -18,7 +18,7 @@ from sklearn.utils.estimator_checks import check_dataframe_column_names_consiste
 
 import southwell as sw
 from southwell import estimators
-from support import data
+from support import data, newer_than_ours
 
 each_estimator = pytest.mark.parametrize("name", estimators.__all__)
 
@@ -60,11 +60,13 @@ def test_parameters_match_scikit_learn(name):
     ours = inspect.signature(getattr(estimators, name)).parameters
     assert ours["tol"].default == 1e-6
     for key, parameter in inspect.signature(theirs).parameters.items() if theirs else ():
-        if parameter.default == "deprecated" and key not in ours:
+        if key not in ours and (parameter.default == "deprecated" or key in newer_than_ours(name)):
             continue
         assert ours[key].kind == parameter.kind
-        if key not in ("tol", "max_iter") and parameter.default != "warn":
-            assert ours[key].default == parameter.default, key
+        # "auto" and (0.0,) are the words of scikit-learn 1.10 for what those defaults did before.
+        is_reworded = (key, parameter.default) in [("solver", "auto"), ("l1_ratios", (0.0,))]
+        if key not in ("tol", "max_iter") and parameter.default not in ("warn", "deprecated"):
+            assert ours[key].default == parameter.default or is_reworded, key
 
 
 @each_estimator

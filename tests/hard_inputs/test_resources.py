@@ -74,6 +74,9 @@ TOO_LARGE = [
     "sw.sinkhorn(None, None, np.broadcast_to(1.0, (n, n)), 1)",
     "sw.balance(np.broadcast_to(1.0, (2000, 2000, 2000)), [ones[:2000]] * 3)",
     "sw.tv_denoise(eye, 1)",
+    "sw.tv_denoise(np.broadcast_to(1.0, (3000, 3000, 3)), 1, channel_axis=-1)",
+    "sw.solve(sw.Problem(eye[:50_000, :5], losses.Multinomial(np.arange(50_000) % 1500), l2=1))",
+    "sw.sinkhorn(None, np.ones((1000, 1000)) / 1000, np.eye(1000), 1)",
     "losses.Multinomial([0, 1, 1, 0], n_classes=2**62)",
     "sw.solve(sw.Problem(wide, losses.Multinomial(np.arange(2000)), l1=1))",
     "sw.path(sw.Problem(eye, losses.Squared(y), l1=1), n_alphas=10**12)",
@@ -146,3 +149,20 @@ def test_ctrl_c(name):
         timer.cancel()
     # Python would raise it anyway once the solve had ended. Processor time ignores the load.
     assert time.process_time() - pressed[0] < 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_cox_with_start_times_needs_a_few_times_its_data():
+    script = """
+        import numpy as np, southwell as sw
+        def peak():
+            return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024
+        rng = np.random.default_rng(0)
+        X, start = rng.standard_normal((60, 100_000)).T, rng.random(100_000)
+        time, strata = start + rng.exponential(np.exp(X[:, 0] / 3)), rng.integers(20, size=len(X))
+        before = peak()
+        loss = sw.losses.Cox(time, rng.random(len(X)) < 0.7, start=start, strata=strata)
+        assert sw.solve(sw.Problem(X, loss, l1=1e-4)).success
+        print((peak() - before) / X.nbytes)
+    """
+    assert float(run_python(script).stdout) < 4

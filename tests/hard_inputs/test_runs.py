@@ -47,6 +47,24 @@ class TestOptions:
 
         assert_close(entry.answer(callback=spoil), entry.expected)
 
+    @pytest.mark.parametrize("watch", [{"history": True}, {"callback": lambda now: False}])
+    @pytest.mark.parametrize("limits", [{}, {"max_iter": 2}, {"tol": 0}])
+    @pytest.mark.filterwarnings("ignore::southwell.ConvergenceWarning")
+    def test_watching_changes_no_answer(self, entry, limits, watch):
+        limits = {"max_iter": 300} | limits
+        pairs = zip(results(entry(**limits)), results(entry(**limits, **watch)), strict=True)
+        for plain, watched in pairs:
+            np.testing.assert_array_equal(watched.x, plain.x)
+            for name in ("status", "proof", "objective", "gap", "n_iter"):
+                assert getattr(watched, name) == getattr(plain, name)
+
+    def test_the_proof_is_named(self, entry):
+        for result in results(entry()):
+            has_gap = result.gap <= max(1e-6 * abs(result.objective), 1e-20)
+            assert result.proof == "residual" or (result.proof == "gap" and has_gap)
+        with pytest.warns(sw.ConvergenceWarning):
+            assert results(entry(max_time=0))[-1].proof is None
+
     def test_no_time(self, entry):
         with pytest.warns(sw.ConvergenceWarning, match="max_time"):
             assert results(entry(max_time=0))[-1].status == "max_time"

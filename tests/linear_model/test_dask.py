@@ -114,7 +114,7 @@ class TestPairing:
         assert model.score(X, labels) > 0.99
 
     def test_predictions_with_an_offset(self):
-        frame = exact_frame().shuffle("k")
+        frame = exact_frame().shuffle("k", shuffle_method="tasks")
         model = estimators.Lasso(0).fit(frame[["x"]], frame.y)
         assert model.predict(frame[["x"]], offset=-frame.y).compute() == pytest.approx(0, abs=1e-9)
 
@@ -126,6 +126,7 @@ class TestPairing:
             lambda d: estimators.Lasso().fit(d[["x"]].values, d.y.values),
             lambda d: estimators.Lasso().fit(d[["x"]], d.y).score(d[["x"]], d.y.compute()),
             lambda d: sw.Problem(d[["x"]].compute(), losses.Squared(d.y)),
+            lambda d: estimators.Lasso().fit(d[["x"]], d.y).predict(d[["x"]]),
             lambda d: sw.lad(d[["x"]], d.y),
             lambda d: sw.rake(d, {"w": {0: 1, 1: 1, 2: 1}}),
         ],

@@ -64,7 +64,7 @@ def corrupt(kind, field, place, value):
         (sparse.csr_array(with_cell(-np.inf)), ValueError, r"A\[4, 2\] is -inf"),
         (np.ma.masked_invalid(with_cell(np.nan)), ValueError, r"A\[4, 2\] is masked"),
         (with_cell(None, object), ValueError, r"A\[4, 2\] is missing"),
-        (pd.DataFrame(with_cell(np.nan)).convert_dtypes(), ValueError, r"A\[4, 2\] is missing"),
+        (pd.DataFrame(with_cell(np.nan)).convert_dtypes(), ValueError, r"A\[4, 2\] is nan"),
         (pl.DataFrame(with_cell(np.nan)).fill_nan(None), ValueError, r"A\[4, 2\] is nan"),
         (with_cell("7", object).tolist(), TypeError, r"A\[4, 2\] is '7'"),
         (pd.DataFrame(A).assign(name="x"), TypeError, r"A\[0, 6\] is 'x'"),

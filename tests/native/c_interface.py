@@ -58,6 +58,7 @@ Result = struct(
     ("n_iter", i64),
     ("ray multipliers", Vector),
     ("violation", f64),
+    ("proof", i32),
 )
 Loss = struct(
     SIZE,
@@ -162,6 +163,7 @@ def result_of(name, *arguments):
     result = copied(out.contents)
     library.southwell_free_result(out)
     result.status = STATUSES[result.status]
+    result.proof = [None, "gap", "ray", "farkas", "residual"][result.proof]
     return result
 
 

@@ -169,6 +169,7 @@ def test_no_solution_is_a_status_and_no_error():
     falling = c.Problem(A, c.loss("Logistic", A[:, 0] > 0)).solve()
     assert falling.status == "unbounded" and falling.ray[0] > 0
     conflict = c.solve_qp(P=np.eye(2), q=[0, 0], G=np.ones((1, 2)), h=-1, lower=0)
+    assert conflict.proof == "farkas"
     assert conflict.status == "infeasible" and conflict.multipliers[0] > 0 < conflict.violation
 
 

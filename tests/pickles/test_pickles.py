@@ -18,6 +18,8 @@ PUBLIC = {module.__name__: module for module in (sw, sw.losses, sw.penalties, es
 
 class PublicNamesOnly(pickle.Unpickler):
     def find_class(self, module, name):
+        if (module, name) == ("southwell", "_blank"):
+            return lambda *named: object.__new__(self.find_class(*named))
         assert module.split(".")[0] == "numpy" or name in PUBLIC[module].__all__
         return super().find_class(module, name)
 
@@ -71,6 +73,13 @@ def test_an_older_result_has_no_witness():
     for name in ("Result", "ConstrainedResult", "NMFResult"):
         assert stored[name][0].ray is None
     assert stored["Certificate"][0].dual is None
+
+
+@pytest.mark.parametrize(("version", "proof"), [(1, None), (2, None), (3, "gap")])
+def test_only_a_newer_result_names_its_proof(version, proof):
+    with open(FOLDER / f"format-{version}.pickle", "rb") as file:
+        stored = pickle.load(file)
+    assert stored["Result"][0].proof == stored["Path"][0][0].proof == proof
 
 
 def test_a_newer_format_is_refused():

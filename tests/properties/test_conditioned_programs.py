@@ -15,6 +15,7 @@ from properties.linear_models import Model
 from properties.test_conditioning import SHAPES, check
 
 TINY = Decimal("1e-40")
+ORDINARY = 1e3  # up to this condition number, every solver must converge
 
 
 def assert_below(result, value):
@@ -101,6 +102,7 @@ def test_primal_dual(case, rng):
     as_mean["gap"] += 4e-16 * as_mean["objective"]
     assert result.status in ("converged", "stalled", "max_iter")
     assert not result.success or result.gap < np.inf
+    assert result.success or condition(A, centre=False) > ORDINARY or b.mean() > 1e5
     check_absolute(
         type(result)(**{**vars(result), **as_mean}),
         A,
@@ -140,6 +142,7 @@ def test_box_programs(case, rng):
         assert_below(result, judge.lowest(x, frozen))
     assert abs(judge(x) - Decimal(result.objective)) <= Decimal(result.gap) + TINY
     assert_within_tol(result, 1e-14 * np.abs(q) @ np.abs(result.x))
+    assert result.success or condition(A, centre=False) > (3 if case.method == "cd" else ORDINARY)
 
 
 def listed(result, P):
@@ -184,6 +187,7 @@ def test_programs_that_are_nearly_infeasible(case, rng):
     if result.status == "infeasible":
         assert margin < 0
         return exact.assert_farkas(G, -np.inf, h, -np.inf, np.inf, result.z)
+    assert result.success or case.digits > 4 or case.curvature > 6 or case.method != "auto"
     missed = G @ result.x - h
     assert not result.success or np.all(
         missed <= 1.01e-6 * (np.abs(G) @ np.abs(result.x) + np.abs(h))
@@ -216,6 +220,7 @@ def test_moments_of_a_distribution(case, rng):
         assert not is_met
         return exact.assert_farkas(A, b, b, 0, np.inf, result.y)
     value = special.xlogy(x, x)
+    assert result.success or case.digits > 1 or case.size > 30 or not is_met
     if is_met:
         assert_below(result, Decimal(value.sum() + 1e-15 * np.abs(value).sum()))
     assert_within_tol(result, 1e-12 * np.abs(value).sum() + 1e-12)
@@ -243,6 +248,7 @@ def test_linear_programs(case, rng):
     elif margin >= 0:
         assert_below(result, exact.exact(cost) @ exact.exact(x))
         assert_within_tol(result, 1e-13 * np.abs(cost) @ np.abs(result.x))
+        assert result.success or (case.size > 2 if case.chain else case.digits > 2)
 
 
 @for_all(0.004, size=[3, 6], count=[2, 3], digits=[0, 2, 4, 8, 14], closed=[True, False])
@@ -261,6 +267,7 @@ def test_analytic_center(case, rng):
     elif margin >= 0:
         assert_below(result, -sum(value.ln() for value in exact.exact(x)))
         assert_within_tol(result, 1e-12)
+        assert result.success or case.digits > 4 or margin == 0
 
 
 @for_all(0.005, rows=[2, 5, 12], cols=[2, 4, 9], digits=[0, 2, 4, 6, 8, 12])
@@ -277,6 +284,7 @@ def test_margins_that_are_nearly_infeasible(case, rng):
         assert Fraction(plan.sum(axis=1)[0]) > Fraction(plan.sum(axis=0)[0])
     elif margin >= 0:
         value = special.rel_entr(plan, table)
+        assert result.success
         assert_below(result, Decimal(value.sum() + 1e-15 * np.abs(value).sum()))
     else:
         assert not result.success or -margin <= 1e-6 * plan.sum()
@@ -306,6 +314,7 @@ def test_total_variation(case, rng):
     x = exact.exact(result.x.ravel())
     objective = sum((x - exact.exact(image)) ** 2) / 2 + Decimal(case.weight) * sum(abs(np.diff(x)))
     assert objective - optimum <= Decimal(result.gap) + Decimal("1e-16") * optimum
+    assert result.success or case.digits > 3 or (case.reconstructs and case.weight < 0.1)
     assert_within_tol(
         result, 1e-14 * case.weight * np.abs(image).sum() + (1e-14 * np.linalg.norm(image)) ** 2
     )

@@ -102,8 +102,10 @@ def check(model, result, others=(), tol=1e-6, proved_at=None):
         # Each gap holds the dependent columns' coefficients at those of its own point.
         other = np.append(now.x, now.intercept) if hasattr(now, "x") else point
         drift = Decimal(exact.DATA_ROUNDING * np.max(sizes[:, frozen] @ abs(other - point)[frozen]))
-        if now.gap < np.inf:
-            assert Decimal(now.objective) - Decimal(now.gap) <= lowest + slack + drift
+        if now.gap < np.inf and Decimal(now.objective) - Decimal(now.gap) > lowest + slack + drift:
+            held = x.copy()
+            held[frozen] = judge.point(other[:-1], other[-1])[frozen]
+            assert Decimal(now.objective) - Decimal(now.gap) <= judge.lowest(held, frozen) + slack
     assert objective - lowest <= Decimal(result.gap) + slack
     return lowest
 
@@ -159,7 +161,7 @@ def test_certify(case, rng):
         # It has no message to name dependent columns, whose rounding a wide box lets x exploit.
         reach = np.where(np.isfinite(model.bounds[1]), model.bounds[1], 0)
         found = replace(found, gap=found.gap + exact.DATA_ROUNDING * np.max(abs(model.A) @ reach))
-    check(model, best, [found])
+    check(model, best, [replace(rough, objective=found.objective, gap=found.gap)])
 
 
 @for_all(

@@ -99,6 +99,15 @@ enum {
   SOUTHWELL_NUMERICAL_FAILURE = 7
 };
 
+/* What a status rests on */
+enum {
+  SOUTHWELL_PROOF_NONE = 0,
+  SOUTHWELL_PROOF_GAP = 1,
+  SOUTHWELL_PROOF_RAY = 2,
+  SOUTHWELL_PROOF_FARKAS = 3,
+  SOUTHWELL_PROOF_RESIDUAL = 4 /* a stated test, which proves nothing */
+};
+
 typedef struct southwell_result {
   int32_t status;
   const char* message;
@@ -112,6 +121,7 @@ typedef struct southwell_result {
   southwell_vector ray;         /* empty unless the status is SOUTHWELL_UNBOUNDED */
   southwell_vector multipliers; /* of southwell_solve_qp and southwell_sinkhorn */
   double violation;             /* of their constraints */
+  int32_t proof;
 } southwell_result;
 
 /* Each function that frees takes NULL too, which is what a call that fails leaves behind. */

@@ -67,6 +67,7 @@ using detail::view;
 using detail::Certificate;
 using detail::Options;
 using detail::Progress;
+using detail::Proof;
 using detail::Result;
 using detail::Status;
 

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats, as_vector, is_missing, to_engine
+from .._checks import as_vector, to_engine
 from .._engine import engine
-from .._labels import in_level_order, is_pandas, plain
+from .._frames.cells import is_missing, plain
+from .._frames.columns import Column
+from .._frames.libraries import is_pandas
+from .._labels import in_level_order
 from .._programs.results import as_method
 from .._run import Options, running
+from .._typing import Floats, Integers
 
 # The place of each cell among some labels, in which None stands for a missing cell.
-Factor = tuple[NDArray[np.intp], list[Any]]
+Labelled = tuple[NDArray[np.intp], list[Any]]
 
 
 @dataclass(frozen=True)
@@ -26,19 +30,19 @@ class Margin:
 
     name: str
     targets: Floats
-    categories: NDArray[np.integer[Any]]
+    categories: Integers
     label: Callable[[int], str]
 
 
 def fit_margins(
     base: Floats,
     margins: Sequence[Margin],
-    method: Any,
+    method: object,
     options: Options,
     bounds: tuple[float | Floats, float | Floats] = (0.0, math.inf),
     totals: Sequence[tuple[str, Floats, float]] = (),
     distance: int = 0,
-) -> tuple[Any, list[Floats]]:
+) -> tuple[engine.DualResult, list[Floats]]:
     """Returns the engine's result, and the log scalings of each margin and then of the totals."""
     starts = [0, *accumulate(len(margin.targets) for margin in margins)]
 
@@ -59,7 +63,9 @@ def fit_margins(
     return found, np.split(found.take_multipliers(), starts[1:])
 
 
-def labelled_targets(target: Any, name: str, levels: Sequence[Any] = ()) -> dict[Any, float]:
+def labelled_targets(
+    target: Any, name: str, levels: Sequence[Hashable] = ()
+) -> dict[Hashable, float]:
     """Takes a mapping, or a Series whose `levels` may be in any order. No value may be negative."""
     if not (isinstance(target, Mapping) or is_pandas(target, "Series")):
         raise TypeError(
@@ -87,7 +93,7 @@ def target_values(labels: list[Any], given: list[Any], name: str) -> Floats:
     return values
 
 
-def margin_by_label(name: str, columns: Sequence[Any], targets: dict[Any, float]) -> Margin:
+def margin_by_label(name: str, columns: Sequence[object], targets: dict[Hashable, float]) -> Margin:
     """For columns without missing cells, whose labels are exactly those of the targets."""
     factors = [factorise(column) for column in columns]
     for codes, labels in factors:
@@ -99,7 +105,7 @@ def margin_by_label(name: str, columns: Sequence[Any], targets: dict[Any, float]
     return margin_of(name, factors, targets)
 
 
-def margin_of(name: str, factors: Sequence[Factor], targets: dict[Any, float]) -> Margin:
+def margin_of(name: str, factors: Sequence[Labelled], targets: dict[Hashable, float]) -> Margin:
     """Several factors give categories that are tuples."""
     codes, found = factors[0]
     if len(factors) > 1:
@@ -120,23 +126,9 @@ def margin_of(name: str, factors: Sequence[Factor], targets: dict[Any, float]) -
     return Margin(name, values, categories, lambda k: f"{name} = {known[k]!r}")
 
 
-def cells_of(column: Any) -> Any:
-    """The cells of a column of any library, as Python objects."""
-    cells = column.to_list() if hasattr(column, "to_list") else column
-    return cells.to_pylist() if hasattr(cells, "to_pylist") else cells
-
-
-def factorise(column: Any) -> Factor:
-    if hasattr(column, "factorize"):
-        codes, distinct = column.factorize(use_na_sentinel=False)
-        labels = list(distinct)
-    elif type(column) is np.ndarray and column.ndim == 1 and column.dtype.kind in "biufU":
-        distinct, codes = np.unique(column, return_inverse=True)
-        labels = distinct.tolist()
-    else:
-        places: dict[Any, int] = {}
-        cells = column.tolist() if isinstance(column, np.ma.MaskedArray) else cells_of(column)
-        codes = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=int)
-        labels = list(places)
-    named = [None if is_missing(label) else plain(label) for label in labels]
-    return codes.astype(np.intp, copy=False), named
+def factorise(column: object) -> Labelled:
+    factor = (column if isinstance(column, Column) else Column(column)).factor()
+    used, values = factor.used(), [*factor.values, None]
+    places = np.zeros(len(values), np.intp)
+    places[used] = range(len(used))
+    return places[factor.codes], [None if is_missing(values[k]) else plain(values[k]) for k in used]

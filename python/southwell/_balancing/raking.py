@@ -8,10 +8,13 @@ from typing import Any, Literal, Unpack, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_bounds, as_choice, as_number, as_vector, require_fixed_order
-from .._labels import column_labels, is_pandas
+from .._checks import as_bounds, as_choice, as_number, as_vector
+from .._frames.arrays import in_memory
+from .._frames.columns import column_labels
+from .._frames.libraries import is_dask, is_pandas
 from .._programs.results import dual_fields
 from .._run import Options, checked
+from .._typing import BoundsLike, Floats, Shaped
 from .labels import Margin, fit_margins
 from .results import RakeResult
 from .sums import common_total
@@ -24,13 +27,13 @@ Missing = Literal["error", "keep", "drop", "level"]
 
 
 def rake(
-    frame: Any,
-    targets: Any,
+    frame: Shaped | Mapping[Any, ArrayLike],
+    targets: Shaped | Mapping[Any, object],
     *,
     weights: ArrayLike | str | None = None,
     total: float | None = None,
-    bounds: Any = None,
-    ratio_bounds: Any = None,
+    bounds: BoundsLike | None = None,
+    ratio_bounds: BoundsLike | None = None,
     distance: Distance = "raking",
     handle_missing: Missing = "error",
     method: Literal["auto", "cd", "kruithof"] = "auto",
@@ -42,7 +45,7 @@ def rake(
     means that the l1 error of all the margins is at most `tol` times the total.
 
     Args:
-        frame: A pandas or polars data frame, or a dict of columns.
+        frame: A data frame, or a dict of columns.
         targets: {column: {category: target}}, or {column: total} for a numeric column. A Series, a
             long table or a crosstab serves as the inner mapping, and a tuple of columns crosses
             them. Each set holds shares, percentages or counts. One table with the three columns
@@ -64,6 +67,7 @@ def rake(
     if total is not None and not 0 < (total := as_number(total, "total")) < math.inf:
         raise ValueError(f"total is {total}; it must be finite and above 0")
     notes: list[str] = []
+    frame = in_memory(frame, "frame")
     names, rows, column = _columns(frame, notes)
     targets = by_variable(targets, Spellings(names))
     factors, numerics = {}, {}
@@ -101,7 +105,7 @@ def rake(
     if negative := np.count_nonzero(fields["x"] < 0):
         notes.append(f"{negative} of the weights are negative; bounds=(0, None) prevents that.")
     fields["message"] = " ".join([fields["message"], *_abridged(notes)])
-    fields["worst_miss"], fields["worst_target"] = _worst_miss(fields["x"], margins, totals)
+    fields["worst_miss"], fields["worst_target"] = _worst_miss(fields["x"], base, margins, totals)
     if is_pandas(frame, "DataFrame"):
         fields["x"] = sys.modules["pandas"].Series(fields["x"], index=frame.index, name="weight")
     with np.errstate(over="ignore"):
@@ -133,8 +137,8 @@ def _columns(frame: Any, notes: list[str]) -> tuple[list[Any], int, Callable[[An
             )
         if len(frame[name]) != rows:
             raise ValueError(f"column {name!r} has {len(frame[name])} rows, but others have {rows}")
-        require_fixed_order(frame[name], f"column {name!r}")
-        return frame[name]
+        cells = frame[name]
+        return in_memory(cells, f"column {name!r}") if is_dask(cells) else cells
 
     return names, rows, column
 
@@ -184,16 +188,19 @@ def _by_row(values: Any, frame: Any, name: str) -> Any:
 
 
 def _worst_miss(
-    x: Floats, margins: Sequence[Margin], totals: Sequence[Numeric]
+    x: Floats, base: Floats, margins: Sequence[Margin], totals: Sequence[Numeric]
 ) -> tuple[float, str]:
-    """A numeric total may be near 0, so its miss is relative to the sizes of its terms."""
+    """A numeric total may be near 0, so its miss is relative to its terms, before and after."""
     misses = []
     for margin in margins:
         reached = np.bincount(margin.categories, x, len(margin.targets))
         errors = np.abs(reached - margin.targets) / np.where(margin.targets > 0, margin.targets, 1)
         misses.append((float(errors.max()), margin.label(int(errors.argmax()))))
     for total in totals:
-        size = max(abs(total.target), float(np.abs(x) @ np.abs(total.values))) or 1
+        size = (
+            max(abs(total.target), *(float(np.abs(w) @ np.abs(total.values)) for w in (x, base)))
+            or 1
+        )
         misses.append((float(abs(x @ total.values - total.target) / size), total.name))
     return max(misses)
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from .._checks import Floats
-from .._run import warn
+from .._messages import warn
+from .._typing import Floats
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Sum:
     def is_about(self, value: float, slack: float = 0) -> bool:
         return abs(self.value - value) <= self.slack + slack
 
+    def is_near(self, value: float) -> bool:
+        return 0.7 < self.value / value < 1.3
+
     def equals(self, value: float) -> bool:
         return math.isclose(self.value, value, rel_tol=1e-6)
 
@@ -37,81 +40,66 @@ def common_total(
 ) -> tuple[float, list[bool]]:
     """The sum of the weights, and which sets are rescaled to it. The others stay as they are.
 
-    `base` is the sum of the base weights. `is_tied` says that its ratio to the total matters.
+    A set holds shares if it sums to 1 or 100, up to its rounding, and otherwise counts. `base` is
+    the sum of the base weights, and `is_tied` says that its ratio to the total matters.
     """
 
     def is_confirmed(own: Sum) -> bool:
         others = (other.value for other in sums if other is not own)
         return not own.has_percent_signs and any(map(own.equals, (total or base, *others)))
 
-    def unit(own: Sum) -> int | None:
-        if own.is_about(1):
-            return 1
-        is_count = not own.equals(100) and is_confirmed(own)
-        is_count = is_count and (total is not None or not any(s.equals(100) for s in sums))
-        return 100 if own.is_about(100) and not is_count else None
-
-    units = [unit(own) for own in sums]
-    for own, known in zip(sums, units, strict=True):
-        if known and not own.equals(known):
-            notes.append(
-                f"The targets for {own.name} sum to {own.value:.6g}, which is {known} up to their "
-                "rounding, and were rescaled."
-            )
-    counts = [own for own, known in zip(sums, units, strict=True) if known is None]
-    doubted = [own for own in counts if not is_confirmed(own)]
-    if total is not None:
-        _warn_of_hidden_errors(sums, counts, doubted, total)
-        return total, [own.value > 0 for own in sums]
-
-    for own in (own for own in counts if own.has_percent_signs):
+    # There may be 99 or 101 people, if another sum says so and no set has exact percentages.
+    may_count = total is not None or not any(own.equals(100) for own in sums)
+    units = {
+        own: unit
+        for own in sums
+        for unit in (1, 100)
+        if own.is_about(unit)
+        and (own.equals(unit) or unit == 1 or not (may_count and is_confirmed(own)))
+    }
+    notes += [
+        f"The targets for {own.name} sum to {own.value:.6g}, which is {unit} up to their rounding, "
+        "and were rescaled."
+        for own, unit in units.items()
+        if not own.equals(unit)
+    ]
+    counts = [own for own in sums if own not in units]
+    for own in (own for own in counts if own.has_percent_signs and total is None):
         raise ValueError(
             f"the percentages for {own.name} sum to {own.value:.10g}, not 100; correct them, or "
             "pass total= to have them rescaled"
         )
-    rescaled = [known is not None for known in units]
-    if counts:
-        first = counts[0]
-        if first in doubted and _is_mistyped(first, sums, units):
-            return first.value, [False] * len(sums)  # the engine reports the conflict
-        return first.value, rescaled
+    # Counts that nothing confirms may be mistyped shares, or miss the total by a typing error.
+    doubted = [
+        own for own in counts if not is_confirmed(own) and not (total and own.is_about(total))
+    ]
+    if total is None and any(own.is_near(unit) for own in doubted for unit in units.values()):
+        return doubted[0].value, [False] * len(sums)  # the engine reports the conflict
+    if total is None:
+        is_odd = any(
+            own.is_near(1) or own.value < 10 * max(units.values(), default=0) for own in doubted
+        )
+    else:
+        is_odd = any(
+            len(sums) > 1 or own.has_percent_signs or any(map(own.is_near, (1, 100, total)))
+            for own in doubted
+        )
+        is_odd &= len(counts) == 1 or not all(
+            own.is_about(counts[0].value, counts[0].slack) for own in counts
+        )
+    if is_odd:
+        listed = ", ".join(f"{own.value:.10g} for {own.name}" for own in sums)
+        outcome = f"rescaled to total={total:.10g}" if total else "taken as counts"
+        warn(
+            f"The targets sum to {listed}, which rounding does not explain. Those for "
+            f"{doubted[0].name} were {outcome}; check them for a typing error."
+        )
+    if total is not None or counts:
+        return total or counts[0].value, [own in units or bool(total and own.value) for own in sums]
     # Bare numbers that sum to 100 may be counts, and are so unless that would distort.
-    are_bare = any(u == 100 and not s.has_percent_signs for s, u in zip(sums, units, strict=True))
+    are_bare = any(unit == 100 and not own.has_percent_signs for own, unit in units.items())
     if not are_bare or (is_tied and abs(base - 100) > 25):
-        return base, rescaled
+        return base, [True] * len(sums)
     if not math.isclose(base, 100):
         notes.append("The weights sum to 100, as the targets do; total= sets another sum.")
-    return 100, rescaled
-
-
-def _warn_of_hidden_errors(
-    sums: Sequence[Sum], counts: list[Sum], doubted: list[Sum], total: float
-) -> None:
-    """Rescaling to a total would hide counts that disagree, and a set that nothing confirms."""
-    agree = all(own.is_about(counts[0].value, counts[0].slack) for own in counts)
-    is_near = any(0.7 < own.value / to < 1.3 for own in doubted for to in (1, 100, total))
-    is_odd = len(counts) == 1 and doubted and (len(sums) > 1 or is_near)
-    is_odd = (is_odd and not counts[0].is_about(total)) or any(c.has_percent_signs for c in counts)
-    if is_odd or not agree:
-        warn(
-            f"The targets sum to {_listed(sums)}, which rounding does not explain. Each set was "
-            f"rescaled to total={total:.10g}; check them for a typing error.",
-            UserWarning,
-        )
-
-
-def _is_mistyped(own: Sum, sums: Sequence[Sum], units: list[int | None]) -> bool:
-    """Whether a sum is too like those of the shares to become the total. Warns if in doubt."""
-    if (1 in units and abs(own.value - 1) < 0.1) or (100 in units and own.value < 1000):
-        return True
-    if 0.5 < own.value < (10 if 1 in units else 1.5):
-        warn(
-            f"The targets sum to {_listed(sums)}. Those for {own.name} were taken as counts; if "
-            "they are shares, check them for a typing error.",
-            UserWarning,
-        )
-    return False
-
-
-def _listed(sums: Sequence[Sum]) -> str:
-    return ", ".join(f"{own.value:.10g} for {own.name}" for own in sums)
+    return 100, [True] * len(sums)

@@ -1,5 +1,6 @@
 """Scaling tables to given margins."""
 
+import copy
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -8,11 +9,16 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from .._checks import Floats, as_array, as_matrix, as_vector, is_sparse, or_empty
+from .._checks import as_vector, or_empty
 from .._engine import engine
-from .._labels import by_label, is_pandas, plain
+from .._frames.arrays import as_array
+from .._frames.cells import plain
+from .._frames.libraries import is_pandas, is_sparse
+from .._labels import by_label
+from .._matrix import as_matrix
 from .._programs.results import as_method, dual_fields
 from .._run import Options, checked, running
+from .._typing import Array, Fields, Floats, MatrixLike
 from .labels import Margin, fit_margins, labelled_targets, margin_by_label
 from .results import BalanceResult
 
@@ -20,7 +26,7 @@ Axes = tuple[int, ...]
 
 
 def balance(
-    table: Any,
+    table: MatrixLike,
     margins: Sequence[Any] | Mapping[Any, Any],
     *,
     method: Literal["auto", "cd", "kruithof"] = "auto",
@@ -77,7 +83,8 @@ def as_table(table: Any, name: str) -> Any:
 def like(table: Any, data: Any, values: Floats) -> Any:
     """The entries of `data` replaced by `values`, in the form of the user's table."""
     if is_sparse(data):
-        scaled = type(data)((values, data.indices, data.indptr), shape=data.shape)
+        scaled: Any = copy.copy(data)
+        scaled.data = values
         return scaled.asformat(table.format)
     array = values.reshape(data.shape)
     if is_pandas(table, "DataFrame"):
@@ -171,12 +178,12 @@ def scale(
     options: Options,
     softness: Sequence[float] = (math.inf, math.inf),
     start: Floats | None = None,
-) -> tuple[dict[str, Any], list[Floats]]:
+) -> tuple[Fields, list[Floats]]:
     """Rows and columns, by the kernels for matrices."""
     rows, cols = data.shape
     if is_sparse(data):
         indices = data.indptr.astype(np.int64), data.indices.astype(np.int32, copy=False)
-        stored = np.ascontiguousarray(data.data), *indices
+        stored: tuple[Array, Array, Array] = np.ascontiguousarray(data.data), *indices
     else:
         stored = data, np.empty(0), np.empty(0)
 
@@ -205,7 +212,7 @@ def scale(
 
 def _fit_cells(
     data: Any, targets: dict[Axes, Floats], labels: Any, method: Any, options: Options
-) -> tuple[dict[str, Any], list[Floats]]:
+) -> tuple[Fields, list[Floats]]:
     """Any set of margins, as categories of the cells."""
     if is_sparse(data):
         values, cells = data.data, (data.nnz,)

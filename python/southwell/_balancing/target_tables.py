@@ -1,17 +1,28 @@
 """The shapes in which targets come: mappings, crosstabs and long tables."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from .._labels import column_labels, in_level_order, is_pandas, plain
-from .labels import cells_of
+from .._frames.arrays import in_memory
+from .._frames.cells import bare, plain
+from .._frames.columns import column_labels, columns_of
+from .._frames.libraries import is_pandas, unwrapped
+from .._labels import in_level_order
+from .labels import factorise
 from .typed import Spellings, has_digits, is_blank, is_total, likeness
 
 # A category, with one label for each variable, and its target as it was typed.
 Entry = tuple[tuple[Any, ...], Any]
 
 
-def is_labelled(target: Any) -> bool:
+Cells = dict[Hashable, list[Any]]  # of a table, by heading
+
+_CATEGORIES = re.compile(r"(categor|level|label|code|group|class).*")
+_TARGETS = re.compile(r"n|%|.*(target|count|total|share|perc|pct|prop|freq|pop|weight|margin).*")
+
+
+def is_labelled(target: object) -> bool:
     is_table = column_labels(target) is not None
     return isinstance(target, Mapping) or is_pandas(target, "Series") or is_table
 
@@ -19,26 +30,23 @@ def is_labelled(target: Any) -> bool:
 def by_variable(targets: Any, names: Spellings) -> Mapping[Any, Any]:
     """Also takes one table with a row for each variable and category. `names` are the frame's."""
     if column_labels(targets) is not None:
-        targets = _unstacked(_columns(targets), names)
+        targets = _unstacked(_columns(in_memory(targets, "targets")), names)
     if not isinstance(targets, Mapping) or not targets:
         raise TypeError(
             "targets must be a dict {column: {category: target}} with an entry or more, or a table "
             "whose three columns are the variable, the category and the target"
         )
-    return targets
+    return {key: in_memory(target, f"the target for {key}") for key, target in targets.items()}
 
 
-def _unstacked(table: dict[Any, list[Any]], names: Spellings) -> dict[Any, Any]:
+def _unstacked(table: Cells, names: Spellings) -> dict[Any, Any]:
     advice = "If it is from a file, check sep=, skiprows= and usecols="
     if len(table) != 3:
         raise TypeError(
             f"targets is a table with the columns {list(table)}; it must be a dict, or have three "
             f"columns: the variable, the category and the target. {advice}"
         )
-    variables = max(table.values(), key=lambda cells: sum(cell in names for cell in cells))
-    # Of the others, the targets have fewer words and blanks, or else come last.
-    others = [cells for cells in table.values() if cells is not variables]
-    labels, values = sorted(others, key=lambda cells: sum(map(has_digits, cells)))
+    variables, labels, values = _in_roles(table, names)
     stacked: dict[Any, list[tuple[Any, Any]]] = {}
     variable = None
     for cell, label, value in zip(variables, labels, values, strict=True):
@@ -58,6 +66,19 @@ def _unstacked(table: dict[Any, list[Any]], names: Spellings) -> dict[Any, Any]:
     return {key: rows[0][1] if is_numeric(rows) else _Rows(rows) for key, rows in stacked.items()}
 
 
+def _in_roles(table: Cells, names: Spellings) -> list[list[Any]]:
+    """The variables are the frame's names. The other two go by their headings, if those tell."""
+    variables = max(table, key=lambda head: sum(cell in names for cell in table[head]))
+
+    def holds_targets(head: Hashable) -> tuple[int, int]:
+        word = bare(head)
+        by_name = bool(_TARGETS.fullmatch(word)) - bool(_CATEGORIES.fullmatch(word))
+        return by_name, sum(map(has_digits, table[head]))
+
+    others = sorted((head for head in table if head != variables), key=holds_targets)
+    return [table[head] for head in (variables, *others)]
+
+
 class _Rows(dict[Any, Any]):
     """A mapping that keeps repeated labels, so that they can be reported."""
 
@@ -68,9 +89,18 @@ class _Rows(dict[Any, Any]):
         return self._rows
 
 
-def entries_of(target: Any, variables: Sequence[Any], held: Sequence[Spellings]) -> list[Entry]:
+def entries_of(
+    target: Any, variables: Sequence[Hashable], held: Sequence[Spellings]
+) -> list[Entry]:
     """`held` has the labels that the data hold for each of the variables."""
     name = f"the target for {variables[0] if len(variables) == 1 else tuple(variables)}"
+    while is_pandas(target, "DataFrame") and target.columns.nlevels > 1:
+        if target.columns.get_level_values(0).nunique() == 1:  # a pivot table names its values
+            target = target.droplevel(0, axis=1)
+        else:
+            target = target.stack(list(range(target.columns.nlevels)), future_stack=True).dropna()
+    if is_pandas(target, "DataFrame") and 1 < target.index.nlevels == len(variables) - 1:
+        target = target.stack(future_stack=True).dropna()
     if column_labels(target) is not None:
         return _of_table(target, variables, held, name)
     if is_pandas(target, "Series") and is_pandas(target.index, "MultiIndex"):
@@ -80,37 +110,38 @@ def entries_of(target: Any, variables: Sequence[Any], held: Sequence[Spellings])
         if isinstance(value, Mapping):
             entries += [((label, inner), cell) for inner, cell in value.items()]
         else:
-            is_crossed = len(variables) > 1 and isinstance(label, tuple)
-            entries.append((label if is_crossed else (label,), value))
+            is_split = isinstance(label, tuple) and (len(variables) > 1 or len(label) == 1)
+            entries.append((label if is_split else (label,), value))
     for labels, _ in entries:
         if len(labels) != len(variables):
             raise ValueError(f"{name} lists {labels!r}; it needs a label for each variable")
     return entries
 
 
-def _columns(table: Any, keeps_index: bool = False) -> dict[Any, list[Any]]:
+def _columns(table: Any, keeps_index: bool = False) -> Cells:
     """Without the empty columns and the row numbers that a saved table may have gained."""
-    columns = {}
+    columns: Cells = {}
     if is_pandas(table, "DataFrame"):
         index = table.index
         if keeps_index or index.nlevels > 1 or index.name is not None or index.dtype.kind != "i":
             for k, name in enumerate(index.names):
-                columns[f"Unnamed: level {k}" if name is None else name] = list(
-                    index.get_level_values(k)
-                )
-    for label in column_labels(table) or ():
-        cells = list(cells_of(table[label]))
+                head = f"Unnamed: level {k}" if name is None else name
+                columns[head] = list(index.get_level_values(k))
+    read = columns_of(unwrapped(table))
+    for label, column in zip(column_labels(table) or (), read, strict=True):
+        codes, labels = factorise(column)
+        cells = [labels[code] for code in codes]
         is_spare = str(label).startswith("Unnamed: ") or is_blank(label)
-        counts_rows = len(table.columns) > 3 and cells == list(range(len(cells)))
+        counts_rows = len(read) > 3 and cells == list(range(len(cells)))
         if not ((is_spare and counts_rows) or all(map(is_blank, cells))):
             columns[plain(label)] = cells
     return columns
 
 
 def _of_table(
-    table: Any, variables: Sequence[Any], held: Sequence[Spellings], name: str
+    table: Any, variables: Sequence[Hashable], held: Sequence[Spellings], name: str
 ) -> list[Entry]:
-    def roles(columns: dict[Any, list[Any]]) -> tuple[list[Any], list[Any]]:
+    def roles(columns: Cells) -> tuple[list[Any], list[Any]]:
         """The columns named after the variables, and the others."""
         heads = Spellings(columns)
         named = [next(iter(heads.candidates(variable)), None) for variable in variables]
@@ -140,7 +171,7 @@ def _of_table(
 
 
 def _of_crosstab(
-    table: Any, variables: Sequence[Any], held: Sequence[Spellings], name: str
+    table: Any, variables: Sequence[Hashable], held: Sequence[Spellings], name: str
 ) -> list[Entry] | None:
     """The labels down its side are the index, or the first column if it was read from a file."""
     columns = _columns(table)

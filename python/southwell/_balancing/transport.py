@@ -7,9 +7,12 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_array, as_number, as_pair, as_vector, is_sparse, require_finite
-from .._labels import is_pandas
+from .._checks import as_number, as_pair, as_vector
+from .._engine import engine
+from .._frames.arrays import as_array, require_finite
+from .._frames.libraries import is_pandas, is_sparse
 from .._run import Options, checked
+from .._typing import Floats, MatrixLike
 from .results import TransportResult
 from .tables import aligned, as_table, labelled, like, line_name, scale
 
@@ -17,7 +20,7 @@ from .tables import aligned, as_table, labelled, like, line_name, scale
 def sinkhorn(
     a: ArrayLike | None,
     b: ArrayLike | None,
-    cost: Any,
+    cost: MatrixLike,
     reg: float,
     reg_m: float | tuple[float, float] | None = None,
     *,
@@ -84,6 +87,7 @@ def sinkhorn(
     starts = x0 if isinstance(x0, Sequence) else [x0] * len(targets)
     if len(starts) != len(targets):
         raise ValueError(f"x0 has {len(starts)} results but needs {len(targets)}, one per target")
+    engine.require_room(len(targets), data.size, "for the plans of all targets")
     return list(map(solve, targets, starts))
 
 

@@ -1,64 +1,57 @@
 """Labels and numbers as people type them and spreadsheets save them."""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from .._checks import is_missing
-from .._labels import plain
-
-_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\ufeff": ""})
+from .._frames.cells import bare, is_missing, plain
+from .._typing import Integers
 
 
-def _bare(cell: Any) -> str:
-    return "".join(unicodedata.normalize("NFKC", str(cell)).translate(_DASHES).split()).casefold()
+def is_blank(cell: object) -> bool:
+    return is_missing(cell) or (isinstance(cell, str) and not bare(cell))
 
 
-def is_blank(cell: Any) -> bool:
-    return is_missing(cell) or (isinstance(cell, str) and not _bare(cell))
-
-
-def has_digits(cell: Any) -> bool:
+def has_digits(cell: object) -> bool:
     return any(map(str.isdigit, str(cell)))
 
 
-def is_percentage(cell: Any) -> bool:
-    return isinstance(cell, str) and _bare(cell).endswith("%")
+def is_percentage(cell: object) -> bool:
+    return isinstance(cell, str) and bare(cell).endswith("%")
 
 
-def is_total(cell: Any) -> bool:
-    return _bare(cell) in ("total", "totals", "grandtotal", "all", "sum")
+def is_total(cell: object) -> bool:
+    return bare(cell) in ("total", "totals", "grandtotal", "all", "sum")
 
 
-def likeness(label: Any) -> Any:
-    """What labels share if they differ only in case, in spaces, or as a number and its text."""
-    text = "" if is_missing(label) else _bare(plain(label))
+def likeness(label: Hashable) -> Hashable:
+    """What labels share if they differ only in case, in spaces, or as a value and its text."""
+    text = "" if is_missing(label) else bare(str(plain(label)).removesuffix(" 00:00:00"))
     return Decimal(text) if re.fullmatch(r"[+-]?\d+(\.\d+)?", text) else text
 
 
 class Spellings:
     """Finds which of some labels another stands for."""
 
-    def __init__(self, labels: Iterable[Any]) -> None:
+    def __init__(self, labels: Iterable[Hashable]) -> None:
         self._exact = dict.fromkeys(labels)
 
     @cached_property
-    def _alike(self) -> dict[Any, list[Any]]:
-        alike: dict[Any, list[Any]] = {}
+    def _alike(self) -> dict[Hashable, list[Hashable]]:
+        alike: dict[Hashable, list[Hashable]] = {}
         for label in self._exact:
             alike.setdefault(likeness(label), []).append(label)
         return alike
 
-    def __contains__(self, label: Any) -> bool:
+    def __contains__(self, label: Hashable) -> bool:
         return bool(self.candidates(label))
 
-    def candidates(self, label: Any) -> list[Any]:
+    def candidates(self, label: Hashable) -> list[Hashable]:
         return [label] if label in self._exact else self._alike.get(likeness(label), [])
 
-    def match(self, label: Any, name: str, notes: list[str]) -> Any:
+    def match(self, label: Hashable, name: str, notes: list[str]) -> Hashable:
         """The label itself if none is like it."""
         found = self.candidates(label) or [label]
         if len(found) > 1:
@@ -78,14 +71,14 @@ def _read(text: str, point: str, separator: str) -> float | None:
     return float(text.replace(separator, "").replace(point, "."))
 
 
-def read_numbers(cells: Sequence[Any], name: str, notes: list[str], codes: Any = None) -> list[Any]:
+def read_numbers(
+    cells: Sequence[Any], name: str, notes: list[str], codes: Integers | None = None
+) -> list[Any]:
     """Turns any text among the cells into numbers, by one convention for all.
 
     If they are the distinct cells of a column, `codes` has the place among them of each row.
     """
-    texts = {
-        c: re.sub("^[$€£']|[%€]$|['\u2019]", "", _bare(c)) for c in cells if isinstance(c, str)
-    }
+    texts = {c: re.sub("^[$€£']|[%€]$|['\u2019]", "", bare(c)) for c in cells if isinstance(c, str)}
     point, comma = ({c: _read(t, *marks) for c, t in texts.items()} for marks in (".,", ",."))
     readings = [reading for reading in (point, comma) if None not in reading.values()]
     if not readings:

@@ -1,25 +1,25 @@
 """The variables of a survey, each with its targets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._checks import Floats, as_number, as_vector, is_dask, is_missing
-from .._labels import plain
-from .._run import warn
+from .._checks import as_number, as_vector
+from .._frames.arrays import in_memory
+from .._frames.cells import is_missing, plain
+from .._frames.columns import Column, column_labels, is_series
+from .._messages import warn
+from .._typing import Flags, Floats
 from .labels import Margin, factorise, margin_of, target_values
 from .sums import Sum
 from .target_tables import Entry, entries_of
 from .typed import Spellings, is_blank, is_percentage, is_total, read_numbers
 
-Rows = NDArray[np.bool_]
 
-
-def _require_present(name: str, missing: Rows) -> None:
+def _require_present(name: str, missing: Flags) -> None:
     if missing.any():
         raise ValueError(
             f"{name} is missing in row {missing.argmax()}; impute it, or set handle_missing to "
@@ -27,15 +27,12 @@ def _require_present(name: str, missing: Rows) -> None:
         )
 
 
-def numbers_of(column: Any, name: str, notes: list[str]) -> Any:
-    """Reads a column that holds text or missing cells, and passes any other on."""
-    is_masked = isinstance(column, np.ma.MaskedArray)
-    if (
-        is_dask(column)
-        or np.ndim(column) != 1
-        or not (is_masked or np.asarray(column).dtype.kind in "OU")
-    ):
-        return column
+def numbers_of(column: Any, name: str, notes: list[str]) -> Floats:
+    """Text is read as people type numbers, and a missing cell is NaN."""
+    column = in_memory(column, name) if not isinstance(column, np.ma.MaskedArray) else column
+    is_flat = is_series(column) or (column_labels(column) is None and np.ndim(column) == 1)
+    if not is_flat or Column(column).cells().dtype.kind not in "OU":
+        return as_vector(column, name, finite=False)
     codes, labels = factorise(column)
     cells = [math.nan if is_blank(label) else label for label in labels]
     return as_vector(read_numbers(cells, name, notes, codes), name, finite=False)[codes]
@@ -45,14 +42,19 @@ class Categorical:
     """One column, or several that are crossed. A missing cell has the label None."""
 
     def __init__(
-        self, key: Any, names: Sequence[Any], columns: Sequence[Any], target: Any, notes: list[str]
+        self,
+        key: Hashable,
+        names: Sequence[Hashable],
+        columns: Sequence[Sized],
+        target: Any,
+        notes: list[str],
     ) -> None:
         self.name, self._is_crossed = str(key), len(names) > 1
         factors = [factorise(column) for column in columns]
         held = [Spellings(labels) for _, labels in factors]
         self.targets, self.sum = self._read(entries_of(target, names, held), held, notes)
         self._factors = []
-        self.missing: Rows = np.zeros(len(columns[0]), dtype=bool)
+        self.missing: Flags = np.zeros(len(columns[0]), dtype=bool)
         for k, (name, (codes, labels)) in enumerate(zip(names, factors, strict=True)):
             listed = Spellings(category[k] for category in self.targets)
             matched = [
@@ -92,8 +94,7 @@ class Categorical:
         if stated is not None and not own.is_about(stated):
             warn(
                 f"The targets for {self.name} sum to {own.value:.10g}, but their row of totals "
-                f"says {stated:.10g}; check them for a typing error.",
-                UserWarning,
+                f"says {stated:.10g}; check them for a typing error."
             )
         return targets, own
 
@@ -129,7 +130,7 @@ class Numeric:
     target: float
 
     @classmethod
-    def of(cls, key: Any, column: Any, target: Any, notes: list[str]) -> "Numeric":
+    def of(cls, key: Hashable, column: Any, target: Any, notes: list[str]) -> "Numeric":
         name = str(key)
         if np.ndim(target) != 0:
             raise TypeError(
@@ -139,11 +140,11 @@ class Numeric:
         if is_percentage(target):
             raise ValueError(f"the target for {name} is {target!r}; it must be the column's total")
         total = as_number(read_numbers([target], f"the target for {name}", notes)[0], name)
-        column = numbers_of(column, f"the target for {name} is one number, but {name}", notes)
-        return cls(name, as_vector(column, name, finite=False), total)
+        values = numbers_of(column, f"the target for {name} is one number, but {name}", notes)
+        return cls(name, values, total)
 
     @property
-    def missing(self) -> Rows:
+    def missing(self) -> Flags:
         return np.isnan(self.values)
 
     def warn_of_a_mean(self, base: Floats) -> None:
@@ -155,8 +156,7 @@ class Numeric:
         if is_clear and 0.5 < self.target * size / terms.sum() < 2:
             warn(
                 f"The target for {self.name}, {self.target:.6g}, is about its mean, but counts as "
-                "its total; multiply a mean by the sum of the weights.",
-                UserWarning,
+                "its total; multiply a mean by the sum of the weights."
             )
 
     def filled(self, total: float, handle_missing: str) -> "Numeric":

@@ -7,17 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import (
-    Floats,
-    as_array,
-    as_matrix,
-    as_number,
-    as_optional_vector,
-    as_per_coordinate,
-    or_empty,
-    to_engine,
-)
-from .._labels import Labels, by_label, square_by_label
+from .._checks import as_number, as_optional_vector, as_per_coordinate, or_empty, to_engine
+from .._frames.arrays import as_array
+from .._frames.libraries import is_sparse
+from .._labels import by_label, square_by_label
+from .._matrix import as_matrix
+from .._typing import Floats, Labels
 from ..penalties import Ball, GroupNorm, Simplex
 from .settings import as_indices
 
@@ -143,7 +138,7 @@ def diagonal_of(hess: Any) -> Callable[..., Any]:
 
     def diagonal(x: Floats, *args: Any) -> Any:
         matrix = hess(x, *args)
-        return matrix.diagonal() if hasattr(matrix, "tocsr") else np.diag(np.atleast_2d(matrix))
+        return matrix.diagonal() if is_sparse(matrix) else np.diag(np.atleast_2d(matrix))
 
     return diagonal
 

@@ -13,6 +13,7 @@ from .._labels import by_label, variable_labels
 from .._messages import Names
 from .._result import Result, result_fields
 from .._run import Options, checked, running
+from .._typing import BoundsLike, PerColumn
 from ..methods import Auto, Descent, QuasiNewton
 from ..penalties import Ball, GroupNorm, Separable, Simplex
 from .functions import Callbacks, Quadratic, diagonal_of, native_penalty, native_quadratic
@@ -50,17 +51,17 @@ def minimize(
     x0: ArrayLike | Result,
     jac: Callable[..., ArrayLike] | bool | None = None,
     hess_diag: Callable[..., ArrayLike] | None = None,
-    l1: ArrayLike = 0.0,
-    bounds: Any = None,
+    l1: PerColumn = 0.0,
+    bounds: BoundsLike | None = None,
     *,
-    l2: ArrayLike = 0.0,
+    l2: PerColumn = 0.0,
     penalty: Separable | Term | Sequence[Term] | None = None,
     partial: Callable[..., float] | None = None,
-    args: Any = (),
+    args: object = (),
     method: str | Auto | Descent = "auto",
-    hess: Any = None,
-    hessp: Any = None,
-    constraints: Any = ...,
+    hess: Callable[..., object] | str | None = None,
+    hessp: object = None,
+    constraints: object = ...,
     **options: Unpack[Options],
 ) -> MinimizeResult:
     """Minimises fun(x) + sum l1_j |x_j| + sum l2_j x_j^2 / 2 + penalty(x) within the bounds.

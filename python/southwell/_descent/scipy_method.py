@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, as_matrix, as_vector
+from .._checks import as_vector
+from .._matrix import as_matrix
 from .._result import Progress, Status
 from .._run import Options
+from .._typing import Floats
 from .functions import Quadratic
 
 

@@ -1,1 +1,1 @@
-"""Data frames whose categorical columns are held as codes."""
+"""The reader of tables and their columns, and the coding of factors."""

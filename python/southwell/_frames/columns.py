@@ -1,136 +1,249 @@
-"""Reads the columns of pandas, polars and Arrow tables, and of arrays."""
+"""The one reader of tables and columns: those of pandas, polars, Arrow and xarray, and arrays."""
 
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._checks import is_missing, is_sparse, require_unmasked
-from .._labels import column_labels, is_pandas, plain
+from .._typing import Array, Integers, Labels
+from .cells import Level, is_missing, level_of
+from .libraries import (
+    Pandas,
+    is_dask_frame,
+    is_pandas,
+    library_of,
+    unwrapped,
+    wrapped,
+    wrapped_table,
+)
 
-Kind = Literal["category", "text", "other"]
-Level = str | int | float | None  # None is a missing cell
+Kind = Literal["number", "time", "category", "text"]
 
 
-def columns_of(table: Any, name: str) -> list[Any]:
+@dataclass(frozen=True)
+class Factor:
+    """Each cell as a place among the distinct `values`, or -1 if it is missing."""
+
+    codes: Integers
+    values: list[Any]
+    is_declared: bool = False  # whether the order of the values is the user's
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        return list(map(level_of, self.values))
+
+    def used(self) -> list[int]:
+        """The codes that occur, with any -1 last."""
+        is_used = np.zeros(len(self.values) + 1, bool)
+        is_used[self.codes[:: len(self.codes) // (200 * len(is_used)) + 1]] = True
+        if not is_used[:-1].all():  # a sample often has them all
+            is_used[self.codes] = True
+        return [*np.flatnonzero(is_used[:-1]).tolist(), *[-1] * int(self.codes.min(initial=0) < 0)]
+
+    def used_levels(self) -> list[Level]:
+        """In the declared order, or else sorted with numbers first. Any None is last."""
+        levels = [*self.levels, None]
+        used = dict.fromkeys(levels[k] for k in self.used())
+        named = [level for level in used if level is not None]
+        if not self.is_declared:
+            named.sort(key=lambda level: (isinstance(level, str), level))
+        return [*named, *[None] * (None in used)]
+
+    @staticmethod
+    def joined(parts: Sequence["Factor"]) -> "Factor":
+        places: dict[object, int] = {}
+        codes = [
+            np.array([*(places.setdefault(v, len(places)) for v in part.values), -1])[part.codes]
+            for part in parts
+        ]
+        return Factor(np.concatenate(codes), list(places), all(p.is_declared for p in parts))
+
+
+class Column:
+    """A series of any library, a 1-D array or a list."""
+
+    def __init__(self, cells: Any) -> None:
+        cells = unwrapped(cells)
+        if library_of(cells) == "pandas" and not is_pandas(cells, "Series"):
+            cells = sys.modules["pandas"].Series(cells)  # an index, or the array of a series
+        if isinstance(cells, np.ma.MaskedArray):
+            cells = cells.tolist()
+        self._native = cells
+        # narwhals would take a column of objects for text, by its first cells.
+        is_numpy = is_pandas(cells, "Series") and isinstance(cells.dtype, np.dtype)
+        self._series: Any = None if is_numpy else wrapped(cells)
+        if self._series is None:
+            self._array = _array(cells)
+
+    def __len__(self) -> int:
+        return len(self._native)
+
+    @cached_property
+    def kind(self) -> Kind:
+        if self._series is not None:
+            import narwhals.stable.v2 as nw
+
+            dtype = self._series.dtype
+            if dtype in (nw.Categorical, nw.Enum, nw.String):
+                return "text" if dtype == nw.String else "category"
+            if dtype.is_numeric() or dtype == nw.Boolean:
+                return "number"
+        cells = self.cells()
+        if cells.dtype != object:
+            return (
+                "time"
+                if cells.dtype.kind in "mM"
+                else "text"
+                if cells.dtype.kind == "U"
+                else "number"
+            )
+        # pandas holds flags as objects if one is missing.
+        return "text" if any(isinstance(cell, str | bool) for cell in cells) else "number"
+
+    def cells(self) -> Array:
+        """A missing one is NaN among numbers, NaT among times, and otherwise `is_missing`."""
+        series = self._series
+        if series is None:
+            return _with_dates(self._array)
+        import narwhals.stable.v2 as nw
+
+        if series.dtype in (nw.Categorical, nw.Enum):  # NumPy would read a null as some level
+            factor = self.factor()
+            return np.fromiter([*factor.values, None], object)[factor.codes]
+        is_number = series.dtype.is_numeric() or series.dtype == nw.Boolean
+        if is_number and (series.dtype == nw.Decimal or series.null_count()):
+            series = series.cast(nw.Float64)
+        return _with_dates(series.to_numpy())
+
+    def factor(self) -> Factor:
+        """narwhals has no codes, and each library finds them faster than it could."""
+        native = self._native
+        if is_pandas(native, "Series") and hasattr(native.dtype, "pyarrow_dtype"):
+            native = unwrapped(sys.modules["pyarrow"].array(native))
+        if is_pandas(native, "Series"):
+            return _of_pandas(native)
+        if library_of(native) in ("polars", "pyarrow"):
+            return _of_polars(native) if library_of(native) == "polars" else _of_arrow(native)
+        cells = self.cells()
+        if cells.dtype != object:
+            values, codes = np.unique(cells, return_inverse=True)
+            return Factor(codes, list(values))
+        places: dict[object, int] = {}
+        found = [-1 if is_missing(cell) else places.setdefault(cell, len(places)) for cell in cells]
+        return Factor(np.array(found, np.intp), list(places))
+
+
+def column_labels(table: object) -> Labels:
+    """None if it is no table. pandas' default is a range, and a MultiIndex stays, for its names."""
+    if table is None or type(table) is np.ndarray:
+        return None
+    table = unwrapped(table)
+    if is_pandas(table, "DataFrame") or (is_dask_frame(table) and table.ndim == 2):
+        return labels_in(table.columns)
+    other = wrapped_table(table)
+    return None if other is None else other.columns
+
+
+def is_series(value: Any) -> bool:
+    if library_of(value) in ("pandas", "numpy"):
+        return library_of(value) == "pandas" and np.ndim(value) == 1
+    return wrapped(value) is not None and wrapped_table(value) is None
+
+
+def labels_in(index: Pandas) -> Sequence[Any]:
+    if is_pandas(index, "RangeIndex") and (index.start, index.step) == (0, 1):
+        return range(len(index))
+    keeps: Sequence[Any] = index
+    return keeps if isinstance(index, range) or is_pandas(index, "MultiIndex") else list(index)
+
+
+def columns_of(table: Any) -> list[Column]:
+    """Of a table in memory, a 2-D array or an array of records."""
     if is_pandas(table, "DataFrame"):
-        return [column for _, column in table.items()]
-    if _library(table) == "polars":
-        if not hasattr(table, "get_columns"):
-            raise TypeError(f"{name} is a {type(table).__name__}; pass a DataFrame, from collect()")
-        return list(table.get_columns())
-    if _library(table) == "pyarrow":
-        return list(table.columns)
-    if is_sparse(table):
-        raise TypeError(f"{name} is sparse; categorical_features needs a data frame or an array")
-    require_unmasked(table, name)
-    array = table if isinstance(table, np.ndarray) else np.array(table, dtype=object)
-    if array.ndim != 2:
-        raise ValueError(f"{name} has shape {array.shape} but must be 2-D")
-    return list(np.asarray(array).T)
+        return [Column(column) for _, column in table.items()]
+    if (other := wrapped_table(table)) is not None:
+        return [Column(series.to_native()) for series in other.iter_columns()]
+    fields = table.dtype.names
+    return [Column(column) for column in ([table[name] for name in fields] if fields else table.T)]
 
 
-def may_have_factors(table: Any) -> bool:
-    """Whether it is a frame with a column that is not plainly numeric. Wide ones are quick."""
-    if is_pandas(table, "DataFrame"):
-        return any(dtype.kind not in "biuf" for dtype in set(table.dtypes))
-    return _library(table) in ("polars", "pyarrow") and column_labels(table) is not None
+def has_only_numbers(table: Any) -> bool:
+    """By the types of its columns, so wide tables are quick."""
+    if isinstance(table, np.ndarray):
+        return table.dtype.kind in "biuf"
+    if (other := wrapped_table(table)) is not None:
+        import narwhals.stable.v2 as nw
+
+        return all(t.is_integer() or t.is_float() or t == nw.Boolean for t in other.schema.values())
+    return all(dtype.kind in "biuf" for dtype in set(table.dtypes.tolist()))
 
 
-def kind_of(column: Any) -> Kind:
-    if _library(column) == "polars":
-        kinds: dict[str, Kind] = {"Enum": "category", "Categorical": "category", "String": "text"}
-        return kinds.get(type(column.dtype).__name__, "other")
-    arrow = _arrow_type(column)
-    if arrow is not None:
-        is_text = "string" in str(arrow) and not arrow.num_fields
-        return "category" if hasattr(arrow, "index_type") else "text" if is_text else "other"
+def numbers_in(table: Any) -> Array:
+    """Of a table that `has_only_numbers`, with NaN for a missing cell."""
+    if (other := wrapped_table(table)) is not None:
+        cells = other.to_numpy()
+        return cells.astype(float) if cells.dtype == object else cells
+    dtypes = set(table.dtypes.tolist())
+    if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
+        return np.asarray(table)
+    # NumPy would box every cell of a frame that mixes numbers with flags or nullable types.
+    is_single = any(t.kind == "f" for t in dtypes) and all(
+        getattr(t, "itemsize", 8) <= (4 if t.kind == "f" else 2) for t in dtypes
+    )
+    return np.asarray(table.to_numpy(np.float32 if is_single else np.float64, na_value=np.nan))
+
+
+def _array(cells: Any) -> Array:
+    """NumPy would make text of the numbers in a list that has some text."""
+    if not isinstance(cells, list | tuple):
+        return np.asarray(cells)
+    is_plain = all(isinstance(cell, int | float | np.number) for cell in cells)
+    return np.array(cells) if is_plain else np.fromiter(cells, object, len(cells))
+
+
+def _with_dates(cells: Array) -> Array:
+    """pandas holds dates that have no time of day as objects."""
+    if cells.dtype != object or {type(c) for c in cells[:100] if not is_missing(c)} != {date}:
+        return cells
+    if not all(type(cell) is date or is_missing(cell) for cell in cells):
+        return cells
+    return np.array([None if is_missing(cell) else cell for cell in cells], "datetime64[D]")
+
+
+def _of_pandas(column: Pandas) -> Factor:
     if is_pandas(column.dtype, "CategoricalDtype"):
-        return "category"
-    if column.dtype == object:
-        # Flags with a missing cell arrive as objects too.
-        is_named = any(isinstance(cell, str | bool) for cell in np.asarray(column))
-        return "text" if is_named else "other"
-    return "text" if is_pandas(column.dtype, "StringDtype") or column.dtype.kind == "U" else "other"
+        return Factor(column.array.codes, column.array.categories.tolist(), True)
+    codes, values = column.factorize()
+    return Factor(codes, values.tolist())
 
 
-def factorised(column: Any) -> tuple[NDArray[np.integer[Any]], list[Level], list[int]]:
-    """Codes, with -1 for a missing cell; the level of each code; and the codes in the order of
-    their levels, which is the declared one if there is one."""
-    codes, values, is_declared = _factorised(column)
-    order = list(range(len(values)))
-    if not is_declared:
-        order.sort(key=lambda k: sort_key(values[k]))
-    return codes, [_as_level(value) for value in values], order
-
-
-def sort_key(value: Any) -> tuple[int, Any]:
-    """Numbers come before text."""
-    is_number = isinstance(value, int | float | np.number) and value == value
-    return (0, value) if is_number else (1, str(value))
-
-
-def _factorised(column: Any) -> tuple[Any, Sequence[Any], bool]:
-    if _library(column) == "polars":
-        return _from_polars(column)
-    if _library(column) == "pyarrow":
-        return _from_arrow(column)
-    if is_pandas(column, "Series"):
-        if _arrow_type(column) is not None:
-            return _from_arrow(sys.modules["pyarrow"].array(column))
-        if is_pandas(column.dtype, "CategoricalDtype"):
-            return column.array.codes, column.array.categories.tolist(), True
-        codes, values = column.factorize()
-        return codes, values.tolist(), False
-    if column.dtype != object:
-        values, codes = np.unique(column, return_inverse=True)
-        return codes, list(values), False
-    places: dict[Any, int] = {}
-    codes = [-1 if is_missing(cell) else places.setdefault(cell, len(places)) for cell in column]
-    return np.array(codes, np.intp), list(places), False
-
-
-def _from_polars(column: Any) -> tuple[Any, Sequence[Any], bool]:
+def _of_polars(column: Any) -> Factor:
     polars = sys.modules["polars"]
     is_declared = isinstance(column.dtype, polars.Enum)
-    if kind_of(column) == "other":
+    if column.dtype in (polars.String, polars.Categorical):
+        column = column.cast(polars.Enum(column.drop_nulls().unique().cast(polars.String)))
+    if isinstance(column.dtype, polars.Enum):
+        values, codes = column.dtype.categories, column.to_physical().cast(polars.Int32)
+    else:
         values = column.drop_nulls().unique().sort()
         codes = column.rank("dense").cast(polars.Int32) - 1
-    else:
-        if not is_declared:
-            column = column.cast(polars.Enum(column.drop_nulls().unique().cast(polars.String)))
-        values, codes = column.dtype.categories, column.to_physical().cast(polars.Int32)
-    return codes.fill_null(-1).to_numpy(), values.to_list(), is_declared
+    return Factor(codes.fill_null(-1).to_numpy(), values.to_list(), is_declared)
 
 
-def _from_arrow(column: Any) -> tuple[Any, Sequence[Any], bool]:
-    if not hasattr(column.type, "index_type"):
-        column = column.dictionary_encode()
-    if hasattr(column, "chunks"):
-        column = column.unify_dictionaries().combine_chunks()
-    codes = column.indices.cast("int32").fill_null(-1)
-    return codes.to_numpy(), column.dictionary.to_pylist(), column.type.ordered
-
-
-def _as_level(value: Any) -> Level:
-    """A plain name, which is the same whichever library read the file."""
-    value = plain(value)
-    if is_missing(value) or (isinstance(value, str) and not value.strip()):
-        return None
-    if isinstance(value, float) and value.is_integer():
-        return int(value)  # one missing cell makes floats of a column of integers
-    if isinstance(value, float) and abs(value) < 1e30 and float(np.float32(value)) == value:
-        return float(str(np.float32(value)))  # 0.1 in either precision
-    return value if type(value) in (str, int, float, bool) else str(value)
-
-
-def _library(value: Any) -> str:
-    return type(value).__module__.partition(".")[0]
-
-
-def _arrow_type(column: Any) -> Any:
-    if _library(column) == "pyarrow":
-        return column.type
-    return getattr(column.dtype, "pyarrow_dtype", None)
+def _of_arrow(column: Any) -> Factor:
+    """Chunk by chunk, since their dictionaries may differ, and hold nulls."""
+    if not sys.modules["pyarrow"].types.is_dictionary(column.type):
+        column = sys.modules["pyarrow"].chunked_array([column.dictionary_encode().combine_chunks()])
+    parts = [
+        Factor(
+            chunk.indices.cast("int32").fill_null(-1).to_numpy(),
+            chunk.dictionary.to_pylist(),
+            column.type.ordered,
+        )
+        for chunk in column.chunks or [column.combine_chunks()]
+    ]
+    return parts[0] if len(parts) == 1 else Factor.joined(parts)

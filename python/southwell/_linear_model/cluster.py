@@ -5,8 +5,8 @@ only carries each question to the chunks and adds up the replies. Tasks keep no 
 rerun any of them after losing a worker.
 """
 
-import re
 import uuid
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,11 +16,16 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 
-from .._checks import Floats, Matrix, as_matrix, as_offset, as_optional_vector, as_vector, or_empty
+from .._checks import as_offset, as_vector
 from .._engine import engine
+from .._frames.arrays import as_array
 from .._frames.encoding import Encoding
+from .._frames.libraries import Dask
+from .._matrix import Matrix, as_matrix
+from .._messages import Message
+from .._typing import Array, Fields, Floats, Shaped
 from ..losses import Loss
-from .pairing import chunks_of, graph_of, height, require_same_height, side_by_side
+from .pairing import chunks_of, graph_of, height, paired, require_same_height
 
 # The most coordinates in one Hessian; a chunk's reply is then 17 MB. More are solved in blocks.
 DEFAULT_CAPACITY = 2048
@@ -40,18 +45,41 @@ class Survey:
     error: Exception | None = None
 
 
+@dataclass(frozen=True)
+class Model:
+    """How a worker reads its chunk."""
+
+    kind: type[Loss]
+    parameters: Fields
+    encoding: Encoding | None
+    name: str
+
+    def matrix(self, A: object, check_finite: bool) -> Matrix:
+        A = self.encoding.encoded(A, self.name) if self.encoding else A
+        return as_matrix(A, self.name, check_finite=check_finite, keep_bytes=True)
+
+    def loss(self, y: object, weights: Floats | None) -> Loss:
+        return self.kind(as_vector(y, "y", as_table=True), weights, **self.parameters)
+
+
 class Cluster:
     """The chunks of a problem. `rounds` and `traffic` (bytes) count what has been asked so far."""
 
     def __init__(
-        self, A: Any, encoding: Encoding | None, loss: Loss, offset: Any, intercept: bool
+        self,
+        A: Dask,
+        name: str,
+        encoding: Encoding | None,
+        loss: Loss,
+        offset: object,
+        intercept: bool,
     ) -> None:
         if A.ndim != 2:
-            raise ValueError(f"A has {A.ndim} dimensions but must be 2-D")
+            raise ValueError(f"{name} has {A.ndim} dimensions but must be 2-D")
         others = {"y": loss._y, "sample_weight": loss._sample_weight, "offset": offset}
-        self.arrays = side_by_side(A, others)
+        A, self.arrays = paired(A, name, others, persist=True)
         chunks = chunks_of(A, self.arrays)
-        self._model = type(loss), loss._parameters, encoding
+        self._model = Model(type(loss), loss._parameters, encoding, name)
         # One flat graph serves every round. It is optimised whole, which keeps shared tasks shared.
         self._graph = graph_of(chunks)
         if isinstance(A, da.Array):
@@ -67,7 +95,7 @@ class Cluster:
         self.rows, self.cols = sum(s.rows for s in surveys), max(s.cols for s in surveys)
         total = sum(s.weight for s in surveys)
         if self.rows == 0:
-            raise ValueError("A has no rows; it needs at least one row and one column")
+            raise ValueError(f"{name} has no rows; it needs at least one row and one column")
         if total == 0:
             raise ValueError("sample_weight is all zero; at least one row needs a positive weight")
         self._chunks = [
@@ -79,9 +107,13 @@ class Cluster:
         try:
             self._stand_in = type(loss)(extremes, **loss._parameters)
         except ValueError as error:
-            raise ValueError(re.sub(r"^y\[\d+\] is", "y holds", str(error))) from None
+            value = error.args[0].parts[0].value
+            raise ValueError(
+                f"y holds {value:g}, which does not go with the labels in other chunks; "
+                "use 0 and 1, or -1 and 1"
+            ) from None
 
-    def problem(self, terms: Any) -> Any:
+    def problem(self, terms: engine.Terms) -> engine.Problem:
         capacity = int(dask.config.get("southwell.hessian-size", DEFAULT_CAPACITY))
         if capacity < 1:
             raise ValueError(f"southwell.hessian-size is {capacity}; it must be at least 1")
@@ -103,7 +135,9 @@ class Cluster:
         self.traffic += len(self._chunks) * sum(part.nbytes for part in (*request, *reply))
         return reply
 
-    def _map_reduce(self, tasks: list[tuple[Any, ...]], question: Any, combine: Any) -> Any:
+    def _map_reduce(
+        self, tasks: Sequence[tuple[object, ...]], question: object, combine: Callable[..., object]
+    ) -> Any:
         """One round. An interrupt during it makes Dask cancel the tasks that are left."""
         name = f"southwell-{uuid.uuid4().hex}"
         graph = {**self._graph, name: DataNode(name, question)}
@@ -121,25 +155,25 @@ def _raise_first_error(surveys: list[Survey]) -> None:
     start = 0
     for survey in surveys:
         if survey.error:
-            found = re.match(r"(\w+)\[(\d+)(.*)", str(survey.error), re.DOTALL)
-            message = (
-                f"{found[1]}[{int(found[2]) + start}{found[3]}" if found else str(survey.error)
-            )
-            raise type(survey.error)(message)
+            message = survey.error.args[0]
+            is_placed = isinstance(message, Message)
+            raise type(survey.error)(message.below(start)) if is_placed else survey.error
         start += survey.rows
 
 
-def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> list[Survey]:
+def _survey(
+    A: Shaped, y: Array, weights: Array | None, offset: Array | None, model: Model
+) -> list[Survey]:
     rows = height(A)
     try:
         require_same_height(A, y=y, sample_weight=weights, offset=offset)
         if rows == 0:
             return [Survey(0)]
-        cols = _matrix(A, model[2], check_finite=True).shape[1]
-        y, weights = as_vector(y, "y"), as_optional_vector(weights, "sample_weight")
+        cols = model.matrix(A, check_finite=True).shape[1]
+        y, weights = as_vector(y, "y", as_table=True), _weights(weights)
         if weights is not None and not weights.any():
             return [Survey(rows, cols)]
-        loss = model[0](y, weights, **model[1])
+        loss = model.loss(y, weights)
         best_intercept = loss._native.best_shift(
             np.zeros(rows) if offset is None else _flat(offset, loss)
         )
@@ -150,29 +184,33 @@ def _survey(A: Any, y: Any, weights: Any, offset: Any, model: Any) -> list[Surve
     return [Survey(rows, cols, weight, (counted.min(), counted.max()), best_intercept)]
 
 
-def _matrix(A: Any, encoding: Encoding | None, check_finite: bool) -> Matrix:
-    A = encoding.encoded(A, "A") if encoding else A
-    return as_matrix(A, "A", check_finite=check_finite, keep_bytes=True)
+def _weights(block: Array | None) -> Floats | None:
+    return None if block is None else as_vector(block, "sample_weight", as_table=True)
 
 
 def _join(*parts: list[Survey]) -> list[Survey]:
     return [survey for part in parts for survey in part]
 
 
-def _flat(offset: Any, loss: Loss) -> Floats:
-    return or_empty(
-        None if offset is None else as_offset(offset, len(loss.y), loss._outputs)
-    ).T.ravel()
+def _flat(offset: Array | None, loss: Loss) -> Floats:
+    if offset is None:
+        return np.empty(0)
+    numbers = as_array(offset, "offset", as_table=True)
+    return as_offset(numbers, len(loss.y), loss._outputs).T.ravel()
 
 
-def _answer(A: Any, y: Any, weights: Any, offset: Any, total: float, question: Any) -> Reply:
-    request, (kind, parameters, encoding), intercept = question
-    loss, matrix = kind(y, weights, **parameters), _matrix(A, encoding, check_finite=False)
+def _answer(
+    A: object,
+    y: Array,
+    weights: Array | None,
+    offset: Array | None,
+    total: float,
+    question: tuple[list[Floats], Model, bool],
+) -> Reply:
+    request, model, intercept = question
+    loss, matrix = model.loss(y, _weights(weights)), model.matrix(A, check_finite=False)
     share = (len(loss.y) if weights is None else loss.sample_weight.sum()) / total
-    reply: Reply = engine.answer(
-        request, matrix.view, loss._native, _flat(offset, loss), intercept, share
-    )
-    return reply
+    return engine.answer(request, matrix.view, loss._native, _flat(offset, loss), intercept, share)
 
 
 def _combine(*replies: Reply) -> Reply:

@@ -1,22 +1,28 @@
 """Keeps the rows of Dask collections together.
 
-Dask optimises each collection alone, which gives X and y of one frame a shuffle each, and the order
-of the rows after a shuffle on disk varies. Graphs are therefore taken as they were written, so that
-tasks which the collections share run once in each round.
+Dask optimises each collection alone, which gives X and y of one frame a shuffle each. Those that
+share a shuffle therefore run as they were written, and it runs once in each round. Any other is in
+the order of its own compute().
 """
 
 import uuid
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, cast
 
 import dask
 import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
+from numpy.typing import DTypeLike
 
-from .._checks import is_dask, require_unmasked, shuffles_of
+from .._frames.arrays import as_cells, as_labels, require_unmasked
+from .._frames.columns import Column, column_labels, columns_of, is_series
+from .._frames.libraries import Dask, Pandas, is_dask, is_dask_frame, unwrapped
+from .._frames.order import in_own_order, reorderings, require_own_order, varying
+from .._typing import Array, Shaped
 
 
-def row_blocks(collection: Any) -> list[Any]:
+def row_blocks(collection: Dask) -> list[Dask]:
     """One delayed value for each chunk of rows."""
     if not isinstance(collection, da.Array):
         return list(collection.to_delayed(optimize_graph=False))
@@ -25,26 +31,44 @@ def row_blocks(collection: Any) -> list[Any]:
     return list(collection.to_delayed(optimize_graph=False).ravel())
 
 
-def height(block: Any) -> int:
+def height(block: Shaped) -> int:
     return int(block.shape[0])
 
 
-def side_by_side(A: Any, others: dict[str, Any], *, persist: bool = True) -> list[Any]:
-    """Each of `others` as a Dask array that is cut at the same rows as A, or None.
+def paired(
+    A: Dask,
+    name: str,
+    others: Mapping[str, object],
+    *,
+    is_ordered: bool = False,
+    persist: bool = False,
+) -> tuple[Dask, list[Dask]]:
+    """A, and each of `others` as None or a Dask array that is cut at the same rows.
 
-    With `persist`, data from the driver go to the workers once and stay while the array is kept.
+    `is_ordered` says that the user sees the order of A's rows. With `persist`, data from the driver
+    go to the workers once and stay while the array is kept.
     """
-    blocks, lengths, shuffles = row_blocks(A), _known_lengths(A), shuffles_of(A)
-    aligned: list[Any] = []
+    given = {key: unwrapped(value) for key, value in others.items() if value is not None}
+    steps, shared = reorderings(A), set()
+    for key in (key for key, value in given.items() if is_dask(value)):
+        own = reorderings(given[key])
+        if own & steps and varying(own) == varying(steps):
+            shared.add(key)
+        else:
+            given[key] = in_own_order(given[key], key)
+    if steps and not shared and (is_ordered or given):
+        A = in_own_order(A, name)
+    elif steps and (is_ordered or given.keys() - shared):
+        require_own_order(A, name)
+    return A, _side_by_side(A, name, {key: given.get(key) for key in others}, persist)
+
+
+def _side_by_side(A: Dask, matrix: str, others: dict[str, Dask], persist: bool) -> list[Dask]:
+    blocks, lengths = row_blocks(A), _known_lengths(A)
+    aligned: list[Dask] = []
     for name, array in others.items():
         require_unmasked(array, name)
-        if array is not None and shuffles_of(array) != shuffles:
-            raise ValueError(
-                f"the rows of A and {name} cannot be paired: they do not come from the same Dask "
-                "shuffle, whose order varies. Pass columns of one Dask data frame, or call "
-                "persist() on the frame before taking them from it"
-            )
-        if hasattr(array, "map_partitions"):
+        if is_dask_frame(array):
             array = _as_array(array, name, blocks)
         # Partitions of unknown length pair up as they are; each chunk checks that they fit.
         if array is None or (
@@ -59,80 +83,105 @@ def side_by_side(A: Any, others: dict[str, Any], *, persist: bool = True) -> lis
             array = array.copy().compute_chunk_sizes()
         if len(array) != sum(lengths):
             raise ValueError(
-                f"{name} has {len(array)} entries but needs {sum(lengths)}, one per row of A"
+                f"{name} has {len(array)} entries but needs {sum(lengths)}, one per row of {matrix}"
             )
         if is_dask(array):
             aligned.append(array.rechunk({0: lengths}))
         else:
-            array = da.from_array(np.asarray(array), chunks=(lengths, *np.shape(array)[1:]))
+            array = _cells(array)
+            array = da.from_array(array, chunks=(lengths, *array.shape[1:]))
             aligned.append(array.persist() if persist else array)
     return aligned
 
 
-def chunks_of(A: Any, arrays: list[Any]) -> list[tuple[Any, ...]]:
+def chunks_of(A: Dask, arrays: list[Dask]) -> list[tuple[Dask, ...]]:
     blocks = row_blocks(A)
     beside = ([None] * len(blocks) if array is None else row_blocks(array) for array in arrays)
     return list(zip(blocks, *beside, strict=True))
 
 
-def require_same_height(A: Any, **others: Any) -> None:
+def require_same_height(A: Shaped, **others: Shaped | None) -> None:
     for name, block in others.items():
         if block is not None and height(block) != height(A):
             raise ValueError(
-                f"a chunk of A has {height(A)} rows, but that of {name} has {height(block)}; "
-                "give both the same partitions"
+                f"a chunk of the matrix has {height(A)} rows, but that of {name} has "
+                f"{height(block)}; give both the same partitions"
             )
 
 
-def distinct(labels: Any) -> Any:
-    """The sorted distinct values of a Dask array."""
-    parts = dask.compute(*map(dask.delayed(np.unique), row_blocks(labels)))
-    if any(map(np.ma.is_masked, parts)):
-        raise ValueError("y has masked entries; drop those rows")
-    return np.unique(np.concatenate([np.asarray(part) for part in parts]))
+def distinct(labels: Dask) -> Array:
+    """The sorted distinct labels in a Dask array."""
+
+    def of_block(block: Array) -> Array:
+        return as_labels(block, "y", "row")[1] if len(block) else block
+
+    try:
+        parts = dask.compute(*map(dask.delayed(of_block), row_blocks(labels)))
+        return as_labels(np.concatenate([part for part in parts if len(part)]), "y", "row")[1]
+    except ValueError:
+        as_labels(labels.compute(), "y", "row")  # which names the row in the whole
+        raise
 
 
-def map_rows(method: Any, A: Any, offset: Any, tail: tuple[int, ...], dtype: Any) -> Any:
+def map_rows(
+    method: Callable[..., Array],
+    A: Dask,
+    name: str,
+    offset: object,
+    tail: tuple[int, ...],
+    dtype: DTypeLike,
+) -> Array:
     """method(chunk, offset=...) for each chunk, as a lazy array with rows of shape `tail`."""
-
-    def apply(block: Any, shift: Any) -> Any:
-        shift = common if shift is None else shift
-        return method(block, offset=shift) if height(block) else np.empty((0, *tail), dtype)
-
-    common = offset if np.isscalar(offset) else None
-    by_row = {"offset": offset if common is None else None}
-    chunks = chunks_of(A, side_by_side(A, by_row, persist=False))
-    return _assemble(apply, chunks, _known_lengths(A), tail, dtype)
+    apply, by_row = _with_offset(method, offset, np.empty((0, *tail), dtype))
+    A, arrays = paired(A, name, by_row, is_ordered=True)
+    return cast(Array, _assemble(apply, chunks_of(A, arrays), _known_lengths(A), tail, dtype))
 
 
-def gather(A: Any, predicted: Any, **others: Any) -> list[Any]:
-    """The predictions for A and each of `others`, in memory, from one computation."""
+def gather(method: Callable[..., Array], A: Dask, offset: object, **others: object) -> list[Any]:
+    """The same in memory, with each of `others`, in any one order."""
+    apply, by_row = _with_offset(method, offset, np.empty(0))
 
-    def checked(prediction: Any, *blocks: Any) -> tuple[Any, ...]:
+    def checked(block: Shaped, shift: object, *blocks: Array | None) -> tuple[Array | None, ...]:
         named = dict(zip(others, blocks, strict=True))
-        require_same_height(prediction, **named)
-        for name, block in named.items():
-            require_unmasked(block, name)
-        return prediction, *blocks
+        require_same_height(block, **named)
+        for name, other in named.items():
+            require_unmasked(other, name)
+        return apply(block, shift), *blocks
 
-    chunks = chunks_of(predicted, side_by_side(A, others, persist=False))
-    parts = dask.compute(*(dask.delayed(checked)(*chunk) for chunk in chunks))
+    chunks = chunks_of(*paired(A, "X", by_row | others))
+    parts = [p for p in dask.compute(*(dask.delayed(checked)(*c) for c in chunks)) if len(p[0])]
     return [None if part[0] is None else np.concatenate(part) for part in zip(*parts, strict=True)]
 
 
-def graph_of(chunks: list[tuple[Any, ...]]) -> dict[Any, Any]:
+def _with_offset(
+    method: Callable[..., Array], offset: object, empty: Array
+) -> tuple[Callable[[Shaped, object], Array], dict[str, object]]:
+    """The method for a chunk and its offset; and that argument, unless it is one number."""
+    common = offset if np.isscalar(offset) else None
+
+    def apply(block: Shaped, shift: object) -> Array:
+        return method(block, offset=common if shift is None else shift) if height(block) else empty
+
+    return apply, {"offset": offset if common is None else None}
+
+
+def graph_of(chunks: list[tuple[Dask, ...]]) -> dict[Hashable, object]:
     """The blocks of a collection share its graph, and merging them all would be quadratic."""
     return {key: task for b in chunks[0] if b is not None for key, task in dict(b.dask).items()}
 
 
-def _known_lengths(collection: Any) -> tuple[int, ...] | None:
+def _known_lengths(collection: Dask) -> tuple[int, ...] | None:
     known = isinstance(collection, da.Array) and not np.isnan(collection.shape[0])
     return collection.chunks[0] if known else None
 
 
 def _assemble(
-    function: Any, chunks: list[tuple[Any, ...]], lengths: Any, tail: tuple[int, ...], dtype: Any
-) -> Any:
+    function: Callable[..., Array],
+    chunks: list[tuple[Dask, ...]],
+    lengths: tuple[int, ...] | None,
+    tail: tuple[int, ...],
+    dtype: DTypeLike,
+) -> Dask:
     """The lazy array whose blocks are function(*chunk)."""
     name, graph = f"southwell-{uuid.uuid4().hex}", graph_of(chunks)
     for k, chunk in enumerate(chunks):
@@ -142,10 +191,10 @@ def _assemble(
     return da.Array(graph, name, sizes, meta=np.empty((0, *tail), dtype))
 
 
-def _as_array(frame: Any, name: str, beside: list[Any]) -> Any:
+def _as_array(frame: Dask, name: str, beside: list[Dask]) -> Dask:
     """Dask's own conversion optimises the frame alone."""
 
-    def convert(block: Any, partner: Any = None) -> Any:
+    def convert(block: Pandas, partner: object = None) -> Array:
         own, other = block.index, getattr(partner, "index", None)
         # Frames that were persisted one by one show separate shuffles only in their indices.
         if (
@@ -158,8 +207,14 @@ def _as_array(frame: Any, name: str, beside: list[Any]) -> Any:
                 f"a chunk of {name} has the index of the matrix's in another order, as after "
                 "separate shuffles. Call persist() on the frame before taking columns from it"
             )
-        return np.asarray(block)
+        return _cells(block)
 
-    blocks, empty = row_blocks(frame), np.asarray(frame._meta)
+    blocks, empty = row_blocks(frame), _cells(frame._meta)
     columns = [blocks, beside] if len(blocks) == len(beside) else [blocks]
     return _assemble(convert, list(zip(*columns, strict=True)), None, empty.shape[1:], empty.dtype)
+
+
+def _cells(block: object) -> Array:
+    if column_labels(block) is not None:
+        return np.column_stack([column.cells() for column in columns_of(block)])
+    return Column(block).cells() if is_series(block) else as_cells(block, "a chunk")

@@ -7,10 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats, as_flag, as_integer, as_number, as_vector
+from .._checks import as_flag, as_integer, as_number, as_vector
 from .._engine import engine
+from .._messages import warn
 from .._result import Status, result_fields
-from .._run import Options, running, warn
+from .._run import Options, running
+from .._typing import Fields, Floats
 from ..methods import Auto
 from .path_result import Path
 from .problem import Problem, native_problem
@@ -24,7 +26,7 @@ class _Point:
 
     alpha: float
     places: NDArray[np.intp]
-    fields: dict[str, Any]
+    fields: Fields
     penalty: float = 0.0
 
 
@@ -82,7 +84,7 @@ def path(
             _flat_from=found._flat_from,
         )
     if shortfall := shortfall or _shortfall(found):
-        warn(shortfall)
+        warn(shortfall, problem._names.warning)
     return found
 
 
@@ -102,7 +104,7 @@ def automatic_alphas(
 
 def _trace(
     problem: Problem,
-    alphas: Any,
+    alphas: ArrayLike | None,
     options: Options,
     n_alphas: int = 100,
     min_ratio: float = 1e-3,
@@ -118,7 +120,9 @@ def _trace(
     points = np.full(count, None)
     bar = _bar(count) if as_flag(options.pop("progress", False), "progress") else None
 
-    def visit(k: int, alpha: float, places: NDArray[np.intp], penalty: float, found: Any) -> None:
+    def visit(
+        k: int, alpha: float, places: NDArray[np.intp], penalty: float, found: engine.Result
+    ) -> None:
         points[k] = _Point(alpha, places, result_fields(found), penalty)
         if bar is not None:
             bar.update()

@@ -7,13 +7,17 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats, as_array, as_flag, as_integer, as_matrix, as_number, is_dask
+from .._checks import as_flag, as_integer, as_number
+from .._frames.arrays import as_array
+from .._frames.columns import column_labels
 from .._frames.encoding import Encoding
-from .._frames.learning import suggesting_factors
-from .._labels import by_label, column_labels, data_frame
+from .._frames.learning import read_again
+from .._frames.libraries import is_dask, unwrapped
+from .._labels import by_label, data_frame
 from .._messages import Names
 from .._result import Result, Status
 from .._storage import Stored
+from .._typing import Array, Fields, Floats, MatrixLike
 from .prediction import inverse_link, shifted_by, times, warn_of_offset
 
 _PRINTED_ROWS = 100
@@ -34,7 +38,7 @@ class Path(Stored):
     alphas: Floats
     feature_names: list[str] | None
     unrelaxed: "Path | None" = None
-    _points: list[dict[str, Any]]  # the other fields of each result
+    _points: list[Fields]  # the other fields of each result
     # A wide path is mostly zeros, so only the coordinates that are ever used are stored.
     _shape: tuple[int, ...]
     _used: NDArray[np.intp]
@@ -42,7 +46,7 @@ class Path(Stored):
     # The defaults stand for what format 1 lacks.
     _explained: Floats | None = None
     _flat_from: float = np.inf  # the alpha above which the answer is known to stay as it is
-    _encoding: dict[str, Any] | None = None
+    _encoding: Fields | None = None
     _link: str | None = None
     _has_offset: bool = False
 
@@ -56,7 +60,7 @@ class Path(Stored):
         """The answers, one row each."""
         return self._spread(self._values)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> Fields:
         return {key: value for key, value in vars(self).items() if key != "x"}
 
     def __len__(self) -> int:
@@ -65,7 +69,7 @@ class Path(Stored):
     @overload
     def __getitem__(self, k: int) -> Result: ...
     @overload
-    def __getitem__(self, k: slice | list[int] | NDArray[Any]) -> "Path": ...
+    def __getitem__(self, k: slice | list[int] | Array) -> "Path": ...
     def __getitem__(self, k: Any) -> "Result | Path":
         if isinstance(k, slice) or np.ndim(k) == 1:
             return self._part(np.arange(len(self))[k])
@@ -86,7 +90,7 @@ class Path(Stored):
             _explained=None if self._explained is None else self._explained[places],
         )
 
-    def _column(self, field: str) -> NDArray[Any]:
+    def _column(self, field: str) -> Array:
         return np.array([point[field] for point in self._points])
 
     @property
@@ -123,13 +127,13 @@ class Path(Stored):
 
     def predict(
         self,
-        A: Any,
+        A: MatrixLike,
         alpha: ArrayLike | None = None,
-        offset: Any = None,
+        offset: MatrixLike | None = None,
         *,
         mean: bool = False,
         gamma: float = 0.0,
-    ) -> Any:
+    ) -> Array:
         """A x + intercept + offset, shaped (rows, alphas), with a last axis for any classes.
 
         Args:
@@ -146,21 +150,22 @@ class Path(Stored):
             raise ValueError("this path was stored without its loss; use mean=False")
         blend = self._blend(alpha, gamma)
         tail = (*np.shape(blend.alphas if alpha is None else alpha), *self._shape[:-1])
+        A = unwrapped(A)
         if not is_dask(A):
             return blend._predict(link, tail, A, offset)
         from .pairing import map_rows
 
-        return map_rows(partial(blend._predict, link, tail), A, offset, tail, float)
+        return map_rows(partial(blend._predict, link, tail), A, "A", offset, tail, float)
 
-    def _predict(self, link: str, tail: tuple[int, ...], A: Any, offset: Any) -> Any:
+    def _predict(self, link: str, tail: tuple[int, ...], A: object, offset: object) -> Array:
         labels = column_labels(A)
-        with suggesting_factors(A), Names("A", labels).in_errors():
-            if self._encoding:
-                A = Encoding(**self._encoding).encoded(A, "A")
-            elif labels is not None and self.feature_names not in (None, list(map(str, labels))):
-                own = {str(label): label for label in labels}  # the path keeps its names as text
+        names, encoding = Names("A", labels), self._encoding and Encoding(**self._encoding)
+        with names.in_errors():
+            own = {str(label): label for label in ([] if labels is None else labels)}
+            if own and not encoding and self.feature_names not in (None, list(own)):
+                # The path keeps its names as text.
                 A = by_label(A, [own.get(name, name) for name in self.feature_names or ()], "A")
-            A = as_matrix(A, "A", keep_csr=True, keep_bytes=True).data
+            A = read_again(A, names, encoding or None).data
         if A.shape[1] != self._shape[-1]:
             raise ValueError(f"A has {A.shape[1]} columns but the path has {self._shape[-1]}")
         z = np.moveaxis(self._linear(A), 1, 0)
@@ -214,7 +219,7 @@ class Path(Stored):
     def _nonzeros(self) -> NDArray[np.intp]:
         return np.asarray(np.count_nonzero(self._values, axis=1))
 
-    def _table(self) -> dict[str, Any]:
+    def _table(self) -> Fields:
         explained = np.full(len(self), np.nan) if self._explained is None else self._explained
         return {
             "alpha": self.alphas,

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Storage, as_array, as_matrix, is_sparse, require_finite
-from .._run import warn
+from .._frames.arrays import as_array, require_finite
+from .._frames.libraries import is_sparse
+from .._matrix import Storage, as_matrix
+from .._messages import warn
+from .._typing import Array
 
 
 def times(A: Any, x: Any, columns: Any = None) -> Any:
@@ -19,27 +22,26 @@ def times(A: Any, x: Any, columns: Any = None) -> Any:
     return view.multiply(x.reshape(len(x), *x.shape[1:] or [1])).reshape(A.shape[0], *x.shape[1:])
 
 
-def shifted_by(offset: Any, z: Any) -> Any:
+def shifted_by(offset: object, z: Array) -> Array:
     if offset is None:
         return z
-    offset = as_array(offset, "offset")
-    require_finite(offset, "offset")
-    if offset.shape not in ((), (len(z),), (len(z), 1), z.shape):
-        raise ValueError(f"offset has shape {offset.shape} but the predictions have {z.shape}")
-    return z + (offset.reshape(len(z), *[-1] * (z.ndim - 1)) if offset.ndim else offset)
+    shift = as_array(offset, "offset")
+    require_finite(shift, "offset")
+    if shift.shape not in ((), (len(z),), (len(z), 1), z.shape):
+        raise ValueError(f"offset has shape {shift.shape} but the predictions have {z.shape}")
+    return np.asarray(z + (shift.reshape(len(z), *[-1] * (z.ndim - 1)) if shift.ndim else shift))
 
 
 def warn_of_offset() -> None:
     warn(
         "the model was fitted with an offset, and predicts without one. "
-        "Pass the offset of these rows, or offset=0 if that is meant",
-        UserWarning,
+        "Pass the offset of these rows, or offset=0 if that is meant"
     )
 
 
-def inverse_link(link: str, z: Any) -> Any:
+def inverse_link(link: str, z: Array) -> Array:
     if link in ("identity", "log"):
         return z if link == "identity" else np.exp(z)
     from scipy import special
 
-    return special.expit(z) if link == "logit" else special.softmax(z, axis=-1)
+    return np.asarray(special.expit(z) if link == "logit" else special.softmax(z, axis=-1))

@@ -4,38 +4,54 @@ import copy
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _cancellation
 from .._checks import (
-    Floats,
-    as_array,
     as_bounds,
     as_choice,
     as_flag,
-    as_labels,
-    as_matrix,
     as_number,
     as_offset,
     as_optional_vector,
     as_per_coordinate,
     as_vector,
-    has_bytes,
-    is_dask,
-    is_sparse,
     or_empty,
     read_only,
-    require_finite,
     to_engine,
 )
 from .._engine import engine
-from .._frames.encoding import MISSING_RULES, UNKNOWN_RULES, Encoding, Table, require_per_column
-from .._frames.learning import count_columns, find_factors, learn, suggesting_factors
-from .._labels import Labels, by_label, column_labels, plain
+from .._frames.arrays import as_array, as_labels, has_bytes, require_finite
+from .._frames.cells import plain
+from .._frames.columns import column_labels
+from .._frames.encoding import (
+    MISSING_RULES,
+    UNKNOWN_RULES,
+    Encoded,
+    Encoding,
+    Table,
+    require_per_column,
+)
+from .._frames.learning import Rules, read
+from .._frames.libraries import is_dask, is_sparse, unwrapped
+from .._labels import by_label
+from .._matrix import as_matrix
 from .._messages import Names
 from .._result import Result, Status
 from .._storage import Stored
 from .._threads import thread_count
+from .._typing import (
+    BoundsLike,
+    ColumnLabels,
+    Factors,
+    Fields,
+    Floats,
+    Integers,
+    Labels,
+    MatrixLike,
+    MissingRule,
+    PerColumn,
+    UnknownRule,
+)
 from ..losses import Loss
 from ..penalties import MCP, SCAD
 
@@ -79,29 +95,26 @@ class Problem(Stored):
             "ignore" to give them no effect.
         n_threads: For the one pass that checks and measures A, as in `solve`.
 
-    Attributes:
-        feature_names: The names of the coefficients of a data frame, or None. A level of a factor
-            is named as in "region[north]".
     """
 
     def __init__(
         self,
-        A: Any,
+        A: MatrixLike,
         loss: Loss,
         *,
-        l1: ArrayLike = 0.0,
-        l2: ArrayLike = 0.0,
+        l1: PerColumn = 0.0,
+        l2: PerColumn = 0.0,
         concave: MCP | SCAD | None = None,
-        bounds: Any = None,
-        linear: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-        group_weights: ArrayLike = 0.0,
-        offset: Any = None,
+        bounds: BoundsLike | None = None,
+        linear: PerColumn | None = None,
+        groups: ColumnLabels | None = None,
+        group_weights: PerColumn = 0.0,
+        offset: MatrixLike | None = None,
         intercept: bool = False,
         standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
+        categorical_features: Factors | None = None,
+        handle_unknown: UnknownRule = "error",
+        handle_missing: MissingRule = "error",
         n_threads: int | None = None,
     ) -> None:
         if not isinstance(loss, Loss):
@@ -113,75 +126,72 @@ class Problem(Stored):
             raise TypeError(
                 f"concave is {concave!r}; pass southwell.penalties.MCP(), SCAD() or None"
             )
-        if is_dask(A) and loss._needs_memory:
+        data = A.data if isinstance(A, Encoded) else unwrapped(A)
+        if is_dask(data) and loss._needs_memory:
             raise TypeError(f"{loss._needs_memory}; call A.compute()")
-        # Estimators and pickles bring an encoding, and terms that are in its coefficients already.
-        self._encoding = (
-            categorical_features if isinstance(categorical_features, Encoding) else None
+        self._encoding = A.encoding if isinstance(A, Encoded) else None
+        names = (
+            A.names if isinstance(A, Encoded) else Names("A", column_labels(A), takes_factors=True)
         )
-        self._names = self._named(column_labels(A))
-        with suggesting_factors(A), self._names.in_errors(), _cancellation.process.entered():
+        with names.in_errors(), _cancellation.process.entered():
             terms = {"l1": l1, "l2": l2, "linear": linear, "groups": groups}
-            l1, l2, linear, groups = (by_label(v, self._names.labels, k) for k, v in terms.items())
-            codes, group_labels = self._read_groups(groups, A)
+            terms = {name: by_label(value, names.labels, name) for name, value in terms.items()}
+            codes, group_labels = _read_groups(terms["groups"], data, names.labels)
             group_weights = by_label(group_weights, group_labels, "group_weights", "groups")
-            self._given: dict[str, Any] = {
-                "A": A,
-                "loss": loss if is_dask(A) else loss._in_memory(),
-                "l1": as_per_coordinate(l1, "l1"),
-                "l2": as_per_coordinate(l2, "l2"),
+            self._given: Fields = {
+                "A": data,
+                "loss": loss if is_dask(data) else loss._in_memory(),
+                "l1": as_per_coordinate(terms["l1"], "l1"),
+                "l2": as_per_coordinate(terms["l2"], "l2"),
                 "concave": concave,
-                "bounds": as_bounds(bounds, self._names.labels),
-                "linear": as_optional_vector(linear, "linear"),
+                "bounds": as_bounds(bounds, names.labels),
+                "linear": as_optional_vector(terms["linear"], "linear"),
                 "groups": codes,
                 "group_weights": as_per_coordinate(group_weights, "group_weights"),
-                "offset": offset,
+                "offset": unwrapped(offset),
                 "intercept": as_flag(intercept, "intercept"),
                 "standardize": as_flag(standardize, "standardize"),
                 "handle_unknown": as_choice(handle_unknown, "handle_unknown", UNKNOWN_RULES),
                 "handle_missing": as_choice(handle_missing, "handle_missing", MISSING_RULES),
             }
-            if not self._encoding and (places := find_factors(A, categorical_features, "A")):
-                self._encode(places, isinstance(categorical_features, str))
+            if not isinstance(A, Encoded):
+                self._read(names, categorical_features)
             self._given["categorical_features"] = self._encoding and self._encoding.factors
-            with self._named(self._names.labels).in_errors():
+            labels = self._encoding.names if self._encoding else names.labels
+            self._names = type(names)(
+                names.matrix, labels, outputs=loss._outputs, takes_factors=True
+            )
+            with self._names.in_errors():
                 self._build(n_threads)
-        self._label(self._names.labels)
 
-    def _read_groups(self, groups: Any, A: Any) -> tuple[Any, Labels]:
-        if isinstance(groups, str) and groups == "columns":
-            return np.arange(count_columns(A)), self._names.labels
-        return (None, None) if groups is None else as_labels(groups, "groups")
+    @property
+    def feature_names(self) -> list[str] | None:
+        """The names of the coefficients of a data frame, or None. A level of a factor is named as
+        in "region[north]"."""
+        return None if self._names.labels is None else list(map(str, self._names.labels))
 
-    def _named(self, labels: Labels, outputs: int = 1) -> Names:
-        labels = self._encoding.names if self._encoding else labels
-        return Names("A", labels, outputs=outputs, are_levels=self._encoding is not None)
-
-    def _encode(self, places: list[int], is_automatic: bool) -> None:
-        """Turns the factors into codes, and repeats their terms for each level."""
-        given, count = self._given, count_columns(self._given["A"])
-        for name in ("l1", "l2", "linear", "groups"):
-            require_per_column(given[name], count, name)
-        groups, weights = given["groups"], given["group_weights"]
-        is_penalised = (given["l1"] != 0) | (given["l2"] != 0)
+    def _read(self, names: Names, factors: Factors | None) -> None:
+        """Turns any factors into codes, and repeats their terms for each level."""
+        given, terms = self._given, ("l1", "l2", "linear", "groups")
+        loss, groups, weights = given["loss"], given["groups"], given["group_weights"]
         is_grouped = groups is not None and np.shape(weights) in ((), (groups.max() + 1,))
-        if is_grouped:
-            weights = np.broadcast_to(weights, groups.max() + 1)
-            is_penalised = is_penalised | (weights[groups] != 0)
-        rules = {name: given[name] for name in ("handle_unknown", "handle_missing")}
-        rules["intercept"] = given["intercept"] or given["loss"]._absorbs_constants
-        rules["weights"] = given["loss"].sample_weight
-        encoding, given["A"] = learn(
-            given["A"], places, "A", is_penalised=is_penalised, is_automatic=is_automatic, **rules
-        )
-        given |= {
-            name: encoding.spread(given[name], name) for name in ("l1", "l2", "linear", "groups")
-        }
-        given["bounds"] = tuple(encoding.spread(side, "a bound") for side in given["bounds"])
-        if is_grouped:  # a factor with nothing but its reference has no coefficient
+        weights = np.broadcast_to(weights, groups.max() + 1) if is_grouped else weights
+
+        def is_penalised(count: int) -> object:
+            for name in terms:
+                require_per_column(given[name], count, name)
+            return (given["l1"] != 0) | (given["l2"] != 0) | (is_grouped and weights[groups] != 0)
+
+        handling = given["handle_unknown"], given["handle_missing"]
+        has_constant = given["intercept"] or loss._absorbs_constants
+        rules = Rules(factors, *handling, has_constant, loss.sample_weight, is_penalised)
+        self._encoding, given["A"] = read(given["A"], names, rules)
+        if encoding := self._encoding:
+            given |= {name: encoding.spread(given[name], name) for name in terms}
+            given["bounds"] = tuple(encoding.spread(side, "a bound") for side in given["bounds"])
+        if encoding and is_grouped:  # a factor with nothing but its reference has no coefficient
             used, given["groups"] = np.unique(given["groups"], return_inverse=True)
             given["group_weights"] = weights[used]
-        self._encoding = encoding
 
     def _build(self, n_threads: int | None) -> None:
         given = self._given
@@ -192,11 +202,8 @@ class Problem(Stored):
         # The engine finds entries that are not finite while it measures the columns.
         keep_csr = self._needs_products_only()
         A = copy.deepcopy(A) if keep_csr else A  # callers may change a CSR matrix afterwards
-        matrix = (
-            None
-            if remote
-            else as_matrix(A, "A", check_finite=False, keep_csr=keep_csr, keep_bytes=True)
-        )
+        name, forms = self._names.matrix, {"keep_csr": keep_csr, "keep_bytes": True}
+        matrix = None if remote else as_matrix(A, name, check_finite=False, **forms)
         A = matrix.data if matrix else A
         given.update(A=A, offset=offset)
         # Any linear term rules out screening and groups.
@@ -221,7 +228,7 @@ class Problem(Stored):
         else:
             from .cluster import Cluster
 
-            self._cluster = Cluster(A, self._encoding, loss, offset, given["intercept"])
+            self._cluster = Cluster(A, name, self._encoding, loss, offset, given["intercept"])
             self._shape = self._cluster.rows, self._cluster.cols
             self._native = self._cluster.problem(terms)
         self._x_shape = self._shape[1:] if loss._outputs == 1 else (loss._outputs, self._shape[1])
@@ -244,12 +251,7 @@ class Problem(Stored):
             and np.isinf(upper).all()
         )
 
-    def _label(self, labels: Labels) -> None:
-        self._names = self._named(labels, self.loss._outputs)
-        labels = self._names.labels
-        self._given["feature_names"] = None if labels is None else list(map(str, labels))
-
-    def _flatten(self, x: Any, intercept: Any, name: str) -> tuple[Floats, Any]:
+    def _flatten(self, x: object, intercept: object, name: str) -> tuple[Floats, float | None]:
         """A user's point as the engine lays it out. With several outputs, intercepts end x."""
         x = by_label(x, self._names.labels, name)
         if len(self._x_shape) == 1:
@@ -268,7 +270,7 @@ class Problem(Stored):
             return x.ravel().astype(float), float(np.abs(intercepts).max())
         return np.append(x, np.broadcast_to(intercepts, len(x))).astype(float), None
 
-    def _start(self, x0: Any) -> Any:
+    def _start(self, x0: object) -> engine.Start:
         if x0 is None:
             return engine.Start(None, None)
         if isinstance(x0, Result):
@@ -277,7 +279,7 @@ class Problem(Stored):
             )
         return engine.Start(*self._flatten(x0, None, "x0"))
 
-    def _arrange(self, fields: dict[str, Any]) -> dict[str, Any]:
+    def _arrange(self, fields: Fields) -> Fields:
         """Undoes `_flatten` on the fields of a result, and words its message for the user."""
         if "message" in fields:
             fields = {**fields, "message": self._explain(fields["status"], fields["message"])}
@@ -314,7 +316,7 @@ class Problem(Stored):
                 f"{', '.join(map(str, empty[:10]))}. Number the classes from 0 without gaps, as "
                 "numpy.unique(y, return_inverse=True) does."
             )
-        return self._names.restate(message)
+        return self._names.worded(message)
 
     def _suspect_reference(self, ray: Floats | None) -> str:
         """A ray that moves all other levels of a factor is really that of its reference."""
@@ -363,29 +365,40 @@ class Problem(Stored):
             raise AttributeError(f"a Problem cannot be changed; build a new one to set {name}")
         super().__setattr__(name, value)
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> Fields:
         labels, A = self._names.labels, self._given["A"]
+        state = {**self._given, "feature_names": self.feature_names}
         if self._encoding:
             fields = A.fields if isinstance(A, Table) else A
-            return {**self._given, "A": fields, "encoding": vars(self._encoding)}
-        if labels is None or list(labels) == self.feature_names:
-            return self._given
-        return {**self._given, "labels": [plain(label) for label in labels]}
+            return {**state, "A": fields, "encoding": vars(self._encoding)}
+        if labels is None or list(labels) == state["feature_names"]:
+            return state
+        return {**state, "labels": [plain(label) for label in labels]}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: Fields) -> None:
         labels = state.pop("labels", state.pop("feature_names"))
-        if "encoding" in state:
-            encoding = state["categorical_features"] = Encoding(**state.pop("encoding"))
-            state["A"] = state["A"] if is_dask(state["A"]) else Table(encoding, state["A"])
-        Problem.__init__(self, **state)
-        self._label(labels)
+        A, encoding = (
+            state.pop("A"),
+            Encoding(**state.pop("encoding")) if "encoding" in state else None,
+        )
+        A = Table(encoding, A) if encoding and not is_dask(A) else A
+        Problem.__init__(self, Encoded(A, Names("A", labels), encoding), **state)
 
     def __repr__(self) -> str:
         rows, cols = self._shape
         return f"<Problem: {rows} x {cols}, {type(self.loss).__name__} loss>"
 
 
-def native_problem(problem: Problem) -> Any:
+def _read_groups(groups: object, A: Any, labels: Labels) -> tuple[Integers | None, Labels]:
+    if isinstance(groups, str) and groups == "columns":
+        return np.arange(np.shape(A)[-1] if labels is None else len(labels)), labels
+    if groups is None:
+        return None, None
+    codes, distinct = as_labels(groups, "groups")
+    return codes, list(distinct)
+
+
+def native_problem(problem: Problem) -> engine.Problem:
     if not isinstance(problem, Problem):
         raise TypeError(
             f"problem is a {type(problem).__name__}; build one with southwell.Problem(A, loss)"

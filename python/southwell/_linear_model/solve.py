@@ -1,6 +1,6 @@
 """Solving and certifying a `Problem`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from .._descent.settings import as_method, native_settings
 from .._engine import engine
 from .._result import Certificate, Result, certificate_fields, result_fields
 from .._run import Options, checked, running
+from .._typing import Array
 from ..methods import Auto, Descent
 from .problem import Problem, native_problem
 
@@ -42,30 +43,36 @@ def solve(
     Warns:
         ConvergenceWarning: If the status is not "converged".
     """
+    return checked(quiet_solve(problem, method, x0, options), problem._names)
+
+
+def quiet_solve(problem: Problem, method: object, x0: object, options: Options) -> Result:
     native = native_problem(problem)
     chosen = as_method(method)
     start = problem._start(x0)
-    with running(options, problem._arrange) as native_options:
+    with running(options, problem._arrange) as native_options, problem._names.in_errors():
         if isinstance(chosen, Auto):
             found = engine.solve(native, native_options, start, chosen._to_engine())
         else:
             found = engine.descend(native, native_options, start, native_settings(chosen))
-    return checked(Result(**problem._arrange(result_fields(found))))
+    return Result(**problem._arrange(result_fields(found)))
 
 
-def solve_targets(problem: Problem, targets: Any, options: Options) -> list[Result]:
+def solve_targets(problem: Problem, targets: Array, options: Options) -> list[Result]:
     """A least-squares problem with each column of `targets` as its y."""
     table = np.asfortranarray(targets, float)
     with running(options) as native, problem._names.in_errors():
         found = engine.solve_targets(problem._native, table, native)
-    return [checked(Result(**problem._arrange(result_fields(each)))) for each in found]
+    return [
+        checked(Result(**problem._arrange(result_fields(each))), problem._names) for each in found
+    ]
 
 
 def propose(problem: Problem, n_threads: int | None) -> Result:
     """A start for a problem that this one stands for. It is as accurate as comes easily."""
-    with running({"tol": 1e-12, "max_iter": 30, "n_threads": n_threads}) as native:
-        found = engine.solve(problem._native, native, problem._start(None), Auto()._to_engine())
-    return Result(**problem._arrange(result_fields(found)))
+    return quiet_solve(
+        problem, "auto", None, {"tol": 1e-12, "max_iter": 30, "n_threads": n_threads}
+    )
 
 
 def certify(

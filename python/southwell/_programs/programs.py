@@ -1,6 +1,5 @@
 """Quadratic and entropy programs."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, Unpack
@@ -8,38 +7,31 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import (
-    Floats,
-    as_array,
-    as_bounds,
-    as_matrix,
-    as_optional_vector,
-    as_vector,
-    is_plain,
-    is_sparse,
-    or_empty,
-    require_finite,
-    to_engine,
-)
+from .._checks import as_bounds, as_optional_vector, as_vector, or_empty, to_engine
 from .._engine import engine
-from .._labels import Labels, by_label, column_labels, square_by_label, variable_labels
-from .._messages import Names
+from .._frames.arrays import as_array, beside, is_plain, require_finite
+from .._frames.columns import column_labels
+from .._frames.libraries import is_sparse
+from .._labels import by_label, square_by_label, variable_labels
+from .._matrix import as_matrix
+from .._messages import Message, Names, Place
 from .._result import Result, assembled, completed, result_fields
 from .._run import Options, checked, running
+from .._typing import Floats, Labels, MatrixLike, PerColumn
 from .results import ConstrainedResult, LCPResult, as_method, dual_fields
 
 _SINGLE_ROUNDING = 1e-5  # of a long sum of products in float32
 
 
 def solve_qp(
-    P: Any,
-    q: ArrayLike,
-    G: Any = None,
+    P: MatrixLike,
+    q: PerColumn,
+    G: MatrixLike | None = None,
     h: ArrayLike | None = None,
-    A: Any = None,
+    A: MatrixLike | None = None,
     b: ArrayLike | None = None,
-    lb: ArrayLike | None = None,
-    ub: ArrayLike | None = None,
+    lb: PerColumn | None = None,
+    ub: PerColumn | None = None,
     *,
     x0: Result | ArrayLike | None = None,
     method: Literal["auto", "cd", "hildreth"] = "auto",
@@ -85,8 +77,8 @@ def solve_qp(
 
 
 def lcp(
-    M: Any,
-    q: ArrayLike,
+    M: MatrixLike,
+    q: PerColumn,
     *,
     x0: Result | ArrayLike | None = None,
     method: Literal["auto", "cd"] = "auto",
@@ -110,7 +102,7 @@ def lcp(
 
 
 def nnls(
-    A: Any, b: ArrayLike, *, x0: Result | ArrayLike | None = None, **options: Unpack[Options]
+    A: MatrixLike, b: ArrayLike, *, x0: Result | ArrayLike | None = None, **options: Unpack[Options]
 ) -> Result:
     """Minimises |A x - b|^2 / 2 over x >= 0.
 
@@ -126,7 +118,7 @@ def nnls(
         return checked(assembled(Result, completed(fields)))
     names = Names("A", column_labels(A))
     with names.in_errors(), running(options) as native:
-        matrix, targets = as_matrix(A, "A", check_finite=False), as_array(b, "b")
+        matrix, targets = as_matrix(A, "A", check_finite=False), as_array(beside(A, b=b)[0], "b")
         if targets.ndim != 2 or targets.shape[1] <= 1:
             vectors = as_vector(targets, "b"), _start(x0, names.labels)
             fields = result_fields(engine.nnls(matrix.view, *vectors, native))
@@ -142,11 +134,11 @@ def nnls(
 
 
 def max_entropy(
-    A: Any = None,
+    A: MatrixLike | None = None,
     b: ArrayLike | None = None,
-    G: Any = None,
+    G: MatrixLike | None = None,
     h: ArrayLike | None = None,
-    prior: ArrayLike | None = None,
+    prior: PerColumn | None = None,
     *,
     method: Literal["auto", "cd"] = "auto",
     **options: Unpack[Options],
@@ -168,9 +160,9 @@ def max_entropy(
 
 
 def analytic_center(
-    A: Any = None,
+    A: MatrixLike | None = None,
     b: ArrayLike | None = None,
-    G: Any = None,
+    G: MatrixLike | None = None,
     h: ArrayLike | None = None,
     *,
     weights: ArrayLike | None = None,
@@ -250,10 +242,12 @@ class _Constraints:
         try:
             yield
         except ValueError as error:
-            if found := re.match(r"column (\d+) of A( is too .*)", str(error)):
-                k, (equalities, rows) = int(found[1]), self._ends
+            message = next(iter(error.args), "")
+            place, *rest = message.parts if isinstance(message, Message) else [message]
+            if isinstance(place, Place) and place.noun == "column":
+                k, (equalities, rows) = place.indices[0], self._ends
                 name = f"row {k} of A" if k < equalities else f"row {k - equalities} of G"
-                error.args = ((name if k < rows else "a bound, in the units of P,") + found[2],)
+                error.args = (Message(name if k < rows else "a bound, in the units of P,", *rest),)
             raise
 
     def multipliers_of(self, x0: Any) -> Floats:

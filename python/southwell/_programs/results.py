@@ -1,11 +1,11 @@
 """What the dual methods return."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from .._checks import Floats, as_choice
+from .._checks import as_choice
 from .._engine import engine
 from .._result import Result, result_fields
+from .._typing import Fields, Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -41,13 +41,13 @@ class LCPResult(Result):
     w: Floats
 
 
-def dual_fields(native: Any) -> dict[str, Any]:
+def dual_fields(native: engine.DualResult) -> Fields:
     """`result_fields` without a copy of x."""
     x = native.take_x()
     return {**result_fields(native), "x": x}
 
 
-def as_method(method: Any, *classical: str) -> Any:
+def as_method(method: object, *classical: str) -> engine.DualMethod:
     """The plain method is "cd", or its classical name."""
     plain = as_choice(method, "method", ("auto", "cd", *classical)) != "auto"
     return engine.DualMethod.cyclic if plain else engine.DualMethod.automatic

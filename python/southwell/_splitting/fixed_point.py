@@ -6,19 +6,12 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import (
-    Floats,
-    as_array,
-    as_choice,
-    as_integer,
-    as_number,
-    as_per_coordinate,
-    as_vector,
-    to_engine,
-)
+from .._checks import as_choice, as_integer, as_number, as_per_coordinate, as_vector, to_engine
 from .._engine import engine
+from .._frames.arrays import as_array
 from .._result import Result, result_fields
 from .._run import Options, checked, running
+from .._typing import Floats
 from .settings import Order, order_number
 
 Indices = NDArray[np.intp]

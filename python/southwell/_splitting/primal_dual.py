@@ -5,21 +5,15 @@ from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from .._checks import (
-    Floats,
-    Matrix,
-    as_bounds,
-    as_matrix,
-    as_optional_vector,
-    as_per_coordinate,
-    or_empty,
-    to_engine,
-)
+from .._checks import as_bounds, as_optional_vector, as_per_coordinate, or_empty, to_engine
 from .._engine import engine
-from .._labels import Labels, by_label, column_labels
+from .._frames.columns import column_labels
+from .._labels import by_label
+from .._matrix import Matrix, as_matrix
 from .._messages import Names
 from .._result import Result, result_fields
 from .._run import Options, checked, running
+from .._typing import BoundsLike, Floats, Labels, MatrixLike, PerColumn
 from ..losses import Loss
 from .settings import Order, PrimalDual, native_settings
 
@@ -58,14 +52,14 @@ class PrimalDualResult(Result):
 
 
 def primal_dual(
-    A: Any,
+    A: MatrixLike,
     f: RowPenalty | Loss,
     *,
     g: tuple[Any, Loss | RowPenalty] | None = None,
-    linear: ArrayLike = 0.0,
-    l1: ArrayLike = 0.0,
-    l2: ArrayLike = 0.0,
-    bounds: Any = None,
+    linear: PerColumn = 0.0,
+    l1: PerColumn = 0.0,
+    l2: PerColumn = 0.0,
+    bounds: BoundsLike | None = None,
     x0: ArrayLike | None = None,
     method: Literal["auto"] | Order | PrimalDual = "auto",
     **options: Unpack[Options],

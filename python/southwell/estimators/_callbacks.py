@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._result import Progress
+from .._typing import Fields
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -18,7 +19,7 @@ except ImportError:
 
 __all__ = ["CallbackSupportMixin", "FitTask", "with_callbacks"]
 
-Attributes = Callable[[Progress], dict[str, Any]]
+Attributes = Callable[[Progress], Fields]
 
 
 class FitTask:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, as_matrix
 from .._engine import engine
+from .._matrix import Held, as_matrix
 from .._run import running
+from .._typing import Array, Floats
 
 _LEAST_ROWS_PER_COLUMN = 20  # the stand-in has two, and takes a factor
 _MOST_COLUMNS = 1000
@@ -33,7 +34,7 @@ class Condensed:
 class CrossProducts:
     """Sums over subsets of the rows, which are read in place."""
 
-    def __init__(self, X: Any, y: Floats, weights: Floats | None, n_threads: int | None) -> None:
+    def __init__(self, X: Array, y: Floats, weights: Floats | None, n_threads: int | None) -> None:
         self._matrix, self._weights = (
             as_matrix(X, "X", check_finite=False, keep_bytes=True),
             weights,
@@ -45,7 +46,7 @@ class CrossProducts:
         self._y = y - self._shifts[-1]
 
     @staticmethod
-    def suits(X: Any) -> bool:
+    def suits(X: Held) -> bool:
         rows, cols = X.shape
         is_tall = rows >= _LEAST_ROWS_PER_COLUMN * cols and cols <= _MOST_COLUMNS
         return isinstance(X, np.ndarray) and is_tall and rows * cols >= 100_000

@@ -4,11 +4,15 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import d2_tweedie_score
+from sklearn.utils import Tags
 
 from .._checks import as_choice, as_number
+from .._typing import Array, ColumnLabels, Floats
 from ..losses import Loss, Squared, Tweedie
+from ..penalties import MCP, SCAD
 from ._glossary import documented_regressor
 from ._linear import Regressor
+from ._parameters import with_parameters
 
 
 class TweedieFamily(Regressor):
@@ -19,7 +23,7 @@ class TweedieFamily(Regressor):
         link = as_choice(self.link, "link", ("auto", "identity", "log"))
         return link == "log" or (link == "auto" and as_number(self.power, "power") > 0)
 
-    def _loss(self, y: Any, weights: Any) -> Loss:
+    def _loss(self, y: Any, weights: Floats | None) -> Loss:
         if self._has_log_link():
             return Tweedie(y, weights, power=self.power)
         if self.power != 0:
@@ -29,19 +33,20 @@ class TweedieFamily(Regressor):
     def _family(self) -> tuple[float, bool]:
         return as_number(self.power, "power"), self._has_log_link()
 
-    def _mean(self, z: Any) -> Any:
+    def _mean(self, z: Array) -> Array:
         return np.exp(z) if self._has_log_link() else z
 
-    def _explained(self, y: Any, predicted: Any, weights: Any) -> Any:
+    def _explained(self, y: Array, predicted: Array, weights: Floats | None) -> Any:
         return d2_tweedie_score(y, predicted, sample_weight=weights, power=self.power)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = isinstance(self.power, int | float) and self.power >= 1
         return tags
 
 
 @documented_regressor
+@with_parameters
 class PoissonRegressor(TweedieFamily):
     """Counts, with a log link. For an exposure t, pass offset=log(t).
 
@@ -50,31 +55,18 @@ class PoissonRegressor(TweedieFamily):
 
     power = 1.0
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 1.0,
-        l1_ratio: float = 0.0,
-        fit_intercept: bool = True,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        solver: str = "lbfgs",
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    alpha: float = 1.0
+    l1_ratio: float = 0.0
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
+    warm_start: bool = False
+    verbose: int = 0
+    solver: str = "lbfgs"
 
 
 @documented_regressor
+@with_parameters
 class GammaRegressor(TweedieFamily):
     """Positive amounts, with a log link.
 
@@ -83,31 +75,18 @@ class GammaRegressor(TweedieFamily):
 
     power = 2.0
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 1.0,
-        l1_ratio: float = 0.0,
-        fit_intercept: bool = True,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        solver: str = "lbfgs",
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    alpha: float = 1.0
+    l1_ratio: float = 0.0
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
+    warm_start: bool = False
+    verbose: int = 0
+    solver: str = "lbfgs"
 
 
 @documented_regressor
+@with_parameters
 class TweedieRegressor(TweedieFamily):
     """A variance of mean^power, with the log link or, for power=0, the identity.
 
@@ -121,27 +100,13 @@ class TweedieRegressor(TweedieFamily):
             otherwise "identity".
     """
 
-    def __init__(
-        self,
-        *,
-        power: float = 0.0,
-        alpha: float = 1.0,
-        l1_ratio: float = 0.0,
-        link: str = "auto",
-        fit_intercept: bool = True,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        solver: str = "lbfgs",
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    power: float = 0.0
+    alpha: float = 1.0
+    l1_ratio: float = 0.0
+    link: str = "auto"
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
+    warm_start: bool = False
+    verbose: int = 0
+    solver: str = "lbfgs"

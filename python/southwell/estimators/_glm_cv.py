@@ -3,16 +3,19 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from .._checks import Floats
+from .._typing import Array, ColumnLabels, Floats
+from ..penalties import MCP, SCAD
 from ._glm import TweedieFamily
 from ._glossary import documented_glm_search
+from ._parameters import with_parameters
 from ._regression_cv import RegressorSearch
 
 
 class TweedieSearch(RegressorSearch, TweedieFamily):
-    def _deviances(self, y: Any, z: Any) -> Any:
+    def _deviances(self, y: Array, z: Array) -> Any:
         power, has_log_link = self._family()
         if not has_log_link:
             return (y - z) ** 2
@@ -28,74 +31,33 @@ class TweedieSearch(RegressorSearch, TweedieFamily):
 
 
 @documented_glm_search
+@with_parameters
 class PoissonRegressorCV(TweedieSearch):
     """`PoissonRegressor` with its penalty, by default the lasso, chosen by cross-validation."""
 
     power = 1.0
 
-    def __init__(
-        self,
-        *,
-        l1_ratio: Any = 1.0,
-        eps: float = 1e-3,
-        alphas: Any = 100,
-        cv: Any = None,
-        scoring: Any = None,
-        rule: str = "best",
-        fit_intercept: bool = True,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        random_state: Any = None,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    l1_ratio: float | ArrayLike = 1.0
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
 
 
 @documented_glm_search
+@with_parameters
 class GammaRegressorCV(TweedieSearch):
     """`GammaRegressor` with its penalty, by default the lasso, chosen by cross-validation."""
 
     power = 2.0
 
-    def __init__(
-        self,
-        *,
-        l1_ratio: Any = 1.0,
-        eps: float = 1e-3,
-        alphas: Any = 100,
-        cv: Any = None,
-        scoring: Any = None,
-        rule: str = "best",
-        fit_intercept: bool = True,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        random_state: Any = None,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    l1_ratio: float | ArrayLike = 1.0
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
 
 
 @documented_glm_search
+@with_parameters
 class TweedieRegressorCV(TweedieSearch):
     """`TweedieRegressor` with its penalty, by default the lasso, chosen by cross-validation.
 
@@ -104,31 +66,9 @@ class TweedieRegressorCV(TweedieSearch):
         link: As for `TweedieRegressor`.
     """
 
-    def __init__(
-        self,
-        *,
-        power: float = 0.0,
-        link: str = "auto",
-        l1_ratio: Any = 1.0,
-        eps: float = 1e-3,
-        alphas: Any = 100,
-        cv: Any = None,
-        scoring: Any = None,
-        rule: str = "best",
-        fit_intercept: bool = True,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        random_state: Any = None,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    power: float = 0.0
+    link: str = "auto"
+    l1_ratio: float | ArrayLike = 1.0
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None

@@ -95,12 +95,13 @@ Attributes:
 _METHODS = f"""
 Args:
     X: An array, data frame or SciPy sparse matrix, with a row for each sample.
-    y: The target of each row.
+    y: The target of each row. A multi-task model has a column for each task.
     sample_weight: A weight of at least 0 for each row. None is equal weights.
     offset: A number for each row, added to the linear predictor. With several targets, or three
         or more classes, it may have a column for each.
     strata: A label for each row. Each stratum has its own risk sets and baseline hazard.
     times: A sequence, or one number, which drops the last axis. None is `event_times_`.
+    return_array: Whether to give the values at `event_times_` instead, with a column for each.
     groups: A label for each row, for the splitter in `cv`.
     level: The coverage of the intervals, between 0 and 1.
     check_input: {_UNUSED}

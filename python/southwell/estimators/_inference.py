@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._checks import Floats, Storage, as_matrix, is_sparse
 from .._engine import engine
+from .._frames.libraries import is_sparse
 from .._lad import lad
-from .._run import running, warn
+from .._matrix import Storage, as_matrix
+from .._messages import warn
+from .._run import running
+from .._typing import Floats
 from ..losses import Cox
 
 # Of the largest eigenvalue of a scaled Gram matrix. Its rounding is a hundred times smaller.
@@ -36,7 +39,7 @@ class Design:
     def __init__(
         self, X: Any, columns: Any, intercept: bool, n_threads: int | None, may_shift: bool
     ) -> None:
-        some = X[:: X.shape[0] // 64 + 1]
+        some: Any = X[:: X.shape[0] // 64 + 1]
         some = some.tocsc() if isinstance(some, Storage) else some
         some = some[:, columns].toarray() if is_sparse(some) else some[:, columns]
         # A median makes a constant column exactly 0, and leaves a sparse one as it is.
@@ -221,7 +224,7 @@ def quantile_errors(
         weights @ np.maximum(quantile * r, (quantile - 1) * r) for r in (y - z, y - refit(quantile))
     )
     if own > 1.0001 * least + rows * noise:
-        warn(f"the coefficients are not the best fit to these rows. {_SAME_DATA}", UserWarning)
+        warn(f"the coefficients are not the best fit to these rows. {_SAME_DATA}")
     width = _bandwidth(quantile, rows)
     sparsity = _sparsity(residuals, width, information.rank, noise)
     while not 0 < quantile - width < quantile + width < 1:
@@ -258,6 +261,5 @@ def _check_optimal(distance: float) -> None:
     if distance > 0.1:
         warn(
             f"the coefficients are {distance:.2g} standard errors from the best fit to these rows. "
-            + _SAME_DATA,
-            UserWarning,
+            + _SAME_DATA
         )

@@ -1,22 +1,25 @@
 """Penalised least squares."""
 
+from dataclasses import field
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
-from .._checks import in_memory, is_dask
+from .._frames.arrays import as_array
+from .._frames.libraries import is_dask
 from .._linear_model.solve import solve_targets
+from .._matrix import Held
 from .._result import Result
+from .._typing import Array, ColumnLabels, Floats, MatrixLike, PerColumn, Seed, SparseMatrix
 from ..losses import Loss, Squared
-from ._base import (
-    as_sparse,
-    fitting,
-    row_weights,
-)
+from ..penalties import MCP, SCAD
+from ._base import as_sparse, fitting
 from ._glossary import documented_method, documented_regressor
 from ._linear import Regressor, coefficients
+from ._parameters import with_parameters
 from ._penalties import SparseGroupPenalties
 
 
@@ -25,19 +28,21 @@ class LeastSquares(Regressor):
 
     __metadata_request__fit: ClassVar = {"check_input": UNUSED}
 
-    def _loss(self, y: Any, weights: Any) -> Loss:
+    _has_many_targets = True
+
+    def _loss(self, y: Any, weights: Floats | None) -> Loss:
         return Squared(y, weights)
 
     @documented_method
     @fitting
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
         check_input: bool = True,
         *,
-        offset: Any = None,
+        offset: MatrixLike | None = None,
     ) -> Self:
         """Fits the model, and returns the estimator.
 
@@ -45,14 +50,14 @@ class LeastSquares(Regressor):
             y: The target of each row. Each column is a problem of its own: `coef_` then has a row
                 for each, `intercept_`, `dual_gap_` and `n_iter_` an entry, and `result_` is a list.
         """
-        if is_dask(X):
-            return self._fit_one(X, y, sample_weight, offset)
-        X, y = self._checked(X, y, sample_weight, y_numeric=True, multi_output=True)
-        weights = row_weights(sample_weight, y)
-        targets = (y.toarray() if sparse.issparse(y) else y).reshape(y.shape[0], -1).T
-        results = self._solve_targets(X, targets, weights, in_memory(offset, "offset"))
+        data, target, weights = self._read(X, y, sample_weight)
+        if is_dask(data):
+            self._fit_one(self._pose(data, target, weights, offset))
+            return self
+        shifts = None if offset is None else as_array(offset, "offset")
+        results = self._solve_targets(data, target.reshape(len(target), -1).T, weights, shifts)
         self._adopt(results[0])
-        if y.ndim == 2 and self.fit_intercept:
+        if target.ndim == 2 and self.fit_intercept:
             self.intercept_ = np.array([result.intercept for result in results])
         if len(results) > 1:
             self.result_ = results
@@ -61,14 +66,16 @@ class LeastSquares(Regressor):
             self.n_iter_ = [max(result.n_iter, 1) for result in results]
         return self
 
-    def _solve_targets(self, X: Any, targets: Any, weights: Any, offset: Any) -> list[Result]:
+    def _solve_targets(
+        self, X: Held, targets: Array, weights: Floats | None, offset: Array | None
+    ) -> list[Result]:
         """`targets` has a row for each."""
-        has_own_offsets = np.shape(offset) == targets.T.shape
-        is_warm = self.warm_start and hasattr(self, "coef_")
+        has_own_offsets = offset is not None and offset.shape == targets.T.shape
+        is_warm = self.warm_start and "coef_" in vars(self)
         if len(targets) > 1 and not has_own_offsets and not is_warm:
             problem = self._pose(X, targets[0], weights, offset)
             return solve_targets(problem, targets.T, self._options())
-        earlier, results = np.atleast_2d(getattr(self, "coef_", 0)), []
+        earlier, results = np.atleast_2d(vars(self).get("coef_", 0)), []
         for k, target in enumerate(targets):
             own = np.asarray(offset)[:, k] if has_own_offsets else offset
             problem = self._pose(X, target, weights, own)
@@ -77,78 +84,53 @@ class LeastSquares(Regressor):
         return results
 
     @property
-    def sparse_coef_(self) -> Any:
+    def sparse_coef_(self) -> SparseMatrix:
         """`coef_` as a sparse matrix, with a row for each target."""
         return as_sparse(np.atleast_2d(self.coef_))
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
 
 
 @documented_regressor
+@with_parameters
 class ElasticNet(LeastSquares):
     """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2)."""
 
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        l1_ratio: float = 0.5,
-        fit_intercept: bool = True,
-        concave: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        positive: bool = False,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        random_state: Any = None,
-        precompute: Any = False,
-        copy_X: bool = True,
-        selection: str = "cyclic",
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    alpha: float = field(default=1.0, kw_only=False)
+    l1_ratio: float = 0.5
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    positive: bool = False
+    warm_start: bool = False
+    random_state: Seed = None
+    precompute: object = False
+    copy_X: bool = True
+    selection: str = "cyclic"
 
 
 @documented_regressor
+@with_parameters
 class Lasso(LeastSquares):
     """Minimises |y - Xw|^2 / 2n + alpha |w|_1."""
 
     l1_ratio = 1.0
 
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        fit_intercept: bool = True,
-        concave: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        positive: bool = False,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        random_state: Any = None,
-        precompute: Any = False,
-        copy_X: bool = True,
-        selection: str = "cyclic",
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    alpha: float = field(default=1.0, kw_only=False)
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    positive: bool = False
+    warm_start: bool = False
+    random_state: Seed = None
+    precompute: object = False
+    copy_X: bool = True
+    selection: str = "cyclic"
 
 
 @documented_regressor
+@with_parameters
 class GroupLasso(LeastSquares):
     """Minimises |y - Xw|^2 / 2n + alpha (l1_ratio |w|_1 + (1 - l1_ratio) sum_g v_g |w_g|_2).
 
@@ -162,25 +144,11 @@ class GroupLasso(LeastSquares):
 
     _penalty_kind = SparseGroupPenalties
 
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        groups: Any = None,
-        l1_ratio: float = 0.0,
-        group_weights: Any = None,
-        fit_intercept: bool = True,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        positive: bool = False,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        random_state: Any = None,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    alpha: float = field(default=1.0, kw_only=False)
+    groups: ColumnLabels | None = None
+    l1_ratio: float = 0.0
+    group_weights: PerColumn | None = None
+    fit_intercept: bool = True
+    positive: bool = False
+    warm_start: bool = False
+    random_state: Seed = None

@@ -1,45 +1,88 @@
 """What the linear estimators share: posing the problem, solving it and predicting."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 from sklearn.base import RegressorMixin, is_classifier
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Floats, as_flag, as_matrix, as_vector, in_memory, is_dask, is_sparse
-from .._frames.encoding import Encoding, Table
-from .._frames.learning import find_factors, learn, suggesting_factors
-from .._labels import column_labels
+from .._checks import as_flag, as_vector
+from .._frames.arrays import as_array, beside, in_memory, require_finite
+from .._frames.encoding import Encoded, Encoding, Table
+from .._frames.learning import Rules, read, read_again
+from .._frames.libraries import Dask, Pandas, is_dask, is_sparse, unwrapped
 from .._linear_model.prediction import shifted_by, times, warn_of_offset
 from .._linear_model.problem import Problem
 from .._linear_model.solve import solve
+from .._matrix import Held, Named, as_matrix
+from .._messages import warn
 from .._result import Progress, Result
-from .._run import warn
-from ..losses import Loss
-from ._base import (
-    Estimator,
-    as_estimator,
-    fitted_columns,
-    fitting,
-    in_range,
-    row_weights,
-    task_under_way,
-    where_weighted,
+from .._typing import (
+    Array,
+    BoundsLike,
+    ColumnLabels,
+    Factors,
+    Fields,
+    Floats,
+    Integers,
+    MatrixLike,
+    MissingRule,
+    PerColumn,
+    Shaped,
+    UnknownRule,
 )
+from ..losses import Loss
+from ..penalties import MCP, SCAD
+from ._base import Estimator, fitting, in_range, where_weighted
 from ._callbacks import Attributes
 from ._glossary import documented_method
 from ._inference import Design, Errors, tweedie_errors
+from ._parameters import with_parameters
 from ._penalties import Penalties
 from ._summary import SELECTED, SHRUNK, Fitted, summarise
-from ._validation import validated_apart
+from ._validation import given_target, names_for, row_weights, with_columns
 
 
-class LinearEstimator(Estimator):
-    _takes_dask = _takes_bytes = True
+@with_parameters
+class Terms:
+    penalty_weights: PerColumn | None = None
+    bounds: BoundsLike | None = None
+    standardize: bool = False
+    categorical_features: Factors | None = None
+    handle_unknown: UnknownRule = "error"
+    handle_missing: MissingRule = "error"
+
+
+Offset = MatrixLike | None
+
+
+class Rows(NamedTuple):
+    """The data of a fit. They are in memory, or all that were in Dask still are."""
+
+    X: Any
+    y: Any
+    weights: Any
+
+
+class LinearEstimator(Terms, Estimator):
+    # What the classes that lack these parameters do.
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
+    group_weights: PerColumn | None = None
+    positive: bool = False
+    warm_start: bool = False
+    verbose: int = 0
+
+    _takes_dask = True
     _penalty_kind = Penalties
-    _encoding: dict[str, Any] | None = None
+    _encoding: Fields | None = None
     _has_offset = _absorbs_constants = False
+    _own_offset: object = None  # of the rows that a scorer is given
     coef_: Any
     intercept_: Any
     result_: Any
@@ -67,114 +110,133 @@ class LinearEstimator(Estimator):
         return None if self._encoding is None else Encoding(**self._encoding)
 
     def _penalties(self) -> Penalties:
-        return self._penalty_kind(self, fitted_columns(), self._coding())
+        return self._penalty_kind(self, self._names.labels, self._coding())
 
-    def _checked(self, X: Any, y: Any = "no_validation", weights: Any = None, **rules: Any) -> Any:
+    def _target(self, y: object, X: Shaped) -> Any:
+        raise NotImplementedError
+
+    def _read(self, X: object, y: object, sample_weight: object) -> Rows:
         """A frame with factors comes back as a `Table`, unless it is in Dask."""
-        with suggesting_factors(X):
-            if rules.get("reset", True):
-                return self._learn(X, y, weights, rules)
-            if isinstance(X, Table):
-                return X
-            if is_dask(X) or not (encoding := self._coding()):
-                return super()._checked(X, y, **rules)
-            validated_apart(self, X, y, **rules)
-            return replace(encoding, handle_unknown=self.handle_unknown).encoded(X, "X")
+        if not self._takes_dask:
+            self._require_memory(X)
+        data, self._encoding = with_columns(self, X, self._names, reset=True), None
+        if self._penalty_kind is Penalties and self.groups is not None and not self._has_l1():
+            warn("groups has no effect on a ridge; pass an l1 ratio above 0")
+        target = self._target(y, data)
+        weights = (
+            unwrapped(sample_weight) if is_dask(data) else row_weights(sample_weight, data.shape[0])
+        )
+        rules = Rules(
+            self.categorical_features,
+            self.handle_unknown,
+            self.handle_missing,
+            as_flag(self.fit_intercept, "fit_intercept") or self._absorbs_constants,
+            weights,
+            lambda _: self._penalties().is_penalised(self._will_penalise()),
+        )
+        encoding, data = read(data, self._names, rules, reads_text=True)
+        self._encoding = None if encoding is None else vars(encoding)
+        return Rows(data, target, weights)
 
-    def _learn(self, X: Any, y: Any, weights: Any, rules: dict[str, Any]) -> Any:
-        if (
-            self._penalty_kind is Penalties
-            and getattr(self, "groups", None) is not None
-            and not self._has_l1()
-        ):
-            warn("groups has no effect on a ridge; pass an l1 ratio above 0", UserWarning)
-        self._encoding = None
-        places = find_factors(X, self.categorical_features, "X")
-        if not places or is_dask(X):
-            X, y = super()._checked(X, y, **rules)
-        else:
-            y = validated_apart(self, X, y, **rules)
-        if places:
-            encoding, X = learn(
-                X,
-                places,
-                "X",
-                is_penalised=self._penalties().is_penalised(self._will_penalise()),
-                intercept=as_flag(self.fit_intercept, "fit_intercept") or self._absorbs_constants,
-                weights=weights,
-                is_automatic=isinstance(self.categorical_features, str),
-                handle_unknown=self.handle_unknown,
-                handle_missing=self.handle_missing,
-            )
-            self._encoding = vars(encoding)
-        return X, y
+    def _read_again(self, X: object) -> Held:
+        """New rows, in memory."""
+        if isinstance(X, Table):
+            return X
+        names, encoding = names_for(X), self._coding()
+        encoding = encoding and replace(encoding, handle_unknown=self.handle_unknown)
+        with names.in_errors():
+            data = with_columns(self, in_memory(X, "X"), names, reset=False)
+            held: Held = read_again(data, names, encoding, reads_text=True).data
+        return held
 
-    def _problem(self, X: Any, loss: Loss, alpha: float, l1_ratio: float, offset: Any) -> Problem:
+    def _named(self, X: object) -> Named:
+        """By the names of the coefficients."""
+        encoding = self._coding()
+        return Named(X, replace(self._names, labels=encoding.names) if encoding else self._names)
+
+    def _problem(
+        self, X: Held, loss: Loss, alpha: float, l1_ratio: float, offset: Offset
+    ) -> Problem:
         penalties = self._penalties()
         return Problem(
-            X,
+            Encoded(X, self._names, self._coding()),
             loss,
             **penalties.terms(alpha, l1_ratio),
-            concave=getattr(self, "concave", None),
+            concave=self.concave,
             bounds=penalties.bounds(),
             offset=offset,
             intercept=as_flag(self.fit_intercept, "fit_intercept"),
             standardize=self.standardize,
-            categorical_features=self._coding(),
             n_threads=self.n_threads,
         )
 
     def _warm(self, problem: Problem, earlier: Any) -> Any:
         """`earlier` is the last answer, or None. It serves as a start if it fits."""
-        is_warm = getattr(self, "warm_start", False) and np.shape(earlier) == problem._x_shape
+        is_warm = self.warm_start and np.shape(earlier) == problem._x_shape
         return earlier if is_warm else None
 
     def _solve(self, problem: Problem, start: Any, attributes: Attributes | None) -> Result:
         options = self._options()
-        options["progress"] = bool(getattr(self, "verbose", False))
-        if attributes and (task := task_under_way.get()):
-            options["callback"] = task.watcher(attributes)
+        options["progress"] = bool(self.verbose)
+        if attributes and self._task:
+            options["callback"] = self._task.watcher(attributes)
         return solve(problem, x0=start, **options)
 
     def _by_chunks(
-        self, method: str, X: Any, offset: Any, tail: tuple[int, ...], dtype: Any
-    ) -> Any:
+        self,
+        method: Callable[..., Array],
+        X: Dask,
+        offset: object,
+        tail: tuple[int, ...],
+        dtype: DTypeLike,
+    ) -> Array:
         """A method's answer as a Dask array, whose rows have the shape `tail`."""
         from .._linear_model.pairing import map_rows
 
-        with as_estimator(None):
-            X, offset = self._checked(X, reset=False), self._offset(offset)
-            return map_rows(getattr(self, method), X, offset, tail, dtype)
+        data = with_columns(self, X, names_for(X), reset=False)
+        return map_rows(method, data, "X", self._offset(offset), tail, dtype)
 
-    def _scored_rows(self, X: Any, y: Any, weights: Any, offset: Any) -> list[Any]:
+    def _scored_rows(
+        self, X: object, y: object, weights: object, offset: object
+    ) -> tuple[Array, object, Floats | None]:
         """The predictions, y and the weights, in memory and row for row."""
-        predicted = self.predict(X, offset=offset)
-        if not is_dask(X):
-            return [predicted, in_memory(y, "y"), in_memory(weights, "sample_weight")]
-        from .._linear_model.pairing import gather
+        check_is_fitted(self)
+        if is_dask(unwrapped(X)):
+            from .._linear_model.pairing import gather
 
-        with as_estimator(None):
-            return gather(X, predicted, y=y, sample_weight=weights)
+            data, offset = with_columns(self, X, names_for(X), reset=False), self._offset(offset)
+            predicted, y, weights = gather(self.predict, data, offset, y=y, sample_weight=weights)
+        else:
+            predicted = self.predict(X, offset=offset)
+        return (
+            predicted,
+            given_target(y, predicted, may_be_wide=True),
+            row_weights(weights, len(predicted)),
+        )
 
-    def _offset(self, offset: Any) -> Any:
+    def _offset(self, offset: object) -> object:
         if offset is None and self._has_offset:
             warn_of_offset()
             return 0.0
-        return offset
+        return self._own_offset if offset is None else offset
 
-    def _linear_predictor(self, X: Any, offset: Any) -> Any:
+    def _linear_predictor(self, X: object, offset: object) -> Array:
         check_is_fitted(self)
-        with as_estimator(column_labels(X)):
-            X = as_matrix(self._checked(X, reset=False), "X", keep_csr=True, keep_bytes=True).data
-        return self._predictor_of_checked(X, offset)
+        return self._predictor_of_checked(self._read_again(X), offset)
 
-    def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
+    def _errors(self, design: Design, X: Held, y: Any, weights: Floats, offset: object) -> Errors:
         raise NotImplementedError
 
     @documented_method
     def summary(
-        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, *, level: float = 0.95
-    ) -> Any:
+        self,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
+        offset: MatrixLike | None = None,
+        *,
+        level: float = 0.95,
+    ) -> Pandas:
         """The coefficients as a pandas frame indexed by name, given the data of the fit.
 
         Its columns are "coef"; "std_error", "p_value", "lower" and "upper" under the model's own
@@ -182,46 +244,46 @@ class LinearEstimator(Estimator):
         Only a model without a penalty has standard errors.
         """
         check_is_fitted(self)
-        return self._summary(X, self._summary_target(y), sample_weight, offset, level)
+        target, weights, shift = beside(X, y=y, sample_weight=sample_weight, offset=offset)
+        return self._summary(X, self._summary_target(target), weights, shift, level)
 
-    def _summary_target(self, y: Any) -> Any:
+    def _summary_target(self, y: object) -> Any:
         if isinstance(self.result_, list):
             raise ValueError("summary needs a model of one target; fit each column of y alone")
-        y = np.asarray(in_memory(y, "y"))
-        if y.ndim == 0 or y.shape[1:] not in ((), (1,)):
-            raise ValueError(f"y has shape {y.shape} but must be 1-D or a single column")
-        return y.ravel()
+        return as_vector(y, "y", as_table=True)
 
-    def _summary(self, X: Any, y: Any, sample_weight: Any, offset: Any, level: float) -> Any:
+    def _summary(
+        self, X: object, y: Any, sample_weight: object, offset: object, level: float
+    ) -> Pandas:
         check_is_fitted(self)
-        frame = in_memory(X, "X")
-        with as_estimator(column_labels(frame)):
-            X = as_matrix(self._checked(frame, reset=False), "X", keep_bytes=True).data
-            if len(y) != X.shape[0]:
-                raise ValueError(f"y has shape {y.shape} but X has {X.shape[0]} rows")
-            weights = row_weights(
-                1.0 if sample_weight is None else in_memory(sample_weight, "sample_weight"), y
-            )
-            if weights.min() < 0 or weights.max() == 0:
-                raise ValueError("sample_weight must be at least 0, and not all zero")
-            labels = column_labels(frame) or getattr(self, "feature_names_in_", None)
+        data = as_matrix(self._read_again(X), "X", keep_bytes=True).data
+        if len(y) != data.shape[0]:
+            raise ValueError(f"y has shape {y.shape} but X has {data.shape[0]} rows")
+        given = row_weights(sample_weight, len(y))
+        weights = np.ones(len(y)) if given is None else given
+        if weights.min() < 0 or weights.max() == 0:
+            raise ValueError("sample_weight must be at least 0, and not all zero")
 
-            def errors_of(columns: Any) -> Errors:
-                design = Design(
-                    X, columns, bool(self.fit_intercept), self.n_threads, self._absorbs_constants
-                )
-                return self._errors(design, X, y, weights, offset)
+        named = copy(self)  # bounds and penalty weights may go by the labels, as in the fit
+        named._names = names_for(X)
+        if named._names.labels is None:
+            named._names = replace(named._names, labels=vars(self).get("feature_names_in_"))
 
-            return summarise(self._fitted(labels), errors_of, level)
+        def errors_of(columns: Integers) -> Errors:
+            intercept = bool(self.fit_intercept)
+            design = Design(data, columns, intercept, self.n_threads, self._absorbs_constants)
+            return named._errors(design, data, y, weights, offset)
 
-    def _fitted(self, labels: Any) -> Fitted:
-        penalties = self._penalty_kind(self, labels, self._coding())
+        return summarise(named._fitted(), errors_of, level)
+
+    def _fitted(self) -> Fitted:
+        labels, penalties = self._names.labels, self._penalties()
         strength, l1_ratio = self._mix()
         kind = SELECTED if penalties.selects(l1_ratio) else SHRUNK
         coef = np.atleast_2d(self.coef_.toarray() if is_sparse(self.coef_) else self.coef_)
-        is_named = self._encoding is None and labels is not None and not isinstance(labels, range)
+        is_named = self._encoding is None and not isinstance(labels, range)
         return Fitted(
-            names=list(map(str, labels)) if is_named else self.coef_names_,
+            names=list(map(str, labels)) if is_named and labels is not None else self.coef_names_,
             outputs=("class", self.classes_) if len(coef) > 1 and is_classifier(self) else None,
             coef=coef,
             intercept=np.atleast_1d(self.intercept_) if self.fit_intercept else None,
@@ -231,24 +293,36 @@ class LinearEstimator(Estimator):
             penalty=kind if strength > 0 and penalties.is_any_penalised() else "",
         )
 
-    def _predictor_of_checked(self, X: Any, offset: Any) -> Any:
+    def _predictor_of_checked(self, X: Held, offset: object) -> Array:
         return shifted_by(self._offset(offset), times(X, self.coef_.T) + self.intercept_)
 
 
-def coefficients(now: Progress) -> dict[str, Any]:
+def coefficients(now: Progress) -> Fields:
     return {"coef_": now.x, "intercept_": now.intercept}
 
 
 class Regressor(RegressorMixin, LinearEstimator):
     """A model of one target. Subclasses give the loss and the mix of penalties."""
 
-    def _loss(self, y: Any, weights: Any) -> Loss:
+    _has_many_targets = False
+
+    def _loss(self, y: Any, weights: Floats | None) -> Loss:
         raise NotImplementedError
+
+    def _target(self, y: object, X: Shaped) -> Any:
+        target = given_target(y, X, may_be_wide=self._has_many_targets)
+        if is_dask(X):
+            return target if is_dask(target) else as_vector(target, "y", as_table=True)
+        numbers = as_array(target, "y", as_table=True)
+        if numbers.ndim == 2 and self._has_many_targets:
+            require_finite(numbers, "y")
+            return numbers
+        return as_vector(numbers, "y", copy=False)
 
     def _mix(self) -> tuple[float, float]:
         return in_range(self.alpha, "alpha"), in_range(self.l1_ratio, "l1_ratio", 1)
 
-    def _pose(self, X: Any, y: Any, weights: Any, offset: Any) -> Problem:
+    def _pose(self, X: Held, y: Any, weights: Floats | None, offset: Offset) -> Problem:
         alpha, l1_ratio = self._mix()
         return self._problem(X, self._loss(y, weights), alpha, l1_ratio, offset)
 
@@ -256,7 +330,7 @@ class Regressor(RegressorMixin, LinearEstimator):
         """The power of the mean in the variance, and whether the link is the log."""
         return 0.0, False
 
-    def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
+    def _errors(self, design: Design, X: Held, y: Any, weights: Floats, offset: object) -> Errors:
         z = where_weighted(self._predictor_of_checked(X, offset), weights)
         return tweedie_errors(design, as_vector(y, "y"), z, weights, *self._family())
 
@@ -267,38 +341,51 @@ class Regressor(RegressorMixin, LinearEstimator):
 
     @documented_method
     @fitting
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: MatrixLike | None = None,
+    ) -> Self:
         """Fits the model, and returns the estimator."""
-        return self._fit_one(X, y, sample_weight, offset)
-
-    def _fit_one(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Self:
-        X, y = self._checked(X, y, sample_weight, y_numeric=True)
-        problem = self._pose(X, y, row_weights(sample_weight, y), offset)
-        start = self._warm(problem, getattr(self, "coef_", None))
-        self._adopt(self._solve(problem, start, coefficients))
+        self._fit_one(self._pose(*self._read(X, y, sample_weight), offset))
         return self
 
-    def _mean(self, z: Any) -> Any:
+    def _fit_one(self, problem: Problem) -> None:
+        start = self._warm(problem, vars(self).get("coef_"))
+        self._adopt(self._solve(problem, start, coefficients))
+
+    def _mean(self, z: Array) -> Array:
         return z
 
     @documented_method
-    def predict(self, X: Any, *, offset: Any = None) -> Any:
+    def predict(self, X: MatrixLike, *, offset: MatrixLike | None = None) -> Array:
         """The prediction for each row, in the units of y. A Dask X gives a lazy Dask array."""
         check_is_fitted(self)
-        if is_dask(X):
-            return self._by_chunks("predict", X, offset, self.coef_.shape[:-1], float)
+        if is_dask(unwrapped(X)):
+            return self._by_chunks(self.predict, X, offset, self.coef_.shape[:-1], float)
         return self._mean(self._linear_predictor(X, offset))
 
     @documented_method
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: MatrixLike | None = None,
+    ) -> float:
         """The share of the variance (R^2) or of the deviance (D^2) that the model explains."""
         with np.errstate(over="ignore"):
-            predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)
-        if np.shape(weights) == (len(predicted),):  # a mean of 1 suits every family
-            predicted = np.where(np.equal(weights, 0), 1, predicted.T).T
-        return float(self._explained(y, predicted, weights))
+            predicted, target, weights = self._scored_rows(X, y, sample_weight, offset)
+        if weights is not None:  # a mean of 1 suits every family
+            predicted = np.where(weights == 0, 1, predicted.T).T
+        require_finite(observed := as_array(target, "y", as_table=True), "y")
+        return float(self._explained(observed, predicted, weights))
 
-    def _explained(self, y: Any, predicted: Any, weights: Any) -> Any:
+    def _explained(self, y: Array, predicted: Array, weights: Floats | None) -> Any:
         from sklearn.metrics import r2_score
 
         return r2_score(y, predicted, sample_weight=weights)

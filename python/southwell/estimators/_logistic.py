@@ -1,29 +1,37 @@
 """Binary and multinomial logistic regression."""
 
 import math
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from dataclasses import field
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse, special
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Floats, as_array, as_choice, as_number, in_memory, is_dask
-from .._labels import plain
+from .._checks import as_choice, as_number, as_vector
+from .._frames.arrays import as_array, as_labels
+from .._frames.cells import plain
+from .._frames.libraries import is_dask, is_dask_frame, unwrapped
 from .._linear_model.problem import Problem
+from .._matrix import Held
 from .._result import Progress, Result
+from .._typing import Array, ColumnLabels, Fields, Floats, Integers, MatrixLike, Seed, Shaped
 from ..losses import Logistic, Multinomial
-from ._base import as_sparse, fitting, in_range, row_weights
+from ..penalties import MCP, SCAD
+from ._base import as_sparse, fitting, in_range
 from ._glossary import documented_classifier, documented_method
 from ._inference import Design, Errors, logistic_errors
-from ._linear import LinearEstimator
-from ._validation import require_labels
+from ._linear import LinearEstimator, Offset, Rows
+from ._parameters import with_parameters
+from ._validation import given_target
 
 
-def _apply(function: Any, values: Any, dtype: Any) -> Any:
+def _apply(function: Callable[[Array], object], values: Any, dtype: DTypeLike) -> Any:
     """An entry-by-entry function of an array, or lazily of a Dask array."""
     if not is_dask(values):
         return function(values)
@@ -38,37 +46,60 @@ def _as_column(values: Any, name: str) -> Any:
     return values[:, 0]
 
 
-def _class_totals(labels: Any, weights: Any) -> Any:
+def _as_weights(block: Array) -> Floats:
+    return as_array(block, "sample_weight", as_table=True).astype(float, copy=False)
+
+
+def _class_totals(labels: Array, weights: Floats | None) -> Array:
     return np.asarray(np.bincount(labels, weights=weights))
 
 
 class Classifier(ClassifierMixin, LinearEstimator):
-    def _encoded(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any, Any]:
-        """Sets `classes_`. Returns X, the labels as 0, 1, ..., and the weights of the rows with
-        and without those of the classes. The last are None if none were given."""
-        X, y = self._checked(X, y, sample_weight)
-        weights = row_weights(sample_weight, y)
-        if is_dask(X):
-            from .._linear_model.pairing import distinct, side_by_side
+    classes_: Array
 
-            y, weights = side_by_side(X, {"y": y, "sample_weight": weights})
-            y, weights = _as_column(y, "y"), _as_column(weights, "sample_weight")
+    def _target(self, y: object, X: Shaped) -> Any:
+        """Sets `classes_`, and returns the labels as 0, 1, ...."""
+        target = given_target(y, X)
+        if is_dask(X):
+            from .._linear_model.pairing import distinct, paired
+
+            column = _as_column(paired(X, "X", {"y": target}, persist=True)[1][0], "y")
+            self.classes_ = distinct(column)
+            labels = _apply(self.classes_.searchsorted, column, np.intp)
         else:
-            weights = row_weights(in_memory(weights, "sample_weight"), y)
-        if not is_dask(y) and y.dtype.kind == "O":
-            require_labels(y)
-            y = y if isinstance(y[0], str) else np.array(y.tolist())
-        self.classes_ = distinct(y) if is_dask(y) else np.unique(y)
-        if y.dtype.kind not in "biu":
-            check_classification_targets(self.classes_ if is_dask(y) else y)
-        labels = _apply(self.classes_.searchsorted, y, np.intp)
-        given, weights = weights, self._with_class_weights(labels, weights)
+            labels, self.classes_ = as_labels(target, "y", "row")
+        if self.classes_.dtype.kind in "fc":
+            if not np.isfinite(as_array(self.classes_, "y")).all():
+                as_vector(target, "y")  # which names the row
+            if np.any(self.classes_ != self.classes_.round()):
+                raise ValueError(
+                    "Unknown label type: continuous. y has fractions, but needs classes"
+                )
+        return labels
+
+    def _weighed(self, rows: Rows) -> Rows:
+        """With the weights of the rows times those of their classes."""
+        X, labels, weights = rows
+        if is_dask(X):
+            from .._linear_model.pairing import paired
+
+            both = {"y": labels, "sample_weight": weights}
+            labels, weights = paired(X, "X", both, persist=True)[1]
+            if weights is not None:
+                weights = _apply(_as_weights, _as_column(weights, "sample_weight"), float)
+            if weights is not None and not np.isfinite(float(weights.sum())):
+                as_vector(weights.compute(), "sample_weight")  # which names the row
+        weights = self._with_class_weights(labels, weights)
         if len(present := np.flatnonzero(_class_totals(labels, weights))) == 1:
             raise ValueError(
                 f"y has only one class with any weight, {self.classes_[present[0]]}; "
                 "a classifier needs at least 2 classes"
             )
-        return X, labels, weights, given
+        return Rows(X, labels, weights)
+
+    def _summary_target(self, y: object) -> Array:
+        codes, classes = as_labels(y, "y", "row")
+        return np.asarray(classes[codes])
 
     def _with_class_weights(self, labels: Any, weights: Any) -> Any:
         if weights is None:
@@ -85,7 +116,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
         )
         return weights * _apply(np.where(totals > 0, factors, 0).take, labels, float)
 
-    def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
+    def _errors(self, design: Design, X: Held, y: Any, weights: Floats, offset: object) -> Errors:
         for i in np.flatnonzero(~np.isin(y, self.classes_))[:1]:
             raise ValueError(f"y[{i}] is {plain(y[i])!r}, which is no class of the fit")
         labels, z = self.classes_.searchsorted(y), self._predictor_of_checked(X, offset)
@@ -109,7 +140,14 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return present if self.fit_intercept and len(present) else np.arange(len(self.classes_))
 
     def _pose(
-        self, X: Any, labels: Any, weights: Any, kept: Any, offset: Any, C: float, l1_ratio: float
+        self,
+        X: Any,
+        labels: Any,
+        weights: Any,
+        kept: Integers,
+        offset: Any,
+        C: float,
+        l1_ratio: float,
     ) -> Problem:
         if len(self.classes_) == 2:
             loss: Any = Logistic(labels, weights)
@@ -117,7 +155,8 @@ class Classifier(ClassifierMixin, LinearEstimator):
             codes = np.minimum(kept.searchsorted(range(len(self.classes_))), len(kept) - 1)
             loss = Multinomial(_apply(codes.take, labels, np.intp), weights, n_classes=len(kept))
             if len(kept) < len(self.classes_) and np.shape(offset)[1:] == self.classes_.shape:
-                table = offset if hasattr(offset, "numblocks") else as_array(offset, "offset")
+                is_array = is_dask(offset) and not is_dask_frame(offset)
+                table = offset if is_array else as_array(offset, "offset")
                 offset = table[:, kept]
         return self._problem(X, loss, 1 / (C * float(weights.sum())), l1_ratio, offset)
 
@@ -134,17 +173,17 @@ class Classifier(ClassifierMixin, LinearEstimator):
         self,
         X: Any,
         labels: Any,
-        weights: Any,
-        offset: Any,
+        weights: Floats,
+        offset: Offset,
         C: float,
         l1_ratio: float,
         start: Any = None,
     ) -> Result:
-        earlier: Any = getattr(self, "coef_", np.empty(0))
+        earlier = vars(self).get("coef_", np.empty(0))
         earlier = np.squeeze(earlier.toarray() if sparse.issparse(earlier) else earlier)
         kept = self._modelled(labels, weights)
 
-        def attributes(now: Progress) -> dict[str, Any]:
+        def attributes(now: Progress) -> Fields:
             coef, intercept = self._spread(now.x, now.intercept, kept)
             return {"coef_": coef, "intercept_": intercept}
 
@@ -156,43 +195,51 @@ class Classifier(ClassifierMixin, LinearEstimator):
         return result
 
     @documented_method
-    def decision_function(self, X: Any, *, offset: Any = None) -> Any:
+    def decision_function(self, X: MatrixLike, *, offset: MatrixLike | None = None) -> Array:
         """The log-odds of the second class for each row, or with more classes a score for each."""
-        if is_dask(X):
+        if is_dask(unwrapped(X)):
             check_is_fitted(self)
             tail = self.classes_.shape if len(self.classes_) > 2 else ()
-            return self._by_chunks("decision_function", X, offset, tail, float)
+            return self._by_chunks(self.decision_function, X, offset, tail, float)
         z = self._linear_predictor(X, offset)
         return z[:, 0] if z.shape[1] == 1 else z
 
     @documented_method
-    def predict_log_proba(self, X: Any, *, offset: Any = None) -> Any:
+    def predict_log_proba(self, X: MatrixLike, *, offset: MatrixLike | None = None) -> Array:
         """The log of `predict_proba`, computed without underflow."""
-        if is_dask(X):
+        if is_dask(unwrapped(X)):
             check_is_fitted(self)
-            return self._by_chunks("predict_log_proba", X, offset, self.classes_.shape, float)
+            return self._by_chunks(self.predict_log_proba, X, offset, self.classes_.shape, float)
         z = self.decision_function(X, offset=offset)
-        return special.log_softmax(np.column_stack([0 * z, z]) if z.ndim == 1 else z, axis=1)
+        scores = np.column_stack([0 * z, z]) if z.ndim == 1 else z
+        return np.asarray(special.log_softmax(scores, axis=1))
 
     @documented_method
-    def predict_proba(self, X: Any, *, offset: Any = None) -> Any:
+    def predict_proba(self, X: MatrixLike, *, offset: MatrixLike | None = None) -> Array:
         """The probabilities, with a column for each of `classes_`."""
         return np.exp(self.predict_log_proba(X, offset=offset))
 
     @documented_method
-    def predict(self, X: Any, *, offset: Any = None) -> Any:
+    def predict(self, X: MatrixLike, *, offset: MatrixLike | None = None) -> Array:
         """The likeliest class of each row."""
-        if is_dask(X):
+        if is_dask(unwrapped(X)):
             check_is_fitted(self)
-            return self._by_chunks("predict", X, offset, (), self.classes_.dtype)
+            return self._by_chunks(self.predict, X, offset, (), self.classes_.dtype)
         z = self.decision_function(X, offset=offset)
-        return self.classes_[(z > 0).astype(int) if z.ndim == 1 else z.argmax(axis=1)]
+        return self.classes_.take((z > 0).astype(int) if z.ndim == 1 else z.argmax(axis=1))
 
     @documented_method
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: MatrixLike | None = None,
+    ) -> float:
         """The accuracy."""
-        predicted, y, weights = self._scored_rows(X, y, sample_weight, offset)
-        return float(accuracy_score(y, predicted, sample_weight=weights))
+        predicted, target, weights = self._scored_rows(X, y, sample_weight, offset)
+        return float(accuracy_score(self._summary_target(target), predicted, sample_weight=weights))
 
     def sparsify(self) -> Self:
         """Stores `coef_` as a sparse matrix."""
@@ -208,6 +255,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
 
 
 @documented_classifier
+@with_parameters
 class LogisticRegression(Classifier):
     """Minimises C sum(log-loss) + l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2.
 
@@ -228,34 +276,20 @@ class LogisticRegression(Classifier):
         n_iter_: An array of one entry: the solver's iterations, counted as at least 1.
     """
 
-    def __init__(
-        self,
-        penalty: str | None = "deprecated",
-        *,
-        C: float = 1.0,
-        l1_ratio: float | None = 0.0,
-        fit_intercept: bool = True,
-        class_weight: Any = None,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        warm_start: bool = False,
-        random_state: Any = None,
-        verbose: int = 0,
-        solver: str = "lbfgs",
-        dual: bool = False,
-        intercept_scaling: float = 1,
-        n_jobs: int | None = None,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    penalty: str | None = field(default="deprecated", kw_only=False)
+    C: float = 1.0
+    l1_ratio: float | None = 0.0
+    fit_intercept: bool = True
+    class_weight: Mapping[Any, float] | Literal["balanced"] | None = None
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
+    warm_start: bool = False
+    random_state: Seed = None
+    verbose: int = 0
+    solver: str = "lbfgs"
+    dual: bool = False
+    intercept_scaling: float = 1
+    n_jobs: int | None = None
 
     def _C(self) -> float:
         C = math.inf if self.penalty is None else as_number(self.C, "C")
@@ -271,10 +305,17 @@ class LogisticRegression(Classifier):
 
     @documented_method
     @fitting
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: MatrixLike | None = None,
+    ) -> Self:
         """Fits the model, and returns the estimator."""
         C = self._C()
-        X, labels, weights, _ = self._encoded(X, y, sample_weight)
-        result = self._fit_at(X, labels, weights, offset, C, self._l1_ratio(self.l1_ratio))
+        rows = self._weighed(self._read(X, y, sample_weight))
+        result = self._fit_at(*rows, offset, C, self._l1_ratio(self.l1_ratio))
         self.n_iter_ = np.array([max(result.n_iter, 1)])
         return self

@@ -2,24 +2,32 @@
 
 import copy
 import inspect
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.metrics import check_scoring
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Floats, as_integer, as_matrix, as_vector, in_memory
+from .._checks import as_integer, as_vector
+from .._frames.arrays import beside, in_memory
 from .._linear_model.prediction import times
 from .._linear_model.problem import Problem
+from .._matrix import as_matrix
+from .._typing import ColumnLabels, Floats, MatrixLike
+from ..penalties import MCP, SCAD
 from ._base import fitting
 from ._glossary import documented_classifier, documented_method
 from ._logistic import Classifier
+from ._parameters import with_parameters
 from ._search import PathSearch, Sample, Scored
 
 _CERTAIN = 37.0  # log-odds at which a probability rounds to 1
 
 
 @documented_classifier
+@with_parameters
 class LogisticRegressionCV(PathSearch, Classifier):
     """`LogisticRegression` with C, and the l1 ratio, chosen by cross-validation.
 
@@ -51,43 +59,24 @@ class LogisticRegressionCV(PathSearch, Classifier):
         n_iter_: The iterations behind each of `scores_`.
     """
 
-    def __init__(
-        self,
-        *,
-        Cs: Any = 10,
-        l1_ratios: Any = None,
-        cv: Any = None,
-        scoring: Any = None,
-        rule: str = "best",
-        refit: bool = True,
-        fit_intercept: bool = True,
-        class_weight: Any = None,
-        concave: Any = None,
-        groups: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        random_state: Any = None,
-        use_legacy_attributes: bool = True,
-        penalty: str = "deprecated",
-        solver: str = "lbfgs",
-        dual: bool = False,
-        intercept_scaling: float = 1.0,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    Cs: int | ArrayLike = 10
+    l1_ratios: Sequence[float] | Floats | None = None
+    refit: bool = True
+    fit_intercept: bool = True
+    class_weight: Mapping[Any, float] | Literal["balanced"] | None = None
+    concave: MCP | SCAD | None = None
+    groups: ColumnLabels | None = None
+    use_legacy_attributes: bool = True
+    penalty: str = "deprecated"
+    solver: str = "lbfgs"
+    dual: bool = False
+    intercept_scaling: float = 1.0
 
     def _ratios(self) -> list[Any]:
         """[None] unless l1 ratios were given, and count."""
-        is_mixed = self.l1_ratios is not None and self.penalty not in ("l1", "l2")
-        return list(self.l1_ratios) if is_mixed else [None]
+        return (
+            [None] if self.l1_ratios is None or self.penalty in ("l1", "l2") else [*self.l1_ratios]
+        )
 
     def _has_l1(self) -> bool:
         return any(map(self._l1_ratio, self._ratios()))
@@ -143,29 +132,30 @@ class LogisticRegressionCV(PathSearch, Classifier):
     @fitting
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
         *,
-        offset: Any = None,
-        groups: Any = None,
-        **params: Any,
+        offset: MatrixLike | None = None,
+        groups: ArrayLike | None = None,
+        **params: object,
     ) -> Self:
         """Scores a path on each fold, and fits the model at the chosen penalty."""
-        X, labels, weights, given = self._encoded(X, y, sample_weight)
+        rows = self._read(X, y, sample_weight)
+        given, (_, labels, weights) = rows.weights, self._weighed(rows)
         to_splitter, to_scorer = self._routed("fit", sample_weight=given, groups=groups, **params)
         if self.scoring is None and given is not None:
             to_scorer = {"sample_weight": given}
         weighted = sample_weight is not None or self.class_weight is not None
-        sample = self._sample(X, labels, weights if weighted else None, offset, to_scorer)
+        sample = self._sample(
+            rows._replace(weights=weights if weighted else None), offset, to_scorer
+        )
         self.Cs_ = self._grid()
         mixed, ratios = self._ratios() != [None], list(map(self._l1_ratio, self._ratios()))
         self.l1_ratios_ = np.array(ratios if mixed else [None])
 
         rising = np.argsort(self.Cs_, kind="stable")
-        as_matrix(
-            sample.X, "X", keep_bytes=True
-        )  # a fold would name the wrong row of an entry that is not finite
+        as_matrix(sample.X, "X", keep_bytes=True)  # a fold would name the wrong row of a NaN
         folds = self._folds(sample, to_splitter)
         extras = self._search(sample, folds, ratios, [1 / self.Cs_[rising]] * len(ratios))
         ratio, best = self._choose()
@@ -199,9 +189,8 @@ class LogisticRegressionCV(PathSearch, Classifier):
 
     def _grid(self) -> Floats:
         count = as_integer(self.Cs, "Cs") if np.ndim(self.Cs) == 0 else None
-        grid = as_vector(
-            self.Cs if count is None else np.logspace(-4, 4, max(count, 0)), "Cs", finite=False
-        )
+        given = self.Cs if count is None else np.logspace(-4, 4, max(count, 0))
+        grid = as_vector(given, "Cs", finite=False)
         for k in np.flatnonzero(~(grid > 1e-300))[:1]:  # the penalty is 1 / C
             raise ValueError(f"Cs[{k}] is {grid[k]}; each must be above 1e-300")
         return grid
@@ -229,15 +218,24 @@ class LogisticRegressionCV(PathSearch, Classifier):
 
     @documented_method
     def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
+        self,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: MatrixLike | None = None,
+        **params: object,
     ) -> float:
         """The score that chose the penalty."""
-        weights = in_memory(sample_weight, "sample_weight") if self.scoring else sample_weight
+        weights: Any = sample_weight
+        if self.scoring is not None and weights is not None:
+            weights = as_vector(beside(X, sample_weight=weights)[0], "sample_weight")
         _, metadata = self._routed("score", sample_weight=weights, **params)
         check_is_fitted(self)
         if self.scoring is None:
             return super().score(X, y, weights, offset=offset)
-        sample = Sample(in_memory(X, "X"), in_memory(y, "y"), None, offset, metadata)
+        target, shift = beside(X, y=y, offset=offset)
+        sample = Sample(in_memory(X, "X"), self._summary_target(target), None, shift, metadata)
         scorer, models = check_scoring(self, self.scoring), [(self.coef_, self.intercept_)]
         return float(self._apply_scorer(scorer, models, sample, sample.y)[0])
 

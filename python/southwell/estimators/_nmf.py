@@ -1,20 +1,28 @@
 """Non-negative matrix factorisation."""
 
-from typing import Any, Self
+from dataclasses import field, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_array, check_is_fitted, check_non_negative
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, check_non_negative
 
-from .._checks import as_integer, as_matrix
-from .._labels import by_label, column_labels
-from .._nmf import NMFResult, nmf
-from ._base import Estimator, as_estimator, fitting, in_range
+from .._checks import as_integer
+from .._frames.arrays import as_array, in_memory
+from .._labels import by_label
+from .._matrix import Named, as_matrix
+from .._messages import Names
+from .._nmf import BetaLoss, NMFResult, nmf
+from .._typing import Array, MatrixLike, Seed
+from ._base import Estimator, fitting, in_range
 from ._glossary import documented_estimator, documented_method
+from ._parameters import with_parameters
+from ._validation import names_for, with_columns
 
 
 @documented_estimator
+@with_parameters
 class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Finds W, H >= 0 with X close to W H, under scikit-learn's penalties.
 
@@ -42,27 +50,26 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         n_iter_: The solver's iterations, counted as at least 1.
     """
 
-    def __init__(
-        self,
-        n_components: Any = "auto",
-        *,
-        init: str | None = None,
-        alpha_W: float = 0.0,
-        alpha_H: Any = "same",
-        l1_ratio: float = 0.0,
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        random_state: Any = None,
-        verbose: int = 0,
-        beta_loss: Any = "frobenius",
-        solver: str = "cd",
-        shuffle: bool = False,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    n_components: int | Literal["auto"] | None = field(default="auto", kw_only=False)
+    init: str | None = None
+    alpha_W: float = 0.0
+    alpha_H: float | Literal["same"] = "same"
+    l1_ratio: float = 0.0
+    random_state: Seed = None
+    verbose: int = 0
+    beta_loss: BetaLoss | Literal[1, 2] = "frobenius"
+    solver: str = "cd"
+    shuffle: bool = False
 
     @documented_method
-    def fit(self, X: Any, y: Any = None, *, W: Any = None, H: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: MatrixLike | None = None,
+        *,
+        W: MatrixLike | None = None,
+        H: MatrixLike | None = None,
+    ) -> Self:
         """Learns the components of X, and returns the estimator.
 
         Args:
@@ -75,7 +82,13 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     @documented_method
     @fitting
-    def fit_transform(self, X: Any, y: Any = None, W: Any = None, H: Any = None) -> Any:
+    def fit_transform(
+        self,
+        X: MatrixLike,
+        y: MatrixLike | None = None,
+        W: MatrixLike | None = None,
+        H: MatrixLike | None = None,
+    ) -> Array:
         """Learns the components of X, and returns W.
 
         Args:
@@ -83,26 +96,27 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             W: The start for W, if init="custom".
             H: The start for H, if init="custom".
         """
-        H = by_label(H, column_labels(X), "H")
-        X = self._non_negative(X, reset=True)
+        self._require_memory(X)
+        H = by_label(H, self._names.labels, "H")
+        M = self._non_negative(X, self._names, reset=True)
         if (self.init == "custom") != (W is not None or H is not None):
             raise ValueError('init="custom" needs a start W and H, and a start needs init="custom"')
         if self.n_components == "auto" and self.init == "custom":
-            rank = np.shape(W)[-1] if H is None else len(H)
+            rank = as_array(W, "W").shape[-1] if H is None else len(as_array(H, "H"))
         elif self.n_components in ("auto", None):
-            rank = X.shape[1]
+            rank = M.shape[1]
         else:
             rank = as_integer(self.n_components, "n_components")
         init: Any = self.init
         if init in (None, "custom"):
-            init = "nndsvda" if rank <= min(X.shape) else "random"
-        result = self.result_ = self._factor(X, rank, W, H, init=init)
+            init = "nndsvda" if rank <= min(M.shape) else "random"
+        result = self.result_ = self._factor(M, rank, W, H, init=init)
         self.components_, self.n_components_, self.n_iter_ = (
             result.H.copy(),
             rank,
             max(result.n_iter, 1),
         )
-        l1, l2 = self._penalties(X)
+        l1, l2 = self._penalties(M)
         penalty = sum(
             a * F.sum() + b * np.sum(F**2) / 2
             for a, b, F in zip(l1, l2, (result.W, result.H), strict=True)
@@ -111,37 +125,40 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         return result.W.copy()
 
     @documented_method
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: MatrixLike) -> Array:
         """The W that fits these rows best, with the components fixed."""
         check_is_fitted(self)
-        with as_estimator(column_labels(X)):
-            X = self._non_negative(X, reset=False)
-            return self._factor(X, self.n_components_, None, self.components_, update_H=False).W
+        with (names := names_for(X)).in_errors():
+            M = self._non_negative(X, names, reset=False)
+            return self._factor(M, self.n_components_, None, self.components_, update_H=False).W
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: MatrixLike) -> Array:
         """The rows that a W stands for: its product with `components_`.
 
         Args:
             X: W, with a column for each component.
         """
         check_is_fitted(self)
-        return check_array(X, accept_sparse=True) @ self.components_
+        return np.asarray(as_matrix(X, "X").data @ self.components_)
 
-    def _non_negative(self, X: Any, reset: bool) -> Any:
-        X = as_matrix(self._checked(X, reset=reset), "X").data
-        check_non_negative(X, "NMF (input X)")
-        return X
+    def _non_negative(self, X: object, names: Names, reset: bool) -> Named:
+        names = replace(names, takes_factors=False)
+        with names.in_errors():
+            data = with_columns(self, in_memory(X, "X"), names, reset)
+            is_dense = isinstance(data, np.ndarray)
+            data = as_matrix(as_array(data, "X", as_table=True) if is_dense else data, "X").data
+        check_non_negative(data, "NMF (input X)")
+        return Named(data, names)
 
-    def _penalties(self, X: Any) -> tuple[Any, Any]:
+    def _penalties(self, X: Named) -> tuple[Any, Any]:
         ratio, alpha_W = in_range(self.l1_ratio, "l1_ratio", 1), in_range(self.alpha_W, "alpha_W")
         alpha_H = alpha_W if self.alpha_H == "same" else in_range(self.alpha_H, "alpha_H")
         alphas = np.array([X.shape[1] * alpha_W, X.shape[0] * alpha_H])
         return alphas * ratio, alphas * (1 - ratio)
 
-    def _factor(self, X: Any, rank: int, W: Any, H: Any, **settings: Any) -> NMFResult:
-        settings["beta_loss"] = {2: "frobenius", 1: "kullback-leibler"}.get(
-            self.beta_loss, self.beta_loss
-        )
+    def _factor(self, X: Named, rank: int, W: Any, H: Any, **settings: Any) -> NMFResult:
+        by_number: dict[object, str] = {2: "frobenius", 1: "kullback-leibler"}
+        settings["beta_loss"] = by_number.get(self.beta_loss, self.beta_loss)
         l1, l2 = self._penalties(X)
         settings |= {**self._options(), "progress": bool(self.verbose)}
         if self.random_state is None and settings.get("init") in ("random", "nndsvdar"):
@@ -152,7 +169,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _n_features_out(self) -> int:
         return len(self.components_)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = True
         return tags

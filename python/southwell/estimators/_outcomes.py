@@ -1,23 +1,19 @@
 """The target of a survival model."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils import _safe_indexing
 
-from .._checks import (
-    Floats,
-    as_array,
-    as_matrix,
-    as_row_labels,
-    as_vector,
-    in_memory,
-    is_sparse,
-    require_finite,
-)
-from .._labels import is_pandas, plain
+from .._checks import as_vector, or_empty
+from .._engine import engine
+from .._frames.arrays import as_array, as_row_labels, in_memory, require_finite
+from .._frames.cells import plain
+from .._frames.columns import column_labels, columns_of
+from .._frames.libraries import is_sparse
+from .._typing import Array, Floats, Integers
 
 _FORMS = (
     "pass the two columns (time, event), the three columns (start, time, event), or a structured "
@@ -32,19 +28,23 @@ class Outcomes:
     time: Floats
     event: Floats
     start: Floats | None
-    strata: NDArray[np.intp] | None
-    labels: list[Any] | None
+    strata: Integers | None
+    labels: list[Hashable] | None
     given: Any  # y as the user has it, for scorers
 
     @classmethod
-    def of(cls, y: Any, strata: Any = None) -> "Outcomes":
+    def of(cls, y: Any, strata: object = None) -> "Outcomes":
         y = in_memory(y, "y")
         *starts, time, event = _columns(y)
-        y = y.toarray() if is_sparse(y) else y
-        time, event = as_vector(time, "time"), as_vector(event, "event")
+        y = as_array(y, "y") if is_sparse(y) else y
+        time, event = (
+            as_vector(v, name, as_table=True) for v, name in ((time, "time"), (event, "event"))
+        )
         for i in np.flatnonzero((event != 0) & (event != 1))[:1]:
             raise ValueError(f"event[{i}] is {event[i]:g} but must be 0 or 1; {_FORMS}")
         start = as_vector(starts[0], "start", finite=False) if starts else None
+        time, tied = engine.with_ties(time, or_empty(start))
+        start = None if start is None else tied
         if strata is None:
             return cls(time, event, start, None, None, y)
         codes, labels = as_row_labels(strata, "strata", len(time))
@@ -63,26 +63,27 @@ class Outcomes:
         return Outcomes(self.time[index], self.event[index], start, strata, self.labels, given)
 
 
-def _columns(y: Any) -> list[Any]:
-    """With the events last. A column of booleans is that of the events wherever it stands."""
+def _columns(y: Any) -> list[Array]:
+    """With the events last. Among named columns they may stand first, as in scikit-survival."""
     if y is None:
         raise ValueError("a Cox model requires y to be passed, but the target y is None")
-    if is_pandas(y, "DataFrame"):
-        columns = [y.iloc[:, k] for k in range(y.shape[1])]
-    elif hasattr(y, "get_columns") or hasattr(y, "itercolumns"):  # polars, Arrow
-        columns = [np.asarray(y[name]) for name in getattr(y, "column_names", y.columns)]
-    elif fields := getattr(getattr(y, "dtype", None), "names", None):
-        columns = [y[name] for name in fields]
-    elif is_sparse(y) or np.ndim(y) == 2:
-        table = as_array(as_matrix(y, "y", check_finite=False).data, "y")
+    is_named = column_labels(y) is not None or (isinstance(y, np.ndarray) and y.dtype.names)
+    if is_named:
+        cells = [column.cells() for column in columns_of(y)]
+    elif (table := as_array(y, "y")).ndim == 2:
         # Only a start may be infinite.
         require_finite(np.where(np.arange(table.shape[1])[::-1] < 2, table, 0), "y")
-        columns = list(table.T)
+        cells = list(table.T)
     else:
-        columns = []
-    if len(columns) not in (2, 3):
+        cells = []
+    if len(cells) not in (2, 3) or not len(cells[0]):
         raise ValueError(f"y has shape {np.shape(y)}; {_FORMS}")
-    return sorted(columns, key=lambda column: column.dtype.kind == "b")
+    cells.sort(key=lambda column: column.dtype.kind == "b")
+    is_event_first = is_named and [np.isin(cells[k], (0, 1)).all() for k in (0, -1)] == [
+        True,
+        False,
+    ]
+    return [*cells[1:], cells[0]] if is_event_first else cells
 
 
 def concordance(y: Outcomes, risk: Floats, weights: Floats) -> float:

@@ -1,13 +1,19 @@
 """From an estimator's parameters, which speak of columns, to the terms of each coefficient."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import as_bounds, as_flag, as_labels, as_vector
+from .._checks import as_bounds, as_flag, as_vector
+from .._frames.arrays import as_labels
 from .._frames.encoding import Encoding, require_per_column
-from .._labels import Labels, by_label
+from .._labels import by_label
+from .._messages import Message, Place
+from .._typing import Fields, Floats, Integers, Labels
+
+if TYPE_CHECKING:
+    from ._linear import LinearEstimator
 
 
 class Penalties:
@@ -16,7 +22,9 @@ class Penalties:
     With `groups`, the norms of the groups take the place of |w|_1.
     """
 
-    def __init__(self, estimator: Any, labels: Labels, encoding: Encoding | None) -> None:
+    def __init__(
+        self, estimator: "LinearEstimator", labels: Labels, encoding: Encoding | None
+    ) -> None:
         self._estimator, self._labels, self._encoding = estimator, labels, encoding
         self._count = estimator.n_features_in_
         self._weights = self._read_weights(estimator.penalty_weights)
@@ -34,9 +42,9 @@ class Penalties:
     def selects(self, l1_ratio: float) -> bool:
         return l1_ratio > 0
 
-    def bounds(self) -> tuple[Any, Any]:
+    def bounds(self) -> tuple[float | Floats, float | Floats]:
         lower, upper = as_bounds(self._estimator.bounds, self._labels)
-        if as_flag(getattr(self._estimator, "positive", False), "positive"):
+        if as_flag(self._estimator.positive, "positive"):
             lower = np.maximum(lower, 0)
         return self._spread(lower, "lower bound"), self._spread(upper, "upper bound")
 
@@ -49,10 +57,10 @@ class Penalties:
             np.multiply(alpha, self._weights, out=out, where=self._weights < math.inf)
         )
 
-    def terms(self, alpha: float, l1_ratio: float) -> dict[str, Any]:
+    def terms(self, alpha: float, l1_ratio: float) -> Fields:
         """The arguments of a `Problem`."""
         l2 = self.weighted(alpha * (1 - l1_ratio), excluded=0.0)
-        if getattr(self._estimator, "groups", None) is None:
+        if self._estimator.groups is None:
             return {"l1": self.weighted(alpha * l1_ratio), "l2": l2}
         groups = self._spread(self._groups()[0], "groups")
         # A feature without weight stays out of its group's norm.
@@ -67,16 +75,16 @@ class Penalties:
     def _spread(self, values: Any, name: str = "") -> Any:
         return self._encoding.spread(values, name) if self._encoding else values
 
-    def _groups(self) -> tuple[Any, Labels]:
+    def _groups(self) -> tuple[Integers, Labels]:
         """The place of each column's group, and the labels of the groups."""
         given = self._estimator.groups
         if given is None or (isinstance(given, str) and given == "columns"):
             return np.arange(self._count), self._labels
         groups, labels = as_labels(by_label(given, self._labels, "groups"), "groups")
         require_per_column(groups, self._count, "groups")
-        return groups, labels
+        return groups, list(labels)
 
-    def _read_weights(self, given: Any) -> Any:
+    def _read_weights(self, given: object) -> float | Floats:
         if given is None:
             return 1.0
         given = by_label(given, self._labels, "penalty_weights")
@@ -86,14 +94,15 @@ class Penalties:
                 f"penalty_weights has {len(weights)} entries but X has {self._count} features"
             )
         for j in np.flatnonzero(~(weights >= 0))[:1]:
-            raise ValueError(f"penalty_weights[{j}] is {weights[j]}; weights must be at least 0")
+            place = Place.at("penalty_weights", [j])
+            raise ValueError(Message(place, f" is {weights[j]}; weights must be at least 0"))
         return weights
 
 
 class TaskPenalties(Penalties):
     """Without `groups`, each coefficient is a group over the tasks."""
 
-    def terms(self, alpha: float, l1_ratio: float) -> dict[str, Any]:
+    def terms(self, alpha: float, l1_ratio: float) -> Fields:
         terms = super().terms(alpha, l1_ratio)
         if "groups" in terms:
             return terms
@@ -110,7 +119,7 @@ class SparseGroupPenalties(Penalties):
     def selects(self, l1_ratio: float) -> bool:
         return True
 
-    def terms(self, alpha: float, l1_ratio: float) -> dict[str, Any]:
+    def terms(self, alpha: float, l1_ratio: float) -> Fields:
         # A factor with nothing but its reference level has no coefficient.
         used, groups = np.unique(self._spread(self._groups()[0]), return_inverse=True)
         given = self._group_weights()
@@ -126,7 +135,7 @@ class SparseGroupPenalties(Penalties):
         has_norm = True if given is None else given[self._groups()[0]] > 0
         return (super()._has_weight() & np.any(ratios != 0)) | (has_norm & np.any(ratios != 1))
 
-    def _group_weights(self) -> Any:
+    def _group_weights(self) -> Floats | None:
         given, (groups, labels) = self._estimator.group_weights, self._groups()
         if given is None:
             return None

@@ -3,20 +3,25 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Floats, as_flag, as_matrix, as_number, as_vector
+from .._checks import as_flag, as_number, as_vector
 from .._engine import engine
 from .._lad import lad
 from .._linear_model.prediction import shifted_by, times
+from .._matrix import Held, as_matrix
 from .._result import Result
+from .._typing import Fields, Floats, MatrixLike
 from ..losses import Squared
-from ._base import fitting, in_range, row_weights
+from ._base import fitting, in_range
 from ._glossary import documented_method, documented_regressor
 from ._inference import Design, Errors, quantile_errors
 from ._linear import Regressor
+from ._parameters import with_parameters
 
 
 @documented_regressor
+@with_parameters
 class QuantileRegressor(Regressor):
     """Minimises the mean pinball loss + alpha |w|_1.
 
@@ -30,38 +35,30 @@ class QuantileRegressor(Regressor):
             model.
     """
 
-    _takes_dask = _takes_bytes = False
+    _takes_dask = False
     l1_ratio = 1.0
 
-    def __init__(
-        self,
-        *,
-        quantile: float = 0.5,
-        alpha: float = 1.0,
-        fit_intercept: bool = True,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        solver: str = "highs",
-        solver_options: Any = None,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    quantile: float = 0.5
+    alpha: float = 1.0
+    fit_intercept: bool = True
+    solver: str = "highs"
+    solver_options: object = None
 
     @documented_method
     @fitting
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: MatrixLike | None = None,
+    ) -> Self:
         """Fits the model, and returns the estimator."""
-        X, y = self._checked(X, y, sample_weight, y_numeric=True)
-        self._adopt(self._fit_quantile(X, y, row_weights(sample_weight, y), offset, self.quantile))
+        self._adopt(self._fit_quantile(*self._read(X, y, sample_weight), offset, self.quantile))
         return self
 
-    def _errors(self, design: Design, X: Any, y: Any, weights: Floats, offset: Any) -> Errors:
+    def _errors(self, design: Design, X: Held, y: Any, weights: Floats, offset: object) -> Errors:
         y = as_vector(y, "y")
         shift = shifted_by(self._offset(offset), np.zeros(len(y)))
 
@@ -72,7 +69,9 @@ class QuantileRegressor(Regressor):
         z = self._predictor_of_checked(X, shift)
         return quantile_errors(design, y, z, weights, self.quantile, refit)
 
-    def _fit_quantile(self, X: Any, y: Any, weights: Any, offset: Any, quantile: float) -> Result:
+    def _fit_quantile(
+        self, X: Held, y: Any, weights: Floats | None, offset: object, quantile: float
+    ) -> Result:
         if offset is not None:
             offset = as_vector(offset, "offset")
             if len(offset) != len(y):
@@ -83,6 +82,8 @@ class QuantileRegressor(Regressor):
         if as_flag(self.standardize, "standardize"):
             l1 = l1 * engine.column_scales(as_matrix(X, "X").view, Squared(y, weights)._native)
         intercept = as_flag(self.fit_intercept, "fit_intercept")
-        given = {"sample_weight": weights, "bounds": penalties.bounds(), **self._options()}
-        result: Result = lad(X, y, as_number(quantile, "quantile"), l1, intercept, **given)
+        given: Fields = {"sample_weight": weights, "bounds": penalties.bounds(), **self._options()}
+        result: Result = lad(
+            self._named(X), y, as_number(quantile, "quantile"), l1, intercept, **given
+        )
         return result

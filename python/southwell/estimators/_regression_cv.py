@@ -3,23 +3,34 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.metrics import check_scoring
 
-from .._checks import Floats, as_integer, as_matrix, as_number, as_vector, in_memory
+from .._checks import as_integer, as_number, as_vector
 from .._linear_model.path import automatic_alphas, quiet_path
 from .._linear_model.problem import Problem
 from .._linear_model.solve import propose
+from .._matrix import as_matrix
+from .._typing import Array, ColumnLabels, Fields, Floats, MatrixLike, PerColumn
 from ..losses import Loss, Squared
-from ._base import fitting, in_range, row_weights, where_weighted
+from ..penalties import MCP, SCAD
+from ._base import fitting, in_range, where_weighted
 from ._condensed import Condensed, CrossProducts
 from ._glossary import documented_least_squares_search, documented_method
-from ._linear import Regressor, coefficients
+from ._linear import Offset, Regressor, Rows, coefficients
+from ._parameters import with_parameters
 from ._penalties import SparseGroupPenalties
 from ._search import PathSearch, Sample, Scored, predictions
 
 
-class RegressorSearch(PathSearch, Regressor):
-    def _deviances(self, y: Any, z: Any) -> Any:
+@with_parameters
+class Grid:
+    eps: float | None = 1e-3
+    alphas: int | ArrayLike | None = 100
+
+
+class RegressorSearch(Grid, PathSearch, Regressor):
+    def _deviances(self, y: Array, z: Array) -> Any:
         raise NotImplementedError
 
     def _mix(self) -> tuple[float, float]:
@@ -61,25 +72,24 @@ class RegressorSearch(PathSearch, Regressor):
     @fitting
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: MatrixLike,
+        y: MatrixLike,
+        sample_weight: ArrayLike | None = None,
         *,
-        offset: Any = None,
-        groups: Any = None,
-        **params: Any,
+        offset: MatrixLike | None = None,
+        groups: ArrayLike | None = None,
+        **params: object,
     ) -> Self:
-        """Scores a path on each fold, refits all rows at the chosen penalty."""
-        X, y = self._checked(X, y, sample_weight, y_numeric=True)
-        weights = row_weights(in_memory(sample_weight, "sample_weight"), y)
-        self._choose_and_refit(*self._prepared(X, y, weights, offset, {"groups": groups, **params}))
+        """Scores a path on each fold, and refits all rows at the chosen penalty."""
+        self._fit_rows(self._read(X, y, sample_weight), offset, {"groups": groups, **params})
         return self
 
-    def _prepared(
-        self, X: Any, y: Any, weights: Any, offset: Any, metadata: dict[str, Any]
-    ) -> tuple[Sample, list[Any]]:
-        to_splitter, to_scorer = self._routed("fit", sample_weight=weights, **metadata)
-        sample = self._sample(X, y, weights, offset, to_scorer)
+    def _fit_rows(self, rows: Rows, offset: Offset, metadata: Fields) -> None:
+        self._choose_and_refit(*self._prepared(rows, offset, metadata))
+
+    def _prepared(self, rows: Rows, offset: object, metadata: Fields) -> tuple[Sample, list[Any]]:
+        to_splitter, to_scorer = self._routed("fit", sample_weight=rows.weights, **metadata)
+        sample = self._sample(rows, offset, to_scorer)
         return sample, self._folds(sample, to_splitter)
 
     def _choose_and_refit(self, sample: Sample, folds: list[Any]) -> None:
@@ -112,10 +122,10 @@ class RegressorSearch(PathSearch, Regressor):
 
 
 class LeastSquaresSearch(RegressorSearch):
-    def _loss(self, y: Any, weights: Any) -> Loss:
+    def _loss(self, y: Any, weights: Floats | None) -> Loss:
         return Squared(y, weights)
 
-    def _deviances(self, y: Any, z: Any) -> Any:
+    def _deviances(self, y: Array, z: Array) -> Any:
         return (z - y) ** 2
 
     def _summarised(self, sample: Sample, folds: list[Any]) -> tuple[Sample, list[Any]]:
@@ -156,6 +166,7 @@ def _as_sample(rows: Condensed) -> Sample:
 
 
 @documented_least_squares_search
+@with_parameters
 class LassoCV(LeastSquaresSearch):
     """`Lasso` with alpha chosen by cross-validation.
 
@@ -165,37 +176,16 @@ class LassoCV(LeastSquaresSearch):
 
     l1_ratio = 1.0
 
-    def __init__(
-        self,
-        *,
-        eps: float = 1e-3,
-        alphas: Any = 100,
-        cv: Any = None,
-        scoring: Any = None,
-        rule: str = "best",
-        fit_intercept: bool = True,
-        concave: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        positive: bool = False,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        n_jobs: int | None = None,
-        verbose: int = False,
-        random_state: Any = None,
-        precompute: Any = "auto",
-        copy_X: bool = True,
-        selection: str = "cyclic",
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    positive: bool = False
+    precompute: object = "auto"
+    copy_X: bool = True
+    selection: str = "cyclic"
 
 
 @documented_least_squares_search
+@with_parameters
 class ElasticNetCV(LeastSquaresSearch):
     """`ElasticNet` with alpha, and l1_ratio if it is a list, chosen by cross-validation.
 
@@ -204,38 +194,17 @@ class ElasticNetCV(LeastSquaresSearch):
             choose from.
     """
 
-    def __init__(
-        self,
-        *,
-        l1_ratio: Any = 0.5,
-        eps: float = 1e-3,
-        alphas: Any = 100,
-        cv: Any = None,
-        scoring: Any = None,
-        rule: str = "best",
-        fit_intercept: bool = True,
-        concave: Any = None,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        positive: bool = False,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        random_state: Any = None,
-        precompute: Any = "auto",
-        copy_X: bool = True,
-        selection: str = "cyclic",
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    l1_ratio: float | ArrayLike = 0.5
+    fit_intercept: bool = True
+    concave: MCP | SCAD | None = None
+    positive: bool = False
+    precompute: object = "auto"
+    copy_X: bool = True
+    selection: str = "cyclic"
 
 
 @documented_least_squares_search
+@with_parameters
 class GroupLassoCV(LeastSquaresSearch):
     """`GroupLasso` with alpha, and l1_ratio if it is a list, chosen by cross-validation.
 
@@ -249,30 +218,8 @@ class GroupLassoCV(LeastSquaresSearch):
 
     _penalty_kind = SparseGroupPenalties
 
-    def __init__(
-        self,
-        *,
-        groups: Any = None,
-        l1_ratio: Any = 0.0,
-        group_weights: Any = None,
-        eps: float = 1e-3,
-        alphas: Any = 100,
-        cv: Any = None,
-        scoring: Any = None,
-        rule: str = "best",
-        fit_intercept: bool = True,
-        penalty_weights: Any = None,
-        bounds: Any = None,
-        positive: bool = False,
-        standardize: bool = False,
-        categorical_features: Any = None,
-        handle_unknown: str = "error",
-        handle_missing: str = "error",
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        random_state: Any = None,
-        n_threads: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    groups: ColumnLabels | None = None
+    l1_ratio: float | ArrayLike = 0.0
+    group_weights: PerColumn | None = None
+    fit_intercept: bool = True
+    positive: bool = False

@@ -1,9 +1,9 @@
 """Cross-validation along paths."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -17,15 +17,18 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._cancellation import Scope
-from .._checks import Floats, as_array, as_choice, as_matrix, is_sparse
-from .._labels import Labels
+from .._checks import as_choice
+from .._frames.arrays import as_array
+from .._frames.libraries import is_sparse
 from .._linear_model.path import quiet_path
 from .._linear_model.path_result import Path
 from .._linear_model.problem import Problem
-from .._run import warn
+from .._matrix import as_matrix
+from .._messages import Names, warn
 from .._threads import thread_count
-from ._base import as_estimator, fitted_columns
-from ._linear import LinearEstimator
+from .._typing import Array, Fields, Floats, Folds, Scoring, Seed
+from ._linear import LinearEstimator, Rows
+from ._parameters import with_parameters
 
 
 @dataclass(frozen=True)
@@ -34,18 +37,17 @@ class Sample:
 
     X: Any
     y: Any
-    weights: Any
+    weights: Floats | None
     offset: Any
-    metadata: dict[str, Any] = field(default_factory=dict)
+    metadata: Fields = field(default_factory=dict)
 
     def rows(self, index: Any) -> "Sample":
-        parts = self.X, self.y, self.weights, self.offset
         metadata = {
             name: _safe_indexing(value, index) if np.shape(value)[:1] == self.y.shape[:1] else value
             for name, value in self.metadata.items()
         }
-        X, y, weights, offset = (None if part is None else part[index] for part in parts)
-        return Sample(X, y, weights, offset, metadata)
+        weights, offset = (None if v is None else v[index] for v in (self.weights, self.offset))
+        return Sample(self.X[index], self.y[index], weights, offset, metadata)
 
 
 class Scored(NamedTuple):
@@ -56,14 +58,23 @@ class Scored(NamedTuple):
     extra: Any  # whatever else the subclass wants from the fold
 
 
-class PathSearch(LinearEstimator):
+@with_parameters
+class Validation:
+    cv: Folds | None = None
+    scoring: Scoring | None = None
+    rule: Literal["best", "1se"] = "best"
+    n_jobs: int | None = None
+    verbose: int = 0
+    random_state: Seed = None
+
+
+class PathSearch(Validation, LinearEstimator):
     """Scores a grid of penalty strengths and l1 ratios on each fold, one path at a time.
 
     After `_search`, `cv_scores_` has the shape (l1 ratios, strengths, folds); higher is better.
     """
 
     _takes_dask = False
-    scoring: Any
     __metadata_request__fit: ClassVar = {"groups": True}  # passed on if the splitter asks
 
     def get_metadata_routing(self) -> Any:
@@ -79,10 +90,15 @@ class PathSearch(LinearEstimator):
             router.add(scorer=check_scoring(self, self.scoring), method_mapping=mapping)
         return router
 
+    def _require_memory(self, X: object, advice: str = "") -> None:
+        super()._require_memory(
+            X, ". To spread the folds over a cluster, use joblib's Dask backend"
+        )
+
     def _will_penalise(self) -> bool:
         return True
 
-    def _routed(self, method: str, **metadata: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _routed(self, method: str, **metadata: Any) -> tuple[Fields, Fields]:
         """The keywords for the splitter, and those for the scorer."""
         given = {name: value for name, value in metadata.items() if value is not None}
         if get_config()["enable_metadata_routing"]:
@@ -96,15 +112,12 @@ class PathSearch(LinearEstimator):
         weights = given.pop("sample_weight", None)
         return given, {} if weights is None else {"sample_weight": weights}
 
-    def _sample(
-        self, X: Any, y: Any, weights: Any, offset: Any, metadata: dict[str, Any]
-    ) -> Sample:
-        X = as_matrix(X, "X", check_finite=False, keep_bytes=True).data
-        if offset is not None:
-            offset = as_array(offset, "offset")
-            if offset.shape[:1] != (len(y),):
-                raise ValueError(f"offset has shape {offset.shape} but X has {len(y)} rows")
-        return Sample(X, y, weights, offset, metadata)
+    def _sample(self, rows: Rows, offset: object, metadata: Fields) -> Sample:
+        X = as_matrix(rows.X, "X", check_finite=False, keep_bytes=True).data
+        shifts = None if offset is None else as_array(offset, "offset")
+        if shifts is not None and shifts.shape[:1] != (len(rows.y),):
+            raise ValueError(f"offset has shape {shifts.shape} but X has {len(rows.y)} rows")
+        return Sample(X, rows.y, rows.weights, shifts, metadata)
 
     def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
         """The problem at a penalty strength of 1."""
@@ -113,7 +126,7 @@ class PathSearch(LinearEstimator):
     def _path(self, train: Sample, l1_ratio: float, grid: Floats) -> Path:
         found, shortfall = quiet_path(self._unit_problem(train, l1_ratio), grid, self._options())
         if shortfall:
-            warn(shortfall)
+            warn(shortfall, self._names.warning)
         return found
 
     def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
@@ -121,7 +134,7 @@ class PathSearch(LinearEstimator):
 
     def _start_on_path(self, sample: Sample, l1_ratio: float, grid: Floats) -> Any:
         """A concave penalty has many stationary points, and the folds scored those on a path."""
-        if getattr(self, "concave", None) is None:
+        if self.concave is None:
             return None
         return quiet_path(self._unit_problem(sample, l1_ratio), grid, self._options())[0][-1]
 
@@ -131,15 +144,17 @@ class PathSearch(LinearEstimator):
             return max(min(5, int(np.bincount(sample.y).max())), 2), sample.y
         return self.cv, sample.y
 
-    def _folds(self, sample: Sample, to_splitter: dict[str, Any]) -> list[Any]:
+    def _folds(self, sample: Sample, to_splitter: Fields) -> list[Any]:
         as_choice(self.rule, "rule", ("best", "1se"))
         cv, labels = self._splitter(sample)
         splitter = check_cv(cv, labels, classifier=is_classifier(self))
         folds = list(splitter.split(sample.X, labels, **to_splitter))
         if not folds:
             raise ValueError("cv gave no folds; if it is a generator, it has been used up")
-        for k, fold in enumerate(folds if sample.weights is not None else ()):
-            if not all(sample.weights[index].any() for index in fold):
+        for k, fold in enumerate(folds):
+            if sample.weights is not None and not all(
+                sample.weights[index].any() for index in fold
+            ):
                 raise ValueError(
                     f"sample_weight is all zero on one side of fold {k}; drop rows with no weight"
                 )
@@ -171,9 +186,9 @@ class PathSearch(LinearEstimator):
         at_once = min(effective_n_jobs(parallel.n_jobs), len(jobs))
         worker, scope = self._stand_in(), Scope()
         worker.n_threads = min(max(threads // at_once, 1), threads)
-        run, labels = delayed(worker._run_fold), fitted_columns()
+        run = delayed(worker._run_fold)
         try:
-            outcomes = parallel(run(sample, *job, labels, scope) for job in jobs)
+            outcomes = parallel(run(sample, *job, self._names, scope) for job in jobs)
             if self.verbose:
                 from tqdm.auto import tqdm
 
@@ -183,9 +198,10 @@ class PathSearch(LinearEstimator):
             scope.cancel()  # after Ctrl-C or an error, joblib leaves its threads running
 
     def _run_fold(
-        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats, labels: Labels, scope: Scope
+        self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats, names: Names, scope: Scope
     ) -> Scored:
-        with scope.entered(), as_estimator(labels):
+        self._names = names
+        with scope.entered(), names.in_errors():
             return self._try_fold(sample, fold, l1_ratio, grid)
 
     def _try_fold(self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats) -> Scored:
@@ -194,7 +210,7 @@ class PathSearch(LinearEstimator):
             train = Sample(np.asfortranarray(train.X), train.y, train.weights, train.offset)
         return self._score_fold(train, test, l1_ratio, grid)
 
-    def _stand_in(self) -> Any:
+    def _stand_in(self) -> Self:
         """A copy for the folds, which are arrays without names and tell the callbacks nothing."""
         twin = copy.copy(self)
         for name in list(vars(twin)):
@@ -202,13 +218,18 @@ class PathSearch(LinearEstimator):
                 delattr(twin, name)
         return twin
 
-    def _apply_scorer(self, scorer: Any, models: Any, test: Sample, y: Any) -> Floats:
+    def _apply_scorer(
+        self,
+        scorer: Callable[..., float],
+        models: Iterable[tuple[Array, object]],
+        test: Sample,
+        y: Any,
+    ) -> Floats:
         """Scores each (coef, intercept) as a fitted estimator that applies the fold's offset."""
         model = copy.copy(self)
-        model._has_offset = False  # the fold has its own
+        model._has_offset, model._own_offset = False, test.offset
         model.scoring = None  # the scorer may call `score`
-        predictor: Callable[..., Any] = model._linear_predictor
-        model.__dict__["_linear_predictor"] = lambda X, _: predictor(X, test.offset)
+
         scores = []
         for model.coef_, model.intercept_ in models:
             scores.append(scorer(model, test.X, y, **test.metadata))

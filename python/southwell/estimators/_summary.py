@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._checks import Floats, as_number
+from .._checks import as_number
 from .._labels import data_frame
 from .._result import Result, Status
+from .._typing import Floats
 from ._inference import Errors
 
 # pandas shows 50 characters of a cell.

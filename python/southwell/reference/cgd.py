@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._checks import Floats
+from .._typing import Floats
 from ..methods import CGD
 from .composite import Composite
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Floats
+from .._typing import Floats
 
 
 @dataclass(frozen=True)

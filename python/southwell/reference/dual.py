@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from .._checks import Floats
+from .._typing import Floats
 
 Cycles = Iterator[tuple[Floats, Floats]]
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, is_sparse
+from .._frames.libraries import is_sparse
 from .._linear_model.problem import Problem
+from .._typing import Floats
 
 
 class LinearModel:

@@ -35,6 +35,7 @@ class MarginSolver {
     if (const auto reason = prepare()) return refuse(*reason);
     if (problem_.is_capped() || !problem_.totals.empty() || problem_.distance != Distance::raking)
       return finish_on_dual(0);
+    Incumbent incumbent(run_);
     StallDetector stall;
     bool searched = false;
     double previous = infinity;
@@ -42,22 +43,24 @@ class MarginSolver {
       const Vector sums = all_sums();
       const double error = total_ > 0 ? (sums - targets_).lpNorm<1>() / total_ : 0;
       const double mass = sums.head(starts_[1]).sum();
-      const Certificate now = scaling_certificate(log_scalings_, sums, reachable_, mass - total_);
+      Answer now = scaling_certificate(log_scalings_, sums, reachable_, mass - total_);
       stall.note(now.objective, infinity, error);
-      std::optional<Status> verdict;
-      if (error <= run_.tol()) verdict = Status::converged;
-      if (!verdict && method_ == DualMethod::automatic && is_slow(error, previous, n_iter))
+      const bool passes = error <= run_.tol();
+      if (!passes && method_ == DualMethod::automatic && is_slow(error, previous, n_iter))
         return finish_on_dual(n_iter);
-      if (!verdict && !searched && stall.slow() >= 30) {
+      if (!passes && !searched && stall.slow() >= 30) {
         searched = true;
         if (const auto reason = find_disagreement()) return refuse(*reason);
         const auto dual = calibration();
-        if (auto refusal = DualSolver(dual->program, method_, run_).find_conflict(n_iter))
-          return without_scalings(std::move(*refusal));
+        if (auto refused = DualSolver(dual->program, method_, run_).find_conflict(n_iter))
+          return without_scalings(std::move(*refused));
       }
-      if (!verdict && error < 1e-12 && stall.has_stalled(20)) verdict = Status::stalled;
-      if (const auto status = run_.record(n_iter, now, x_, 0, verdict)) {
-        DualResult result{run_.finish(*status, now, std::move(x_)), log_scalings_, error};
+      now.passes_test = passes;
+      if (run_.is_watched()) now.x = x_;  // a copy costs as much as a sweep
+      incumbent.offer(std::move(now));
+      if (incumbent.record(n_iter, error < 1e-12 && stall.has_stalled(20))) {
+        incumbent.answer().x = std::move(x_);
+        DualResult result{incumbent.finish(), log_scalings_, error};
         mention_violation(result);
         return result;
       }
@@ -164,8 +167,7 @@ class MarginSolver {
 
   DualResult refuse(const std::string& reason) {
     const double error = (all_sums() - targets_).lpNorm<1>() / total_;
-    return without_scalings(
-        {run_.finish(Status::infeasible, {.objective = infinity}, x_, 0, reason), {}, error});
+    return without_scalings(refusal(run_, x_, {}, error, reason));
   }
 
   DualResult without_scalings(DualResult result) const {

@@ -44,18 +44,21 @@ class ScalingSolver {
         goal = 0.5 * error_;
         symmetrise();
       }
-      std::optional<Status> verdict;
-      if (error_ <= run_.tol() && (!symmetric_ || table_.size() > 0) && is_gap_closed_)
-        verdict = Status::converged;
-      if (!verdict && stall.has_stalled(cyclic_ ? 1000 : 50)) verdict = Status::stalled;
+      Answer now = certificate_;
+      now.x = log_scalings_;
+      now.infeasibility = error_;
+      // Hard margins have a table that is optimal for the margins that it has.
+      if (problem_.is_balanced())
+        now.passes_test = error_ <= run_.tol() && (!symmetric_ || table_.size() > 0);
+      incumbent_.offer(std::move(now));
+      const bool has_stalled = stall.has_stalled(cyclic_ ? 1000 : 50);
       // At iterations 16, 32, 64, ..., and before giving up.
-      const bool due =
-          verdict ? verdict == Status::stalled : n_iter >= 16 && !(n_iter & (n_iter - 1));
-      std::optional<std::string> reason;
-      if (due && may_conflict()) reason = find_shortfall(problem_, now_.beta, run_.tol());
-      if (reason) verdict = Status::infeasible;
-      if (const auto status = run_.record(n_iter, certificate_, log_scalings_, 0, verdict))
-        return finish(*status, reason.value_or(""));
+      const bool is_due = has_stalled || (n_iter >= 16 && !(n_iter & (n_iter - 1)));
+      if (is_due && may_conflict() && !incumbent_.is_solved()) {
+        if (const auto reason = find_shortfall(problem_, now_.beta, run_.tol()))
+          incumbent_.accept_conflict(*reason);
+      }
+      if (incumbent_.record(n_iter, has_stalled)) return finish();
       now_ = cyclic_ ? dual_.at(now_.beta + dual_.column_step(now_))
                      : accelerated.step(dual_, now_, goal);
       run_.counts.updates += targets_.size();
@@ -124,9 +127,8 @@ class ScalingSolver {
       shift = soft.shift;
       row_sums_ = soft.mass * now_.a;
       error_ = now_.error + 4 * epsilon;
-      certificate_ = {soft.bound.objective, soft.bound.gap,
-                      soft.mass * now_.gradient.lpNorm<Eigen::Infinity>()};
-      is_gap_closed_ = soft.bound.is_within(run_.tol());
+      certificate_ = {soft.bound, {}, 0, soft.mass * now_.gradient.lpNorm<Eigen::Infinity>()};
+      certificate_.merit = 0;
     }
     if (log_rows_.size() == 0 || !problem_.is_balanced()) log_rows_ = logs_of(row_sums_);
     log_scalings_ = joined(log_rows_ - now_.log_sums - dual_.kernel.offsets(), now_.beta);
@@ -174,16 +176,20 @@ class ScalingSolver {
     certify(sums, sums);
   }
 
-  DualResult finish(Status status, const std::string& reason) {
+  DualResult finish() {
+    const Status status = incumbent_.status();
     if (symmetric_ && table_.size() == 0 && status != Status::infeasible) symmetrise();
     if (table_.size() == 0) {
       Vector u = row_sums_;
       for (Index i = 0; i < u.size(); ++i) u[i] = u[i] > 0 ? u[i] / now_.row_sums[i] : 0;
       table_ = dual_.kernel.release(u, now_.v);
     }
-    if (status == Status::infeasible) certificate_ = {.objective = infinity};
-    DualResult result{run_.finish(status, certificate_, std::move(table_), 0, reason),
-                      std::move(log_scalings_), error_};
+    if (status == Status::infeasible) certificate_ = {{infinity}};
+    Answer& answer = incumbent_.answer();
+    static_cast<Bound&>(answer) = certificate_;
+    answer.residual = certificate_.residual;
+    answer.x = std::move(table_);
+    DualResult result{incumbent_.finish(), std::move(log_scalings_), error_};
     if (problem_.is_balanced()) mention_violation(result);
     return result;
   }
@@ -200,9 +206,9 @@ class ScalingSolver {
   SemiDual::Point now_;
   Vector log_scalings_;
   Vector table_;  // empty until it is needed
-  Certificate certificate_;
+  Answer certificate_;
   double error_ = infinity;
-  bool is_gap_closed_ = true;  // which only soft margins ask for
+  Incumbent incumbent_{run_};
 };
 
 /// The columns must not be exact alone, since the solver keeps the row sums optimal.
@@ -230,13 +236,14 @@ inline DualResult scale_by_rows(const ScalingProblem& problem, const Options& op
   if (!reason && !served.row_targets.isZero(0))
     return ScalingSolver(served, survey, idle, method, run).solve();
 
-  const Certificate exact{.objective = idle, .gap = 0, .residual = 0};
-  const Index lines = problem.table.rows + problem.table.cols;
-  return {run.finish(reason ? Status::infeasible : Status::converged,
-                     reason ? Certificate{.objective = infinity} : exact,
-                     Vector::Zero(problem.table.size()), 0, reason.value_or("")),
-          Vector::Constant(lines, -infinity),
-          reason ? (rows + columns) / std::max(rows, columns) : 0};
+  Vector zeros = Vector::Zero(problem.table.size());
+  Vector logs = Vector::Constant(problem.table.rows + problem.table.cols, -infinity);
+  if (reason)
+    return refusal(run, std::move(zeros), std::move(logs),
+                   (rows + columns) / std::max(rows, columns), *reason);
+  Incumbent incumbent(run);
+  incumbent.offer({{idle, 0}, std::move(zeros), 0, 0});
+  return {incumbent.finish(), std::move(logs), 0};
 }
 
 /// The same on the transposed costs.

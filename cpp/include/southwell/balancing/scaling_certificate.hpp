@@ -6,14 +6,16 @@
 
 #include "southwell/core/support.hpp"
 #include "southwell/programs/dual_result.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
 /// The certificate of a scaled table under the cost sum x log(x / base), from its margins alone.
 /// The vectors list all margins in turn, and `surplus` is the table's total less the target's.
-inline Certificate scaling_certificate(const Vector& log_scalings, const Vector& sums,
-                                       const Vector& targets, double surplus) {
-  Certificate point{.objective = 0, .gap = surplus, .residual = 0};
+inline Answer scaling_certificate(const Vector& log_scalings, const Vector& sums,
+                                  const Vector& targets, double surplus) {
+  Answer point{{0, surplus}, {}, 0, 0};
+  point.merit = 0;  // the dual only rises
   double size = 0;
   for (Index j = 0; j < sums.size(); ++j) {
     if (targets[j] == 0) continue;

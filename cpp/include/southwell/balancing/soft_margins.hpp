@@ -3,8 +3,8 @@
 // Unbalanced transport (Chizat et al. 2018).
 
 #include "southwell/balancing/semi_dual.hpp"
+#include "southwell/checkers/bound.hpp"
 #include "southwell/core/rounding.hpp"
-#include "southwell/proofs/verdict.hpp"
 
 namespace southwell::detail {
 

@@ -29,15 +29,19 @@ inline double memory_limit() {
   return limit;
 }
 
-SOUTHWELL_INLINE void require_room(Index rows, Index cols, const char* purpose) {
+SOUTHWELL_INLINE bool has_room(Index rows, Index cols) {
   const double bytes = 8 * static_cast<double>(rows) * static_cast<double>(cols);
-  if (bytes < 1e8) return;  // not worth asking the system
-  if (const double limit = memory_limit(); bytes > limit) {
-    std::ostringstream out;
-    out << std::fixed << std::setprecision(1) << bytes / 1e9 << " GB (" << rows << " x " << cols
-        << " numbers) are needed " << purpose << "; this process may use " << limit / 1e9 << " GB";
-    throw TooLarge(out.str());
-  }
+  return bytes < 1e8 || bytes <= memory_limit();  // less is not worth asking the system
+}
+
+SOUTHWELL_INLINE void require_room(Index rows, Index cols, const char* purpose) {
+  if (has_room(rows, cols)) return;
+  std::ostringstream out;
+  out << std::fixed << std::setprecision(1)
+      << 8e-9 * static_cast<double>(rows) * static_cast<double>(cols) << " GB (" << rows << " x "
+      << cols << " numbers) are needed " << purpose << "; this process may use "
+      << memory_limit() / 1e9 << " GB";
+  throw TooLarge(out.str());
 }
 
 SOUTHWELL_INLINE void advise_huge_pages([[maybe_unused]] void* data,

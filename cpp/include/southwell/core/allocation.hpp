@@ -18,6 +18,9 @@ class TooLarge : public std::bad_alloc {
   std::runtime_error message_;  // a string that copies without throwing
 };
 
+/// Whether a dense matrix of doubles can fit.
+bool has_room(Index rows, Index cols);
+
 /// Refuses a dense matrix of doubles that cannot fit. The system would grant it, and kill the
 /// process later.
 void require_room(Index rows, Index cols, const char* purpose);

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "southwell/core/message.hpp"
 #include "southwell/core/types.hpp"
 
 namespace southwell::detail {
@@ -17,6 +18,15 @@ enum class Status : std::uint8_t {
   unbounded,  // no minimiser: the objective falls for ever along a ray
   stopped,    // by the callback
   numerical_failure,
+};
+
+/// What a status rests on.
+enum class Proof : std::uint8_t {
+  none,
+  gap,       // a checked dual point
+  ray,       // a checked direction along which the objective falls for ever
+  farkas,    // checked multipliers that add the constraints up to a contradiction
+  residual,  // a stated test, which proves nothing
 };
 
 /// How good a point is.
@@ -58,8 +68,23 @@ struct Result : Certificate {
   /// Empty unless the status is unbounded: a direction of x along which the objective falls for
   /// ever, followed by that of the intercept if there is one.
   Vector ray{};
+  Proof proof = Proof::none;
+
+  /// Internal: what the message names, for the bindings.
+  std::vector<Place> places{};
 
   bool success() const { return status == Status::converged; }
 };
+
+inline Message message_of(const Result& result) { return {result.message, result.places}; }
+
+inline void set_message(Result& result, const Message& message) {
+  result.message = message;
+  result.places = message.places;
+}
+
+inline void add_to_message(Result& result, const Message& more) {
+  if (!more.empty()) set_message(result, text(message_of(result), more));
+}
 
 }  // namespace southwell::detail

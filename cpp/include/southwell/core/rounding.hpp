@@ -42,4 +42,16 @@ class CompensatedSum {
   double high_ = 0, low_ = 0;
 };
 
+inline double compensated_sum(const VectorView& terms) {
+  CompensatedSum sum;
+  for (const double term : terms) sum.add(term);
+  return sum.value();
+}
+
+inline double compensated_dot(const Vector& a, const Vector& b) {
+  CompensatedSum sum;
+  for (Index k = 0; k < a.size(); ++k) sum.add(a[k], b[k]);
+  return sum.value();
+}
+
 }  // namespace southwell::detail

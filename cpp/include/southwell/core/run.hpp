@@ -13,9 +13,6 @@
 namespace southwell::detail {
 
 /// One call of a solver: its limits, threads, random order, counts and trace.
-///
-/// A driver calls `record` whenever it has measured its point, goes on until that returns a status,
-/// and hands the status to `finish`.
 class Run {
  public:
   /// `max_time` counts from `start`.
@@ -28,6 +25,7 @@ class Run {
 
   double tol() const { return options_.tol; }
   Index max_iter() const { return max_iter_; }
+  double max_time() const { return options_.max_time; }
   Threads::Clock::time_point start() const { return start_; }
   double seconds() const {
     return std::chrono::duration<double>(Threads::Clock::now() - start_).count();
@@ -46,26 +44,23 @@ class Run {
   bool is_watched() const { return options_.history || options_.callback; }
   bool may_iterate() const { return max_iter_ > 0 && !out_of_time(); }
 
-  /// Logs the point reached after `n_iter` iterations. Returns the reason to stop, if there is one:
-  /// the method's own verdict first, then the callback's, then the limits.
-  std::optional<Status> record(Index n_iter, const Certificate& certificate, const VectorView& x,
-                               double intercept, std::optional<Status> verdict);
+  /// Whether a limit ends the run after so many iterations.
+  bool is_last(Index n_iter) const { return n_iter >= max_iter_ || out_of_time(); }
 
-  /// An empty `message` gets the usual one for the status.
-  Result finish(Status status, const Certificate& certificate, Vector x, double intercept = 0,
-                std::string message = {});
+  /// Logs the point reached after `n_iter` iterations. Returns the status if the callback or a
+  /// limit ends the run.
+  std::optional<Status> log(Index n_iter, const Certificate& certificate, const VectorView& x,
+                            double intercept);
 
-  /// Puts a suspected cause, if there is one, in place of the usual advice for a stall.
-  void diagnose(Result& result, const std::string& cause) const;
-
-  /// The usual message.
-  std::string explain(Status status, const Certificate& reached) const;
+  /// Hands the counts and the trace to a result.
+  void report(Result& result);
 
  private:
   /// Measured from the latest milestone in the first half of the run.
   double rate() const;
 
-  static std::string accuracy_of(const Certificate& reached);
+  /// A little after `max_time`, so that loops which look at the clock can keep their progress.
+  static Threads::Clock::time_point deadline(Threads::Clock::time_point start, double max_time);
 
   Options options_;
   Index max_iter_;

@@ -30,24 +30,28 @@ SOUTHWELL_INLINE void Threads::for_each(Index tasks, double work,
   if (error) std::rethrow_exception(error);
 }
 
-SOUTHWELL_INLINE void Threads::attempt(const std::function<void()>& work,
-                                       const std::function<bool()>& is_late) {
-  struct Late : std::exception {};
+bool Threads::attempt(const std::function<void()>& work) {
   struct Restorer {
-    std::function<void()>& hook;
-    std::function<void()> usual;
-    ~Restorer() { hook.swap(usual); }
+    bool& flag;
+    bool before;
+    ~Restorer() { flag = before; }
   };
-  Restorer restorer{interrupt_, interrupt_};
-  interrupt_ = [&] {
-    if (restorer.usual) restorer.usual();
-    if (is_late()) throw Late{};
-  };
+  const Restorer restorer{is_attempt_, std::exchange(is_attempt_, true)};
   try {
     work();
+    return true;
   } catch (const Late&) {
-    return;
+    return false;
   }
+}
+
+SOUTHWELL_INLINE void Threads::poll() {
+  unpolled_ = 0;
+  const Clock::time_point now = Clock::now();
+  if (is_attempt_ && now > deadline_) throw Late{};
+  if (!interrupt_ || now - polled_ < std::chrono::milliseconds(50)) return;
+  interrupt_();
+  polled_ = Clock::now();
 }
 
 SOUTHWELL_INLINE bool Threads::spawn(Index tasks, double work) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <exception>
 #include <functional>
 #include <memory>
 #include <utility>
@@ -18,8 +19,9 @@ class Threads {
  public:
   using Clock = std::chrono::steady_clock;
 
-  explicit Threads(int count = 1, std::function<void()> interrupt = {})
-      : count_(count), interrupt_(std::move(interrupt)) {}
+  explicit Threads(int count = 1, std::function<void()> interrupt = {},
+                   Clock::time_point deadline = Clock::time_point::max())
+      : count_(count), interrupt_(std::move(interrupt)), deadline_(deadline) {}
 
   /// Calls task(0), ..., task(tasks - 1), which together cost `work`.
   void for_each(Index tasks, double work, const std::function<void(Index)>& task);
@@ -31,26 +33,28 @@ class Threads {
              [&](Index k) { task(k * length, std::min(length, size - k * length)); });
   }
 
-  /// Notes work done on the calling thread, and lets the interrupt hook run now and then.
+  /// Notes work done on the calling thread, and now and then looks at the clock and the interrupt.
   void spend(double work) {
     unpolled_ += work;
-    if (!interrupt_ || unpolled_ < 1e6) return;
-    unpolled_ = 0;
-    if (Clock::now() - polled_ < std::chrono::milliseconds(50)) return;
-    interrupt_();
-    polled_ = Clock::now();
+    if (unpolled_ >= 1e6) poll();
   }
 
-  /// Calls `work`, and abandons it at the first poll at which `is_late()`. No copy of this object
-  /// that `work` makes may outlive the call.
-  void attempt(const std::function<void()>& work, const std::function<bool()>& is_late);
+  /// Calls `work`, but abandons it and returns false at the first poll after the deadline. No copy
+  /// of this object that `work` makes may outlive the call.
+  bool attempt(const std::function<void()>& work);
 
  private:
+  struct Late : std::exception {};
+
+  void poll();
+
   /// Whether a loop is worth sharing. A thread is started only once the work so far repays it.
   bool spawn(Index tasks, double work);
 
   int count_;
   std::function<void()> interrupt_;
+  Clock::time_point deadline_;
+  bool is_attempt_ = false;
   std::shared_ptr<ThreadPool> pool_;
   double shareable_ = 0, unpolled_ = 0;
   Clock::time_point polled_ = Clock::now();

@@ -42,31 +42,19 @@ class DescentLoop {
   }
 
   Result solve() {
-    Run& run = state_.run;
-    const Index size = state_.size() - (optimality_.has_intercept() ? 1 : 0);
-    Vector x = state_.x().head(size);
-    Certificate reached;
     try {
-      for (Index n_iter = 0;; ++n_iter) {
-        const std::optional<Status> verdict = test();
-        x = state_.x().head(size);
-        reached = optimality_;
-        if (const auto status = run.record(n_iter, reached, x, optimality_.intercept(), verdict)) {
-          optimality_.conclude(state_);
-          Result result =
-              run.finish(*status, optimality_, x, optimality_.intercept(), optimality_.message);
-          result.message += optimality_.note;
-          result.ray = optimality_.ray;
-          return result;
-        }
-        iterate();
-      }
+      for (Index n_iter = 0; !record(n_iter); ++n_iter) iterate();
+      optimality_.conclude(state_);
+      incumbent_.latest().residual = optimality_.residual;
     } catch (const EvaluationFailure& failure) {
-      return run.finish(Status::numerical_failure, reached, x, 0,
-                        text(failure.what(),
-                             ". Outside its domain the function must return inf; "
-                             "bounds can keep x inside."));
+      if (incumbent_.is_empty()) incumbent_.offer({{}, start_});
+      incumbent_.fail(text(failure.what(),
+                           ". Outside its domain the function must return inf; "
+                           "bounds can keep x inside."));
     }
+    Result result = incumbent_.finish(optimality_.cause);
+    add_to_message(result, optimality_.note);
+    return result;
   }
 
  private:
@@ -84,30 +72,35 @@ class DescentLoop {
 
   bool is_still() const { return still_ >= 2 * stepper_.period() + 4; }
 
-  std::optional<Status> test() {
+  /// x without the intercept.
+  Vector coefficients() const {
+    return state_.x().head(state_.size() - (optimality_.has_intercept() ? 1 : 0));
+  }
+
+  bool record(Index n_iter) {
     stall_.advance_to(steps_);
+    const bool by_gap = stop_ == Criterion::gap;
     bool stuck = is_still() || stall_.has_stalled(96 * stepper_.period() + every_, 0.2);
-    std::optional<Status> verdict = optimality_.measure(state_, stop_ == Criterion::gap, stuck);
-    if (verdict == Status::converged && snap_to_kinks())
-      verdict = optimality_.measure(state_, true, stuck);
+    optimality_.measure(state_, incumbent_, by_gap, stuck);
+    if (by_gap && incumbent_.is_solved(optimality_) && snap_to_kinks())
+      optimality_.measure(state_, incumbent_, true, stuck);
     if (std::exchange(optimality_.has_moved, false)) {
       still_ = 0;
       stuck = false;
     }
-    if (verdict) return verdict;
-    if (stop_ != Criterion::gap) {
-      const double residual = optimality_.residual;
-      if ((stop_ == Criterion::paper ? stepper_.paper_measure(residual) : residual) <=
-          state_.run.tol())
-        return Status::converged;
-    }
-    if (stuck) return Status::stalled;
-    if (optimality_.objective < objective_ - 1e-14 * state_.magnitude) {
-      objective_ = optimality_.objective;
+    Answer now = optimality_;
+    now.x = coefficients();
+    now.merit = 0;  // the steps only descend
+    if (!by_gap)
+      now.passes_test = (stop_ == Criterion::paper ? stepper_.paper_measure(now.residual)
+                                                   : now.residual) <= state_.run.tol();
+    if (now.objective < objective_ - 1e-14 * state_.magnitude) {
+      objective_ = now.objective;
       stall_.restart(infinity);
     }
     stall_.note_error(optimality_.error);
-    return std::nullopt;
+    incumbent_.offer(std::move(now));
+    return incumbent_.record(n_iter, stuck);
   }
 
   /// Steps shorter than 1 approach a zero or a bound without reaching it. Moves such coordinates
@@ -135,6 +128,8 @@ class DescentLoop {
   Composite& state_;
   Stepper& stepper_;
   OptimalityTest& optimality_;
+  Incumbent incumbent_{state_.run};
+  Vector start_ = coefficients();
   Criterion stop_;
   Index every_;
   Index steps_ = 0, still_ = 0;

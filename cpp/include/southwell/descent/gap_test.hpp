@@ -26,12 +26,12 @@ class GapTest final : public OptimalityTest {
   GapTest(const Problem& problem, const ProblemModel& model, Threads& threads)
       : problem_(problem), model_(model) {
     const RaySearch axes(problem, model.point(), threads);
+    modulus = convexity_modulus(problem);
     has_free_ = !axes.free_coordinates().empty();
-    if (axes.found())
-      std::tie(ray, message) = std::tie(axes.found()->direction, axes.found()->message);
+    ray_ = axes.found();
   }
 
-  std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) override {
+  void measure(Composite& state, Incumbent& incumbent, bool by_gap, bool stuck) override {
     state.model.refresh();
     const Iterate& point = model_.point();
     Assessment assessment(problem_, point, state.run.threads);
@@ -40,19 +40,19 @@ class GapTest final : public OptimalityTest {
     error = assessment.relative_residual;
     state.magnitude = std::abs(point.fit.value) + std::abs(assessment.objective - point.fit.value);
     const double tol = state.run.tol();
+    intercept = point.intercept(problem_);
     Bound bound = assessment;
     const bool is_late = ++count_ >= 100 || bound.is_within(tol) ||
                          (by_gap ? square(error) : assessment.residual) <= tol;
     const bool is_due =
         stuck || error == 0 || ((has_free_ || !problem_.loss().has_conjugate()) && is_late);
-    if (assessment.is_finite() && ray.size() == 0 && !best_objective_ && is_due) consult(state.run);
+    if (assessment.is_finite() && !ray_ && !best_objective_ && is_due) consult(state.run);
     if (floor_.exists()) compare(bound, state.run);
-    static_cast<Certificate&>(*this) = certificate_of(problem_, bound, assessment.residual);
-    if (!assessment.is_finite()) return Status::numerical_failure;
-    if (ray.size() > 0) return Status::unbounded;
-    const bool is_solved =
-        problem_.loss().has_conjugate() ? bound.is_within(tol) : is_stationary(bound, tol);
-    return by_gap && is_solved ? std::optional(Status::converged) : std::nullopt;
+    static_cast<Bound&>(*this) = bound;
+    residual = assessment.residual;
+    if (!problem_.loss().has_conjugate()) passes_test = is_stationary(bound, tol);
+    if (ray_) incumbent.accept_ray(ray_->direction, ray_->message);
+    if (!assessment.is_finite()) incumbent.fail();
   }
 
   void conclude(Composite& state) override {
@@ -62,7 +62,6 @@ class GapTest final : public OptimalityTest {
   }
 
   bool has_intercept() const override { return problem_.has_intercept(); }
-  double intercept() const override { return model_.point().intercept(problem_); }
 
  private:
   void consult(const Run& run) {
@@ -71,8 +70,7 @@ class GapTest final : public OptimalityTest {
     floor_ = std::move(floor);
     best_objective_ = best.objective;
     if (best.status == Status::unbounded) {
-      ray = std::move(best.ray);
-      message = std::move(best.message);
+      ray_ = {std::move(best.ray), message_of(best)};
     } else {
       note = std::move(assumptions);
     }
@@ -81,13 +79,13 @@ class GapTest final : public OptimalityTest {
   /// Where the bound on rounding is what stands in the way, the objective is summed again.
   void compare(Bound& bound, Run& run) const {
     const Vector& x = model_.point().x;
-    const double floor = floor_.at(x, intercept());
+    const double floor = floor_.at(x, intercept);
     bound.raise_floor(floor);
     if (bound.is_within(run.tol()) ||
         bound.gap > run.tol() * std::abs(bound.objective) + 2 * bound.rounding)
       return;
-    bound = accurate_objective(
-        problem_, LocalFaceRows(problem_, x, intercept(), run.threads).loss(), x, intercept());
+    bound = accurate_objective(problem_, LocalFaceRows(problem_, x, intercept, run.threads).loss(),
+                               x, intercept);
     bound.raise_floor(floor);
   }
 
@@ -99,6 +97,7 @@ class GapTest final : public OptimalityTest {
 
   const Problem& problem_;
   const ProblemModel& model_;
+  std::optional<Ray> ray_;
   bool has_free_ = false;
   Index count_ = 0;
   // Of the default method, once it has run.

@@ -1,37 +1,35 @@
 #pragma once
 
-#include <optional>
 #include <string>
 
 #include "southwell/descent/composite.hpp"
 #include "southwell/descent/newton_probe.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
 /// Measures the point of a descent method, and tells whether it is an answer.
-class OptimalityTest : public Certificate {
+class OptimalityTest : public Answer {
  public:
   virtual ~OptimalityTest() = default;
 
   /// A measure of optimality that is free of units, by which progress is told.
   double error = infinity;
-  /// Empty for the usual one.
-  std::string message;
+  /// The suspected cause of a stall.
+  Message cause;
   /// Follows the message.
-  std::string note;
+  Message note;
   /// Set when measuring took the point to a lower one.
   bool has_moved = false;
-  /// See `Result::ray`.
-  Vector ray;
 
-  /// Updates the measures and `state.magnitude`. Returns `converged` only if `by_gap`, in which
-  /// case `residual` may be left an estimate. `stuck` says that the method can do no more.
-  virtual std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) = 0;
+  /// Updates the measures and `state.magnitude`, and tells `incumbent` if there is no answer. Only
+  /// if `by_gap` need the point be tested, and then `residual` may be left an estimate. `stuck`
+  /// says that the method can do no more.
+  virtual void measure(Composite& state, Incumbent& incumbent, bool by_gap, bool stuck) = 0;
+
   /// Completes the measures for the result.
   virtual void conclude(Composite& /*state*/) {}
-
   virtual bool has_intercept() const { return false; }
-  virtual double intercept() const { return 0; }
 };
 
 /// For a function with no duality gap.
@@ -47,21 +45,20 @@ class StationarityTest final : public OptimalityTest {
   /// The papers' methods take their own steps only. Others go on from any lower point that is
   /// found.
   explicit StationarityTest(bool may_move) : may_move_(may_move) {}
-  std::optional<Status> measure(Composite& state, bool by_gap, bool stuck) override {
+  void measure(Composite& state, Incumbent& incumbent, bool by_gap, bool stuck) override {
+    passes_test = false;
     state.model.refresh();
     const double smooth = state.model.value(), nonsmooth = state.penalty.value(state.x());
     objective = smooth + nonsmooth;
     state.magnitude = std::abs(smooth) + std::abs(nonsmooth);
-    if (objective == infinity) {
-      message = "The objective is infinite. Start inside the domain of the function.";
-      return Status::numerical_failure;
-    }
+    if (objective == infinity)
+      return incumbent.fail("The objective is infinite. Start inside the domain of the function.");
     const bool first = last_x_.size() == 0;
     if (first) start_ = state.x();
     if (first) first_ = {std::max(state.x().norm(), 1.0), state.magnitude, objective};
     const double growth = state.x().norm() / first_.size;
-    if (growth > 1e100 || objective < -1e290) return report_unbounded(state);
-    if (!first && is_fading(state)) return report_unbounded(state);
+    if (growth > 1e100 || objective < -1e290) return report_unbounded(state, incumbent);
+    if (!first && is_fading(state)) return report_unbounded(state, incumbent);
     if (first) stiffness_ = state.probe();
     observe(state);
     step_to(state, 1);
@@ -73,12 +70,13 @@ class StationarityTest final : public OptimalityTest {
     // Far along a ray, rounding can hold a method back while the objective still falls steeply.
     if ((stuck || ++count_ > 1000) && growth > 1e14 && objective < -1e14 * first_.magnitude &&
         !is_flat(state, radius, 0.1))
-      return report_unbounded(state);
+      return report_unbounded(state, incumbent);
     if (stuck && step > 1e-6 * x_scale) {
-      message = text("No step lowers the objective, at a residual of ", residual,
-                     ". Check that the function is smooth and its gradient right, or raise tol.");
+      cause =
+          "No step lowers the objective. Check that the function is smooth and its gradient right, "
+          "or raise tol.";
     }
-    if (!by_gap) return std::nullopt;
+    if (!by_gap) return;
 
     bool done = radius == 0 || is_flat(state, radius, tol);
     // Until the objective has fallen, the size of x says nothing about that of the solution.
@@ -93,9 +91,8 @@ class StationarityTest final : public OptimalityTest {
         (nonsmooth == 0 || is_flat(state, radius, std::sqrt(tol))))
       done = is_lost_in_rounding(state, coarse, 0);
     if (done || stuck) done = survives_probe(state, done);
-    if (has_moved) return measure(state, false, false);
-    if (done) message.clear();
-    return done ? std::optional(Status::converged) : std::nullopt;
+    if (has_moved) return measure(state, incumbent, false, false);
+    passes_test = done;
   }
 
  private:
@@ -119,16 +116,18 @@ class StationarityTest final : public OptimalityTest {
     state.model.move(probe.best);
     state.scales = probe.curvatures;
     has_moved = true;
-    message.clear();
+    cause.clear();
     return false;
   }
 
-  Status report_unbounded(const Composite& state) {
-    ray = state.x() - start_;
+  void report_unbounded(const Composite& state, Incumbent& incumbent) const {
+    Vector ray = state.x() - start_;
     if (!ray.isZero(0)) ray /= ray.cwiseAbs().maxCoeff();
-    message = text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
-                   " and seems to have no minimiser. Add a penalty or bounds.");
-    return Status::unbounded;
+    incumbent.accept_ray(
+        std::move(ray),
+        text("The objective has fallen to ", objective, " at |x| = ", state.x().norm(),
+             " and seems to have no minimiser. Add a penalty or bounds."),
+        Proof::residual);
   }
 
   /// Whether the step that `is_flat` found gains more than `tol` allows when made far longer.

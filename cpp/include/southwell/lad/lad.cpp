@@ -29,6 +29,8 @@ inline Result lad_by_splitting(const LadProblem& problem,
   const auto present = [&](Reading& now) {
     std::tie(now.x, now.intercept) = selection.expand(now.x);
     now.objective += problem.model.penalty().value(problem.origin);
+    // Only a gap counts here.
+    now.has_stalled |= std::exchange(now.passes_test, std::nullopt).value_or(false);
   };
   PrimalDualResult result =
       run_primal_dual({{{rows.A, loss}}, selection.penalty()}, selection.reduce(x0, intercept),
@@ -40,40 +42,40 @@ inline Result lad_by_splitting(const LadProblem& problem,
 class LadSolver {
  public:
   LadSolver(const LadProblem& problem, Run& run)
-      : problem_(problem), run_(run), incumbent_(problem), selection_(problem) {
+      : problem_(problem),
+        run_(run),
+        incumbent_(run),
+        search_(problem, incumbent_, run),
+        selection_(problem) {
     Vector t(problem.b.size());
     for (Index i = 0; i < t.size(); ++i)
       t[i] = problem.rest[i] > problem.centre ? problem.slopes.upper : problem.slopes.lower;
     if (problem.intercept) t.array() -= problem.weights.dot(t);
-    incumbent_.assess(problem.origin, problem.centre, t, run.threads);
+    search_.assess(problem.origin, problem.centre, t);
   }
 
   bool has_unknowns() const { return selection_.cols() > 0; }
 
   /// `guess` may hold residuals that are close to those of the answer.
   Result solve(const Vector& guess = {}) {
-    std::optional<Status> status = report(solved() || !has_unknowns());
-    if (!status) selection_.narrow(incumbent_, guess, run_.random);
-    while (!status) {
+    bool is_over = record(solved() || !has_unknowns());
+    if (!is_over) selection_.narrow(search_, guess, run_.random);
+    while (!is_over) {
       if (is_too_wide())
-        return lad_by_splitting(problem_, {}, run_, incumbent_.x, incumbent_.intercept, n_iter_);
-      status = solve_selection();
+        return lad_by_splitting(problem_, {}, run_, search_.best().x, search_.best().intercept,
+                                n_iter_);
+      if (!run_.threads.attempt([&] { is_over = solve_selection(); })) is_over = record(false);
     }
-    if (*status == Status::max_iter) incumbent_.prove(run_.tol(), run_.threads);
-    const Proof& proof = incumbent_.proof;
-    if (*status != Status::stopped && proof.is_within(run_.tol())) status = Status::converged;
-    Result result =
-        run_.finish(*status, incumbent_.certificate(), incumbent_.x, incumbent_.intercept);
-    if (status == Status::stalled) run_.diagnose(result, proof.diagnosis());
-    result.message += dependence_note(incumbent_.floor.dependent());
+    search_.prove();
+    Result result = incumbent_.finish(search_.diagnosis());
+    add_to_message(result, dependence_note(incumbent_.floor().dependent()));
     return result;
   }
 
  private:
   /// With gross outliers the gap cannot tell, and only a selection that left nothing out can.
   bool solved() const {
-    return incumbent_.looks_solved(run_.tol()) &&
-           incumbent_.proof.objective <= problem_.robust_scale;
+    return search_.looks_solved() && search_.best().objective <= problem_.robust_scale;
   }
 
   /// Whether the normal equations would dwarf sparse data.
@@ -82,51 +84,49 @@ class LadSolver {
     return cols > 5000 && cols * cols > 4 * stored_entries(*problem_.A);
   }
 
-  std::optional<Status> report(bool ended) {
-    if (ended || run_.is_watched()) incumbent_.prove(run_.tol(), run_.threads);
-    const Status verdict =
-        incumbent_.proof.is_within(run_.tol()) ? Status::converged : Status::stalled;
-    return run_.record(n_iter_, incumbent_.certificate(), incumbent_.x, incumbent_.intercept,
-                       ended ? std::optional(verdict) : std::nullopt);
+  bool record(bool has_ended) {
+    if (has_ended) search_.prove();
+    return incumbent_.record(n_iter_, has_ended, [&] { return search_.watched_gap(); });
   }
 
-  std::optional<Status> solve_selection() {
+  /// Returns whether the run is over.
+  bool solve_selection() {
     const LadVariables variables(selection_.reduce(run_.threads), selection_.shifts(),
                                  run_.threads);
     LadInterior method(
-        variables.rows(), variables.start(selection_.reduce(incumbent_.x, incumbent_.intercept)),
+        variables.rows(),
+        variables.start(selection_.reduce(search_.best().x, search_.best().intercept)),
         selection_.is_pilot() ? 1e-4 : run_.tol(), problem_.robust_scale, run_.threads);
     const auto point = [&] { return selection_.expand(variables.x(method.x(), run_.threads)); };
     const auto assess = [&] {
       const auto [x, intercept] = point();
-      incumbent_.assess(x, intercept, selection_.expand_slopes(method.slopes()), run_.threads);
+      search_.assess(x, intercept, selection_.expand_slopes(method.slopes()));
     };
-    double next_look = 0.02 * std::min(incumbent_.proof.objective, problem_.robust_scale);
+    double next_look = 0.02 * std::min(search_.best().objective, problem_.robust_scale);
     for (;;) {
       bool ended = method.advance();
       ++n_iter_;
       run_.counts.updates += selection_.cols();
       const bool look = !ended && selection_.omits_columns() && method.gap() <= next_look;
-      if (ended || look || selection_.is_whole() || n_iter_ >= run_.max_iter() ||
-          run_.out_of_time())
-        assess();
+      if (ended || look || selection_.is_whole() || run_.is_last(n_iter_)) assess();
       if (look) {
         // There is no use in polishing a working set while the columns outside it make the gap.
         next_look = method.gap() / 10;
-        ended = !incumbent_.looks_solved(run_.tol()) && incumbent_.likely_gap > 5 * method.gap();
+        ended = !search_.looks_solved() && search_.likely_gap > 5 * method.gap();
       }
       if (ended) {
         if (const Vector& t = method.interior_slopes(); t.size() > 0)
-          incumbent_.keep_in_reserve(selection_.expand_slopes(t));
-        return report(solved() || !selection_.revise(incumbent_, point().first, run_.random));
+          search_.keep_in_reserve(selection_.expand_slopes(t));
+        return record(solved() || !selection_.revise(search_, point().first, run_.random));
       }
-      if (const auto status = report(false)) return status;
+      if (record(false)) return true;
     }
   }
 
   const LadProblem& problem_;
   Run& run_;
-  LadIncumbent incumbent_;
+  Incumbent incumbent_;
+  LadSearch search_;
   LadSelection selection_;
   Index n_iter_ = 0;
 };

@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "southwell/checkers/bound.hpp"
 #include "southwell/lad/lad.hpp"
 #include "southwell/linear_model/problem.hpp"
 #include "southwell/losses/pinball.hpp"
@@ -71,7 +72,8 @@ struct LadProblem {
     const Vector sizes = norms + shifts.cwiseAbs();
     const double terms = std::abs(constant) + sizes.dot(x.cwiseAbs());
     const double forced = sizes.dot(origin.cwiseAbs());  // by the bounds
-    return 16 * epsilon * (std::abs(centre) + spread + std::min(terms, forced + 1e7 * spread));
+    return negligible_objective(std::abs(centre) + spread + std::min(terms, forced + 1e7 * spread),
+                                0);
   }
 
   Interval box(Index j) const { return model.penalty()[j].box; }
@@ -91,7 +93,7 @@ struct LadProblem {
     validate(terms);
     Vector shares = terms.sample_weight.size() > 0 ? terms.sample_weight : Vector::Ones(b.size());
     shares /= shares.maxCoeff();
-    shares /= shares.sum();
+    shares /= compensated_sum(shares);
     return {A,
             std::make_shared<Pinball>(std::move(shares), Interval{-slopes.upper, -slopes.lower}),
             {.l1 = l1,
@@ -104,14 +106,14 @@ struct LadProblem {
 
   void validate(const LadTerms& terms) const {
     require(A && A->rows() > 0 && A->cols() > 0, "A needs at least one row and one column");
-    require_size("b", b.size(), A->rows(), "row of A");
+    require_size("b", b.size(), A->rows(), "row", "A");
     require_finite("b", b);
     require_each(
         "b", b, [](double v) { return std::abs(v) < 1e140; }, "that is too large: rescale b");
     l1.validate("l1", A->cols(), [](double v) { return v >= 0; }, "it must be at least 0");
     const Vector& given = terms.sample_weight;
     if (given.size() == 0) return;
-    require_size("sample_weight", given.size(), b.size(), "row of A");
+    require_size("sample_weight", given.size(), b.size(), "row", "A");
     require_each(
         "sample_weight", given, [](double w) { return w >= 0 && w < infinity; },
         "weights must be finite and at least 0");

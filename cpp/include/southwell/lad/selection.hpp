@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "southwell/core/random.hpp"
-#include "southwell/lad/incumbent.hpp"
 #include "southwell/lad/interior.hpp"
+#include "southwell/lad/search.hpp"
 #include "southwell/matrix/builder.hpp"
 #include "southwell/matrix/entries.hpp"
 
@@ -35,7 +35,7 @@ class LadSelection {
 
   /// Narrows the selection if the shape of the data makes that pay.
   /// The residuals of a good `guess`, if there is one, stand for those of a sample's fit.
-  void narrow(const LadIncumbent& incumbent, const Vector& guess, Random& random) {
+  void narrow(const LadSearch& search, const Vector& guess, Random& random) {
     const auto n = static_cast<double>(usable_rows_), p = static_cast<double>(cols());
     const auto sample = static_cast<Index>(std::pow(n * (p + 1), 2.0 / 3));
     if (guess.size() > 0 && 4 * sample <= usable_rows_) {
@@ -49,13 +49,13 @@ class LadSelection {
       if (problem_.l1[j] == 0) columns_.push_back(j);
     }
     if (std::ssize(columns_) > usable_rows_) columns_.clear();
-    grow(incumbent, std::ssize(columns_) + 100);
+    grow(search, std::ssize(columns_) + 100);
   }
 
   /// Changes the selection in the light of its fit x. Returns false if that left nothing out.
-  bool revise(const LadIncumbent& incumbent, const Vector& x, Random& random) {
+  bool revise(const LadSearch& search, const Vector& x, Random& random) {
     if (is_whole()) return false;
-    return sample_ > 0 ? revise_rows(incumbent.residuals, random) : revise_columns(incumbent, x);
+    return sample_ > 0 ? revise_rows(search.residuals, random) : revise_columns(search, x);
   }
 
   /// The penalties of the reduced problem, for a method that takes them as they are.
@@ -275,27 +275,26 @@ class LadSelection {
   }
 
   /// Columns leave only while the objective falls, which rules out cycles.
-  bool revise_columns(const LadIncumbent& incumbent, const Vector& x) {
-    const double objective = incumbent.latest_objective;
+  bool revise_columns(const LadSearch& search, const Vector& x) {
+    const double objective = search.latest_objective;
     const bool fell = objective < (1 - 1e-4) * std::exchange(objective_, objective);
     const auto is_idle = [&](Index j) {
       const double l1 = problem_.l1[j];
-      return l1 > 0 &&
-             (x[j] == problem_.origin[j] || std::abs(incumbent.correlations[j]) < 0.9 * l1);
+      return l1 > 0 && (x[j] == problem_.origin[j] || std::abs(search.correlations[j]) < 0.9 * l1);
     };
     if (fell) std::erase_if(columns_, is_idle);
     const Index size = std::ssize(columns_);
-    grow(incumbent, size + std::max<Index>(50, fell ? 2 * size / 3 : size / 2));
+    grow(search, size + std::max<Index>(50, fell ? 2 * size / 3 : size / 2));
     return true;
   }
 
   /// Adds the columns whose dual constraints are nearest to breaking, or most broken.
-  void grow(const LadIncumbent& incumbent, Index size) {
+  void grow(const LadSearch& search, Index size) {
     std::vector<std::pair<double, Index>> scored;
     for (const Index j : candidates_) {
       if (std::binary_search(columns_.begin(), columns_.end(), j)) continue;
       const Interval balanced = problem_.model.penalty()[j].subgradients(problem_.origin[j]);
-      const double slope = incumbent.correlations[j];
+      const double slope = search.correlations[j];
       scored.emplace_back(
           std::min(balanced.upper - slope, slope - balanced.lower) / problem_.norms[j], j);
     }

@@ -10,7 +10,7 @@
 namespace southwell::detail {
 
 SOUTHWELL_INLINE ColumnBasis::ColumnBasis(Gram plain, Index terms, const Measure& measure,
-                                          Threads& threads)
+                                          Threads& threads, double most_combinations)
     : plain_(std::move(plain)),
       order_(plain_.order()),
       norms_(plain_.diagonal().cwiseSqrt()),
@@ -18,7 +18,11 @@ SOUTHWELL_INLINE ColumnBasis::ColumnBasis(Gram plain, Index terms, const Measure
       gram_error_(2 * std::sqrt(plain_.factor_entries()) * sum_error(terms + plain_.size() + 16)),
       most_growth_(std::min(1e6, 0.05 / gram_error_)),
       threads_(threads) {
-  constexpr Index most_rounds = 20;     // each gains three digits or more, and a few start afresh
+  // Each round gains three digits or more. Where the singular values fall evenly to 0 many start
+  // afresh, which only a small basis can afford.
+  const Index most_rounds = plain_.size() <= 300 ? 100 : 20;
+  // The combinations fill a sparse factor, which then has none of the speed of a dense one.
+  constexpr double most_sparse_work = 2e9;
   constexpr double most_entries = 1e8;  // of the combinations, which take 1.6 GB then
   is_too_large_ = !plain_.is_known();
   restart();
@@ -34,8 +38,11 @@ SOUTHWELL_INLINE ColumnBasis::ColumnBasis(Gram plain, Index terms, const Measure
       most_growth_ /= 100;
       restart();
     } else {
-      is_too_large_ =
-          static_cast<double>(std::ssize(pending_) * (terms + plain_.size())) > most_entries;
+      const auto count = static_cast<double>(pending_.size()),
+                 size = static_cast<double>(plain_.size());
+      is_too_large_ = count > most_combinations ||
+                      count * (static_cast<double>(terms) + size) > most_entries ||
+                      (plain_.is_sparse() && square(count) * size > most_sparse_work);
       if (is_too_large_ || !orthogonalise_pending()) break;
     }
   }
@@ -191,6 +198,9 @@ SOUTHWELL_INLINE bool ColumnBasis::factor_shifted(const Indices& listed, double 
 }
 
 SOUTHWELL_INLINE bool ColumnBasis::factor(const Indices& listed) {
+  const bool is_plain = std::ranges::all_of(listed, [&](Index j) { return slots_[j] == none; });
+  if (is_plain && !listed.empty() && listed == factored_) return true;
+  factored_.clear();
   units_.resize(std::ssize(listed));
   for (Index k = 0; const Index j : listed) units_[k++] = 1 / std::sqrt(squared_norm(j));
   double shift = 16 * epsilon;
@@ -198,6 +208,7 @@ SOUTHWELL_INLINE bool ColumnBasis::factor(const Indices& listed) {
     shift *= 100;
     if (shift > 1e-3) return false;
   }
+  if (is_plain) factored_ = listed;
   return true;
 }
 

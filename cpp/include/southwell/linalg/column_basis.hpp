@@ -35,7 +35,9 @@ class ColumnBasis {
   /// `plain` is the Gram matrix of the columns as they are, and its sums have `terms` terms. Of
   /// columns that depend on one another, the later in its order are called dependent, unless their
   /// part in that is small.
-  ColumnBasis(Gram plain, Index terms, const Measure& measure, Threads& threads);
+  /// With more than `most_combinations` it is too large.
+  ColumnBasis(Gram plain, Index terms, const Measure& measure, Threads& threads,
+              double most_combinations = infinity);
 
   /// The basis of the columns of B under the row weights, which also judge dependence. Any `shifts`
   /// were taken off the columns, and count towards their rounding.
@@ -129,6 +131,7 @@ class ColumnBasis {
   Indices independent_, dependent_, pending_;
   Vector units_;  // that scale the columns in the factor to norm 1
   GramFactor factor_;
+  Indices factored_;  // its columns, if none is a combination
   double least_eigenvalue_ = 0;
   bool is_too_large_ = false;
 };

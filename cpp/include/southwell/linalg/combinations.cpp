@@ -25,21 +25,24 @@ SOUTHWELL_INLINE Vector Combinations::reduce(std::initializer_list<const Vector*
   }
   for (Index m = 0; m < size(); ++m) {
     CompensatedSum sum;
-    for (const Vector* part : parts) {
-      for (Index j = 0; j < out.size(); ++j) sum.add(weights(j, m), (*part)[j]);
+    for (Index j = 0; j < out.size(); ++j) {
+      if (weights(j, m) == 0) continue;
+      for (const Vector* part : parts) sum.add(weights(j, m), (*part)[j]);
     }
     out[places[m]] = sum.value();
   }
   return out;
 }
 
-SOUTHWELL_INLINE CombinedColumns::CombinedColumns(MatrixPtr B, Combinations T, Threads& threads)
+SOUTHWELL_INLINE CombinedColumns::CombinedColumns(MatrixPtr B, Combinations T, Threads& threads,
+                                                  const std::function<void(Vector&)>& simplify)
     : B_(std::move(B)), T_(std::move(T)), threads_(threads) {
   values.resize(B_->rows(), T_.size());
   sizes.resize(B_->rows(), T_.size());
   for (Index m = 0; m < T_.size(); ++m) {
-    const CompensatedProduct column = compensated_multiply(*B_, T_.weights.col(m), threads);
-    values.col(m) = column.values;
+    CompensatedProduct column = compensated_multiply(*B_, T_.weights.col(m), threads);
+    if (simplify) simplify(column.values), simplify(column.remainders);
+    values.col(m) = column.values + column.remainders;
     sizes.col(m) = column.sizes;
   }
 }
@@ -71,6 +74,12 @@ CombinedColumns::gram(const std::function<Vector(const Vector&)>& metric) const 
     columns.col(m) = column;
   }
   return columns;
+}
+
+SOUTHWELL_INLINE Vector Combinations::spread(const Vector& sizes) const {
+  Vector out = sizes;
+  for (Index m = 0; m < size(); ++m) out[places[m]] = weights.col(m).cwiseAbs().dot(sizes);
+  return out;
 }
 
 }  // namespace southwell::detail

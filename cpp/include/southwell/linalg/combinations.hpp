@@ -22,6 +22,9 @@ struct Combinations {
   /// T y.
   Vector expand(const Vector& y) const;
 
+  /// |T|' sizes.
+  Vector spread(const Vector& sizes) const;
+
   /// T' times the sum of the parts, compensated.
   Vector reduce(std::initializer_list<const Vector*> parts) const;
 };
@@ -30,7 +33,9 @@ struct Combinations {
 /// much of it cancels.
 class CombinedColumns {
  public:
-  CombinedColumns(MatrixPtr B, Combinations T, Threads& threads);
+  /// `simplify` may take from each a part that does not matter, by differences of its entries.
+  CombinedColumns(MatrixPtr B, Combinations T, Threads& threads,
+                  const std::function<void(Vector&)>& simplify = {});
 
   /// The combinations, and the size of the terms of their entries.
   Dense values, sizes;

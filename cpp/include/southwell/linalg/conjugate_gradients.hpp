@@ -12,7 +12,7 @@ namespace southwell::detail {
 /// d and norm = residual' precondition(residual). It moves x by norm / d'M d times d, brings
 /// `residual` up to date, and returns whether to go on.
 template <class Start, class Precondition, class Step>
-void conjugate_gradients(const Start& start, Index most_steps, Precondition precondition,
+void conjugate_gradients(const Start& start, Index most_steps, const Precondition& precondition,
                          Step step) {
   using Scalar = typename Start::Scalar;
   Eigen::VectorX<Scalar> residual = start,

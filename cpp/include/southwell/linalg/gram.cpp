@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "southwell/linalg/cholesky.hpp"
+#include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/entries.hpp"
 
 namespace southwell::detail {
@@ -69,6 +70,27 @@ SOUTHWELL_INLINE Gram Gram::of_columns(const Matrix& B, const Vector& weights,
 SOUTHWELL_INLINE Vector Gram::diagonal() const {
   if (bordered_) return Vector::NullaryExpr(size(), [&](Index j) { return (*bordered_)(j, j); });
   return is_sparse() ? Vector(sparse_.diagonal()) : Vector(dense_.diagonal());
+}
+
+SOUTHWELL_INLINE void Gram::pivot(Threads& threads) {
+  constexpr double least = 1e-6;  // of a diagonal entry; smaller pivots are left to `ColumnBasis`
+  if (dense_.size() == 0) return;
+  const Vector units = dense_.diagonal().cwiseSqrt().cwiseInverse();
+  Vector left = Vector::Ones(size());
+  Dense L(size(), size());
+  for (Index k = 0; k < size(); ++k) {
+    const auto first = order_.begin() + k;
+    std::iter_swap(first, std::max_element(first, order_.end(),
+                                           [&](Index i, Index j) { return left[i] < left[j]; }));
+    const Index j = order_[k];
+    if (!(left[j] > least)) return;
+    L.col(k) = units[j] * dense_.col(j).cwiseProduct(units);
+    if (k > 0)
+      L.col(k) -= DenseMatrix<double>(L.data(), size(), k, size())
+                      .multiply(L.row(j).head(k).transpose(), threads);
+    L.col(k) /= std::sqrt(left[j]);
+    left -= L.col(k).cwiseAbs2();
+  }
 }
 
 SOUTHWELL_INLINE Gram Gram::of_bordered(const Matrix& B, const Vector& weights, Threads& threads) {

@@ -60,6 +60,9 @@ class Gram {
     }
   }
 
+  /// Orders a dense one by diagonal pivoting, which reveals its rank (Higham 2002, section 10.3).
+  void pivot(Threads& threads);
+
   /// Off the diagonal, only if it is dense.
   void add(Index i, Index j, double value) {
     if (bordered_) return bordered_->add_to_diagonal(j, value);

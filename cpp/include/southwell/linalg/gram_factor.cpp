@@ -17,15 +17,16 @@ SOUTHWELL_INLINE bool GramFactor::compute(const Gram& gram,
 }
 
 SOUTHWELL_INLINE void GramFactor::forward(Vector& b) const {
-  if (is_sparse()) return sparse_.triangularView<Eigen::Lower>().solveInPlace(b);
+  if (is_sparse_) sparse_.forward(b);
   b.head(lead()).array() /= roots_.array();
+  if (is_sparse_) return;
   for (Index k = 0; lead() > 0 && k < border_.cols(); ++k)
     b[lead() + k] -= kernels::dot(&border_(0, k), b.data(), lead());
   corner_.forward(b.data() + lead());
 }
 
 SOUTHWELL_INLINE void GramFactor::backward(Vector& b) const {
-  if (is_sparse()) return sparse_.transpose().triangularView<Eigen::Upper>().solveInPlace(b);
+  if (is_sparse_) return sparse_.backward(b = b.cwiseQuotient(roots_));
   corner_.backward(b.data() + lead());
   for (Index k = 0; lead() > 0 && k < border_.cols(); ++k)
     kernels::add(&border_(0, k), -b[lead() + k], b.data(), lead());

@@ -1,12 +1,12 @@
 #pragma once
 
-#include <Eigen/SparseCholesky>
 #include <Eigen/SparseCore>
 #include <functional>
 #include <vector>
 
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linalg/gram.hpp"
+#include "southwell/linalg/sparse_ldl.hpp"
 #include "southwell/matrix/dense.hpp"
 
 namespace southwell::detail {
@@ -20,20 +20,18 @@ class GramFactor {
   template <class ForColumn>
   bool compute(Index size, bool is_sparse, ForColumn for_column, Threads& threads) {
     size_ = size;
-    sparse_.resize(0, 0);
-    if (!is_sparse || size == 0) return compute_dense(for_column, threads);
-    std::vector<Eigen::Triplet<double, Index>> entries;
+    is_sparse_ = is_sparse && size > 0;
+    if (!is_sparse_) return compute_dense(for_column, threads);
+    SparseLines upper;
     for (Index k = 0; k < size; ++k) {
       for_column(k, [&](Index i, double value) {
-        if (i <= k) entries.emplace_back(i, k, value);
+        if (i <= k) upper.add(i, value);
       });
+      upper.close_line();
     }
-    SparseSquare H(size, size);
-    H.setFromTriplets(entries.begin(), entries.end());
-    const Eigen::SimplicialLLT<SparseSquare, Eigen::Upper, Eigen::NaturalOrdering<Index>> factor(H);
-    if (factor.info() != Eigen::Success) return false;
-    sparse_ = factor.matrixL();
-    threads.spend(cost::visit * static_cast<double>(sparse_.nonZeros()));
+    sparse_ = SparseLdl(upper);
+    if (!sparse_.factor(upper, Vector::Ones(size), threads)) return false;
+    roots_ = sparse_.pivots().cwiseSqrt();
     return true;
   }
 
@@ -42,10 +40,7 @@ class GramFactor {
                Threads& threads);
 
   Index size() const { return size_; }
-  double pivot(Index k) const {
-    if (is_sparse()) return sparse_.coeff(k, k);
-    return k < lead() ? roots_[k] : corner_(k - lead(), k - lead());
-  }
+  double pivot(Index k) const { return k < lead() ? roots_[k] : corner_(k - lead(), k - lead()); }
 
   /// Solves R' x = b in place.
   void forward(Vector& b) const;
@@ -57,7 +52,6 @@ class GramFactor {
   }
 
  private:
-  bool is_sparse() const { return sparse_.cols() > 0; }
   Index lead() const { return roots_.size(); }
 
   template <class ForColumn>
@@ -90,11 +84,12 @@ class GramFactor {
     return corner_.append(H, threads);
   }
 
-  Vector roots_;  // the leading diagonal of a dense R,
-  Dense border_;  // the rest of those rows,
+  Vector roots_;  // the diagonal of a sparse R; or the leading diagonal of a dense one,
+  Dense border_;  // and the rest of those rows
   Cholesky corner_;
-  SparseSquare sparse_;  // R'
+  SparseLdl sparse_;
   Index size_ = 0;
+  bool is_sparse_ = false;
 };
 
 }  // namespace southwell::detail

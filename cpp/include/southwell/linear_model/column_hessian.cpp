@@ -128,7 +128,7 @@ SOUTHWELL_INLINE bool ColumnHessian::gram_pays(double budget) const {
   constexpr double cached_size = 512, in_cache = 2, in_memory = 0.7;
   const bool quicker = size * size <= (size <= cached_size ? in_cache : in_memory) * pass;
   const bool affordable = gram_cost() <= optimism * budget + certain_passes * pass;
-  return (quicker && affordable) || !B_->has_fast_columns();
+  return (quicker && affordable) || needs_gram();
 }
 
 SOUTHWELL_INLINE void ColumnHessian::add_residual(Index j, double step, double* image,

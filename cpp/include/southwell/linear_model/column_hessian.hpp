@@ -30,6 +30,7 @@ class ColumnHessian : public CentredHessian {
   /// than the share `allowed_drift`: the step is then nearly Newton's at a fraction of the cost.
   /// Returns true if H changed.
   bool set_weights(Vector weights, double allowed_drift, Threads& threads);
+  const Vector& weights() const { return weights_; }
   bool has_weights() const { return weights_.size() > 0; }
 
   /// Takes in the columns that are new.
@@ -60,10 +61,13 @@ class ColumnHessian : public CentredHessian {
 
  protected:
   const Matrix& columns() const { return *B_; }
-  const Vector& weights() const { return weights_; }
+
   /// The next weights may be for other rows.
   void forget_weights(bool centre);
   bool centres() const { return centre_ && total_ > 0; }
+  /// Whether residual updates are out of the question.
+  virtual bool needs_gram() const { return !B_->has_fast_columns(); }
+  virtual Dense products(const Indices& listed, Index first, Threads& threads) const;
   void allow_for_centring(const VectorView& means, VectorRef diagonal) const;
   /// Finite even for a weight of 0, whose entry of an image is 0.
   static double inverse(double weight) {
@@ -84,6 +88,7 @@ class ColumnHessian : public CentredHessian {
 
   /// False where a subclass couples the rows.
   virtual bool is_weighted_product() const { return true; }
+
   virtual Index sums_size() const { return 1; }
 
   virtual void add_residual(Index j, double step, double* image, double* sums) const;
@@ -93,8 +98,6 @@ class ColumnHessian : public CentredHessian {
 
   /// Extends the means and the diagonal to all columns.
   virtual void measure(Vector& means, Vector& diagonal, Threads& threads);
-
-  virtual Dense products(const Indices& listed, Index first, Threads& threads) const;
 
   bool centre_;
   MatrixPtr B_;

@@ -60,6 +60,30 @@ SOUTHWELL_INLINE double ColumnRestriction::try_point(const Problem& problem, con
   return std::isfinite(trial_.u) ? trial_.value : infinity;
 }
 
+SOUTHWELL_INLINE Vector ColumnRestriction::model_slopes(const Problem& problem, double gap) const {
+  const Loss& loss = problem.loss();
+  const Vector &weights = hessian_->weights(), &h = fit_.curvature;
+  Vector v = fit_.z - trial_.z;
+  loss.remove_invariance(v);
+  v.array() *= weights.array();
+  loss.balance(v, weights);
+  v += trial_.gradient - fit_.gradient;
+  // Under an exponential, the curvature is about the room that a slope has in the dual's domain.
+  const auto within = v.array().min(0.5 * h.array()).max(-0.5 * h.array());
+  const double squares =
+      (within.square() / h.array().max(std::numeric_limits<double>::min())).sum();
+  const double lost = (v.array() - within).abs().sum();
+  if (!(squares / 2 + 10 * lost / fit_.abs_u * std::abs(fit_.value) <= gap)) return {};
+  v = within;
+  loss.balance(v, h);
+  v += fit_.gradient;
+  const Vector steps = problem.class_intercepts() > 0 ? loss.intercept_steps(v, h) : Vector();
+  if (steps.size() == 0) return v;
+  Vector change = (loss.by_output(h).array().rowwise() * steps.transpose().array()).reshaped();
+  loss.balance(change, h);
+  return v + change;
+}
+
 SOUTHWELL_INLINE std::optional<Movement> ColumnRestriction::movement(const Problem& problem,
                                                                      const Vector& step,
                                                                      double intercept_step,

@@ -34,6 +34,8 @@ class ColumnRestriction final : public Restriction {
 
   void accept() override { std::swap(fit_, trial_); }
 
+  Vector model_slopes(const Problem& problem, double gap) const override;
+
   std::optional<Movement> movement(const Problem& problem, const Vector& step,
                                    double intercept_step, Threads& threads) const override;
   double step_cost() const override;

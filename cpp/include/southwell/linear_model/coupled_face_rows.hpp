@@ -39,7 +39,7 @@ class CoupledFaceRows final : public FaceRows {
     using Kind = FaceQuery::Kind;
     if (query.kind == Kind::loss) return {loss_sums()};
     prepare(query);
-    if (query.kind == Kind::gram) return {plain_gram().reshaped()};
+    if (query.kind == Kind::gram) return {H_->gram(*B_, 0, threads_).reshaped()};
     if (query.kind == Kind::combined_gram) return combined_sums();
     if (query.kind == Kind::conjugate) return {Vector{{fenchel_gap(query) - fit_.value, 0}}};
     const Moved point = moved(query.y);
@@ -101,26 +101,6 @@ class CoupledFaceRows final : public FaceRows {
       ++m;
     }
     return out;
-  }
-
-  /// By products, which need no dense copy of sparse columns.
-  Dense plain_gram() const {
-    const Index size = B_->cols(), rows = loss_.root_rows();
-    if (rows > 0 && size > 0 && static_cast<double>(rows * size) <= 4 * B_->pass_cost()) {
-      Vector memory = large_vector(rows * size);
-      auto F = Dense::Map(memory.data(), rows, size);
-      H_->root(*B_, F, threads_);
-      return view(F)->gram(all_indices(size), 0, Vector::Ones(rows), threads_);
-    }
-    Dense gram(size, size);
-    for (Index j = 0; j < size; ++j) {
-      Vector column = Vector::Zero(B_->rows());
-      B_->add_column(j, 1, nullptr, column.data());
-      gram.col(j) = B_->multiply_transposed(H_->multiply(column), threads_);
-      gram(j, j) = H_->squared_norm(column);
-      threads_.spend(cost::loss * static_cast<double>(column.size()));
-    }
-    return gram;
   }
 
   /// Dependence is judged at z = 0, where no row has faded.

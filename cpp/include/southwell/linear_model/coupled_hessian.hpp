@@ -9,9 +9,10 @@ namespace southwell::detail {
 
 /// The Hessian of a `CoupledLoss` over some columns B.
 ///
-/// It is F'F for the loss's root F, which is dense. Where B is so sparse that F would cost far more
-/// than a step, the loss's diagonal bound stands in. Such steps are safe but converge linearly, and
-/// each adds to a budget for an exact one.
+/// With few columns it is a Gram matrix, from products with the loss's Hessian. With many it is F'F
+/// for the loss's root F, which is dense. Where B is so sparse that F would cost far more than a
+/// step, the loss's diagonal bound stands in. Such steps are safe but converge linearly, and each
+/// adds to a budget for an exact one.
 class CoupledHessian final : public ColumnHessian {
  public:
   explicit CoupledHessian(bool centre) : ColumnHessian(centre), centres_bound_(centre) {}
@@ -33,10 +34,18 @@ class CoupledHessian final : public ColumnHessian {
     return loss.root_rows() > 0 && root_size(loss) <= std::max(most_entries, 4 * B_->pass_cost());
   }
 
+  /// Whether the Gram matrix is sure to pay, so that F would only take up memory.
+  bool is_narrow(const CoupledLoss& loss) const {
+    constexpr Index most_columns = 200;
+    return loss.root_rows() > 0 && B_->cols() <= std::min(most_columns, B_->rows() / 10);
+  }
+  bool needs_gram() const override { return is_narrow_ || ColumnHessian::needs_gram(); }
+  Dense products(const Indices& listed, Index first, Threads& threads) const override;
+
   bool buys_root(const CoupledLoss& loss);
   MatrixPtr root(Index rows, Threads& threads);
 
-  bool centres_bound_, has_new_columns_ = false;
+  bool centres_bound_, has_new_columns_ = false, is_narrow_ = false;
   MatrixPtr B_;
   std::unique_ptr<RowHessian> exact_;
   Dense F_;

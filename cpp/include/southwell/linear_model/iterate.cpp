@@ -36,7 +36,7 @@ SOUTHWELL_INLINE void Iterate::settle_intercept(const Problem& problem) {
 
 SOUTHWELL_INLINE InterceptBalance Iterate::intercept_balance(const Problem& problem) const {
   if (problem.class_intercepts() == 0) return {};
-  return problem.loss().intercept_balance(fit.z, fit.gradient, fit.value);
+  return problem.loss().intercept_balance(fit.z, slopes(), fit.value);
 }
 
 SOUTHWELL_INLINE Vector Iterate::product(const Problem& problem, const Vector& x,
@@ -53,26 +53,41 @@ SOUTHWELL_INLINE RowCosts Iterate::costs(const Problem& problem) const {
           problem.matrix().has_cheap_gram() ? problem.cols() : 0};
 }
 
+SOUTHWELL_INLINE std::pair<RowSums, double> Iterate::dual_sums(const Problem& problem,
+                                                               const RowSums& own) const {
+  if (model_slopes.size() == 0) return {own, 0};
+  const auto inverse =
+      problem.loss().weights().array().max(std::numeric_limits<double>::min()).inverse();
+  const auto change = (model_slopes - fit.gradient).array();
+  const double distance = std::sqrt((change * inverse * change).sum());
+  RowSums sums = own;
+  sums.u = model_slopes.sum();
+  sums.abs_u = model_slopes.lpNorm<1>();
+  sums.abs_uz = model_slopes.cwiseProduct(fit.z).lpNorm<1>();
+  sums.uu_over_w = square(std::sqrt(own.uu_over_w) + distance);
+  return {sums, distance};
+}
+
 SOUTHWELL_INLINE RowSums Iterate::step_sums(const Problem& /*problem*/) const {
   return {.u = fit.u, .abs_u = fit.abs_u, .abs_uz = fit.abs_uz};
 }
 
 SOUTHWELL_INLINE Vector Iterate::gradient(const Problem& problem, double step,
                                           Threads& threads) const {
-  return problem.matrix().multiply_transposed(fit.gradient + step * fit.curvature, threads);
+  return problem.matrix().multiply_transposed(slopes() + step * fit.curvature, threads);
 }
 
 SOUTHWELL_INLINE Vector Iterate::screened_gradient(const Problem& problem, double step,
                                                    Screen& screen, Threads& threads) const {
-  if (step == 0) return screen.products(problem, x, fit.gradient, threads);
-  return screen.products(problem, x, fit.gradient + step * fit.curvature, threads);
+  if (step == 0) return screen.products(problem, x, slopes(), threads);
+  return screen.products(problem, x, slopes() + step * fit.curvature, threads);
 }
 
 SOUTHWELL_INLINE Vector Iterate::plain_gradient(const Problem& problem, const Indices& listed,
                                                 Threads& threads) const {
   constexpr Index copy_cost = 4;  // of selecting a column, over its share of a pass
   if (copy_cost * std::ssize(listed) > problem.cols() - problem.matrix().empty_columns())
-    return gradient(problem, 0, threads);
+    return problem.matrix().multiply_transposed(fit.gradient, threads);
   Vector some = Vector::Zero(problem.cols());
   scatter(problem.matrix().select(listed, {}, threads)->multiply_transposed(fit.gradient, threads),
           listed, some);
@@ -80,11 +95,11 @@ SOUTHWELL_INLINE Vector Iterate::plain_gradient(const Problem& problem, const In
 }
 
 SOUTHWELL_INLINE double Iterate::loss_gap(const Problem& problem, double step, double scale) const {
-  return problem.loss().fenchel_gap(fit.z, fit.value, fit.gradient + step * fit.curvature, scale);
+  return problem.loss().fenchel_gap(fit.z, fit.value, slopes() + step * fit.curvature, scale);
 }
 
 SOUTHWELL_INLINE Vector Iterate::dual(double step, double scale) const {
-  return scale * (fit.gradient + step * fit.curvature);
+  return scale * (slopes() + step * fit.curvature);
 }
 
 SOUTHWELL_INLINE std::unique_ptr<Restriction> Iterate::restriction(const Problem& problem) {

@@ -29,6 +29,7 @@ class Iterate final : public Point {
   double loss() const override { return fit.value; }
   RowSums sums(const Problem& problem) const override { return fit.sums(problem.loss()); }
 
+  std::pair<RowSums, double> dual_sums(const Problem& problem, const RowSums& own) const override;
   RowSums step_sums(const Problem& problem) const override;
   Vector gradient(const Problem& problem, double step, Threads& threads) const override;
   Vector screened_gradient(const Problem& problem, double step, Screen& screen,
@@ -44,6 +45,8 @@ class Iterate final : public Point {
 
  private:
   static constexpr int most_steps = 10;  // in settling intercepts
+
+  const Vector& slopes() const { return model_slopes.size() > 0 ? model_slopes : fit.gradient; }
 
   void settle_class_intercepts(const Loss& loss);
   void evaluate(const Problem& problem, bool guess_intercept, Threads& threads);

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 
+#include "southwell/core/allocation.hpp"
 #include "southwell/linear_model/hessians.hpp"
 #include "southwell/matrix/compensated.hpp"
 
@@ -20,6 +21,20 @@ SOUTHWELL_INLINE LocalFaceRows::LocalFaceRows(const Problem& problem, const Vect
   z_errors_ = std::move(z.errors);
 }
 
+SOUTHWELL_INLINE std::pair<Vector, Vector> LocalFaceRows::weights(const RowMetric& metric) {
+  if (metric_ != metric) choose_metric(metric);
+  return {weights_, counted()};
+}
+
+SOUTHWELL_INLINE Vector LocalFaceRows::gram_product(const FaceQuery& query, const Vector& v) {
+  prepare(query);
+  return B_->multiply_transposed(apply(weights_, B_->multiply(v, threads_)), threads_);
+}
+
+SOUTHWELL_INLINE Vector LocalFaceRows::counted() const {
+  return (weights_.array() > 0 || u0_.array() != 0).select(share_ * loss_.weights(), 0);
+}
+
 SOUTHWELL_INLINE Vector LocalFaceRows::dual(const FaceQuery& query) {
   prepare(query);
   return query.scale * moved(query.y);
@@ -28,9 +43,14 @@ SOUTHWELL_INLINE Vector LocalFaceRows::dual(const FaceQuery& query) {
 SOUTHWELL_INLINE Gram LocalFaceRows::gram(const FaceQuery& query, bool may_be_sparse) {
   prepare(query);
   const auto dense = [&] { return plain_gram(); };
-  return may_be_sparse && loss_.coupling() == Coupling::none
-             ? Gram::of_columns(*B_, weights_, dense, threads_)
-             : Gram::dense_if_small(B_->cols(), dense);
+  Gram gram = may_be_sparse && loss_.coupling() == Coupling::none
+                  ? Gram::of_columns(*B_, weights_, dense, threads_)
+                  : Gram::dense_if_small(B_->cols(), dense);
+  // A proof is the last resort, and unlike a step is worth a factor that takes a minute.
+  constexpr Index most_for_proof = 16'000;
+  const Index size = B_->cols();
+  const bool is_proof = query.metric.damping == 0 && size <= std::min(most_for_proof, B_->rows());
+  return !gram.is_known() && is_proof && has_room(size, 6 * size) ? Gram(dense()) : std::move(gram);
 }
 
 SOUTHWELL_INLINE FaceSums LocalFaceRows::answer(const FaceQuery& query) {
@@ -71,14 +91,8 @@ SOUTHWELL_INLINE void LocalFaceRows::prepare(const FaceQuery& query) {
     C_.reset();
   }
   if (C_ && C_->combinations() == query.combinations) return;
-  C_ = std::make_unique<CombinedColumns>(B_, query.combinations, threads_);
-  if (loss_.coupling() != Coupling::none) removed_.resizeLike(C_->values);
-  for (Index m = 0; m < removed_.cols(); ++m) {
-    Vector column = C_->values.col(m);
-    loss_.remove_invariance(column);
-    removed_.col(m) = (C_->values.col(m) - column).cwiseAbs();
-    C_->values.col(m) = column;
-  }
+  C_ = std::make_unique<CombinedColumns>(B_, query.combinations, threads_,
+                                         [&](Vector& column) { loss_.remove_invariance(column); });
 }
 
 SOUTHWELL_INLINE void LocalFaceRows::choose_metric(const RowMetric& metric) {
@@ -105,6 +119,7 @@ SOUTHWELL_INLINE void LocalFaceRows::choose_metric(const RowMetric& metric) {
     if (ends_at_zero && std::abs(u0_[i]) <= radius * std::sqrt(weights_[i])) u0_[i] = 0;
   }
   loss_.balance(u0_, weights_);
+  double least_square = infinity;
   for (Index i = 0; i < u0_.size(); ++i) {
     const Interval ends = domain(i);
     u0_[i] = ends.clip(u0_[i]);
@@ -112,7 +127,9 @@ SOUTHWELL_INLINE void LocalFaceRows::choose_metric(const RowMetric& metric) {
     // Where a loss that names no limits is flat, its conjugate may end.
     const bool is_stuck = room == infinity && !proposal_ && fit_.curvature[i] == 0;
     weights_[i] = is_stuck || room == 0 ? 0 : std::min(weights_[i], square(room / radius));
+    if (square(room) < least_square * weights_[i]) least_square = square(room) / weights_[i];
   }
+  room_ = std::sqrt(least_square);
 }
 
 SOUTHWELL_INLINE Vector LocalFaceRows::moved(const Vector& y) const {
@@ -133,8 +150,7 @@ SOUTHWELL_INLINE Dense LocalFaceRows::plain_gram() const {
 
 SOUTHWELL_INLINE FaceSums LocalFaceRows::combined_sums() const {
   const Dense gram = C_->gram([&](const Vector& v) { return apply(weights_, v); });
-  const Vector counted =
-      (weights_.array() > 0 || u0_.array() != 0).select(share_ * loss_.weights(), 0);
+  const Vector counted = this->counted();
   const Index count = C_->combinations().size();
   FaceSums sums{flattened(share_ * gram), Vector(count), Vector(count), Vector(count)};
   for (Index m = 0; m < count; ++m) {
@@ -158,9 +174,7 @@ SOUTHWELL_INLINE FaceSums LocalFaceRows::face_sums(const Vector& u) const {
   for (Index m = 0; m < C_->combinations().size(); ++m)
     sizes[C_->combinations().places[m]] = C_->sizes.col(m).dot(u.cwiseAbs());
   const double second_order = square(sum_error(B_->cols()));
-  Vector errors = errors_of(product) + second_order * sizes;
-  for (Index m = 0; m < removed_.cols(); ++m)
-    errors[C_->combinations().places[m]] += epsilon * removed_.col(m).dot(u.cwiseAbs());
+  const Vector errors = errors_of(product) + second_order * sizes;
   return {share_ * product.values, share_ * errors, share_ * sizes};
 }
 

@@ -18,6 +18,15 @@ class LocalFaceRows final : public FaceRows {
   /// Takes u0 and M from these, in place of the gradient and the curvature.
   void propose(Vector u, Vector weights) { proposal_ = {std::move(u), std::move(weights)}; }
 
+  /// The weights of M; and those of the loss, on the rows that have a part in the dual point.
+  std::pair<Vector, Vector> weights(const RowMetric& metric);
+
+  /// The longest move under M^-1 that stays within the conjugate's domain, after `weights`.
+  double room() const { return room_; }
+
+  /// B'M B v, in plain arithmetic.
+  Vector gram_product(const FaceQuery& query, const Vector& v);
+
   Vector dual(const FaceQuery& query) override;
   Gram gram(const FaceQuery& query, bool may_be_sparse) override;
   FaceSums answer(const FaceQuery& query) override;
@@ -31,6 +40,8 @@ class LocalFaceRows final : public FaceRows {
 
   void prepare(const FaceQuery& query);
   void choose_metric(const RowMetric& metric);
+  Vector counted() const;
+
   Vector moved(const Vector& y) const;
 
   static Vector flattened(const Dense& M) { return Eigen::Map<const Vector>(M.data(), M.size()); }
@@ -58,10 +69,10 @@ class LocalFaceRows final : public FaceRows {
   std::optional<std::pair<Vector, Vector>> proposal_;
   std::optional<RowMetric> metric_;
   Vector u0_, weights_;
+  double room_ = infinity;
   Indices face_;
   MatrixPtr B_;
   std::unique_ptr<CombinedColumns> C_;
-  Dense removed_;  // the part of each combination that no output sees; its rounding stays behind
 };
 
 }  // namespace southwell::detail

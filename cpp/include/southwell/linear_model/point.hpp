@@ -5,6 +5,7 @@
 
 #include <memory>
 #include <optional>
+#include <utility>
 
 #include "southwell/linear_model/face_rows.hpp"
 #include "southwell/linear_model/screen.hpp"
@@ -86,6 +87,10 @@ class Restriction {
   /// Moves the point's rows to the last trial.
   virtual void accept() = 0;
 
+  /// Just after `accept` of a step to the minimiser of the model: the slopes of the rows in that
+  /// model, or nothing if their Fenchel-Young gap looks larger than `gap`.
+  virtual Vector model_slopes(const Problem& /*problem*/, double /*gap*/) const { return {}; }
+
   /// Empty if a look is not yet worth its cost.
   virtual std::optional<Movement> movement(const Problem& problem, const Vector& step,
                                            double intercept_step, Threads& threads) const = 0;
@@ -112,6 +117,13 @@ class Point {
   Vector x;
   double shifted_intercept = 0;  // the intercept that goes with the shifted columns
 
+  /// If not empty, this stands for the gradient u of the loss in the dual point: in `dual_sums`,
+  /// `gradient`, `loss_gap`, `dual` and `intercept_balance`.
+  ///
+  /// Scaling the gradient gives a gap that is linear in the error of x. The slopes of the last
+  /// Newton model balance the penalties already, and their gap is the square of that error.
+  Vector model_slopes;
+
   /// The intercept is left to the subclass unless `start` has an intercept.
   Point(const Problem& problem, const Start& start);
   Point(const Point&) = default;
@@ -132,7 +144,13 @@ class Point {
   virtual RowCosts costs(const Problem& problem) const = 0;
   virtual double loss() const = 0;
   virtual RowSums sums(const Problem& problem) const = 0;
-  /// The same, though only u, abs_u and abs_uz need be there.
+  /// `sums` for the dual point, and its distance from the gradient under the inverse weights.
+  virtual std::pair<RowSums, double> dual_sums(const Problem& /*problem*/,
+                                               const RowSums& own) const {
+    return {own, 0};
+  }
+
+  /// The same as `sums`, though only u, abs_u and abs_uz need be there.
   virtual RowSums step_sums(const Problem& problem) const { return sums(problem); }
   /// A' (u + step h), where A is not shifted.
   virtual Vector gradient(const Problem& problem, double step, Threads& threads) const = 0;

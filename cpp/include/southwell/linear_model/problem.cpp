@@ -11,7 +11,7 @@ SOUTHWELL_INLINE Problem::Problem(MatrixPtr A, LossPtr loss, Terms terms, Thread
     : A_(std::move(A)), loss_(std::move(loss)) {
   require(A_ && loss_, "a problem needs a matrix and a loss");
   take(terms, A_->rows(), A_->cols());
-  require_size("y", loss_->size() / loss_->outputs(), rows(), "row of A");
+  require_size("y", loss_->size() / loss_->outputs(), rows(), "row", "A");
   take_offset(std::move(terms.offset));
   const Vector weights = loss_->weights().head(rows());
   const std::shared_ptr<Product> probe = gradient_at_zero();
@@ -157,7 +157,7 @@ SOUTHWELL_INLINE void Problem::take(const Terms& terms, Index rows, Index cols) 
 SOUTHWELL_INLINE void Problem::take_offset(Vector offset) {
   if (offset.size() == 0) offset.setZero(loss_->size());
   require_size("offset", offset.size(), loss_->size(),
-               loss_->outputs() > 1 ? "row and output" : "row of A");
+               loss_->outputs() > 1 ? "row and output" : "row", "A");
   require_finite("offset", offset);
   offset_ = std::make_shared<Vector>(std::move(offset));
 }
@@ -178,7 +178,7 @@ SOUTHWELL_INLINE void Problem::validate_groups(const Terms& terms) const {
     return require(terms.group_weights.values().isZero(0),
                    "group_weights needs groups: the group of each column");
   }
-  require_size("groups", std::ssize(terms.groups), cols(), "column of A");
+  require_size("groups", std::ssize(terms.groups), cols(), "column", "A");
   const auto [least, most] = std::minmax_element(terms.groups.begin(), terms.groups.end());
   require(*least >= 0 && *most < cols(), "groups must be numbered from 0 to at most ", cols() - 1);
   terms.group_weights.validate(
@@ -202,6 +202,14 @@ SOUTHWELL_INLINE void Problem::complete(Terms& terms,
   }
   statistics_ = std::make_shared<ColumnStatistics>(std::move(statistics));
   if (!terms.groups.empty()) groups_ = Groups(terms.groups, terms.group_weights, scales);
+  if (!groups_.empty() &&
+      std::all_of(groups_.begin(), groups_.end(), [](const Group& g) { return g.size() == 1; })) {
+    // The norm of one coefficient is an l1 term, which has quicker steps.
+    Vector l1 = Vector::NullaryExpr(cols(), [&](Index j) { return penalty_.l1[j]; });
+    for (const Group& group : std::exchange(groups_, {}))
+      l1[group.members[0]] += group.weight * group.scales[0];
+    penalty_.l1 = l1;
+  }
   if (concave_) scales_ = std::move(scales);
 }
 

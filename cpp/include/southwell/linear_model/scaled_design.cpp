@@ -19,7 +19,10 @@ SOUTHWELL_INLINE ScaledDesign::ScaledDesign(const Problem& problem, double curva
   for (Index j = 0; j < cols; ++j) {
     // The first term stands for what the subtraction of the mean has rounded away.
     const double spread = epsilon * square(means[j]) + variances_[j];
-    columns_.scales[j] = 1 / std::sqrt(spread + problem.penalty().l2[j] / curvature);
+    const double ridge = problem.penalty().l2[j] / curvature;
+    columns_.scales[j] = spread + ridge > 0 ? 1 / std::sqrt(spread + ridge) : 1;
+    const double level = square(means[j] + problem.shift(j));
+    is_resolved_ &= ridge > 0 || variances_[j] >= (outputs_ > 1 ? 1e-12 : 1e-24) * level;
   }
   variances_.array() *= columns_.scales.array().square();
   if (outputs_ == 1) return;

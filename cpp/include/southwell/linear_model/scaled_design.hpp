@@ -28,6 +28,8 @@ class ScaledDesign {
   /// The place of the intercept among the columns.
   Index width() const { return outputs_ > 1 ? padded(A_->cols()) : A_->cols(); }
   bool has_intercept() const { return has_intercept_; }
+  /// False if a column without a ridge is nearly constant, so that steps would fit its rounding.
+  bool is_resolved() const { return is_resolved_; }
   const Vector& scales() const { return columns_.scales; }
   /// Of the scaled columns.
   const Vector& variances() const { return variances_; }
@@ -78,7 +80,7 @@ class ScaledDesign {
  private:
   MatrixPtr A_;
   Index outputs_, height_;
-  bool has_intercept_;
+  bool has_intercept_, is_resolved_ = true;
   Standardisation columns_;
   Vector variances_;
   std::optional<PackedMatrix<float>> packed_;  // with several outputs

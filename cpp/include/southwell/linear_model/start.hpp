@@ -15,7 +15,7 @@ struct Start {
 /// Checks a user's point, which error messages call `name`.
 inline void validate(const Problem& problem, const Start& start, const char* name) {
   if (start.x) {
-    require_size(name, start.x->size(), problem.cols(), "column of A");
+    require_size(name, start.x->size(), problem.cols(), "column", "A");
     require_finite(name, *start.x);
   }
   const double intercept = start.intercept.value_or(0);

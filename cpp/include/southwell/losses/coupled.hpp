@@ -18,6 +18,11 @@ class RowHessian {
   /// v'H v.
   virtual double squared_norm(const Vector& v) const;
 
+  /// Both of those for each column: V becomes H V, and the norms are returned.
+  virtual Vector multiply_columns(Dense& V) const;
+  /// Columns `first` onwards of B'H B, down to the diagonal.
+  Dense gram(const Matrix& B, Index first, Threads& threads) const;
+
   /// Writes an F with F'F = B'H B, of `CoupledLoss::root_rows` rows if there are any.
   // NOLINTNEXTLINE(performance-unnecessary-value-param): overriders write through it
   virtual void root(const Matrix& /*B*/, Eigen::Ref<Dense> /*F*/, Threads& /*threads*/) const {}

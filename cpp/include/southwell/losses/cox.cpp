@@ -6,7 +6,7 @@ namespace southwell::detail {
 
 SOUTHWELL_INLINE Cox::Cox(const Survival& y, const Vector& sample_weight)
     : CoupledLoss(checked_weights(y, sample_weight)),
-      sets_(y, weights()),
+      sets_(with_ties(y), weights()),
       relative_((gather(weights(), sets_.rows) / weights().maxCoeff()).cwiseMax(1e-100)),
       observed_(weights().cwiseProduct(y.event)),
       log_unit_(sample_weight.size() > 0 ? std::log(sample_weight.maxCoeff()) : 0),
@@ -172,7 +172,7 @@ SOUTHWELL_INLINE std::pair<Dense, Dense> Cox::inference(const Vector& z, const M
 
 SOUTHWELL_INLINE Vector Cox::checked_weights(const Survival& y, const Vector& sample_weight) {
   const Index rows = y.time.size();
-  require(rows > 0, "time is empty; it needs one entry per row of A");
+  require(rows > 0, "time is empty; it needs one entry per row");
   require_finite("time", y.time);
   require_size("event", y.event.size(), rows, "entry of time");
   require_each(

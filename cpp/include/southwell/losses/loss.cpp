@@ -91,7 +91,7 @@ SOUTHWELL_INLINE bool Loss::to_slopes(const Rows& rows, Batch& u) const {
 }
 
 SOUTHWELL_INLINE Vector Loss::mean_weights(const Vector& y, const Vector& sample_weight) {
-  require(y.size() > 0, "y is empty; it needs one entry per row of A");
+  require(y.size() > 0, "y is empty; it needs one entry per row");
   require_finite("y", y);
   if (sample_weight.size() == 0)
     return Vector::Constant(y.size(), 1.0 / static_cast<double>(y.size()));
@@ -101,7 +101,8 @@ SOUTHWELL_INLINE Vector Loss::mean_weights(const Vector& y, const Vector& sample
       "weights must be finite and at least 0");
   const double largest = sample_weight.maxCoeff();
   require(largest > 0, "sample_weight is all zero; at least one row needs a positive weight");
-  return sample_weight / largest / (sample_weight / largest).sum();
+  // A plain sum would scale the whole objective by its error.
+  return sample_weight / largest / compensated_sum(sample_weight / largest);
 }
 
 SOUTHWELL_INLINE Vector Loss::label_signs(Vector y) {

@@ -58,7 +58,7 @@ SOUTHWELL_INLINE InterceptBalance MultiTask::intercept_balance(const Vector& /*z
 SOUTHWELL_INLINE Vector MultiTask::repeated_weights(const Dense& y, const Vector& sample_weight) {
   require(y.cols() > 0, "y has no columns; it needs one for each task");
   for (Index k = 0; k < y.size(); ++k) {
-    require(std::isfinite(y(k)), "y[", k % y.rows(), ", ", k / y.rows(), "] is ", y(k),
+    require(std::isfinite(y(k)), Mention{"y", k % y.rows(), k / y.rows(), y(k)}, " is ", y(k),
             "; every entry must be finite");
   }
   return mean_weights(y.col(0), sample_weight).replicate(y.cols(), 1);

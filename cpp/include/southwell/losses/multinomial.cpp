@@ -11,8 +11,12 @@ SOUTHWELL_INLINE Multinomial::Multinomial(const Vector& y, const Vector& sample_
                                           Index classes)
     : Loss(repeated_weights(y, sample_weight, classes)),
       labels_(y.begin(), y.end()),
+      is_own_(size()),
       class_weights_(Vector::Zero(outputs())) {
-  for (Index i = 0; i < samples(); ++i) class_weights_[labels_[i]] += weights()[i];
+  for (Index i = 0; i < samples(); ++i) {
+    class_weights_[labels_[i]] += weights()[i];
+    is_own_[own_place(i)] = true;
+  }
 }
 
 SOUTHWELL_INLINE double Multinomial::evaluate(const VectorView& z, VectorRef gradient,
@@ -48,27 +52,32 @@ SOUTHWELL_INLINE Batch Multinomial::conjugates(const Rows& /*rows*/, const Batch
 }
 
 SOUTHWELL_INLINE Interval Multinomial::slopes(Index place) const {
-  return place == own_place(place % samples()) ? Interval{-1, 0} : Interval{0, 1};
+  return is_own_[place] ? Interval{-1, 0} : Interval{0, 1};
 }
 
 SOUTHWELL_INLINE void Multinomial::remove_invariance(Vector& step) const {
-  for (Index i = 0; i < samples(); ++i) {
-    const double own = step[own_place(i)];
-    for (Index k = 0; k < outputs(); ++k) step[k * samples() + i] -= own;
-  }
+  Vector own(samples());
+  for (Index i = 0; i < samples(); ++i) own[i] = step[own_place(i)];
+  for (Index top = 0; top < size(); top += samples()) step.segment(top, samples()) -= own;
 }
 
 SOUTHWELL_INLINE void Multinomial::balance(Vector& u, const Vector& weights) const {
-  u -= weights.cwiseProduct(row_means(u, weights));
+  const Vector means = row_means(u, weights);
+  for (Index top = 0; top < size(); top += samples())
+    u.segment(top, samples()) -= weights.segment(top, samples()).cwiseProduct(means);
 }
 
 SOUTHWELL_INLINE Vector Multinomial::tilts(const Vector& z, const Vector& curvature) const {
-  Vector shifts = Vector::Zero(z.size());
-  for (Index i = 0; i < shifts.size(); ++i) {
-    const double h = curvature[i];
-    if (h > 0) shifts[i] = h * (z[i] - std::log(h / weights()[i]) - 1);
+  Vector out(size());
+  for (Index start = 0; start < size(); start += batch_size) {
+    const Rows rows{start, std::min(batch_size, size() - start)};
+    const Batch h = rows.of(curvature), shifts = h * (rows.of(z) - log(h / rows.of(weights())) - 1);
+    out.segment(start, rows.count) = (h > 0).select(shifts, 0);
   }
-  return z - row_means(shifts, curvature);
+  const Vector means = row_means(out, curvature);
+  for (Index top = 0; top < size(); top += samples())
+    out.segment(top, samples()) = z.segment(top, samples()) - means;
+  return out;
 }
 
 SOUTHWELL_INLINE bool Multinomial::anchors_intercepts() const {
@@ -124,8 +133,7 @@ SOUTHWELL_INLINE Vector Multinomial::row_means(const Vector& v, const Vector& we
     sums += by_output(v).col(k);
     totals += by_output(weights).col(k);
   }
-  sums.array() /= totals.array();
-  return sums.replicate(outputs(), 1);
+  return sums.cwiseQuotient(totals);
 }
 
 SOUTHWELL_INLINE Vector Multinomial::repeated_weights(const Vector& y, const Vector& sample_weight,
@@ -138,7 +146,8 @@ SOUTHWELL_INLINE Vector Multinomial::repeated_weights(const Vector& y, const Vec
       "the labels must be 0, 1, 2 and so on, one for each class");
   if (classes <= 0) classes = static_cast<Index>(y.maxCoeff()) + 1;
   require(classes >= 2, "y has one class only; the multinomial loss needs at least two");
-  require_room(y.size(), classes, "for this many classes");
+  // A solve keeps about a dozen vectors with an entry for each row and class.
+  require_room(12 * y.size(), classes, "for this many classes");
   Vector repeated(classes * y.size());
   for (Index k = 0; k < classes; ++k) repeated.segment(k * y.size(), y.size()) = weights;
   return repeated;

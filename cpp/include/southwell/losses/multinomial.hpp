@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "southwell/losses/loss.hpp"
 
 namespace southwell::detail {
@@ -54,6 +56,7 @@ class Multinomial final : public Loss {
   Index own_place(Index i) const { return labels_[i] * samples() + i; }
 
   Indices labels_;
+  std::vector<bool> is_own_;
   Vector class_weights_;
 };
 

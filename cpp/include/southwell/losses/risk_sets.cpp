@@ -1,10 +1,32 @@
 #include "southwell/losses/risk_sets.hpp"
 
 #include <algorithm>
+#include <map>
 
 #include "southwell/core/errors.hpp"
+#include "southwell/core/rounding.hpp"
 
 namespace southwell::detail {
+
+SOUTHWELL_INLINE Survival with_ties(Survival y) {
+  constexpr double share = 1e-9;  // of a time, or of the range if that is less, as for dates
+  std::vector<double> all(y.time.begin(), y.time.end());
+  std::ranges::copy_if(y.start, std::back_inserter(all), [](double t) { return std::isfinite(t); });
+  std::ranges::sort(all);
+  std::map<double, double> moves;
+  for (double first = all[0]; const double t : all) {
+    const double size = std::abs(t),
+                 room = std::max(share * std::min(size, all.back() - all[0]), data_rounding * size);
+    if (t - first > room || (t == std::floor(t) && first == std::floor(first))) first = t;
+    if (t != first) moves[t] = first;
+  }
+  if (moves.empty()) return y;
+  const auto tied = [&](double t) { return moves.contains(t) ? moves.at(t) : t; };
+  Vector time = y.time.unaryExpr(tied), start = y.start.unaryExpr(tied);
+  if (start.size() == 0 || (start.array() < time.array()).all())
+    std::tie(y.time, y.start) = std::pair(std::move(time), std::move(start));
+  return y;
+}
 
 SOUTHWELL_INLINE RiskSets::RiskSets(const Survival& y, const Vector& weights) {
   require(weights.size() < 50'000'000, "the Cox loss takes at most 50 million rows");

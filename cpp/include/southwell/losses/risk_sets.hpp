@@ -20,6 +20,10 @@ struct Survival {
   Ties ties = Ties::efron;
 };
 
+/// With the times that differ by rounding made equal, as the difference of two ages is to the time
+/// that it stands for. Nothing changes if that would leave a row with no time at risk.
+Survival with_ties(Survival y);
+
 /// The risk sets of a partial likelihood, as unions of two sets at a time.
 ///
 /// The first nodes, the leaves, are rows in order of time. Each later one is a `Union` of two

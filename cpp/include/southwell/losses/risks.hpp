@@ -128,19 +128,12 @@ class RiskHessian final : public RowHessian {
   }
 
   Vector multiply(const Vector& v) const override {
-    const Vector mean = means(v);
-    Vector sums = large_vector(sets_.nodes()), out = Vector::Zero(v.size());
-    sums.setZero();
-    for (Index k = weights_.size() - 1; k >= 0; --k) {
-      const RiskSets::Union& both = sets_.unions[k];
-      const double own = weights_[k] * (mean[both.first] - mean[both.second]);
-      const double above = sums[sets_.leaves() + k];
-      sums[both.first] += first_shares_[k] * above + own;
-      sums[both.second] += second_shares_[k] * above - own;
-    }
-    scatter(sums.head(sets_.leaves()), sets_.rows, out);
-    return out;
+    Dense V = v;
+    multiply_lanes<1>(V);
+    return V;
   }
+
+  Vector multiply_columns(Dense& V) const override { return multiply_lanes<4>(V); }
 
   /// Several columns go together, since the means of one are a serial chain.
   void root(const Matrix& B, Eigen::Ref<Dense> F, Threads& threads) const override {
@@ -194,6 +187,43 @@ class RiskHessian final : public RowHessian {
   double rounding() const override { return 1500 * sum_error(4 * sets_.nodes()); }
 
  private:
+  /// So many columns go through the unions together, since each alone is a serial chain.
+  template <int Width>
+  Vector multiply_lanes(Dense& V) const {
+    using Lanes = Eigen::Array<double, Width, 1>;
+    const Index leaves = sets_.leaves(), unions = weights_.size();
+    Vector memory = large_vector(Width * (sets_.nodes() + unions)), squares(V.cols());
+    const auto node = [&](Index k) { return Lanes::Map(&memory[Width * k]); };
+    const auto own = [&](Index k) { return node(sets_.nodes() + k); };
+    for (Index left = 0; left < V.cols(); left += Width) {
+      auto part = V.middleCols(left, std::min(V.cols() - left, Index{Width}));
+      for (Index k = 0; k < leaves; ++k) {
+        for (Index c = 0; c < Width; ++c) node(k)[c] = c < part.cols() ? part(sets_.rows[k], c) : 0;
+      }
+      // The means go up, and each union's weighted difference of them comes down.
+      Lanes sum = Lanes::Zero();
+      for (Index k = 0; k < unions; ++k) {
+        const Lanes first = node(sets_.unions[k].first),
+                    apart = first - node(sets_.unions[k].second);
+        node(leaves + k) = first - second_shares_[k] * apart;
+        own(k) = weights_[k] * apart;
+        sum += apart * own(k);
+      }
+      memory.head(Width * sets_.nodes()).setZero();
+      for (Index k = unions - 1; k >= 0; --k) {
+        const Lanes above = node(leaves + k);
+        node(sets_.unions[k].first) += first_shares_[k] * above + own(k);
+        node(sets_.unions[k].second) += second_shares_[k] * above - own(k);
+      }
+      part.setZero();
+      for (Index k = 0; k < leaves; ++k) {
+        for (Index c = 0; c < part.cols(); ++c) part(sets_.rows[k], c) = node(k)[c];
+      }
+      for (Index c = 0; c < Width && c < part.cols(); ++c) squares[left + c] = sum[c];
+    }
+    return squares;
+  }
+
   void read_leaves(const Matrix& B, Index j, double* out) const {
     if (const TiledMatrix* tiled = as_tiled(B))
       return tiled->read_tile({0, sets_.leaves(), j, 1, sets_.rows.data()}, out, 1, 1);

@@ -16,7 +16,7 @@ SOUTHWELL_INLINE void require_squarable(const char* name, const Matrix& A) {
     for (Index k = 0; k < std::ssize(column.rows); ++k)
       largest = std::max(largest, std::abs(column.values[k]));
   }
-  require(largest == 0 || largest > 1e-140, name, " is at most ", largest,
+  require(largest == 0 || largest > 1e-140, Mention{name}, " is at most ", largest,
           " in size, too small to be squared: rescale it");
 }
 

@@ -159,8 +159,8 @@ SOUTHWELL_INLINE void require_finite(const char* name, const Matrix& A, const Ve
     if (std::isfinite(summary[j])) continue;
     A.read_column(j, column);
     for (Index k = 0; k < std::ssize(column.rows); ++k) {
-      require(std::isfinite(column.values[k]), name, "[", column.rows[k], ", ", j, "] is ",
-              column.values[k], "; every entry must be finite: drop or impute it");
+      require(std::isfinite(column.values[k]), Mention{name, column.rows[k], j, column.values[k]},
+              " is ", column.values[k], "; every entry must be finite: drop or impute it");
     }
   }
 }

@@ -32,6 +32,12 @@ struct Column {
   std::vector<double> values;
 };
 
+inline Column nonzeros_of(const Vector& v) {
+  Column column{nonzero_places(v), {}};
+  for (const Index i : column.rows) column.values.push_back(v[i]);
+  return column;
+}
+
 /// Sums of products, each as a value and what that rounds away. They are good to the square of
 /// `sum_error` times the size of their terms.
 struct CompensatedProduct {

@@ -1,5 +1,6 @@
 #include "southwell/matrix/stacked.hpp"
 
+#include <algorithm>
 #include <memory>
 #include <utility>
 
@@ -123,15 +124,22 @@ SOUTHWELL_INLINE Vector StackedMatrix::multiply_transposed(const VectorView& v,
 SOUTHWELL_INLINE void StackedMatrix::add_compensated(const VectorView& v, bool transposed,
                                                      CompensatedProduct& sums,
                                                      Threads& threads) const {
-  if (outputs() > 1) return Matrix::add_compensated(v, transposed, sums, threads);
-  for (const Matrix* part : {A_.get(), static_cast<const Matrix*>(&ones_)}) {
-    CompensatedProduct own(Vector::Zero(part->cols()));
-    if (transposed) part->add_compensated(v, true, own, threads);
-    for (Index j = 0; j < cols(); ++j) {
-      if (&holder(j) != part) continue;
-      transposed ? sums.add(j, own, source(j)) : own.add(source(j), v[j], 1);
+  std::vector<Indices> by_output(outputs());
+  for (Index j = 0; j < cols(); ++j) by_output[output(j)].push_back(j);
+  for (Index k = 0; k < outputs(); ++k) {
+    CompensatedProduct rows(Vector::Zero(transposed || outputs() == 1 ? 0 : height_));
+    for (const Matrix* part : {A_.get(), static_cast<const Matrix*>(&ones_)}) {
+      const auto is_held = [&](Index j) { return &holder(j) == part; };
+      if (std::ranges::none_of(by_output[k], is_held)) continue;
+      CompensatedProduct own(Vector::Zero(part->cols()));
+      if (transposed) part->add_compensated(v.segment(k * height_, height_), true, own, threads);
+      for (const Index j : by_output[k]) {
+        if (is_held(j)) transposed ? sums.add(j, own, source(j)) : own.add(source(j), v[j], 1);
+      }
+      if (!transposed)
+        part->add_compensated(own.values, false, outputs() == 1 ? sums : rows, threads);
     }
-    if (!transposed) part->add_compensated(own.values, false, sums, threads);
+    for (Index i = 0; i < rows.values.size(); ++i) sums.add(k * height_ + i, rows, i);
   }
 }
 

@@ -38,8 +38,8 @@ ColumnStatistics::of(const Measure& measure, double total, bool centre, Index em
   for (const double squares : moments.squares)
     extreme += static_cast<Index>(!(squares >= 1e-280)) + static_cast<Index>(squares > 1e280);
   for (Index j = 0; extreme > empty && j < moments.squares.size(); ++j) {
-    require(moments.squares[j] <= 1e280, "column ", j,
-            " of A is too large (about 1e140 or more) to be squared; rescale it");
+    require(moments.squares[j] <= 1e280, Mention::of("column", j, "A"),
+            " is too large (about 1e140 or more) to be squared; rescale it");
     if (moments.squares[j] < 1e-280 && may_be_nonzero(j)) underflowed.push_back(j);
   }
   for (Index j = 0; centre && j < moments.squares.size(); ++j) {
@@ -50,8 +50,9 @@ ColumnStatistics::of(const Measure& measure, double total, bool centre, Index em
   const Moments magnified =
       underflowed.empty() ? Moments{} : measure(underflowed, {}, 1e300 / std::max(total, 1.0));
   for (Index k = 0; k < magnified.squares.size(); ++k) {
-    require(magnified.squares[k] == 0 && magnified.sums[k] == 0, "column ", underflowed[k],
-            " of A is too small (about 1e-140 or less) to be squared; rescale it");
+    require(magnified.squares[k] == 0 && magnified.sums[k] == 0,
+            Mention::of("column", underflowed[k], "A"),
+            " is too small (about 1e-140 or less) to be squared; rescale it");
   }
 
   Vector shifts = Vector::Zero(uncentred.empty() ? 0 : moments.sums.size());

@@ -70,6 +70,7 @@ class DivergenceHalf final : public NmfHalf {
     void read(Index line, double* x) {
       x_ = x;
       half_.problem_.data.is_sparse() ? read_sparse(line) : read_dense(line);
+      for (double& count : counts_.head(size_)) count = count > least_count_ ? count : 0;
       if (refit()) return;
       // What the other factor cannot reach at all is left out.
       fit_.head(size_).setZero();
@@ -120,7 +121,7 @@ class DivergenceHalf final : public NmfHalf {
         slopes.push_back(curvature * step);
       }
       if (free.empty()) return 0;
-      const Vector weights = counts_.head(size_) * inverse_.head(size_).square();
+      const Vector weights = counts_.head(size_) * inverse_.head(size_) * inverse_.head(size_);
       Dense H =
           DenseMatrix<double>(column(0), size_, rank_, stride_).gram(free, 0, weights, threads);
       for (double& entry : H.diagonal()) entry = (1 + ridge) * entry + half_.penalty_.l2;
@@ -242,6 +243,7 @@ class DivergenceHalf final : public NmfHalf {
 
     const DivergenceHalf& half_;
     Index rank_, size_ = 0, stride_ = 0;
+    double least_count_ = half_.problem_.least_count();
     double* x_ = nullptr;
     const double* seen_ = nullptr;  // the other factor at the line's entries, by component
     Vector gathered_, sums_;

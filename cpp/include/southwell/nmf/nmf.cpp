@@ -5,11 +5,11 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/core/best_point.hpp"
 #include "southwell/nmf/columns.hpp"
 #include "southwell/nmf/divergence.hpp"
 #include "southwell/nmf/squares.hpp"
 #include "southwell/nmf/start.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
@@ -50,7 +50,7 @@ class NmfSolver {
   /// (Ang and Gillis 2019). Stationarity costs a third product, so it is measured only now and
   /// then.
   NmfResult accelerated() {
-    if (const auto status = record(0, measure())) return finish(*status);
+    if (record(0, measure())) return finish();
     Factors plain = F_;
     Dense lead = F_[1];  // the extrapolated H
     double momentum = 0.5, ceiling = 1, objective = infinity;
@@ -74,11 +74,10 @@ class NmfSolver {
       lead = extrapolated(F_[1], plain[1], momentum);
       plain[1] = F_[1];
 
-      const bool due = k % interval == 0 || k == run_.max_iter() || run_.out_of_time();
+      const bool due = k % interval == 0 || run_.is_last(k);
       if (due) {
-        if (const auto status =
-                record(k, halves_[1]->measures_movement() ? complete(at_H) : measure()))
-          return finish(*status);
+        if (record(k, halves_[1]->measures_movement() ? complete(at_H) : measure()))
+          return finish();
       }
       if (overshot) {
         F_[0] = plain[0];
@@ -100,14 +99,14 @@ class NmfSolver {
     for (Index k = 0;; ++k) {
       const NmfHalf::Measures at_W = halves_[0]->improve(F_[0], k > 0 ? sweeps : 0, true);
       count_sweeps(k > 0 ? sweeps : 0);
-      if (const auto status = record(k, certificate(at_W, at_W.movement))) return finish(*status);
+      if (record(k, certificate(at_W, at_W.movement))) return finish();
     }
   }
 
   NmfResult by_columns(const Matrix& M, Ordering ordering) {
     NmfColumnUpdates updates(problem_, M, ordering, F_, run_);
     for (Index epoch = 0;; ++epoch) {
-      if (const auto status = record(epoch, measure())) return finish(*status);
+      if (record(epoch, measure())) return finish();
       updates.epoch();
       count_sweeps(2);
     }
@@ -221,21 +220,21 @@ class NmfSolver {
            (problem_.terms.fixed_H || halves_[1]->decrement(F_[1]) <= allowed);
   }
 
-  std::optional<Status> record(Index n_iter, const Certificate& now) {
-    std::optional<Status> verdict;
-    if (now.residual <= 32 * epsilon * std::sqrt(problem_.rank)) verdict = Status::stalled;
-    if (now.residual <= run_.tol() * scale(now.objective) && survives_newton(now.objective))
-      verdict = Status::converged;
-    const bool is_tied = now.objective <= best_.merit + rounding();
-    best_.offer(now.objective, F_, now, n_iter == 0 || verdict || is_tied);
-    return run_.record(n_iter, now, flattened(F_), 0, verdict);
+  /// Returns whether the run is over.
+  bool record(Index n_iter, const Certificate& reached) {
+    Answer now{{reached.objective, infinity, rounding()}, flattened(F_), 0, reached.residual};
+    const bool passes =
+        now.residual <= run_.tol() * scale(now.objective) && survives_newton(now.objective);
+    now.passes_test = passes;
+    if (incumbent_.offer(std::move(now)) || passes) best_ = F_;
+    return incumbent_.record(n_iter, reached.residual <= 32 * epsilon * std::sqrt(problem_.rank));
   }
 
-  NmfResult finish(Status status) {
-    const Factors& F = best_.point;
-    best_.measures.objective = problem_.objective(F, run_.threads);
-    Result result = run_.finish(status, best_.measures, flattened(F));
-    if (status == Status::max_iter && result.residual <= run_.tol())
+  NmfResult finish() {
+    const Factors& F = best_;
+    incumbent_.answer().objective = problem_.objective(F, run_.threads);
+    Result result = incumbent_.finish();
+    if (result.status == Status::max_iter && result.residual <= run_.tol())
       result.message +=
           " The residual alone is within tol, but not the stricter tests for an offset or large "
           "columns in M.";
@@ -247,8 +246,8 @@ class NmfSolver {
   double spread_;
   Run& run_;
   std::array<std::unique_ptr<NmfHalf>, 2> halves_;
-  Factors F_;
-  BestPoint<Factors> best_;
+  Factors F_, best_;
+  Incumbent incumbent_{run_};
 };
 
 /// Whether only the factor `side` has a penalty, and the other is free to grow.
@@ -265,7 +264,7 @@ inline NmfResult without_minimiser(NmfResult fit, const NmfTerms& terms, int sid
   fit.objective += penalty;
   if (penalty == 0 || !fit.success()) return fit;
   const char *penalised = side == 0 ? "W" : "H", *other = side == 0 ? "H" : "W";
-  fit.status = Status::unbounded;
+  fit.status = Status::unbounded;  // on the same test as the fit
   fit.message =
       text("No minimiser exists: only ", penalised, " has a penalty, which vanishes as ", penalised,
            " shrinks and ", other, " grows. This is the fit without it. Penalise ", other, " too.");

@@ -36,16 +36,17 @@ class NmfProblem {
     }
     for_entries(M, threads, [&](Index i, Index j, double value) {
       if (!(value >= 0 && value < 1e100)) [[unlikely]] {
-        require(false, "M[", i, ", ", j, "] is ", value, "; ",
+        require(false, Mention{"M", i, j, value}, " is ", value, "; ",
                 !std::isfinite(value) ? "every entry must be finite: mask or impute it"
                 : value < 0           ? "every entry must be at least 0"
-                                      : "that is too large: rescale M");
+                                      : "that is too large: rescale the matrix");
       }
       mean += value;
       squares += value * value;
       largest = std::max(largest, value);
     });
-    require(largest == 0 || largest > 1e-100, "M is at most ", largest, ", too small: rescale it");
+    require(largest == 0 || largest > 1e-100, Mention{"M"}, " is at most ", largest,
+            ", too small: rescale it");
     const double cells = static_cast<double>(M.rows()) * static_cast<double>(M.cols());
     if (terms.masked) observed = static_cast<double>(stored_entries(M)) / cells;
     require(observed > 0, "mask hides every entry of M");
@@ -59,6 +60,9 @@ class NmfProblem {
   double mean = 0, squares = 0, largest = 0;
   double observed = 1;  // the share of the entries
   double size = 0;      // of M, in the units of the loss
+
+  /// No objective can see a smaller count, whose fit may be as small as its square. It counts as 0.
+  double least_count() const { return 1e-50 * largest; }
 
   bool is_squared() const { return terms.loss == NmfLoss::frobenius; }
   /// What the halves leave out of the loss.
@@ -103,7 +107,7 @@ class NmfProblem {
  private:
   /// A count that a fixed H cannot reach is left out.
   double divergence(double value, double fit) const {
-    if (value == 0 || (fit == 0 && terms.fixed_H)) return fit;
+    if (value <= least_count() || (fit == 0 && terms.fixed_H)) return fit;
     const double excess = (fit - value) / value;
     return std::abs(excess) < 0.5 ? value * (excess - std::log1p(excess))
                                   : fit - value + value * (std::log(value) - std::log(fit));

@@ -118,8 +118,7 @@ inline Factors nmf_start(const NmfProblem& problem, NmfInit init, Run& run) {
             zero_factor(problem.rank, problem.data.size(1))};
   if (problem.largest == 0) return F;
   if (init != NmfInit::random) {
-    run.threads.attempt([&] { set_nndsvd(problem, F, random, run.threads); },
-                        [&] { return run.out_of_time(); });
+    run.threads.attempt([&] { set_nndsvd(problem, F, random, run.threads); });
   }
   const double typical = std::sqrt(problem.mean / static_cast<double>(problem.rank));
   const double filler = problem.mean / std::sqrt(problem.largest);

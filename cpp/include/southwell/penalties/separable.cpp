@@ -72,10 +72,10 @@ SOUTHWELL_INLINE void SeparablePenalty::validate(Index size) const {
   upper.validate(
       "upper bound", size, [](double v) { return v > -infinity; }, "it must be a number or inf");
   for (Index j = 0; j < (is_uniform() ? 1 : size); ++j) {
-    require(lower[j] <= upper[j], "bounds: the lower bound ", lower[j], " of coordinate ", j,
-            " is above its upper bound ", upper[j]);
-    require(l1[j] < infinity || (*this)[j].box.contains(0), "l1 is infinite on coordinate ", j,
-            ", which pins it to 0, but its bounds exclude 0");
+    require(lower[j] <= upper[j], "bounds: the lower bound ", lower[j], " of ",
+            Mention::of("coordinate", j), " is above its upper bound ", upper[j]);
+    require(l1[j] < infinity || (*this)[j].box.contains(0), "l1 is infinite on ",
+            Mention::of("coordinate", j), ", which pins it to 0, but its bounds exclude 0");
   }
 }
 

@@ -7,7 +7,7 @@
 #include "southwell/core/stall_detector.hpp"
 #include "southwell/matrix/entries.hpp"
 #include "southwell/programs/dual_result.hpp"
-#include "southwell/proofs/box_qp_proof.hpp"
+#include "southwell/proofs/box_qp_search.hpp"
 #include "southwell/proofs/witness.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 #include "southwell/quadratic/quadratic_solver.hpp"
@@ -23,6 +23,7 @@ class BoxQpSolver {
       : P_(P),
         q_(q),
         cyclic_(method == DualMethod::cyclic),
+        is_warm_(start.size() > 0),
         run_(run),
         x_(box.project(start.size() > 0 ? start : Vector::Zero(q.size()))) {
     P.require_semidefinite(run.threads);
@@ -37,42 +38,41 @@ class BoxQpSolver {
   DualResult solve() {
     StallDetector stall;
     std::optional<Vector> ray = flat_axes();
-    for (Index n_iter = 0, next_proof = 0;; ++n_iter) {
-      BoxQpProof checker(P_, q_, boxes_, x_, run_.threads);
-      const Proof& proof = checker.proof();
-      const auto [residual, error] = measure(checker);
-      stall.note(proof.objective, proof.negligible, error);
-      const bool stalled = stall.has_stalled(cyclic_ ? 200 : 2);
-      if (!ray && (stalled || (error <= run_.tol() && n_iter >= next_proof))) {
-        checker.project(run_.tol());
-        next_proof = n_iter + 1 + n_iter / 8;
+    for (Index n_iter = 0;; ++n_iter) {
+      BoxQpSearch search(P_, boxes_, x_, {P_.matrix(), q_, x_, run_.threads}, run_.threads);
+      const DualBound& found = search.found;
+      const auto [residual, error] = measure(search);
+      stall.note(found.objective, found.negligible, error);
+      const bool is_spent = stall.has_stalled(cyclic_ ? 200 : 2);
+      // A given start may be a solution already, whatever its slopes look like.
+      const bool looks_solved = error <= run_.tol() || (n_iter == 0 && is_warm_ && error <= 1e-3);
+      if (!ray && (is_spent || (looks_solved && incumbent_.is_proof_due(n_iter)))) {
+        run_.threads.attempt([&] { search.project(run_.tol()); });
+        incumbent_.postpone_proof(n_iter, 1.0 / 8);
       }
-      std::optional<Status> verdict = proof.verdict(run_.tol());
+      Answer now{found, x_, 0, residual};
+      now.merit = 0;  // the rounds only descend
       // A face that is too large to factor leaves only the optimality conditions.
-      const bool is_unproven = proof.unfactored > 0 && proof.gap == infinity;
-      if (is_unproven && error <= run_.tol() && (cyclic_ || stalled)) verdict = Status::converged;
-      std::optional<Vector> next = verdict || cyclic_ ? std::nullopt : newton_point(checker);
-      if (!verdict && stalled && !next) verdict = Status::stalled;
-      if (ray) verdict = Status::unbounded;
-      const Certificate now{proof.objective, proof.gap, residual};
-      if (const auto status = run_.record(n_iter, now, x_, 0, verdict))
-        return finish(*status, now, proof, ray);
-      if (!next) next = improved(proof);
-      if (!cyclic_ || n_iter % 16 == 15) ray = find_ray(*next - x_);
-      if (!ray) x_ = std::move(*next);
+      if (found.unfactored > 0 && found.gap == infinity)
+        now.passes_test = error <= run_.tol() && (cyclic_ || is_spent);
+      incumbent_.offer(std::move(now));
+      if (ray) incumbent_.accept_ray(*ray, ray_message(*ray));
+      const bool is_done = incumbent_.is_solved() || found.is_at_rounding();
+      std::optional<Vector> next = is_done || cyclic_ ? std::nullopt : newton_point(search);
+      if (incumbent_.record(n_iter, is_done || (is_spent && !next))) return finish(found, ray);
+      run_.threads.attempt([&] {
+        if (!next) next = improved(found);
+        if (!cyclic_ || n_iter % 16 == 15) ray = find_ray(*next - x_);
+      });
+      if (next && !ray) x_ = std::move(*next);
     }
   }
 
  private:
-  DualResult finish(Status status, const Certificate& now, const Proof& proof,
-                    const std::optional<Vector>& ray) {
-    DualResult result{run_.finish(status, now, x_, 0, ray ? ray_message(*ray) : ""),
-                      ray ? *ray : multipliers()};
-    if (ray) result.ray = *ray;
-    if (status == Status::stalled) run_.diagnose(result, proof.diagnosis());
-    result.message += dependence_note(proof.dependent);
-    if (status == Status::converged && proof.gap == infinity)
-      result.message += " " + proof.diagnosis();
+  DualResult finish(const DualBound& found, const std::optional<Vector>& ray) {
+    DualResult result{incumbent_.finish(found.diagnosis()), ray ? *ray : multipliers()};
+    add_to_message(result, dependence_note(found.dependent));
+    if (result.proof == Proof::residual) add_to_message(result, text(" ", found.diagnosis()));
     return result;
   }
 
@@ -89,11 +89,11 @@ class BoxQpSolver {
     return model.x;
   }
 
-  /// The checker's step resolves directions that the solver's ridge damps. It goes as far as the
+  /// The step of the proof resolves directions that the solver's ridge damps. It goes as far as the
   /// first bound, and counts if the objective falls.
-  std::optional<Vector> newton_point(const BoxQpProof& checker) const {
-    const Vector& step = checker.step();
-    if (step.size() == 0 || checker.proof().nearly_dependent.empty()) return std::nullopt;
+  std::optional<Vector> newton_point(const BoxQpSearch& search) const {
+    const Vector& step = search.step;
+    if (step.size() == 0) return std::nullopt;
     double length = 1;
     for (Index j = 0; j < step.size(); ++j) {
       const double room = boxes_[j].box.clip(x_[j] + step[j]) - x_[j];
@@ -102,16 +102,16 @@ class BoxQpSolver {
     }
     Vector x(step.size());
     for (Index j = 0; j < step.size(); ++j) x[j] = boxes_[j].box.clip(x_[j] + length * step[j]);
-    const QuadraticValue there(x, compensated_multiply(P_.matrix(), x, run_.threads), q_);
-    if (!(there.value < checker.proof().objective - checker.proof().rounding)) return std::nullopt;
+    const Tangent there(P_.matrix(), q_, x, run_.threads);
+    if (!(there.objective < search.found.objective - search.found.rounding)) return std::nullopt;
     return x;
   }
 
   /// The natural residual; and the slopes that break optimality over all the terms of the gradient,
   /// scaled by P's diagonal.
-  std::pair<double, double> measure(const BoxQpProof& checker) {
+  std::pair<double, double> measure(const BoxQpSearch& search) {
     run_.counts.derivatives += x_.size();
-    gradient_ = checker.gradient();
+    gradient_ = search.plane.slopes;
     double residual = 0, wrong = 0, whole = 0;
     for (Index j = 0; j < x_.size(); ++j) {
       const double x = x_[j], descent = -gradient_[j], unit = units_[j];
@@ -119,7 +119,7 @@ class BoxQpSolver {
       residual = std::max(residual, std::abs(x - boxes_[j].box.clip(x + descent)));
       wrong += square(unit * (descent - optimal));
       if (descent != optimal || x != 0)
-        whole += square(unit * checker.product().values[j]) + square(unit * q_[j]);
+        whole += square(unit * search.plane.product.values[j]) + square(unit * q_[j]);
     }
     return {residual, wrong > 0 ? std::sqrt(wrong / whole) : 0};
   }
@@ -166,12 +166,13 @@ class BoxQpSolver {
 
   MatrixHessian& P_;
   const Vector& q_;
-  bool cyclic_;
+  bool cyclic_, is_warm_;
   Run& run_;
   std::vector<ScalarPenalty> boxes_;
   Vector x_, gradient_;
   Vector units_;  // give P a diagonal of ones
   QuadraticSolver solver_;
+  Incumbent incumbent_{run_};
 };
 
 }  // namespace southwell::detail

@@ -4,8 +4,8 @@
 #include <optional>
 #include <string>
 
+#include "southwell/checkers/separation.hpp"
 #include "southwell/programs/dual_program.hpp"
-#include "southwell/proofs/separation.hpp"
 
 namespace southwell::detail {
 
@@ -24,7 +24,7 @@ struct Conflict {
   Vector ray;
   /// Whether `nearest` is within the tolerance all the same, as with limits that were rounded.
   bool is_tolerable = false;
-  std::string message{};
+  Message message{};
 };
 
 /// The search for a `Conflict`.

@@ -4,9 +4,10 @@
 #include <optional>
 #include <string>
 
+#include "southwell/checkers/bound.hpp"
 #include "southwell/linear_model/iterate.hpp"
 #include "southwell/programs/dual_result.hpp"
-#include "southwell/proofs/verdict.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
@@ -63,20 +64,8 @@ struct DualProgram {
 /// How near the point that some multipliers give is to solving a `DualProgram`.
 ///
 /// x is not quite feasible, so its objective may lie below the optimum. The gap still bounds the
-/// excess over it, and convergence needs the violation to be small as well.
-struct MultiplierCertificate : Certificate {
-  Vector x;
-  double violation = 0;
-  /// What `tol` bounds: the largest violation, or slack under a nonzero multiplier, relative to the
-  /// terms of its constraint.
-  double error = 0;
-  double rounding = 0, negligible = 0;  // see `Bound`
-
-  /// `least_norm` stands in for the norm of a y that tends to 0.
-  MultiplierCertificate(const DualProgram& program, const Problem& dual, const Iterate& point,
-                        double least_norm, Threads& threads);
-
-  Bound bound() const { return {objective, gap, rounding, negligible}; }
-};
+/// excess over it. `least_norm` stands in for the norm of a y that tends to 0.
+Answer check_multipliers(const DualProgram& program, const Problem& dual, const Iterate& point,
+                         double least_norm, Threads& threads);
 
 }  // namespace southwell::detail

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "southwell/core/run.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
@@ -24,23 +25,29 @@ struct DualResult : Result {
 };
 
 /// What messages call the constraint of a given number.
-using Namer = std::function<std::string(Index)>;
+using Namer = std::function<Message(Index)>;
 
 /// "row 3, row 5", cut short when there are many.
-std::string list_names(const Indices& indices, const Namer& name);
+Message list_names(const Indices& indices, const Namer& name);
 
 /// A number with enough digits to tell it from a close one.
 std::string in_full(double value);
 
+/// The result of a run that is over, with the multipliers and the violation of its answer.
+DualResult dual_result(Incumbent& incumbent, const Message& cause = {});
+
+/// The same for a program with rows, which explains a stall far from them and tells how far.
+DualResult program_result(Incumbent& incumbent, double tol);
+
 /// The usual messages speak of the gap, which is only half of the test here.
 void mention_violation(DualResult& result);
 
-/// `error` is the worst miss of a constraint, relative to its terms.
-void explain_rows(DualResult& result, double error, const Run& run);
+/// The result for Farkas multipliers that have been checked.
+DualResult refusal(Run& run, Vector x, Vector multipliers, double violation, Message message);
 
-std::string conflict_message(const Indices& involved, const Namer& name);
+Message conflict_message(const Indices& involved, const Namer& name);
 
-std::string ray_message(const Vector& ray);
+Message ray_message(const Vector& ray);
 
 void require_nonnegative(const char* name, const VectorView& v);
 

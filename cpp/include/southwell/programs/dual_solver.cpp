@@ -28,38 +28,39 @@ SOUTHWELL_INLINE DualSolver::DualSolver(const DualProgram& program, DualMethod m
 SOUTHWELL_INLINE std::optional<DualResult> DualSolver::attempt(Index& n_iter) {
   constexpr Index patience = 8;  // rounds that do not halve the error
   for (;; ++n_iter) {
-    MultiplierCertificate now = measure();
-    const std::optional<Status> verdict = check(now);
+    const Answer now = measure();
     const bool is_slow = is_receding_ || now.gap == infinity || stall_.slow() >= patience;
-    if (verdict != Status::converged && (verdict || is_slow)) return std::nullopt;
-    if (const auto status = run_.record(n_iter, now, now.x, 0, verdict))
-      return finish(*status, std::move(now));
-    improve(now, n_iter == 0);
+    if (!incumbent_.is_solved(now) && (is_slow || is_at_rounding(now))) return std::nullopt;
+    incumbent_.offer(now);
+    if (incumbent_.record(n_iter)) return program_result(incumbent_, run_.tol());
+    run_.threads.attempt([&] { improve(now, n_iter == 0); });
   }
 }
 
 SOUTHWELL_INLINE DualResult DualSolver::solve(Index n_iter) {
   for (;; ++n_iter) {
-    MultiplierCertificate now = measure();
-    std::optional<Status> verdict = check(now);
-    if (!verdict && program_.refute && n_iter > 0 && (!cyclic_ || n_iter % 16 == 0)) {
+    Answer now = measure();
+    const bool is_open = !incumbent_.is_solved(now) && !is_at_rounding(now);
+    if (is_open && program_.refute && n_iter > 0 && (!cyclic_ || n_iter % 16 == 0)) {
       if (const auto message = program_.refute(point_.x))
-        return refusal({std::move(now.x), {}, point_.x, false, *message}, n_iter);
+        return refuse({std::move(now.x), {}, point_.x, false, *message}, n_iter);
     }
-    if (!verdict && !searched_ && is_in_trouble(now)) {
-      if (auto refused = find_conflict(n_iter)) return std::move(*refused);
+    if (is_open && !searched_ && is_in_trouble(now)) {
+      std::optional<DualResult> refused;
+      run_.threads.attempt([&] { refused = find_conflict(n_iter); });
+      if (refused) return std::move(*refused);
       now = measure();
-      verdict = check(now);
     }
-    if (!verdict && now.gap == infinity) verdict = Status::numerical_failure;
-    if (!verdict && stall_.has_stalled(cyclic_ ? 200 : 8)) verdict = Status::stalled;
-    if (verdict == Status::stalled && program_.recover && polish(now)) verdict = Status::converged;
-    if (const auto status = run_.record(n_iter, now, now.x, 0, verdict))
-      return finish(*status, std::move(now));
+    const bool has_stalled = is_at_rounding(now) || stall_.has_stalled(cyclic_ ? 200 : 8);
+    if (has_stalled && program_.recover && !incumbent_.is_solved(now))
+      run_.threads.attempt([&] { polish(now); });
+    if (now.gap == infinity) incumbent_.fail();
+    incumbent_.offer(now);
+    if (incumbent_.record(n_iter, has_stalled)) return program_result(incumbent_, run_.tol());
     if (cyclic_) {
       sweep_(dual_, point_, 4 * epsilon, run_);
     } else {
-      improve(now, n_iter == 0);
+      run_.threads.attempt([&] { improve(now, n_iter == 0); });
     }
   }
 }
@@ -78,25 +79,18 @@ SOUTHWELL_INLINE std::optional<DualResult> DualSolver::find_conflict(Index n_ite
   if (!conflict) return std::nullopt;
   if (program_.refute)
     conflict->message = program_.refute(conflict->ray).value_or(conflict->message);
-  return refusal(std::move(*conflict), n_iter);
+  return refuse(std::move(*conflict), n_iter);
 }
 
-SOUTHWELL_INLINE DualResult DualSolver::refusal(Conflict conflict, Index n_iter) {
+SOUTHWELL_INLINE DualResult DualSolver::refuse(Conflict conflict, Index n_iter) {
   Vector x = std::move(conflict.nearest);
   Vector off = program_.given().multiply_transposed(x, run_.threads) - program_.limits;
   for (Index j = 0; j < off.size(); ++j)
     off[j] = std::abs(program_.multiplier_range(j).clip(off[j]));
-  const Certificate none{.objective = infinity};
-  run_.record(n_iter, none, x, 0, Status::infeasible);
-  return DualResult{run_.finish(Status::infeasible, none, std::move(x), 0, conflict.message),
-                    std::move(conflict.ray),
-                    program_.total > 0 ? off.sum() / program_.total : off.maxCoeff()};
-}
-
-SOUTHWELL_INLINE DualResult DualSolver::finish(Status status, MultiplierCertificate now) {
-  DualResult result{run_.finish(status, now, std::move(now.x)), point_.x, now.violation};
-  explain_rows(result, now.error, run_);
-  return result;
+  run_.log(n_iter, {.objective = infinity}, x, 0);
+  return refusal(run_, std::move(x), std::move(conflict.ray),
+                 program_.total > 0 ? off.sum() / program_.total : off.maxCoeff(),
+                 conflict.message);
 }
 
 SOUTHWELL_INLINE Iterate DualSolver::first_point() const {
@@ -110,37 +104,41 @@ SOUTHWELL_INLINE void DualSolver::restart() {
   stall_ = {};
 }
 
-SOUTHWELL_INLINE MultiplierCertificate DualSolver::measure() {
-  MultiplierCertificate now(program_, dual_, point_, least_norm_, run_.threads);
+SOUTHWELL_INLINE Answer DualSolver::measure() {
+  Answer now = check(point_);
   run_.counts.derivatives += program_.size();
   stall_.note(point_.fit.value + dual_.linear().values().dot(point_.x), now.rounding,
               distance(now));
   return now;
 }
 
-SOUTHWELL_INLINE double DualSolver::distance(const MultiplierCertificate& now) const {
-  if (program_.total > 0 || now.gap == 0 || now.gap == infinity) return now.error;
-  return std::max(now.error, now.gap / (std::abs(now.objective) + 1e6 * now.rounding));
+SOUTHWELL_INLINE double DualSolver::distance(const Answer& now) const {
+  if (program_.total > 0 || now.gap == 0 || now.gap == infinity) return now.infeasibility;
+  return std::max(now.infeasibility, now.gap / (std::abs(now.objective) + 1e6 * now.rounding));
 }
 
-SOUTHWELL_INLINE std::optional<Status> DualSolver::check(const MultiplierCertificate& now) const {
-  if (!(now.error <= run_.tol())) return std::nullopt;
-  if (program_.total > 0) return Status::converged;
+Answer DualSolver::check(const Iterate& point) const {
+  Answer now = check_multipliers(program_, dual_, point, least_norm_, run_.threads);
+  if (program_.total > 0) now.passes_test = now.infeasibility <= run_.tol();
   // A barrier's multipliers grow without bound if there is no interior, and the rounding with
   // them.
   if (program_.needs_interior() && !searched_ && now.gap > 1e-3 * barrier_weight())
-    return std::nullopt;
-  return now.bound().verdict(run_.tol());
+    now.passes_test = false;
+  return now;
 }
 
-SOUTHWELL_INLINE bool DualSolver::polish(MultiplierCertificate& now) {
+SOUTHWELL_INLINE bool DualSolver::is_at_rounding(const Answer& now) const {
+  return !now.passes_test && now.infeasibility <= run_.tol() && now.is_at_rounding();
+}
+
+SOUTHWELL_INLINE void DualSolver::polish(Answer& now) {
   Indices active = all_indices(program_.size());
   std::erase_if(active, [&](Index j) { return j >= program_.equalities && point_.x[j] == 0; });
-  if (active.empty()) return false;
+  if (active.empty()) return;
   const MatrixPtr E = program_.E->select(active, {}, run_.threads);
   const MatrixPtr given = program_.given().select(active, {}, run_.threads);
   const ColumnBasis basis = ColumnBasis::of(E, Vector::Ones(E->rows()), run_.threads);
-  if (!basis.is_found()) return false;
+  if (!basis.is_found()) return;
   const CombinedColumns C(E, basis.combinations(), run_.threads);
   const Vector limits = -gather(dual_.linear().values(), active);
   Iterate point = point_;
@@ -151,30 +149,28 @@ SOUTHWELL_INLINE bool DualSolver::polish(MultiplierCertificate& now) {
     point.fit.gradient += C.multiply(step);
     scatter(gather(point.x, active) + basis.combinations().expand(step), active, point.x);
     point.x = dual_.penalty().project(point.x);
-    MultiplierCertificate next(program_, dual_, point, least_norm_, run_.threads);
+    Answer next = check(point);
     x = next.x;
-    if (check(next) != Status::converged) continue;
+    if (!incumbent_.is_solved(next)) continue;
     now = std::move(next);
-    point_.x = point.x;
-    return true;
+    return;
   }
-  return false;
 }
 
 SOUTHWELL_INLINE double DualSolver::barrier_weight() const {
   return -point_.fit.gradient.dot(point_.fit.z);
 }
 
-SOUTHWELL_INLINE bool DualSolver::is_in_trouble(const MultiplierCertificate& now) const {
+SOUTHWELL_INLINE bool DualSolver::is_in_trouble(const Answer& now) const {
   // With a checker of its own, a conflict is cheaper to run into than to search for.
   const Index patience = cyclic_ ? 30 : program_.refute ? 6 : 3;
   return (is_receding_ && !program_.refute) || now.gap == infinity || stall_.slow() >= patience;
 }
 
-SOUTHWELL_INLINE void DualSolver::improve(const MultiplierCertificate& now, bool first) {
+SOUTHWELL_INLINE void DualSolver::improve(const Answer& now, bool first) {
   // Newton's steps on exp and log are poor far from the right scale; exact ones are not.
   if (!dual_.loss().is_quadratic() && (first || stall_.slow() > 0))
-    sweep_(dual_, point_, first ? 0.9 : 0.01 * std::min(now.error, 1.0), run_);
+    sweep_(dual_, point_, first ? 0.9 : 0.01 * std::min(now.infeasibility, 1.0), run_);
   const Vector gradient = dual_.matrix().multiply_transposed(point_.fit.gradient, run_.threads);
   set_.update(dual_, point_, gradient, all_indices(program_.size()));
   subproblem_.set_members(dual_, set_.members, set_.kept, run_.threads);

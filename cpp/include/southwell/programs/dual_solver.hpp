@@ -30,25 +30,28 @@ class DualSolver {
   std::optional<DualResult> find_conflict(Index n_iter);
 
  private:
-  DualResult refusal(Conflict conflict, Index n_iter);
-  DualResult finish(Status status, MultiplierCertificate now);
+  DualResult refuse(Conflict conflict, Index n_iter);
+
   Iterate first_point() const;
   void restart();
-  MultiplierCertificate measure();
+  Answer measure();
 
   /// The larger of the two relative errors.
-  double distance(const MultiplierCertificate& now) const;
+  double distance(const Answer& now) const;
 
-  std::optional<Status> check(const MultiplierCertificate& now) const;
+  /// With the test that stands in for the gap, where one does.
+  Answer check(const Iterate& point) const;
+
+  bool is_at_rounding(const Answer& now) const;
 
   /// Under an ill-conditioned quadratic, y is a small difference of large terms, and the
   /// constraints inherit their rounding. Iterative refinement corrects y itself, along with the
-  /// multipliers. Returns whether that meets the tolerance.
-  bool polish(MultiplierCertificate& now);
+  /// multipliers, and takes the place of `now` if that meets the tolerance.
+  void polish(Answer& now);
 
   double barrier_weight() const;
-  bool is_in_trouble(const MultiplierCertificate& now) const;
-  void improve(const MultiplierCertificate& now, bool first);
+  bool is_in_trouble(const Answer& now) const;
+  void improve(const Answer& now, bool first);
 
   const DualProgram& program_;
   bool cyclic_;
@@ -59,6 +62,7 @@ class DualSolver {
   WorkingSet set_;
   Subproblem subproblem_;
   double least_norm_;  // of y, among those that the start and the limits suggest
+  Incumbent incumbent_{run_};
   StallDetector stall_;
   bool searched_ = false;
   bool is_receding_ = false;  // as it also does towards a solution on the boundary

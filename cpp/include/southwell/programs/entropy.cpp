@@ -131,25 +131,27 @@ SOUTHWELL_INLINE DualResult analytic_center(const Constraints& constraints, Vect
     program.start = start.p * (height > 0 ? weights.sum() / height : 1);
     return DualSolver(program, method, run).solve();
   }
+  Incumbent incumbent(run);
   const Vector zeros = Vector::Zero(program.size());
   if (start.direction.size() == 0) {
-    const Status status = run.out_of_time() ? Status::max_time : Status::stalled;
-    return {run.finish(status, {.objective = infinity}, Vector::Zero(weights.size()), 0,
-                       "No start was found: the constraints may let some variables grow without "
-                       "limit, but no ray proves it. Bound them, or raise max_time."),
-            zeros, infinity};
+    incumbent.offer({{infinity}, Vector::Zero(weights.size())});
+    incumbent.record(0, true);
+    DualResult result{incumbent.finish(), zeros, infinity};
+    result.message =
+        "No start was found: the constraints may let some variables grow without limit, but no ray "
+        "proves it. Bound them, or raise max_time.";
+    return result;
   }
-  if (auto refusal = DualSolver(program, method, run).find_conflict(0)) return std::move(*refusal);
+  if (auto refused = DualSolver(program, method, run).find_conflict(0)) return std::move(*refused);
   Indices growing;
   for (Index i = 0; i < weights.size(); ++i) {
     if (start.direction[i] > 0) growing.push_back(i);
   }
-  DualResult result{run.finish(Status::unbounded, {.objective = -infinity}, start.direction, 0,
-                               text("There is no centre: the constraints let variables ",
-                                    list_indices(growing), " grow without limit. Bound them.")),
-                    zeros, 0};
-  result.ray = std::move(start.direction);
-  return result;
+  incumbent.offer({{-infinity}, start.direction});
+  incumbent.accept_ray(start.direction, text("There is no centre: the constraints let ",
+                                             list_of("variable", growing, true),
+                                             " grow without limit. Bound them."));
+  return {incumbent.finish(), zeros, 0};
 }
 
 }  // namespace southwell::detail

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "southwell/checkers/program.hpp"
 #include "southwell/linalg/whitening.hpp"
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/matrix/builder.hpp"
@@ -13,7 +14,6 @@
 #include "southwell/matrix/transpose.hpp"
 #include "southwell/programs/dual_program.hpp"
 #include "southwell/programs/quadratic_program.hpp"
-#include "southwell/proofs/box_qp_proof.hpp"
 
 namespace southwell::detail {
 
@@ -106,10 +106,10 @@ class QpReduction {
             "), which Hildreth's method needs. Use method \"auto\"");
   }
 
-  std::string name(Index j) const {
+  Message name(Index j) const {
     if (j < qp_.constraints.size()) return qp_.constraints.name(j);
     const Limit& bound = bounds_[j - qp_.constraints.size()];
-    return text(bound.side < 0 ? "lb[" : "ub[", bound.variable, "]");
+    return text(Mention{bound.side < 0 ? "lb" : "ub", bound.variable});
   }
 
   /// Bounds hold exactly. The Lagrangian at x exceeds its minimum by s'P^-1 s / 2, where s is its
@@ -120,13 +120,11 @@ class QpReduction {
       double& entry = x[bound.variable];
       if (p[place(bound)] > 0 || bound.side * (entry - bound.value) > 0) entry = bound.value;
     }
-    const CompensatedProduct curved = compensated_multiply(P_.matrix(), x, threads_);
-    const CompensatedProduct linear = compensated_multiply(*program.original, p, threads_, qp_.q);
-    const Vector slope = (curved.values + linear.values) + (curved.remainders + linear.remainders);
+    const Tangent plane(P_.matrix(), qp_.q, x, threads_, program.original.get(), p);
+    const Vector& slope = plane.slopes;
     const double excess = factor_ ? factor_->apply_dual(slope, threads_).squaredNorm()
                                   : slope.cwiseQuotient(roots_).squaredNorm();
-    const QuadraticValue objective(x, curved, qp_.q);
-    return {std::move(x), objective.value, excess, objective.size};
+    return {std::move(x), plane.objective, excess, plane.rounding / (2 * epsilon)};
   }
 
   const QuadraticProgram& qp_;

@@ -5,8 +5,9 @@
 
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linalg/elimination.hpp"
+#include "southwell/linalg/sparse_ldl.hpp"
 #include "southwell/matrix/block_products.hpp"
-#include "southwell/programs/equilibration.hpp"
+#include "southwell/programs/scaled_program.hpp"
 
 namespace southwell::detail {
 
@@ -108,7 +109,7 @@ class SparseKktFactor final : public KktFactor {
   }
 
   SparseKktFactor(const SparseSquare& whole, Elimination plan, Index variables)
-      : plan_(std::move(plan)), variables_(variables) {
+      : plan_(std::move(plan)) {
     const Index size = whole.cols();
     Indices place(size), counts(size);
     for (Index k = 0; k < size; ++k) place[plan_.order[k]] = k;
@@ -124,34 +125,31 @@ class SparseKktFactor final : public KktFactor {
     SparseColumns upper(counts);
     for_upper([&](Index i, Index j, double value) { upper.add(i, j, value); });
     lines_ = std::move(upper).lines();
-    upper_ = as_square(lines_);
-    factor_.analyzePattern(upper_);
+    upper_ = lines_;
+    factor_ = SparseLdl(upper_);
+    signs_ =
+        Vector::NullaryExpr(size, [&](Index k) { return plan_.order[k] < variables ? 1.0 : -1.0; });
   }
 
   bool compute(const Vector& added, Threads& threads) override {
     const Vector ordered = gather(added, plan_.order);
-    const auto sign = [&](Index k) { return plan_.order[k] < variables_ ? 1.0 : -1.0; };
-    double* values = upper_.valuePtr();
+    std::vector<double>& values = upper_.values;
     for (Index j = 0; j < ordered.size(); ++j) {
       const Index last = lines_.starts[j + 1] - 1;
       const bool is_kept = ordered[j] < infinity;
       for (Index k = lines_.starts[j]; k < last; ++k)
         values[k] = is_kept && ordered[lines_.indices[k]] < infinity ? lines_.values[k] : 0;
-      values[last] = sign(j) * (is_kept ? lines_.values[last] + ordered[j] : 1);
+      values[last] = signs_[j] * (is_kept ? lines_.values[last] + ordered[j] : 1);
     }
-    factor_.factorize(upper_);
-    threads.spend(plan_.work + cost::visit * plan_.entries);
-    if (factor_.info() != Eigen::Success) return false;
-    const Vector pivots = factor_.vectorD();
-    for (Index k = 0; k < pivots.size(); ++k) {
-      if (!(sign(k) * pivots[k] > 0)) return false;
-    }
-    return true;
+    return factor_.factor(upper_, signs_, threads);
   }
 
   Vector solve(const Vector& b, Threads& threads) const override {
-    Vector v(b.size());
-    scatter(Vector(factor_.solve(gather(b, plan_.order))), plan_.order, v);
+    Vector v(b.size()), ordered = gather(b, plan_.order);
+    factor_.forward(ordered);
+    ordered.array() /= factor_.pivots().array();
+    factor_.backward(ordered);
+    scatter(ordered, plan_.order, v);
     threads.spend(2 * cost::sparse * plan_.entries);
     return v;
   }
@@ -197,10 +195,10 @@ class SparseKktFactor final : public KktFactor {
   }
 
   Elimination plan_;
-  Index variables_;
   SparseLines lines_;  // the upper triangle, in order
-  SparseSquare upper_;
-  Eigen::SimplicialLDLT<SparseSquare, Eigen::Upper, Eigen::NaturalOrdering<Index>> factor_;
+  SparseLines upper_;  // with X and Y
+  Vector signs_;
+  SparseLdl factor_;
 };
 
 /// Whichever kind is the cheaper to compute.

@@ -49,8 +49,8 @@ class KktSystem {
                  [&](const Vector& residual) { return step(residual); });
   }
 
-  /// Weakens the terms on the multipliers, which hold back rows that are nearly dependent. False if
-  /// they are as weak as rounding allows.
+  /// Weakens the proximal terms, which hold back rows that are nearly dependent and directions of
+  /// little curvature. False if they are as weak as rounding allows.
   bool sharpen() {
     constexpr double factor = 1e-2, least = 1e-14;
     const double before = std::exchange(softness_, std::max(factor * softness_, least));
@@ -71,7 +71,7 @@ class KktSystem {
   /// at least the share `safety_` of the row's entry in the Schur complement.
   Vector with_proximal_terms(Vector added) const {
     const Index n = program_.n;
-    constexpr double stiffness = 1e-10;
+    const double stiffness = std::max(0.1 * softness_, 1e-12);
     Vector inverse(n);
     for (Index j = 0; j < n; ++j) {
       const double own = program_.diagonal[j];

@@ -1,6 +1,7 @@
 #include "southwell/programs/nnls.hpp"
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -10,6 +11,7 @@
 #include "southwell/losses/interval_distance.hpp"
 #include "southwell/matrix/sparse.hpp"
 #include "southwell/programs/pivoting.hpp"
+#include "southwell/proofs/incumbent.hpp"
 #include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
@@ -71,7 +73,7 @@ struct PackedRows {
 };
 
 inline void require_nnls_target(const VectorView& b, Index rows) {
-  require_size("b", b.size(), rows, "row of A");
+  require_size("b", b.size(), rows, "row", "A");
   require_finite("b", b);
   const double largest = b.size() > 0 ? b.cwiseAbs().maxCoeff() : 0;
   require(largest == 0 || (1e-140 < largest && largest < 1e140), "b reaches ", largest,
@@ -87,28 +89,39 @@ inline Result nnls_by_working_sets(MatrixPtr A, const Vector& b, Run& run,
   return solve_within(run, problem, start);
 }
 
-inline Certificate nnls_certificate(const Bound& bound, const PivotingNnls::Work& work) {
-  return {bound.objective, bound.gap, work.x.cwiseMin(work.gradient).lpNorm<Eigen::Infinity>()};
+inline double pivoting_residual(const PivotingNnls::Work& work) {
+  return work.x.cwiseMin(work.gradient).lpNorm<Eigen::Infinity>();
+}
+
+/// All pivots are one iteration, from the point that `start` gives.
+inline Result pivoting_result(const Bound& bound, const PivotingNnls::Work& work, Run& run,
+                              const std::function<Answer()>& start = {}) {
+  Incumbent incumbent(run);
+  if (start && incumbent.pass(0, start)) return incumbent.finish();
+  incumbent.offer({bound, work.x, 0, pivoting_residual(work)});
+  run.counts.updates = work.pivots;
+  incumbent.record(1);
+  return incumbent.finish();
 }
 
 SOUTHWELL_INLINE Result nnls(MatrixPtr A, const Vector& b, const Options& options,
                              const Vector& start) {
   require(A != nullptr, "nnls needs a matrix");
   require_nnls_target(b, A->rows());
-  if (start.size() > 0) require_size("x0", start.size(), A->cols(), "column of A");
+  if (start.size() > 0) require_size("x0", start.size(), A->cols(), "column", "A");
   require_finite("x0", start);
   Run run(options, most_rounds);
-  // Pivots have no iterations to show.
-  const bool may_pivot = run.may_iterate() && !run.is_watched() && PivotingNnls::suits(*A, 1);
+  const bool may_pivot = run.may_iterate() && PivotingNnls::suits(*A, 1);
   if (const auto pivoting = may_pivot ? PivotingNnls::of(*A) : std::nullopt) {
     PivotingNnls::Work work;
-    if (const Bound bound = pivoting->solve(b.data(), run.tol(), work);
-        bound.is_within(run.tol())) {
-      const Certificate certificate = nnls_certificate(bound, work);
-      run.counts.updates = work.pivots;
-      run.record(1, certificate, work.x, 0, Status::converged);
-      return run.finish(Status::converged, certificate, std::move(work.x));
-    }
+    const Bound bound = pivoting->solve(b.data(), run.tol(), work);
+    const auto at_zero = [&] {
+      const Vector slopes = A->multiply_transposed(b, run.threads);
+      const double objective = b.squaredNorm() / 2;
+      return Answer{
+          {objective, objective}, Vector::Zero(A->cols()), 0, std::max(slopes.maxCoeff(), 0.0)};
+    };
+    if (bound.is_within(run.tol())) return pivoting_result(bound, work, run, at_zero);
   }
   return nnls_by_working_sets(std::move(A), b, run, start.size() > 0 ? Start{start} : Start{});
 }
@@ -123,7 +136,7 @@ SOUTHWELL_INLINE Result nnls_columns(const MatrixPtr& A, const DenseView& B, con
   const auto pivoting = may_pivot ? PivotingNnls::of(*A) : std::nullopt;
   Vector x(cols * count);
   std::vector<Certificate> certificates(count);
-  std::vector<std::unique_ptr<Result>> slow(count);
+  std::vector<std::unique_ptr<Result>> results(count);  // of the first column, and of the slow ones
   const double each = pivoting ? pivoting->cost() : 10 * A->pass_cost() + 1e5;
   const auto solve_range = [&](Index first, Index length) {
     PivotingNnls::Work work;
@@ -131,13 +144,17 @@ SOUTHWELL_INLINE Result nnls_columns(const MatrixPtr& A, const DenseView& B, con
       const bool pivots = pivoting && !whole.out_of_time();
       const Bound bound = pivots ? pivoting->solve(B.col(k).data(), options.tol, work) : Bound();
       if (bound.is_within(options.tol)) {
-        certificates[k] = nnls_certificate(bound, work);
+        certificates[k] = {bound.objective, bound.gap, pivoting_residual(work)};
+        if (k == 0) {
+          Run run(whole.side_by_side(options.tol), most_rounds);
+          results[0] = std::make_unique<Result>(pivoting_result(bound, work, run));
+        }
       } else {
         Run run(whole.side_by_side(options.tol), most_rounds);
-        slow[k] = std::make_unique<Result>(nnls_by_working_sets(
+        results[k] = std::make_unique<Result>(nnls_by_working_sets(
             A, B.col(k), run, starts.size() > 0 ? Start{starts.col(k)} : Start{}));
-        certificates[k] = *slow[k];
-        work.x = std::move(slow[k]->x);
+        certificates[k] = *results[k];
+        work.x = std::move(results[k]->x);
       }
       x.segment(k * cols, cols) = work.x;
     }
@@ -150,17 +167,20 @@ SOUTHWELL_INLINE Result nnls_columns(const MatrixPtr& A, const DenseView& B, con
     sum.objective += certificates[k].objective;
     sum.gap += certificates[k].gap;
     sum.residual = std::max(sum.residual, certificates[k].residual);
-    if (slow[k]) n_iter = std::max(n_iter, slow[k]->n_iter);
-    if (slow[k] && !slow[k]->success() && failures++ == 0) failed = k;
+    if (results[k]) n_iter = std::max(n_iter, results[k]->n_iter);
+    if (results[k] && !results[k]->success() && failures++ == 0) failed = k;
   }
   sum.gap += sum_error(count) * (sum.objective + sum.gap);
-  const Status status = failures > 0 ? slow[failed]->status : Status::converged;
-  whole.record(n_iter, sum, x, 0, status);
-  return whole.finish(
-      status, sum, std::move(x), 0,
-      failures == 0 ? ""
-                    : text(failures, " of ", count, " columns of b did not converge. For b[:, ",
-                           failed, "]: ", slow[failed]->message));
+  Result all = count > 0 ? std::move(*results[failed]) : pivoting_result({0, 0}, {}, whole);
+  static_cast<Certificate&>(all) = sum;
+  all.x = std::move(x);
+  set_message(all, failures == 0
+                       ? Message(explain(all.status, sum, whole))
+                       : text(failures, " of ", count, " columns of b did not converge. For b[:, ",
+                              failed, "]: ", message_of(all)));
+  whole.log(n_iter, sum, all.x, 0);
+  whole.report(all);
+  return all;
 }
 
 }  // namespace southwell::detail

@@ -3,9 +3,9 @@
 #include <optional>
 #include <utility>
 
+#include "southwell/checkers/strong_convexity.hpp"
 #include "southwell/matrix/block_kernels.hpp"
 #include "southwell/matrix/tiled.hpp"
-#include "southwell/proofs/strong_convexity.hpp"
 
 namespace southwell::detail {
 

@@ -1,14 +1,18 @@
 #pragma once
 
 #include <functional>
-#include <memory>
+#include <limits>
 #include <optional>
 #include <utility>
+#include <vector>
 
+#include "southwell/checkers/program.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
 #include "southwell/programs/central_path.hpp"
-#include "southwell/programs/qp_certificate.hpp"
+#include "southwell/programs/scaled_program.hpp"
+#include "southwell/proofs/box_qp_search.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
@@ -20,53 +24,97 @@ namespace southwell::detail {
 class ProximalMultipliers {
  public:
   /// Iterations count on from `n_iter`.
-  ProximalMultipliers(const ScaledProgram& program, const Curvature& curvature, Run& run,
+  ProximalMultipliers(const ScaledProgram& program, const QpChecker& checker, Run& run,
                       Index n_iter = 0)
-      : program_(program),
-        curvature_(curvature),
+      : incumbent(run),
+        program_(program),
+        checker_(checker),
         run_(run),
         n_iter_(n_iter),
         system_(program, run.threads) {}
+
+  /// Its multipliers are those of the rows and then of the bounds.
+  Incumbent incumbent;
 
   /// Says whether to give up. It is asked, with the point, at the first sign that there may be no
   /// solution, and with `true` once the steps can do no more.
   using WitnessHook = std::function<bool(const Vector&, bool)>;
 
-  /// Either part of `start` may be empty. The status is `stalled` if the solve was given up.
-  Status solve(const QpPoint& start = {}, const WitnessHook& seek_witness = {}) {
+  /// Either part of `start` may be empty. It ends the run, unless it is given up.
+  void solve(const QpPoint& start = {}, const WitnessHook& seek_witness = {}) {
     constexpr double least_curved = 0.9;  // with more flat variables, no early face has a minimum
     constexpr Index patience = 2;
     const FaceSteps steps(program_, system_, start);
-    if (const auto status = best_ ? std::nullopt : record(steps.point())) return *status;
+    const bool is_first = passed_.size() == 0;
+    if (is_first && pass(steps.point())) return;
     const auto curved = static_cast<double>((program_.diagonal.array() > 0).count());
-    if (start.x.size() > 0 || curved >= least_curved * static_cast<double>(program_.n)) {
-      if (const auto status = settle(steps, patience)) return *status;
-    }
-    return follow_path(seek_witness);
+    const bool settles =
+        start.x.size() > 0 || curved >= least_curved * static_cast<double>(program_.n);
+    const bool is_in_time = run_.threads.attempt([&] {
+      if (!settles || !settle(steps, patience)) follow_path(seek_witness);
+    });
+    if (!is_in_time) pass(Vector(passed_));
   }
 
-  /// Of the best point that was judged.
-  QpCertificate& incumbent() { return *best_; }
   Index n_iter() const { return n_iter_; }
 
+  /// For a point in the user's units. A step `on_face` resolves a P that is all but singular, at
+  /// the cost of a factor.
+  Answer answer_at(QpPoint point, bool on_face = false) const {
+    const auto face_fall = [&](const Tangent& plane) {
+      std::vector<ScalarPenalty> boxes(program_.n);
+      for (Index j = 0; j < program_.n; ++j) boxes[j].box = program_.given.box(j);
+      BoxQpSearch search(program_.given.P, boxes, point.x, plane, run_.threads);
+      search.project(run_.tol() / 2);
+      return search.found.dependent.empty() ? search.found.gap : infinity;
+    };
+    const QpCheck found = on_face ? checker_.check(point, face_fall) : checker_.check(point);
+    Answer now{found, std::move(point.x), 0, found.residual};
+    now.multipliers.resize(program_.m + program_.n);
+    now.multipliers << point.multipliers, found.bound_multipliers;
+    now.violation = found.violation;
+    now.infeasibility = found.infeasibility;
+    const double size =
+        std::abs(now.objective) + now.negligible + std::numeric_limits<double>::min();
+    const double error =
+        std::max(found.infeasibility,
+                 std::min(found.gap / size, std::max(found.slope_error, found.imbalance / size)));
+    now.merit = std::isnan(error) ? infinity : error;
+    // Under a singular P it is enough that the point solves a program whose every entry is within
+    // `tol` of the given one.
+    const double tol = run_.tol();
+    if (!checker_.curvature.is_full() && !now.is_within(tol))
+      now.passes_test =
+          found.infeasibility <= tol && found.slope_error <= tol &&
+          Bound{now.objective, found.imbalance, now.rounding, now.negligible}.is_within(tol);
+    return now;
+  }
+
  private:
-  /// Gives up after `patience` steps that do not cut the number of changes to the face.
-  std::optional<Status> settle(FaceSteps steps, Index patience) {
-    constexpr double progress = 0.8;
+  /// Returns whether the run is over. Gives up after `patience` steps that do not cut the number of
+  /// changes to the face.
+  bool settle(FaceSteps steps, Index patience) {
+    constexpr double progress = 0.8, attainable = 1e-13;
     for (double least = infinity; patience > 0;) {
       const FaceSteps::Outcome outcome = steps.step();
       count();
-      if (outcome == FaceSteps::Outcome::solved) return check(steps.point(), steps.sizes(), {});
-      if (const auto status = record(steps.point())) return status;
+      if (outcome == FaceSteps::Outcome::solved) {
+        offer(steps.point(), steps.sizes(), {});
+        const Answer& best = incumbent.best();
+        return incumbent.record(
+            n_iter_,
+            best.merit <= attainable || (best.infeasibility <= attainable && best.is_within(0)));
+      }
+      if (pass(steps.point())) return true;
       if (outcome == FaceSteps::Outcome::failed) break;
       const auto changes = static_cast<double>(steps.changes());
       if (changes > progress * least) --patience;
       least = std::min(least, changes);
     }
-    return std::nullopt;
+    return false;
   }
 
-  Status follow_path(const WitnessHook& seek_witness) {
+  void follow_path(const WitnessHook& seek_witness) {
     constexpr Index patience = 25, suspicious = 10;  // steps without progress
     constexpr double first_finish = 1e-6, finish_spacing = 1e-2, least_error = 1e-14;
     system_.soften();
@@ -82,7 +130,7 @@ class ProximalMultipliers {
     for (double next_finish = first_finish;;) {
       const bool has_moved = path.step();
       count();
-      if (const auto status = record(path.point())) return *status;
+      if (pass(path.point())) return;
       overall.note(0, 0, path.error());
       feasibility.note(0, 0, path.misses().primal);
       if (path.error() < best.error) best = {path.point(), path.sizes(), path.face(), path.error()};
@@ -91,17 +139,25 @@ class ProximalMultipliers {
           (overall.has_stalled(patience, 0) && feasibility.has_stalled(suspicious, 0));
       if (path.error() <= next_finish || is_spent) {
         next_finish = finish_spacing * path.error();
-        const auto status = settle({program_, system_, best.point, best.face}, 1);
-        if (status) return *status;
+        if (settle({program_, system_, best.point, best.face}, 1)) return;
       }
+      // Where the solutions fill a face of many dimensions, no guess at it need be right, while the
+      // interior point is a solution as it is.
+      if (is_spent) offer(best.point, best.sizes, best.face);
+      if (is_spent && !incumbent.is_solved()) offer(best.point, best.sizes, {});
+      if (is_spent && !incumbent.is_solved() && incumbent.best().infeasibility <= run_.tol())
+        incumbent.offer(
+            answer_at({incumbent.best().x, incumbent.best().multipliers.head(program_.m)}, true));
       const bool may_lack_solution =
           overall.slow() >= suspicious && 2 * feasibility.slow() >= suspicious;
-      if (seek_witness && (is_spent || (may_lack_solution && !std::exchange(has_sought, true))) &&
+      if (seek_witness && !incumbent.is_solved() &&
+          (is_spent || (may_lack_solution && !std::exchange(has_sought, true))) &&
           seek_witness(path.point(), is_spent))
-        return Status::stalled;
+        return;
       if (!is_spent) continue;
       count();
-      return check(best.point, best.sizes, best.face).value_or(Status::stalled);
+      incumbent.record(n_iter_, true);
+      return;
     }
   }
 
@@ -113,7 +169,7 @@ class ProximalMultipliers {
 
   /// Of v, moved into the box and the ranges, and onto the `face` if there is one. Entries within
   /// `near_zero` of 0 become 0.
-  QpCertificate certificate_at(Vector v, const Sides& face, const Magnitudes& near_zero) const {
+  Answer answer_at(Vector v, const Sides& face, const Magnitudes& near_zero) const {
     const StackedProgram& given = program_.given;
     const Index n = program_.n;
     for (Index k = 0; k < v.size(); ++k) {
@@ -125,44 +181,27 @@ class ProximalMultipliers {
     QpPoint point = program_.unscaled(v);
     for (Vector* part : {&point.x, &point.multipliers})
       *part = part->array().isFinite().select(*part, 0);
-    point.x = point.x.cwiseMax(given.lower).cwiseMin(given.upper);
-    for (Index i = 0; i < program_.m; ++i)
-      point.multipliers[i] = given.multiplier_range(i).clip(point.multipliers[i]);
-    return {program_, curvature_, std::move(point), run_.threads};
+    return answer_at(std::move(point));
   }
 
-  /// Points on the way are judged only if someone will see that.
-  std::optional<Status> record(const Vector& v) {
-    if (!run_.is_watched() && n_iter_ < run_.max_iter() && !run_.out_of_time()) return std::nullopt;
-    return log(certificate_at(v, {}, {0, 0}), std::nullopt);
+  /// For a point on the way.
+  bool pass(const Vector& v) {
+    passed_ = v;
+    return incumbent.pass(n_iter_, [&] { return answer_at(v, {}, {0, 0}); });
   }
 
-  std::optional<Status> check(const Vector& v, const Magnitudes& sizes, const Sides& face) {
-    constexpr double near_zero = 4 * epsilon, attainable = 1e-13;
-    QpCertificate now = certificate_at(v, face, {near_zero * sizes.primal, near_zero * sizes.dual});
-    if (!now.is_within(run_.tol())) {
-      QpCertificate plain = certificate_at(v, face, {0, 0});
-      if (plain.is_within(run_.tol()) || plain.error() < now.error()) now = std::move(plain);
-    }
-    std::optional<Status> verdict;
-    if (now.is_within(attainable)) verdict = Status::stalled;
-    if (now.is_within(run_.tol())) verdict = Status::converged;
-    return log(std::move(now), verdict);
-  }
-
-  std::optional<Status> log(QpCertificate now, std::optional<Status> verdict) {
-    const auto status = run_.record(n_iter_, now, now.x, 0, verdict);
-    if (verdict || !best_ || now.error() <= best_->error())
-      best_ = std::make_unique<QpCertificate>(std::move(now));
-    return status;
+  void offer(const Vector& v, const Magnitudes& sizes, const Sides& face) {
+    constexpr double near_zero = 4 * epsilon;
+    incumbent.offer(answer_at(v, face, {near_zero * sizes.primal, near_zero * sizes.dual}));
+    if (!incumbent.is_solved()) incumbent.offer(answer_at(v, face, {0, 0}));
   }
 
   const ScaledProgram& program_;
-  const Curvature& curvature_;
+  const QpChecker& checker_;
   Run& run_;
   Index n_iter_;
   KktSystem system_;
-  std::unique_ptr<QpCertificate> best_;
+  Vector passed_;
 };
 
 }  // namespace southwell::detail

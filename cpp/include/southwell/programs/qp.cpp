@@ -22,11 +22,10 @@ inline DualResult unstarted(const QuadraticProgram& qp, const SeparablePenalty& 
   if (rows.G)
     violation = std::max(violation, (rows.G->multiply(x, run.threads) - rows.h).maxCoeff());
   const double movement = (x - box.project(x - gradient)).lpNorm<Eigen::Infinity>();
-  const Certificate now{.objective = 0.5 * x.dot(gradient + qp.q),
-                        .residual = std::max(violation, movement)};
-  run.record(0, now, x, 0, Status::max_time);
-  DualResult result{run.finish(Status::max_time, now, std::move(x)),
-                    Vector::Zero(rows.size() + qp.q.size()), violation};
+  Incumbent incumbent(run);
+  incumbent.offer({{0.5 * x.dot(gradient + qp.q)}, std::move(x), 0, std::max(violation, movement)});
+  incumbent.record(0);
+  DualResult result{incumbent.finish(), Vector::Zero(rows.size() + qp.q.size()), violation};
   mention_violation(result);
   return result;
 }
@@ -35,24 +34,16 @@ inline DualResult unstarted(const QuadraticProgram& qp, const SeparablePenalty& 
 class RowQpSolver {
  public:
   RowQpSolver(const QuadraticProgram& qp, const MatrixHessian& P, Run& run)
-      : qp_(qp), run_(run), stacked_(stacked(qp, P, run.threads)), curvature_(P, run.threads) {}
+      : qp_(qp),
+        run_(run),
+        stacked_(stacked(qp, P, run.threads)),
+        checker_(stacked_, run.threads) {}
 
   DualResult solve() {
     Index n_iter = 0;
     if (auto result = suits_working_sets() ? by_working_sets(n_iter) : std::nullopt)
       return std::move(*result);
-    ScaledProgram scaled(stacked_, run_.threads);
-    if (auto result = by_proximal_steps(scaled, n_iter)) return std::move(*result);
-    // Where most limits are loose, x is far smaller than they suggest.
-    if (stalled_->error() > QpCertificate::noise) {
-      ScaledProgram finer(stacked_, run_.threads, ScaledProgram::Size::least);
-      if (auto result =
-              finer.x_size < 1e-3 * scaled.x_size ? by_proximal_steps(finer, n_iter) : std::nullopt)
-        return std::move(*result);
-    }
-    if (auto result = may_retry(*stalled_) ? by_working_sets(n_iter) : std::nullopt)
-      return std::move(*result);
-    return finish(Status::stalled, *stalled_);
+    return by_proximal_steps(n_iter);
   }
 
  private:
@@ -75,106 +66,116 @@ class RowQpSolver {
   bool suits_working_sets() const {
     constexpr Index least_entries = 20'000;
     const Index inequalities = stacked_.rows() - stacked_.equalities, n = stacked_.variables();
-    return curvature_.is_full() && qp_.start.size() == 0 && 2 * inequalities >= n &&
+    return checker_.curvature.is_full() && qp_.start.size() == 0 && 2 * inequalities >= n &&
            inequalities * n >= least_entries && is_mostly_filled(*stacked_.E);
   }
 
-  /// Where the constraints leave no interior, the multipliers on the central path can grow until
-  /// their rounding spoils the proof. Those of the working sets start from 0.
-  bool may_retry(const QpCertificate& stalled) const {
-    constexpr Index most_variables = 500;
-    return curvature_.is_full() && stacked_.variables() <= most_variables &&
-           stalled.error() > QpCertificate::noise && !suits_working_sets();
-  }
-
-  /// If they stall there is no result, and `stalled_` has the best point so far.
-  std::optional<DualResult> by_proximal_steps(ScaledProgram& scaled, Index& n_iter) {
-    ProximalMultipliers solver(scaled, curvature_, run_, n_iter);
+  DualResult by_proximal_steps(Index n_iter) {
+    ScaledProgram scaled(stacked_, checker_.units, run_.threads);
+    ProximalMultipliers solver(scaled, checker_, run_, n_iter);
     const Index known = std::min(qp_.start_multipliers.size(), stacked_.rows());
     const QpPoint start{qp_.start, qp_.start_multipliers.head(known)};
     std::unique_ptr<QpWitnesses> witnesses;
     std::optional<Vector> ray, conflict;
-    const auto seek_witness = [&](const Vector& multipliers, bool is_spent) {
+    solver.solve(start, [&](const Vector& v, bool is_spent) {
       if (!witnesses) {
         witnesses = std::make_unique<QpWitnesses>(scaled, run_);
-        if (witnesses->is_tolerable) ray = witnesses->ray(curvature_);
+        if (witnesses->is_tolerable) ray = witnesses->ray(checker_.curvature);
       }
       // Rows that nearly depend on each other look like a slight conflict, and are slow to clear.
       if (!ray && (is_spent || !witnesses->is_tolerable))
-        conflict = witnesses->conflict(multipliers);
-    };
-    Status status = solver.solve(start, [&](const Vector& v, bool is_spent) {
-      run_.threads.attempt([&] { seek_witness(v.tail(scaled.m), is_spent); },
-                           [&] { return run_.out_of_time(); });
+        conflict = witnesses->conflict(v.tail(scaled.m));
       return ray || conflict;
     });
-    if (ray || (conflict && !witnesses->is_tolerable))
-      return refuse(scaled, witnesses->nearest, ray ? *ray : *conflict, ray.has_value(),
-                    solver.n_iter());
-    if (conflict) {
+    if (ray || (conflict && !witnesses->is_tolerable)) {
+      refuse(scaled, solver, witnesses->nearest, ray ? *ray : *conflict, ray.has_value());
+    } else if (conflict) {
       scaled.limits += witnesses->excess;  // even so slight a conflict makes the multipliers drift
-      status = solver.solve(start);
+      solver.solve(start);
     }
-    n_iter = solver.n_iter() + 1;
-    if (status != Status::stalled) return finish(status, solver.incumbent());
-    if (!stalled_ || solver.incumbent().error() < stalled_->error())
-      stalled_ = std::make_unique<QpCertificate>(std::move(solver.incumbent()));
-    return std::nullopt;
+    DualResult result = program_result(solver.incumbent, run_.tol());
+    if (result.proof == Proof::residual)
+      result.message +=
+          " P is singular and no gap within tol is proven, but the optimality conditions hold to "
+          "tol.";
+    return result;
   }
 
   std::optional<DualResult> by_working_sets(Index& n_iter) try {
-    const QpReduction reduction(qp_, stacked_.P, run_.threads);
-    auto result = DualSolver(reduction.program, DualMethod::automatic, run_).attempt(n_iter);
-    if (result) result->multipliers = reduction.multipliers(result->multipliers);
+    std::optional<QpReduction> reduction;
+    run_.threads.attempt([&] { reduction.emplace(qp_, stacked_.P, run_.threads); });
+    if (!reduction) return std::nullopt;
+    auto result = DualSolver(reduction->program, DualMethod::automatic, run_).attempt(n_iter);
+    if (result) result->multipliers = reduction->multipliers(result->multipliers);
     return result;
   } catch (const std::invalid_argument&) {
     return std::nullopt;  // the reduction needs more of P, and squares the rows
   }
 
-  DualResult finish(Status status, QpCertificate& now) {
-    DualResult result{run_.finish(status, now, std::move(now.x)), std::move(now.multipliers),
-                      now.violation};
-    if (status == Status::converged && !now.has_gap_within(run_.tol()))
-      result.message +=
-          " P is singular and no gap within tol is proven, but the optimality conditions hold to "
-          "tol.";
-    explain_rows(result, now.row_error, run_);
-    return result;
-  }
-
   /// `nearest` and the `witness`, a ray or Farkas multipliers, are in the units of `scaled`.
-  DualResult refuse(const ScaledProgram& scaled, const Vector& nearest, Vector witness, bool is_ray,
-                    Index n_iter) {
+  void refuse(const ScaledProgram& scaled, ProximalMultipliers& solver, const Vector& nearest,
+              Vector witness, bool is_ray) const {
     const Index n = scaled.n, m = scaled.m;
-    QpCertificate now(scaled, curvature_, {scaled.units.cwiseProduct(nearest), Vector::Zero(m)},
-                      run_.threads);
+    Answer now = solver.answer_at({scaled.units.cwiseProduct(nearest), Vector::Zero(m)});
     if (is_ray) {
       now.multipliers << Vector::Zero(m), scaled.units.cwiseProduct(witness);
     } else {
       now.multipliers << scaled.row_units.cwiseProduct(witness.head(m)),
           witness.tail(n).cwiseQuotient(scaled.units);
+      now.objective = infinity;
     }
     now.multipliers /= power_of_two(now.multipliers.lpNorm<Eigen::Infinity>());
+    now.gap = now.residual = infinity;
+    now.passes_test = false;
+    now.merit = -infinity;
     const Namer name = [&](Index k) {
-      return k < m ? qp_.constraints.name(k) : text(witness[k] < 0 ? "lb[" : "ub[", k - m, "]");
+      return k < m ? text(qp_.constraints.name(k))
+                   : text(Mention{witness[k] < 0 ? "lb" : "ub", k - m});
     };
-    const Status status = is_ray ? Status::unbounded : Status::infeasible;
-    const Certificate none{.objective = is_ray ? now.objective : infinity};
-    run_.record(n_iter + 1, none, now.x, 0, status);
-    DualResult result{run_.finish(status, none, std::move(now.x), 0,
-                                  is_ray ? ray_message(witness)
-                                         : conflict_message(nonzero_places(witness), name)),
-                      std::move(now.multipliers), now.violation};
-    if (is_ray) result.ray = result.multipliers.tail(n);
-    return result;
+    is_ray ? solver.incumbent.accept_ray(now.multipliers.tail(n), ray_message(witness))
+           : solver.incumbent.accept_conflict(conflict_message(nonzero_places(witness), name));
+    solver.incumbent.offer(std::move(now));
+    solver.incumbent.record(solver.n_iter() + 1);
   }
 
   const QuadraticProgram& qp_;
   Run& run_;
   StackedProgram stacked_;
-  Curvature curvature_;
-  std::unique_ptr<QpCertificate> stalled_;
+  QpChecker checker_;
 };
+
+/// Whether P is a band whose factor costs a few sweeps, and its diagonal too weak for those to be
+/// quick. A change then has to travel the length of the band, and faces settle one by one.
+inline bool is_weak_band(const MatrixHessian& P) {
+  constexpr Index least_size = 300;
+  constexpr double most_sweeps = 20, dominant = 1.9;
+  if (P.size() < least_size || is_mostly_filled(P.matrix())) return false;
+  double work = 0;
+  bool is_weak = false;
+  Column column;
+  for (Index j = 0; j < P.size(); ++j) {
+    P.matrix().read_column(j, column);
+    if (column.rows.empty()) continue;
+    work += square(static_cast<double>(j - column.rows[0]));
+    is_weak |= Vector::Map(column.values.data(), std::ssize(column.values)).lpNorm<1>() >
+               dominant * P.diagonal()[j];
+  }
+  return is_weak && work <= most_sweeps * static_cast<double>(stored_entries(P.matrix()));
+}
+
+/// Where a QP with bounds alone begins.
+inline Vector box_start(const QuadraticProgram& qp, const MatrixHessian& P, DualMethod method,
+                        Run& run) {
+  if (qp.start.size() > 0 || method != DualMethod::automatic || !run.may_iterate() ||
+      !is_weak_band(P))
+    return qp.start;
+  constexpr Index most_steps = 100;
+  Run inner(run.auxiliary(run.tol(), most_steps), most_steps);
+  DualResult found;
+  inner.threads.attempt([&] { found = RowQpSolver(qp, P, inner).solve(); });
+  run.counts = found.counts;
+  return std::move(found.x);
+}
 
 SOUTHWELL_INLINE DualResult solve_qp(const QuadraticProgram& qp, const Options& options,
                                      DualMethod method, const char* name) {
@@ -194,15 +195,16 @@ SOUTHWELL_INLINE DualResult solve_qp(const QuadraticProgram& qp, const Options& 
     require_size("the multipliers of x0", qp.start_multipliers.size(),
                  qp.constraints.size() + P.size(), "row and variable");
   require_finite("the multipliers of x0", qp.start_multipliers);
-  if (qp.constraints.size() == 0) return BoxQpSolver(P, qp.q, box, qp.start, method, run).solve();
-  const auto is_late = [&] { return run.out_of_time(); };
-  if (method == DualMethod::automatic) {
-    std::optional<RowQpSolver> solver;
-    run.threads.attempt([&] { solver.emplace(qp, P, run); }, is_late);
+  const auto solve = [&]<class Solver>(std::optional<Solver> solver, auto&&... arguments) {
+    run.threads.attempt([&] { solver.emplace(arguments...); });
     return solver ? solver->solve() : unstarted(qp, box, run);
-  }
+  };
+  if (qp.constraints.size() == 0)
+    return solve(std::optional<BoxQpSolver>(), P, qp.q, box, box_start(qp, P, method, run), method,
+                 run);
+  if (method == DualMethod::automatic) return solve(std::optional<RowQpSolver>(), qp, P, run);
   std::optional<QpReduction> reduction;
-  run.threads.attempt([&] { reduction.emplace(qp, P, run.threads); }, is_late);
+  run.threads.attempt([&] { reduction.emplace(qp, P, run.threads); });
   if (!reduction) return unstarted(qp, box, run);
   DualResult result = DualSolver(reduction->program, method, run).solve();
   result.multipliers = reduction->multipliers(result.multipliers);
@@ -223,9 +225,10 @@ SOUTHWELL_INLINE DualResult lcp(MatrixPtr M, Vector q, const Options& options, D
     if (result.multipliers[j] > 0) rows.push_back(j);
   }
   result.status = Status::infeasible;
+  result.proof = Proof::farkas;  // the ray of the program is the multipliers of the conflict
   result.ray.resize(0);
-  result.message = text("No solution exists: no x makes rows ", list_indices(rows),
-                        " of M x + q all at least 0. Check those entries of q.");
+  set_message(result, text("No solution exists: no x makes rows ", list_indices(rows),
+                           " of M x + q all at least 0. Check those entries of q."));
   return result;
 }
 

@@ -42,7 +42,7 @@ class QpWitnesses {
     nearest = found.x.head(n_);
     rough_ = found.multipliers;
     const CompensatedProduct values = compensated_multiply_transposed(*E_, nearest, run.threads);
-    const double noise = QpCertificate::noise * nearest.lpNorm<Eigen::Infinity>();
+    const double noise = QpChecker::noise * nearest.lpNorm<Eigen::Infinity>();
     excess.setZero(m_);
     for (Index i = 0; i < m_; ++i) {
       const double limit = program.limits[i];
@@ -50,7 +50,7 @@ class QpWitnesses {
       excess[i] = program.given.multiplier_range(i).clip(values.values[i] - limit);
       const double allowed = 0.5 * run.tol() * (values.sizes[i] + std::abs(limit));
       is_met_ &= std::abs(excess[i]) <=
-                 QpCertificate::noise * values.sizes[i] + (std::abs(limit) <= noise ? noise : 0);
+                 QpChecker::noise * values.sizes[i] + (std::abs(limit) <= noise ? noise : 0);
       is_tolerable &=
           std::abs(excess[i]) <= std::max(allowed, std::abs(limit) <= noise ? noise : 0);
     }
@@ -111,7 +111,7 @@ class QpWitnesses {
       claim.own.push_back({slopes.lower + program_.q[j], slopes.upper + program_.q[j]});
     }
     const Vector rough = solve(std::move(cast)).x;
-    if (rough.norm() <= QpCertificate::noise * program_.q.norm()) return std::nullopt;
+    if (rough.norm() <= QpChecker::noise * program_.q.norm()) return std::nullopt;
     return find_witness(claim, rough, run_.threads);
   }
 
@@ -149,11 +149,12 @@ class QpWitnesses {
                                  problem.equalities,
                                  problem.lower,
                                  problem.upper};
-    const ScaledProgram scaled(stacked, run.threads);
-    const Curvature curvature(P, run.threads);
-    ProximalMultipliers solver(scaled, curvature, run);
+    const QpChecker checker(stacked, run.threads);
+    const ScaledProgram scaled(stacked, checker.units, run.threads);
+    ProximalMultipliers solver(scaled, checker, run);
     solver.solve();
-    return {solver.incumbent().x, solver.incumbent().multipliers.head(stacked.rows())};
+    const Answer& found = solver.incumbent.answer();
+    return {found.x, found.multipliers.head(stacked.rows())};
   }
 
   /// The multipliers of the bounds are what the rows leave.

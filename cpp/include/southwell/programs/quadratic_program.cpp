@@ -26,7 +26,7 @@ SOUTHWELL_INLINE void Constraints::validate_pair(const char* name, const Matrix*
   require(M || v.size() == 0, side, " is given without ", name, "; pass both or neither");
   if (!M) return;
   require(v.size() > 0, name, " is given without ", side, "; pass both or neither");
-  require_size(side, v.size(), M->rows(), text("row of ", name).c_str());
+  require_size(side, v.size(), M->rows(), "row", name);
   require(M->cols() == variables, name, " has ", M->cols(), " columns but needs ", variables,
           ", one per variable");
   require_finite(name, *M);

@@ -3,21 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-namespace southwell::detail {
+#include "southwell/proofs/iterative_face.hpp"
 
-SOUTHWELL_INLINE Bound accurate_objective(const Problem& problem, const FaceRows::LossSums& loss,
-                                          const Vector& x, double intercept) {
-  const Indices support = nonzero_places(x);
-  PenaltySums others(problem, x, support);
-  others.squared_terms += square(intercept);
-  double constant = 0;  // of the columns that count as constant, whose rounding x may be fitting
-  for (const Index j : support) {
-    others.squared_terms += square(problem.shift(j) * x[j]);
-    if (problem.norm(j) == 0) constant += 2 * data_rounding * std::abs(problem.shift(j) * x[j]);
-  }
-  return others.with_loss(problem.loss(), {loss.value, loss.rounding + constant * loss.abs_u},
-                          loss.h, loss.hzz);
-}
+namespace southwell::detail {
 
 SOUTHWELL_INLINE Projection::Projection(const Problem& problem, FaceRows& rows, const Vector& x,
                                         double intercept, Threads& threads)
@@ -30,7 +18,8 @@ SOUTHWELL_INLINE Projection::Projection(const Problem& problem, FaceRows& rows, 
   static_cast<Bound&>(proof_) = accurate_objective(problem, loss_, x, intercept);
 }
 
-SOUTHWELL_INLINE Proof Projection::prove(Scope scope, double tol, bool keeps_dual) {
+SOUTHWELL_INLINE DualBound Projection::prove(Scope scope, double tol, bool keeps_dual) {
+  tol_ = tol;
   keeps_dual_ = keeps_dual;
   proof_.unfactored = 0;
   if (!std::isfinite(proof_.objective) || !problem_.loss().has_conjugate()) return proof_;
@@ -46,28 +35,27 @@ SOUTHWELL_INLINE Proof Projection::prove(Scope scope, double tol, bool keeps_dua
        {RowMetric{.radius = 1e-8 * std::sqrt(size)},
         RowMetric{.shrinkage = 0.1 * spare, .radius = std::sqrt(1e-4 * spare * size)},
         RowMetric{.radius = 1e-14 * std::sqrt(size)}}) {
-    if (!proof_.is_within(tol) && proof_.unfactored == 0) try_metric(metric, tol);
+    if (!proof_.is_within(tol) && proof_.unfactored == 0) try_metric(metric);
     if (problem_.loss().is_quadratic()) break;  // its conjugate has no edge
   }
   // A slope that aims at the sphere of a weak group norm can miss it by a large share. One that
   // aims inside gives up only that share of the small penalty.
   const double norms = problem_.groups().value(x_);
   if (is_whole_ && norms > 0 && !proof_.is_within(tol) && proof_.unfactored == 0)
-    try_metric({.radius = 1e-8 * std::sqrt(size)}, tol, std::min(0.1 * spare * size / norms, 0.5));
+    try_metric({.radius = 1e-8 * std::sqrt(size)}, std::min(0.1 * spare * size / norms, 0.5));
   return proof_;
 }
 
-SOUTHWELL_INLINE void Projection::try_metric(const RowMetric& metric, double tol,
-                                             double group_margin) {
+SOUTHWELL_INLINE void Projection::try_metric(const RowMetric& metric, double group_margin) {
   constexpr Index most_faces = 5;
   Indices listed = all_indices(problem_.cols());
   std::erase_if(listed, [&](Index j) { return !is_in_scope(j); });
   Face face = Face::at(problem_, x_, listed);
   for (Index k = 0; group_margin > 0 && k < std::ssize(face.members); ++k)
     face.slopes[k] -= group_margin * Face::group_slope(problem_, x_, face.members[k]);
-  for (Index count = 0; count < most_faces && !proof_.is_within(tol); ++count) {
+  for (Index count = 0; count < most_faces && !proof_.is_within(tol_); ++count) {
     const Index size = std::ssize(face.members);
-    const std::optional<FaceSystem::Slopes> slopes = check(face, metric, false);
+    const std::optional<FaceDual::Slopes> slopes = check(face, metric, false);
     if (!slopes) return;
     for (const Index j : slopes->outside) {
       if (!is_in_scope(j) || !Face::may_hold(problem_, x_, j)) continue;
@@ -83,27 +71,34 @@ SOUTHWELL_INLINE void Projection::try_metric(const RowMetric& metric, double tol
   }
 }
 
-SOUTHWELL_INLINE std::optional<FaceSystem::Slopes> Projection::check(const Face& face,
-                                                                     const RowMetric& metric,
-                                                                     bool at_zero) {
-  FaceSystem system(problem_, rows_, x_, intercept_, face, metric, threads_);
-  if (system.basis().is_too_large()) proof_.unfactored = std::ssize(face.members);
-  if (!system.is_solved()) return std::nullopt;
-  FaceSystem::Slopes slopes = system.slopes();
-  const auto loss_gap = [&](double t) {
-    return at_zero && t > 0 ? infinity : loss_.value + system.conjugate(t);
+SOUTHWELL_INLINE std::optional<FaceDual::Slopes> Projection::check(const Face& face,
+                                                                   const RowMetric& metric,
+                                                                   bool at_zero) {
+  const auto check_dual = [&](FaceDual& dual) {
+    FaceDual::Slopes slopes = dual.slopes();
+    dual.check(slopes, loss_.value, at_zero, keeps_dual_, proof_);
+    return slopes;
   };
-  const auto [gap, scale] =
-      DualityGap(problem_, x_, slopes.listed, slopes).value(loss_gap, loss_.value);
-  proof_.nearly_dependent = system.nearly_dependent();
-  const double total = std::max(gap, 0.0) + scale * system.dependence() + proof_.rounding;
-  if (total < proof_.gap) {
-    proof_.gap = total;
-    proof_.overshoot = std::max(-gap, 0.0);
-    system.name_dependent(scale, proof_);
-    if (keeps_dual_) proof_.dual = system.dual(scale);
+  auto* local = dynamic_cast<LocalFaceRows*>(&rows_);
+  const double gap = tol_ * std::abs(proof_.objective);
+  // Each dependent column takes a factor several passes, and conjugate gradients next to nothing.
+  constexpr double few_dependent = 8;
+  bool may_iterate = local && IterativeFace::may_serve(problem_, face);
+  for (const bool has_many : {false, true}) {
+    const auto dual = may_iterate ? IterativeFace::solve(problem_, *local, x_, intercept_, face,
+                                                         metric, gap, has_many, threads_)
+                                  : nullptr;
+    if (dual && dual->is_solved()) return check_dual(*dual);
+    may_iterate &= !dual && !has_many;
+    FaceSystem system(problem_, rows_, x_, intercept_, face, metric, threads_,
+                      may_iterate ? few_dependent : infinity);
+    if (system.basis().is_too_large() && may_iterate) continue;
+    if (system.basis().is_too_large()) proof_.unfactored = std::ssize(face.members);
+    if (!system.is_solved()) break;
+    proof_.nearly_dependent = system.nearly_dependent();
+    return check_dual(system);
   }
-  return slopes;
+  return std::nullopt;
 }
 
 }  // namespace southwell::detail

@@ -7,10 +7,6 @@
 
 namespace southwell::detail {
 
-/// The objective at x by compensated sums, without a gap.
-Bound accurate_objective(const Problem& problem, const FaceRows::LossSums& loss, const Vector& x,
-                         double intercept);
-
 /// Proves a gap by moving the dual point until it is feasible.
 ///
 /// No scaling can satisfy a coordinate that has no penalty, and a slope r that is left there hides
@@ -26,19 +22,19 @@ class Projection {
   Projection(const Problem& problem, FaceRows& rows, const Vector& x, double intercept,
              Threads& threads);
 
-  const Proof& objective() const { return proof_; }
+  const DualBound& objective() const { return proof_; }
 
   /// Stops at the first dual point that proves `tol`.
-  Proof prove(Scope scope, double tol, bool keeps_dual = false);
+  DualBound prove(Scope scope, double tol, bool keeps_dual = false);
 
  private:
   bool is_in_scope(Index j) const { return is_whole_ || problem_.is_free(j); }
 
   /// Coordinates at a kink or a bound join the face if the moved dual point pulls them off it.
-  void try_metric(const RowMetric& metric, double tol, double group_margin = 0);
+  void try_metric(const RowMetric& metric, double group_margin = 0);
 
   /// Hands the dual point of a face to the checker.
-  std::optional<FaceSystem::Slopes> check(const Face& face, const RowMetric& metric, bool at_zero);
+  std::optional<FaceDual::Slopes> check(const Face& face, const RowMetric& metric, bool at_zero);
 
   const Problem& problem_;
   FaceRows& rows_;
@@ -46,7 +42,8 @@ class Projection {
   double intercept_;
   Threads& threads_;
   FaceRows::LossSums loss_;
-  Proof proof_;
+  DualBound proof_;
+  double tol_ = 0;
   bool is_whole_ = false, keeps_dual_ = false;
 };
 

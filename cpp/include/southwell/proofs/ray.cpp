@@ -122,19 +122,18 @@ SOUTHWELL_INLINE std::optional<Ray> RayCheck::on_cluster(Recession kind) const {
   return std::nullopt;
 }
 
-SOUTHWELL_INLINE std::string RayCheck::moving(const Vector& ray) const {
+SOUTHWELL_INLINE Message RayCheck::moving(const Vector& ray) const {
   Indices columns;
   for (const Index k : nonzero_places(ray)) {
     if (face_[k] < problem_.cols()) columns.push_back(face_[k]);
   }
   std::sort(columns.begin(), columns.end());
   if (columns.empty()) return "the intercept";
-  return text(nonzero_places(ray).size() > 1 ? "coordinates " : "coordinate ",
-              list_indices(columns));
+  return list_of("coordinate", std::move(columns), nonzero_places(ray).size() > 1);
 }
 
 SOUTHWELL_INLINE Ray RayCheck::described(Recession kind, const Vector& ray,
-                                         const std::string& rows) const {
+                                         const Message& rows) const {
   Vector direction = Vector::Zero(problem_.cols() + (problem_.has_intercept() ? 1 : 0));
   scatter(ray, face_, direction);
   if (kind == Recession::unbounded_below) {

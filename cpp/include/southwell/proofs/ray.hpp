@@ -11,7 +11,7 @@ namespace southwell::detail {
 /// A checked proof that a problem has no minimiser.
 struct Ray {
   Vector direction;  // of x, and then of any intercept
-  std::string message;
+  Message message;
 };
 
 /// A direction that may be near a ray: steps on some coordinates, and on
@@ -44,8 +44,8 @@ class RayCheck {
   /// simple ratios, which rounding to a few digits restores.
   std::optional<Ray> on_cluster(Recession kind) const;
 
-  std::string moving(const Vector& ray) const;
-  Ray described(Recession kind, const Vector& ray, const std::string& rows) const;
+  Message moving(const Vector& ray) const;
+  Ray described(Recession kind, const Vector& ray, const Message& rows) const;
 
   const Problem& problem_;
   const Point& point_;

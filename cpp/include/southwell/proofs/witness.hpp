@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "southwell/proofs/separation.hpp"
+#include "southwell/checkers/separation.hpp"
 
 namespace southwell::detail {
 

@@ -5,38 +5,37 @@
 
 namespace southwell::detail {
 
-/// What is proved about the curvature of P, on the variables whose rows are not zero.
+/// What is proved about the curvature of P, on some variables whose rows are not zero.
 ///
 /// If P less a share of its diagonal has a Cholesky factor R, and that share is above the rounding
 /// of the factor, then P is definite and at least R'R (Rump 2006).
 class Curvature {
  public:
-  /// Refuses a P that is not semidefinite.
-  Curvature(const MatrixHessian& P, Threads& threads) : P_(P) {
+  /// On all such variables. Refuses a P that is not semidefinite.
+  Curvature(const MatrixHessian& P, Threads& threads)
+      : P_(P), curved_(nonzero_places(P.diagonal())) {
     P.require_diagonal_signs();
-    curved_ = nonzero_places(P.diagonal());
     if (P.is_diagonal(threads)) {
       is_definite_ = true;
       share_ = 1;
       return;
     }
-    const auto dense = [&] { return P.block(curved_, 0, threads); };
-    const Gram gram = Gram::of_entries(P.matrix(), curved_, dense, threads);
+    const Gram gram = P.gram(curved_, threads);
     if (!gram.is_known()) {
       P.require_semidefinite(threads);
-      return;
+    } else if (!prove_definite(gram, threads)) {
+      P.require_convex(factor(gram, MatrixHessian::leeway + share_, threads));
     }
-    const Indices& order = gram.order();
-    const auto has_factor = [&](double shift) {
-      return factor_.compute(
-          gram, [&](Index, double value) { return (1 + shift) * value; }, threads);
-    };
-    share_ = epsilon * (gram.factor_entries() + 4 * static_cast<double>(gram.size()));
-    is_definite_ = has_factor(-2 * share_);
-    if (!is_definite_) P.require_convex(has_factor(MatrixHessian::leeway + share_));
-    const Indices variables = curved_;
-    for (Index k = 0; k < gram.size(); ++k) curved_[k] = variables[order[k]];
   }
+
+  /// On the listed variables, whose part of P is `gram`.
+  Curvature(const MatrixHessian& P, Indices listed, const Gram& gram, Threads& threads)
+      : P_(P), curved_(std::move(listed)) {
+    prove_definite(gram, threads);
+  }
+
+  /// R, in the order of the `Gram`.
+  const GramFactor& root() const { return factor_; }
 
   bool is_definite() const { return is_definite_; }
   /// Whether P is definite on all variables.
@@ -57,6 +56,17 @@ class Curvature {
   }
 
  private:
+  bool factor(const Gram& gram, double shift, Threads& threads) {
+    return factor_.compute(gram, [&](Index, double value) { return (1 + shift) * value; }, threads);
+  }
+
+  bool prove_definite(const Gram& gram, Threads& threads) {
+    const Indices listed = curved_;
+    for (Index k = 0; k < gram.size(); ++k) curved_[k] = listed[gram.order()[k]];
+    share_ = epsilon * (gram.factor_entries() + 4 * static_cast<double>(gram.size()));
+    return is_definite_ = factor(gram, -2 * share_, threads);
+  }
+
   const MatrixHessian& P_;
   Indices curved_;  // in the order of the factor
   GramFactor factor_;

@@ -4,6 +4,7 @@
 
 #include "southwell/core/random.hpp"
 #include "southwell/linalg/conjugate_gradients.hpp"
+#include "southwell/linalg/gram_factor.hpp"
 #include "southwell/linalg/whitening.hpp"
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/entries.hpp"
@@ -39,6 +40,11 @@ SOUTHWELL_INLINE void MatrixHessian::require_semidefinite(Threads& threads) cons
   const Indices curved = nonzero_places(diagonal_);
   if ((column_sizes_.array() <= 2 * (1 + 8 * epsilon) * diagonal_.array()).all()) return;
   const Index count = std::ssize(curved);
+  if (count <= largest_factored) {
+    const Gram sparse = Gram::of_entries(*P_, curved, [] { return Dense(); }, threads);
+    const auto raised = [](Index, double value) { return (1 + leeway) * value; };
+    if (sparse.is_sparse() && GramFactor().compute(sparse, raised, threads)) return;
+  }
   require_convex(count > largest_factored
                      ? passes_probe(threads)
                      : Whitening(*view(block(curved, 0, threads)), leeway, threads).rank() ==

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "southwell/quadratic/quadratic.hpp"
+#include "southwell/quadratic/hessian.hpp"
 
 namespace southwell::detail {
 
@@ -19,6 +19,11 @@ class MatrixHessian final : public Hessian {
     return P_->multiply_transposed(x, threads);
   }
   bool is_diagonal(Threads& threads) const;
+
+  /// The listed rows and columns, to be factored.
+  Gram gram(const Indices& listed, Threads& threads) const {
+    return Gram::of_entries(*P_, listed, [&] { return block(listed, 0, threads); }, threads);
+  }
 
   /// The test is complete for a dominant diagonal and for up to `largest_factored` rows. Beyond
   /// that it searches a Krylov space for negative curvature.

@@ -14,6 +14,11 @@ struct Accuracy {
   double required = 0;
   double wanted = 0;
   double budget = 0;
+  /// A Newton step whose model gives a dual point with this gap is the last; see
+  /// `Point::model_slopes`.
+  double gap = 0;
+  /// The error to which such a model is solved, over the gap and the root of the loss.
+  double model_share = 1;
 
   bool is_met(double error, double work) const {
     return error <= wanted || (error <= required && work >= budget);

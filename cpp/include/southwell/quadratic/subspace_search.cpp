@@ -36,6 +36,9 @@ SOUTHWELL_INLINE void SubspaceSearch::search(Quadratic& model) {
       images.transpose() * H.pairing(sweep, swept) + steps.transpose() * ridges.cwiseProduct(sweep);
   gram_.col(newest).head(held) = gram_.row(newest).head(held) = row;
   const Vector displacement = H.pairing(model.x - model.origin, model.image);
+  // The images are differences of the whole one, whose rounding would swamp the slopes of moves
+  // this small. Steps on that noise would take the image away from x.
+  if (!(row[newest] > 16 * epsilon * displacement.dot(model.image))) return forget();
   Vector shares = solve(-(images.transpose() * displacement + steps.transpose() * slopes));
   if (shares.size() == 0) return forget();
 

@@ -3,9 +3,9 @@
 #include <optional>
 #include <utility>
 
-#include "southwell/core/best_point.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
+#include "southwell/proofs/incumbent.hpp"
 #include "southwell/splitting/watchdog.hpp"
 
 namespace southwell::detail {
@@ -115,7 +115,10 @@ class FixedPointTest {
   FixedPointTest(Vector start, double tol)
       : start_(std::move(start)), travel_(Vector::Zero(start_.size())), tol_(tol) {}
 
-  std::optional<Status> verdict(const Vector& x, const Vector& displacement) {
+  /// Whether only rounding is left, and that is more than `tol` allows.
+  bool has_stalled = false;
+
+  bool passes(const Vector& x, const Vector& displacement) {
     // Below this share of its size, a coordinate's displacement may be the operator's rounding.
     const double fine = std::min(tol_, 1e-13);
     const auto moves = displacement.array().abs(), sizes = x.array().abs();
@@ -129,13 +132,13 @@ class FixedPointTest {
     stall_.note(0, infinity,
                 (moves / scales.max(sizes).max(std::numeric_limits<double>::min())).maxCoeff());
     // Without a fixed point x may grow until a residual that never falls looks small beside it.
-    if (worst <= 1 && (residual < 0.999 * first_ || (moves <= fine * sizes).all()))
-      return Status::converged;
+    if (worst <= 1 && (residual < 0.999 * first_ || (moves <= fine * sizes).all())) return true;
     if (residual > 4 * epsilon * std::max(sizes.maxCoeff(), tol_ * first_) ||
         !stall_.has_stalled(10))
-      return std::nullopt;
+      return false;
     // What is left is the rounding of the largest coordinates, as seen by those near 0.
-    return tol_ >= 4 * epsilon ? Status::converged : Status::stalled;
+    has_stalled = tol_ < 4 * epsilon;
+    return !has_stalled;
   }
 
  private:
@@ -157,7 +160,7 @@ SOUTHWELL_INLINE Result fixed_point(BlockOperator T, Vector x0, const Options& o
                     : settings.step;
 
   Watchdog watchdog(10);
-  BestPoint<> best{point.x()};
+  Incumbent incumbent(run);
   FixedPointTest test(point.x(), run.tol());
   bool finite = true;
   for (Index epoch = 0;; ++epoch) {
@@ -166,25 +169,26 @@ SOUTHWELL_INLINE Result fixed_point(BlockOperator T, Vector x0, const Options& o
     finite = finite && displacement.allFinite();
     const double residual = finite ? displacement.cwiseAbs().maxCoeff() : not_a_number;
     const double length = residual > 0 ? residual * (displacement / residual).norm() : residual;
-    const Certificate now{square(length) / 2, infinity, residual, mu > 0 ? length / mu : infinity};
-    const auto verdict = finite ? test.verdict(point.x(), displacement) : std::nullopt;
-    best.offer(length, point.x(), now, verdict.has_value());
-    if (const auto status = run.record(epoch, now, point.x(), 0, verdict)) {
-      const char* failure = "The operator's value is not finite. Check it, or shorten the step.";
-      return run.finish(*status, best.measures, std::move(best.point), 0, finite ? "" : failure);
-    }
+    Answer now{{square(length) / 2}, point.x(), 0, residual};
+    if (mu > 0) now.distance_bound = length / mu;
+    now.passes_test = finite && test.passes(point.x(), displacement);
+    now.merit = length;
+    incumbent.offer(std::move(now));
+    if (!finite)
+      incumbent.fail("The operator's value is not finite. Check it, or shorten the step.");
+    if (incumbent.record(epoch, test.has_stalled)) return incumbent.finish();
 
     if (settings.relaxation == Relaxation::diminishing) step = 1 / std::sqrt(epoch + 1);
     if (settings.relaxation == Relaxation::automatic) {
       // A nonexpansive full update converges at 1/2. Blocks may need less, but slow progress must
       // not shorten the step for ever.
       const auto alarm = watchdog.observe(length);
-      const bool rising = settings.order != Ordering::full && length > best.merit;
+      const bool rising = settings.order != Ordering::full && length > incumbent.best().merit;
       if (alarm == Watchdog::Alarm::blow_up ||
           (alarm == Watchdog::Alarm::no_progress && (step > 0.5 || rising))) {
         step /= 2;
         watchdog = Watchdog(static_cast<Index>(std::min(10 / step, 1e9)));
-        point.move(best.point - point.x());
+        point.move(incumbent.best().x - point.x());
         displacement = point.displacement();
       }
     }

@@ -52,10 +52,11 @@ inline DiagonalSteps automatic_steps(const SplitProblem& problem, const MatrixSt
   return DiagonalSteps::scaled(A, units, slopes / size, threads);
 }
 
-SOUTHWELL_INLINE PrimalDualDriver::PrimalDualDriver(PrimalDualOperator& T, Reader read, Run& run,
-                                                    Index done)
+SOUTHWELL_INLINE PrimalDualDriver::PrimalDualDriver(PrimalDualOperator& T, Reader read,
+                                                    Incumbent& incumbent, Run& run, Index done)
     : T_(T),
       read_(std::move(read)),
+      incumbent_(incumbent),
       run_(run),
       done_(done),
       safe_(T.steps.headroom(T.matrix(), run.threads)) {}
@@ -75,7 +76,7 @@ SOUTHWELL_INLINE PrimalDualResult PrimalDualDriver::by_blocks(SaddlePoint z,
   Watchdog watchdog = fresh_watchdog();
   double step = 1;
   for (Index epoch = 0;; ++epoch) {
-    if (const auto status = record(epoch, z)) return finish(*status);
+    if (record(epoch, z)) return finish();
     const SaddlePoint before = z;
     if (settings.order == Ordering::full) {
       z = T_(z);
@@ -98,7 +99,7 @@ SOUTHWELL_INLINE PrimalDualResult PrimalDualDriver::by_blocks(SaddlePoint z,
     } else {
       continue;
     }
-    z = best_.point;
+    z = best_;
     watchdog = fresh_watchdog();
   }
 }
@@ -109,18 +110,18 @@ SOUTHWELL_INLINE PrimalDualResult PrimalDualDriver::with_restarts(SaddlePoint z,
   constexpr Index interval = 16, least_updates = 2000;
   holds_stall_ = newton_cost < infinity;
   rescale(safe_, 1);
-  if (const auto status = record(0, z)) return finish(*status);
+  if (record(0, z)) return finish();
   SaddlePoint anchor = z;
   double opening = 0, latest = 0;
   for (Index k = 1, age = 1;; ++k, ++age) {
     SaddlePoint next = T_(z);
     run_.counts.updates += T_.blocks();
     if (age == 1) opening = latest = residual(z, next);
-    if (k % interval == 0 || done_ + k >= run_.max_iter() || run_.out_of_time()) {
-      if (const auto status = record(k, next)) return finish(*status);
+    if (k % interval == 0 || run_.is_last(done_ + k)) {
+      if (record(k, next)) return finish();
       if (holds_stall_ && (has_stalled_ || static_cast<double>(k) >=
                                                std::max<double>(least_updates, newton_cost))) {
-        if (const auto status = by_multipliers(newton, k)) return finish(*status);
+        if (by_multipliers(newton, k)) return finish();
       }
       const double now = residual(z, next), before = std::exchange(latest, now);
       // T is nonexpansive unless the power method fell short of the norm.
@@ -140,18 +141,17 @@ SOUTHWELL_INLINE PrimalDualResult PrimalDualDriver::with_restarts(SaddlePoint z,
   }
 }
 
-SOUTHWELL_INLINE std::optional<Status> PrimalDualDriver::by_multipliers(MultiplierMethod& newton,
-                                                                        Index k) {
-  SaddlePoint z = best_.point;
+SOUTHWELL_INLINE bool PrimalDualDriver::by_multipliers(MultiplierMethod& newton, Index k) {
+  SaddlePoint z = best_;
   for (Index count = 0; count < MultiplierMethod::most_steps; ++count) {
     newton.step(z.x, z.s, run_);
     if (!z.x.allFinite() || !z.s.allFinite()) break;
     z = T_.point(z.x, z.s);
     ++done_;
-    if (const auto status = record(k, z, true)) return status;
+    if (record(k, z, true)) return true;
   }
   holds_stall_ = false;
-  return std::nullopt;
+  return false;
 }
 
 SOUTHWELL_INLINE void PrimalDualDriver::rescale(double scale, double balance) {
@@ -180,29 +180,25 @@ SOUTHWELL_INLINE double PrimalDualDriver::rebalance(const SaddlePoint& from,
   return balance_ / before;
 }
 
-SOUTHWELL_INLINE std::optional<Status> PrimalDualDriver::record(Index n_iter, const SaddlePoint& z,
-                                                                bool needs_gap) {
+SOUTHWELL_INLINE bool PrimalDualDriver::record(Index n_iter, const SaddlePoint& z, bool needs_gap) {
   Reading now = read_(z, needs_gap);
-  has_stalled_ = now.verdict == Status::stalled;
-  if (has_stalled_ && holds_stall_) now.verdict.reset();
-  const auto status = run_.record(done_ + n_iter, now, now.x, now.intercept, now.verdict);
-  const bool preferred = n_iter == 0 || (now.verdict && !has_stalled_);
-  const double merit = now.merit;
-  best_.offer(merit, z, std::move(now), preferred);
-  return status;
+  has_stalled_ = now.has_stalled;
+  note_ = std::move(now.note);
+  if (incumbent_.offer(std::move(now))) best_ = z;
+  return incumbent_.record(done_ + n_iter, has_stalled_ && !holds_stall_);
 }
 
-SOUTHWELL_INLINE PrimalDualResult PrimalDualDriver::finish(Status status) {
-  Reading& best = best_.measures;
-  if (!best.verdict) {
-    best = read_(best_.point, true);
-    best.message.clear();
+SOUTHWELL_INLINE PrimalDualResult PrimalDualDriver::finish() {
+  const Status status = incumbent_.status();
+  if (status != Status::converged && status != Status::infeasible && status != Status::unbounded) {
+    Reading best = read_(best_, true);
+    note_ = std::move(best.note);
+    best.merit = -infinity;
+    incumbent_.offer(std::move(best));
   }
-  PrimalDualResult result{run_.finish(status, best, best.x, best.intercept, best.message),
-                          best_.point.s};
-  result.message += best.note;
-  if (status == Status::unbounded) result.ray = best.witness;
-  if (status == Status::infeasible) result.dual = best.witness;
+  Vector dual = std::move(incumbent_.answer().multipliers);
+  PrimalDualResult result{incumbent_.finish(), std::move(dual)};
+  add_to_message(result, note_);
   return result;
 }
 
@@ -219,7 +215,8 @@ SOUTHWELL_INLINE PrimalDualResult run_primal_dual(const SplitProblem& problem, c
   T.steps = balance > 0 ? DiagonalSteps::scaled(A, Vector::Ones(A.cols()),
                                                 Vector::Constant(A.parts(), balance), run.threads)
                         : automatic_steps(problem, A, run.threads);
-  SaddleChecker checker(problem, T, run.tol(), run.threads);
+  Incumbent incumbent(run);
+  SaddleChecker checker(problem, T, incumbent, run);
   const auto read = [&](const SaddlePoint& z, bool last) {
     Reading now = checker(z, last);
     if (present) present(now);
@@ -227,7 +224,7 @@ SOUTHWELL_INLINE PrimalDualResult run_primal_dual(const SplitProblem& problem, c
   };
   SaddlePoint start = T.point(problem.penalty.project(x0.size() > 0 ? x0 : Vector::Zero(A.cols())),
                               Vector::Zero(A.rows()));
-  PrimalDualDriver driver(T, read, run, done);
+  PrimalDualDriver driver(T, read, incumbent, run, done);
   return settings
              ? driver.by_blocks(std::move(start), *settings)
              : driver.with_restarts(std::move(start), {problem, checker.matrix(), T.steps.dual},
@@ -239,7 +236,7 @@ SOUTHWELL_INLINE PrimalDualResult primal_dual(const SplitProblem& problem, const
                                               const std::optional<PrimalDualSettings>& settings) {
   Run run(options, 100'000);
   problem.validate();
-  if (x0.size() > 0) require_size("x0", x0.size(), problem.cols(), "column of A");
+  if (x0.size() > 0) require_size("x0", x0.size(), problem.cols(), "column", "A");
   require_finite("x0", x0);
   return run_primal_dual(problem, x0, settings, run);
 }

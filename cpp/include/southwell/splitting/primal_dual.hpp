@@ -3,7 +3,6 @@
 #include <functional>
 #include <optional>
 
-#include "southwell/core/best_point.hpp"
 #include "southwell/splitting/multiplier_method.hpp"
 #include "southwell/splitting/saddle_checker.hpp"
 #include "southwell/splitting/settings.hpp"
@@ -23,7 +22,8 @@ using Reader = std::function<Reading(const SaddlePoint&, bool)>;
 class PrimalDualDriver {
  public:
   /// `done` iterations of the run were spent by another method.
-  PrimalDualDriver(PrimalDualOperator& T, Reader read, Run& run, Index done = 0);
+  PrimalDualDriver(PrimalDualOperator& T, Reader read, Incumbent& incumbent, Run& run,
+                   Index done = 0);
 
   /// Epochs of block updates. Steps that prove too long are shortened, from the best point so far.
   PrimalDualResult by_blocks(SaddlePoint z, const PrimalDualSettings& settings);
@@ -35,7 +35,7 @@ class PrimalDualDriver {
 
  private:
   /// From the best point. Its steps count as iterations, after the first `k`.
-  std::optional<Status> by_multipliers(MultiplierMethod& newton, Index k);
+  bool by_multipliers(MultiplierMethod& newton, Index k);
 
   void rescale(double scale, double balance);
   double distance(const SaddlePoint& a, const SaddlePoint& b) const;
@@ -46,18 +46,21 @@ class PrimalDualDriver {
   /// Half the way, in logarithms, to the balance at which x and s travel equally far.
   double rebalance(const SaddlePoint& from, const SaddlePoint& to);
 
-  std::optional<Status> record(Index n_iter, const SaddlePoint& z, bool needs_gap = false);
-  PrimalDualResult finish(Status status);
+  /// Returns whether the run is over.
+  bool record(Index n_iter, const SaddlePoint& z, bool needs_gap = false);
+  PrimalDualResult finish();
 
   PrimalDualOperator& T_;
   Reader read_;
+  Incumbent& incumbent_;
   Run& run_;
   Index done_;
   double safe_;
   double balance_ = 1;
   bool holds_stall_ = false;  // while the method of multipliers is still to be tried
   bool has_stalled_ = false;
-  BestPoint<SaddlePoint, Reading> best_;
+  SaddlePoint best_;
+  Message note_;
 };
 
 /// Without `settings` the method is the restarted one. `present` may restate each reading in the

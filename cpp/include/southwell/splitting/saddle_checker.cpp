@@ -13,17 +13,18 @@
 namespace southwell::detail {
 
 SOUTHWELL_INLINE SaddleChecker::SaddleChecker(const SplitProblem& problem,
-                                              const PrimalDualOperator& T, double tol,
-                                              Threads& threads)
+                                              const PrimalDualOperator& T, Incumbent& incumbent,
+                                              Run& run)
     : problem_(problem),
       T_(T),
       A_(T.matrix()),
       norms_(T.steps),
-      tol_(tol),
-      threads_(threads),
-      whole_(stacked_terms(problem, threads)),
+      incumbent_(incumbent),
+      tol_(run.tol()),
+      threads_(run.threads),
+      whole_(stacked_terms(problem, threads_)),
       loss_(std::make_shared<SplitLoss>(problem.terms, A_.rows())),
-      model_(as_linear_model(problem, whole_, loss_, threads)),
+      model_(as_linear_model(problem, whole_, loss_, threads_)),
       row_sizes_(Vector::Zero(A_.rows())) {
   for (Index k = 0; k < A_.parts(); ++k) {
     for (Index i = 0; i < A_[k].rows(); ++i) {
@@ -31,7 +32,7 @@ SOUTHWELL_INLINE SaddleChecker::SaddleChecker(const SplitProblem& problem,
       slopes_.push_back(problem.terms[k].f->slopes(i));
       constrained_ |= domains_.back().lower > -infinity || domains_.back().upper < infinity;
     }
-    for_entries(A_[k], threads, [&](Index i, Index j, double value) {
+    for_entries(A_[k], threads_, [&](Index i, Index j, double value) {
       row_sizes_[A_.top(k) + i] += value * value * norms_.primal[j];
     });
   }
@@ -41,6 +42,7 @@ SOUTHWELL_INLINE SaddleChecker::SaddleChecker(const SplitProblem& problem,
 SOUTHWELL_INLINE Reading SaddleChecker::operator()(const SaddlePoint& z, bool last) {
   Reading now;
   now.x = problem_.penalty.project(z.x);
+  now.multipliers = z.s;
   const Vector image = A_.multiply(now.x, threads_);
   Fit fit{image};
   fit.evaluate(*loss_);
@@ -49,19 +51,18 @@ SOUTHWELL_INLINE Reading SaddleChecker::operator()(const SaddlePoint& z, bool la
   now.merit = constrained_ ? std::max(error, violation) : now.objective;
   // A dual bound costs many products, so it is sought ever more rarely, and only near the end.
   ++readings_;
-  const bool stuck = error <= 16 * epsilon, is_feasible = violation <= std::max(tol_, 16 * epsilon);
-  Bound bound{now.objective, infinity, rounding_of(now.x, fit)};
-  if (last || stuck || (readings_ >= next_bound_ && error <= 100 * tol_)) {
-    next_bound_ = readings_ + 1 + readings_ / 10;
-    if (check(z, error, last || stuck, bound, now) && is_feasible) now.verdict = Status::converged;
+  now.has_stalled = error <= 16 * epsilon;
+  now.infeasibility = violation > 16 * epsilon ? violation : 0;
+  now.rounding = rounding_of(now.x, fit);
+  now.gap = gap_at(now.x, now);
+  const bool is_final = last || now.has_stalled;
+  if (is_final || (incumbent_.is_proof_due(readings_) && error <= 100 * tol_)) {
+    incumbent_.postpone_proof(readings_, 0.1);
+    threads_.attempt([&] { seek_gap(z, error, is_final, now); });
   }
-  now.objective = bound.objective;
-  now.gap = gap_at(now.x, bound);
-  if (now.verdict && bound.gap == infinity) now.gap = infinity;
   now.note += dependence_note(floor_.dependent());
-  if (stuck && !now.verdict) now.verdict = Status::stalled;
-  if (!now.verdict && readings_ >= next_ray_) {
-    if (readings_ > 1) look_for_witness(z, now);
+  if (!is_final && !incumbent_.is_solved(now) && readings_ >= next_ray_) {
+    if (readings_ > 1) threads_.attempt([&] { look_for_witness(z, now); });
     earlier_ = z;
     next_ray_ = readings_ + 1 + readings_ / 8;
   }
@@ -78,40 +79,41 @@ SOUTHWELL_INLINE double SaddleChecker::rounding_of(const Vector& x, const Fit& f
          (terms + std::abs(fit.value) + PenaltySums(model_, x, nonzero_places(x)).size);
 }
 
-SOUTHWELL_INLINE bool SaddleChecker::check(const SaddlePoint& z, double error, bool is_final,
-                                           Bound& bound, Reading& now) {
-  if (!loss_->has_conjugate()) return error <= tol_;
+SOUTHWELL_INLINE void SaddleChecker::seek_gap(const SaddlePoint& z, double error, bool is_final,
+                                              Reading& now) {
+  const bool is_feasible = now.infeasibility <= tol_;
+  if (!loss_->has_conjugate()) {
+    now.passes_test = is_feasible && error <= tol_;
+    return;
+  }
   Vector s = z.s;
   const double guess = likely_gap(s, now.x, now.objective);
   const bool looks_solved = guess < infinity ? guess <= tol_ * std::abs(now.objective) +
-                                                            2 * bound.rounding + negligible(now.x)
+                                                            2 * now.rounding + negligible(now.x)
                                              : error <= tol_;
-  if (!looks_solved && !is_final) return false;
+  if (!looks_solved && !is_final) return;
   // A loose bound multiplies the rounding of a slope, which spoils the guess and not the proof.
   const bool is_near = looks_solved || error <= tol_;
-  Proof proof = prove(now.x, guess < infinity ? s : z.s, is_near);
+  DualBound proof = prove(now.x, guess < infinity ? s : z.s, is_near);
   // The repair is blind to weak directions, so the multipliers as they are get a turn too.
   if (guess < infinity && !proof.is_within(tol_) && proof.unfactored == 0)
     proof = prove(now.x, z.s, is_near);
-  bound = proof;
-  bound.negligible += negligible(now.x);
-  bound.gap = gap_at(now.x, bound);
-
-  if (bound.is_within(tol_)) return true;
-  if (const std::string cause = proof.diagnosis(); !cause.empty()) now.note += " " + cause;
-  if (proof.unfactored == 0 || !looks_solved) return false;
-  bound.gap = infinity;
-  return true;
+  static_cast<Bound&>(now) = proof;
+  now.negligible += negligible(now.x);
+  now.gap = gap_at(now.x, now);
+  if (now.is_within(tol_)) return;
+  if (const Message cause = proof.diagnosis(); !cause.empty()) now.note += text(" ", cause);
+  if (proof.unfactored > 0 && looks_solved && is_feasible) now.passes_test = true;
 }
 
-SOUTHWELL_INLINE Proof SaddleChecker::prove(const Vector& x, const Vector& s, bool is_near) {
+SOUTHWELL_INLINE DualBound SaddleChecker::prove(const Vector& x, const Vector& s, bool is_near) {
   LocalFaceRows rows(model_, x, 0, threads_);
   rows.propose(s, norms_.dual);
   Projection projection(model_, rows, x, 0, threads_);
-  Proof proof = projection.prove(Projection::Scope::free_coordinates, tol_);
+  DualBound proof = projection.prove(Projection::Scope::free_coordinates, tol_);
   if (is_near && !proof.is_within(tol_) && proof.unfactored == 0)
     proof = projection.prove(Projection::Scope::whole_face, tol_);
-  Proof lifted = proof;
+  DualBound lifted = proof;
   lifted.objective += proof.overshoot;
   floor_.offer(lifted);
   return proof;
@@ -252,29 +254,30 @@ SOUTHWELL_INLINE void SaddleChecker::look_for_witness(const SaddlePoint& z, Read
     found =
         find_witness({domains_, {transposed_copy(*whole_, threads_), bounds, now.x}}, ds, threads_);
   if (found) {
-    now.verdict = Status::infeasible;
-    now.message = text("No point within the bounds satisfies rows ", leading(*found, norms_.dual),
-                       " of A together. Relax one of them.");
+    incumbent_.accept_conflict(text("No point within the bounds satisfies rows ",
+                                    list_indices(leading(*found, norms_.dual)),
+                                    " of A together. Relax one of them."));
+    now.multipliers = std::move(*found);
   } else {
     if (dual.looks_negative(norms_.primal_norm(dx)))
       found = find_witness({rates, {whole_, slopes_, z.s}}, dx, threads_);
     if (!found) return;
-    now.verdict = Status::unbounded;
-    now.message = text("The objective falls for ever along coordinates ",
-                       leading(*found, norms_.primal), ". Add a penalty or bounds.");
+    incumbent_.accept_ray(*found, text("The objective falls for ever along ",
+                                       list_of("coordinate", leading(*found, norms_.primal)),
+                                       ". Add a penalty or bounds."));
   }
-  now.witness = std::move(*found);
-  now.note.clear();
+  now.merit = -infinity;
+  now.note = {};
 }
 
-SOUTHWELL_INLINE std::string SaddleChecker::leading(const Vector& ray, const Vector& steps) {
+SOUTHWELL_INLINE Indices SaddleChecker::leading(const Vector& ray, const Vector& steps) {
   const Vector sizes = ray.cwiseAbs().cwiseQuotient(steps.cwiseSqrt());
   const double least = 1e-4 * sizes.maxCoeff();
   Indices listed;
   for (Index k = 0; k < sizes.size(); ++k) {
     if (sizes[k] > least) listed.push_back(k);
   }
-  return list_indices(listed);
+  return listed;
 }
 
 }  // namespace southwell::detail

@@ -4,32 +4,26 @@
 #include <string>
 #include <vector>
 
+#include "southwell/checkers/dual_bound.hpp"
 #include "southwell/core/support.hpp"
 #include "southwell/linear_model/fit.hpp"
-#include "southwell/proofs/proof.hpp"
+#include "southwell/proofs/incumbent.hpp"
 #include "southwell/splitting/primal_dual_operator.hpp"
 
 namespace southwell::detail {
 
 /// A point of a primal-dual iteration as its user sees it.
-struct Reading : Certificate {
-  Vector x;
-  double intercept = 0;
-  /// Of two readings the one with less merit is the better answer.
-  double merit = infinity;
-  std::optional<Status> verdict;
-  std::string message;  // in place of the usual one
-  std::string note;     // after it
-  /// The ray, or the multipliers, behind a verdict of unbounded or infeasible.
-  Vector witness;
+struct Reading : Answer {
+  bool has_stalled = false;
+  Message note;  // after the message
 };
 
 /// The objective, residual and duality gap of a composite problem.
 class SaddleChecker {
  public:
   /// The operator's steps at this moment set the norms for the whole run.
-  SaddleChecker(const SplitProblem& problem, const PrimalDualOperator& T, double tol,
-                Threads& threads);
+  SaddleChecker(const SplitProblem& problem, const PrimalDualOperator& T, Incumbent& incumbent,
+                Run& run);
 
   const MatrixPtr& matrix() const { return whole_; }
 
@@ -53,12 +47,12 @@ class SaddleChecker {
   /// Of the objective in plain arithmetic.
   double rounding_of(const Vector& x, const Fit& fit) const;
 
-  /// Whether the point is within `tol`: by a checked gap, or by its residuals where the columns are
-  /// too many for that or a loss has no conjugate. The checker is called once a cheap guess passes.
-  bool check(const SaddlePoint& z, double error, bool is_final, Bound& bound, Reading& now);
+  /// Seeks a gap once a cheap guess at it passes. The residuals stand in for it where the columns
+  /// are too many, or a loss has no conjugate.
+  void seek_gap(const SaddlePoint& z, double error, bool is_final, Reading& now);
 
   /// Hands multipliers to the checker, and keeps the best lower bound.
-  Proof prove(const Vector& x, const Vector& s, bool is_near);
+  DualBound prove(const Vector& x, const Vector& s, bool is_near);
 
   /// Outside the constraints the objective may lie below the bound.
   double gap_at(const Vector& x, const Bound& bound) const;
@@ -83,12 +77,13 @@ class SaddleChecker {
   /// Without a solution the iterates drift along a ray that proves it (Applegate et al. 2021).
   void look_for_witness(const SaddlePoint& z, Reading& now) const;
 
-  static std::string leading(const Vector& ray, const Vector& steps);
+  static Indices leading(const Vector& ray, const Vector& steps);
 
   const SplitProblem& problem_;
   const PrimalDualOperator& T_;
   const MatrixStack& A_;
   DiagonalSteps norms_;
+  Incumbent& incumbent_;
   double tol_;
   Threads& threads_;
   MatrixPtr whole_;
@@ -99,7 +94,7 @@ class SaddleChecker {
   bool constrained_ = false;
   BestBound floor_;
   double least_size_ = 0;  // a size for x or s where they tend to 0
-  Index readings_ = 0, next_bound_ = 0, next_ray_ = 0;
+  Index readings_ = 0, next_ray_ = 0;
   SaddlePoint earlier_;
 };
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <utility>
 
-#include "southwell/tomography/total_variation.hpp"
+#include "southwell/penalties/total_variation.hpp"
 
 namespace southwell::detail {
 
@@ -50,28 +50,22 @@ class DualSteps {
     age_ = turn_.sum() > 0 ? 0 : age_ + 1;
   }
 
-  /// The image less D' times the field, once that is feasible in double precision.
-  void primal(Vector& x) const {
-    x = image_;
-    Eigen::Array<double, Eigen::Dynamic, Axes> field;
+  /// The field as the checker takes it, made feasible in double precision.
+  void read(Vector& field) const {
+    field.resize(Axes * image_.size());
+    auto axes = Dense::Map(field.data(), image_.size(), Axes).array();
     Eigen::ArrayXd shrink;
-    for (Index first = 0; first < x.size(); first += size_) {
-      field =
-          unit_ *
-          now_.segment(Axes * first, Axes * size_).reshaped(size_, Axes).template cast<double>();
+    for (Index first = 0; first < image_.size(); first += size_) {
+      auto slab = axes.middleRows(first, size_);
+      slab = unit_ *
+             now_.segment(Axes * first, Axes * size_).reshaped(size_, Axes).template cast<double>();
       if (tv_.isotropic) {
-        shrink = field.col(0).square();
-        for (int axis = 1; axis < Axes; ++axis) shrink += field.col(axis).square();
+        shrink = slab.col(0).square();
+        for (int axis = 1; axis < Axes; ++axis) shrink += slab.col(axis).square();
         shrink = tv_.weight / shrink.sqrt().max(tv_.weight);
-        field.colwise() *= shrink;
+        slab.colwise() *= shrink;
       } else {
-        field = field.min(tv_.weight).max(-tv_.weight);
-      }
-      for (int axis = 0; axis < Axes; ++axis) {
-        const Index next = first + (axis == 0 ? 1 : axis == Axes - 1 ? size_ : tv_.width);
-        const Index count = std::min(size_, x.size() - next);
-        x.segment(first, size_).array() += field.col(axis);
-        x.segment(next, count).array() -= field.col(axis).head(count);
+        slab = slab.min(tv_.weight).max(-tv_.weight);
       }
     }
   }

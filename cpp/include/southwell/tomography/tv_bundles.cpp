@@ -60,8 +60,8 @@ SOUTHWELL_INLINE Result tv_reconstruct(const TvProblem& problem, const Options& 
   T.bundle(problem.tv.width);
 
   // The field has the size of the weight, and the data term has curvature 1.
-  TvChecker checker(problem, run.threads);
-  const double spread = checker.spread(Vector::Constant(A.cols(), checker.best_constant()));
+  TvSearch search(problem, run.threads);
+  const double spread = search.spread(Vector::Constant(A.cols(), search.best_constant()));
   double total = 0;
   for_entries(A, run.threads, [&](Index, Index, double value) { total += std::abs(value); });
   Vector balance(2);
@@ -76,21 +76,22 @@ SOUTHWELL_INLINE Result tv_reconstruct(const TvProblem& problem, const Options& 
     Reading now;
     now.x = problem.bounds().project(z.x);
     const Vector misfit = A.multiply(now.x, run.threads) - problem.b;
-    now.merit = now.objective = checker.objective(now.x, misfit);
+    now.objective = search.objective(now.x, misfit);
     if (readings++ % 20 == 0 || last) {
       const Vector rays = z.s.tail(A.rows());
-      residual = checker.examine(now.x, misfit, rays, A.multiply_transposed(rays, run.threads),
-                                 differences->field(z.s), 20);
+      residual = search.examine(now.x, misfit, rays, A.multiply_transposed(rays, run.threads),
+                                differences->field(z.s), 20);
     }
     now.residual = residual;
-    const Bound bound = checker.bound(now.x, now.objective);
-    now.gap = bound.gap;
-    now.verdict = bound.verdict(run.tol());
+    if (last || search.looks_solved(now.x, now.objective, run.tol()))
+      static_cast<Bound&>(now) = search.check(now.x);
+    now.has_stalled = now.is_at_rounding();
     return now;
   };
   const Vector start = problem.bounds().project(x0.size() > 0 ? x0 : Vector::Zero(A.cols()));
+  Incumbent incumbent(run);
   PrimalDualResult result =
-      PrimalDualDriver(T, read, run)
+      PrimalDualDriver(T, read, incumbent, run)
           .by_blocks(T.point(start, Vector::Zero(T.matrix().rows())), settings);
   return std::move(static_cast<Result&>(result));
 }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "southwell/core/options.hpp"
-#include "southwell/tomography/total_variation.hpp"
+#include "southwell/penalties/total_variation.hpp"
 
 namespace southwell::detail {
 

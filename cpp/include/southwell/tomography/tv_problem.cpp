@@ -11,7 +11,7 @@ SOUTHWELL_INLINE void TvProblem::validate() const {
   require(A && A->rows() > 0, "A needs at least one row");
   require(A->cols() == tv.pixels(), "A has ", A->cols(), " columns but shape ", tv.height, " x ",
           tv.width, " has ", tv.pixels(), " pixels");
-  require_size("b", b.size(), A->rows(), "row of A");
+  require_size("b", b.size(), A->rows(), "row", "A");
   require_each(
       "b", b, [](double v) { return std::abs(v) < 1e140; },
       "every entry must be finite and below 1e140 in size: drop it or rescale b");
@@ -21,33 +21,27 @@ SOUTHWELL_INLINE void TvProblem::validate() const {
   bounds().validate(A->cols());
 }
 
-SOUTHWELL_INLINE TvChecker::TvChecker(const TvProblem& problem, Threads& threads)
+SOUTHWELL_INLINE TvSearch::TvSearch(const TvProblem& problem, Threads& threads)
     : problem_(problem),
       threads_(threads),
-      flat_image_(problem.A->multiply(Vector::Ones(problem.A->cols()), threads)),
-      flat_gradient_(problem.A->multiply_transposed(flat_image_, threads)) {}
+      box_(problem.bounds()),
+      checker_(*problem.A, problem.b, problem.tv, box_, threads),
+      dual_{Vector::Zero(problem.b.size()), Vector::Zero(2 * problem.tv.pixels()),
+            Vector::Zero(problem.tv.pixels())} {}
 
-SOUTHWELL_INLINE double TvChecker::best_constant() const {
-  const double norm = flat_image_.squaredNorm();
-  return norm > 0 ? flat_image_.dot(problem_.b) / norm : 0;
+SOUTHWELL_INLINE double TvSearch::best_constant() const {
+  const double norm = checker_.flat_image.squaredNorm();
+  return norm > 0 ? checker_.flat_image.dot(problem_.b) / norm : 0;
 }
 
-SOUTHWELL_INLINE double TvChecker::objective(const Vector& x, const Vector& misfit) const {
-  return misfit.squaredNorm() / 2 + problem_.tv.value(x);
+SOUTHWELL_INLINE bool TvSearch::looks_solved(const Vector& x, double objective, double tol) const {
+  const double size = problem_.b.norm();
+  const double rounding = negligible_objective(
+      size * std::sqrt(2 * objective) + problem_.tv.weight * x.lpNorm<1>(), square(size));
+  return likely_gap(objective) <= (tol + sum_error(x.size())) * objective + rounding;
 }
 
-SOUTHWELL_INLINE Bound TvChecker::bound(const Vector& x, double objective) const {
-  const double size = problem_.b.norm(), rounding = 16 * epsilon * size;
-  const double negligible =
-      4 * square(rounding) + 16 * epsilon * problem_.tv.weight * x.lpNorm<1>();
-  Bound found{objective, infinity,
-              rounding * std::sqrt(2 * objective) + negligible + sum_error(x.size()) * objective,
-              negligible};
-  found.raise_floor(bound_);
-  return found;
-}
-
-SOUTHWELL_INLINE double TvChecker::spread(Vector x) const {
+SOUTHWELL_INLINE double TvSearch::spread(Vector x) const {
   const Matrix& A = *problem_.A;
   Vector slope = A.multiply_transposed(A.multiply(x, threads_) - problem_.b, threads_);
   if (const double largest = slope.cwiseAbs().maxCoeff(); largest > 0) {
@@ -57,20 +51,21 @@ SOUTHWELL_INLINE double TvChecker::spread(Vector x) const {
   return std::max(std::sqrt((x.array() - x.mean()).square().mean()), 1e-3 * std::abs(x.mean()));
 }
 
-SOUTHWELL_INLINE double TvChecker::examine(const Vector& x, const Vector& misfit,
-                                           const Vector& rays, const Vector& gradient,
-                                           const Vector& field, Index polish) {
+SOUTHWELL_INLINE double TvSearch::examine(const Vector& x, const Vector& misfit, const Vector& rays,
+                                          const Vector& gradient, const Vector& field,
+                                          Index polish) {
   const TotalVariation& tv = problem_.tv;
   // The normal cone of the bounds: the gradients that they can balance.
-  Vector least = Vector::Zero(x.size()), most = least, left, next;
-  const double total = flat_image_.squaredNorm();
+  Vector least = Vector::Zero(x.size()), most = least, held, left, next;
+  const double total = checker_.flat_image.squaredNorm();
   for (Index j = 0; total > 0 && j < x.size(); ++j) {
     if (x[j] <= problem_.lower[j]) most[j] = infinity;
     if (x[j] >= problem_.upper[j]) least[j] = -infinity;
   }
   const auto find_leftover = [&](const Vector& s) {
     tv.add_adjoint(s, 1, left = gradient);
-    left -= left.cwiseMax(least).cwiseMin(most);
+    held = left.cwiseMax(least).cwiseMin(most);
+    left -= held;
   };
   Momentum s(field);
   for (Index pass = 0; pass < polish; ++pass) {
@@ -82,12 +77,15 @@ SOUTHWELL_INLINE double TvChecker::examine(const Vector& x, const Vector& misfit
   }
   find_leftover(s.point());
   const double shift = total > 0 ? left.sum() / total : 0;
-  const Vector t = rays - shift * flat_image_;
-  next = s.point() - tv.route(left - shift * flat_gradient_);
+  const Vector t = rays - shift * checker_.flat_image;
+  next = s.point() - tv.route(left - shift * checker_.flat_gradient);
   const double scale = tv.weight / std::max(tv.dual_norm(next), tv.weight);
   const double bound =
       scale * (t.dot(misfit) - scale * t.squaredNorm() / 2 + next.dot(tv.differences(x)));
-  if (bound > bound_) bound_ = bound;
+  if (bound > likely_floor_) {
+    likely_floor_ = bound;
+    dual_ = {t, next, held};
+  }
 
   tv.add_adjoint(field, 1, left = gradient);
   tv.add_differences(x, 1, next = field);

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "southwell/checkers/image.hpp"
 #include "southwell/matrix/matrix.hpp"
 #include "southwell/penalties/separable.hpp"
-#include "southwell/proofs/verdict.hpp"
-#include "southwell/tomography/total_variation.hpp"
+#include "southwell/penalties/total_variation.hpp"
 
 namespace southwell::detail {
 
@@ -20,35 +20,45 @@ struct TvProblem {
   void validate() const;
 };
 
-/// The objective, residual and gap of images, with the best lower bound so far.
+/// Measures images, and seeks a dual point for them.
 ///
 /// A dual point (t, s) needs A't + D's = 0 at each pixel that no bound holds. From the method's own
-/// t and s, a few gradient steps on s shrink what is left over, a shift of t removes its
-/// sum, a field that carries the rest joins s, and scaling both puts s back within `weight`.
-class TvChecker {
+/// t and s, a few gradient steps on s shrink what is left over, a shift of t removes its sum, and a
+/// field that carries the rest joins s.
+class TvSearch {
  public:
-  TvChecker(const TvProblem& problem, Threads& threads);
+  TvSearch(const TvProblem& problem, Threads& threads);
 
   /// The value of the constant image that fits best.
   double best_constant() const;
 
-  double objective(const Vector& x, const Vector& misfit) const;
-  /// The rays carry the rounding of A x and b, and the differences that of x.
-  Bound bound(const Vector& x, double objective) const;
-
   /// A guess at how much the solution varies: how much x does after one exact gradient step.
   double spread(Vector x) const;
 
-  /// Raises the bound with the dual point (rays, field), and returns the natural residual of the
-  /// saddle point. `misfit` is A x - b, and `gradient` is A' rays.
+  /// Makes a dual point of (rays, field), keeps it if it looks the best yet, and returns the
+  /// natural residual of the saddle point. `misfit` is A x - b, and `gradient` is A' rays.
   double examine(const Vector& x, const Vector& misfit, const Vector& rays, const Vector& gradient,
                  const Vector& field, Index polish);
+
+  double objective(const Vector& x, const Vector& misfit) const {
+    return misfit.squaredNorm() / 2 + problem_.tv.value(x);
+  }
+
+  /// What `check` is likely to give. It is no bound.
+  double likely_gap(double objective) const { return std::max(objective - likely_floor_, 0.0); }
+
+  /// Whether that is near enough to `tol`, or to rounding, to be worth a check.
+  bool looks_solved(const Vector& x, double objective, double tol) const;
+
+  Bound check(const Vector& x) const { return checker_.check(x, dual_); }
 
  private:
   const TvProblem& problem_;
   Threads& threads_;
-  Vector flat_image_, flat_gradient_;  // A 1 and A'A 1
-  double bound_ = 0;
+  SeparablePenalty box_;
+  ReconstructionChecker checker_;
+  ImageDual dual_;
+  double likely_floor_ = 0;
 };
 
 }  // namespace southwell::detail

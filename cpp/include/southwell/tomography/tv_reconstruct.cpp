@@ -3,7 +3,6 @@
 #include <optional>
 #include <utility>
 
-#include "southwell/core/best_point.hpp"
 #include "southwell/core/epoch_order.hpp"
 #include "southwell/core/run.hpp"
 #include "southwell/core/stall_detector.hpp"
@@ -11,6 +10,7 @@
 #include "southwell/matrix/entries.hpp"
 #include "southwell/matrix/statistics.hpp"
 #include "southwell/matrix/transpose.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
@@ -24,10 +24,10 @@ class RayBlockUpdates {
   RayBlockUpdates(const TvProblem& problem, const Vector& start, Run& run)
       : problem_(problem),
         run_(run),
-        checker_(problem, run.threads),
+        search_(problem, run.threads),
         rays_(transposed_copy(*problem.A, run.threads)),
         x_(problem.bounds().project(
-            start.size() > 0 ? start : Vector::Constant(rays_->rows(), checker_.best_constant()))),
+            start.size() > 0 ? start : Vector::Constant(rays_->rows(), search_.best_constant()))),
         field_(Vector::Zero(2 * x_.size())),
         t_(Vector::Zero(rays_->cols())),
         change_(Vector::Zero(x_.size())),
@@ -44,9 +44,8 @@ class RayBlockUpdates {
     EpochOrder shuffled(Ordering::shuffled, blocks_, run_.random);
     EpochOrder random(Ordering::random, blocks_, run_.random);
     for (Index epoch = 0, due = 0;; ++epoch) {
-      if (epoch == due || epoch == run_.max_iter() || run_.out_of_time()) {
-        if (const auto status = record(epoch))
-          return run_.finish(*status, best_.measures, std::move(best_.point));
+      if (epoch == due || run_.is_last(epoch)) {
+        if (record(epoch)) return finish();
         due = epoch + std::min<Index>(10 + epoch / 10, 100);
       }
       for (const Index block : (draws_blocks_ ? random : shuffled).next()) update(block);
@@ -128,7 +127,7 @@ class RayBlockUpdates {
     const double total = ray_sums.sum();
     const double balance = total > 0 ? 0.2 * ray_sums.dot(ray_sums / total) : 1;
     ray_steps_ = balance / ray_sums.array().max(1e-9 * balance);
-    const double spread = checker_.spread(x_);
+    const double spread = search_.spread(x_);
     field_step_ = spread > 0 ? 20 * problem_.tv.weight / spread : balance;
     pixel_steps_ = 0.99 / (static_cast<double>(blocks_) * balance * sums.array() + 8 * field_step_);
   }
@@ -188,29 +187,36 @@ class RayBlockUpdates {
       x[k] = std::min(std::max(x[k], lower_[top + k]), upper_[top + k]);
   }
 
-  std::optional<Status> record(Index epoch) {
+  /// Returns whether the run is over.
+  bool record(Index epoch) {
     const Vector misfit = problem_.A->multiply(x_, run_.threads) - problem_.b;
-    Certificate now{.objective = checker_.objective(x_, misfit)};
+    const double objective = search_.objective(x_, misfit);
     gradient_ = problem_.A->multiply_transposed(t_, run_.threads);  // free of built-up rounding
-    now.residual =
-        checker_.examine(x_, misfit, t_, gradient_, field_, std::min<Index>(epoch / 2, 200));
+    const double residual =
+        search_.examine(x_, misfit, t_, gradient_, field_, std::min<Index>(epoch / 2, 200));
     problem_.tv.add_adjoint(field_, 1, gradient_);
-    now.gap = checker_.bound(x_, now.objective).gap;
-    best_.offer(now.objective, x_, now, epoch == 0);
-    const Bound bound = checker_.bound(best_.point, best_.merit);
-    best_.measures.gap = bound.gap;
+    incumbent_.offer({{objective}, x_, 0, residual});
+    Answer& best = incumbent_.best();
+    if (search_.looks_solved(best.x, best.objective, run_.tol()))
+      static_cast<Bound&>(best) = search_.check(best.x);
+
     // Shuffled epochs are the quicker, but only independent draws are proved to converge.
-    if (epoch > 50 && now.objective > 2 * best_.merit) draws_blocks_ = true;
+    if (epoch > 50 && objective > 2 * best.objective) draws_blocks_ = true;
     stall_.advance_to(epoch);
-    stall_.note_error(bound.gap);
-    std::optional<Status> verdict = bound.verdict(run_.tol());
-    if (!verdict && stall_.has_stalled(1250, 0.75)) verdict = Status::stalled;
-    return run_.record(epoch, now, x_, 0, verdict);
+    stall_.note_error(search_.likely_gap(best.objective));
+    return incumbent_.record(epoch, best.is_at_rounding() || stall_.has_stalled(1250, 0.75),
+                             [&] { return search_.check(x_).gap; });
+  }
+
+  Result finish() {
+    Answer& best = incumbent_.best();
+    if (!incumbent_.is_solved()) static_cast<Bound&>(best) = search_.check(best.x);
+    return incumbent_.finish();
   }
 
   const TvProblem& problem_;
   Run& run_;
-  TvChecker checker_;
+  TvSearch search_;
   MatrixPtr rays_;  // A'
   Vector x_, field_, t_;
   Vector gradient_;  // A't + D' field
@@ -222,7 +228,7 @@ class RayBlockUpdates {
   Index blocks_ = 1;
   bool interleaved_ = false, draws_blocks_ = false;
 
-  BestPoint<> best_;
+  Incumbent incumbent_{run_};
   StallDetector stall_{0.99};
 };
 

@@ -18,7 +18,7 @@ inline double natural_residual(const Problem& problem, const Vector& x, const Ve
   return residual;
 }
 
-SOUTHWELL_INLINE double distance_bound(const Problem& problem, double gap) {
+SOUTHWELL_INLINE double convexity_modulus(const Problem& problem) {
   double least = infinity;
   const Index distinct = problem.penalty().is_uniform() ? 1 : problem.cols();
   for (Index j = 0; j < distinct && least > 0; ++j) {
@@ -26,12 +26,16 @@ SOUTHWELL_INLINE double distance_bound(const Problem& problem, double gap) {
     if (penalty.box.lower < penalty.box.upper && penalty.l1 < infinity)
       least = std::min(least, penalty.l2);
   }
-  return least > 0 && gap < infinity ? std::sqrt(2 * gap / least) : infinity;
+  return least;
 }
 
-SOUTHWELL_INLINE Certificate certificate_of(const Problem& problem, const Bound& bound,
-                                            double residual) {
-  return {bound.objective, bound.gap, residual, distance_bound(problem, bound.gap)};
+SOUTHWELL_INLINE double objective_at(const Problem& problem, const Point& point) {
+  return point.loss() + PenaltySums(problem, point.x, nonzero_places(point.x)).value;
+}
+
+SOUTHWELL_INLINE Answer answer_at(const Problem& problem, const Point& point, const Bound& bound,
+                                  double residual) {
+  return {bound, point.x, point.intercept(problem), residual, convexity_modulus(problem)};
 }
 
 SOUTHWELL_INLINE Assessment::Assessment(const Problem& problem, const Point& point,
@@ -109,12 +113,12 @@ SOUTHWELL_INLINE void Assessment::try_interior_step(const Problem& problem, cons
 
 SOUTHWELL_INLINE void Assessment::complete_residual(const Problem& problem, const Point& point,
                                                     Threads& threads) {
-  const RowSums& sums = proof_.sums;
-  const double imbalance = std::abs(sums.u);
-  if (!problem.has_intercept() || imbalance <= 4 * epsilon * sums.abs_u) return;
+  const RowSums& sums = proof_.own;
+  const double imbalance = problem.has_intercept() ? std::abs(sums.u) : 0;
+  if (imbalance <= 4 * epsilon * sums.abs_u && proof_.distance == 0) return;
   // Balancing moved each product by at most `step_norm` times the column's norm, so most
   // coordinates are known to rest without a pass.
-  const double step_norm = std::abs(proof_.step) * std::sqrt(sums.hh_over_w);
+  const double step_norm = std::abs(proof_.step) * std::sqrt(sums.hh_over_w) + proof_.distance;
   Vector bounds(problem.cols());
   for (Index j = 0; j < problem.cols(); ++j) {
     bounds[j] = std::abs(gradient[j]) + step_norm * problem.norm(j) +
@@ -173,6 +177,7 @@ SOUTHWELL_INLINE void Assessment::measure_violations(const Problem& problem, con
   problem.for_blocks(unsettled, [&](const auto& block) {
     block.for_violations(x, problem.slope(gradient), note);
   });
+  worst = std::max(worst, proof_.distance);
   relative_residual = worst == 0 ? 0 : worst / dual_norm;
   free_residual_ = worst_free == 0 ? 0 : worst_free / dual_norm;
 }

@@ -2,15 +2,18 @@
 
 #include <cmath>
 
-#include "southwell/proofs/gradient_proof.hpp"
+#include "southwell/checkers/gradient_proof.hpp"
+#include "southwell/proofs/incumbent.hpp"
 
 namespace southwell::detail {
 
-/// If every coordinate that can move has a ridge weight of at least m, the objective exceeds its
-/// minimum by at least m |x - solution|^2 / 2.
-double distance_bound(const Problem& problem, double gap);
+/// The least ridge weight among the coordinates that can move; see `Answer::modulus`.
+double convexity_modulus(const Problem& problem);
 
-Certificate certificate_of(const Problem& problem, const Bound& bound, double residual);
+/// The objective at a point, without its rounding.
+double objective_at(const Problem& problem, const Point& point);
+
+Answer answer_at(const Problem& problem, const Point& point, const Bound& bound, double residual);
 
 /// All that one pass over A tells about a point of a problem. The gap is infinite until it is asked
 /// for, since it takes a pass over the rows.
@@ -31,6 +34,9 @@ class Assessment : public Bound {
   Assessment(const Problem& problem, const Point& point, Threads& threads,
              Screen* screen = nullptr);
 
+  /// Whether `gradient` is that of `Point::model_slopes`.
+  bool is_of_model() const { return proof_.distance > 0; }
+
   bool is_finite() const { return std::isfinite(objective) && std::isfinite(proof_.sums.abs_u); }
 
   /// The slopes of the rows that `gradient` is of.
@@ -48,8 +54,7 @@ class Assessment : public Bound {
   /// step along it then does the work of a projection, for two passes and no factor.
   void try_interior_step(const Problem& problem, const Point& point, Threads& threads);
 
-  /// With an intercept that is not optimal, `residual` is that of the balanced gradient. This makes
-  /// it the natural residual.
+  /// `residual` is that of the dual point. This makes it the natural residual.
   void complete_residual(const Problem& problem, const Point& point, Threads& threads);
 
  private:

@@ -32,14 +32,17 @@ SOUTHWELL_INLINE DualCertificate certify(const Problem& problem, const Vector& x
     return {{.objective = infinity, .residual = assessment.residual}};
   at_x = accurate_objective(problem, point->face_rows(problem, x, intercept, run.threads)->loss(),
                             x, intercept);
-  if (!problem.loss().has_conjugate()) return {certificate_of(problem, at_x, assessment.residual)};
+  const auto certificate = [&] {
+    return answer_at(problem, *point, at_x, assessment.residual).certificate();
+  };
+  if (!problem.loss().has_conjugate()) return {certificate()};
   WorkingSetSolver solver(problem, start, run.threads);
   StoppingRule stopping = solver.stopping_rule(problem, {.is_for_bound = true}, run);
   assessment.complete_gap(problem, *point);
-  stopping.incumbent.note_bound(assessment, [&] { return assessment.dual(*point); });
+  stopping.offer_bound(assessment, *point);
   solver.iterate(problem, stopping, run);
   at_x.raise_floor(stopping.incumbent.floor().at(x, intercept));
-  return {certificate_of(problem, at_x, assessment.residual), stopping.incumbent.dual()};
+  return {certificate(), stopping.dual()};
 }
 
 }  // namespace southwell::detail

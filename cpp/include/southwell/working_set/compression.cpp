@@ -9,19 +9,6 @@
 
 namespace southwell::detail {
 
-SOUTHWELL_INLINE bool Compression::suits(const Problem& problem, Index solves) {
-  if (!problem.has_matrix() || problem.is_concave() ||
-      !dynamic_cast<const Squared*>(&problem.loss()) || !problem.linear().is_uniform() ||
-      problem.penalty().l1.values().minCoeff() == 0) {
-    return false;
-  }
-  const double entries = square(static_cast<double>(problem.cols())),
-               pass = problem.matrix().pass_cost();
-  const double work =
-      0.5 * entries * problem.matrix().gram_entry_cost() + Cholesky::append_cost(0, problem.cols());
-  return 2 * entries <= pass && work <= static_cast<double>(solves) * pass;
-}
-
 SOUTHWELL_INLINE std::optional<Compression> Compression::of(const Problem& problem, Dense targets,
                                                             Threads& threads) {
   Compression compression;
@@ -57,7 +44,7 @@ SOUTHWELL_INLINE void Compression::restore(const Problem& full, Index k, Result&
   const double shifted = 2 * target.error * (std::sqrt(2 * result.objective) + target.error);
   result.gap +=
       at_solution + at_x <= room ? at_solution + at_x + square(8 * absorbed) + shifted : infinity;
-  result.intercept = target.intercept - means_.dot(result.x);
+  result.intercept = intercept(k, result.x);
 }
 
 SOUTHWELL_INLINE bool Compression::build(const Problem& problem, Dense& residuals,

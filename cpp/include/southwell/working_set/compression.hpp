@@ -17,10 +17,6 @@ class Compression {
   /// A tighter `tol` leaves no room for the rounding of the Gram matrix, which gets a share of it.
   static constexpr double least_tol = 1e-9, share_of_tol = 0.9;
 
-  /// Whether it pays over `solves` solves and every coordinate has an l1 weight, which is what
-  /// bounds that difference at the solution.
-  static bool suits(const Problem& problem, Index solves);
-
   /// For the problem with each column of `targets` as its y. Empty if there is no factor.
   static std::optional<Compression> of(const Problem& problem, Dense targets, Threads& threads);
 
@@ -29,6 +25,11 @@ class Compression {
   bool serves(Index k) const { return targets_[k].floor > least_floor * targets_[k].at_zero; }
 
   Problem problem(Index k) const;
+
+  /// The intercept of the original that goes with x.
+  double intercept(Index k, const VectorView& x) const {
+    return targets_[k].intercept - means_.dot(x);
+  }
 
   /// Turns a result for `problem(k)` into one for the original, under the penalties of `full`.
   void restore(const Problem& full, Index k, Result& result) const;

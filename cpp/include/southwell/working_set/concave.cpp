@@ -46,6 +46,7 @@ SOUTHWELL_INLINE std::unique_ptr<Point> ConcaveMethod::first_point(const Problem
 SOUTHWELL_INLINE Result ConcaveMethod::iterate(const Problem& problem, const Goal& goal, Run& run,
                                                Index round) {
   StallDetector stall;
+  Incumbent incumbent(run);
   for (;; ++round) {
     const Problem tangent = problem.tangent(point_.x);
     Assessment assessment(tangent, point_, run.threads, &screen_);
@@ -57,16 +58,20 @@ SOUTHWELL_INLINE Result ConcaveMethod::iterate(const Problem& problem, const Goa
     RaySearch rays(tangent, point_, run.threads);
     if (ray_ && round == 0) rays.offer(candidate_of(problem, *ray_));
     if (rays.found() || round == 0) ray_ = rays.found();
-    const auto verdict = !assessment.is_finite()          ? Status::numerical_failure
-                         : ray_                           ? Status::unbounded
-                         : error <= run.tol()             ? Status::converged
-                         : stall.has_stalled(patience, 0) ? std::optional(Status::stalled)
-                                                          : std::nullopt;
-    const double intercept = point_.intercept(problem);
-    if (const auto status = run.record(round, now, point_.x, intercept, verdict))
-      return finish(run.finish(*status, now, point_.x, intercept));
-    choose(problem, tangent, tangent, assessment.unsettled, run);
-    descend(tangent, rays, run.tol() / error, run);
+    Answer answer = answer_at(problem, point_, {now.objective}, now.residual);
+    answer.passes_test = error <= run.tol();
+    answer.merit = 0;  // the rounds only descend
+    incumbent.offer(std::move(answer));
+    if (ray_)
+      incumbent.accept_ray(
+          ray_->direction,
+          text(ray_->message, " A concave penalty is constant out there; a ridge is not."));
+    if (!assessment.is_finite()) incumbent.fail();
+    if (incumbent.record(round, stall.has_stalled(patience, 0))) return finish(incumbent);
+    run.threads.attempt([&] {
+      choose(problem, tangent, tangent, assessment.unsettled, run);
+      descend(tangent, rays, run.tol() / error, run);
+    });
   }
 }
 
@@ -124,11 +129,9 @@ SOUTHWELL_INLINE RayCandidate ConcaveMethod::candidate_of(const Problem& problem
   return candidate;
 }
 
-SOUTHWELL_INLINE Result ConcaveMethod::finish(Result result) const {
-  if (result.status == Status::unbounded && ray_) {
-    result.ray = ray_->direction;
-    result.message = ray_->message + " A concave penalty is constant out there; a ridge is not.";
-  } else if (result.status != Status::numerical_failure) {
+SOUTHWELL_INLINE Result ConcaveMethod::finish(Incumbent& incumbent) {
+  Result result = incumbent.finish();
+  if (result.status != Status::unbounded && result.status != Status::numerical_failure) {
     result.message += " The penalty is not convex, so there is no gap";
     result.message += result.success() ? ": the point is stationary." : ".";
   }

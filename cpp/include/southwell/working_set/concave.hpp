@@ -51,7 +51,7 @@ class ConcaveMethod final : public PathSolver {
   void descend(const Problem& tangent, RaySearch& rays, double shortfall, Run& run);
 
   static RayCandidate candidate_of(const Problem& problem, const Ray& ray);
-  Result finish(Result result) const;
+  static Result finish(Incumbent& incumbent);
 
   std::unique_ptr<Point> held_;
   Point& point_;

@@ -25,12 +25,6 @@ SOUTHWELL_INLINE std::optional<Problem> Continuation::next(const Problem& proble
   return problem.with_penalty(std::move(penalty), problem.groups().scaled(factor_));
 }
 
-SOUTHWELL_INLINE bool Continuation::suits(const Problem& problem, const RowCosts& costs) {
-  const double width = problem.step_policy().interpolating_width;
-  return static_cast<double>(problem.cols()) >= width * static_cast<double>(problem.rows()) &&
-         costs.has_cheap_visits() && problem.linear().is_uniform();
-}
-
 SOUTHWELL_INLINE double Continuation::holding_factor(const Problem& problem, const Vector& x,
                                                      const Vector& gradient,
                                                      const Indices& members) {

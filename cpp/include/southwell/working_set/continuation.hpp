@@ -12,9 +12,7 @@ namespace southwell::detail {
 /// it do so with a large x, which then takes hundreds of pivots to undo.
 class Continuation {
  public:
-  /// A start that was given may be good already, and stronger weights would spoil it.
-  Continuation(const Problem& problem, const RowCosts& costs, bool is_cold)
-      : is_over_(!is_cold || !suits(problem, costs)) {}
+  explicit Continuation(bool is_planned) : is_over_(!is_planned) {}
 
   /// Whether the last round had stronger weights than the problem.
   bool is_under_way() const { return !is_over_ && factor_ < infinity; }
@@ -26,9 +24,6 @@ class Continuation {
                               const Indices& members);
 
  private:
-  /// It trades pivots for rounds.
-  static bool suits(const Problem& problem, const RowCosts& costs);
-
   /// The factor on the weights that would balance most of the slopes. The largest could belong to a
   /// weight that is tiny beside the others.
   static double holding_factor(const Problem& problem, const Vector& x, const Vector& gradient,

@@ -4,30 +4,13 @@
 #include <memory>
 #include <stdexcept>
 
+#include "southwell/linear_model/start.hpp"
 #include "southwell/losses/interval_distance.hpp"
-#include "southwell/losses/squared_hinge.hpp"
 #include "southwell/matrix/stacked.hpp"
 #include "southwell/matrix/transpose.hpp"
-#include "southwell/working_set/newton_cg.hpp"
+#include "southwell/working_set/plan.hpp"
 
 namespace southwell::detail {
-
-/// Whether this is a support vector machine with enough columns to separate its rows. Those then
-/// crowd on the margin, and cut every Newton step short. In the dual they are plain bounds.
-inline bool suits_hinge_dual(const Problem& problem) {
-  if (!dynamic_cast<const SquaredHinge*>(&problem.loss()) || !SmoothMethod::applies(problem))
-    return false;
-  Index useful = 0;
-  double trace = 0;
-  for (Index j = 0; j < problem.cols(); ++j) {
-    useful += static_cast<Index>(problem.norm(j) > 0);
-    trace += square(problem.norm(j)) / problem.penalty().l2[j];
-  }
-  // A strong ridge keeps the rows off the margin, and one too weak loses x in cancellation.
-  constexpr double crowded = 3;  // per row; below it, conjugate gradients take few steps
-  const double least = NewtonCg::suits(problem) ? crowded * static_cast<double>(problem.rows()) : 1;
-  return 2 * useful >= problem.rows() && least < trace && trace < 2 / epsilon;
-}
 
 /// A start from the dual, whose coordinates are the rows' slopes u, with x = -A'u / l2.
 ///
@@ -41,7 +24,7 @@ inline Start start_from_hinge_dual(const Problem& problem,
   Vector lower(rows), upper(rows), l2(rows), signs(rows), inverse(cols + 1);
   for (Index i = 0; i < rows; ++i) {
     const double weight = loss.weights()[i];
-    const bool counts = weight > SmoothMethod::least_invertible;
+    const bool counts = weight > least_invertible;
     lower[i] = counts ? loss.slopes(i).lower : 0;
     upper[i] = counts ? loss.slopes(i).upper : 0;
     l2[i] = counts ? 0.5 / weight : 1;

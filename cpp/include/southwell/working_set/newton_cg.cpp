@@ -6,14 +6,6 @@
 
 namespace southwell::detail {
 
-SOUTHWELL_INLINE bool NewtonCg::suits(const Problem& problem) {
-  constexpr double least_pass = 1e5, gram_passes = 25;
-  const double pass = problem.matrix().pass_cost();
-  return RowCurvature::describes(problem.loss()) && pass >= least_pass &&
-         !problem.matrix().has_cheap_gram() &&
-         (!problem.step_policy().is_model_exact || exact_step_cost(problem) > gram_passes * pass);
-}
-
 SOUTHWELL_INLINE SmoothMethod::Outcome NewtonCg::descend(const Problem& problem,
                                                          const Assessment& assessment, double tol,
                                                          Run& run) {
@@ -21,22 +13,31 @@ SOUTHWELL_INLINE SmoothMethod::Outcome NewtonCg::descend(const Problem& problem,
   constexpr double margin = 0.7;        // so that the exact gap meets the target too
   constexpr double resolution = 1e-11;  // of the first gap: the square of what a float resolves
   constexpr double least_gain = 0.25;   // of the gap, in a round that is worth another
-  if (!prepare(problem, run)) return Outcome::refused;
+  constexpr Index most_receding =
+      8;  // steps that each change some curvature by a factor of e or so
+  const bool has_free = ridges_of(problem) != Ridges::all;
+  if ((has_free && !is_tall(problem)) || !prepare(problem, run)) return Outcome::refused;
   work_ = 0;
   Vector slopes = assessment.balanced(point_);
-  start_round(problem, assessment.gradient, slopes);
-  const double first = gap(gradient_), patience = exact_steps * exact_step_cost(problem);
+  start_round(problem, assessment.gradient, slopes, tol);
+  const double first = gap(gradient_),
+               patience = (has_free ? free_exact_steps : exact_steps) * exact_step_cost(problem);
   const double ridge = problem.penalty().l2[0];
   const bool is_slow = !(first < least_gain * std::exchange(last_first_, first));
   const bool is_last = ridge == std::exchange(last_ridge_, ridge) && is_slow;
   double now = first, contraction = 1;
-  Index count = 0;
-  for (; count < most_steps && work_ < patience && !run.out_of_time(); ++count) {
+  Index count = 0, long_steps = 0;
+  bool was_long = false;
+  for (; count < most_steps && long_steps < most_receding && work_ < patience && !run.out_of_time();
+       ++count) {
     const double target = std::max(margin * tol * objective(), resolution * first);
     if (count > 0 && !(now > target)) break;
     const Direction direction = solve(problem, std::min(target, least_gain * now), run);
     const double length = search(problem, direction, run);
     if (length == 0) break;
+    was_long = has_free && problem.loss().is_exponential() &&
+               length * direction.image.lpNorm<Eigen::Infinity>() > 0.5;
+    long_steps += static_cast<Index>(was_long);
     // The exact gradient follows anyway, so this one is spared if it will do.
     const double modelled = direction.gap < 0 ? now * contraction : direction.gap;
     if (std::max(modelled, now * square(contraction)) <= target && length > 0.8) {
@@ -49,14 +50,8 @@ SOUTHWELL_INLINE SmoothMethod::Outcome NewtonCg::descend(const Problem& problem,
     if (direction.gap < 0 && count > 0 && contraction > poor_contraction) trusts_factor_ = false;
   }
   end_round(problem, run);
+  if (was_long) return Outcome::receding;
   return count > 0 && work_ < patience && !is_last ? Outcome::moved : Outcome::spent;
-}
-
-SOUTHWELL_INLINE double NewtonCg::exact_step_cost(const Problem& problem) {
-  const Matrix& A = problem.matrix();
-  const Index size = std::min(A.cols(), Index{1} << 20);
-  return 0.5 * square(static_cast<double>(size)) * A.gram_entry_cost() +
-         Cholesky::append_cost(0, size) + 3 * A.pass_cost();
 }
 
 SOUTHWELL_INLINE bool NewtonCg::prepare(const Problem& problem, Run& run) {
@@ -69,19 +64,34 @@ SOUTHWELL_INLINE bool NewtonCg::prepare(const Problem& problem, Run& run) {
   } catch (const TooLarge&) {
     return false;
   }
+  if (!design_->is_resolved()) return false;
   preconditioner_ = std::make_unique<Preconditioner>(*design_);
   return true;
 }
 
 SOUTHWELL_INLINE void NewtonCg::start_round(const Problem& problem, const Vector& gradient,
-                                            const Vector& slopes) {
+                                            const Vector& slopes, double tol) {
   const ScaledDesign& design = *design_;
   const Index outputs = design.outputs(), cols = design.matrix().cols();
   ridge_.resize(cols);
   for (Index j = 0; j < cols; ++j)
     ridge_[j] = problem.penalty().l2[j] * square(design.scales()[j]) / unit_;
   ridges_ = design.arranged([&](Index j, Index) { return ridge_[j]; }).cast<float>();
-  gap_weights_ = (ridges_.array() > 0).select(0.5F * ridges_.array().max(1e-30F).inverse(), 0);
+  // A free coefficient is to be accurate too, so its slope must fall as under a faint ridge.
+  const double faint = std::max(tol, 1e-14);
+  gap_weights_ =
+      design
+          .arranged([&](Index j, Index) {
+            return 0.5 /
+                   std::max(problem.penalty().l2[j] > least_invertible ? ridge_[j] : faint, 1e-30);
+          })
+          .cast<float>();
+  // Along dependent columns, undamped steps would follow the rounding of single precision.
+  constexpr double damping = 1e-5;
+  for (Index j = 0; j < cols; ++j)
+    ridge_[j] = problem.penalty().l2[j] > least_invertible ? ridge_[j] : damping * curvature_;
+  dampers_ = design.arranged([&](Index j, Index) { return ridge_[j]; }).cast<float>();
+
   // What is common to the classes changes only the penalty.
   auto table = Dense::Map(point_.x.data(), cols, outputs);
   if (outputs > 1) table.colwise() -= Vector(table.rowwise().mean());
@@ -142,7 +152,7 @@ SOUTHWELL_INLINE NewtonCg::Direction NewtonCg::solve(const Problem& problem, dou
     if (!(norm > enough)) return false;
     const Singles along = design.multiply(direction, run.threads);
     Singles product = design.multiply_transposed(H.multiply(along), run.threads);
-    product += ridges_.cwiseProduct(direction);
+    product += dampers_.cwiseProduct(direction);
     spend(2 * design.product_cost() + M.cost(), run);
     run.counts.updates += problem.cols();
     const float length = norm / direction.dot(product);

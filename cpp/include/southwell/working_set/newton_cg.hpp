@@ -17,16 +17,14 @@ class NewtonCg final : public SmoothMethod {
   /// It moves `point`, which must outlive it.
   explicit NewtonCg(Iterate& point) : point_(point) {}
 
-  /// Small problems are solved to rounding by a factor in about the same time, and so is one
-  /// whose Gram matrix costs few passes.
-  static bool suits(const Problem& problem);
-
   Outcome descend(const Problem& problem, const Assessment& assessment, double tol,
                   Run& run) override;
 
  private:
   /// After the work of so many steps with a factor of the whole Hessian, those are the better hope.
   static constexpr double exact_steps = 20;
+  /// Without a ridge, slow progress is a sign of columns that only a factor can tell apart.
+  static constexpr double free_exact_steps = 5;
   /// Of the gap, by a step without conjugate gradients.
   static constexpr double poor_contraction = 0.3;
 
@@ -36,11 +34,11 @@ class NewtonCg final : public SmoothMethod {
     double gap;    // that the model promises at its end, or -1 if that is not known
   };
 
-  static double exact_step_cost(const Problem& problem);
   bool prepare(const Problem& problem, Run& run);
 
   /// From here on the objective is divided by `unit_`.
-  void start_round(const Problem& problem, const Vector& gradient, const Vector& slopes);
+  void start_round(const Problem& problem, const Vector& gradient, const Vector& slopes,
+                   double tol);
 
   void end_round(const Problem& problem, Run& run);
 
@@ -71,8 +69,8 @@ class NewtonCg final : public SmoothMethod {
   std::unique_ptr<Preconditioner> preconditioner_;
   double unit_ = 0;       // the first curvature, summed over the rows of one output
   double curvature_ = 1;  // the present one
-  Vector ridge_;          // of each column
-  Singles ridges_, gap_weights_;
+  Vector ridge_;          // of each column, in the model of a step
+  Singles ridges_, dampers_, gap_weights_;  // the first in the objective, the second in the model
   Vector at_, move_, gradient_;  // where the round began, the way since, and the slopes now
   double penalty_ = 0, work_ = 0;
   double last_first_ = infinity, last_ridge_ = 0;  // the gap before the last round, and its ridge

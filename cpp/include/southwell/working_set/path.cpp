@@ -45,14 +45,6 @@ inline double least_alpha(const Problem& problem, const Vector& x, const Vector&
   return alpha;
 }
 
-/// On data stored by rows, each change of the working set gathers columns, and no pass is screened.
-inline bool pays_to_copy(const Problem& problem, Index points) {
-  constexpr Index least_points = 10, most_entries = Index{1} << 24;
-  const MatrixPtr& A = problem.design();
-  return A && !A->has_fast_columns() && points >= least_points &&
-         A->rows() * A->cols() <= most_entries && !SmoothMethod::applies(problem);
-}
-
 }  // namespace path_detail
 
 SOUTHWELL_INLINE PathOrigin path_origin(const Problem& problem, Options options) {
@@ -134,21 +126,25 @@ SOUTHWELL_INLINE void path(const Problem& problem, Grid grid, Options options,
   for (Index k = 0; k < grid.alphas.size(); ++k) order.emplace_back(-grid.alphas[k], k);
   std::sort(order.begin(), order.end());
 
-  // A callback should see the true intercept.
+  const Plan plan(problem, grid.alphas.size());
   std::optional<Compression> compression;
-  if (!options.callback && options.tol >= Compression::least_tol && grid.alphas.minCoeff() > 0 &&
-      Compression::suits(problem, grid.alphas.size()))
+  if (plan.compresses && options.tol >= Compression::least_tol && grid.alphas.minCoeff() > 0)
     compression =
         Compression::of(problem, dynamic_cast<const Squared&>(problem.loss()).y(), whole.threads);
   if (compression && !compression->serves(0)) compression.reset();
-  const Problem posed = compression ? compression->problem(0)
-                        : path_detail::pays_to_copy(problem, grid.alphas.size())
-                            ? problem.by_columns(whole.threads)
-                            : problem;
+  const Problem posed = compression           ? compression->problem(0)
+                        : plan.copies_columns ? problem.by_columns(whole.threads)
+                                              : problem;
   const Options asked = options;
   if (compression) {
     start.intercept.reset();
     options.tol *= Compression::share_of_tol;
+    if (asked.callback) {
+      options.callback = [&](Progress now) {
+        now.intercept = compression->intercept(0, now.x);
+        return asked.callback(now);
+      };
+    }
   }
 
   const std::unique_ptr<PathSolver> solver =

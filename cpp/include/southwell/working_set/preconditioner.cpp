@@ -112,6 +112,8 @@ SOUTHWELL_INLINE bool Preconditioner::factor(Cholesky& factor, const Vector& wei
   gram.diagonal() *= 1 + least_ridge;
   gram.diagonal().head(last) += ridge;
   gram(last, last) += std::numeric_limits<float>::min();
+  for (double& entry : gram.diagonal())
+    entry = entry > 0 ? entry : 1;  // no row of the sample has it
   return factor.append(gram, threads);
 }
 
@@ -130,8 +132,10 @@ SOUTHWELL_INLINE void Preconditioner::adopt(Cholesky factor, Index rows, Threads
 SOUTHWELL_INLINE void Preconditioner::set_diagonal(double curvature, const Vector& ridge) {
   const Matrix& A = design_.matrix();
   const double share = as_tiled(A) && A.cols() > A.rows() ? 0 : 1;
-  Vector inverse = design_.arranged(
-      [&](Index j, Index) { return 1 / (ridge[j] + share * curvature * design_.variances()[j]); });
+  Vector inverse = design_.arranged([&](Index j, Index) {
+    const double entry = ridge[j] + share * curvature * design_.variances()[j];
+    return entry > 0 ? 1 / entry : 0;
+  });
   if (design_.has_intercept() && curvature > 0)
     inverse.tail(design_.height()).setConstant(1 / curvature);
   diagonal_ = inverse.cast<float>();

@@ -63,7 +63,7 @@ SOUTHWELL_INLINE bool Refinement::step() {
   const bool is_face_done =
       !next || (length == 1 && (!gains || problem_.step_policy().is_model_exact));
   const bool was_entering = std::exchange(entering_, std::nullopt).has_value();
-  std::optional<FaceSystem::Slopes> slopes;
+  std::optional<FaceDual::Slopes> slopes;
   if (is_face_done && (next || !was_entering)) slopes = system.slopes();
   if (next) now_ = std::move(*next);
   if (gains) has_tried_.assign(has_tried_.size(), false);
@@ -205,11 +205,13 @@ SOUTHWELL_INLINE std::optional<Refinement::State> Refinement::search(const FaceM
   return std::nullopt;
 }
 
-SOUTHWELL_INLINE bool Refinement::enter(const FaceSystem::Slopes& slopes) {
+SOUTHWELL_INLINE bool Refinement::enter(const FaceDual::Slopes& slopes) {
   const Vector& x = now_.x;
+  // The bounds on the errors are far from sharp, and a false lead costs only a step.
+  const double likely = now_.bound.objective > now_.bound.negligible ? 1e-3 : 1;
   const auto violation = [&](Index j) {
     const double excess = slopes.values[j] - Face::nearest_slope(problem_, x, j, slopes.values[j]);
-    return std::abs(excess) > slopes.errors[j] ? excess : 0;
+    return std::abs(excess) > likely * slopes.errors[j] ? excess : 0;
   };
   Index best = -1;
   double worst = 0;

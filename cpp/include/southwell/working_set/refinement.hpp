@@ -81,7 +81,7 @@ class Refinement {
 
   /// Picks the coordinate or group that is furthest from optimal, among those not yet tried in
   /// vain.
-  bool enter(const FaceSystem::Slopes& slopes);
+  bool enter(const FaceDual::Slopes& slopes);
 
   const Problem& problem_;
   const Point& point_;

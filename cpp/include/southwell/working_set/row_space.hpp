@@ -23,21 +23,12 @@ class RowSpace final : public SmoothMethod {
 
   RowSpace(Iterate& point, Solver solve) : point_(point), solve_(std::move(solve)) {}
 
-  /// Whether the products of the rows cost less than the passes that they save.
-  static bool suits(const Problem& problem) {
-    constexpr double least_pass = 1e5, saved_passes = 60;
-    const Matrix& A = *problem.design();
-    const auto rows = static_cast<double>(A.rows());
-    const auto outputs = static_cast<double>(problem.loss().outputs());
-    return as_tiled(A) && A.cols() >= 3 * A.rows() && A.pass_cost() >= least_pass &&
-           0.5 * cost::blocked * rows <= saved_passes * std::max(1.0, cost::single * 3 * outputs);
-  }
-
   Outcome descend(const Problem& problem, const Assessment& /*assessment*/, double tol,
                   Run& run) override {
     constexpr double margin = 0.5;  // the gaps of the two problems differ by rounding
     const double ridge = problem.penalty().l2[0];
-    if (ridge == std::exchange(last_ridge_, ridge) || (!square_ && !build(problem, run.threads)))
+    if (ridges_of(problem) != Ridges::all || ridge == std::exchange(last_ridge_, ridge) ||
+        (!square_ && !build(problem, run.threads)))
       return Outcome::refused;
     const Index rows = factor_.size(), outputs = problem.loss().outputs();
     const Result found = solve_(square_->scaled(ridge), margin * tol, start_, run);

@@ -17,7 +17,7 @@ SOUTHWELL_INLINE std::unique_ptr<PathSolver> make_solver(const Problem& problem,
 SOUTHWELL_INLINE Result solve(const Problem& problem, const Options& options, Start start,
                               const Auto& settings) {
   Run run(options, most_rounds);
-  if (!start.x && !start.intercept && run.may_iterate() && suits_hinge_dual(problem)) {
+  if (!start.x && !start.intercept && run.may_iterate() && Plan(problem).starts_from_dual) {
     constexpr double dual_tol = 1e-9;  // x is a difference of dual terms, and loses digits
     const auto solve_dual = [&](const Problem& dual, const Start& from) {
       return propose(dual, run.auxiliary(dual_tol, WorkingSetSolver::auxiliary_max_iter), from).x;
@@ -42,7 +42,7 @@ SOUTHWELL_INLINE Reference solve_for_reference(const Problem& problem, const Opt
   WorkingSetSolver solver(problem, {}, run.threads);
   StoppingRule stopping = solver.stopping_rule(problem, {}, run);
   Result result = solver.iterate(problem, stopping, run);
-  return {std::move(result), stopping.incumbent.floor(), stopping.incumbent.assumptions(problem)};
+  return {std::move(result), stopping.incumbent.floor(), stopping.assumptions()};
 }
 
 }  // namespace southwell::detail

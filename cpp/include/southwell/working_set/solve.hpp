@@ -3,8 +3,8 @@
 #include <memory>
 #include <string>
 
+#include "southwell/checkers/dual_bound.hpp"
 #include "southwell/linear_model/start.hpp"
-#include "southwell/proofs/proof.hpp"
 #include "southwell/working_set/path_solver.hpp"
 
 namespace southwell::detail {
@@ -31,7 +31,7 @@ Result propose(const Problem& problem, const Options& options, const Start& star
 struct Reference {
   Result result;
   BestBound floor;
-  std::string assumptions;  // that the floor rests on
+  Message assumptions;  // that the floor rests on
 };
 
 Reference solve_for_reference(const Problem& problem, const Options& options);

@@ -22,12 +22,14 @@ SOUTHWELL_INLINE std::unique_ptr<Point> make_point(const Problem& problem, const
 
 SOUTHWELL_INLINE WorkingSetSolver::WorkingSetSolver(const Problem& problem, const Start& start,
                                                     Threads& threads)
-    : held_(first_point(problem, start, threads)),
+    : plan_(problem),
+      held_(first_point(problem, start, threads)),
       point_(*held_),
-      continuation_(problem, point_.costs(problem), !start.x),
+      // A start that was given may be good already, and stronger weights would spoil it.
+      continuation_(plan_.continues && !start.x),
       assessment_(problem, point_, threads, &screen_),
-      subproblem_(subproblem_method(problem, point_)),
-      smooth_(smooth_method(problem, point_)) {}
+      subproblem_(subproblem_method(problem)),
+      smooth_(smooth_method()) {}
 
 SOUTHWELL_INLINE StoppingRule WorkingSetSolver::stopping_rule(const Problem& problem,
                                                               const Goal& goal, Run& run) const {
@@ -40,14 +42,14 @@ SOUTHWELL_INLINE StoppingRule WorkingSetSolver::stopping_rule(const Problem& pro
 SOUTHWELL_INLINE Result WorkingSetSolver::iterate(const Problem& problem, StoppingRule& stopping,
                                                   Run& run, Index round) {
   for (;; ++round) {
-    if (const auto status = stopping.record(round, assessment_, continuation_.is_under_way()))
-      return stopping.finish(*status);
-    if (stopping.wants_refinement()) {
-      refine(problem, stopping, run);
-    } else if (!take_smooth_steps(problem, stopping, run)) {
-      improve(problem, stopping, run);
-    }
-    assess(problem, run);
+    if (stopping.record(round, assessment_, continuation_.is_under_way())) return stopping.finish();
+    advance(problem, run, [&] {
+      if (stopping.wants_refinement()) {
+        refine(problem, stopping, run);
+      } else if (!take_smooth_steps(problem, stopping, run)) {
+        improve(problem, stopping, run);
+      }
+    });
   }
 }
 
@@ -66,19 +68,27 @@ SOUTHWELL_INLINE Result WorkingSetSolver::solve_next(const Problem& problem, con
     assess(problem, run);
     return iterate(problem, stopping, run);
   }
-  if (take_smooth_steps(problem, stopping, run)) {
-    assess(problem, run);
-    return iterate(problem, stopping, run, 1);
-  }
-  set_.update(guide, point_, assessment_.gradient,
-              find_unsettled(guide, point_.x, assessment_.gradient));
-  subproblem_->set_members(problem, set_.members, set_.kept, run.threads);
-  if (stride < longest_stride && earlier.x) subproblem_->try_beyond(problem, earlier, stride, run);
-  const double reduction =
-      set_.leaves_violators ? provisional : std::min(run.tol() / change, rough);
-  descend(problem, stopping.rays, std::nullopt, {reduction, reduction, 0}, run);
-  assess(problem, run);
+  advance(problem, run, [&] {
+    if (take_smooth_steps(problem, stopping, run)) return;
+    set_.update(guide, point_, assessment_.gradient,
+                find_unsettled(guide, point_.x, assessment_.gradient));
+    subproblem_->set_members(problem, set_.members, set_.kept, run.threads);
+    if (stride < longest_stride && earlier.x)
+      subproblem_->try_beyond(problem, earlier, stride, run);
+    const double reduction =
+        set_.leaves_violators ? provisional : std::min(run.tol() / change, rough);
+    descend(problem, stopping, std::nullopt, {reduction, reduction, 0}, run);
+  });
   return iterate(problem, stopping, run, 1);
+}
+
+SOUTHWELL_INLINE void WorkingSetSolver::advance(const Problem& problem, Run& run,
+                                                const std::function<void()>& round) {
+  point_.model_slopes.resize(0);
+  // A round that is abandoned may have moved the predictions ahead of x.
+  if (!run.threads.attempt(round))
+    point_.move_to(problem, {point_.x, point_.intercept(problem)}, run.threads);
+  assess(problem, run);
 }
 
 SOUTHWELL_INLINE std::unique_ptr<Point> WorkingSetSolver::first_point(const Problem& problem,
@@ -95,33 +105,32 @@ SOUTHWELL_INLINE std::unique_ptr<Point> WorkingSetSolver::first_point(const Prob
 }
 
 SOUTHWELL_INLINE std::unique_ptr<SubproblemMethod> WorkingSetSolver::subproblem_method(
-    const Problem& problem, Point& point) {
-  if (!TaskSubproblem::suits(problem)) return std::make_unique<Subproblem>(problem, point);
-  return std::make_unique<TaskSubproblem>(problem, dynamic_cast<Iterate&>(point));
+    const Problem& problem) const {
+  if (!plan_.shares_hessian) return std::make_unique<Subproblem>(problem, point_);
+  return std::make_unique<TaskSubproblem>(problem, static_cast<Iterate&>(point_));
 }
 
-SOUTHWELL_INLINE std::unique_ptr<SmoothMethod> WorkingSetSolver::smooth_method(
-    const Problem& problem, Point& point) {
-  if (!SmoothMethod::applies(problem)) return nullptr;
-  auto& local = dynamic_cast<Iterate&>(point);
+SOUTHWELL_INLINE std::unique_ptr<SmoothMethod> WorkingSetSolver::smooth_method() const {
+  if (plan_.rounds == Plan::Rounds::working_sets) return nullptr;
+  auto& local = static_cast<Iterate&>(point_);
   const auto solve = [](const Problem& square, double tol, const Start& start, Run& run) {
     return propose(square, run.auxiliary(tol, auxiliary_max_iter), start);
   };
-  if (RowSpace::suits(problem)) return std::make_unique<RowSpace>(local, solve);
-  if (NewtonCg::suits(problem)) return std::make_unique<NewtonCg>(local);
-  return nullptr;
+  if (plan_.rounds == Plan::Rounds::row_space) return std::make_unique<RowSpace>(local, solve);
+  return std::make_unique<NewtonCg>(local);
 }
 
 SOUTHWELL_INLINE bool WorkingSetSolver::take_smooth_steps(const Problem& problem,
                                                           StoppingRule& stopping, Run& run) {
   if (!smooth_) return false;
-  const bool applies = !stopping.rays.found() && SmoothMethod::applies(problem);
-  const auto outcome = applies ? smooth_->descend(problem, assessment_, run.tol(), run)
-                               : SmoothMethod::Outcome::refused;
+  const auto outcome = stopping.rays.found()
+                           ? SmoothMethod::Outcome::refused
+                           : smooth_->descend(problem, assessment_, run.tol(), run);
   if (outcome != SmoothMethod::Outcome::moved) smooth_ = nullptr;
   if (outcome == SmoothMethod::Outcome::refused) return false;
   settle(problem);
-  return true;
+  if (outcome == SmoothMethod::Outcome::receding) assess(problem, run);
+  return outcome != SmoothMethod::Outcome::receding;
 }
 
 SOUTHWELL_INLINE void WorkingSetSolver::settle(const Problem& problem) {
@@ -148,7 +157,7 @@ SOUTHWELL_INLINE void WorkingSetSolver::improve(const Problem& problem, Stopping
   Vector gradient = gather(assessment_.gradient, set_.members);
   const auto stronger = continuation_.next(problem, point_.x, assessment_.gradient, set_.members);
   subproblem_->set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
-  descend(stronger ? *stronger : problem, stopping.rays, std::move(gradient),
+  descend(stronger ? *stronger : problem, stopping, std::move(gradient),
           stronger ? Accuracy{provisional, provisional, 0}
                    : reduction(problem, stopping.shortfall(assessment_)),
           run);
@@ -175,13 +184,26 @@ SOUTHWELL_INLINE Accuracy WorkingSetSolver::reduction(const Problem& problem,
   return accuracy;
 }
 
-SOUTHWELL_INLINE void WorkingSetSolver::descend(const Problem& problem, RaySearch& rays,
-                                                std::optional<Vector> gradient,
-                                                const Accuracy& reduction, Run& run) {
+SOUTHWELL_INLINE void WorkingSetSolver::descend(const Problem& problem, StoppingRule& stopping,
+                                                std::optional<Vector> gradient, Accuracy reduction,
+                                                Run& run) {
+  RaySearch& rays = stopping.rays;
   Subproblem::RayWatch watch;
   if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
+  if (plan_.has_model_dual && !rays.is_active() && !set_.leaves_violators &&
+      !continuation_.is_under_way())
+    reduction.gap = stopping.spare_gap(assessment_);
+  if (assessment_.is_of_model()) {
+    gradient.reset();
+    // The gap is linear in the error of the model, by a factor that the last one shows. A far
+    // larger gap is that of columns which were left out.
+    const double excess = assessment_.likely_gap / (run.tol() * std::abs(assessment_.objective));
+    if (excess < 100)
+      model_share_ = std::min(model_share_ * Interval{0.1, 1.5}.clip(0.3 / excess), 1.0);
+  }
+  reduction.model_share = model_share_;
   subproblem_->descend(problem, std::move(gradient), reduction, watch, run);
-  settle(problem);
+  if (point_.model_slopes.size() == 0) settle(problem);
 }
 
 }  // namespace southwell::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 
@@ -42,10 +43,13 @@ class WorkingSetSolver final : public PathSolver {
   static constexpr double rough = 0.3, provisional = 0.05, thorough = 0.03;
 
   static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads);
-  static std::unique_ptr<SubproblemMethod> subproblem_method(const Problem& problem, Point& point);
-  static std::unique_ptr<SmoothMethod> smooth_method(const Problem& problem, Point& point);
+  std::unique_ptr<SubproblemMethod> subproblem_method(const Problem& problem) const;
+  std::unique_ptr<SmoothMethod> smooth_method() const;
 
-  /// False if the point has not moved, and the round is left to a working set.
+  /// Takes a round, as far as `max_time` allows, and assesses the point.
+  void advance(const Problem& problem, Run& run, const std::function<void()>& round);
+
+  /// False if the round is left to a working set.
   bool take_smooth_steps(const Problem& problem, StoppingRule& stopping, Run& run);
 
   /// A slope on the edge of a flat part has no room to take up an imbalance, and the cheap proof
@@ -59,9 +63,10 @@ class WorkingSetSolver final : public PathSolver {
   /// How far to solve the subproblem, if the error must yet fall by the factor `shortfall`.
   Accuracy reduction(const Problem& problem, double shortfall) const;
 
-  void descend(const Problem& problem, RaySearch& rays, std::optional<Vector> gradient,
-               const Accuracy& reduction, Run& run);
+  void descend(const Problem& problem, StoppingRule& stopping, std::optional<Vector> gradient,
+               Accuracy reduction, Run& run);
 
+  Plan plan_;
   std::unique_ptr<Point> held_;
   Point& point_;
   Continuation continuation_;
@@ -70,6 +75,7 @@ class WorkingSetSolver final : public PathSolver {
   WorkingSet set_;
   std::unique_ptr<SubproblemMethod> subproblem_;
   std::unique_ptr<SmoothMethod> smooth_;  // null once working sets have taken over
+  double model_share_ = 0.5;              // see `Accuracy`
   Start last_;  // the solution before this one on a path, with its shifted intercept
 };
 

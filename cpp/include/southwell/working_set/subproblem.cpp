@@ -78,13 +78,21 @@ SOUTHWELL_INLINE void Subproblem::descend(const Problem& problem, std::optional<
     previous = error;
 
     trust_.impose_radius(problem, members_, model);
-    const Accuracy inner = model_accuracy(accuracy, error, work);
+    // A model that is solved in full can give the dual point, once its own error is small.
+    constexpr double likely_contraction = 0.05;
+    const bool may_be_last = square(likely_contraction * error) < reduction.gap;
+    const double fine = reduction.model_share * reduction.gap / std::sqrt(std::abs(point_.loss()));
+    const Accuracy inner =
+        may_be_last ? Accuracy{fine, fine, 0} : model_accuracy(accuracy, error, work);
     work += minimise(model, inner, run) + rows_->step_cost();
     const Step step{model.origin, model.x,
                     intercept_step(imbalance) - H.means().dot(model.x - model.origin)};
     const double noise = rounding(problem, model.origin, sums);
     const StepOutcome outcome = take(problem, model, step, imbalance, noise, run);
     trust_.learn(outcome, model, penalties_);
+    if (may_be_last && outcome.length == 1)
+      point_.model_slopes = rows_->model_slopes(problem, reduction.gap);
+    if (point_.model_slopes.size() > 0) return;
     if (watch && shows_ray(problem, step, watch, run)) return;
     // A step that leaps a hump of the penalty cannot be shortened. One on its tangents can.
     majorises_ = outcome.length < 1 && takes_exact_steps();

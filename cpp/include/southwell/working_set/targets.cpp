@@ -5,6 +5,7 @@
 
 #include "southwell/losses/squared.hpp"
 #include "southwell/working_set/assessment.hpp"
+#include "southwell/working_set/plan.hpp"
 #include "southwell/working_set/solve.hpp"
 
 namespace southwell::detail {
@@ -12,20 +13,22 @@ namespace southwell::detail {
 SOUTHWELL_INLINE bool restore(const Compression& compression, Index k, const Problem& full,
                               double tol, const Run& run, Result& result) {
   compression.restore(full, k, result);
-  result.distance_bound = distance_bound(full, result.gap);
-  result.message = run.explain(result.status, result);
+  Answer restored{{result.objective, result.gap}};
+  restored.modulus = convexity_modulus(full);
+  result.distance_bound = restored.certificate().distance_bound;
+  result.message = explain(result.status, result, run);
   return result.success() ? result.gap <= tol * result.objective : result.status != Status::stalled;
 }
 
 SOUTHWELL_INLINE std::vector<Result> solve_targets(const Problem& problem, const DenseView& targets,
                                                    const Options& options) {
   const auto& loss = dynamic_cast<const Squared&>(problem.loss());
-  require_size("y", targets.rows(), problem.rows(), "row of A");
+  require_size("y", targets.rows(), problem.rows(), "row", "A");
   Run whole(options, 0);
   const Index count = targets.cols();
   constexpr Index passes = 4;  // that a solve takes at the least
   const bool compresses =
-      options.tol >= Compression::least_tol && Compression::suits(problem, passes * count);
+      options.tol >= Compression::least_tol && Plan(problem, passes * count).compresses;
   const auto compression =
       compresses ? Compression::of(problem, targets, whole.threads) : std::nullopt;
   std::vector<Result> results(count);

@@ -7,19 +7,6 @@
 
 namespace southwell::detail {
 
-SOUTHWELL_INLINE bool TaskSubproblem::suits(const Problem& problem) {
-  const Index tasks = problem.loss().outputs();
-  if (tasks == 1 || !problem.loss().is_quadratic() || !problem.has_matrix()) return false;
-  for (Index j = 0; j < problem.design()->cols(); ++j) {
-    const ScalarPenalty penalty = problem.penalty()[j];
-    const Index group = problem.groups().of(j);
-    if (!penalty.is_unbounded() || (penalty.l1 > 0 && penalty.l1 < infinity) ||
-        (group != Groups::none && problem.groups()[group].size() != tasks))
-      return false;
-  }
-  return true;
-}
-
 SOUTHWELL_INLINE TaskSubproblem::TaskSubproblem(const Problem& problem, Iterate& point)
     : point_(point),
       tasks_(problem.loss().outputs()),

@@ -15,9 +15,6 @@ namespace southwell::detail {
 /// intercepts are kept optimal.
 class TaskSubproblem final : public SubproblemMethod {
  public:
-  /// Whether each column has one norm and one ridge for all its tasks, or is left out.
-  static bool suits(const Problem& problem);
-
   /// It moves `point`, which must outlive it.
   TaskSubproblem(const Problem& problem, Iterate& point);
 

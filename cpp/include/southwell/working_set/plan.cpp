@@ -1,0 +1,124 @@
+#include "southwell/working_set/plan.hpp"
+
+#include <algorithm>
+
+#include "southwell/linalg/cholesky.hpp"
+#include "southwell/linear_model/scaled_design.hpp"
+#include "southwell/losses/squared.hpp"
+#include "southwell/losses/squared_hinge.hpp"
+#include "southwell/matrix/tiled.hpp"
+
+namespace southwell::detail {
+
+/// Smaller problems are solved to rounding by a factor in about the time of any other start.
+inline constexpr double least_smooth_pass = 1e5;
+
+/// Whether the products of the rows cost less than the passes that they save.
+inline bool suits_row_space(const Problem& problem) {
+  constexpr double saved_passes = 60;
+  const Matrix& A = *problem.design();
+  const auto rows = static_cast<double>(A.rows());
+  const auto outputs = static_cast<double>(problem.loss().outputs());
+  return as_tiled(A) && A.cols() >= 3 * A.rows() && A.pass_cost() >= least_smooth_pass &&
+         0.5 * cost::blocked * rows <= saved_passes * std::max(1.0, cost::single * 3 * outputs);
+}
+
+/// Not if the Gram matrix costs few passes.
+inline bool suits_newton_cg(const Problem& problem) {
+  constexpr double gram_passes = 25;
+  const double pass = problem.matrix().pass_cost();
+  return RowCurvature::describes(problem.loss()) && pass >= least_smooth_pass &&
+         !problem.matrix().has_cheap_gram() &&
+         (!problem.step_policy().is_model_exact || exact_step_cost(problem) > gram_passes * pass);
+}
+
+/// Whether each column has one norm and one ridge for all its tasks, or is left out.
+inline bool has_like_tasks(const Problem& problem) {
+  const Index tasks = problem.loss().outputs();
+  if (tasks == 1 || !problem.loss().is_quadratic()) return false;
+  for (Index j = 0; j < problem.design()->cols(); ++j) {
+    const ScalarPenalty penalty = problem.penalty()[j];
+    const Index group = problem.groups().of(j);
+    if (!penalty.is_unbounded() || (penalty.l1 > 0 && penalty.l1 < infinity) ||
+        (group != Groups::none && problem.groups()[group].size() != tasks))
+      return false;
+  }
+  return true;
+}
+
+/// Whether this is a support vector machine with enough columns to separate its rows. Those then
+/// crowd on the margin, and cut every Newton step short. In the dual they are plain bounds.
+inline bool suits_hinge_dual(const Problem& problem) {
+  if (!dynamic_cast<const SquaredHinge*>(&problem.loss())) return false;
+  Index useful = 0;
+  double trace = 0;
+  for (Index j = 0; j < problem.cols(); ++j) {
+    useful += static_cast<Index>(problem.norm(j) > 0);
+    trace += square(problem.norm(j)) / problem.penalty().l2[j];
+  }
+  // A strong ridge keeps the rows off the margin, and one too weak loses x in cancellation.
+  constexpr double crowded = 3;  // per row; below it, conjugate gradients take few steps
+  const double least = suits_newton_cg(problem) ? crowded * static_cast<double>(problem.rows()) : 1;
+  return 2 * useful >= problem.rows() && least < trace && trace < 2 / epsilon;
+}
+
+/// Every coordinate needs an l1 weight, which is what bounds the difference of the two objectives
+/// at the solution.
+inline bool suits_compression(const Problem& problem, Index solves) {
+  if (problem.is_concave() || !dynamic_cast<const Squared*>(&problem.loss()) ||
+      !problem.linear().is_uniform() || problem.penalty().l1.values().minCoeff() == 0)
+    return false;
+  const double entries = square(static_cast<double>(problem.cols())),
+               pass = problem.matrix().pass_cost();
+  const double work =
+      0.5 * entries * problem.matrix().gram_entry_cost() + Cholesky::append_cost(0, problem.cols());
+  return 2 * entries <= pass && work <= static_cast<double>(solves) * pass;
+}
+
+SOUTHWELL_INLINE Plan::Plan(const Problem& problem, Index solves) {
+  if (!problem.has_matrix()) return;  // a cluster has the working sets alone
+  const Ridges ridges = ridges_of(problem);
+  if (ridges == Ridges::all && suits_row_space(problem)) {
+    rounds = Rounds::row_space;
+  } else if (ridges == Ridges::all || (ridges == Ridges::some_missing && is_tall(problem))) {
+    if (suits_newton_cg(problem)) rounds = Rounds::newton_cg;
+  }
+  shares_hessian = has_like_tasks(problem);
+  starts_from_dual = ridges == Ridges::all && suits_hinge_dual(problem);
+  // It trades pivots for rounds.
+  const double width =
+      problem.step_policy().interpolating_width * static_cast<double>(problem.rows());
+  continues = static_cast<double>(problem.cols()) >= width && problem.linear().is_uniform();
+  // A tiny problem goes on to rounding, which costs next to nothing.
+  has_model_dual = problem.loss().is_exponential() && problem.loss().has_conjugate() &&
+                   problem.loss().coupling() != Coupling::rows &&
+                   problem.matrix().pass_cost() >= least_smooth_pass;
+  compresses = solves > 1 && suits_compression(problem, solves);
+  // Otherwise each change of the working set gathers columns, and no pass is screened.
+  constexpr Index least_solves = 10, most_entries = Index{1} << 24;
+  const Matrix& A = *problem.design();
+  copies_columns = !A.has_fast_columns() && solves >= least_solves &&
+                   A.rows() * A.cols() <= most_entries && ridges != Ridges::all;
+}
+
+SOUTHWELL_INLINE Ridges ridges_of(const Problem& problem) {
+  if (!problem.groups().empty() || !problem.linear().is_uniform() ||
+      !problem.loss().has_conjugate())
+    return Ridges::not_smooth;
+  Ridges found = Ridges::all;
+  for (Index j = 0; j < (problem.penalty().is_uniform() ? 1 : problem.design()->cols()); ++j) {
+    const ScalarPenalty penalty = problem.penalty()[j];
+    if (penalty.l1 > 0 || !penalty.is_unbounded()) return Ridges::not_smooth;
+    if (penalty.l2 <= least_invertible) found = Ridges::some_missing;
+  }
+  return found;
+}
+
+SOUTHWELL_INLINE double exact_step_cost(const Problem& problem) {
+  const Matrix& A = problem.matrix();
+  const Index size = std::min(A.cols(), Index{1} << 20);
+  return 0.5 * square(static_cast<double>(size)) * A.gram_entry_cost() +
+         Cholesky::append_cost(0, size) + 3 * A.pass_cost();
+}
+
+}  // namespace southwell::detail

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+
+#include "southwell/linear_model/problem.hpp"
+
+namespace southwell::detail {
+
+/// Which parts of the default method serve a problem. They are chosen here alone, by its structure
+/// and by counted cost.
+struct Plan {
+  /// What moves the point until working sets take over.
+  enum class Rounds : std::uint8_t { working_sets, newton_cg, row_space };
+  Rounds rounds = Rounds::working_sets;
+
+  bool shares_hessian = false;    // among the tasks; see `TaskSubproblem`
+  bool starts_from_dual = false;  // see `start_from_hinge_dual`
+  bool continues = false;         // from a cold start; see `Continuation`
+  bool has_model_dual = false;    // see `Point::model_slopes`
+  bool compresses = false;        // see `Compression`
+  bool copies_columns = false;    // of data that are stored by rows
+
+  /// For so many solves on the same data.
+  explicit Plan(const Problem& problem, Index solves = 1);
+};
+
+/// The weakest kind of penalty that any coefficient has, among the kinds that are smooth.
+enum class Ridges : std::uint8_t { not_smooth, some_missing, all };
+Ridges ridges_of(const Problem& problem);
+
+/// Smaller ridges and weights cannot be divided by, and the quotients squared.
+inline constexpr double least_invertible = 1e-100;
+
+/// Of a Newton step with a factor of the whole Hessian.
+double exact_step_cost(const Problem& problem);
+
+/// Without a ridge, fewer rows are likely to be fitted exactly, or separated.
+inline bool is_tall(const Problem& problem) { return problem.rows() >= 3 * problem.cols(); }
+
+}  // namespace southwell::detail

@@ -1,0 +1,48 @@
+"""The slopes of Newton's model prove a point sooner than its gradient could."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import southwell as sw
+from southwell import losses
+
+
+def problem_of(name, intercept):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((4000, 60)) + rng.standard_normal((4000, 1))
+    z = A[:, :8] @ rng.standard_normal(8) / 4
+    loss = {
+        "Logistic": losses.Logistic(rng.random(4000) < special.expit(2 * z), rng.random(4000)),
+        "Poisson": losses.Poisson(rng.poisson(np.exp(z))),
+        "Gamma": losses.Gamma(rng.gamma(2, np.exp(z))),
+        "Multinomial": losses.Multinomial(
+            (np.c_[z, -z, 0 * z] + rng.gumbel(size=(4000, 3))).argmax(1)
+        ),
+    }[name]
+    return sw.Problem(A, loss, l1=1, intercept=intercept), A
+
+
+@pytest.mark.parametrize("name", ["Logistic", "Poisson", "Gamma", "Multinomial"])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_a_path(name, intercept):
+    problem, _ = problem_of(name, intercept)
+    path = sw.path(problem, n_alphas=40)
+    exact = sw.path(problem, path.alphas, tol=1e-12)
+    assert path.success
+    assert np.all(path.objective - path.gap <= exact.objective)
+    assert np.all(path.objective <= exact.objective * (1 + 1e-6))
+    # A tighter `tol` takes the gradient for its dual point.
+    first_order = sw.path(problem, path.alphas, tol=0.99e-7)
+    steps = [sum(point.counts["line_searches"] for point in each) for each in (path, first_order)]
+    assert steps[0] < 0.8 * steps[1]
+
+
+@pytest.mark.parametrize("name", ["Logistic", "Poisson", "Multinomial"])
+def test_the_residual_is_still_that_of_the_gradient(name):
+    problem, A = problem_of(name, True)
+    path = sw.path(problem, n_alphas=20)
+    for k in (5, 12, 19):
+        scaled = sw.Problem(A, problem.loss, l1=path.alphas[k], intercept=True)
+        found = sw.certify(scaled, path[k], max_iter=0)
+        assert path[k].residual == pytest.approx(found.residual, rel=1e-6, abs=1e-14)
