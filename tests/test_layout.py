@@ -73,3 +73,11 @@ def test_only_the_umbrella_header_makes_names_public():
     for header in set(HEADERS.glob("*/*.?pp")) - {HEADERS / "core/config.hpp"}:
         opened = re.findall(r"^namespace (southwell\S*)", header.read_text(), re.MULTILINE)
         assert opened and all(name.startswith("southwell::detail") for name in opened), header
+
+
+def test_every_definition_can_be_included_twice():
+    """A program with only the include path compiles the sources in each of its files."""
+    marks = "SOUTHWELL_INLINE|inline|template|using|struct|class"
+    for path in HEADERS.glob("*/*.cpp"):
+        bare = re.findall(rf"(?:\n|[;}}]|//.*)\n(?!{marks})(\w.*\(.*)", path.read_text())
+        assert bare == [], path.name

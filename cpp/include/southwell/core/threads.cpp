@@ -30,7 +30,7 @@ SOUTHWELL_INLINE void Threads::for_each(Index tasks, double work,
   if (error) std::rethrow_exception(error);
 }
 
-bool Threads::attempt(const std::function<void()>& work) {
+SOUTHWELL_INLINE bool Threads::attempt(const std::function<void()>& work) {
   struct Restorer {
     bool& flag;
     bool before;

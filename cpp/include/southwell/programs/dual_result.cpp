@@ -28,7 +28,7 @@ SOUTHWELL_INLINE void mention_violation(DualResult& result) {
   result.message += out.str();
 }
 
-DualResult dual_result(Incumbent& incumbent, const Message& cause) {
+SOUTHWELL_INLINE DualResult dual_result(Incumbent& incumbent, const Message& cause) {
   Answer& answer = incumbent.answer();
   return {incumbent.finish(cause), std::move(answer.multipliers), answer.violation};
 }

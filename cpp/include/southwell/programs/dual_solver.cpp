@@ -117,7 +117,7 @@ SOUTHWELL_INLINE double DualSolver::distance(const Answer& now) const {
   return std::max(now.infeasibility, now.gap / (std::abs(now.objective) + 1e6 * now.rounding));
 }
 
-Answer DualSolver::check(const Iterate& point) const {
+SOUTHWELL_INLINE Answer DualSolver::check(const Iterate& point) const {
   Answer now = check_multipliers(program_, dual_, point, least_norm_, run_.threads);
   if (program_.total > 0) now.passes_test = now.infeasibility <= run_.tol();
   // A barrier's multipliers grow without bound if there is no interior, and the rounding with

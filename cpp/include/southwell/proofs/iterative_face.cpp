@@ -111,8 +111,10 @@ SOUTHWELL_INLINE std::vector<Indices> IterativeFace::by_output(const Problem& pr
   return std::ranges::count(sources, sources[0]) == outputs ? places : std::vector<Indices>();
 }
 
-void IterativeFace::refine(LocalFaceRows& rows, double target, const Correction& correction,
-                           const std::vector<Indices>& places, const Preconditioner& precondition) {
+SOUTHWELL_INLINE void IterativeFace::refine(LocalFaceRows& rows, double target,
+                                            const Correction& correction,
+                                            const std::vector<Indices>& places,
+                                            const Preconditioner& precondition) {
   Vector y = Vector::Zero(std::ssize(query().face));
   double before = infinity;
   for (Index pass = 0;; ++pass) {
