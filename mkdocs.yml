@@ -53,6 +53,7 @@ nav:
   - How data are read: input.md
   - Linear models:
       - Problems and paths: problems.md
+      - Cross-validation: cross-validation.md
       - Estimators: estimators.md
       - Frames with categories: frames.md
       - Genotypes and other bytes: genotypes.md

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse, special
 
 import southwell as sw
+from southwell import estimators
 from southwell.reference.linear_model import LinearModel
 
 LOSSES = ["Squared", "Logistic", "Poisson"]
@@ -93,6 +94,9 @@ def solved(A, loss, tol=1e-10, **terms):
     result = sw.solve(sw.Problem(A, loss, **terms), tol=tol)
     assert result.success
     return result
+
+
+ESTIMATORS = [name for name in estimators.__all__ if name[0].isupper()]
 
 
 def newer_than_ours(name):

@@ -19,7 +19,7 @@ import southwell as sw
 from southwell import estimators, plot
 from southwell._docstrings import entries
 from southwell._run import Options
-from support import target_for
+from support import ESTIMATORS, target_for
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -96,11 +96,12 @@ def test_solve_documents_the_common_options():
     assert described(sw.solve, "Keyword Args") == set(Options.__annotations__)
 
 
-@pytest.mark.parametrize("name", estimators.__all__)
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_fitted_attribute_is_documented(name):
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.random((40, 2)), columns=["a", "b"])
-    model = getattr(estimators, name)().fit(X, target_for(name, rng.integers(1, 3, 40)))
+    optional = {"store_cv_results": True} if name.startswith("Ridge") and "CV" in name else {}
+    model = getattr(estimators, name)(**optional).fit(X, target_for(name, rng.integers(1, 3, 40)))
     fitted = {key for key in vars(model) if key.endswith("_") and not key.startswith("_")}
     assert described(type(model), "Attributes") == fitted
 

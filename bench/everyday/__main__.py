@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ..comparison import ACCURACY
 from ..timing import Outcome, describe_machine, geometric_mean, print_header, print_row, race
-from . import cases
+from . import cases, classes
 from .calls import Call
 
 COLUMNS = (
@@ -75,6 +75,7 @@ def main() -> None:
     threadpool_limits(1)
     print(describe_machine("southwell", "scikit-learn", "celer", "liblinear-official", "glum"))
     groups = {"Tuned on": cases.TUNED, "Held out": cases.HELD_OUT, "NNLS": cases.NNLS}
+    groups["Other classes"] = classes.CASES
     if args.folder:
         groups["From files"] = cases.from_files(args.folder)
     for title, group in groups.items():

@@ -5,7 +5,7 @@
 #include <pybind11/stl.h>
 
 #include "southwell/core/options.hpp"
-#include "southwell/matrix/matrix.hpp"
+#include "southwell/working_set/path.hpp"
 
 namespace southwell::detail::bindings {
 
@@ -24,11 +24,14 @@ inline std::shared_ptr<py::object> share(py::object object) {
 
 /// The arguments of the Python class, with the status as a number and any history as a table.
 py::dict fields_of(const Result& result);
+/// Its alpha, its places, those arguments, and its penalty.
+py::tuple fields_of(const PathPoint& point);
 
 void bind_core(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_losses(py::module_& module);
 void bind_linear_model(py::module_& module);
+void bind_validation(py::module_& module);
 void bind_descent(py::module_& module);
 void bind_splitting(py::module_& module);
 void bind_programs(py::module_& module);

@@ -110,8 +110,7 @@ void bind_core(py::module_& module) {
       .def_readonly("distance_bound", &Certificate::distance_bound);
 
   py::class_<Result, Certificate>(module, "Result")
-
-      .def("fields", &fields_of);
+      .def("fields", py::overload_cast<const Result&>(&fields_of));
 }
 
 }  // namespace southwell::detail::bindings

@@ -52,6 +52,11 @@ class PythonCluster final : public Cluster {
 
 }  // namespace
 
+py::tuple fields_of(const PathPoint& point) {
+  const py::array_t<Index> places(std::ssize(point.places), point.places.data());
+  return py::make_tuple(point.alpha, places, fields_of(point.result), point.penalty);
+}
+
 void bind_linear_model(py::module_& module) {
   py::class_<PerCoordinate>(module, "PerCoordinate")
       .def(py::init<const Vector&>())
@@ -127,25 +132,15 @@ void bind_linear_model(py::module_& module) {
       WithoutGil());
 
   module.def(
-      "path_alphas",
-      [](const Problem& problem, Index count, double min_ratio, const Options& options) {
-        return geometric_alphas(path_origin(problem, options).alpha, {{}, count, min_ratio});
-      },
-      WithoutGil());
-  module.def(
       "path",
       [](const Problem& problem, const Vector& alphas, Index count, double min_ratio,
-         Index max_nonzeros, const Options& options, const py::object& visit) {
-        path(problem, {alphas, count, min_ratio, max_nonzeros}, options,
-             [&](Index place, double alpha, Result result) {
-               // A wide x is mostly zeros, and travels as its places and values.
-               const Indices places = places_beyond(result.x, result.x, infinity);
-               const double penalty = problem.penalty_at(alpha, result.x, places);
-               result.x = gather(result.x, places);
-               const py::gil_scoped_acquire gil;
-               visit(place, alpha, py::array_t<Index>(std::ssize(places), places.data()), penalty,
-                     std::move(result));
-             });
+         Index max_nonzeros, const Start& start, const Options& options, const py::object& visit) {
+        const auto hand_over = [&](Index place, double alpha, Result result) {
+          const PathPoint point = PathPoint::of(problem, alpha, std::move(result));
+          const py::gil_scoped_acquire gil;
+          visit(place, fields_of(point));
+        };
+        path(problem, {alphas, count, min_ratio, max_nonzeros}, options, hand_over, start);
       },
       WithoutGil());
   module.def(

@@ -37,6 +37,7 @@ class PythonLoss final : public Loss {
     return call(*conjugate_, rows, s);
   }
   bool has_flat_parts() const override { return true; }
+  Vector observed() const override { return y_; }
 
  private:
   Vector call(const py::object& function, const Rows& rows, const Batch& at) const {
@@ -62,16 +63,7 @@ void bind_loss(py::module_& module, const char* name) {
 }  // namespace
 
 void bind_losses(py::module_& module) {
-  py::class_<Loss, std::shared_ptr<Loss>>(module, "Loss")
-      .def("best_shift", &Loss::best_shift)
-      .def(
-          "value",
-          [](const Loss& loss, const Vector& z) {
-            require_size("z", z.size(), loss.size(), "row");
-            Vector gradient(z.size()), curvature(z.size());
-            return loss.evaluate(z, gradient, curvature);
-          },
-          WithoutGil());
+  py::class_<Loss, std::shared_ptr<Loss>>(module, "Loss").def("best_shift", &Loss::best_shift);
   py::class_<Cox, Loss, std::shared_ptr<Cox>>(module, "Cox")
       .def(py::init([](Vector time, Vector event, const Vector& weights, Vector start,
                        const Vector& strata, bool efron) {

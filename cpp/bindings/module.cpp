@@ -9,6 +9,7 @@ PYBIND11_MODULE(SOUTHWELL_MODULE, module) {
   bind_matrix(module);
   bind_losses(module);
   bind_linear_model(module);
+  bind_validation(module);
   bind_descent(module);
   bind_splitting(module);
   bind_programs(module);

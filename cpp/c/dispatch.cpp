@@ -131,6 +131,10 @@ void southwell_free_path(southwell_path_result* path) {
   pass_on<southwell_free_path>(__func__, path);
 }
 
+void southwell_free_search(southwell_search* search) {
+  pass_on<southwell_free_search>(__func__, search);
+}
+
 void southwell_free_certificate(southwell_certificate* certificate) {
   pass_on<southwell_free_certificate>(__func__, certificate);
 }
@@ -149,6 +153,12 @@ int32_t southwell_solve(const southwell_problem* problem, const southwell_vector
 int32_t southwell_path(const southwell_problem* problem, const southwell_grid* grid,
                        const southwell_options* options, southwell_path_result** path) {
   return pass_on<southwell_path>(__func__, problem, grid, options, path);
+}
+
+int32_t southwell_cross_validate(const southwell_problem* problem, const southwell_grid* grid,
+                                 const southwell_validation* validation,
+                                 const southwell_options* options, southwell_search** search) {
+  return pass_on<southwell_cross_validate>(__func__, problem, grid, validation, options, search);
 }
 
 int32_t southwell_certify(const southwell_problem* problem, const southwell_vector* x,

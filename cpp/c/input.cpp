@@ -30,11 +30,6 @@ const T* array_of(const void* data, Index length, const char* name, const char* 
   return static_cast<const T*>(data);
 }
 
-Indices labels(const southwell_labels& given, const char* name) {
-  const auto* data = array_of<std::int64_t>(given.data, given.length, name, "data");
-  return {data, data + given.length};
-}
-
 bool flag(std::int32_t value, const char* name) {
   require(value == 0 || value == 1, name, " is ", value, "; it must be 0 or 1");
   return value == 1;
@@ -123,6 +118,11 @@ Vector finite(const southwell_vector* given, const char* name) {
 Vector nonempty(const southwell_vector* given, const char* name) {
   require(required(given, name).length != 0, name, " is empty; it needs at least one entry");
   return finite(given, name);
+}
+
+Indices labels(const southwell_labels& given, const char* name) {
+  const auto* data = array_of<std::int64_t>(given.data, given.length, name, "data");
+  return {data, data + given.length};
 }
 
 PerCoordinate per_coordinate(const southwell_vector& given, const char* name, double absent) {

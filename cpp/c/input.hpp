@@ -42,6 +42,7 @@ Vector numbers(const southwell_vector* given, const char* name);
 /// Empty for NULL.
 Vector finite(const southwell_vector* given, const char* name);
 Vector nonempty(const southwell_vector* given, const char* name);
+Indices labels(const southwell_labels& given, const char* name);
 PerCoordinate per_coordinate(const southwell_vector& given, const char* name, double absent);
 
 MatrixPtr read_matrix(const southwell_matrix* given, const char* name);

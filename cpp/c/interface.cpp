@@ -16,6 +16,7 @@
 #include "southwell/matrix/tiled.hpp"
 #include "southwell/programs/nnls.hpp"
 #include "southwell/programs/qp.hpp"
+#include "southwell/validation/cross_validate.hpp"
 #include "southwell/working_set/certify.hpp"
 #include "southwell/working_set/path.hpp"
 #include "southwell/working_set/solve.hpp"
@@ -29,7 +30,8 @@ namespace southwell::detail::c {
 namespace {
 
 static_assert(static_cast<int>(Status::unbounded) == SOUTHWELL_UNBOUNDED &&
-              static_cast<int>(Status::numerical_failure) == SOUTHWELL_NUMERICAL_FAILURE);
+              static_cast<int>(Status::numerical_failure) == SOUTHWELL_NUMERICAL_FAILURE &&
+              static_cast<int>(Metric::r2) == SOUTHWELL_R2);
 
 thread_local std::array<char, 2048> last_error{};  // so that reporting needs no memory
 
@@ -105,6 +107,24 @@ struct OwnedPath : southwell_path_result {
   std::vector<const southwell_result*> faces;
 };
 
+struct OwnedSearch : southwell_search {
+  explicit OwnedSearch(CrossValidation found)
+      : southwell_search{}, held(std::move(found)), on_all_rows(std::move(held.path)) {
+    static_cast<southwell_search&>(*this) = {.path = &on_all_rows,
+                                             .scores = {held.scores.data(), held.scores.size()},
+                                             .mean = face_of(held.mean),
+                                             .standard_error = face_of(held.standard_error),
+                                             .best = held.best,
+                                             .best_1se = held.best_1se,
+                                             .held_out = face_of(held.held_out),
+                                             .held_out_1se = face_of(held.held_out_1se),
+                                             .message = held.message.c_str()};
+  }
+
+  CrossValidation held;
+  OwnedPath on_all_rows;
+};
+
 struct OwnedCertificate : southwell_certificate {
   explicit OwnedCertificate(DualCertificate found)
       : southwell_certificate{found.objective, found.gap, found.residual, found.distance_bound, {}},
@@ -120,9 +140,18 @@ Grid read_grid(const southwell_grid* given) {
   require(own.n_alphas >= 0, "n_alphas is ", own.n_alphas, "; it must be at least 1");
   Grid grid{finite(&own.alphas, "alphas")};
   if (own.n_alphas != 0) grid.count = own.n_alphas;
+  require(!std::isnan(own.min_ratio), "min_ratio is nan; it must be above 0 and at most 1");
   if (own.min_ratio != 0) grid.min_ratio = own.min_ratio;
   if (own.max_nonzeros != 0) grid.max_nonzeros = own.max_nonzeros;
   return grid;
+}
+
+Validation read_validation(const southwell_validation* given) {
+  const southwell_validation own = versioned(given, "validation");
+  require(SOUTHWELL_DEVIANCE <= own.metric && own.metric <= SOUTHWELL_R2, "validation.metric is ",
+          own.metric, ", which is no metric");
+  return {own.n_folds != 0 ? own.n_folds : Validation().folds, labels(own.labels, "labels"),
+          static_cast<Metric>(own.metric)};
 }
 
 /// The engine cannot know what a call costs, so `poller` looks at the clock before each.
@@ -224,6 +253,7 @@ std::int32_t southwell_default_options(southwell_options* options, std::size_t s
 void southwell_free_result(southwell_result* result) { delete static_cast<OwnedResult*>(result); }
 void southwell_free_problem(southwell_problem* problem) { delete problem; }
 void southwell_free_path(southwell_path_result* path) { delete static_cast<OwnedPath*>(path); }
+void southwell_free_search(southwell_search* search) { delete static_cast<OwnedSearch*>(search); }
 void southwell_free_certificate(southwell_certificate* certificate) {
   delete static_cast<OwnedCertificate*>(certificate);
 }
@@ -259,6 +289,15 @@ std::int32_t southwell_path(const southwell_problem* problem, const southwell_gr
     require(!found.results.empty(), "max_nonzeros is ", own.max_nonzeros,
             ", but even the largest alpha has more nonzeros");
     return found;
+  });
+}
+
+std::int32_t southwell_cross_validate(const southwell_problem* problem, const southwell_grid* grid,
+                                      const southwell_validation* validation,
+                                      const southwell_options* options, southwell_search** search) {
+  return deliver<OwnedSearch>(search, [&] {
+    return cross_validate(required(problem, "problem").held, read_grid(grid),
+                          read_validation(validation), read_options(options));
   });
 }
 

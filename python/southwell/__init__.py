@@ -5,6 +5,7 @@ from ._balancing import BalanceResult, RakeResult, TransportResult, balance, rak
 from ._descent.functions import Quadratic
 from ._descent.minimize import MinimizeResult, minimize
 from ._lad import lad
+from ._linear_model.cross_validation import CrossValidation, cross_validate
 from ._linear_model.path import path
 from ._linear_model.path_result import Path
 from ._linear_model.problem import Problem
@@ -33,6 +34,7 @@ __all__ = [
     "Certificate",
     "ConstrainedResult",
     "ConvergenceWarning",
+    "CrossValidation",
     "LCPResult",
     "MinimizeResult",
     "NMFResult",
@@ -49,6 +51,7 @@ __all__ = [
     "analytic_center",
     "balance",
     "certify",
+    "cross_validate",
     "fixed_point",
     "lad",
     "lcp",

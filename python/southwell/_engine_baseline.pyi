@@ -71,7 +71,6 @@ def check_compressed(
 
 class Loss:
     def best_shift(self, z: _Floats, /) -> float: ...
-    def value(self, z: _Floats, /) -> float: ...
 
 class Cox(Loss):
     def __init__(
@@ -167,22 +166,93 @@ def answer(
 ) -> tuple[_Floats, _Floats]: ...
 def column_scales(A: Matrix, loss: Loss, /) -> _Floats: ...
 def solve(problem: Problem, options: Options, start: Start, method: Auto, /) -> Result: ...
-def solve_targets(problem: Problem, targets: _Floats, options: Options, /) -> list[Result]: ...
+def solve_targets(
+    problem: Problem, targets: _Floats, starts: _Floats, options: Options, /
+) -> list[Result]: ...
 def certify(
     problem: Problem, x: _Floats, intercept: float, options: Options, /
 ) -> tuple[Certificate, _Floats]: ...
-def path_alphas(problem: Problem, count: int, min_ratio: float, options: Options, /) -> _Floats: ...
 def path(
     problem: Problem,
     alphas: _Floats,
     count: int,
     min_ratio: float,
     max_nonzeros: int,
+    start: Start,
     options: Options,
-    visit: Callable[[int, float, NDArray[np.intp], float, Result], object],
+    visit: Callable[[int, tuple[Any, ...]], object],
     /,
 ) -> None: ...
 def relaxed(problem: Problem, support: NDArray[np.intp], /) -> Problem: ...
+
+# Cross-validation
+
+_Places: TypeAlias = NDArray[np.intp]
+_Model: TypeAlias = tuple[_Places, _Floats, float]
+_Start: TypeAlias = tuple[_Floats | None, float | None]
+_Job: TypeAlias = tuple[int, int, _Floats, _Start, int]
+_Scores: TypeAlias = tuple[_Floats, _Floats, float, float, str, bool, float, _Start]
+
+def random_labels(loss: Loss, count: int, seed: int, /) -> _Places: ...
+def require_metric(loss: Loss, metric: int, /) -> None: ...
+def score_points(
+    problem: Problem, rows: _Places, points: Sequence[_Model], metric: int, /
+) -> tuple[_Floats, _Floats]: ...
+def concordance(
+    time: _Floats,
+    event: _Floats,
+    start: _Floats,
+    strata: _Floats,
+    weights: _Floats,
+    risks: _Floats,
+    /,
+) -> float: ...
+def curve(
+    alphas: _Floats, scores: _Floats, weights: _Floats, exposures: _Floats, /
+) -> tuple[_Floats, _Floats, int, int, int]: ...
+
+class Folds:
+    def __init__(
+        self,
+        problems: Sequence[Problem],
+        sides: Sequence[tuple[_Places, _Places]],
+        metric: int,
+        weights: _Floats,
+        sums_loss: bool,
+        options: Options,
+        /,
+    ) -> None: ...
+    def trace(
+        self,
+        jobs: Sequence[_Job],
+        options: Options,
+        side_by_side: bool,
+        done: Callable[[int, list[tuple[Any, ...]], _Scores], object],
+        /,
+    ) -> None: ...
+    def predict(self, fold: int, point: _Model, /) -> _Floats: ...
+
+class GridSearch:
+    def __init__(
+        self,
+        problems: Sequence[Problem],
+        folds: int,
+        alphas: _Floats,
+        count: int,
+        min_ratio: float,
+        weighs_folds: bool,
+        may_stop: bool,
+        options: Options,
+        /,
+    ) -> None: ...
+    def next(self, /) -> list[_Job]: ...
+    def record(self, problem: int, fold: int, scores: _Scores, /) -> None: ...
+    def trace(self, problem: int, /) -> tuple[_Floats, _Floats, _Floats, _Start]: ...
+    def fold_weights(self, /) -> tuple[_Floats, _Floats]: ...
+    def winner(self, /) -> int: ...
+    def early_end(self, /) -> str: ...
+    def left_out(self, /) -> str: ...
+    def open_end(self, /) -> int: ...
 
 # Descent methods
 

@@ -1,10 +1,12 @@
 """The keywords that every solver takes, and the way every solve begins and ends."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypedDict
+from types import SimpleNamespace
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -74,6 +76,25 @@ def running(
     finally:
         if bar:
             bar.close()
+
+
+def time_left(options: Options, began: float) -> Options:
+    """With `max_time` less what has passed since that reading of the monotonic clock."""
+    if (limit := options.get("max_time")) is None or not as_number(limit, "max_time") >= 0:
+        return options
+    return {**options, "max_time": max(limit - (time.monotonic() - began), 0)}
+
+
+@contextmanager
+def progress_bar(is_shown: object, total: int) -> Iterator[Any]:
+    """Counts the points of paths."""
+    if not as_flag(is_shown, "progress"):
+        yield SimpleNamespace(total=total, n=0, update=lambda count=1: None)
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, unit="alpha") as bar:
+        yield bar
 
 
 def checked(result: AnyResult, names: Names = _UNNAMED) -> AnyResult:

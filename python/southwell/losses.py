@@ -75,7 +75,10 @@ class Loss(Stored):
     def _in_memory(self) -> "Loss":
         if self._native is not None:
             return self
-        y, weights = in_memory(self._y, "y"), in_memory(self._sample_weight, "sample_weight")
+        return self._on(in_memory(self._y, "y"), in_memory(self._sample_weight, "sample_weight"))
+
+    def _on(self, y: Any, weights: Any) -> "Loss":
+        """The same kind of loss on other rows, unless it couples them."""
         return type(self)(y, weights, **self._parameters)
 
     def _build(self, y: Floats, weights: Floats, **parameters: Any) -> engine.Loss:

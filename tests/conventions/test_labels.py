@@ -14,7 +14,7 @@ from scipy import sparse
 import southwell as sw
 from southwell import estimators
 from southwell.losses import Logistic, Multinomial, Squared
-from support import data, target_for
+from support import ESTIMATORS, data, target_for
 
 A, y = data(cols=3)
 V = np.array([0.01, 0.2, 0.5])
@@ -178,7 +178,7 @@ class TestMessages:
         with pytest.warns(sw.ConvergenceWarning, match=r'A\["postcode"\]'):
             sw.path(sw.Problem(X, Logistic(y > 0), l1=[1, 0, 1]), [1])
 
-    @pytest.mark.parametrize("name", estimators.__all__)
+    @pytest.mark.parametrize("name", ESTIMATORS)
     @pytest.mark.parametrize(
         ("cell", "message"),
         [
@@ -217,7 +217,7 @@ class TestMessages:
         with pytest.warns(sw.ConvergenceWarning, match="no rows with weight in class 0"):
             sw.solve(sw.Problem(A, Multinomial(1 + np.arange(60) % 3), l1=0.1, intercept=True))
 
-    @pytest.mark.parametrize("name", estimators.__all__)
+    @pytest.mark.parametrize("name", ESTIMATORS)
     def test_a_wrong_parameter_names_the_public_class(self, name):
         with pytest.raises(TypeError, match=rf"^{name}\.__init__"):
             getattr(estimators, name)(wrong=1)

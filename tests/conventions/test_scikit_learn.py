@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 import southwell as sw
 from southwell import estimators
-from support import data, target_for
+from support import ESTIMATORS, data, target_for
 
 X, y = make_classification(300, 8, weights=[0.85], flip_y=0.1, random_state=0)
 SEARCHES = ["LassoCV", "ElasticNetCV", "GroupLassoCV", "PoissonRegressorCV", "LogisticRegressionCV"]
@@ -64,7 +64,8 @@ def test_a_fold_that_lacks_a_class():
 @pytest.mark.parametrize("only", [0, 1])
 def test_a_fold_that_learns_from_one_class(labels, only):
     folds = [(np.flatnonzero(labels == only), np.arange(300))]
-    model = estimators.LogisticRegressionCV(Cs=2, cv=folds).fit(X, labels)
+    with pytest.warns(sw.ConvergenceWarning, match="In fold 0.*No minimiser"):
+        model = estimators.LogisticRegressionCV(Cs=2, cv=folds).fit(X, labels)
     assert (model.cv_scores_ == np.mean(labels == only)).all()
 
 
@@ -107,7 +108,7 @@ def test_metadata_reach_the_splitter_and_the_scorer(name):
         assert np.isfinite(nested["test_score"]).all()
 
 
-@pytest.mark.parametrize("name", estimators.__all__)
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_fit_that_fails_leaves_the_estimator_as_it_was(name):
     model = getattr(estimators, name)(tol=-1)
     with pytest.raises(ValueError, match="tol"):
@@ -168,7 +169,7 @@ class Recorder(object if getattr(FitCallback, "_is_protocol", False) else FitCal
 
 @since_1_9
 class TestCallbacks:
-    @pytest.mark.parametrize("name", estimators.__all__)
+    @pytest.mark.parametrize("name", ESTIMATORS)
     def test_every_task_that_begins_ends(self, name):
         recorder, model = Recorder(), getattr(estimators, name)(tol=1e-3)
         given = np.abs(X), target_for(name, y + 1)

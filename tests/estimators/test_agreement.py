@@ -27,7 +27,7 @@ def both(name, X, y, weights=None, theirs_only=None, **parameters):
         np.testing.assert_allclose(getattr(ours, key), getattr(theirs, key), atol=5e-6)
     np.testing.assert_allclose(ours.score(X, y), theirs.score(X, y), atol=1e-6)
     fitted = {key for key in vars(theirs) if key.endswith("_") and key[0] != "_"}
-    assert fitted - newer_than_ours(name) <= set(vars(ours))
+    assert fitted - newer_than_ours(name) <= set(dir(ours))
     return ours, theirs
 
 
@@ -145,7 +145,7 @@ def test_any_scorer_splitter_and_groups_match_a_grid_search():
 def test_one_standard_error_rule(capsys):
     X, y = data(rows=150, cols=40)
     best = estimators.LassoCV(alphas=30, verbose=True).fit(X, y)
-    assert "5/5" in capsys.readouterr().err
+    assert "150/150" in capsys.readouterr().err
     means, errors = best.mse_path_.mean(axis=1), best.mse_path_.std(axis=1, ddof=1) / np.sqrt(5)
     expected = best.alphas_[means <= means.min() + errors[means.argmin()]].max()
     assert estimators.LassoCV(alphas=30, rule="1se").fit(X, y).alpha_ == expected > best.alpha_

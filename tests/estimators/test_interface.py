@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from sklearn import decomposition, exceptions, linear_model
+from sklearn import decomposition, exceptions, linear_model, svm
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -18,9 +18,9 @@ from sklearn.utils.estimator_checks import check_dataframe_column_names_consiste
 
 import southwell as sw
 from southwell import estimators
-from support import data, newer_than_ours
+from support import ESTIMATORS, data, newer_than_ours
 
-each_estimator = pytest.mark.parametrize("name", estimators.__all__)
+each_estimator = pytest.mark.parametrize("name", ESTIMATORS)
 
 
 def example(name):
@@ -44,7 +44,7 @@ def test_scikit_learns_checks_that_bring_no_y(name):
         check(name, getattr(estimators, name)())
 
 
-@pytest.mark.parametrize("name", [name for name in estimators.__all__ if "Cox" not in name])
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if "Cox" not in name])
 @pytest.mark.filterwarnings("default")  # the checks provoke warnings on purpose
 def test_scikit_learns_own_checks(name):
     model = getattr(estimators, name)()
@@ -56,7 +56,8 @@ def test_scikit_learns_own_checks(name):
 
 @each_estimator
 def test_parameters_match_scikit_learn(name):
-    theirs = getattr(linear_model, name, None) or getattr(decomposition, name, None)
+    homes = [home for home in (linear_model, decomposition, svm) if hasattr(home, name)]
+    theirs = homes and getattr(homes[0], name)
     ours = inspect.signature(getattr(estimators, name)).parameters
     assert ours["tol"].default == 1e-6
     for key, parameter in inspect.signature(theirs).parameters.items() if theirs else ():

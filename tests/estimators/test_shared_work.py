@@ -1,8 +1,11 @@
 """Folds and targets that share sums give what separate fits give."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn import linear_model as sk
 from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 
@@ -26,8 +29,9 @@ CHANGES = {
 
 
 def on_real_rows(**settings):
-    """A scorer needs the rows themselves."""
-    return ours.ElasticNetCV(scoring="neg_mean_squared_error", **settings)
+    """Sums stand in for dense rows only."""
+    model = ours.ElasticNetCV(**settings)
+    return SimpleNamespace(fit=lambda X, *rest: model.fit(sparse.csc_array(X), *rest))
 
 
 @pytest.mark.parametrize("change", CHANGES)

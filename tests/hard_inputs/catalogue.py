@@ -6,10 +6,12 @@ The arrays hold small integers, which every type and storage represents exactly.
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn import linear_model
 
 import southwell as sw
 from southwell import estimators, losses
@@ -98,6 +100,28 @@ def path(A, y, l1, sample_weight=None, bounds=None, **options):
     return sw.path(posed, [4, 2, 1], **options)
 
 
+def cross_validate(A, y, l1, sample_weight=None, bounds=None, cv=2, **options):
+    posed = problem(A, y, sample_weight=sample_weight, l1=l1, bounds=bounds)
+    return sw.cross_validate(posed, [4, 2, 1], cv=cv, **options)
+
+
+def on_arrays(function, **settings):
+    """For a function that returns no `Result`."""
+
+    def call(X, y):
+        found = function(X, y, **settings)
+        x, gap = (np.squeeze(found[1]), found[2].max()) if np.iterable(found) else (found, 0.0)
+        return SimpleNamespace(x=x, objective=0.0, gap=gap)
+
+    return call
+
+
+def audit(X, y):
+    model = linear_model.Lasso(0.1)
+    model.coef_, model.intercept_ = POINT, 0.0
+    return estimators.audit(model, X, y)
+
+
 def certify(A, y, x, l1):
     return sw.certify(problem(A, y, l1=l1), x)
 
@@ -161,6 +185,7 @@ PROGRAM |= dict.fromkeys(["x0", "prior", "answer"], (0, 1))
 CONSTRAINTS = {"A": A[3:6], "b": A[3:6] @ POINT, "G": A[6:9], "h": A[6:9] @ POINT + 1}
 MASSES = dict.fromkeys(["rows", "columns", "a", "b", "answer"], (0, 1))
 MASSES |= dict.fromkeys(["table", "cost", "reg"], (1, 0))
+RIDGES = {"alphas": np.array([1.0, 4, 16])}
 ALPHA, SEARCH = {"alpha": 0.05}, {"alphas": 4, "cv": 2, "traits": "bounds search"}
 
 ENTRIES = [
@@ -189,6 +214,35 @@ ENTRIES = [
         ]
     ),
     Entry("path", path, {"A": A, "y": REAL, "l1": 0.1}, SQUARES, MODEL),
+    Entry(
+        "cross_validate",
+        cross_validate,
+        {"A": A, "y": REAL, "l1": 0.1},
+        SQUARES,
+        f"{MODEL} search",
+        lambda search: search.path.x,
+    ),
+    *(
+        Entry(
+            function.__name__,
+            on_arrays(function, alphas=4, **settings),
+            {"X": A, "y": REAL},
+            {"X": (1, 0), **LASSO},
+            "sparse",
+        )
+        for function, settings in [
+            (estimators.lasso_path, {"tol": 1e-9}),
+            (estimators.enet_path, {"tol": 1e-9, "l1_ratio": 1.0}),
+        ]
+    ),
+    Entry(
+        "l1_min_c",
+        on_arrays(estimators.l1_min_c, fit_intercept=False),
+        {"X": A, "y": LABELS},
+        {"X": (1, 0), "answer": (-1, 0)},
+        "sparse",
+    ),
+    Entry("audit", audit, {"X": A, "y": REAL}, {}, "sparse", lambda found: found.objective),
     Entry(
         "certify",
         certify,
@@ -299,6 +353,27 @@ ENTRIES = [
     ),
     estimator("Lasso", REAL, ALPHA, LASSO),
     estimator("ElasticNet", REAL, ALPHA, LASSO, l1_ratio=1.0),
+    estimator("LinearRegression", REAL, {}, LASSO),
+    estimator("Ridge", REAL, ALPHA, {**LASSO, "alpha": (2, 0)}),
+    estimator("RidgeCV", REAL, RIDGES, {**LASSO, "alphas": (2, 0)}, traits="search"),
+    estimator("RidgeClassifier", LABELS, ALPHA, {**LINKED, "alpha": (2, 0)}),
+    estimator("RidgeClassifierCV", LABELS, RIDGES, {**LINKED, "alphas": (2, 0)}, traits="search"),
+    estimator("HuberRegressor", REAL, ALPHA, {**LASSO, "alpha": (2, -1)}),
+    *(
+        replace(
+            estimator(
+                "LinearSVC",
+                LABELS,
+                {"C": 0.1},
+                {**LINKED, "C": (-2, 0)},
+                variant,
+                loss=loss,
+                fit_intercept=False,
+            ),
+            traits="estimator sparse linear weights limits",
+        )
+        for variant, loss in [("", "squared_hinge"), ("hinge", "hinge")]
+    ),
     estimator("GroupLasso", REAL, ALPHA, LASSO),
     estimator("QuantileRegressor", REAL, {"alpha": 0.0171}, {**LASSO, "alpha": (1, 0)}, traits=""),
     estimator("PoissonRegressor", COUNTS, ALPHA, LINKED, l1_ratio=1.0),
@@ -349,5 +424,5 @@ def each(traits="", where=lambda entry: True):
 
 def results(found):
     """The `Result`s in what an entry returns."""
-    found = getattr(found, "result_", found)
+    found = getattr(found, "result_", getattr(found, "path", found))
     return [found[k] for k in range(len(found))] if isinstance(found, sw.Path) else [found]

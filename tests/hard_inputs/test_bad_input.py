@@ -93,7 +93,9 @@ def test_an_empty_array(entry, key):
     refused(entry, named(key), **{key: entry.data[key][:0]})
 
 
-@each_argument(lambda entry, key: key != next(iter(entry.arrays)) and key not in ("Cs", "x0"))
+@each_argument(
+    lambda entry, key: key != next(iter(entry.arrays)) and key not in ("Cs", "alphas", "x0")
+)
 def test_lengths_that_disagree(entry, key):
     refused(entry, named(key), **{key: entry.data[key][:-1]})
 

@@ -61,7 +61,7 @@ def test_duplicated_columns_never_cost(entry, store):
     )
 
 
-@each("search")
+@each("search estimator")
 @each_storage
 def test_a_column_that_a_fold_empties(entry, store):
     model = entry(X=store(np.column_stack([A, np.eye(ROWS)[0]])), standardize=True)
@@ -76,7 +76,13 @@ def test_one_column_equals_that_column_beside_zeros(entry, store):
     assert_close(entry.answer(**given(entry, store(A[:, :1]))), padded[..., :1])
 
 
-CLASSIFIERS = ("solve Logistic", "solve Multinomial", "LogisticRegression")
+CLASSIFIERS = (
+    "solve Logistic",
+    "solve Multinomial",
+    "LogisticRegression",
+    "RidgeClassifier",
+    "LinearSVC",
+)
 
 
 @each("linear", lambda entry: not entry.has("search") and not entry.name.startswith(CLASSIFIERS))
@@ -93,7 +99,7 @@ def test_a_constant_target_needs_no_coefficients(entry):
     assert not entry.answer(**{list(entry.data)[1]: np.ones(ROWS)}).any()
 
 
-@each("linear", lambda entry: not entry.has("intercept"))
+@each("linear", lambda entry: not entry.has("intercept") and not entry.name.startswith(CLASSIFIERS))
 def test_a_target_of_zeros(entry):
     assert not entry.answer(**{list(entry.data)[1]: np.zeros(ROWS)}).any()
 
@@ -121,7 +127,8 @@ def test_an_infinite_weight_removes_a_column(entry):
     assert_close(found[..., 1:], entry.answer(**given(entry, A[:, 1:])))
 
 
-@each("linear", lambda entry: is_penalised(entry) and not entry.has("search"))
+# The hinge refuses a weight of 0.
+@each("linear", lambda e: is_penalised(e) and not e.has("search") and "hinge" not in e.name)
 @pytest.mark.parametrize("count", [2, COLS])
 def test_weights_of_zero_are_the_limit_of_tiny_ones(entry, count):
     key, weight = penalty_of(entry)
@@ -144,7 +151,7 @@ def test_a_box_without_zero_holds_exactly(entry):
     assert found.max() <= 0.3
 
 
-@each("bounds options", lambda entry: entry.name != "path")
+@each("bounds options", lambda entry: entry.name not in ("path", "cross_validate"))
 def test_a_start_outside_the_box(entry):
     found = entry.answer(bounds=(0.1, 0.3), x0=np.full(entry.expected.shape, -1e6))
     assert_close(found, entry.answer(bounds=(0.1, 0.3)))

@@ -1,6 +1,7 @@
 """Any form of the input gives the answer of clean dense input, and is left unchanged."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -121,4 +122,7 @@ def test_memory_maps(entry, tmp_path):
 # scikit-learn's own checks require this warning of an estimator.
 @pytest.mark.filterwarnings("ignore:A column-vector y was passed")
 def test_vectors_as_columns(entry):
-    check(entry, {key: array.reshape(len(array), -1) for key, array in entry.arrays.items()})
+    # As in scikit-learn, LinearRegression then has a row of coefficients.
+    flat = replace(entry, read=lambda found: np.squeeze(entry.read(found)))
+    columns = {key: array.reshape(len(array), -1) for key, array in entry.arrays.items()}
+    check(flat if entry.name == "LinearRegression" else entry, columns)

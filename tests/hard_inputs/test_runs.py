@@ -71,11 +71,11 @@ class TestOptions:
 
     def test_the_same_seed_gives_the_same_bits_on_any_threads(self, entry):
         first, second = (entry(n_threads=n, random_state=3, history=True) for n in (1, 3))
-        np.testing.assert_array_equal(first.x, second.x)
+        np.testing.assert_array_equal(entry.read(first), entry.read(second))
         assert all(result.history["n_iter"][-1] == result.n_iter for result in results(first))
 
 
-@each("limits", lambda entry: not entry.has("search") and entry.name != "NMF")
+@each("limits", lambda e: not e.has("search") and e.name not in ("NMF", "LinearRegression"))
 def test_the_warning_points_at_the_caller(entry):
     with pytest.warns(sw.ConvergenceWarning) as caught:
         entry(max_iter=0)

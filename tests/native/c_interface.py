@@ -80,6 +80,14 @@ Grid = struct(
     SIZE, ("alphas", Vector), ("n_alphas", i64), ("min_ratio", f64), ("max_nonzeros", i64)
 )
 Path = struct(("alphas", Vector), ("results", ct.POINTER(ct.POINTER(Result))))
+Validation = struct(SIZE, ("n_folds", i64), ("labels", Labels), ("metric", i64))
+Search = struct(
+    ("path", ct.POINTER(Path)),
+    ("scores mean standard_error", Vector),
+    ("best best_1se", i64),
+    ("held_out held_out_1se", Vector),
+    ("message", ct.c_char_p),
+)
 Certificate = struct(("objective gap residual distance_bound", f64), ("dual", Vector))
 Value = ct.CFUNCTYPE(f64, ct.POINTER(f64), i64, address)
 ValueAndGradient = ct.CFUNCTYPE(f64, ct.POINTER(f64), i64, ct.POINTER(f64), address)
@@ -183,6 +191,14 @@ class Problem:
         results = [copied(out.contents.results[k].contents) for k in range(len(alphas))]
         library.southwell_free_path(out)
         return alphas, results
+
+    def cross_validate(self, grid=None, settings=None, **validation):
+        given = filled(Grid, **grid or {}), filled(Validation, **validation)
+        out = call("cross_validate", Search, self.handle, *given, settings)
+        search = copied(out.contents)
+        search.path = copied(search.path.contents.results[search.best].contents)
+        library.southwell_free_search(out)
+        return search
 
     def certify(self, x, intercept=0.0):
         out = call("certify", Certificate, self.handle, vector(x), f64(intercept), None)

@@ -144,6 +144,35 @@ def test_path(grid):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "target", "validation", "keywords"),
+    [
+        ("Squared", y, {}, {}),
+        ("Squared", 1e-9 * np.sin(np.arange(ROWS)) + A[:, 0], {"n_folds": 3}, {"cv": 3}),
+        ("Logistic", np.arange(ROWS) % 2, {"n_folds": 3}, {"cv": 3}),
+        ("Logistic", y > 0, {"labels": LABELS, "metric": 5}, {"cv": LABELS, "scoring": "roc_auc"}),
+        ("Multinomial", LABELS, {"n_folds": 2, "metric": 3}, {"cv": 2, "scoring": "neg_log_loss"}),
+    ],
+)
+def test_cross_validate(name, target, validation, keywords):
+    problem = c.Problem(A, c.loss(name, target), l1=1, intercept=1)
+    found = problem.cross_validate(settings=c.options(n_threads=2), **validation)
+    posed = sw.Problem(A, getattr(losses, name)(target), l1=1, intercept=True)
+    expected = sw.cross_validate(posed, **keywords)
+    for field in vars(found).keys() - {"path", "message"}:
+        assert getattr(found, field) == pytest.approx(np.ravel(getattr(expected, field), "F"))
+    assert found.message == expected.message
+    assert found.path.objective == pytest.approx(expected.path.objective[expected.best])
+
+
+def test_a_search_remarks_and_refuses():
+    problem = c.Problem(A, SQUARED, l1=1)
+    assert "still improving at the least" in problem.cross_validate({"alphas": [9, 0.3]}).message
+    for validation, words in [({"metric": 99}, "no metric"), ({"labels": [0, 1]}, "has 2 entries")]:
+        with pytest.raises(c.Error, match=words):
+            problem.cross_validate(**validation)
+
+
 def test_certify():
     x = rng.random(COLS)
     found = c.Problem(A, SQUARED, l1=0.1, l2=0.1, intercept=1).certify(x, 0.5)

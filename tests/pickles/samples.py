@@ -10,14 +10,14 @@ import numpy as np
 
 import southwell as sw
 from hard_inputs.catalogue import ENTRIES, REAL, SURVIVAL, A
-from southwell._storage import FORMAT_VERSION
+from southwell._storage import FORMAT_VERSION, Stored
 from southwell.estimators import Lasso
 
 FOLDER = Path(__file__).parent
 
 
 def samples():
-    found = [entry() for entry in ENTRIES if entry.name != "radon_matrix"]
+    found = [thing for entry in ENTRIES if isinstance(thing := entry(), Stored)]
     labels = [0, 1, 1]
     found += [
         getattr(sw.losses, name)(labels)
@@ -49,6 +49,8 @@ def behaviour(thing):
         use = thing.predict(A) if hasattr(thing, "predict") else thing.inverse_transform(np.eye(2))
         return {"use": use, "tol": thing.get_params()["tol"], **behaviour(thing.result_)}
     values = {name: getattr(thing, name) for name in dir(thing) if not name.startswith("_")}
+    if isinstance(thing, sw.CrossValidation):
+        values |= {"use": thing.predict(A), "path": thing.path.x}
     if isinstance(thing, sw.Path):
         values |= {"use": thing.predict(A), "unrelaxed": thing.unrelaxed and thing.unrelaxed.x}
     return {

@@ -186,7 +186,7 @@ typedef struct southwell_grid {
   size_t size;
   southwell_vector alphas; /* if empty, they fall geometrically from the largest useful one */
   int64_t n_alphas;        /* 0: 100 */
-  double min_ratio;        /* 0: 0.001 */
+  double min_ratio;        /* 0: 0.001, or for a ridge what reaches the fit without it */
   int64_t max_nonzeros;    /* the path ends before a point with more; 0: no limit */
 } southwell_grid;
 
@@ -198,6 +198,42 @@ typedef struct southwell_path_result {
 int32_t southwell_path(const southwell_problem* problem, const southwell_grid* grid,
                        const southwell_options* options, southwell_path_result** path);
 void southwell_free_path(southwell_path_result* path);
+
+/* Metrics. Higher is better, so a deviance, an error or a loss is negated. */
+enum {
+  SOUTHWELL_DEVIANCE = 0,
+  SOUTHWELL_SQUARED_ERROR = 1,
+  SOUTHWELL_ABSOLUTE_ERROR = 2,
+  SOUTHWELL_LOG_LOSS = 3,
+  SOUTHWELL_ACCURACY = 4,
+  SOUTHWELL_AUC = 5,
+  SOUTHWELL_CONCORDANCE = 6,
+  SOUTHWELL_ROOT_SQUARED_ERROR = 7,
+  SOUTHWELL_R2 = 8
+};
+
+/* NULL stands for zeros. */
+typedef struct southwell_validation {
+  size_t size;
+  int64_t n_folds;         /* drawn at random; 0: 10 */
+  southwell_labels labels; /* if not empty, the fold of each row */
+  int64_t metric;
+} southwell_validation;
+
+typedef struct southwell_search {
+  const southwell_path_result*
+      path;                /* on all rows, by falling alpha; it is freed with the search */
+  southwell_vector scores; /* at all alphas, for each fold in turn */
+  southwell_vector mean, standard_error;
+  int64_t best, best_1se;                  /* places in the path */
+  southwell_vector held_out, held_out_1se; /* the predictions there, each without its own fold */
+  const char* message;                     /* empty, or remarks on the grid and the folds */
+} southwell_search;
+
+int32_t southwell_cross_validate(const southwell_problem* problem, const southwell_grid* grid,
+                                 const southwell_validation* validation,
+                                 const southwell_options* options, southwell_search** search);
+void southwell_free_search(southwell_search* search);
 
 typedef struct southwell_certificate {
   double objective, gap, residual, distance_bound;

@@ -32,6 +32,7 @@
 #include "southwell/tomography/radon.hpp"
 #include "southwell/tomography/tv_bundles.hpp"
 #include "southwell/tomography/tv_denoise.hpp"
+#include "southwell/validation/cross_validate.hpp"
 #include "southwell/working_set/certify.hpp"
 #include "southwell/working_set/path.hpp"
 #include "southwell/working_set/solve.hpp"
@@ -82,6 +83,12 @@ using detail::Problem;
 using detail::solve;
 using detail::Start;
 using detail::Terms;
+
+// Cross-validation
+using detail::cross_validate;
+using detail::CrossValidation;
+using detail::Metric;
+using detail::Validation;
 
 // Losses
 using detail::Batch;

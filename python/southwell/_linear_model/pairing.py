@@ -109,6 +109,15 @@ def require_same_height(A: Shaped, **others: Shaped | None) -> None:
             )
 
 
+def total(A: Dask, weights: Any) -> float:
+    """Of the weights, or without any the number of rows."""
+    if weights is None:
+        return float(
+            sum(_known_lengths(A) or dask.compute(*map(dask.delayed(height), row_blocks(A))))
+        )
+    return float(np.sum(dask.compute(weights.sum())[0]))
+
+
 def distinct(labels: Dask) -> Array:
     """The sorted distinct labels in a Dask array."""
 

@@ -1,8 +1,10 @@
 """Regularisation paths."""
 
+import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks import as_flag, as_integer, as_number, as_vector
 from .._engine import engine
 from .._messages import warn
-from .._result import Status, result_fields
-from .._run import Options, running
+from .._result import Status, completed, result_fields
+from .._run import Options, progress_bar, running, time_left
 from .._typing import Fields, Floats
 from ..methods import Auto
 from .path_result import Path
@@ -19,9 +21,35 @@ from .problem import Problem, native_problem
 
 _NO_LIMIT = 2**62
 
+Start = tuple[Floats | None, float | None]
+COLD: Start = None, None
+
+
+class Grid(NamedTuple):
+    """As in the engine: no alphas and a ratio of NaN leave the choice to it."""
+
+    alphas: Floats
+    size: int
+    min_ratio: float = math.nan
+
+    @classmethod
+    def of(cls, alphas: ArrayLike | None, n_alphas: int = 100, min_ratio: object = None) -> Self:
+        if alphas is not None and np.ndim(alphas) == 0:
+            raise TypeError(
+                f"alphas is {alphas}; pass a sequence, or n_alphas for the size of a grid"
+            )
+        given = np.empty(0) if alphas is None else as_vector(alphas, "alphas")
+        if (size := len(given) or as_integer(n_alphas, "n_alphas")) < 1:
+            raise ValueError(f"n_alphas is {size}; it must be at least 1")
+        if min_ratio is None:
+            return cls(given, size)
+        if math.isnan(ratio := as_number(min_ratio, "min_ratio")):
+            raise ValueError("min_ratio is nan; it must be above 0 and at most 1")
+        return cls(given, size, ratio)
+
 
 @dataclass(frozen=True)
-class _Point:
+class Point:
     """The fields of a result whose x holds only the entries at the engine's `places`."""
 
     alpha: float
@@ -29,13 +57,24 @@ class _Point:
     fields: Fields
     penalty: float = 0.0
 
+    @classmethod
+    def of(cls, alpha: float, places: NDArray[np.intp], fields: Fields, penalty: float) -> Self:
+        return cls(alpha, places, completed(fields), penalty)
+
+    @property
+    def model(self) -> tuple[NDArray[np.intp], Floats, float]:
+        return self.places, self.fields["x"], self.fields["intercept"]
+
+    def start(self, problem: Problem) -> Start:
+        return whole_x(problem, self), self.fields.get("intercept")
+
 
 def path(
     problem: Problem,
     alphas: ArrayLike | None = None,
     *,
     n_alphas: int = 100,
-    min_ratio: float = 1e-3,
+    min_ratio: float | None = None,
     max_nonzeros: int | None = None,
     relax: bool = False,
     **options: Unpack[Options],
@@ -47,7 +86,8 @@ def path(
         alphas: Any order, which the answer keeps. None is a grid that falls geometrically from the
             least alpha at which no penalised coordinate has left 0 (or its bound nearest 0).
         n_alphas: The size of that grid.
-        min_ratio: Its smallest alpha over its largest.
+        min_ratio: Its smallest alpha over its largest. None is 1e-3. A ridge brings nothing to 0,
+            so its grid then runs from nearly the null model to nearly the unpenalised one.
         max_nonzeros: The path ends before the first alpha with more nonzero coefficients.
         relax: Whether to refit the nonzero coefficients of each point without any penalty (the
             relaxed lasso). The objectives and gaps are then those of the refits.
@@ -58,82 +98,47 @@ def path(
     """
     began, relax = time.monotonic(), as_flag(relax, "relax")
     most = _NO_LIMIT if max_nonzeros is None else as_integer(max_nonzeros, "max_nonzeros")
-    points = _trace(problem, alphas, options, n_alphas, min_ratio, most)
+    native_problem(problem)
+    grid = Grid.of(alphas, n_alphas, min_ratio)
+    with progress_bar(options.pop("progress", False), grid.size) as bar:
+        points = trace(problem, grid, options, COLD, bar.update, most)
 
-    def refit(point: _Point) -> _Point:
-        own: Any = {key: value for key, value in options.items() if key != "callback"}
-        if (limit := options.get("max_time")) is not None:
-            own["max_time"] = max(limit - (time.monotonic() - began), 0)
-        return _refit(problem, point, own)
+    def refit(point: Point) -> Point:
+        return _refit(problem, point, time_left(options, began))
 
-    found = _assemble(problem, points)
-    null = next((point for point in points if len(point.places) == 0), None)
-    null = null or refit(_Point(0.0, np.empty(0, np.intp), {}))
-    found = replace(found, _explained=_explained(problem, points, null))
-    shortfall = _shortfall(found)
+    null = null_point(problem, points, time_left(options, began))
+    found, shortfall = explained(problem, points, null), shortfall_of(problem, points)
     if relax:
-        refits: dict[bytes, _Point] = {}
+        refits: dict[bytes, Point] = {}
         for k, point in enumerate(points):
             support = point.places.tobytes()
             refits[support] = refits.get(support) or refit(point)
             points[k] = replace(refits[support], alpha=point.alpha)
         found = replace(
-            _assemble(problem, points),
-            unrelaxed=found,
-            _explained=_explained(problem, points, null),
-            _flat_from=found._flat_from,
+            explained(problem, points, null), unrelaxed=found, _flat_from=found._flat_from
         )
-    if shortfall := shortfall or _shortfall(found):
+    if shortfall := shortfall or shortfall_of(problem, points, "refits"):
         warn(shortfall, problem._names.warning)
     return found
 
 
-def quiet_path(problem: Problem, alphas: Floats, options: Options) -> tuple[Path, str]:
-    """A path without its deviances, and its warning if it has one."""
-    found = _assemble(problem, _trace(problem, alphas, options))
-    return found, _shortfall(found)
-
-
-def automatic_alphas(
-    problem: Problem, count: int, min_ratio: float, n_threads: int | None
-) -> Floats:
-    """The grid that `path` would use."""
-    with running({"n_threads": n_threads}) as options:
-        return np.asarray(engine.path_alphas(problem._native, count, min_ratio, options))
-
-
-def _trace(
+def trace(
     problem: Problem,
-    alphas: ArrayLike | None,
+    grid: Grid,
     options: Options,
-    n_alphas: int = 100,
-    min_ratio: float = 1e-3,
+    start: Start = COLD,
+    step: Callable[[], object] = tuple,
     max_nonzeros: int = _NO_LIMIT,
-) -> list[_Point]:
-    native = native_problem(problem)
-    if alphas is not None and np.ndim(alphas) == 0:
-        raise TypeError(f"alphas is {alphas}; pass a sequence, or n_alphas for the size of a grid")
-    given = np.empty(0) if alphas is None else as_vector(alphas, "alphas")
-    count = len(given) or as_integer(n_alphas, "n_alphas")
-    if count < 1:
-        raise ValueError(f"n_alphas is {count}; it must be at least 1")
-    points = np.full(count, None)
-    bar = _bar(count) if as_flag(options.pop("progress", False), "progress") else None
+) -> list[Point]:
+    """Calls `step` after each point."""
+    points = np.full(grid.size, None)
 
-    def visit(
-        k: int, alpha: float, places: NDArray[np.intp], penalty: float, found: engine.Result
-    ) -> None:
-        points[k] = _Point(alpha, places, result_fields(found), penalty)
-        if bar is not None:
-            bar.update()
+    def visit(k: int, found: tuple[Any, ...]) -> None:
+        points[k] = Point.of(*found)
+        step()
 
-    try:
-        with running(options, problem._arrange) as native_options:
-            ratio = as_number(min_ratio, "min_ratio")
-            engine.path(native, given, count, ratio, max_nonzeros, native_options, visit)
-    finally:
-        if bar is not None:
-            bar.close()
+    with running(options, problem._arrange) as native:
+        engine.path(problem._native, *grid, max_nonzeros, engine.Start(*start), native, visit)
     if not any(points):
         raise ValueError(
             f"max_nonzeros is {max_nonzeros}, but even the largest alpha has more nonzeros"
@@ -141,7 +146,7 @@ def _trace(
     return [point for point in points if point]
 
 
-def _whole_x(problem: Problem, point: _Point) -> Floats:
+def whole_x(problem: Problem, point: Point) -> Floats:
     """As the engine lays it out."""
     shape = problem._x_shape
     x = np.zeros(np.prod(shape) + (shape[0] if len(shape) > 1 and problem.intercept else 0))
@@ -149,36 +154,41 @@ def _whole_x(problem: Problem, point: _Point) -> Floats:
     return x
 
 
-def _refit(problem: Problem, point: _Point, options: Options) -> _Point:
+def _refit(problem: Problem, point: Point, options: Options) -> Point:
     """Without penalties, on the support of a point."""
     relaxed = engine.relaxed(problem._native, point.places)
-    start = engine.Start(_whole_x(problem, point), point.fields.get("intercept"))
-    with running(options) as native:
+    start = engine.Start(*point.start(problem))
+    with running({**options, "callback": None}) as native:
         fields = result_fields(engine.solve(relaxed, native, start, Auto()._to_engine()))
     places = np.flatnonzero(fields["x"])
-    return _Point(point.alpha, places, {**fields, "x": fields["x"][places]})
+    return Point(point.alpha, places, {**fields, "x": fields["x"][places]})
 
 
-def _explained(problem: Problem, points: list[_Point], null: _Point) -> Floats:
-    """The share of the null model's deviance that each point has removed."""
+def null_point(problem: Problem, points: list[Point], options: Options) -> Point:
+    null = next((point for point in points if len(point.places) == 0), None)
+    return null or _refit(problem, Point(0.0, np.empty(0, np.intp), {}), options)
+
+
+def explained(problem: Problem, points: list[Point], null: Point) -> Path:
+    """With the share of the null model's deviance that each point has removed."""
     least, linear = problem.loss._least(*problem._rows()), problem.linear
 
-    def deviance(point: _Point) -> float:
+    def deviance(point: Point) -> float:
         others = point.penalty
         if linear is not None and len(problem._x_shape) == 1:
             others += linear[point.places] @ point.fields["x"]
         return float(point.fields["objective"] - others - least)
 
-    if null.fields["status"] != Status.CONVERGED or not deviance(null) > 0:
-        return np.full(len(points), np.nan)
-    return np.array([1 - deviance(point) / deviance(null) for point in points])
+    is_known = null.fields["status"] == Status.CONVERGED and deviance(null) > 0
+    shares = [1 - deviance(point) / deviance(null) if is_known else np.nan for point in points]
+    return replace(assemble(problem, points), _explained=np.array(shares))
 
 
-def _assemble(problem: Problem, points: list[_Point]) -> Path:
+def assemble(problem: Problem, points: list[Point]) -> Path:
     arranged, supports = [], []
     for point in points:
         if len(problem._x_shape) > 1:
-            fields = problem._arrange({**point.fields, "x": _whole_x(problem, point)})
+            fields = problem._arrange({**point.fields, "x": whole_x(problem, point)})
             supports.append(np.flatnonzero(fields["x"] != 0))
             fields["x"] = fields["x"].ravel()[supports[-1]]
         else:
@@ -210,17 +220,12 @@ def _assemble(problem: Problem, points: list[_Point]) -> Path:
     )
 
 
-def _shortfall(found: Path) -> str:
-    short = [k for k, point in enumerate(found._points) if point["status"] != Status.CONVERGED]
+def shortfall_of(problem: Problem, points: list[Point], noun: str = "points") -> str:
+    short = [point for point in points if point.fields["status"] != Status.CONVERGED]
     if not short:
         return ""
+    fields = problem._arrange({**short[0].fields, "x": whole_x(problem, short[0])})
     return (
-        f"{len(short)} of {len(found)} {'refits' if found.unrelaxed else 'points'} did not "
-        f"converge. At alpha = {found.alphas[short[0]]:.4g}: {found._points[short[0]]['message']}"
+        f"{len(short)} of {len(points)} {noun} did not converge. "
+        f"At alpha = {short[0].alpha:.4g}: {fields['message']}"
     )
-
-
-def _bar(count: int) -> Any:
-    from tqdm.auto import tqdm
-
-    return tqdm(total=count, unit="alpha")

@@ -219,6 +219,27 @@ class Path(Stored):
     def _nonzeros(self) -> NDArray[np.intp]:
         return np.asarray(np.count_nonzero(self._values, axis=1))
 
+    def _sketch(self, most: int | None = None) -> Fields:
+        """What a plot needs, for so many of the largest features."""
+        order = np.argsort(-self.alphas)
+        is_bounded = self._column("status")[order] != Status.UNBOUNDED
+        order = order[is_bounded] if is_bounded.any() else order
+        outputs, sources = np.divmod(self._used, self._shape[-1])
+        values = self._values[order]
+        sizes = np.bincount(sources, np.abs(values).max(axis=0), minlength=1)
+        columns = np.sort(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)][:most])
+        x = np.zeros((len(order), np.prod(self._shape[:-1], dtype=int), len(columns)))
+        kept = np.isin(sources, columns)
+        x[:, outputs[kept], columns.searchsorted(sources[kept])] = values[:, kept]
+        return {
+            "grid": self.alphas[order],
+            "parameter": "alpha",
+            "x": x,
+            "names": [self.feature_names[j] if self.feature_names else f"x[{j}]" for j in columns],
+            "nonzeros": self._nonzeros()[order],
+            "outputs": "tasks" if self._link == "identity" else "classes",
+        }
+
     def _table(self) -> Fields:
         explained = np.full(len(self), np.nan) if self._explained is None else self._explained
         return {

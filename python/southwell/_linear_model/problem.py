@@ -384,6 +384,11 @@ class Problem(Stored):
         A = Table(encoding, A) if encoding and not is_dask(A) else A
         Problem.__init__(self, Encoded(A, Names("A", labels), encoding), **state)
 
+    def _with(self, **changes: object) -> "Problem":
+        twin = object.__new__(Problem)
+        twin._restore(self._state() | changes)
+        return twin
+
     def __repr__(self) -> str:
         rows, cols = self._shape
         return f"<Problem: {rows} x {cols}, {type(self.loss).__name__} loss>"

@@ -58,21 +58,16 @@ def quiet_solve(problem: Problem, method: object, x0: object, options: Options) 
     return Result(**problem._arrange(result_fields(found)))
 
 
-def solve_targets(problem: Problem, targets: Array, options: Options) -> list[Result]:
-    """A least-squares problem with each column of `targets` as its y."""
-    table = np.asfortranarray(targets, float)
+def solve_targets(
+    problem: Problem, targets: Array, options: Options, starts: Array | None = None
+) -> list[Result]:
+    """A least-squares problem with each column of `targets` as y, and that of `starts` as x0."""
+    table, x0 = np.asfortranarray(targets, float), np.empty((0, 0)) if starts is None else starts
     with running(options) as native, problem._names.in_errors():
-        found = engine.solve_targets(problem._native, table, native)
+        found = engine.solve_targets(problem._native, table, x0, native)
     return [
         checked(Result(**problem._arrange(result_fields(each))), problem._names) for each in found
     ]
-
-
-def propose(problem: Problem, n_threads: int | None) -> Result:
-    """A start for a problem that this one stands for. It is as accurate as comes easily."""
-    return quiet_solve(
-        problem, "auto", None, {"tol": 1e-12, "max_iter": 30, "n_threads": n_threads}
-    )
 
 
 def certify(

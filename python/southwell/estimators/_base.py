@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from sklearn.utils import Tags
 from .._checks import as_number
 from .._frames.libraries import is_dask, unwrapped
 from .._messages import Names
+from .._result import Result, Status
 from .._run import Options
 from .._storage import Stored
 from .._typing import Array, Fields, Floats, Seed, SparseMatrix
@@ -70,6 +72,13 @@ def in_range(value: object, name: str, most: float = math.inf) -> float:
     return number
 
 
+def per_weight(strength: float, total: float) -> float:
+    """That of a penalty beside the mean loss, from that beside the sum."""
+    if (found := float(strength) / float(total)) == math.inf:
+        raise ValueError(f"the penalty is too strong for a total weight of {total:g}; rescale")
+    return found
+
+
 @with_parameters
 class Limits:
     tol: float = 1e-6
@@ -108,6 +117,18 @@ class Estimator(Limits, Stored, CallbackSupportMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+def with_own_gap(result: Result, objective: float, gap: float, tol: float) -> Result:
+    """For a model that is solved through other problems. `result` is the last of theirs."""
+    fields: Fields = {"objective": objective, "gap": gap, "distance_bound": math.inf}
+    if gap <= tol * objective:
+        message = f"Converged with a gap of {gap:.2g}."
+        return replace(result, **fields, status=Status.CONVERGED, proof="gap", message=message)
+    if result.status not in (Status.CONVERGED, Status.STALLED):
+        return replace(result, **fields)
+    message = f"Stalled with a gap of {gap:.2g}, for an objective of {objective:.6g}. Raise tol."
+    return replace(result, **fields, status=Status.STALLED, proof=None, message=message)
 
 
 def where_weighted(values: Array, weights: Floats | None) -> Array:

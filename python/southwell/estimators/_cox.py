@@ -1,13 +1,12 @@
 """Proportional hazards."""
 
-from collections.abc import Hashable
-from dataclasses import field, replace
+from collections.abc import Callable, Hashable
+from dataclasses import field
 from typing import Any, Literal, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.metrics import check_scoring
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 from sklearn.utils.validation import check_is_fitted
 
 from .._frames.arrays import as_array, as_row_labels, beside
@@ -16,6 +15,7 @@ from .._frames.columns import is_series
 from .._frames.libraries import Pandas, is_dask, unwrapped
 from .._matrix import Held
 from .._messages import warn
+from .._result import Result
 from .._typing import Array, ColumnLabels, Floats, Integers, MatrixLike, Shaped
 from ..losses import Cox
 from ..penalties import MCP, SCAD
@@ -27,7 +27,7 @@ from ._linear import Regressor, Rows
 from ._outcomes import Outcomes, concordance
 from ._parameters import with_parameters
 from ._regression_cv import RegressorSearch
-from ._search import Sample, Scored, predictions
+from ._scoring import Sample
 from ._validation import given_target, row_weights
 
 Ties = Literal["efron", "breslow"]
@@ -36,6 +36,7 @@ Ties = Literal["efron", "breslow"]
 class CoxModel(Regressor):
     fit_intercept = _takes_dask = False
     _absorbs_constants = True
+    _own_strata: Any = None  # of the rows that a scorer is given
     ties: Ties
 
     def _loss(self, y: Outcomes, weights: Any) -> Cox:
@@ -59,11 +60,21 @@ class CoxModel(Regressor):
         z = self._predictor_of_checked(X, 0.0 if offset is None else offset)
         rows, steps = loss._native.baseline(z)
         self.event_times_, self.strata_ = np.unique(y.time[rows]), y.labels
-        ends = [] if y.strata is None else y.strata[rows].searchsorted(range(1, y.strata.max() + 1))
+        ends = (
+            [] if y.strata is None else y.strata[rows].searchsorted(range(1, len(y.labels or ())))
+        )
         self._baselines = [
             (times, np.append(-np.inf, np.logaddexp.accumulate(logs)))
             for times, logs in zip(np.split(y.time[rows], ends), np.split(steps, ends), strict=True)
         ]
+
+    def _for_scorer(
+        self, result: Result, alpha: float, train: Callable[[], Sample], test: Sample
+    ) -> Any:
+        y, rows = super()._for_scorer(result, alpha, train, test), train()
+        self._keep_baseline(rows.X, self._loss(rows.y, rows.weights), rows.y, rows.offset)
+        self._own_strata = y.labels and [y.labels[k] for k in y.strata]
+        return y.given
 
     def _log_baselines(self, times: Any, strata: Any, rows: int | None) -> Floats:
         """A row for each entry of `strata`, or one for all."""
@@ -71,6 +82,7 @@ class CoxModel(Regressor):
         times = self.event_times_ if times is None else as_array(times, "times")
         if times.ndim > 1 or np.isnan(times).any():
             raise ValueError("times must be a number or a sequence of numbers, and none missing")
+        strata = self._own_strata if strata is None and rows else strata
         if (strata is None) != (self.strata_ is None):
             state = "was" if strata is None else "was not"
             raise ValueError(f"the model {state} fitted with strata; predict it in the same way")
@@ -175,6 +187,7 @@ class CoxModel(Regressor):
     ) -> float:
         """Harrell's concordance: the share of the pairs of an event and a row that outlasts it, in
         one stratum, that the risk scores rank rightly. Equal scores count half."""
+        strata = self._own_strata if strata is None else strata
         target, weights, labels = beside(X, y=y, sample_weight=sample_weight, strata=strata)
         outcomes, z = Outcomes.of(target, labels), np.asarray(self.predict(X, offset=offset))
         if len(outcomes) != len(z):
@@ -265,11 +278,14 @@ class CoxRegressorCV(CoxModel, RegressorSearch):
         l1_ratio: The l1 share of the penalty, from 0 (ridge) to 1 (lasso), or a list of shares to
             choose from.
         eps: The smallest alpha of the automatic grid over the largest. None is 1e-2 if there are
-            more coefficients than events, and otherwise 1e-3.
+            more coefficients than events, and otherwise as for `southwell.path`.
         cv: A number of folds, which share the events evenly, a scikit-learn splitter, or
             (train, test) index pairs. None is 5 folds.
-        scoring: A scikit-learn scorer, which gets the held-out rows of y. None is the deviance.
+        scoring: "concordance", or a scikit-learn scorer, which gets the held-out rows of y. None is
+            the deviance.
     """
+
+    _metrics = ("deviance", "concordance")
 
     l1_ratio: float | ArrayLike = 1.0
     ties: Ties = "efron"
@@ -296,54 +312,20 @@ class CoxRegressorCV(CoxModel, RegressorSearch):
             y: As for `CoxRegressor`.
         """
         rows = self._read_outcomes(X, y, sample_weight, strata)
-        loss = self._loss(rows.y, rows.weights)  # a fold would name the wrong row
-        sample, folds = self._prepared(rows, offset, {"groups": groups, **params})
-        self._choose_and_refit(sample, folds)
-        self._keep_baseline(sample.X, loss, rows.y, offset)
+        problem = self._refit(
+            self._scored(*self._prepared(rows, offset, {"groups": groups, **params}))
+        )
+        self._keep_baseline(problem._given["A"], problem.loss, rows.y, offset)
         return self
 
-    def _min_ratio(self, sample: Sample) -> Any:
-        if self.eps is not None:
-            return self.eps
-        return 1e-2 if sample.X.shape[1] > sample.y.event.sum() else 1e-3
+    def _min_ratio(self, sample: Sample) -> float | None:
+        is_wide = sample.X.shape[1] > sample.y.event.sum() and self._has_l1()
+        return 1e-2 if self.eps is None and is_wide else self.eps
 
     def _splitter(self, sample: Sample) -> tuple[Any, Any]:
         cv, event = 5 if self.cv is None else self.cv, sample.y.event
-        if isinstance(cv, int) and 2 <= cv <= np.unique(event, return_counts=True)[1].min():
-            cv = StratifiedKFold(cv)
-        return cv, event
-
-    def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
-        found = self._path(train, l1_ratio, grid)
-        both = _joined(train, test)
-        z = np.vstack([predictions(found, part) for part in (train, test)])
-        held_out = _total_weight(test)
-        deviance = (self._deviance(both, z) - self._deviance(train, z[: len(train.y)])) / held_out
-        if self.scoring is None:
-            return Scored(-deviance, found._nonzeros(), deviance)
-        models = zip(found.x, found.intercept, strict=True)
-        scores = self._apply_scorer(check_scoring(self, self.scoring), models, test, test.y.given)
-        return Scored(scores, found._nonzeros(), deviance)
-
-    def _deviance(self, sample: Sample, z: Floats) -> Any:
-        loss = self._loss(sample.y, sample.weights)._native
-        values = np.array([loss.value(column) for column in z.T])
-        return 2 * _total_weight(sample) * (values - loss.floor())
-
-    def _keep_deviances(self, table: Floats) -> None:
-        self.deviance_path_ = table
-
-
-def _total_weight(sample: Sample) -> float:
-    return len(sample.y) if sample.weights is None else float(sample.weights.sum())
-
-
-def _joined(first: Sample, second: Sample) -> Sample:
-    """The outcomes and weights of both."""
-
-    def both(owners: tuple[Any, Any], name: str) -> Any:
-        parts = [getattr(owner, name) for owner in owners]
-        return None if parts[0] is None else np.concatenate(parts)
-
-    fields = {key: both((first.y, second.y), key) for key in ("time", "event", "start", "strata")}
-    return Sample(None, replace(first.y, **fields), both((first, second), "weights"), None)
+        if not (isinstance(cv, int) and 2 <= cv <= len(event)):
+            return cv, event
+        if cv <= np.unique(event, return_counts=True)[1].min():
+            return StratifiedKFold(cv), event
+        return PredefinedSplit(np.argsort(np.argsort(event, kind="stable")) % cv), event

@@ -1,12 +1,8 @@
 """Generalised linear models that choose their penalty by cross-validation."""
 
-from typing import Any
-
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from .._typing import Array, ColumnLabels, Floats
+from .._typing import ColumnLabels
 from ..penalties import MCP, SCAD
 from ._glm import TweedieFamily
 from ._glossary import documented_glm_search
@@ -14,25 +10,9 @@ from ._parameters import with_parameters
 from ._regression_cv import RegressorSearch
 
 
-class TweedieSearch(RegressorSearch, TweedieFamily):
-    def _deviances(self, y: Array, z: Array) -> Any:
-        power, has_log_link = self._family()
-        if not has_log_link:
-            return (y - z) ** 2
-        if power == 1:
-            return 2 * special.kl_div(y, np.exp(z))
-        if power == 2:
-            return 2 * (np.expm1(np.log(y) - z) + z - np.log(y))
-        a, b = 2 - power, 1 - power
-        return 2 * (np.maximum(y, 0) ** a / (a * b) - y * np.exp(b * z) / b + np.exp(a * z) / a)
-
-    def _keep_deviances(self, table: Floats) -> None:
-        self.deviance_path_ = table
-
-
 @documented_glm_search
 @with_parameters
-class PoissonRegressorCV(TweedieSearch):
+class PoissonRegressorCV(RegressorSearch, TweedieFamily):
     """`PoissonRegressor` with its penalty, by default the lasso, chosen by cross-validation."""
 
     power = 1.0
@@ -45,7 +25,7 @@ class PoissonRegressorCV(TweedieSearch):
 
 @documented_glm_search
 @with_parameters
-class GammaRegressorCV(TweedieSearch):
+class GammaRegressorCV(RegressorSearch, TweedieFamily):
     """`GammaRegressor` with its penalty, by default the lasso, chosen by cross-validation."""
 
     power = 2.0
@@ -58,7 +38,7 @@ class GammaRegressorCV(TweedieSearch):
 
 @documented_glm_search
 @with_parameters
-class TweedieRegressorCV(TweedieSearch):
+class TweedieRegressorCV(RegressorSearch, TweedieFamily):
     """`TweedieRegressor` with its penalty, by default the lasso, chosen by cross-validation.
 
     Args:

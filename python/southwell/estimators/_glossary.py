@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from .._docstrings import Class, documented
+from .._docstrings import Class, Documented, documented
 
 _UNUSED = "Accepted for scikit-learn's sake, and without effect."
 
@@ -35,14 +35,19 @@ Args:
     random_state: Seeds the order of the coordinates. None is 0, so fits repeat.
     verbose: Whether to show a progress bar.
     n_threads: The most threads in a fit. None obeys threadpoolctl, joblib and a container's quota.
-    eps: The smallest alpha of the automatic grid over the largest.
+    eps: The smallest alpha of the automatic grid over the largest, before it grows. Under the
+        default, that of a ridge reaches nearly the unpenalised fit.
     alphas: The alphas to try, or the size of an automatic grid, which falls geometrically from
-        the least alpha at which every penalised coefficient is 0.
+        the least alpha at which every penalised coefficient is 0, and grows while its end is
+        winning. There is a warning if the score is still improving at an end of given alphas.
     cv: A number of folds, a scikit-learn splitter, or (train, test) index pairs. None is 5 folds.
     scoring: A scikit-learn scorer or its name. None is the mean squared error.
     rule: "best", or "1se" for the strongest penalty within one standard error of the best score.
     n_jobs: The folds to run at once, through joblib. They divide `n_threads` between them.
     solver: {_UNUSED}
+    gcv_mode: {_UNUSED}
+    Xy: {_UNUSED}
+    check_input: {_UNUSED}
     solver_options: {_UNUSED}
     precompute: {_UNUSED}
     copy_X: {_UNUSED} X is never changed.
@@ -92,6 +97,43 @@ Attributes:
     intercept_: One for each task.
 """
 
+_RIDGE = """
+Attributes:
+    result_: The solver's `southwell.Result`, or a list with one for each target. Its objective and
+        gap are those of `Ridge`, over twice the total weight of the rows.
+    n_iter_: The solver's iterations for each target, counted as at least 1.
+"""
+
+_RIDGE_CLASSIFIER = """
+Attributes:
+    coef_: The coefficients in the units of X: a vector for two classes, else a row for each.
+    intercept_: One for each target, or 0 without `fit_intercept`.
+"""
+
+_RIDGE_SEARCH = """
+Args:
+    alphas: The alphas to try. There is a warning if the score is still improving at an end of them.
+    cv: None is leave-one-out, in closed form. Otherwise a number of folds, a scikit-learn splitter,
+        or (train, test) index pairs.
+    store_cv_results: Whether to keep `cv_results_`. It needs cv=None.
+
+Attributes:
+    best_score_: The score at `alpha_`. An error is negated.
+    alphas_: The alphas in falling order.
+    cv_scores_: Their scores, shaped (1, alphas, folds). Leave-one-out counts as one fold.
+    cv_results_: With `store_cv_results`, by row, any target, and alpha as given: the weighted
+        squared leave-one-out error, or with a `scoring` the prediction.
+"""
+
+_PATH = """
+Args:
+    eps: The smallest alpha of the automatic grid over the largest.
+    n_alphas: The size of that grid.
+    alphas: The alphas, or the size of the automatic grid.
+    coef_init: The start at the largest of the given alphas.
+    return_n_iter: Whether to return the iterations at each alpha too.
+"""
+
 _METHODS = f"""
 Args:
     X: An array, data frame or SciPy sparse matrix, with a row for each sample.
@@ -130,10 +172,15 @@ documented_classifier = documented(_ESTIMATORS, ("classes_", *_COLUMNS))
 documented_method = documented(_METHODS)
 
 
-def _documented_with(own: str, *attributes: str) -> Callable[[Class], Class]:
-    """The entries of `own` take precedence."""
-    first = documented(own, attributes)
-    return lambda owner: documented(_ESTIMATORS, attributes)(first(owner))
+def _documented_with(own: str | tuple[str, ...], *attributes: str) -> Callable[[Class], Class]:
+    """Earlier entries take precedence."""
+
+    def complete(owner: Class) -> Class:
+        for glossary in (*([own] if isinstance(own, str) else own), _ESTIMATORS):
+            owner = documented(glossary, attributes)(owner)
+        return owner
+
+    return complete
 
 
 documented_glm_search = _documented_with(_GLM_SEARCH, *_SEARCH, "deviance_path_", *_REGRESSOR)
@@ -141,3 +188,15 @@ documented_tasks = _documented_with(_TASKS, *_REGRESSOR)
 documented_tasks_search = _documented_with(_TASKS, *_SEARCH, "mse_path_", *_REGRESSOR)
 documented_cox = documented(_ESTIMATORS, _COX)
 documented_cox_search = documented(_ESTIMATORS, (*_SEARCH, "deviance_path_", *_COX))
+
+_RIDGE_CHOICE = ("alpha_", "best_score_", "alphas_", "cv_scores_", "cv_results_", *_REGRESSOR)
+documented_ridge = _documented_with(_RIDGE, *_REGRESSOR)
+documented_ridge_classifier = _documented_with((_RIDGE_CLASSIFIER, _RIDGE), "classes_", *_REGRESSOR)
+documented_ridge_search = _documented_with((_RIDGE_SEARCH, _RIDGE), *_RIDGE_CHOICE)
+documented_ridge_classifier_search = _documented_with(
+    (_RIDGE_SEARCH, _RIDGE_CLASSIFIER, _RIDGE), "classes_", *_RIDGE_CHOICE
+)
+
+
+def documented_path(function: Documented) -> Documented:
+    return documented(_ESTIMATORS)(documented_method(documented(_PATH)(function)))

@@ -11,6 +11,7 @@ from sklearn.base import RegressorMixin, is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_flag, as_vector
+from .._engine import engine
 from .._frames.arrays import as_array, beside, in_memory, require_finite
 from .._frames.encoding import Encoded, Encoding, Table
 from .._frames.learning import Rules, read, read_again
@@ -35,14 +36,15 @@ from .._typing import (
     Shaped,
     UnknownRule,
 )
-from ..losses import Loss
+from ..losses import Loss, Squared
 from ..penalties import MCP, SCAD
 from ._base import Estimator, fitting, in_range, where_weighted
 from ._callbacks import Attributes
 from ._glossary import documented_method
 from ._inference import Design, Errors, tweedie_errors
 from ._parameters import with_parameters
-from ._penalties import Penalties
+from ._penalties import Penalties, SparseGroupPenalties
+from ._scoring import Sample
 from ._summary import SELECTED, SHRUNK, Fitted, summarise
 from ._validation import given_target, names_for, row_weights, with_columns
 
@@ -79,6 +81,7 @@ class LinearEstimator(Terms, Estimator):
     verbose: int = 0
 
     _takes_dask = True
+    _no_errors = ""  # why `summary` has none, even without a penalty
     _penalty_kind = Penalties
     _encoding: Fields | None = None
     _has_offset = _absorbs_constants = False
@@ -86,6 +89,7 @@ class LinearEstimator(Terms, Estimator):
     coef_: Any
     intercept_: Any
     result_: Any
+    alpha_: Any
 
     @property
     def coef_names_(self) -> list[str]:
@@ -95,6 +99,27 @@ class LinearEstimator(Terms, Estimator):
             return encoding.names
         names = getattr(self, "feature_names_in_", None)
         return [f"x{j}" for j in range(self.n_features_in_)] if names is None else list(names)
+
+    @property
+    def penalty(self) -> str:
+        """ "l1" if the fit's penalty has no ridge part, and otherwise "l2" or "elasticnet". By this
+        name `SelectFromModel` knows to keep every nonzero coefficient."""
+        check_is_fitted(self)
+        strength, l1_ratio = self._mix()
+        selects = l1_ratio == 1 or self._penalty_kind is SparseGroupPenalties
+        return "l1" if selects and strength > 0 else "elasticnet" if l1_ratio and strength else "l2"
+
+    def to_sklearn(self) -> Any:
+        """A fitted estimator of scikit-learn's own with the same predictions, which needs no
+        southwell. With factors it is a pipeline that begins with their encoder.
+
+        A `CV` class becomes the plain one at its choice. A group lasso becomes a `Lasso`, a
+        negative binomial model a `PoissonRegressor`, and Cox's risk score a `LinearRegression`.
+        """
+        check_is_fitted(self)
+        from ._export import to_sklearn
+
+        return to_sklearn(self)
 
     def _mix(self) -> tuple[float, float]:
         """The strength of the penalty, or any number of its sign, and the l1 ratio."""
@@ -111,6 +136,13 @@ class LinearEstimator(Terms, Estimator):
 
     def _penalties(self) -> Penalties:
         return self._penalty_kind(self, self._names.labels, self._coding())
+
+    def _scales(self, X: Held, weights: Floats | None) -> Floats:
+        """The factor that `standardize` puts on each coefficient in a penalty."""
+        if not as_flag(self.standardize, "standardize"):
+            return np.ones(X.shape[1])
+        loss = Squared(np.zeros(X.shape[0]), weights)
+        return engine.column_scales(as_matrix(X, "X", keep_bytes=True).view, loss._native)
 
     def _target(self, y: object, X: Shaped) -> Any:
         raise NotImplementedError
@@ -224,6 +256,17 @@ class LinearEstimator(Terms, Estimator):
         check_is_fitted(self)
         return self._predictor_of_checked(self._read_again(X), offset)
 
+    def _adopt(self, result: Result) -> None:
+        raise NotImplementedError
+
+    def _for_scorer(
+        self, result: Result, alpha: float, train: Callable[[], Sample], test: Sample
+    ) -> Any:
+        """Becomes the model of a fold, and returns the test rows' y as the user has it."""
+        self._adopt(result)
+        self.alpha_ = alpha
+        return test.y
+
     def _errors(self, design: Design, X: Held, y: Any, weights: Floats, offset: object) -> Errors:
         raise NotImplementedError
 
@@ -287,10 +330,10 @@ class LinearEstimator(Terms, Estimator):
             outputs=("class", self.classes_) if len(coef) > 1 and is_classifier(self) else None,
             coef=coef,
             intercept=np.atleast_1d(self.intercept_) if self.fit_intercept else None,
-            result=self.result_,
+            result=None if isinstance(self.result_, list) else self.result_,
             bounds=penalties.bounds(),
             is_left_out=penalties.is_left_out(),
-            penalty=kind if strength > 0 and penalties.is_any_penalised() else "",
+            penalty=kind if strength > 0 and penalties.is_any_penalised() else self._no_errors,
         )
 
     def _predictor_of_checked(self, X: Held, offset: object) -> Array:

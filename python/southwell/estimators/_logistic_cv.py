@@ -1,8 +1,8 @@
 """Logistic regression that chooses its penalty by cross-validation."""
 
 import copy
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,23 +12,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_integer, as_vector
 from .._frames.arrays import beside, in_memory
-from .._linear_model.prediction import times
+from .._linear_model.folds import Folds, Job, metric_of
+from .._linear_model.path import Grid, Point, assemble
 from .._linear_model.problem import Problem
-from .._matrix import as_matrix
-from .._typing import ColumnLabels, Floats, MatrixLike
+from .._linear_model.search import Search
+from .._result import Result
+from .._typing import ColumnLabels, Fields, Floats, MatrixLike
 from ..penalties import MCP, SCAD
 from ._base import fitting
 from ._glossary import documented_classifier, documented_method
-from ._logistic import Classifier
+from ._logistic import LogisticModel
 from ._parameters import with_parameters
-from ._search import PathSearch, Sample, Scored
-
-_CERTAIN = 37.0  # log-odds at which a probability rounds to 1
+from ._scoring import Sample
+from ._search import PathSearch
 
 
 @documented_classifier
 @with_parameters
-class LogisticRegressionCV(PathSearch, Classifier):
+class LogisticRegressionCV(PathSearch, LogisticModel):
     """`LogisticRegression` with C, and the l1 ratio, chosen by cross-validation.
 
     Args:
@@ -55,9 +56,10 @@ class LogisticRegressionCV(PathSearch, Classifier):
         l1_ratios_: The l1 ratios that were tried, or [None].
         cv_scores_: The held-out scores, shaped (l1 ratios, Cs, folds). Higher is better.
         scores_: The same scores, shaped (folds, l1 ratios, Cs) in the newer layout.
-        coefs_paths_: The `coef_` behind each of `scores_`, with any intercept as a last column.
         n_iter_: The iterations behind each of `scores_`.
     """
+
+    _default_scoring, _sums_loss = "accuracy", True
 
     Cs: int | ArrayLike = 10
     l1_ratios: Sequence[float] | Floats | None = None
@@ -85,48 +87,20 @@ class LogisticRegressionCV(PathSearch, Classifier):
         ratio = np.ravel(self.l1_ratio_)[0]
         return 1.0, self._l1_ratio(ratio)
 
-    def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
-        weights = _weights(sample)
-        kept = self._modelled(sample.y, weights)
-        return self._pose(sample.X, sample.y, weights, kept, sample.offset, 1.0, l1_ratio)
+    def _metric(self, problem: Problem, sample: Sample) -> str | None:
+        known = ["accuracy", "neg_log_loss"] + ["roc_auc", "neg_brier_score"] * (
+            len(self.classes_) == 2
+        )
+        scoring, has_all = self.scoring or "accuracy", len(self._kept) == len(self.classes_)
+        is_plain = has_all and sample.metadata.keys() <= {"sample_weight"}
+        return metric_of(scoring, problem.loss) if is_plain and scoring in known else None
 
-    def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
-        kept = self._modelled(train.y, _weights(train))
-        if len(kept) > 1:
-            found = self._path(train, l1_ratio, grid)
-            points = [
-                (point.x, point.intercept, point.n_iter)
-                for point in map(found.__getitem__, range(len(grid)))
-            ]
-        elif len(self.classes_) == 2:  # one class to learn from, which the intercept makes certain
-            points = [(np.zeros(train.X.shape[1]), _CERTAIN if kept[0] else -_CERTAIN, 0)] * len(
-                grid
-            )
-        else:
-            points = [(np.zeros((1, train.X.shape[1])), 0.0, 0)] * len(grid)
-        models = [self._spread(x, intercept, kept) for x, intercept, _ in points]
-        is_accuracy = self.scoring in (None, "accuracy")
-        if is_accuracy and (test.offset is None or len(self.classes_) == 2):
-            scores = _accuracies(models, test)
-        else:
-            scores = self._apply_scorer(self._fold_scorer(), models, test, self.classes_[test.y])
-        coefs = [np.column_stack(model[: 2 if self.fit_intercept else 1]) for model in models]
-        nonzeros = np.array([np.count_nonzero(coef) for coef, _ in models])
-        return Scored(scores, nonzeros, (coefs, [max(n_iter, 1) for *_, n_iter in points]))
-
-    def _fold_scorer(self) -> Any:
-        """A fold may lack a class, so a metric that takes the labels is told them all."""
-        scorer = check_scoring(self, self.scoring or "accuracy")
-        metric = getattr(scorer, "_score_func", None)
-        accepted = inspect.signature(metric).parameters if metric else ()
-        if "labels" not in accepted:
-            return scorer
-        told = {"labels": self.classes_}
-        if len(self.classes_) == 2 and "pos_label" in accepted:
-            told["pos_label"] = self.classes_[-1]
-        scorer = copy.copy(scorer)
-        scorer._kwargs = told | scorer._kwargs
-        return scorer
+    def _for_scorer(
+        self, result: Result, alpha: float, train: Callable[[], Sample], test: Sample
+    ) -> Any:
+        y = super()._for_scorer(result, alpha, train, test)
+        self.C_: Any = 1 / self.__dict__.pop("alpha_") if alpha else np.inf
+        return y
 
     @documented_method
     @fitting
@@ -144,48 +118,81 @@ class LogisticRegressionCV(PathSearch, Classifier):
         rows = self._read(X, y, sample_weight)
         given, (_, labels, weights) = rows.weights, self._weighed(rows)
         to_splitter, to_scorer = self._routed("fit", sample_weight=given, groups=groups, **params)
-        if self.scoring is None and given is not None:
-            to_scorer = {"sample_weight": given}
         weighted = sample_weight is not None or self.class_weight is not None
         sample = self._sample(
             rows._replace(weights=weights if weighted else None), offset, to_scorer
         )
         self.Cs_ = self._grid()
-        mixed, ratios = self._ratios() != [None], list(map(self._l1_ratio, self._ratios()))
-        self.l1_ratios_ = np.array(ratios if mixed else [None])
-
-        rising = np.argsort(self.Cs_, kind="stable")
-        as_matrix(sample.X, "X", keep_bytes=True)  # a fold would name the wrong row of a NaN
-        folds = self._folds(sample, to_splitter)
-        extras = self._search(sample, folds, ratios, [1 / self.Cs_[rising]] * len(ratios))
-        ratio, best = self._choose()
-        given_order = np.argsort(rising)
-        self.cv_scores_, self._nonzeros = (
-            self.cv_scores_[:, given_order],
-            self._nonzeros[:, given_order],
-        )
-        # From here on, tables are indexed by fold, ratio and C.
-        scores = self.cv_scores_.transpose(2, 0, 1)
-        coefs, n_iter = (
-            np.swapaxes(np.reshape(part, (len(ratios), len(scores), *np.shape(part)[1:])), 0, 1)[
-                :, :, given_order
-            ]
-            for part in zip(*extras, strict=True)
-        )
+        is_mixed, ratios = self._ratios() != [None], list(map(self._l1_ratio, self._ratios()))
+        self.l1_ratios_ = np.array(ratios if is_mixed else [None])
+        sides, kept = self._folds(sample, to_splitter), self._modelled(labels, weights)
+        problems = [
+            self._pose(sample.X, labels, weights, kept, sample.offset, 1.0, r) for r in ratios
+        ]
+        self._kept, settings = kept, [{"l1_ratio_": ratio} for ratio in ratios]
+        examiner = self._examiner(problems, sample, sides, settings, _points)
+        search = self._search(examiner, Grid.of(1 / self.Cs_), bool(self.refit))
+        search.report("C")
+        scores, n_iter = self._keep_tables(search)
         if self.refit:
-            C, l1_ratio = self.Cs_[rising[best]], ratios[ratio]
-            start = self._start_on_path(sample, l1_ratio, 1 / self.Cs_[rising[: best + 1]])
-            self._fit_at(sample.X, labels, weights, offset, C, l1_ratio, start)
+            C, l1_ratio = np.sort(self.Cs_)[self._choice(search)], ratios[search.winner]
+            start = self._start_of_refit(search)
+            self._fit_at(sample.X, labels, weights, offset, C, l1_ratio, self.concave and start)
+            with np.errstate(divide="ignore"):
+                self._sketch |= {"parameter": "C", "grid": 1 / self._sketch["grid"]}
         else:
-            by_ratio, by_C = np.unravel_index(
-                scores.reshape(len(scores), -1).argmax(axis=1), scores.shape[1:]
-            )
-            C, l1_ratio = self.Cs_[by_C].mean(), np.mean(np.array(ratios)[by_ratio])
-            mean = coefs[np.arange(len(scores)), by_ratio, by_C].mean(axis=0)
-            self.coef_, self.result_ = mean[:, : sample.X.shape[1]], None
-            self.intercept_ = mean[:, -1] if self.fit_intercept else np.zeros(len(mean))
-        self._lay_out(float(C), float(l1_ratio), scores, coefs, n_iter, mixed)
+            C, l1_ratio = self._average_the_best(scores, ratios)
+        self._lay_out(float(C), float(l1_ratio), scores, n_iter)
         return self
+
+    def _keep_tables(self, search: Search) -> tuple[Floats, Any]:
+        """In the order of `Cs_`. Returns the scores and the iterations, by fold, ratio and C."""
+        order = np.argsort(np.argsort(self.Cs_, kind="stable"))
+        self.cv_scores_, self._nonzeros = self.cv_scores_[:, order], self._nonzeros[:, order]
+        self._fold_paths: list[list[Fields]] = [[] for _ in search.folds.sides]
+        for fold, own in enumerate(self._fold_paths):
+            for k, problem in enumerate(search.folds.problems):
+                found = assemble(problem, search.kept.pop((k, fold)))[order]
+                own.append(
+                    {
+                        "used": found._used,
+                        "values": found._values,
+                        "intercept": found.intercept,
+                        "n_iter": np.maximum(found._column("n_iter"), 1),
+                    }
+                )
+        self._fold_shape = search.folds.problems[0]._x_shape
+        for name in ("coefs_paths_", "_sketch"):
+            self.__dict__.pop(name, None)
+        n_iter = [[path["n_iter"] for path in own] for own in self._fold_paths]
+        return self.cv_scores_.transpose(2, 0, 1), np.array(n_iter)
+
+    def _fold_model(self, fold: Any, ratio: Any, place: Any) -> Floats:
+        """`coef_`, with any intercept as a last column."""
+        path, x = self._fold_paths[fold][ratio], np.zeros(self._fold_shape)
+        x.flat[path["used"]] = path["values"][place]
+        model = self._spread(x, path["intercept"][place], self._kept)
+        return np.column_stack(model[: 2 if self.fit_intercept else 1])
+
+    def _average_the_best(self, scores: Floats, ratios: list[float]) -> tuple[Any, Any]:
+        folds = np.flatnonzero(self._fold_weights[0])
+        best = np.nanargmax(scores[folds].reshape(len(folds), -1), axis=1)
+        by_ratio, by_C = np.unravel_index(best, scores.shape[1:])
+        mean = np.mean(list(map(self._fold_model, folds, by_ratio, by_C)), axis=0)
+        self.coef_, self.result_ = mean[:, : self._fold_shape[-1]], None
+        self.intercept_ = mean[:, -1] if self.fit_intercept else np.zeros(len(mean))
+        return self.Cs_[by_C].mean(), np.mean(np.array(ratios)[by_ratio])
+
+    @cached_property
+    def coefs_paths_(self) -> Any:
+        """The `coef_` behind each of `scores_`, with any intercept as a last column. A wide one is
+        large, so it is made on first use."""
+        ratios, Cs, folds = self.cv_scores_.shape
+        models = [self._fold_model(*index) for index in np.ndindex(folds, ratios, Cs)]
+        table = np.reshape(models, (folds, ratios, Cs, *models[0].shape))
+        if not isinstance(self.scores_, dict):
+            return table
+        return {key: self._older(table[:, :, :, k]) for k, key in enumerate(self.scores_)}
 
     def _grid(self) -> Floats:
         count = as_integer(self.Cs, "Cs") if np.ndim(self.Cs) == 0 else None
@@ -195,26 +202,19 @@ class LogisticRegressionCV(PathSearch, Classifier):
             raise ValueError(f"Cs[{k}] is {grid[k]}; each must be above 1e-300")
         return grid
 
-    def _lay_out(
-        self, C: float, l1_ratio: float, scores: Any, coefs: Any, n_iter: Any, mixed: bool
-    ) -> None:
-        self.C_: Any = C
+    def _older(self, table: Any) -> Any:
+        return table[:, 0] if self.l1_ratios_[0] is None else np.swapaxes(table, 1, 2)
+
+    def _lay_out(self, C: float, l1_ratio: float, scores: Any, n_iter: Any) -> None:
         self.l1_ratio_: Any = l1_ratio
-        self.scores_, self.coefs_paths_, self.n_iter_ = scores, coefs, n_iter
+        self.C_, self.scores_, self.n_iter_ = C, scores, n_iter
         if not self.use_legacy_attributes:
             return
-
-        def older(table: Any) -> Any:
-            return np.swapaxes(table, 1, 2) if mixed else table[:, 0]
-
         keys = self.classes_[1:] if len(self.classes_) == 2 else self.classes_
-        self.C_, self.l1_ratio_ = (
-            np.full(len(keys), C),
-            np.full(len(keys), l1_ratio if mixed else None),
-        )
-        self.scores_ = {key: older(scores) for key in keys}
-        self.coefs_paths_ = {key: older(coefs[:, :, :, k]) for k, key in enumerate(keys)}
-        self.n_iter_ = older(n_iter)[None]
+        self.C_ = np.full(len(keys), C)
+        self.l1_ratio_ = np.full(len(keys), None if self.l1_ratios_[0] is None else l1_ratio)
+        self.scores_ = {key: self._older(scores) for key in keys}
+        self.n_iter_ = self._older(n_iter)[None]
 
     @documented_method
     def score(
@@ -235,21 +235,10 @@ class LogisticRegressionCV(PathSearch, Classifier):
         if self.scoring is None:
             return super().score(X, y, weights, offset=offset)
         target, shift = beside(X, y=y, offset=offset)
-        sample = Sample(in_memory(X, "X"), self._summary_target(target), None, shift, metadata)
-        scorer, models = check_scoring(self, self.scoring), [(self.coef_, self.intercept_)]
-        return float(self._apply_scorer(scorer, models, sample, sample.y)[0])
+        model, scorer = copy.copy(self), check_scoring(self, self.scoring)
+        model.__dict__.update(scoring=None, _has_offset=False, _own_offset=shift)
+        return float(scorer(model, in_memory(X, "X"), self._summary_target(target), **metadata))
 
 
-def _accuracies(models: list[tuple[Any, Any]], test: Sample) -> Floats:
-    """Of all (coef, intercept) by one product, where a scorer would check the data for each."""
-    coefs, intercepts = map(np.concatenate, zip(*models, strict=True))
-    z = np.reshape(times(test.X, coefs.T) + intercepts, (len(test.y), len(models), -1))
-    if test.offset is not None:
-        z += test.offset.reshape(-1, 1, 1)
-    predicted = z[:, :, 0] > 0 if z.shape[2] == 1 else z.argmax(axis=2)
-    is_right = predicted == test.y[:, None]
-    return np.asarray(np.average(is_right, axis=0, weights=test.metadata.get("sample_weight")))
-
-
-def _weights(sample: Sample) -> Any:
-    return np.ones(len(sample.y)) if sample.weights is None else sample.weights
+def _points(folds: Folds, job: Job, points: list[Point]) -> list[Point]:
+    return points

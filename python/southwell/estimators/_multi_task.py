@@ -1,6 +1,5 @@
 """Least squares with several targets that select their features together."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import field, replace
 from typing import Any
 
@@ -21,7 +20,6 @@ from ._linear import Regressor
 from ._parameters import with_parameters
 from ._penalties import TaskPenalties
 from ._regression_cv import RegressorSearch
-from ._search import Sample
 from ._summary import Fitted
 
 
@@ -75,18 +73,7 @@ class Tasks(Regressor):
 
 
 class TaskSearch(Tasks, RegressorSearch):
-    def _deviances(self, y: Array, z: Array) -> Any:
-        return ((z.reshape(*z.shape[:2], -1) - y) ** 2).mean(axis=2)
-
-    def _apply_scorer(
-        self,
-        scorer: Callable[..., float],
-        models: Iterable[tuple[Array, Any]],
-        test: Sample,
-        y: Any,
-    ) -> Floats:
-        shaped = ((np.atleast_2d(x), np.atleast_1d(intercept)) for x, intercept in models)
-        return super()._apply_scorer(scorer, shaped, test, y)
+    _deviances_name, _default_scoring = "mse_path_", "neg_mean_squared_error"
 
 
 @documented_tasks

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 
 from .._checks import as_number, as_vector
 from .._linear_model.problem import Problem
+from .._linear_model.search import Search
 from .._linear_model.solve import quiet_solve
 from .._matrix import Held
 from .._messages import warn
@@ -23,6 +24,7 @@ from ._parameters import with_parameters
 from ._regression_cv import RegressorSearch
 
 _MOST_ROUNDS = 50
+_MOST_SEARCHES = 6
 
 
 def best_theta(y: Floats, z: Floats, given: Floats | None) -> float:
@@ -184,11 +186,12 @@ class NegativeBinomialRegressorCV(Counts, RegressorSearch):
     cross-validation.
 
     Args:
-        theta: Above 0. None estimates it: deviances compare only under one theta, so the search
-            runs under that of the null model, and again under that of the model it chose.
+        theta: Above 0. None estimates it. Deviances compare only under one theta, so the search
+            runs under that of the null model, and again under the likeliest one for its best
+            held-out predictions, until the variance at the mean of y changes by less than 5%.
 
     Attributes:
-        theta_: As for `NegativeBinomialRegressor`.
+        theta_: That of the last search, and of the refit. inf is the Poisson model.
     """
 
     theta: float | None = None
@@ -200,9 +203,23 @@ class NegativeBinomialRegressorCV(Counts, RegressorSearch):
     def _fit_rows(self, rows: Rows, offset: Offset, metadata: Fields) -> None:
         self._start_theta(rows.y, rows.weights, offset)
         sample, folds = self._prepared(rows, offset, metadata)
-        for _ in range(2 if self.theta is None else 1):
-            self._choose_and_refit(sample, folds)
-            self._alternate(sample.X, rows.y, rows.weights, offset, self._chosen_problem(sample))
+        tried = []
+        while True:
+            search = self._scored(sample, folds, predicts=self.theta is None)
+            mean = np.average(rows.y, weights=rows.weights)
+            tried.append(1 + mean / self.theta_)  # the variance at the mean, over Poisson's
+            if self.theta is not None or len(tried) == _MOST_SEARCHES:
+                break
+            theta = _held_out_theta(search, rows)
+            # The choice of alpha is discrete, so theta may also come back to an earlier value.
+            if np.isclose(1 + mean / theta, tried, rtol=0.05, atol=0).any():
+                break
+            self.theta_ = theta
+        self._refit(search)
 
-    def _keep_deviances(self, table: Floats) -> None:
-        self.deviance_path_ = table
+
+def _held_out_theta(search: Search, rows: Rows) -> float:
+    """Fitted means would lie too near the counts, and reward a weaker penalty in turn."""
+    z = search.held_out(search.curve.best)[:, 0]
+    kept = ~np.isnan(z)
+    return best_theta(rows.y[kept], z[kept], None if rows.weights is None else rows.weights[kept])

@@ -90,38 +90,9 @@ def concordance(y: Outcomes, risk: Floats, weights: Floats) -> float:
     """The share of the pairs of an event and a row that outlasts it in which the event has the
     greater risk (Harrell et al. 1982). Equal risks count half, and a pair has the product of its
     weights."""
-    ends = np.concatenate([y.time] if y.start is None else [y.time, y.start])
-    distinct, ranks = np.unique(ends, return_inverse=True)
-    span = 2 * len(distinct)
-    first = span * (np.zeros(len(y), np.int64) if y.strata is None else y.strata.astype(np.int64))
-    # A row outlasts the events at its own time only if it is censored.
-    keys = first + 2 * ranks[: len(y)] + (y.event == 0)
-    levels = np.unique(risk, return_inverse=True)[1]
-    events = np.flatnonzero(y.event)
-    limits = levels[events] + np.array([[0], [1]])
-    ranges = np.array([keys[events], first[events] + span - 1])
-    sums = _sums_below(keys, levels, weights, ranges, limits)
-    if y.start is not None:  # less the rows that have yet to enter
-        sums -= _sums_below(first + 2 * ranks[len(y) :] + 1, levels, weights, ranges, limits)
-    lower, not_higher, pairs = sums @ weights[events]
-    if not pairs > 0:
+    found = engine.concordance(
+        y.time, y.event, or_empty(y.start), or_empty(y.strata), weights, risk
+    )
+    if np.isnan(found):
         raise ValueError("no row outlasts an event, so there is no pair to rank")
-    return float((lower + not_higher) / 2 / pairs)
-
-
-def _sums_below(keys: Any, levels: Any, weights: Floats, ranges: Any, limits: Any) -> Any:
-    """For each range (low, high] of keys, the weight of the rows with a level below each row of
-    `limits`, and last that of all. It descends a wavelet matrix, a bit of the levels at a time."""
-    order = np.argsort(keys, kind="stable")
-    levels, weights = levels[order], weights[order]
-    places = keys[order].searchsorted(ranges, side="right")
-    whole = np.diff(np.append(0, weights.cumsum())[places], axis=0)
-    places, sums = np.stack([places] * len(limits), axis=1), np.zeros(limits.shape)
-    for bit in reversed(range(int(levels.max() + 1).bit_length())):
-        is_low, takes_low = (levels >> bit) & 1 == 0, (limits >> bit) & 1 == 1
-        counts, totals = np.append(0, is_low.cumsum()), np.append(0, (weights * is_low).cumsum())
-        sums += takes_low * (totals[places[1]] - totals[places[0]])
-        places = np.where(takes_low, counts[-1] + places - counts[places], counts[places])
-        order = np.argsort(~is_low, kind="stable")
-        levels, weights = levels[order], weights[order]
-    return np.vstack([sums, whole])
+    return found

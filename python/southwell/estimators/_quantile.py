@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_flag, as_number, as_vector
-from .._engine import engine
 from .._lad import lad
 from .._linear_model.prediction import shifted_by, times
-from .._matrix import Held, as_matrix
+from .._matrix import Held
 from .._result import Result
 from .._typing import Fields, Floats, MatrixLike
-from ..losses import Squared
 from ._base import fitting, in_range
 from ._glossary import documented_method, documented_regressor
 from ._inference import Design, Errors, quantile_errors
@@ -78,9 +76,7 @@ class QuantileRegressor(Regressor):
                 raise ValueError(f"offset has {len(offset)} entries but X has {len(y)} rows")
             y = y - offset
         penalties = self._penalties()
-        l1 = penalties.weighted(2 * in_range(self.alpha, "alpha"))
-        if as_flag(self.standardize, "standardize"):
-            l1 = l1 * engine.column_scales(as_matrix(X, "X").view, Squared(y, weights)._native)
+        l1 = penalties.weighted(2 * in_range(self.alpha, "alpha")) * self._scales(X, weights)
         intercept = as_flag(self.fit_intercept, "fit_intercept")
         given: Fields = {"sample_weight": weights, "bounds": penalties.bounds(), **self._options()}
         result: Result = lad(

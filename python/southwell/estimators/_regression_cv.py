@@ -4,69 +4,49 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.metrics import check_scoring
 
 from .._checks import as_integer, as_number, as_vector
-from .._linear_model.path import automatic_alphas, quiet_path
+from .._linear_model.folds import Fold, Folds
+from .._linear_model.path import Grid
 from .._linear_model.problem import Problem
-from .._linear_model.solve import propose
-from .._matrix import as_matrix
-from .._typing import Array, ColumnLabels, Fields, Floats, MatrixLike, PerColumn
+from .._linear_model.search import Search
+from .._typing import ColumnLabels, Fields, Floats, MatrixLike, PerColumn
 from ..losses import Loss, Squared
 from ..penalties import MCP, SCAD
-from ._base import fitting, in_range, where_weighted
-from ._condensed import Condensed, CrossProducts
+from ._base import fitting, in_range
 from ._glossary import documented_least_squares_search, documented_method
 from ._linear import Offset, Regressor, Rows, coefficients
 from ._parameters import with_parameters
 from ._penalties import SparseGroupPenalties
-from ._search import PathSearch, Sample, Scored, predictions
+from ._scoring import Sample
+from ._search import PathSearch
 
 
 @with_parameters
-class Grid:
+class Alphas:
     eps: float | None = 1e-3
     alphas: int | ArrayLike | None = 100
 
 
-class RegressorSearch(Grid, PathSearch, Regressor):
-    def _deviances(self, y: Array, z: Array) -> Any:
-        raise NotImplementedError
+class RegressorSearch(Alphas, PathSearch, Regressor):
+    _deviances_name = "deviance_path_"
 
     def _mix(self) -> tuple[float, float]:
         return self.alpha_, self.l1_ratio_
 
-    def _unit_problem(self, sample: Sample, l1_ratio: float) -> Problem:
-        return self._problem(
-            sample.X, self._loss(sample.y, sample.weights), 1.0, l1_ratio, sample.offset
-        )
-
-    def _grid(self, sample: Sample, l1_ratio: float) -> Floats:
+    def _grid(self, sample: Sample) -> Grid:
         if self.alphas is not None and np.ndim(self.alphas) > 0:
-            return -np.sort(-as_vector(self.alphas, "alphas"))
-        count = 100 if self.alphas is None else as_integer(self.alphas, "alphas")
-        if not 0 < (eps := as_number(self._min_ratio(sample), "eps")) <= 1:
+            return Grid.of(as_vector(self.alphas, "alphas"))
+        if (count := 100 if self.alphas is None else as_integer(self.alphas, "alphas")) < 1:
+            raise ValueError(f"the number of alphas is {count}; it must be at least 1")
+        eps = self._min_ratio(sample)
+        if eps is not None and not 0 < as_number(eps, "eps") <= 1:
             raise ValueError(f"eps is {self.eps}; it must be above 0 and at most 1")
-        return automatic_alphas(self._unit_problem(sample, l1_ratio), count, eps, self.n_threads)
+        return Grid.of(None, count, eps)
 
-    def _min_ratio(self, sample: Sample) -> Any:
-        return self.eps
-
-    def _score_fold(self, train: Sample, test: Sample, l1_ratio: float, grid: Floats) -> Scored:
-        found = self._path(train, l1_ratio, grid)
-        with np.errstate(over="ignore"):  # a fold may score -inf
-            rows = self._deviances(
-                test.y[:, None], where_weighted(predictions(found, test), test.weights)
-            )
-            deviance = np.average(rows, axis=0, weights=test.weights)
-        if self.scoring is None:
-            return Scored(-deviance, found._nonzeros(), deviance)
-        models = zip(found.x, found.intercept, strict=True)
-        scores = self._apply_scorer(check_scoring(self, self.scoring), models, test, test.y)
-        return Scored(scores, found._nonzeros(), deviance)
-
-    def _keep_deviances(self, table: Floats) -> None:
-        self.mse_path_ = table
+    def _min_ratio(self, sample: Sample) -> float | None:
+        """None leaves it to the engine, which has the same default, but not for a ridge."""
+        return None if self.eps == Alphas.eps else self.eps
 
     @documented_method
     @fitting
@@ -85,84 +65,45 @@ class RegressorSearch(Grid, PathSearch, Regressor):
         return self
 
     def _fit_rows(self, rows: Rows, offset: Offset, metadata: Fields) -> None:
-        self._choose_and_refit(*self._prepared(rows, offset, metadata))
+        self._refit(self._scored(*self._prepared(rows, offset, metadata)))
 
-    def _prepared(self, rows: Rows, offset: object, metadata: Fields) -> tuple[Sample, list[Any]]:
+    def _prepared(self, rows: Rows, offset: object, metadata: Fields) -> tuple[Sample, list[Fold]]:
         to_splitter, to_scorer = self._routed("fit", sample_weight=rows.weights, **metadata)
         sample = self._sample(rows, offset, to_scorer)
         return sample, self._folds(sample, to_splitter)
 
-    def _choose_and_refit(self, sample: Sample, folds: list[Any]) -> None:
-        ratios = [
-            in_range(ratio, "l1_ratio", 1)
-            for ratio in as_vector(np.ravel(self.l1_ratio), "l1_ratio")
-        ]
-        summary, folds = self._summarised(sample, folds)
-        grids = [self._grid(summary, ratio) for ratio in ratios]
-        deviances = self._search(sample, folds, ratios, grids)
-        table = np.reshape(deviances, (len(ratios), -1, len(grids[0]))).transpose(0, 2, 1)
-        self._keep_deviances(table[0] if len(ratios) == 1 else table)
-        shared = len(ratios) == 1 or (self.alphas is not None and np.ndim(self.alphas) > 0)
-        self.alphas_ = grids[0] if shared else np.array(grids)
-        ratio, best = self._choose()
-        self.alpha_, self.l1_ratio_ = float(grids[ratio][best]), ratios[ratio]
-        start = self._start_on_path(summary, self.l1_ratio_, grids[ratio][: best + 1])
-        if start is None and summary is not sample:
-            start = propose(self._chosen_problem(summary), self.n_threads)
-        self._adopt(self._solve(self._chosen_problem(sample), start, coefficients))
+    def _scored(self, sample: Sample, sides: list[Fold], predicts: bool = False) -> Search:
+        """With `predicts`, the search has the held-out predictions."""
+        given = as_vector(np.ravel(self.l1_ratio), "l1_ratio")
+        ratios = [in_range(ratio, "l1_ratio", 1) for ratio in given]
+        grid, loss = self._grid(sample), self._loss(sample.y, sample.weights)
+        problems = [self._problem(sample.X, loss, 1.0, ratio, sample.offset) for ratio in ratios]
+        settings, keep = (
+            [{"l1_ratio_": ratio} for ratio in ratios],
+            Folds.promise if predicts else None,
+        )
+        search = self._search(self._examiner(problems, sample, sides, settings, keep), grid)
+        grids = np.array([trace.alphas for trace in search.traces])
+        deviances = np.array([trace.deviances for trace in search.traces]) / loss._outputs
+        setattr(self, self._deviances_name, deviances[0] if len(ratios) == 1 else deviances)
+        self.alphas_ = grids[0] if len(ratios) == 1 or len(grid.alphas) else grids
+        self.alpha_ = float(grids[search.winner, self._choice(search)])
+        self.l1_ratio_ = ratios[search.winner]
+        return search
 
-    def _chosen_problem(self, sample: Sample) -> Problem:
-        loss = self._loss(sample.y, sample.weights)
-        return self._problem(sample.X, loss, self.alpha_, self.l1_ratio_, sample.offset)
-
-    def _summarised(self, sample: Sample, folds: list[Any]) -> tuple[Sample, list[Any]]:
-        """Fewer rows that pose the same problem, if there are any, and their folds."""
-        as_matrix(sample.X, "X", keep_bytes=True)  # a fold would name the wrong row
-        return sample, folds
+    def _refit(self, search: Search) -> Problem:
+        search.report()
+        unit = search.folds.problems[0]
+        problem = self._problem(unit._given["A"], unit.loss, *self._mix(), unit.offset)
+        self._adopt(self._solve(problem, self._start_of_refit(search), coefficients))
+        return problem
 
 
 class LeastSquaresSearch(RegressorSearch):
+    _deviances_name = "mse_path_"
+
     def _loss(self, y: Any, weights: Floats | None) -> Loss:
         return Squared(y, weights)
-
-    def _deviances(self, y: Array, z: Array) -> Any:
-        return (z - y) ** 2
-
-    def _summarised(self, sample: Sample, folds: list[Any]) -> tuple[Sample, list[Any]]:
-        is_offset_plain = sample.offset is None or sample.offset.ndim == 1
-        if not (CrossProducts.suits(sample.X) and is_offset_plain and self.scoring is None):
-            return super()._summarised(sample, folds)
-        y = sample.y.astype(float) - (0 if sample.offset is None else sample.offset)
-        products = CrossProducts(sample.X, y, sample.weights, self.n_threads)
-        whole, parts = products.of_folds(folds)
-        sums = np.array([whole, *(side for part in parts for side in part)])
-        is_signed = sample.weights is not None and sample.weights.min() < 0
-        squares = np.einsum("kii->ki", sums)
-        # Bad input, and squares that leave the range of a double, are met on the real rows.
-        is_moderate = np.all((squares == 0) | (squares > 1e-200) & (squares < 1e200))
-        if is_signed or not (is_moderate and np.isfinite(sums).all() and squares[:, -2:].all()):
-            return super()._summarised(sample, folds)
-        condensed = [tuple(map(products.condensed, part)) for part in parts]
-        summary = _as_sample(products.condensed(whole))
-        return summary, [(*fold, *pair) for fold, pair in zip(folds, condensed, strict=True)]
-
-    def _try_fold(self, sample: Sample, fold: Any, l1_ratio: float, grid: Floats) -> Scored:
-        """The condensed rows serve unless their rounding could show beside `tol`."""
-        if len(fold) > 2:
-            train, test = fold[2:]
-            found, shortfall = quiet_path(
-                self._unit_problem(_as_sample(train), l1_ratio), grid, self._options()
-            )
-            errors = np.mean((predictions(found, _as_sample(test)) - test.y[:, None]) ** 2, axis=0)
-            sizes = np.abs(found.x)
-            is_sharp = np.all(train.rounding(sizes) <= self.tol * found.objective)
-            if not shortfall and is_sharp and np.all(test.rounding(sizes) <= self.tol * errors):
-                return Scored(-errors, found._nonzeros(), errors)
-        return super()._try_fold(sample, fold, l1_ratio, grid)
-
-
-def _as_sample(rows: Condensed) -> Sample:
-    return Sample(rows.X, rows.y, None, None)
 
 
 @documented_least_squares_search

@@ -16,6 +16,7 @@ from ._inference import Errors
 # pandas shows 50 characters of a cell.
 SELECTED = "no errors after selection by an l1 penalty"
 SHRUNK = "no errors: the ridge penalty biases the fit"
+NO_THEORY = "no errors for this kind of model"
 _LEFT_OUT = "left out by its penalty weight"
 _AT_BOUND = "no error at a bound, where it is not normal"
 _GIVEN_BOUNDS = "holding the coefficients at a bound fixed"
@@ -36,7 +37,7 @@ class Fitted:
     result: Result | None
     bounds: tuple[Any, Any]
     is_left_out: Any  # for each name
-    penalty: str  # SELECTED, SHRUNK or empty
+    penalty: str  # SELECTED, SHRUNK, NO_THEORY or empty
 
 
 def summarise(model: Fitted, errors_of: Callable[[Any], Errors], level: float) -> Any:

@@ -12,7 +12,8 @@ SOUTHWELL_INLINE Problem::Problem(MatrixPtr A, LossPtr loss, Terms terms, Thread
   require(A_ && loss_, "a problem needs a matrix and a loss");
   take(terms, A_->rows(), A_->cols());
   require_size("y", loss_->size() / loss_->outputs(), rows(), "row", "A");
-  take_offset(std::move(terms.offset));
+  take_offset(std::exchange(terms.offset, {}));
+  given_ = std::make_shared<Terms>(terms);
   const Vector weights = loss_->weights().head(rows());
   const std::shared_ptr<Product> probe = gradient_at_zero();
   complete(terms, [&](bool centre) {
@@ -69,6 +70,7 @@ SOUTHWELL_INLINE Problem Problem::with_penalty(SeparablePenalty penalty, Groups 
   Problem other = *this;
   other.penalty_ = std::move(penalty);
   other.groups_ = std::move(groups);
+  other.given_ = nullptr;
   return other;
 }
 
@@ -77,6 +79,14 @@ SOUTHWELL_INLINE Problem Problem::with_loss(LossPtr loss) const {
   other.loss_ = std::move(loss);
   other.at_zero_ = nullptr;
   return other;
+}
+
+SOUTHWELL_INLINE Problem Problem::on_rows(MatrixPtr A, LossPtr loss, Vector offset,
+                                          const Threads& threads) const {
+  require(given_ != nullptr, "the penalties of this problem were replaced; build it anew");
+  Terms terms = *given_;
+  terms.offset = std::move(offset);
+  return {std::move(A), std::move(loss), std::move(terms), threads};
 }
 
 SOUTHWELL_INLINE Problem Problem::by_columns(Threads& threads) const {

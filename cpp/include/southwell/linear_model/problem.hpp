@@ -120,6 +120,9 @@ class Problem {
   /// The same data and penalties under another loss with the same weights.
   Problem with_loss(LossPtr loss) const;
 
+  /// The terms that this problem was built with, on other rows, which set any standardisation.
+  Problem on_rows(MatrixPtr A, LossPtr loss, Vector offset, const Threads& threads) const;
+
   /// The same problem with fast columns, which is a copy of data that are stored by rows.
   Problem by_columns(Threads& threads) const;
 
@@ -184,6 +187,7 @@ class Problem {
   MatrixPtr A_, design_;
   std::shared_ptr<const Cluster> cluster_;
   LossPtr loss_;
+  std::shared_ptr<const Terms> given_;  // without the offset
   SeparablePenalty penalty_;
   Groups groups_;
   std::optional<Concave> concave_;

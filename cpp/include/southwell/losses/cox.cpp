@@ -6,7 +6,8 @@ namespace southwell::detail {
 
 SOUTHWELL_INLINE Cox::Cox(const Survival& y, const Vector& sample_weight)
     : CoupledLoss(checked_weights(y, sample_weight)),
-      sets_(with_ties(y), weights()),
+      y_(with_ties(y)),
+      sets_(y_, weights()),
       relative_((gather(weights(), sets_.rows) / weights().maxCoeff()).cwiseMax(1e-100)),
       observed_(weights().cwiseProduct(y.event)),
       log_unit_(sample_weight.size() > 0 ? std::log(sample_weight.maxCoeff()) : 0),
@@ -133,6 +134,11 @@ SOUTHWELL_INLINE double Cox::sampled_rise(const Vector& step) const {
       rise = std::max(rise, step[sets_.rows[node]] - step[sets_.rows[sets_.times[t].leaf]]);
   }
   return rise;
+}
+
+SOUTHWELL_INLINE LossPtr Cox::reweighted(const Vector& factors) const {
+  const double unit = std::exp(log_unit_) / weights().maxCoeff();
+  return std::make_shared<Cox>(y_, unit * weights().cwiseProduct(factors));
 }
 
 SOUTHWELL_INLINE std::pair<Indices, Vector> Cox::baseline(const Vector& z) const {

@@ -43,6 +43,10 @@ class Cox final : public CoupledLoss {
   /// An event that a neighbour in time outpaces shows at once that a step is no ray.
   double sampled_rise(const Vector& step) const override;
 
+  LossPtr reweighted(const Vector& factors) const override;
+  /// With the times that differ by rounding made equal.
+  const Survival& outcomes() const { return y_; }
+
   /// For each time with events: one of those rows, and the log of the hazard at a prediction of 0.
   std::pair<Indices, Vector> baseline(const Vector& z) const;
 
@@ -53,6 +57,7 @@ class Cox final : public CoupledLoss {
  private:
   static Vector checked_weights(const Survival& y, const Vector& sample_weight);
 
+  Survival y_;
   RiskSets sets_;
   Vector relative_;  // the weights of the leaves, over the largest
   Vector observed_;  // the weight of each row that is an event

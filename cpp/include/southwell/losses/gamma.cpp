@@ -20,4 +20,8 @@ SOUTHWELL_INLINE Batch Gamma::conjugates(const Rows& rows, const Batch& s) const
   return s * (rows.of(log_y_) + 1) + (1 - s) * log1p((-s).max(epsilon / 2 - 1));
 }
 
+SOUTHWELL_INLINE Vector Gamma::observed() const {
+  return log_y_.unaryExpr([](double value) { return std::exp(value); });
+}
+
 }  // namespace southwell::detail

@@ -18,6 +18,9 @@ class Gamma final : public Loss {
   bool is_exponential() const override { return true; }
   double best_shift(const Vector& z) const override { return log_mean_exp(log_y_ - z); }
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override;
+
  private:
   Vector log_y_;
 };

@@ -20,6 +20,9 @@ class Huber final : public Loss {
   bool has_flat_parts() const override { return true; }
   double best_shift(const Vector& z) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return y_; }
+
  private:
   Vector y_;
   double delta_;

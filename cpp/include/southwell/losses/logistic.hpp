@@ -21,6 +21,10 @@ class Logistic final : public Loss {
   bool is_exponential() const override { return true; }
   double best_shift(const Vector& z) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return y_; }
+  Link link() const override { return Link::logit; }
+
  private:
   /// log(1 + x) for 0 <= x <= 1, by the series of 2 atanh(s) with |s| < 0.172. It vectorises, and
   /// is three times as fast as a general log.

@@ -7,6 +7,32 @@
 
 namespace southwell::detail {
 
+/// The terms of another loss under new weights.
+class ReweightedLoss final : public Loss {
+ public:
+  ReweightedLoss(const Loss& own, Vector weights) : Loss(std::move(weights)), own_(own) {}
+
+  void terms(const Rows& rows, const Batch& z, LossTerms& out) const override {
+    own_.terms(rows, z, out);
+  }
+  bool has_conjugate() const override { return own_.has_conjugate(); }
+  Batch conjugates(const Rows& rows, const Batch& s) const override {
+    return own_.conjugates(rows, s);
+  }
+  Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override {
+    return own_.tilted_conjugates(rows, s, z);
+  }
+  Interval slopes(Index row) const override { return own_.slopes(row); }
+  bool is_quadratic() const override { return own_.is_quadratic(); }
+  bool has_flat_parts() const override { return own_.has_flat_parts(); }
+  bool is_exponential() const override { return own_.is_exponential(); }
+  StepPolicy step_policy() const override { return own_.step_policy(); }
+  double best_shift(const Vector& z) const override { return own_.best_shift(z); }
+
+ private:
+  const Loss& own_;
+};
+
 SOUTHWELL_INLINE Loss::Loss(Vector weights)
     : weights_(std::move(weights)), total_weight_(weights_.sum()) {}
 
@@ -36,6 +62,19 @@ SOUTHWELL_INLINE StepPolicy Loss::step_policy() const {
     if (slopes(0).upper - slopes(0).lower < infinity) policy.interpolating_width = infinity;
   }
   return policy;
+}
+
+SOUTHWELL_INLINE LossPtr Loss::reweighted(const Vector& factors) const {
+  require(coupling() == Coupling::none && outputs() == 1,
+          "this loss joins its rows or has several outputs, so it must override reweighted");
+  return std::make_shared<ReweightedLoss>(*this, weights_times(factors));
+}
+
+SOUTHWELL_INLINE Vector Loss::weights_times(const Vector& factors) const {
+  Vector weights = weights_;
+  for (Index top = 0; top < size(); top += factors.size())
+    weights.segment(top, factors.size()).array() *= factors.array();
+  return weights * (total_weight_ / compensated_sum(weights));
 }
 
 SOUTHWELL_INLINE Vector Loss::intercept_steps(const Vector& /*gradient*/,

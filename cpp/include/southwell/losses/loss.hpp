@@ -50,6 +50,9 @@ enum class Coupling : std::uint8_t {
   rows,     // any; see `CoupledLoss`
 };
 
+/// How the mean of y follows from z.
+enum class Link : std::uint8_t { identity, log, logit, softmax };
+
 /// The value of a loss, and sums over the rows of |gradient|, |gradient z|, the curvature h and
 /// h z^2.
 struct LossSizes {
@@ -103,6 +106,13 @@ class Loss {
   /// A guess at the constant c that minimises g(z + c).
   virtual double best_shift(const Vector& /*z*/) const { return 0; }
 
+  /// The same loss with the weight of each row of the data times its factor, and the same total.
+  /// Unless it is overridden, the answer refers to this loss.
+  virtual std::shared_ptr<const Loss> reweighted(const Vector& factors) const;
+  /// y, with classes counted from 0, for the scores of cross-validation. May be empty.
+  virtual Vector observed() const { return {}; }
+  virtual Link link() const { return is_exponential() ? Link::log : Link::identity; }
+
   /// Whether g(z + c) is the same for every constant c.
   virtual bool is_shift_invariant() const { return false; }
   /// Removes from a change of z any part that leaves the classes' probabilities as they are.
@@ -150,6 +160,15 @@ class Loss {
  protected:
   /// The weights of a mean over `y`: equal if `sample_weight` is empty.
   static Vector mean_weights(const Vector& y, const Vector& sample_weight);
+
+  /// `reweighted` for a loss that derives nothing else from its weights.
+  template <class Kind>
+  static std::shared_ptr<const Loss> copy_of(const Kind& loss, const Vector& factors) {
+    const auto other = std::make_shared<Kind>(loss);
+    static_cast<Loss&>(*other).weights_ = loss.weights_times(factors);
+    return other;
+  }
+  Vector weights_times(const Vector& factors) const;
 
   /// -1 or +1 for labels 0/1 or -1/+1.
   static Vector label_signs(Vector y);

@@ -30,6 +30,9 @@ class MultiTask final : public Loss {
   InterceptBalance intercept_balance(const Vector& z, const Vector& gradient,
                                      double value) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return y_; }
+
  private:
   static Vector repeated_weights(const Dense& y, const Vector& sample_weight);
 

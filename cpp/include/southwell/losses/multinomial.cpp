@@ -55,6 +55,17 @@ SOUTHWELL_INLINE Interval Multinomial::slopes(Index place) const {
   return is_own_[place] ? Interval{-1, 0} : Interval{0, 1};
 }
 
+SOUTHWELL_INLINE LossPtr Multinomial::reweighted(const Vector& factors) const {
+  return std::make_shared<Multinomial>(observed(), weights().head(samples()).cwiseProduct(factors),
+                                       outputs());
+}
+
+SOUTHWELL_INLINE Vector Multinomial::observed() const {
+  Vector y(samples());
+  std::ranges::copy(labels_, y.data());
+  return y;
+}
+
 SOUTHWELL_INLINE void Multinomial::remove_invariance(Vector& step) const {
   Vector own(samples());
   for (Index i = 0; i < samples(); ++i) own[i] = step[own_place(i)];

@@ -43,6 +43,10 @@ class Multinomial final : public Loss {
   InterceptBalance intercept_balance(const Vector& z, const Vector& gradient,
                                      double value) const override;
 
+  LossPtr reweighted(const Vector& factors) const override;
+  Vector observed() const override;
+  Link link() const override { return Link::softmax; }
+
  private:
   /// So nearly that the gradient may stand for the dual point that a proof moves it to.
   bool is_balanced(const Vector& gradient) const;

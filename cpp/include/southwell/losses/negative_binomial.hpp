@@ -24,6 +24,9 @@ class NegativeBinomial final : public Loss {
   StepPolicy step_policy() const override;
   double best_shift(const Vector& z) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return y_; }
+
  private:
   Vector y_;
   double theta_;

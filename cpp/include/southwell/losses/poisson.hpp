@@ -19,6 +19,9 @@ class Poisson final : public Loss {
   bool is_exponential() const override { return true; }
   double best_shift(const Vector& z) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return y_; }
+
  private:
   /// y, or 1 where y is 0.
   static Batch units(Batch y);

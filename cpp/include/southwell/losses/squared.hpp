@@ -23,6 +23,9 @@ class Squared final : public Loss {
   bool is_quadratic() const override { return true; }
   double best_shift(const Vector& z) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return y_; }
+
  private:
   Vector y_;
 };

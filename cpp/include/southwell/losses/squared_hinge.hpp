@@ -19,6 +19,9 @@ class SquaredHinge final : public Loss {
   bool has_flat_parts() const override { return true; }
   double best_shift(const Vector& z) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return signs_.cwiseMax(0); }
+
  private:
   Vector signs_;
 };

@@ -22,6 +22,9 @@ class Tweedie final : public Loss {
   bool is_exponential() const override { return true; }
   double best_shift(const Vector& z) const override;
 
+  LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }
+  Vector observed() const override { return y_; }
+
  private:
   /// Solves e^(a d) - e^(-b d) = t. For t >= 0, a d - log(t + e^(-b d)) is concave and rising, so
   /// Newton's method climbs to its root from 0; t < 0 mirrors that.

@@ -20,23 +20,45 @@ SOUTHWELL_INLINE Problem Compression::problem(Index k) const {
   return square_->with_loss(std::make_shared<Squared>(targets_[k].y));
 }
 
+SOUTHWELL_INLINE Dense Compression::ridge_solutions(Threads& threads) const {
+  Dense hessian = gram_, found = products_;
+  for (Index j = 0; j < hessian.cols(); ++j) hessian(j, j) += square_->penalty().l2[j];
+  Cholesky factor;
+  if (!factor.append(hessian, threads)) return {};
+  factor.forward(found, threads);
+  for (Index k = 0; k < found.cols(); ++k) factor.backward(&found(0, k));
+  return found;
+}
+
+SOUTHWELL_INLINE std::pair<double, double> Compression::level_set(const Problem& full, Index k,
+                                                                  const Result& result) const {
+  if (reach_ < infinity) {
+    // The objective rises at least as |R (x - solution)|^2 / 2 does.
+    const double room = 1e-4 * result.objective;
+    return {room, full.norms().dot(result.x.cwiseAbs()) +
+                      2 * reach_ * std::sqrt(2 * (result.gap + room))};
+  }
+  double size = 0;  // per unit of the l1 penalty, which is at most the objective less the floor
+  for (Index j = 0; j < full.cols(); ++j) {
+    if (full.norm(j) > 0) size = std::max(size, full.norm(j) / full.penalty().l1[j]);
+  }
+  const double room = result.objective - targets_[k].floor +
+                      4 * sum_error(full.rows() + full.cols() + 16) * targets_[k].at_zero;
+  return {room, 2 * size * room};
+}
+
 SOUTHWELL_INLINE void Compression::restore(const Problem& full, Index k, Result& result) const {
   const Target& target = targets_[k];
-  double norm_bound =
-      0;  // per unit of the l1 penalty, which is at most the objective less the floor
-  for (Index j = 0; j < full.cols(); ++j) {
-    if (full.norm(j) > 0) norm_bound = std::max(norm_bound, full.norm(j) / full.penalty().l1[j]);
-  }
   // The linear term and the constant carry the rounding of sums over the rows.
   const double error = sum_error(full.rows() + full.cols() + 16);
   const auto difference = [&](double size) {
     return (ridge_ + error) * square(size) +
            error * (2 * size * std::sqrt(2 * target.at_zero) + target.at_zero);
   };
-  // By convexity, the solution has at most twice the penalty that the floor leaves room for, as
-  // long as the objectives differ by less than that room out there.
-  const double room = result.objective - target.floor + 4 * error * target.at_zero;
-  const double at_solution = difference(2 * norm_bound * room);
+  // By convexity, the solution lies in that level set, as long as the objectives differ by less
+  // than its room out there.
+  const auto [room, size] = level_set(full, k, result);
+  const double at_solution = difference(size);
   const double at_x = difference(full.norms().dot(result.x.cwiseAbs()));
   const double absorbed =
       epsilon * (std::abs(target.intercept) + means_.cwiseProduct(result.x).lpNorm<1>());
@@ -69,7 +91,7 @@ SOUTHWELL_INLINE bool Compression::build(const Problem& problem, Dense& residual
   for (Index j = 0; j < size + count; ++j)
     sums.col(j).head(size + count) -= sums(size + count, j) * means;
 
-  Dense gram = sums.topLeftCorner(size, size);
+  Dense& gram = gram_ = sums.topLeftCorner(size, size);
   Cholesky factor;
   for (ridge_ = epsilon * (16 + std::sqrt(static_cast<double>(problem.rows())));;
        ridge_ *= ridge_growth) {
@@ -80,11 +102,19 @@ SOUTHWELL_INLINE bool Compression::build(const Problem& problem, Dense& residual
     if (factor.append(gram, threads)) break;
     if (ridge_ > most_ridge) return false;
   }
+  const Vector is_used = (problem.norms().array() > 0).cast<double>();
+  products_ = is_used.asDiagonal() * sums.block(0, size, size, count);
+  if (problem.penalty().l1.values().minCoeff() == 0) {
+    Dense inverse = problem.norms().asDiagonal();
+    factor.forward(inverse, threads);
+    reach_ = 1.01 * inverse.colwise().norm().sum();  // the ridge keeps its rounding far smaller
+    is_near_ = (ridge_ + sum_error(problem.rows())) * square(reach_) <= 1e-5;
+  }
   const double scale = std::sqrt(static_cast<double>(size + 1));  // the loss is a mean
   for (Index k = 0; k < count; ++k) {
     Target& target = targets_[k];
     target.y.setZero(size + 1);
-    target.y.head(size) = (problem.norms().array() > 0).select(sums.col(size + k).head(size), 0);
+    target.y.head(size) = products_.col(k);
     factor.forward(target.y.data());
     target.intercept += means[size + k];
     target.at_zero = 0.5 * sums(size + k, size + k);

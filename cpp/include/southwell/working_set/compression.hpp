@@ -21,10 +21,16 @@ class Compression {
   static std::optional<Compression> of(const Problem& problem, Dense targets, Threads& threads);
 
   /// Whether the fit of target k is far enough from perfect to survive the subtraction that finds
-  /// it.
-  bool serves(Index k) const { return targets_[k].floor > least_floor * targets_[k].at_zero; }
+  /// it, and either l1 weights or the columns' independence keep the solution near.
+  bool serves(Index k) const {
+    return is_near_ && targets_[k].floor > least_floor * targets_[k].at_zero;
+  }
 
   Problem problem(Index k) const;
+
+  /// A column for each target: its solution under the ridge of the problem alone. They share one
+  /// factor. Empty if there is none.
+  Dense ridge_solutions(Threads& threads) const;
 
   /// The intercept of the original that goes with x.
   double intercept(Index k, const VectorView& x) const {
@@ -49,10 +55,16 @@ class Compression {
 
   bool build(const Problem& problem, Dense& residuals, Threads& threads);
 
+  /// The room above the objective of a result, and a bound on sum_j norm_j |x_j| within it.
+  std::pair<double, double> level_set(const Problem& full, Index k, const Result& result) const;
+
   std::shared_ptr<const Problem> square_;
   std::vector<Target> targets_;
   Vector means_;
+  Dense gram_, products_;  // of the columns with themselves, and with the targets
   double ridge_ = 0;
+  double reach_ = infinity;  // bounds sum_j norm_j |x_j| over |R x|, if l1 weights do not
+  bool is_near_ = true;
 };
 
 }  // namespace southwell::detail

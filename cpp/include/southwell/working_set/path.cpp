@@ -15,14 +15,12 @@ namespace southwell::detail {
 namespace path_detail {
 
 /// The least alpha at which x, with these partial derivatives, is optimal in the sparsely penalised
-/// coordinates. `ridge_share` of each l2 weight counts as l1.
-inline double least_alpha(const Problem& problem, const Vector& x, const Vector& gradient,
-                          double ridge_share) {
+/// coordinates.
+inline double least_alpha(const Problem& problem, const Vector& x, const Vector& gradient) {
   constexpr int most_bisections = 60;  // one for each bit
   double alpha = 0;
   for (Index j = 0; j < problem.cols(); ++j) {
-    ScalarPenalty penalty = problem.penalty()[j];
-    penalty.l1 += ridge_share * penalty.l2 * (1 + std::abs(x[j]));
+    const ScalarPenalty penalty = problem.penalty()[j];
     if (penalty.l1 == 0 || problem.groups().of(j) != Groups::none) continue;
     const double slope = -gradient[j] - problem.linear()[j];
     const Interval unit = penalty.subgradients(x[j]);
@@ -43,6 +41,44 @@ inline double least_alpha(const Problem& problem, const Vector& x, const Vector&
     alpha = bracket.upper;
   }
   return alpha;
+}
+
+/// For each penalised column, the alpha at which its penalty matches the loss at a point: an l1 or
+/// group weight the largest slope that the column can have, and a ridge its curvature.
+inline std::vector<double> holding_alphas(const Problem& problem, const Point& point) {
+  const RowSums sums = point.sums(problem);
+  const double total = problem.loss().total_weight(), slope = std::sqrt(sums.uu_over_w / total);
+  // Where most rows have no curvature, that of a parabola with the same height and slope serves.
+  const bool is_flat = problem.loss().has_flat_parts() && point.loss() > 0;
+  const double curvature = is_flat ? total * square(slope) / (2 * point.loss()) : sums.h / total;
+  std::vector<double> alphas;
+  for (Index j = 0; j < problem.cols(); ++j) {
+    const double variance =
+        square(problem.norm(j)) - (problem.has_intercept() ? square(problem.sums()[j]) / total : 0);
+    double l1 = problem.penalty().l1[j];
+    if (const Index place = problem.groups().of(j); place != Groups::none) {
+      const Group& group = problem.groups()[place];
+      l1 += group.weight * group.scale_of(j) / std::sqrt(static_cast<double>(group.size()));
+    }
+    const double alpha =
+        std::min(slope * std::sqrt(variance) / l1, curvature * variance / problem.penalty().l2[j]);
+    if (alpha > 0 && alpha < infinity) alphas.push_back(alpha);
+  }
+  return alphas;
+}
+
+inline void take_scales(const Problem& problem, const Point& point, bool is_ridge,
+                        PathOrigin& origin) {
+  std::vector<double> alphas = holding_alphas(problem, point);
+  if (alphas.empty()) return;
+  // As many columns as rows fit the data exactly, and leave nothing to the others.
+  const auto last = alphas.begin() + std::min(std::ssize(alphas), problem.rows()) - 1;
+  std::nth_element(alphas.begin(), last, alphas.end(), std::greater<>());
+  origin.holding = *last;
+  if (!is_ridge) return;
+  // The trace of the Hessian bounds its largest eigenvalue. Correlation lowers the least.
+  origin.alpha = 100 * std::accumulate(alphas.begin(), alphas.end(), 0.0);
+  origin.min_ratio = (is_tall(problem) ? 1e-6 : 1e-4) * origin.holding / origin.alpha;
 }
 
 }  // namespace path_detail
@@ -71,7 +107,6 @@ SOUTHWELL_INLINE PathOrigin path_origin(const Problem& problem, Options options)
   }
   pinned.lower = lower;
   pinned.upper = upper;
-  constexpr double ridge_share = 1e-3;
   // The first alpha should leave every coefficient at exactly 0, which takes nearly all digits.
   constexpr double null_tol = 1e-14, alpha_tol = 1e-10;
   constexpr int most_rounds = 50;
@@ -88,34 +123,33 @@ SOUTHWELL_INLINE PathOrigin path_origin(const Problem& problem, Options options)
     WorkingSetSolver solver(rest, origin.start, run.threads);
     Result null = solver.solve(rest, {.is_auxiliary = true}, run);
     const double alpha = path_detail::least_alpha(
-        problem, null.x, Assessment(rest, solver.point(), run.threads).gradient,
-        sparse > 0 ? 0 : ridge_share);
+        problem, null.x, Assessment(rest, solver.point(), run.threads).gradient);
     const double before = std::exchange(origin.alpha, alpha > 0 && alpha < infinity ? alpha : 1);
     origin.start = {std::move(null.x), null.intercept};
+    path_detail::take_scales(problem, solver.point(), sparse == 0, origin);
     if (sparse == 0 || ridged == 0 || std::abs(origin.alpha - before) <= alpha_tol * before) break;
   }
   return origin;
 }
 
-SOUTHWELL_INLINE Vector geometric_alphas(double largest, const Grid& grid) {
+SOUTHWELL_INLINE Vector geometric_alphas(const PathOrigin& origin, const Grid& grid) {
   require(grid.count >= 1, "the number of alphas is ", grid.count, "; it must be at least 1");
-  require(grid.min_ratio > 0 && grid.min_ratio <= 1, "min_ratio is ", grid.min_ratio,
-          "; it must be above 0 and at most 1");
+  const double ratio = std::isnan(grid.min_ratio) ? origin.min_ratio : grid.min_ratio;
+  require(ratio > 0 && ratio <= 1, "min_ratio is ", ratio, "; it must be above 0 and at most 1");
   Vector alphas(grid.count);
   const auto last = static_cast<double>(std::max(grid.count - 1, Index{1}));
   for (Index k = 0; k < grid.count; ++k)
-    alphas[k] = largest * std::pow(grid.min_ratio, static_cast<double>(k) / last);
+    alphas[k] = origin.alpha * std::pow(ratio, static_cast<double>(k) / last);
   return alphas;
 }
 
 SOUTHWELL_INLINE void path(const Problem& problem, Grid grid, Options options,
-                           const std::function<void(Index, double, Result)>& visit) {
+                           const std::function<void(Index, double, Result)>& visit, Start start) {
   require(grid.max_nonzeros >= 0, "max_nonzeros is ", grid.max_nonzeros, "; it must be at least 0");
   Run whole(options, 0);
-  Start start;
   if (grid.alphas.size() == 0) {
     PathOrigin origin = path_origin(problem, options);
-    grid.alphas = geometric_alphas(origin.alpha, grid);
+    grid.alphas = geometric_alphas(origin, grid);
     start = std::move(origin.start);
   }
   require_each(
@@ -178,6 +212,19 @@ SOUTHWELL_INLINE void path(const Problem& problem, Grid grid, Options options,
     before_last = std::exchange(last, alpha);
     visit(place, alpha, std::move(result));
   }
+}
+
+SOUTHWELL_INLINE PathPoint PathPoint::of(const Problem& problem, double alpha, Result result) {
+  Indices places = places_beyond(result.x, result.x, infinity);
+  const double penalty = problem.penalty_at(alpha, result.x, places);
+  result.x = gather(result.x, places);
+  return {alpha, std::move(places), penalty, std::move(result)};
+}
+
+SOUTHWELL_INLINE Start PathPoint::start(const Problem& problem) const {
+  Vector x = Vector::Zero(problem.cols());
+  scatter(result.x, places, x);
+  return {std::move(x), result.intercept};
 }
 
 SOUTHWELL_INLINE Problem relaxed(const Problem& problem, const Indices& support) {

@@ -62,11 +62,9 @@ inline bool suits_hinge_dual(const Problem& problem) {
   return 2 * useful >= problem.rows() && least < trace && trace < 2 / epsilon;
 }
 
-/// Every coordinate needs an l1 weight, which is what bounds the difference of the two objectives
-/// at the solution.
 inline bool suits_compression(const Problem& problem, Index solves) {
   if (problem.is_concave() || !dynamic_cast<const Squared*>(&problem.loss()) ||
-      !problem.linear().is_uniform() || problem.penalty().l1.values().minCoeff() == 0)
+      !problem.linear().is_uniform())
     return false;
   const double entries = square(static_cast<double>(problem.cols())),
                pass = problem.matrix().pass_cost();
@@ -99,6 +97,13 @@ SOUTHWELL_INLINE Plan::Plan(const Problem& problem, Index solves) {
   const Matrix& A = *problem.design();
   copies_columns = !A.has_fast_columns() && solves >= least_solves &&
                    A.rows() * A.cols() <= most_entries && ridges != Ridges::all;
+}
+
+SOUTHWELL_INLINE bool suits_fold_sums(const Problem& problem, Index folds) {
+  // Their stand-in has two rows for each column, and all sums should be smaller than the data.
+  const Index rows = problem.rows(), cols = problem.cols();
+  return dynamic_cast<const Squared*>(&problem.loss()) != nullptr && as_tiled(*problem.design()) &&
+         rows >= std::max(folds, Index{20}) * cols && cols <= 1000 && rows * cols >= 100'000;
 }
 
 SOUTHWELL_INLINE Ridges ridges_of(const Problem& problem) {

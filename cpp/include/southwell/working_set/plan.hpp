@@ -24,6 +24,9 @@ struct Plan {
   explicit Plan(const Problem& problem, Index solves = 1);
 };
 
+/// Whether cross-validation should fit on `FoldSums`.
+bool suits_fold_sums(const Problem& problem, Index folds);
+
 /// The weakest kind of penalty that any coefficient has, among the kinds that are smooth.
 enum class Ridges : std::uint8_t { not_smooth, some_missing, all };
 Ridges ridges_of(const Problem& problem);

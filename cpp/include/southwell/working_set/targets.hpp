@@ -14,8 +14,9 @@ bool restore(const Compression& compression, Index k, const Problem& full, doubl
              const Run& run, Result& result);
 
 /// Solves a least-squares problem with each column of `targets` as its y, side by side. They share
-/// the measures of the columns, and on tall data the Gram matrix.
-std::vector<Result> solve_targets(const Problem& problem, const DenseView& targets,
+/// the measures of the columns, and on tall data the Gram matrix and its factor. `starts` is empty,
+/// or has a column for each.
+std::vector<Result> solve_targets(const Problem& problem, const DenseView& targets, Dense starts,
                                   const Options& options);
 
 }  // namespace southwell::detail
