@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, sparse, special
+from sklearn.datasets import load_digits
 
 import southwell as sw
 from southwell import losses
@@ -183,3 +184,13 @@ def test_classes_with_a_column_of_timestamps(level, spread):
     result = LogisticRegression().fit(X, y).result_
     assert result.proof == "gap"
     assert result.objective == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Stalled")
+@pytest.mark.parametrize("seed", [13, 16, 24])
+def test_a_tol_beyond_reach_keeps_the_proof_for_rows_on_an_edge(seed):
+    X, y = load_digits(return_X_y=True)  # some pixels are set in two rows, both of them outliers
+    y = y + np.random.default_rng(seed).standard_t(2, len(y))
+    problem = sw.Problem(X, losses.Huber(y, delta=2.065), intercept=True)
+    assert sw.solve(problem, tol=0).gap < 1e-9
+    assert sw.certify(problem, sw.solve(problem), max_iter=0).gap < 1e-5

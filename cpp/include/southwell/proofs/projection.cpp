@@ -31,12 +31,19 @@ SOUTHWELL_INLINE DualBound Projection::prove(Scope scope, double tol, bool keeps
   // perfectly, whose entries may be huge.
   const double size = std::max(std::abs(loss_.value), std::abs(proof_.objective));
   const double spare = std::clamp(tol, 1e-14, 1e-6);
-  for (const RowMetric& metric :
-       {RowMetric{.radius = 1e-8 * std::sqrt(size)},
-        RowMetric{.shrinkage = 0.1 * spare, .radius = std::sqrt(1e-4 * spare * size)},
-        RowMetric{.radius = 1e-14 * std::sqrt(size)}}) {
+  const auto shrunk = [&](double share) {
+    return RowMetric{.shrinkage = 0.1 * share, .radius = std::sqrt(1e-4 * share * size)};
+  };
+  for (const RowMetric& metric : {RowMetric{.radius = 1e-8 * std::sqrt(size)}, shrunk(spare),
+                                  RowMetric{.radius = 1e-14 * std::sqrt(size)}}) {
     if (!proof_.is_within(tol) && proof_.unfactored == 0) try_metric(metric);
     if (problem_.loss().is_quadratic()) break;  // its conjugate has no edge
+  }
+  // Rows on the edge may need more room than `tol` spares. A wider gap is then better than none.
+  for (const double share : {1e-10, 1e-6}) {
+    if (share > spare && problem_.loss().has_flat_parts() && !proof_.is_within(share) &&
+        proof_.unfactored == 0)
+      try_metric(shrunk(share));
   }
   // A slope that aims at the sphere of a weak group norm can miss it by a large share. One that
   // aims inside gives up only that share of the small penalty.
