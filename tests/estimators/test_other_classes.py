@@ -173,6 +173,14 @@ def test_the_gap_of_hubers_model_covers_the_scale(shape, alpha, epsilon, tol):
     np.testing.assert_array_equal(model.outliers_, sizes > bend)
 
 
+@pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
+def test_an_exact_fit_of_hubers_model_converges(unit):
+    X, Y, *_ = draw(20, 40)
+    model = ours.HuberRegressor(alpha=0).fit(X, unit * Y[:, 0])
+    assert model.result_.success
+    np.testing.assert_allclose(model.predict(X) / unit, Y[:, 0], atol=1e-12)
+
+
 def test_hubers_model_agrees():
     X, Y, _, weights = draw(120, 8)
     assert_agree("HuberRegressor", X, Y[:, 0], weights, ("scale_", "outliers_"), atol=1e-3)

@@ -75,10 +75,10 @@ class TestOptions:
         assert all(result.history["n_iter"][-1] == result.n_iter for result in results(first))
 
 
-@each("limits", lambda e: not e.has("search") and e.name not in ("NMF", "LinearRegression"))
+@each("limits", lambda entry: not entry.has("search") and entry.name != "NMF")
 def test_the_warning_points_at_the_caller(entry):
     with pytest.warns(sw.ConvergenceWarning) as caught:
-        entry(max_iter=0)
+        entry(max_iter=0, tol=0)  # least squares starts at its solution
     assert [warning.filename.endswith("catalogue.py") for warning in caught] == [True]
 
 

@@ -119,10 +119,13 @@ class Estimator(Limits, Stored, CallbackSupportMixin, BaseEstimator):
         return tags
 
 
-def with_own_gap(result: Result, objective: float, gap: float, tol: float) -> Result:
-    """For a model that is solved through other problems. `result` is the last of theirs."""
+def with_own_gap(
+    result: Result, objective: float, gap: float, tol: float, noise: float = 0
+) -> Result:
+    """For a model that is solved through other problems. `result` is the last of theirs. An
+    objective up to `noise` is the rounding of its own terms."""
     fields: Fields = {"objective": objective, "gap": gap, "distance_bound": math.inf}
-    if gap <= tol * objective:
+    if gap <= tol * objective or max(objective, gap) <= noise:
         message = f"Converged with a gap of {gap:.2g}."
         return replace(result, **fields, status=Status.CONVERGED, proof="gap", message=message)
     if result.status not in (Status.CONVERGED, Status.STALLED):

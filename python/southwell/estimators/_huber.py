@@ -110,6 +110,8 @@ class HuberRegressor(Regressor):
         found: Any = None
         if self.warm_start and np.shape(getattr(self, "coef_", 0)) == rows.X.shape[1:]:
             sigma, found = self.scale_ or sigma, self.result_
+        # What 16 ulps in each residual add to the objective.
+        noise = 32 * self.epsilon * np.finfo(float).eps * float(shares @ np.abs(rows.y))
         upper, lower, n_iter, share = np.inf, 0.0, 0, 0.25
         steps: list[tuple[float, float]] = []
         for count in range(1, _MOST_SCALES + 1):
@@ -121,7 +123,7 @@ class HuberRegressor(Regressor):
                 upper, best = objective, found
             n_iter, move = max(n_iter, found.n_iter), np.log(max(asked / sigma, 1e-2))
             is_last = found.status == Status.MAX_ITER or count == _MOST_SCALES
-            is_last |= sigma < 1e-15 * np.abs(rows.y).max() or share < 1e-9
+            is_last |= sigma < noise or share < 1e-9
             # A proof takes long, so the slopes at the point first tell whether it can succeed.
             slopes = shares * residuals.clip(-self.epsilon * sigma, self.epsilon * sigma)
             is_near = upper - _floor(found, slopes, sigma, shares) <= tol * upper
@@ -130,7 +132,7 @@ class HuberRegressor(Regressor):
                 proof = certify(problem, found, max_iter=0, n_threads=self.n_threads)
                 if proof.dual is not None:
                     lower = max(lower, _floor(proof, proof.dual, sigma, shares))
-                if is_last or upper - lower <= tol * upper:
+                if is_last or upper - lower <= max(tol * upper, noise / 4):
                     break
             if abs(move) <= max(tol, 1e-13):  # sigma is right, so the fits must become sharper
                 share, steps = share / 100, []
@@ -138,7 +140,7 @@ class HuberRegressor(Regressor):
             steps.append((np.log(sigma), move))
             sigma = float(np.exp(_next_log_scale(steps)))
         best = replace(best, n_iter=n_iter, status=found.status, message=found.message)
-        return with_own_gap(best, upper, max(upper - lower, 0), self.tol)
+        return with_own_gap(best, upper, max(upper - lower, 0), self.tol, noise)
 
 
 def _total(rows: Rows) -> float:
@@ -167,7 +169,7 @@ def _next_log_scale(steps: list[tuple[float, float]]) -> float:
     slope = (
         (move - steps[-2][1]) / (at - steps[-2][0]) if len(steps) > 1 and at != steps[-2][0] else -1
     )
-    low = max((x for x, asked in steps if asked > 0), default=at - 5)
-    high = min((x for x, asked in steps if asked < 0), default=at + 5)
-    guess = at - move / min(slope, -1e-3)
+    low = max((x for x, asked in steps if asked > 0), default=at - 10)
+    high = min((x for x, asked in steps if asked < 0), default=at + 10)
+    guess = at - float(np.clip(move / min(slope, -1e-3), -5, 5))
     return guess if low < guess < high else (low + high) / 2
