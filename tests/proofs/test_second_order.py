@@ -46,3 +46,22 @@ def test_the_residual_is_still_that_of_the_gradient(name):
         scaled = sw.Problem(A, problem.loss, l1=path.alphas[k], intercept=True)
         found = sw.certify(scaled, path[k], max_iter=0)
         assert path[k].residual == pytest.approx(found.residual, rel=1e-6, abs=1e-14)
+
+
+@pytest.mark.parametrize(("shape", "decades"), [((60, 400), 0), ((60, 100), 1), ((60, 400), 2)])
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("is_warm", [False, True])
+def test_the_rows_prove_a_faint_ridge_on_wide_data(shape, decades, intercept, is_warm):
+    rng = np.random.default_rng(0)
+    A = (1 + rng.standard_normal(shape)) * 10 ** rng.uniform(-decades, decades, shape[1])
+    y, shares, l2 = 3 + rng.standard_normal(len(A)), rng.dirichlet(np.full(len(A), 5)), 1e-11
+    Z, target = (np.sqrt(shares) * (v - intercept * shares @ v).T for v in (A, y))
+    _, values, vectors = np.linalg.svd(Z, full_matrices=False)
+    kept = len(A) - intercept
+    parts = (vectors @ target)[:kept] / (values[:kept] ** 2 + l2)
+    best = l2 / 2 * parts @ (vectors @ target)[:kept]
+    problem = sw.Problem(A, losses.Squared(y, shares), l2=l2, intercept=intercept)
+    result = sw.solve(problem, x0=Z @ vectors[:kept].T @ parts if is_warm else None)
+    assert result.success and result.n_iter == 1  # a factor of the columns takes more
+    assert result.objective - result.gap <= best * (1 + 1e-9)
+    assert result.objective == pytest.approx(best, rel=1e-6, abs=0)

@@ -5,6 +5,8 @@
 #include <tuple>
 #include <utility>
 
+#include "southwell/matrix/dense.hpp"
+
 namespace southwell::detail {
 
 SOUTHWELL_INLINE FaceDual::FaceDual(const Problem& problem, FaceRows& rows, const Vector& x,
@@ -25,7 +27,7 @@ SOUTHWELL_INLINE FaceDual::FaceDual(const Problem& problem, FaceRows& rows, cons
 SOUTHWELL_INLINE ColumnBasis FaceDual::change_basis(Threads& threads, double most_combinations) {
   ColumnBasis basis(
       curvature_.added_to(rows_.gram(query_, !curvature_.has_groups())), problem_.rows(),
-      [&](const Combinations& T) { return measure(T); }, threads, most_combinations);
+      [&](const Combinations& T) { return measure(T, threads); }, threads, most_combinations);
   query_.combinations = basis.combinations();
   is_bent_ = true;
   return basis;
@@ -151,13 +153,19 @@ SOUTHWELL_INLINE void FaceDual::check(const Slopes& slopes, double loss, bool at
   }
 }
 
-SOUTHWELL_INLINE BasisGram FaceDual::measure(const Combinations& T) {
+SOUTHWELL_INLINE BasisGram FaceDual::measure(const Combinations& T, Threads& threads) {
   query_.combinations = T;
   FaceRows::CombinedGram sums = rows_.combined_gram(query_);
   Vector noise(T.size());
   for (Index m = 0; m < T.size(); ++m) {
     const Vector bend = curvature_ * T.weights.col(m);
-    const Vector column = bend.isZero(0) ? bend : T.reduce({&bend});
+    Vector column = bend;
+    if (curvature_.has_groups()) {
+      column = T.reduce({&bend});
+      threads.spend(static_cast<double>(T.weights.size()));
+    } else if (!bend.isZero(0)) {  // a ridge gives a Gram matrix, which plain sums serve
+      scatter(view(T.weights)->multiply_transposed(bend, threads), T.places, column);
+    }
     sums.columns.col(m) += column;
     noise[m] = std::min(BasisGram::noise_of(sums.squares[m], sums.squared_sizes[m]),
                         BasisGram::noise_of(column[T.places[m]], sums.weighted_sizes[m]));

@@ -69,7 +69,7 @@ class FaceDual {
   void check(const Slopes& slopes, double loss, bool at_zero, bool keeps_dual, DualBound& bound);
 
  private:
-  BasisGram measure(const Combinations& T);
+  BasisGram measure(const Combinations& T, Threads& threads);
 
   void clear_dependent();
 

@@ -122,6 +122,8 @@ SOUTHWELL_INLINE void QuadraticSolver::take_conjugate_gradients(Quadratic& model
   const GradientRun done =
       conjugate_gradient_step(model, face, margin * target, limit, factor, run.threads);
   count(static_cast<double>(done.passes) * each, done.passes * std::ssize(face), run);
+  // On a ridge too few sweeps come in a row to show their pace, so this stands for it.
+  if (least > 0 && done.passes > limit) pace_ = std::max(pace_, static_cast<double>(limit) * each);
   // While the face is still changing, sweeps gain more for the same work.
   patience_ = done.share > settled_share ? least_patience : backoff * patience_;
   trail_.clear();

@@ -19,6 +19,7 @@ inline bool suits_row_space(const Problem& problem) {
   const Matrix& A = *problem.design();
   const auto rows = static_cast<double>(A.rows());
   const auto outputs = static_cast<double>(problem.loss().outputs());
+  if (as_tiled(A) && A.cols() > A.rows() && has_faint_ridge(problem)) return true;
   return as_tiled(A) && A.cols() >= 3 * A.rows() && A.pass_cost() >= least_smooth_pass &&
          0.5 * cost::blocked * rows <= saved_passes * std::max(1.0, cost::single * 3 * outputs);
 }
@@ -97,6 +98,14 @@ SOUTHWELL_INLINE Plan::Plan(const Problem& problem, Index solves) {
   const Matrix& A = *problem.design();
   copies_columns = !A.has_fast_columns() && solves >= least_solves &&
                    A.rows() * A.cols() <= most_entries && ridges != Ridges::all;
+}
+
+SOUTHWELL_INLINE bool has_faint_ridge(const Problem& problem) {
+  if (!problem.loss().is_quadratic() || problem.loss().outputs() > 1) return false;
+  double trace = 0;
+  for (Index j = 0; j < problem.cols(); ++j)
+    trace += square(problem.norm(j)) / problem.penalty().l2[j];
+  return trace > 1e10 * static_cast<double>(problem.rows());
 }
 
 SOUTHWELL_INLINE bool suits_fold_sums(const Problem& problem, Index folds) {

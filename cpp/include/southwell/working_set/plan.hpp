@@ -24,6 +24,10 @@ struct Plan {
   explicit Plan(const Problem& problem, Index solves = 1);
 };
 
+/// Whether least squares has a ridge so weak that the residuals of wide data are mostly rounding.
+/// They then give no dual point, but the multipliers of the rows do.
+bool has_faint_ridge(const Problem& problem);
+
 /// Whether cross-validation should fit on `FoldSums`.
 bool suits_fold_sums(const Problem& problem, Index folds);
 

@@ -8,6 +8,7 @@
 #include "southwell/linear_model/iterate.hpp"
 #include "southwell/matrix/block_products.hpp"
 #include "southwell/matrix/dense.hpp"
+#include "southwell/working_set/plan.hpp"
 #include "southwell/working_set/smooth_method.hpp"
 
 namespace southwell::detail {
@@ -16,6 +17,7 @@ namespace southwell::detail {
 ///
 /// With D the ridge and A D^-1 A' = R'R, the coefficients x = D^-1 A' R^-1 v give the predictions
 /// R'v and the penalty |v|^2 / 2. So v solves a square problem. Along a path only D's size changes.
+/// With an intercept A is centred, since R'v could otherwise take the intercept's place.
 class RowSpace final : public SmoothMethod {
  public:
   /// solve(problem, tol, start) gives a good point of the square problem.
@@ -35,12 +37,17 @@ class RowSpace final : public SmoothMethod {
     start_ = {found.x, found.intercept};
     Dense v = found.x.head(rows * outputs).reshaped(rows, outputs);
     for (Index k = 0; k < outputs; ++k) factor_.backward(&v(0, k));
+    if (!means_.isZero(0)) v.rowwise() -= v.colwise().mean();
+    const Vector levels = v.transpose() * means_;  // the means of A x
     Vector x(problem.cols());
     x << (inverse_.asDiagonal() * multiply_block(*A_, v, true, run.threads)).reshaped(),
-        found.x.tail(problem.class_intercepts());
-    Iterate moved(problem, x, found.intercept, run.threads);
-    if (!(objective_at(problem, moved) <= objective_at(problem, point_))) return Outcome::refused;
-    point_ = std::move(moved);
+        found.x.tail(problem.class_intercepts()) - levels.head(problem.class_intercepts());
+    Iterate moved(problem, x, problem.has_intercept() ? found.intercept - levels[0] : 0,
+                  run.threads);
+    const bool is_better = objective_at(problem, moved) <= objective_at(problem, point_);
+    if (is_better) point_ = std::move(moved);
+    if (!has_faint_ridge(problem)) return is_better ? Outcome::moved : Outcome::refused;
+    point_.model_slopes = -ridge * v;
     return Outcome::moved;
   }
 
@@ -60,12 +67,16 @@ class RowSpace final : public SmoothMethod {
         Vector::Map(out + k * stride, rows) *= std::sqrt(inverse_[left + k]);
     };
     Dense products = outer_products<double>(rows, A_->cols(), threads, read);
-    for (double& entry : products.diagonal()) entry = entry > 0 ? (1 + regular) * entry : 1;
+    const Vector diagonal = products.diagonal();
+    const bool has_intercept = problem.has_intercept() || problem.class_intercepts() > 0;
+    means_.setZero(rows);
+    if (has_intercept) centre(products);
+    for (Index i = 0; i < rows; ++i)
+      products(i, i) += regular * (diagonal[i] > 0 ? diagonal[i] : diagonal.mean());
     if (!factor_.append(products, threads)) return false;
     for (Index j = 0; j < rows; ++j) {
       for (Index i = 0; i < rows; ++i) products(i, j) = i < j ? 0 : factor_(j, i);
     }
-    const bool has_intercept = problem.has_intercept() || problem.class_intercepts() > 0;
     square_ = std::make_unique<Problem>(
         view(std::move(products)), problem.shared_loss(),
         Terms{.l2 = 1.0, .offset = problem.offset(), .intercept = has_intercept}, threads);
@@ -74,10 +85,24 @@ class RowSpace final : public SmoothMethod {
     return false;  // a row is too small or too large to square
   }
 
+  /// Reads and writes the upper triangle.
+  void centre(Dense& products) {
+    const Index rows = products.rows();
+    for (Index j = 0; j < rows; ++j) {
+      means_.head(j) += products.col(j).head(j);
+      means_[j] += products.col(j).head(j + 1).sum();
+    }
+    means_ /= static_cast<double>(rows);
+    const double mean = means_.mean();
+    for (Index j = 0; j < rows; ++j)
+      products.col(j).head(j + 1).array() -= means_.head(j + 1).array() + (means_[j] - mean);
+  }
+
   Iterate& point_;
   Solver solve_;
   MatrixPtr A_;
   Vector inverse_;  // of each ridge over the first
+  Vector means_;    // of the products of each row, if they are centred
   Cholesky factor_;
   std::unique_ptr<Problem> square_;
   Start start_;

@@ -44,7 +44,8 @@ SOUTHWELL_INLINE Result WorkingSetSolver::iterate(const Problem& problem, Stoppi
   for (;; ++round) {
     if (stopping.record(round, assessment_, continuation_.is_under_way())) return stopping.finish();
     advance(problem, run, [&] {
-      if (stopping.wants_refinement()) {
+      // Even at a start that is optimal, the rows give a dual point far sooner than the columns.
+      if (stopping.wants_refinement() && (round > 0 || plan_.rounds != Plan::Rounds::row_space)) {
         refine(problem, stopping, run);
       } else if (!take_smooth_steps(problem, stopping, run)) {
         improve(problem, stopping, run);
