@@ -149,6 +149,12 @@ def test_select_from_model_keeps_what_an_l1_model_chose(model):
     np.testing.assert_array_equal(selector.get_support(), is_chosen)
 
 
+def test_the_name_penalty_can_still_be_set():
+    model = estimators.Lasso()
+    model.penalty = "mine"
+    assert model.fit(np.eye(3), [1, 2, 3]).penalty == "mine"
+
+
 def test_select_from_model_keeps_the_larger_coefficients_of_a_ridge():
     _, X, y = example("PoissonRegressorCV")
     for model in (

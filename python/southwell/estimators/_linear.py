@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -102,12 +102,18 @@ class LinearEstimator(Terms, Estimator):
 
     @property
     def penalty(self) -> str:
-        """ "l1" if the fit's penalty has no ridge part, and otherwise "l2" or "elasticnet". By this
-        name `SelectFromModel` knows to keep every nonzero coefficient."""
+        """The kind of the fit's penalty: "l1" if it has no ridge part, or "l2" or "elasticnet". By
+        this name `SelectFromModel` knows to keep every nonzero coefficient."""
+        if "penalty" in vars(self):
+            return cast(str, vars(self)["penalty"])
         check_is_fitted(self)
         strength, l1_ratio = self._mix()
         selects = l1_ratio == 1 or self._penalty_kind is SparseGroupPenalties
         return "l1" if selects and strength > 0 else "elasticnet" if l1_ratio and strength else "l2"
+
+    @penalty.setter
+    def penalty(self, value: str) -> None:
+        self.__dict__["penalty"] = value  # a subclass may use the name
 
     def to_sklearn(self) -> Any:
         """A fitted estimator of scikit-learn's own with the same predictions, which needs no
