@@ -45,7 +45,8 @@ def test_scikit_learns_checks_that_bring_no_y(name):
 
 
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if "Cox" not in name])
-@pytest.mark.filterwarnings("default")  # the checks provoke warnings on purpose
+# The checks provoke warnings on purpose.
+@pytest.mark.filterwarnings("default", "ignore:The score is still improving")
 def test_scikit_learns_own_checks(name):
     model = getattr(estimators, name)()
     outcomes = check_estimator(model, on_fail=None, on_skip=None)
