@@ -40,6 +40,8 @@ since_1_9 = pytest.mark.skipif(
 )
 def test_the_scores_of_the_folds(labels, settings, weights):
     shared = {"Cs": [1e-3, 0.1, 10], "l1_ratios": [0], "scoring": None, "tol": 1e-10} | settings
+    if "class_weight" in settings and "alphas" in linear_model.LogisticRegressionCV().get_params():
+        pytest.skip("from scikit-learn 1.10, class weights also weigh the scores")
     ours, theirs = (
         library.LogisticRegressionCV(use_legacy_attributes=False, **shared).fit(X, labels, weights)
         for library in (estimators, linear_model)

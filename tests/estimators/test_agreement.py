@@ -118,6 +118,8 @@ def test_cross_validated_logistic(classes, extra):
     X, y = datasets.load_iris(return_X_y=True)
     shared = {"Cs": [0.5, 0.01, 3], "cv": 3, "scoring": "neg_log_loss", "solver": "newton-cg"}
     extra = {"use_legacy_attributes": True} | extra  # the default until scikit-learn 1.10
+    if (default := linear_model.LogisticRegressionCV().l1_ratios) == (0.0,):  # from then on
+        extra = {"l1_ratios": default} | extra
     ours, theirs = both("LogisticRegressionCV", X, y % classes, **shared, **extra)
     for key in ("scores_", "coefs_paths_", "C_"):
         mine, other = (getattr(model, key) for model in (ours, theirs))

@@ -12,6 +12,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import has_fit_parameter
 
 from southwell import estimators
 from southwell.estimators import audit
@@ -48,8 +49,9 @@ def test_an_exported_model_predicts_the_same(name, table):
 
 
 @pytest.mark.parametrize("alpha", [0, 0.01])
-def test_exported_factors_keep_their_rules(alpha):
-    kinds = pd.Series(["b", None, "a", "c"] * 30)
+@pytest.mark.parametrize("dtype", [None, object])
+def test_exported_factors_keep_their_rules(alpha, dtype):
+    kinds = pd.Series(["b", None, "a", "c", np.nan] * 24, dtype=dtype)
     table = pd.DataFrame({"kind": kinds, "x": X[:, 0], "code": [3, 1, 2] * 40})
     rules = {"handle_missing": "level", "handle_unknown": "ignore"}
     model = estimators.Lasso(alpha, categorical_features=["kind", "code"], **rules).fit(table, y)
@@ -83,6 +85,7 @@ THEIRS = [
     sk.Lasso(0.05),
     sk.ElasticNetCV(),
     sk.MultiTaskLasso(0.05),
+    sk.LogisticRegression(),
     sk.LogisticRegression(C=0.1, class_weight={1: 2}),
     sk.LogisticRegressionCV(Cs=3, l1_ratios=[0.5], solver="saga", use_legacy_attributes=False),
     sk.PoissonRegressor(alpha=0.1),
@@ -99,12 +102,13 @@ def test_an_audit_tells_a_sharp_fit_from_a_spoilt_one(model):
     model, target = clone(model), target_for(type(model).__name__, y)
     limits = {"tol": 1e-10, "max_iter": 100_000}
     model.set_params(**{k: v for k, v in limits.items() if k in model.get_params()})
+    weights = [WEIGHTS] if has_fit_parameter(model, "sample_weight") else []
     with warnings.catch_warnings(action="ignore"):
-        model.fit(X, target, sample_weight=WEIGHTS)
-    sharp = audit(model, X, target, WEIGHTS)
+        model.fit(X, target, *weights)
+    sharp = audit(model, X, target, *weights)
     assert sharp.gap <= 1e-6 * sharp.objective
     model.coef_ = model.coef_ + 0.1 * np.cos(np.arange(model.coef_.size)).reshape(model.coef_.shape)
-    spoilt = audit(model, X, target, WEIGHTS)
+    spoilt = audit(model, X, target, *weights)
     error = spoilt.objective - sharp.objective
     assert 1e-4 < error <= spoilt.gap + 1e-12 <= 2.1 * error
 

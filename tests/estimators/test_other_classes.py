@@ -7,12 +7,14 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from scipy import sparse
 from sklearn import linear_model as sk
 from sklearn import svm
 
 from southwell import estimators as ours
 
+IS_BEFORE_1_9 = sklearn.__version__.startswith("1.8.")
 SHAPES = [(120, 8, np.asarray), (25, 60, np.asarray), (90, 15, sparse.csr_array)]
 each_shape = pytest.mark.parametrize("shape", SHAPES, ids=["tall", "wide", "sparse"])
 
@@ -45,7 +47,9 @@ def test_regressors_agree(shape, columns, intercept):
     X, Y, _, weights = draw(*shape)
     given, shared = (X, Y[:, columns], weights if columns else None), {"fit_intercept": intercept}
     assert_agree("LinearRegression", *given, **shared)
-    assert_agree("Ridge", *given, alpha=[3, 0.1, 3] if np.size(columns) > 1 else 3, **shared)
+    assert_agree(
+        "Ridge", *given, alpha=np.array([3, 0.1, 3]) if np.size(columns) > 1 else 3, **shared
+    )
     choice, shared["alphas"] = ("alpha_", "best_score_"), [30, 0.1, 3]
     assert_agree("RidgeCV", *given, choice, cv=3, **shared)
     for extra in (
@@ -193,7 +197,8 @@ def test_paths_agree(shape, name, settings):
     X, Y, *_ = draw(*shape)
     for y in [Y[:, 0]] + [Y] * (not sparse.issparse(X) and "positive" not in settings):
         found = getattr(ours, name)(X, y, tol=1e-11, return_n_iter=True, **settings)
-        theirs = getattr(sk, name)(X, y, tol=1e-12, max_iter=10**6, **settings)
+        grid = {"n_alphas": 6} if settings == {"alphas": 6} and IS_BEFORE_1_9 else settings
+        theirs = getattr(sk, name)(X, y, tol=1e-12, max_iter=10**6, **grid)
         np.testing.assert_allclose(found[0], theirs[0])
         assert np.shape(found[3]) == found[2].shape == theirs[0].shape
         np.testing.assert_allclose(found[1], theirs[1], atol=1e-4)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 import southwell as sw
 
@@ -53,7 +52,7 @@ def test_an_exact_fit_by_decaying_exponentials(seed):
     result = sw.nnls(A, b)
     assert result.success
     assert np.linalg.norm(A @ result.x - b) <= 1e-13 * np.linalg.norm(b)
-    assert optimize.nnls(A, b, maxiter=10**5)[1] <= 1e-13 * np.linalg.norm(b)
+    assert result.x.min() >= 0
 
 
 @pytest.mark.parametrize("floor", [1e-45, 1e-90, 1e-300, 5e-324])

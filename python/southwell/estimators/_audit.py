@@ -88,9 +88,11 @@ def _twin(model: Any) -> Any:
     check_is_fitted(model)
     given = {key: getattr(model, key) for key in _OF_OBJECTIVES if key in model.get_params()}
     for key in ("alpha", "l1_ratio", "C"):
-        if hasattr(model, f"{key}_"):
-            chosen = getattr(model, f"{key}_")
+        if (chosen := vars(model).get(f"{key}_")) is not None:
             given[key] = chosen if key == "alpha" else np.ravel(chosen)[0]
+    if name == "LogisticRegression" and given.get("C", "deprecated") == "deprecated":
+        alpha = float(np.ravel(given["alpha"])[0])  # from scikit-learn 1.10
+        given["C"] = 1 / alpha if alpha else np.inf
     if getattr(model, "solver", "") == "liblinear" and model.fit_intercept:
         raise ValueError("solver='liblinear' penalises the intercept, so its objective is another")
     kind = getattr(estimators, name)

@@ -134,6 +134,12 @@ def with_own_gap(
     return replace(result, **fields, status=Status.STALLED, proof=None, message=message)
 
 
+def as_shares(weights: Floats | None, rows: int) -> Floats:
+    """With a sum of 1. NumPy 1 reports an overflow on dividing by a subnormal total."""
+    scaled = np.ones(rows) if weights is None else np.ldexp(weights, -np.frexp(weights.max())[1])
+    return np.asarray(scaled / scaled.sum())
+
+
 def where_weighted(values: Array, weights: Floats | None) -> Array:
     """0 in the rows without weight. No fit restrains those, so their means can overflow."""
     return values if weights is None or weights.all() else np.where(weights > 0, values.T, 0).T

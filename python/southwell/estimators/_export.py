@@ -44,7 +44,7 @@ def to_sklearn(model: "LinearEstimator") -> Any:
         return twin
     vars(twin).pop("feature_names_in_", None)
     encoder, order = _encoder(encoding, model.handle_unknown)
-    twin.coef_ = twin.coef_[..., order]
+    twin.coef_, twin.n_features_in_ = twin.coef_[..., order], len(order)
     return make_pipeline(encoder, twin)
 
 
@@ -58,12 +58,13 @@ def _unfitted(model: "LinearEstimator") -> Any:
         given["alpha"] = model.alpha_
     if "l1_ratio_" in vars(model) or name == "LogisticRegression":
         given["l1_ratio"] = model._mix()[1]
+    accepted = inspect.signature(kind).parameters
     if name == "LogisticRegression":
-        is_free = given.pop("penalty") is None
-        given["C"] = (
-            np.inf if is_free else float(np.ravel(vars(model).get("C_", given.get("C")))[0])
-        )
-    return kind(**{k: v for k, v in given.items() if k in inspect.signature(kind).parameters})
+        C = float(np.ravel(vars(model).get("C_", given.pop("C", None)))[0])
+        C = np.inf if given.pop("penalty") is None else C
+        given |= {"alpha": 1 / C} if "alpha" in accepted else {"C": C}  # from scikit-learn 1.10
+        del given["intercept_scaling"]
+    return kind(**{k: v for k, v in given.items() if k in accepted})
 
 
 def _set_classes_of_ridge(twin: Any, classes: Any) -> None:
@@ -90,14 +91,18 @@ def _encoder(encoding: Encoding, handle_unknown: str) -> tuple[ColumnTransformer
                 [np.nan if v is None else v for v in levels], object if has_text else float
             )
             places = np.arange(len(known)) if has_text else np.argsort(known)  # as it demands
+            categories = known[places]
+            if has_text and levels[-1] is None:  # to scikit-learn, None is another level than NaN
+                categories = np.array([*categories[:-1], None, np.nan], object)
+                places = np.append(places, places[-1])
             step = OneHotEncoder(
-                categories=[known[places]],
+                categories=[categories],
                 drop=known[:1] if encoding.has_reference[j] else None,
                 handle_unknown="ignore" if is_lenient else "error",
             )
             places = places[places > 0] - 1 if encoding.has_reference[j] else places
         row[label] = known[:1]
-        order += list(len(order) + places)
+        order += list(max(order, default=-1) + 1 + places)
         steps.append((f"x{j}", step, [label if isinstance(label, str) else j]))
     table = data_frame(row) if encoding.labels else np.column_stack(list(row.values()))
     return ColumnTransformer(steps).fit(table), order

@@ -15,7 +15,7 @@ from .._result import Certificate, Result, Status
 from .._run import checked
 from .._typing import Floats, MatrixLike
 from ..losses import Huber, Squared
-from ._base import fitting, in_range, per_weight, with_own_gap
+from ._base import as_shares, fitting, in_range, per_weight, with_own_gap
 from ._glossary import documented_method, documented_regressor
 from ._linear import Offset, Regressor, Rows
 from ._parameters import with_parameters
@@ -148,9 +148,7 @@ def _total(rows: Rows) -> float:
 
 
 def _shares(rows: Rows) -> Floats:
-    return np.asarray(
-        (np.ones(len(rows.y)) if rows.weights is None else rows.weights) / _total(rows)
-    )
+    return as_shares(rows.weights, len(rows.y))
 
 
 def _floor(proof: Certificate, dual: Floats, sigma: float, shares: Floats) -> float:

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from .._frames.libraries import is_sparse
 from .._matrix import Held, Storage
 from .._typing import Floats
+from ._base import as_shares
 
 _EPSILON = float(np.finfo(float).eps)
 _BLOCK = 2**21  # entries
@@ -121,7 +122,7 @@ def wide_ridge(
     except linalg.LinAlgError:
         return None
     dual = roots[:, None] * linalg.cho_solve(factor, _centred(Y, weights, intercept))
-    dual -= np.outer(roots**2, dual.sum(axis=0)) * (intercept / (roots @ roots))
+    dual -= np.outer(as_shares(weights, len(X)) * intercept, dual.sum(axis=0))
     return np.asarray((dual.T @ X).T)
 
 
@@ -157,7 +158,7 @@ def sparse_least_norm(X: Any, Y: Floats, weights: Floats | None, intercept: bool
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     roots = np.ones(X.shape[0]) if weights is None else np.sqrt(weights)
-    shares = roots**2 / (roots @ roots) * intercept
+    shares = as_shares(weights, len(roots)) * intercept
     means, transposed = shares @ X, X.T
     centred = LinearOperator(
         X.shape,
@@ -171,10 +172,10 @@ def sparse_least_norm(X: Any, Y: Floats, weights: Floats | None, intercept: bool
 
 def _centred(table: Any, weights: Floats | None, intercept: bool) -> Floats:
     """A copy, times the roots of the weights. A constant column becomes exactly 0."""
-    shares = np.ones(len(table)) if weights is None else weights
+    shares = as_shares(weights, len(table))
     found: Floats = np.subtract(table, table[shares.argmax()] * intercept, dtype=float)
     if intercept:
-        found -= shares / shares.sum() @ found
+        found -= shares @ found
     if weights is not None:
         found *= np.sqrt(weights)[:, None]
     return found
