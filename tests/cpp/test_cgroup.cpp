@@ -11,8 +11,8 @@ namespace {
 
 /// The memory and the cores that a tree of these files allows.
 std::pair<double, double> limits_of(const std::vector<std::pair<const char*, const char*>>& files) {
-  const auto root =
-      std::filesystem::temp_directory_path() / text("southwell-", std::random_device()());
+  const auto root = std::filesystem::temp_directory_path() /
+                    ("southwell-" + std::to_string(std::random_device()()));
   for (const auto& [name, content] : files) {
     std::filesystem::create_directories((root / name).parent_path());
     std::ofstream(root / name) << content;
