@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, sparse
 
 import southwell as sw
+from bench.neighbours.programs import dense_qp
 
 
 @pytest.mark.parametrize(("rank", "size"), [(5, 700), (100, 1500)])
@@ -76,3 +77,10 @@ def test_a_few_limits_that_stand_for_zero(tiny):
     q, h = -G[:50].sum(axis=0), np.where(np.arange(60) < 2, tiny, 1)
     best = optimize.linprog(q, G, h, bounds=(None, None)).fun
     assert sw.solve_qp(np.zeros((40, 40)), q, G, h).objective == pytest.approx(best, rel=1e-6)
+
+
+def test_slack_rows_among_many_solutions():
+    family = dense_qp(np.random.default_rng(910012))  # as many rows as flat directions
+    dense, found = family.call(), family.neighbours["sparse storage"].call()
+    assert dense.success and found.success
+    assert found.objective == pytest.approx(dense.objective, rel=1e-9)

@@ -194,6 +194,9 @@ class ProximalMultipliers {
     constexpr double near_zero = 4 * epsilon;
     incumbent.offer(answer_at(v, face, {near_zero * sizes.primal, near_zero * sizes.dual}));
     if (!incumbent.is_solved()) incumbent.offer(answer_at(v, face, {0, 0}));
+    // Among many solutions, a slack row can keep a multiplier that is only the error of the steps.
+    if (!incumbent.is_solved() && incumbent.best().infeasibility > run_.tol())
+      incumbent.offer(answer_at(v, face, {0, std::sqrt(epsilon) * sizes.dual}));
   }
 
   const ScaledProgram& program_;
