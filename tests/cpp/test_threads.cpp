@@ -1,6 +1,6 @@
 // A thread starts only after a million operations for each, so these problems are large.
 
-#include <barrier>
+#include <atomic>
 #include <ctime>
 #include <set>
 #include <thread>
@@ -59,13 +59,13 @@ MatrixPtr wide_sparse_matrix() {
 
 TEST(threads_meet_and_pass_on_an_exception) {
   Threads threads(3);
-  std::barrier meeting(3);
+  std::atomic<int> absent = 3;  // with MinGW 12, a std::barrier sometimes never opens
   std::vector<std::thread::id> ids(3);
   const auto caller = std::this_thread::get_id();
   CHECK(check::refuses("from another thread", [&] {
     threads.for_each(3, 1e9, [&](Index k) {
       ids[k] = std::this_thread::get_id();
-      meeting.arrive_and_wait();
+      for (--absent; absent > 0;) std::this_thread::yield();
       require(ids[k] == caller, "from another thread");
     });
   }));
