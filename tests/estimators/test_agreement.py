@@ -27,7 +27,8 @@ def both(name, X, y, weights=None, theirs_only=None, **parameters):
         np.testing.assert_allclose(getattr(ours, key), getattr(theirs, key), atol=5e-6)
     np.testing.assert_allclose(ours.score(X, y), theirs.score(X, y), atol=1e-6)
     fitted = {key for key in vars(theirs) if key.endswith("_") and key[0] != "_"}
-    assert fitted - newer_than_ours(name) <= set(dir(ours))
+    getattr(ours, "coefs_paths_", None)  # which is made on first use
+    assert fitted - newer_than_ours(name) <= set(vars(ours))
     return ours, theirs
 
 

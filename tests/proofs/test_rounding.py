@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+import scipy
+from scipy import optimize
 
 import southwell as sw
 
@@ -53,6 +55,8 @@ def test_an_exact_fit_by_decaying_exponentials(seed):
     assert result.success
     assert np.linalg.norm(A @ result.x - b) <= 1e-13 * np.linalg.norm(b)
     assert result.x.min() >= 0
+    if np.lib.NumpyVersion(scipy.__version__) >= "1.15.0":  # an older one stops at 1e-8
+        assert optimize.nnls(A, b, maxiter=10**5)[1] <= 1e-13 * np.linalg.norm(b)
 
 
 @pytest.mark.parametrize("floor", [1e-45, 1e-90, 1e-300, 5e-324])
