@@ -44,6 +44,7 @@ void trace(const Folds& folds, const std::vector<JobFields>& fields, const Optio
 }  // namespace
 
 void bind_validation(py::module_& module) {
+  module.attr("unbounded_fold") = unbounded_fold;
   module.def("random_labels", [](const Loss& loss, Index count, std::uint64_t seed) {
     const Indices labels = random_labels(loss, count, seed);
     return py::array_t<Index>(std::ssize(labels), labels.data());

@@ -193,6 +193,8 @@ _Start: TypeAlias = tuple[_Floats | None, float | None]
 _Job: TypeAlias = tuple[int, int, _Floats, _Start, int]
 _Scores: TypeAlias = tuple[_Floats, _Floats, float, float, str, bool, float, _Start]
 
+unbounded_fold: str
+
 def random_labels(loss: Loss, count: int, seed: int, /) -> _Places: ...
 def require_metric(loss: Loss, metric: int, /) -> None: ...
 def score_points(

@@ -101,7 +101,7 @@ class ClusterFolds(Folds):
                 scores,
                 weight=self._weights[fold.test].sum() / self._weights.sum(),
                 exposure=1.0,
-                fault="the other rows give no minimiser" if is_unbounded else "",
+                fault=engine.unbounded_fold if is_unbounded else "",
                 is_converged=last in (Status.CONVERGED, Status.UNBOUNDED),
                 objective=points[-1].fields["objective"],
                 end=points[-1].start(rest),

@@ -78,7 +78,7 @@ def _encoder(encoding: Encoding, handle_unknown: str) -> tuple[ColumnTransformer
     """Fitted, and with the coefficient of each of its columns."""
     if encoding.values or encoding.units:
         raise ValueError("columns of dates, durations or decimals have no like in scikit-learn")
-    steps = []
+    steps, first = [], 0
     order: list[int] = []
     row: dict[Any, Any] = {}
     is_lenient = "ignore" in (handle_unknown, encoding.handle_missing)
@@ -102,7 +102,8 @@ def _encoder(encoding: Encoding, handle_unknown: str) -> tuple[ColumnTransformer
             )
             places = places[places > 0] - 1 if encoding.has_reference[j] else places
         row[label] = known[:1]
-        order += list(max(order, default=-1) + 1 + places)
+        order += list(first + places)
+        first += len(set(places))
         steps.append((f"x{j}", step, [label if isinstance(label, str) else j]))
     table = data_frame(row) if encoding.labels else np.column_stack(list(row.values()))
     return ColumnTransformer(steps).fit(table), order

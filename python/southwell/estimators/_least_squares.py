@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._frames.arrays import as_array
@@ -87,11 +86,6 @@ class LeastSquares(Regressor):
     def sparse_coef_(self) -> SparseMatrix:
         """`coef_` as a sparse matrix, with a row for each target."""
         return as_sparse(np.atleast_2d(self.coef_))
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
 
 
 @documented_regressor

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from sklearn.base import RegressorMixin, is_classifier
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import as_flag, as_vector
@@ -401,6 +402,11 @@ class Regressor(RegressorMixin, LinearEstimator):
         """Fits the model, and returns the estimator."""
         self._fit_one(self._pose(*self._read(X, y, sample_weight), offset))
         return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = self._has_many_targets
+        return tags
 
     def _fit_one(self, problem: Problem) -> None:
         start = self._warm(problem, vars(self).get("coef_"))

@@ -68,7 +68,7 @@ class Tasks(Regressor):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+        tags.target_tags.single_output = False
         return tags
 
 

@@ -6,7 +6,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
 
 from .._checks import as_vector
 from .._frames.libraries import is_dask, is_sparse
@@ -146,11 +145,6 @@ class RidgeRegressor(Ridges, Regressor):
         else:
             self._adopt_all([self._solve(self._pose(*rows, offset), None, coefficients)], False)
         return self
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
 
 
 @documented_ridge

@@ -18,7 +18,7 @@ from .._result import Result
 from .._run import checked
 from .._typing import Fields, Floats, MatrixLike, Seed
 from ..losses import Huber, Squared, SquaredHinge
-from ._base import fitting, in_range, per_weight, with_own_gap
+from ._base import as_shares, fitting, in_range, per_weight, with_own_gap
 from ._classifier import Classifier
 from ._glossary import documented_classifier, documented_method
 from ._linear import Offset, Rows
@@ -210,7 +210,7 @@ def _parts(problem: Problem) -> tuple[Any, Floats, Floats, Floats]:
     """The matrix, the signs, the share of each row in the loss, and the margin that it needs."""
     signs, weights = np.where(problem.loss.y > 0, 1.0, -1.0), problem.loss.sample_weight
     margins = 1 - signs * (0 if problem.offset is None else problem.offset)
-    return problem._given["A"], signs, weights / weights.sum(), margins
+    return problem._given["A"], signs, as_shares(weights, len(signs)), margins
 
 
 def hinge_objective(problem: Problem, x: Floats) -> float:

@@ -13,6 +13,14 @@ namespace southwell::detail {
 /// Smaller problems are solved to rounding by a factor in about the time of any other start.
 inline constexpr double least_smooth_pass = 1e5;
 
+/// The squared norms of the columns, each over its ridge.
+inline double trace_over_ridges(const Problem& problem) {
+  double trace = 0;
+  for (Index j = 0; j < problem.cols(); ++j)
+    trace += square(problem.norm(j)) / problem.penalty().l2[j];
+  return trace;
+}
+
 /// Whether the products of the rows cost less than the passes that they save.
 inline bool suits_row_space(const Problem& problem) {
   constexpr double saved_passes = 60;
@@ -51,12 +59,8 @@ inline bool has_like_tasks(const Problem& problem) {
 /// crowd on the margin, and cut every Newton step short. In the dual they are plain bounds.
 inline bool suits_hinge_dual(const Problem& problem) {
   if (!dynamic_cast<const SquaredHinge*>(&problem.loss())) return false;
-  Index useful = 0;
-  double trace = 0;
-  for (Index j = 0; j < problem.cols(); ++j) {
-    useful += static_cast<Index>(problem.norm(j) > 0);
-    trace += square(problem.norm(j)) / problem.penalty().l2[j];
-  }
+  const Index useful = (problem.norms().array() > 0).count();
+  const double trace = trace_over_ridges(problem);
   // A strong ridge keeps the rows off the margin, and one too weak loses x in cancellation.
   constexpr double crowded = 3;  // per row; below it, conjugate gradients take few steps
   const double least = suits_newton_cg(problem) ? crowded * static_cast<double>(problem.rows()) : 1;
@@ -102,10 +106,7 @@ SOUTHWELL_INLINE Plan::Plan(const Problem& problem, Index solves) {
 
 SOUTHWELL_INLINE bool has_faint_ridge(const Problem& problem) {
   if (!problem.loss().is_quadratic() || problem.loss().outputs() > 1) return false;
-  double trace = 0;
-  for (Index j = 0; j < problem.cols(); ++j)
-    trace += square(problem.norm(j)) / problem.penalty().l2[j];
-  return trace > 1e10 * static_cast<double>(problem.rows());
+  return trace_over_ridges(problem) > 1e10 * static_cast<double>(problem.rows());
 }
 
 SOUTHWELL_INLINE bool suits_fold_sums(const Problem& problem, Index folds) {
