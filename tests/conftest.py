@@ -1,6 +1,7 @@
 import signal
 import sys
 
+import numpy as np
 import pytest
 
 
@@ -10,6 +11,12 @@ def interruptible():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(autouse=True)
+def seeded_peers():
+    """scikit-learn and SciPy draw from NumPy's global generator unless they are given another."""
+    np.random.seed(0)  # noqa: NPY002
 
 
 def pytest_terminal_summary(terminalreporter):

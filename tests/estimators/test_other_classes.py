@@ -30,7 +30,8 @@ def draw(rows, cols, store=np.asarray):
 def assert_agree(name, X, y, weights, keys=(), atol=1e-4, **parameters):
     found = getattr(ours, name)(tol=1e-11, **parameters).fit(X, y, weights)
     theirs = getattr(svm if name == "LinearSVC" else sk, name)(**parameters)
-    limits = {"tol": 1e-12, "max_iter": 100_000}
+    # LIBLINEAR's dual method fails to converge under one in 200 of its random orders.
+    limits = {"tol": 1e-12, "max_iter": 100_000, "dual": False}
     theirs.set_params(**{k: v for k, v in limits.items() if k in theirs.get_params()})
     with warnings.catch_warnings(action="ignore"):
         theirs.fit(X.toarray() if sparse.issparse(X) else X, y, sample_weight=weights)
