@@ -1,0 +1,1 @@
+"""Searches, long paths and large fits: the jobs that people wait for."""
