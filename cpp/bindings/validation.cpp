@@ -60,7 +60,7 @@ void bind_validation(py::module_& module) {
         std::ranges::transform(fields, points.begin(), point_from);
         const Fold fold{list_from(rows)};
         Threads serial;
-        return HeldOut(problem, fold, {static_cast<Metric>(metric)}, {}).score(points, serial);
+        return HeldOut(problem, fold, {static_cast<Metric>(metric)}).score(points, serial);
       },
       WithoutGil());
   module.def(

@@ -89,6 +89,28 @@ SOUTHWELL_INLINE Indices find_unsettled(const Problem& problem, const Vector& x,
   return unsettled;
 }
 
+SOUTHWELL_INLINE double natural_residual(const Problem& problem, const Vector& x,
+                                         const Vector& gradient, const Indices& listed) {
+  double residual = 0;
+  problem.for_blocks(listed, [&](const auto& block) {
+    block.proximal_step(
+        x, problem.slope(gradient), [](Index) { return 1.0; },
+        [&](Index j, double to) { residual = std::max(residual, std::abs(x[j] - to)); });
+  });
+  return residual;
+}
+
+SOUTHWELL_INLINE double convexity_modulus(const Problem& problem) {
+  double least = infinity;
+  const Index distinct = problem.penalty().is_uniform() ? 1 : problem.cols();
+  for (Index j = 0; j < distinct && least > 0; ++j) {
+    const ScalarPenalty penalty = problem.penalty()[j];
+    if (penalty.box.lower < penalty.box.upper && penalty.l1 < infinity)
+      least = std::min(least, penalty.l2);
+  }
+  return least;
+}
+
 SOUTHWELL_INLINE PenaltySums::PenaltySums(const Problem& problem, const Vector& x,
                                           const Indices& listed) {
   CompensatedSum sum;

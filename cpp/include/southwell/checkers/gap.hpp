@@ -128,6 +128,14 @@ class DualityGap {
 Indices find_unsettled(const Problem& problem, const Vector& x, const Vector& gradient,
                        double margin = 0);
 
+/// max |x - prox(x - gradient)| over the listed coordinates, which hold all of a group or none.
+/// `gradient` is that of the loss.
+double natural_residual(const Problem& problem, const Vector& x, const Vector& gradient,
+                        const Indices& listed);
+
+/// The least ridge weight among the coordinates that can move; see `Answer::modulus`.
+double convexity_modulus(const Problem& problem);
+
 /// The terms of the objective beside the loss, over coordinates that include the support.
 struct PenaltySums {
   double value = 0;

@@ -7,6 +7,11 @@
 
 namespace southwell::detail {
 
+/// The objective at a point as it is returned, where plain arithmetic gave the loss this `value`.
+/// The intercept goes with the shifted columns, and `listed` includes the support.
+Bound objective_bound(const Problem& problem, const Vector& at, double intercept, double value,
+                      const RowSums& own, const Indices& listed);
+
 /// The fast entry to `DualityGap`: a dual point near the gradient of the loss, with the products of
 /// one pass in plain arithmetic. It is enough unless a penalty is missing or lost in rounding.
 ///
@@ -43,9 +48,6 @@ class GradientProof {
                                        per_shift_ * std::abs(problem.shift(j)) +
                                        epsilon * std::abs(linear)};
   }
-
-  /// The objective at the point as it is returned. `listed` includes the support.
-  Bound objective(const Problem& problem, const Point& point, const Indices& listed) const;
 
   /// The loss's share of the gap at the scale t. The conjugate rounds as the loss does, and by
   /// convexity shrinking the dual point costs at most that share of the loss.

@@ -86,7 +86,9 @@ SOUTHWELL_INLINE Problem Problem::on_rows(MatrixPtr A, LossPtr loss, Vector offs
   require(given_ != nullptr, "the penalties of this problem were replaced; build it anew");
   Terms terms = *given_;
   terms.offset = std::move(offset);
-  return {std::move(A), std::move(loss), std::move(terms), threads};
+  Problem other(std::move(A), std::move(loss), std::move(terms), threads);
+  if (std::ranges::equal(other.offset(), *offset_)) other.offset_ = offset_;
+  return other;
 }
 
 SOUTHWELL_INLINE Problem Problem::by_columns(Threads& threads) const {

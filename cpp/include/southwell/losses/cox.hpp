@@ -25,6 +25,7 @@ class Cox final : public CoupledLoss {
   Index root_rows() const override { return std::ssize(sets_.unions); }
 
   bool is_exponential() const override { return true; }
+  bool is_self_concordant() const override { return true; }
   bool is_shift_invariant() const override { return true; }
 
   /// The conjugate has no closed form. But it is convex, tight at the gradient, and at 0 at most

@@ -16,6 +16,7 @@ class Gamma final : public Loss {
   Interval slopes(Index /*row*/) const override { return {-infinity, 1}; }
 
   bool is_exponential() const override { return true; }
+  bool is_self_concordant() const override { return true; }
   double best_shift(const Vector& z) const override { return log_mean_exp(log_y_ - z); }
 
   LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }

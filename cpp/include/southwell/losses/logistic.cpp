@@ -14,7 +14,9 @@ SOUTHWELL_INLINE Logistic::Logistic(const Vector& y, const Vector& sample_weight
 }
 
 SOUTHWELL_INLINE void Logistic::terms(const Rows& rows, const Batch& z, LossTerms& out) const {
-  const Batch y = rows.of(y_), all_odds = exp(-z.abs());
+  Batch labels;
+  const double* __restrict y = rows.in(y_, labels);
+  const Batch all_odds = exp(-z.abs());
   out.resize(rows.count);
   for (Index k = 0; k < rows.count; ++k) {
     const double odds = all_odds[k], larger = 1 / (1 + odds), rest = 1 - y[k];

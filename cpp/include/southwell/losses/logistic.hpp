@@ -19,6 +19,7 @@ class Logistic final : public Loss {
   Interval slopes(Index row) const override { return {-y_[row], 1 - y_[row]}; }
 
   bool is_exponential() const override { return true; }
+  bool is_self_concordant() const override { return true; }
   double best_shift(const Vector& z) const override;
 
   LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }

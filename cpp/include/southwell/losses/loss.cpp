@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "southwell/core/errors.hpp"
+#include "southwell/core/exponential.hpp"
 #include "southwell/core/rounding.hpp"
 
 namespace southwell::detail {
@@ -26,6 +27,7 @@ class ReweightedLoss final : public Loss {
   bool is_quadratic() const override { return own_.is_quadratic(); }
   bool has_flat_parts() const override { return own_.has_flat_parts(); }
   bool is_exponential() const override { return own_.is_exponential(); }
+  bool is_self_concordant() const override { return own_.is_self_concordant(); }
   StepPolicy step_policy() const override { return own_.step_policy(); }
   double best_shift(const Vector& z) const override { return own_.best_shift(z); }
 
@@ -168,14 +170,24 @@ SOUTHWELL_INLINE Batch Loss::tilted_squares(const Batch& s, const Batch& y, cons
   return s * (0.5 * s + (y - z)) + 2 * epsilon * s.abs() * (s.abs() + (y - z).abs());
 }
 
+SOUTHWELL_INLINE Batch Loss::exp(const Batch& x) {
+  constexpr double moderate = 700;
+  Batch out(x.size());
+  const double* __restrict in = x.data();
+  Index extreme = 0;
+  for (Index k = 0; k < x.size(); ++k) {
+    out[k] = moderate_exp(in[k]);
+    extreme |= static_cast<Index>(!(std::abs(in[k]) < moderate));
+  }
+  for (Index k = 0; extreme != 0 && k < x.size(); ++k) {
+    if (!(std::abs(in[k]) < moderate)) out[k] = std::exp(in[k]);
+  }
+  return out;
+}
+
 SOUTHWELL_INLINE Batch Loss::exp_remainder(const Batch& x, const Batch& exp_x) {
   Batch out(x.size());
-  for (Index k = 0; k < x.size(); ++k) {
-    const double d = x[k], direct = exp_x[k] - 1 - d;
-    const double series =
-        d * d * (1. / 2 + d * (1. / 6 + d * (1. / 24 + d * (1. / 120 + d * (1. / 720)))));
-    out[k] = std::abs(d) < 5e-3 ? series : direct;
-  }
+  for (Index k = 0; k < x.size(); ++k) out[k] = exp_remainder(x[k], exp_x[k]);
   return out;
 }
 

@@ -33,6 +33,11 @@ struct Rows {
     for (Index k = 0; k < count; ++k) picked[k] = v[listed[start + k]];
     return picked;
   }
+
+  /// The same, without a copy if they are consecutive.
+  const double* in(const Vector& v, Batch& copy) const {
+    return listed ? (copy = of(v)).data() : v.data() + start;
+  }
 };
 
 struct LossTerms {
@@ -100,6 +105,8 @@ class Loss {
   /// Whether z is a log or log odds. Far from the data the curvature then vanishes beside the
   /// slope, and Newton steps need damping there.
   virtual bool is_exponential() const { return false; }
+  /// Whether |phi'''| <= phi'' (Bach 2010) and phi >= 0, or else g is a sum of softmax terms.
+  virtual bool is_self_concordant() const { return false; }
   virtual StepPolicy step_policy() const;
   /// Predictions per row of the data. With several, z lists all rows for each output in turn.
   virtual Index outputs() const { return 1; }
@@ -176,8 +183,8 @@ class Loss {
   /// The log of the weighted mean of exp(v), without overflow.
   double log_mean_exp(const Vector& v) const;
 
-  // Each use of Eigen's exp and log inside a larger expression would be compiled afresh.
-  EIGEN_DONT_INLINE static Batch exp(const Batch& x) { return x.exp(); }
+  static Batch exp(const Batch& x);
+  // Each use of Eigen's log inside a larger expression would be compiled afresh.
   EIGEN_DONT_INLINE static Batch log(const Batch& x) { return x.log(); }
 
   /// `tilted_conjugates` where phi*(s) = s (s / 2 + y).
@@ -185,6 +192,12 @@ class Loss {
 
   /// exp(x) - 1 - x, given exp(x), without the cancellation near 0.
   static Batch exp_remainder(const Batch& x, const Batch& exp_x);
+  EIGEN_ALWAYS_INLINE static double exp_remainder(double x, double exp_x) {
+    const double direct = exp_x - 1 - x;
+    const double series =
+        x * x * (1. / 2 + x * (1. / 6 + x * (1. / 24 + x * (1. / 120 + x * (1. / 720)))));
+    return std::abs(x) < 5e-3 ? series : direct;
+  }
 
   /// log(1 + x) for x > -1, twice as fast as Eigen's, which is not vectorised.
   static Batch log1p(const Batch& x);

@@ -27,6 +27,7 @@ class Multinomial final : public Loss {
   Interval slopes(Index place) const override;
 
   bool is_exponential() const override { return true; }
+  bool is_self_concordant() const override { return true; }
   void remove_invariance(Vector& step) const override;
 
   /// The entries of a dual point sum to 0 in each row.

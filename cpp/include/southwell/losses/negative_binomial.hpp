@@ -21,6 +21,7 @@ class NegativeBinomial final : public Loss {
   Interval slopes(Index row) const override { return {-y_[row], theta_}; }
 
   bool is_exponential() const override { return true; }
+  bool is_self_concordant() const override { return true; }
   StepPolicy step_policy() const override;
   double best_shift(const Vector& z) const override;
 

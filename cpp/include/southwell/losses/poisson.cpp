@@ -19,14 +19,16 @@ SOUTHWELL_INLINE Poisson::Poisson(Vector y, const Vector& sample_weight)
 }
 
 SOUTHWELL_INLINE void Poisson::terms(const Rows& rows, const Batch& z, LossTerms& out) const {
-  const Batch y = rows.of(y_), d = z - rows.of(log_unit_);
-  const Batch ratio = exp(d), remainder = exp_remainder(d, ratio);
-  out.curvature = units(y) * ratio;
-  out.slope = out.curvature - y;
-  out.value.resize(rows.count);
+  Batch counts, logs;
+  const double* __restrict y = rows.in(y_, counts);
+  const Batch d = z - Batch::Map(rows.in(log_unit_, logs), rows.count), ratio = exp(d);
+  out.resize(rows.count);
   for (Index k = 0; k < rows.count; ++k) {
-    const double counted = y[k] * remainder[k], uncounted = ratio[k];
+    const double counted = y[k] * exp_remainder(d[k], ratio[k]), uncounted = ratio[k];
+    const double mean = (y[k] > 0 ? y[k] : 1) * ratio[k];
     out.value[k] = y[k] > 0 ? counted : uncounted;
+    out.slope[k] = mean - y[k];
+    out.curvature[k] = mean;
   }
 }
 

@@ -17,6 +17,7 @@ class Poisson final : public Loss {
   Interval slopes(Index row) const override { return {-y_[row], infinity}; }
 
   bool is_exponential() const override { return true; }
+  bool is_self_concordant() const override { return true; }
   double best_shift(const Vector& z) const override;
 
   LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }

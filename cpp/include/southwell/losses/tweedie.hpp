@@ -20,6 +20,7 @@ class Tweedie final : public Loss {
   Interval slopes(Index row) const override { return {y_[row] > 0 ? -infinity : 0, infinity}; }
 
   bool is_exponential() const override { return true; }
+  bool is_self_concordant() const override { return has_conjugate(); }
   double best_shift(const Vector& z) const override;
 
   LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }

@@ -70,15 +70,37 @@ class DenseMatrix final : public TiledMatrix {
       const Scalar* in = start(k);
       // A short line is over before the processor has seen that it streams.
       const Scalar* later = start(std::min(k + 4, count - 1));
-      for (Index i = 0; i < size; i += 64 / sizeof(Scalar)) kernels::fetch_ahead(later + i, 0);
       if (!by_rows && tile.listed) {
-        for (Index i = 0; i < size; ++i) out[i * step] = in[tile.row(i)];
-      } else if (step == 1) {
+        for (Index i = 0; i < size; ++i) {
+          kernels::fetch_ahead(later + tile.listed[tile.top + i], 0);
+          out[i * step] = in[tile.listed[tile.top + i]];
+        }
+        continue;
+      }
+      for (Index i = 0; i < size; i += 64 / sizeof(Scalar)) kernels::fetch_ahead(later + i, 0);
+      if (step == 1) {
         std::copy_n(in, size, out);
       } else {
         for (Index i = 0; i < size; ++i) out[i * step] = in[i];
       }
     }
+  }
+
+  bool locate(const Tile& tile, const double** lines) const override {
+    if constexpr (std::is_same_v<Scalar, double>) {
+      // Lines that are a multiple of this apart compete for the same few places in the cache.
+      constexpr Index crowded = 1024;
+      const Index first = by_rows ? tile.top : tile.left,
+                  count = by_rows ? tile.height : tile.width;
+      const double* start = data_ + (by_rows ? tile.left : tile.top);
+      if (picked_.empty()) {
+        for (Index k = 0; k < count; ++k) lines[k] = start + (first + k) * stride_;
+      } else {
+        for (Index k = 0; k < count; ++k) lines[k] = start + picked_[first + k] * stride_;
+      }
+      return stride_ % crowded != 0;
+    }
+    return TiledMatrix::locate(tile, lines);
   }
 
   Vector multiply(const VectorView& x, Threads& threads) const override {

@@ -82,6 +82,14 @@ EIGEN_ALWAYS_INLINE void fetch_ahead([[maybe_unused]] const void* data,
 #endif
 }
 
+/// The same into the second cache level, for what is not needed so soon.
+EIGEN_ALWAYS_INLINE void fetch_later([[maybe_unused]] const void* data,
+                                     [[maybe_unused]] Index bytes) {
+#ifdef __GNUC__
+  __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<std::intptr_t>(data) + bytes), 0, 2);
+#endif
+}
+
 template <class Scalar>
 [[gnu::flatten]] double dot(const Scalar* a, const double* v, Index size) {
   Lanes s0 = Lanes::Zero(), s1 = s0, s2 = s0, s3 = s0;

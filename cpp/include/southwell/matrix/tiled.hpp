@@ -19,6 +19,10 @@ class TiledMatrix : public Matrix {
 
   /// Entry (i, j) of the tile goes to out[i down + j across].
   virtual void read_tile(const Tile& tile, double* out, Index down, Index across) const = 0;
+
+  /// Points to each stored line of a tile of consecutive rows, if those hold doubles that are best
+  /// read in place.
+  virtual bool locate(const Tile& /*tile*/, const double** /*lines*/) const { return false; }
 };
 
 /// Null for sparse storage.

@@ -78,6 +78,17 @@ SOUTHWELL_INLINE Groups Groups::scaled(double factor) const {
   return result;
 }
 
+SOUTHWELL_INLINE Groups Groups::extended(Index count) const {
+  Indices labels = layout_->places;
+  labels.resize(count, none);
+  Vector weights(size()), scales = Vector::Ones(count);
+  for (Index place = 0; const Group& group : list_) {
+    weights[place++] = group.weight;
+    scatter(Vector::Map(group.scales.data(), group.size()), group.members, scales);
+  }
+  return {labels, weights, scales};
+}
+
 SOUTHWELL_INLINE Groups Groups::select(const Indices& listed) const {
   if (empty() || listed.empty()) return {};
   Indices labels;

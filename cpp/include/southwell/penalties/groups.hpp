@@ -132,6 +132,9 @@ class Groups {
   double change(const Vector& from, const Vector& to) const;
   Groups scaled(double factor) const;
 
+  /// The same groups among so many coordinates, of which the new ones are in none.
+  Groups extended(Index count) const;
+
   /// The groups over the listed coordinates, which must hold all of a group or none.
   Groups select(const Indices& listed) const;
 

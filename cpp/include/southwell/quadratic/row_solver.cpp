@@ -1,6 +1,7 @@
 #include "southwell/quadratic/row_solver.hpp"
 
 #include "southwell/matrix/block_products.hpp"
+#include "southwell/quadratic/dense_hessian.hpp"
 
 namespace southwell::detail {
 
@@ -248,22 +249,6 @@ SOUTHWELL_INLINE Vector RowSolver::length_step(const Indices& face, const Vector
   const double error = model.error_at_origin();
   QuadraticSolver().minimise(model, {1e-2 * error, 1e-4 * error, newton_cost(face) / 4}, run_);
   return model.x;
-}
-
-SOUTHWELL_INLINE void RowSolver::DenseHessian::add(Index j, double step, Vector& image) const {
-  image += step * M_.col(j);
-}
-
-SOUTHWELL_INLINE double RowSolver::DenseHessian::sweep_cost(const Indices& listed) const {
-  return static_cast<double>(listed.size()) * (static_cast<double>(M_.rows()) + cost::visit);
-}
-
-SOUTHWELL_INLINE Dense RowSolver::DenseHessian::block(const Indices& listed, Index first,
-                                                      Threads& /*threads*/) const {
-  Dense picked(std::ssize(listed), std::ssize(listed) - first);
-  for (Index k = 0; k < picked.cols(); ++k)
-    picked.col(k) = gather(M_.col(listed[first + k]), listed);
-  return picked;
 }
 
 }  // namespace southwell::detail

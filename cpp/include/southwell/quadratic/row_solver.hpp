@@ -77,24 +77,6 @@ class RowSolver {
   Vector length_step(const Indices& face, const Vector& ridges, const Dense& rows,
                      const Cholesky& factor) const;
 
-  /// A symmetric matrix that needs no checks.
-  class DenseHessian final : public Hessian {
-   public:
-    explicit DenseHessian(Dense M) : M_(std::move(M)), diagonal_(M_.diagonal()) {}
-
-    const Vector& diagonal() const override { return diagonal_; }
-    Index image_size() const override { return M_.rows(); }
-    void add(Index j, double step, Vector& image) const override;
-    double read(Index j, const Vector& image) const override { return image[j]; }
-    double sweep_cost(const Indices& listed) const override;
-    Dense block(const Indices& listed, Index first, Threads& threads) const override;
-    double entry_cost() const override { return 2; }
-
-   private:
-    Dense M_;
-    Vector diagonal_;
-  };
-
   Hessian& H_;
   const std::vector<NormPenalty>& penalties_;
   Dense origin_, slopes_;

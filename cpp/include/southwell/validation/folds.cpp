@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "southwell/core/run.hpp"
+#include "southwell/lockstep/lockstep.hpp"
 #include "southwell/losses/squared_hinge.hpp"
 #include "southwell/working_set/goal.hpp"
 #include "southwell/working_set/plan.hpp"
@@ -16,15 +17,24 @@ namespace southwell::detail {
 
 namespace folds_detail {
 
-/// The path at `scale` times the job's alphas.
+/// Appends the next point of the path at `scale` times the job's alphas.
+inline void append(const Problem& problem, const Job& job, double scale, Result result,
+                   std::vector<PathPoint>& points) {
+  const double alpha = job.alphas[std::ssize(points)];
+  points.push_back(PathPoint::of(problem, scale * alpha, std::move(result)));
+  points.back().alpha = alpha;
+}
+
+/// That whole path, given its first points.
 inline std::vector<PathPoint> points_of(const Problem& problem, const Job& job, double scale,
-                                        const Run& run) {
-  std::vector<PathPoint> points;
-  const auto keep = [&](Index k, double alpha, Result result) {
-    points.push_back(PathPoint::of(problem, alpha, std::move(result)));
-    points.back().alpha = job.alphas[k];
+                                        const Run& run, std::vector<PathPoint> points = {}) {
+  const Index left = job.alphas.size() - std::ssize(points);
+  if (left == 0) return points;
+  const auto keep = [&](Index /*place*/, double /*alpha*/, Result result) {
+    append(problem, job, scale, std::move(result), points);
   };
-  path(problem, {scale * job.alphas}, run.auxiliary(run.tol(), run.max_iter()), keep, job.start);
+  path(problem, {scale * job.alphas.tail(left)}, run.auxiliary(run.tol(), run.max_iter()), keep,
+       points.empty() ? job.start : points.back().start(problem));
   return points;
 }
 
@@ -114,7 +124,8 @@ SOUTHWELL_INLINE Folds::Folds(std::vector<Problem> problems, std::vector<Fold> f
   Threads threads(options.n_threads, options.interrupt);
   sums_ = FoldSums::of(first, folds_, threads);
   const auto copies = [&](const Problem& problem) {
-    return Plan(problem, Grid().count).copies_columns;
+    return Plan(problem, Grid().count).copies_columns &&
+           lockstep_size(problem, std::ssize(folds_), Grid().count, options) == 0;
   };
   if (!sums_ && std::ranges::any_of(problems_, copies)) A_ = first.by_columns(threads).design();
 }
@@ -123,8 +134,9 @@ SOUTHWELL_INLINE void Folds::trace(const std::vector<Job>& jobs, const Options& 
                                    bool side_by_side,
                                    const std::function<void(Index, FoldPath)>& done) const {
   constexpr double least_shared_work = 1e6;
-  const Run whole(options, most_rounds);
+  Run whole(options, most_rounds);
   const Index count = std::ssize(jobs);
+  std::vector<std::vector<PathPoint>> begun = begin_together(jobs, whole);
   const Index at_once = side_by_side && work(jobs) >= least_shared_work
                             ? std::min(count, Index{options.n_threads})
                             : 1;
@@ -136,13 +148,13 @@ SOUTHWELL_INLINE void Folds::trace(const std::vector<Job>& jobs, const Options& 
       Options own = whole.auxiliary(options.tol, options.max_iter);
       own.n_threads = static_cast<int>(options.n_threads / at_once);
       own.interrupt = [&] { crew.poll(); };
-      return trace(jobs[k], own);
+      return trace(jobs[k], std::move(begun[k]), own);
     });
     outcomes.push_back(tasks.back().get_future());
   }
   if (at_once <= 1 || !crew.start(at_once)) {
     for (Index k = 0; k < count; ++k)
-      done(k, trace(jobs[k], whole.auxiliary(options.tol, options.max_iter)));
+      done(k, trace(jobs[k], std::move(begun[k]), whole.auxiliary(options.tol, options.max_iter)));
     return;
   }
   for (Index k = 0; k < count; ++k) {
@@ -157,34 +169,83 @@ SOUTHWELL_INLINE Vector Folds::predict(Index fold, const PathPoint& point, Threa
   return predictions(problems_[0], folds_.at(fold).test, {&point, 1}, threads);
 }
 
-SOUTHWELL_INLINE FoldPath Folds::trace(const Job& job, const Options& options) const {
+SOUTHWELL_INLINE std::vector<std::vector<PathPoint>> Folds::begin_together(
+    const std::vector<Job>& jobs, Run& run) const {
+  const Options options = run.auxiliary(run.tol(), run.max_iter());
+  const Index count = std::ssize(jobs);
+  std::vector<std::vector<PathPoint>> points(count);
+  for (Index first = 0, end = 0; first < count; first = end) {
+    const Problem& whole = problems_.at(jobs[first].problem);
+    const Index alphas = (jobs[first].alphas.array() > 0).count();
+    while (end < count && jobs[end].problem == jobs[first].problem) ++end;
+    const Index most = lockstep_size(whole, end - first, alphas, options);
+    if (most < 2) continue;
+    const Index batches = (end - first + most - 1) / most;
+    end = first + (end - first + batches - 1) / batches;
+
+    std::vector<Course> courses;
+    std::vector<std::pair<Index, double>> owners;
+    for (Index k = first; k < end; ++k) {
+      const Training training = training_of(jobs[k]);
+      if (!training.fault.empty()) continue;
+      owners.emplace_back(k, training.scale);
+      courses.push_back({on_rows(jobs[k], training, true, run.threads),
+                         training.scale * jobs[k].alphas.head(alphas), jobs[k].start});
+    }
+    if (courses.empty()) continue;
+    trace_in_lockstep(whole, courses, options, run, [&](Index course, Result result) {
+      const auto [k, scale] = owners[course];
+      folds_detail::append(courses[course].problem, jobs[k], scale, std::move(result), points[k]);
+      return true;
+    });
+  }
+  return points;
+}
+
+SOUTHWELL_INLINE Folds::Training Folds::training_of(const Job& job) const {
+  if (job.fold == std::ssize(folds_)) return {};
+  const Loss& loss = problems_.at(job.problem).loss();
+  const auto weights = loss.weights().head(A_->rows());
+  Training found{folds_.at(job.fold).train_counts(A_->rows())};
+  if (sums_loss_) found.scale = weights.sum() / found.counts.dot(weights);
+  const auto* cox = dynamic_cast<const Cox*>(&loss);
+  if (cox && found.counts.cwiseProduct(weights).dot(cox->outcomes().event) == 0)
+    found.fault = "the other rows have no event";
+  return found;
+}
+
+SOUTHWELL_INLINE Problem Folds::on_rows(const Job& job, const Training& training, bool is_lean,
+                                        Threads& threads) const {
+  const Problem& problem = problems_[job.problem];
+  if (training.counts.size() == 0) return problem;
+  // The plain form shares y with the loss of all rows.
+  const Loss& loss = problem.loss();
+  const LossPtr own = is_lean && loss.coupling() == Coupling::none
+                          ? loss.Loss::reweighted(training.counts)
+                          : loss.reweighted(training.counts);
+  const Problem found = problem.on_rows(A_, own, problem.offset(), threads);
+  return is_lean ? found.with_loss(own) : found;
+}
+
+SOUTHWELL_INLINE FoldPath Folds::trace(const Job& job, std::vector<PathPoint> begun,
+                                       const Options& options) const {
   const Problem& problem = problems_.at(job.problem);
   Run run(options, most_rounds);
   FoldPath found;
-  if (job.fold == std::ssize(folds_)) {
-    found.points = trace_sums(job, 1, run);
-    if (found.points.empty()) found.points = folds_detail::points_of(problem, job, 1, run);
-    return found;
-  }
-  const Fold& fold = folds_.at(job.fold);
-  const Vector counts = fold.train_counts(A_->rows());
-  const Vector weights = problem.loss().weights().head(A_->rows());
-  const double scale = sums_loss_ ? weights.sum() / counts.dot(weights) : 1;
-  const auto* cox = dynamic_cast<const Cox*>(&problem.loss());
-  if (cox && counts.cwiseProduct(weights).dot(cox->outcomes().event) == 0) {
+  const Training training = training_of(job);
+  if (!training.fault.empty()) {
     found.scores = found.deviances = Vector::Constant(job.alphas.size(), not_a_number);
-    found.fault = "the other rows have no event";
+    found.fault = training.fault;
     return found;
   }
-
-  LossPtr loss;
-  found.points = trace_sums(job, scale, run);
-  if (found.points.empty()) {
-    loss = problem.loss().reweighted(counts);
-    const Problem rest = problem.on_rows(A_, loss, problem.offset(), run.threads);
-    found.points = folds_detail::points_of(rest, job, scale, run);
+  found.points = sums_ ? trace_sums(job, training.scale, run) : std::move(begun);
+  if (std::ssize(found.points) < job.alphas.size()) {
+    found.points = folds_detail::points_of(on_rows(job, training, false, run.threads), job,
+                                           training.scale, run, std::move(found.points));
   }
-  const HeldOut held_out(problem, fold, scoring_, loss);
+  if (job.fold == std::ssize(folds_)) return found;
+
+  const HeldOut held_out(problem, folds_[job.fold], scoring_);
   if (sums_ && scoring_.is_of_squares())
     found.deviances = sums_->errors(job.fold, found.points, options.tol);
   found.scores = found.deviances;

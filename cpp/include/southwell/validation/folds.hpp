@@ -58,7 +58,19 @@ class Folds {
   Vector predict(Index fold, const PathPoint& point, Threads& threads) const;
 
  private:
-  FoldPath trace(const Job& job, const Options& options) const;
+  /// The rows that a job fits.
+  struct Training {
+    Vector counts{};      // of each row; empty for all rows once
+    double scale = 1;     // of the alphas
+    std::string fault{};  // why there is no fit
+  };
+  Training training_of(const Job& job) const;
+  /// If it `is_lean`, it holds as little as it can beside its weights.
+  Problem on_rows(const Job& job, const Training& training, bool is_lean, Threads& threads) const;
+
+  /// The first points of each job, and often all, where they suit `trace_in_lockstep`.
+  std::vector<std::vector<PathPoint>> begin_together(const std::vector<Job>& jobs, Run& run) const;
+  FoldPath trace(const Job& job, std::vector<PathPoint> begun, const Options& options) const;
   /// Empty unless sums can stand in for the rows.
   std::vector<PathPoint> trace_sums(const Job& job, double scale, Run& run) const;
   double work(const std::vector<Job>& jobs) const;

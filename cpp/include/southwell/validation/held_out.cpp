@@ -122,20 +122,19 @@ SOUTHWELL_INLINE Dense predictions(const Problem& problem, const Indices& rows,
   return z;
 }
 
-SOUTHWELL_INLINE HeldOut::HeldOut(const Problem& problem, const Fold& fold, const Scoring& scoring,
-                                  LossPtr trained)
+SOUTHWELL_INLINE HeldOut::HeldOut(const Problem& problem, const Fold& fold, const Scoring& scoring)
     : problem_(problem),
       rows_(fold.test),
       metric_(scoring.metric),
       cox_(dynamic_cast<const Cox*>(&problem.loss())),
       weights_(gather(problem.loss().weights(), rows_)),
-      shares_(scoring.weights.size() > 0 ? gather(scoring.weights, rows_) : weights_),
-      trained_(std::move(trained)) {
+      shares_(scoring.weights.size() > 0 ? gather(scoring.weights, rows_) : weights_) {
   const Loss& loss = problem.loss();
   const Index all = problem.design()->rows(), count = std::ssize(rows_);
   shares_ /= shares_.sum();
   if (cox_) {
     Vector counts = fold.train_counts(all);
+    trained_ = loss.reweighted(counts);
     trained_weight_ = counts.dot(loss.weights());
     for (const Index i : rows_) ++counts[i];
     joined_ = loss.reweighted(counts);

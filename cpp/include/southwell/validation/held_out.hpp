@@ -50,8 +50,7 @@ Dense predictions(const Problem& problem, const Indices& rows, std::span<const P
 /// Scores the points of a path on the test rows of a fold. It refers to its arguments.
 class HeldOut {
  public:
-  /// `trained` is the loss of the fold's fit, which only a Cox model needs.
-  HeldOut(const Problem& problem, const Fold& fold, const Scoring& scoring, LossPtr trained);
+  HeldOut(const Problem& problem, const Fold& fold, const Scoring& scoring);
 
   /// Of the rows, as a share of all.
   double weight() const { return weights_.sum(); }

@@ -5,30 +5,6 @@
 
 namespace southwell::detail {
 
-/// max |x - prox(x - gradient)| over the listed coordinates, which hold all of a group or none.
-/// `gradient` is that of the loss.
-inline double natural_residual(const Problem& problem, const Vector& x, const Vector& gradient,
-                               const Indices& listed) {
-  double residual = 0;
-  problem.for_blocks(listed, [&](const auto& block) {
-    block.proximal_step(
-        x, problem.slope(gradient), [](Index) { return 1.0; },
-        [&](Index j, double to) { residual = std::max(residual, std::abs(x[j] - to)); });
-  });
-  return residual;
-}
-
-SOUTHWELL_INLINE double convexity_modulus(const Problem& problem) {
-  double least = infinity;
-  const Index distinct = problem.penalty().is_uniform() ? 1 : problem.cols();
-  for (Index j = 0; j < distinct && least > 0; ++j) {
-    const ScalarPenalty penalty = problem.penalty()[j];
-    if (penalty.box.lower < penalty.box.upper && penalty.l1 < infinity)
-      least = std::min(least, penalty.l2);
-  }
-  return least;
-}
-
 SOUTHWELL_INLINE double objective_at(const Problem& problem, const Point& point) {
   return point.loss() + PenaltySums(problem, point.x, nonzero_places(point.x)).value;
 }
@@ -45,7 +21,8 @@ SOUTHWELL_INLINE Assessment::Assessment(const Problem& problem, const Point& poi
                     : point.gradient(problem, proof_.step, threads);
   proof_.centre(problem, gradient);
   unsettled = find_unsettled(problem, point.x, gradient, proof_.margin(problem));
-  static_cast<Bound&>(*this) = proof_.objective(problem, point, unsettled);
+  static_cast<Bound&>(*this) = objective_bound(problem, point.x, point.shifted_intercept,
+                                               point.loss(), proof_.own, unsettled);
   const double imbalance = problem.has_intercept() ? std::abs(proof_.sums.u) : 0;
   residual = std::max(imbalance, natural_residual(problem, point.x, gradient, unsettled));
   measure_violations(problem, point, imbalance);

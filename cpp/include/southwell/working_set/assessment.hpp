@@ -7,9 +7,6 @@
 
 namespace southwell::detail {
 
-/// The least ridge weight among the coordinates that can move; see `Answer::modulus`.
-double convexity_modulus(const Problem& problem);
-
 /// The objective at a point, without its rounding.
 double objective_at(const Problem& problem, const Point& point);
 

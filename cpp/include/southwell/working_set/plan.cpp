@@ -4,6 +4,8 @@
 
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linear_model/scaled_design.hpp"
+#include "southwell/lockstep/lockstep.hpp"
+#include "southwell/losses/huber.hpp"
 #include "southwell/losses/squared.hpp"
 #include "southwell/losses/squared_hinge.hpp"
 #include "southwell/matrix/tiled.hpp"
@@ -114,6 +116,34 @@ SOUTHWELL_INLINE bool suits_fold_sums(const Problem& problem, Index folds) {
   const Index rows = problem.rows(), cols = problem.cols();
   return dynamic_cast<const Squared*>(&problem.loss()) != nullptr && as_tiled(*problem.design()) &&
          rows >= std::max(folds, Index{20}) * cols && cols <= 1000 && rows * cols >= 100'000;
+}
+
+SOUTHWELL_INLINE Index lockstep_size(const Problem& problem, Index paths, Index alphas,
+                                     const Options& options) {
+  constexpr double least_tol = 1e-9;  // below it, plain sums over many rows prove nothing
+  const Loss& loss = problem.loss();
+  const bool has_kinks =
+      dynamic_cast<const Huber*>(&loss) || dynamic_cast<const SquaredHinge*>(&loss);
+  const bool applies =
+      problem.has_matrix() && !problem.is_concave() && problem.linear().is_uniform() &&
+      (loss.is_self_concordant() || (has_kinks && problem.free_coordinates().empty()));
+  if (!applies || options.tol < least_tol ||
+      options.max_iter.value_or(most_attempts) < most_attempts)
+    return 0;
+  if (tune("LOCK", -1) >= 0) return std::min<Index>(paths, tune("LOCK", 0));
+  const Matrix& A = *problem.design();
+  // With fewer rows to a column, the folds differ too much in their curvature.
+  if (A.pass_cost() < least_smooth_pass || A.rows() < 10 * A.cols()) return 0;
+  // Each path holds a Hessian, its factor and a part of the next.
+  constexpr double most_paths = 12, small_memory = 1 << 23;
+  const double entries = square(static_cast<double>(problem.cols()));
+  const double room = std::max(A.pass_cost(), small_memory) / (3 * entries);
+  const Index together = std::min(paths, static_cast<Index>(std::min(room, most_paths)));
+  // Working sets take some four passes for each point, and a path takes some six anchors.
+  const double saved = 4 * static_cast<double>(together * alphas) * problem.matrix().pass_cost();
+  const bool pays = together * alphas >= 20 && 3 * entries <= evaluation_cost(problem) &&
+                    6 * row_hessian_cost(problem, A.rows()) <= saved;
+  return pays ? together : 0;
 }
 
 SOUTHWELL_INLINE Ridges ridges_of(const Problem& problem) {

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "southwell/core/options.hpp"
 #include "southwell/linear_model/problem.hpp"
 
 namespace southwell::detail {
@@ -30,6 +31,10 @@ bool has_faint_ridge(const Problem& problem);
 
 /// Whether cross-validation should fit on `FoldSums`.
 bool suits_fold_sums(const Problem& problem, Index folds);
+
+/// How many paths of so many alphas each should go through `trace_in_lockstep` together, at most:
+/// 0 if working sets are better.
+Index lockstep_size(const Problem& problem, Index paths, Index alphas, const Options& options);
 
 /// The weakest kind of penalty that any coefficient has, among the kinds that are smooth.
 enum class Ridges : std::uint8_t { not_smooth, some_missing, all };
