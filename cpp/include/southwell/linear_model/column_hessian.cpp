@@ -1,5 +1,7 @@
 #include "southwell/linear_model/column_hessian.hpp"
 
+#include "southwell/matrix/block_products.hpp"
+
 namespace southwell::detail {
 
 SOUTHWELL_INLINE void ColumnHessian::release(const Indices& kept) {
@@ -43,6 +45,17 @@ SOUTHWELL_INLINE void ColumnHessian::add(Index j, double step, Vector& image) co
   add_residual(j, step, image.data(), &image[B_->rows()]);
 }
 
+SOUTHWELL_INLINE void ColumnHessian::add_all(const Indices& listed, const Vector& steps,
+                                             Vector& image, Threads& threads) const {
+  constexpr Index least_rows = 300;  // that repay selecting the columns
+  const Index rows = B_->rows();
+  if (has_gram() || !is_weighted_product() || rows < least_rows || !as_tiled(*B_))
+    return Hessian::add_all(listed, steps, image, threads);
+  image.head(rows) +=
+      weights_.cwiseProduct(B_->select(listed, {}, threads)->multiply(steps, threads));
+  image[rows] += total_ * gather(means_, listed).dot(steps);
+}
+
 SOUTHWELL_INLINE double ColumnHessian::read(Index j, const Vector& image) const {
   return has_gram() ? image[j] : read_residual(j, image.data(), &image[B_->rows()]);
 }
@@ -64,6 +77,39 @@ SOUTHWELL_INLINE Vector ColumnHessian::entries(const Indices& listed, const Vect
   if (!is_weighted_product()) return Hessian::entries(listed, image, threads);
   return B_->select(listed, {}, threads)->multiply_transposed(image.head(B_->rows()), threads) -
          image[B_->rows()] * gather(means_, listed);
+}
+
+SOUTHWELL_INLINE Dense ColumnHessian::read_block(const Indices& listed,
+                                                 std::span<const Vector> images,
+                                                 Threads& threads) const {
+  if (has_gram() || !has_block_products() || listed.size() == 1)
+    return Hessian::read_block(listed, images, threads);
+  const Index rows = B_->rows();
+  Dense all(rows + 1, std::ssize(images));
+  for (Index k = 0; k < all.cols(); ++k) all.col(k) = images[k];
+  Dense found = multiply_block(*B_->select(listed, {}, threads), all.topRows(rows), true, threads)
+                    .transpose();
+  for (Index a = 0; const Index j : listed) found.col(a++) -= means_[j] * all.row(rows).transpose();
+  return found;
+}
+
+SOUTHWELL_INLINE void ColumnHessian::add_block(const Indices& listed, const Dense& steps,
+                                               std::span<Vector> images, Threads& threads) const {
+  if (!has_block_products() || listed.size() == 1)
+    return Hessian::add_block(listed, steps, images, threads);
+  const Dense by_image = steps.transpose();
+  const Dense sums = multiply_block(*(has_gram() ? gram_.whole() : B_)->select(listed, {}, threads),
+                                    by_image, false, threads);
+  const Vector means = total_ * gather(means_, listed);
+  for (Index k = 0; Vector& image : images) {
+    if (has_gram()) {
+      image += sums.col(k);
+    } else {
+      image.head(sums.rows()) += weights_.cwiseProduct(sums.col(k));
+      image[sums.rows()] += means.dot(by_image.col(k));
+    }
+    ++k;
+  }
 }
 
 SOUTHWELL_INLINE Vector ColumnHessian::pairing(const Vector& step, const Vector& image) const {

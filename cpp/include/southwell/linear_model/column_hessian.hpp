@@ -43,9 +43,18 @@ class ColumnHessian : public CentredHessian {
   Index image_size() const override { return has_gram() ? B_->cols() : B_->rows() + sums_size(); }
 
   void add(Index j, double step, Vector& image) const override;
+  void add_all(const Indices& listed, const Vector& steps, Vector& image,
+               Threads& threads) const override;
   double read(Index j, const Vector& image) const override;
   Vector image(const Indices& listed, const Vector& steps, Threads& threads) const override;
   Vector entries(const Indices& listed, const Vector& image, Threads& threads) const override;
+  bool has_block_products() const override {
+    return is_weighted_product() && (has_gram() || as_tiled(*B_));
+  }
+  Dense read_block(const Indices& listed, std::span<const Vector> images,
+                   Threads& threads) const override;
+  void add_block(const Indices& listed, const Dense& steps, std::span<Vector> images,
+                 Threads& threads) const override;
   Vector pairing(const Vector& step, const Vector& image) const override;
   double sweep_cost(const Indices& listed) const override;
 

@@ -4,6 +4,22 @@
 
 namespace southwell::detail {
 
+SOUTHWELL_INLINE Indices places_near(const Problem& problem, const Vector& x, const Vector& sizes,
+                                     double share) {
+  const PerCoordinate& l1 = problem.penalty().l1;
+  if (problem.groups().empty()) return places_beyond(x, sizes, l1, share);
+  Indices places;
+  for (const Index j : problem.groups().lone()) {
+    if (x[j] != 0 || !(sizes[j] <= share * l1[j])) places.push_back(j);
+  }
+  for (Group group : problem.groups()) {
+    group.weight *= share;
+    if (!group.is_plainly_at_rest(x, sizes, 0))
+      places.insert(places.end(), group.members.begin(), group.members.end());
+  }
+  return places;
+}
+
 SOUTHWELL_INLINE Vector Screen::products(const Problem& problem, const Vector& x, const Vector& u,
                                          Threads& threads) {
   const Matrix& A = problem.matrix();
@@ -14,8 +30,7 @@ SOUTHWELL_INLINE Vector Screen::products(const Problem& problem, const Vector& x
   }
   // Storage that prices its Gram matrix whole reads a few columns no quicker than all.
   const bool suits = A.has_fast_columns() && A.gram_cost() == infinity &&
-                     problem.groups().empty() && problem.linear().is_uniform() &&
-                     A.cols() >= least_cols &&
+                     problem.linear().is_uniform() && A.cols() >= least_cols &&
                      A.pass_cost() >= least_column_cost * static_cast<double>(A.cols());
   if (!suits) return A.multiply_transposed(u, threads);
   if (auto found = count_ > 0 ? screened(problem, x, u, threads) : std::nullopt)
@@ -62,7 +77,7 @@ SOUTHWELL_INLINE std::optional<Vector> Screen::screened(const Problem& problem, 
   };
   Vector bounds = (term(0) + term(1) + term(2)).cwiseAbs() + margin * problem.norms();
   if (problem.has_shifts()) bounds = (problem.shifts().array() == 0).select(bounds, infinity);
-  const Indices suspects = places_beyond(x, bounds, problem.penalty().l1, near_share);
+  const Indices suspects = places_near(problem, x, bounds, near_share);
   if (static_cast<double>(suspects.size()) > most_suspects * static_cast<double>(A.cols()))
     return std::nullopt;
   const MatrixPtr B = A.select(suspects, {}, threads);

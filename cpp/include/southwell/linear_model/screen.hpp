@@ -9,6 +9,10 @@
 
 namespace southwell::detail {
 
+/// The coordinates that are not 0, or that slopes of these sizes bring beyond a share of their l1
+/// or group weight. A group is listed whole or not at all.
+Indices places_near(const Problem& problem, const Vector& x, const Vector& sizes, double share);
+
 /// A' u without reading the columns that provably rest at 0.
 ///
 /// Near a solution, and along a path, u is nearly a combination of the last few u whose products

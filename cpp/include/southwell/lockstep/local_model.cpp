@@ -13,8 +13,9 @@ SOUTHWELL_INLINE double objective_at(const Problem& problem, const Evaluation& a
 
 SOUTHWELL_INLINE LocalModel::LocalModel(const Problem& problem, const SharedRows& rows,
                                         SharedRows::Model model)
-    : H_(std::move(model.H)),
-      proof_(problem, rows.shifts(), H_.matrix(), std::move(model.errors), rows.largest()) {}
+    : matrix_(std::move(model.H)),
+      H_(matrix_),
+      proof_(problem, rows.shifts(), matrix_, std::move(model.errors), rows.largest()) {}
 
 SOUTHWELL_INLINE Vector LocalModel::minimiser(const Problem& problem, const Evaluation& at,
                                               const Vector& near, bool is_for_proof, Run& run) {

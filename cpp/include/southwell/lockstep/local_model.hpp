@@ -17,7 +17,7 @@ class LocalModel {
   LocalModel(const LocalModel&) = delete;
   LocalModel& operator=(const LocalModel&) = delete;
 
-  const Dense& matrix() const { return H_.matrix(); }
+  const Dense& matrix() const { return matrix_; }
   const ModelProof& proof() const { return proof_; }
 
   /// The minimiser of the model that has this gradient at x, under the penalties of `problem`. The
@@ -27,7 +27,8 @@ class LocalModel {
                    bool is_for_proof, Run& run);
 
  private:
-  DenseHessian H_;
+  Dense matrix_;
+  DenseHessian<double> H_;
   ModelProof proof_;
   QuadraticSolver solver_;
   GroupSolver group_solver_;

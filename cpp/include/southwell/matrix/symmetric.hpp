@@ -16,6 +16,9 @@ class SymmetricMatrix {
   /// `columns` holds the new columns down to the diagonal.
   void append(Dense columns);
 
+  Eigen::Map<const Vector> column(Index j) const { return {&M_(0, j), size_}; }
+  MatrixPtr whole() const { return view(M_.topLeftCorner(size_, size_)); }
+
   /// v += step * column j.
   void add_column(Index j, double step, Vector& v) const {
     kernels::add(&M_(0, j), step, v.data(), size_);

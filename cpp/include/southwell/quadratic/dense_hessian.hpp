@@ -7,18 +7,23 @@
 
 namespace southwell::detail {
 
-/// A symmetric matrix that needs no checks.
+/// A symmetric matrix that needs no checks. It refers to the matrix.
+template <class Scalar>
 class DenseHessian final : public Hessian {
  public:
-  explicit DenseHessian(Dense M = {}) : M_(std::move(M)), diagonal_(M_.diagonal()) {}
+  using Entries = Eigen::Ref<const Eigen::MatrixX<Scalar>>;
 
-  const Dense& matrix() const { return M_; }
+  explicit DenseHessian(const Entries& M)
+      : M_(M), diagonal_(M.diagonal().template cast<double>()) {}
 
   const Vector& diagonal() const override { return diagonal_; }
   Index image_size() const override { return M_.rows(); }
-  void add(Index j, double step, Vector& image) const override { image += step * M_.col(j); }
   double read(Index j, const Vector& image) const override { return image[j]; }
   double entry_cost() const override { return 2; }
+
+  void add(Index j, double step, Vector& image) const override {
+    kernels::add(M_.col(j).data(), step, image.data(), M_.rows());
+  }
 
   double sweep_cost(const Indices& listed) const override {
     return static_cast<double>(listed.size()) * (static_cast<double>(M_.rows()) + cost::visit);
@@ -32,13 +37,14 @@ class DenseHessian final : public Hessian {
 
   Dense block(const Indices& listed, Index first, Threads& /*threads*/) const override {
     Dense picked(std::ssize(listed), std::ssize(listed) - first);
-    for (Index k = 0; k < picked.cols(); ++k)
-      picked.col(k) = gather(M_.col(listed[first + k]), listed);
+    for (Index k = 0; k < picked.cols(); ++k) {
+      for (Index r = 0; r < picked.rows(); ++r) picked(r, k) = M_(listed[r], listed[first + k]);
+    }
     return picked;
   }
 
  private:
-  Dense M_;
+  Entries M_;
   Vector diagonal_;
 };
 

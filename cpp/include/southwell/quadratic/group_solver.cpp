@@ -4,8 +4,6 @@
 
 #include "southwell/core/armijo.hpp"
 #include "southwell/quadratic/group_hessian.hpp"
-#include "southwell/quadratic/group_step.hpp"
-#include "southwell/quadratic/sweep.hpp"
 
 namespace southwell::detail {
 
@@ -24,37 +22,45 @@ SOUTHWELL_INLINE double GroupSolver::error_at_origin(const Quadratic& model, con
   return std::sqrt(sum);
 }
 
+SOUTHWELL_INLINE void GroupSolver::renumber(const Indices& kept) {
+  sweeps_.renumber(kept);
+  lengths_.renumber(kept);
+}
+
 SOUTHWELL_INLINE double GroupSolver::minimise(Quadratic& model, const Groups& groups,
                                               Accuracy accuracy, Run& run) {
   accuracy.wanted =
       std::max(accuracy.wanted, resolution_margin * QuadraticSolver::resolution(model));
   const Indices all = all_indices(model.size());
-  Indices lone = all, order = all_indices(groups.size());
-  std::erase_if(lone, [&](Index j) { return groups.of(j) != Groups::none; });
-  Vector stiffness = Vector::Ones(groups.size());
+  sweeps_.begin(model, groups);
   damping_.setConstant(groups.size(), first_damping);
-  double work = 0;
+  double work = 0, before = infinity;
+  const auto count = [&](double spent) {
+    work += spent;
+    hessian_budget_ += spent;
+  };
   for (Index cycle = 0; cycle < most_cycles && !run.out_of_time(); ++cycle) {
     model.improve_hessian(hessian_budget_, run.threads);
+    const bool has_lengths = GroupLengths::suits(model, groups);
+    sweeps_.shuffle(run.random);
     double first = 0, error = 0;
-    for (Index count = 0; count < sweeps_per_cycle; ++count) {
-      run.random.shuffle(order);
-      double sum = square(sweep(model, lone));
-      for (const Index g : order) sum += group_step(model, groups[g], stiffness[g]);
-      error = std::sqrt(sum);
-      if (count == 0) first = error;
+    for (Index k = 0; k < (has_lengths ? 2 : 1) * sweeps_per_cycle; ++k) {
+      error = sweeps_.sweep(model, groups, run);
+      if (k == 0) first = error;
       const double spent =
           model.hessian.sweep_cost(all) + member_cost * static_cast<double>(model.size());
-      work += spent;
-      hessian_budget_ += spent;
+      count(spent);
       run.counts.updates += model.size();
       run.threads.spend(spent);
       if (accuracy.is_met(error, work)) return work;
+      if (has_lengths && needs_only_lengths(groups.value(model.x), sweeps_.skew(), accuracy))
+        return work + lengths_.minimise(model, groups, sweeps_.leads(), accuracy.gap, run);
     }
-    if (error < fast_reduction * first) continue;
-    const double spent = newton_step(model, groups, accuracy.wanted, work, run);
-    work += spent;
-    hessian_budget_ += spent;
+    if (has_lengths && first < slow_reduction * std::exchange(before, first)) {
+      count(lengths_.minimise(model, groups, sweeps_.leads(), infinity, run));
+    } else if (!(error < fast_reduction * first)) {
+      count(newton_step(model, groups, accuracy.wanted, work, run));
+    }
   }
   return work;
 }

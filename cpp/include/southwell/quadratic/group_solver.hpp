@@ -1,18 +1,24 @@
 #pragma once
 
-#include "southwell/penalties/groups.hpp"
+#include "southwell/quadratic/group_lengths.hpp"
+#include "southwell/quadratic/group_sweep.hpp"
 #include "southwell/quadratic/quadratic_solver.hpp"
 
 namespace southwell::detail {
 
 /// Minimises a convex quadratic plus separable penalties and group norms.
 ///
-/// Sweeps by groups decide which are 0. The norms of the others are smooth, so Newton steps on them
+/// Sweeps by groups decide which are 0, and on large problems `GroupLengths` does what they are
+/// slow at. Otherwise the norms that are not 0 are smooth, so Newton steps on them
 /// are problems for `QuadraticSolver`. A norm is flat along x, so a step would carry a group that
 /// should vanish far through 0. Each group is therefore damped along x, by the radial slope that
 /// the last step left over its norm, which is the damping that lands it on 0 (Coleman and Li 1996).
 class GroupSolver {
  public:
+  /// See `GroupSweep`.
+  void reset() { sweeps_.reset(); }
+  void renumber(const Indices& kept);
+
   /// `Quadratic::error_at_origin`, with a group as one coordinate.
   static double error_at_origin(const Quadratic& model, const Groups& groups);
 
@@ -25,6 +31,8 @@ class GroupSolver {
   static constexpr Index most_cycles = 50, sweeps_per_cycle = 4;
   /// Sweeps that cut the error by this factor in a cycle need no Newton step.
   static constexpr double fast_reduction = 0.2;
+  /// Nor do cycles that end on the lengths, while each cuts it by this one.
+  static constexpr double slow_reduction = 0.5;
   /// A group's step carries the rounding of its root finder as well.
   static constexpr double resolution_margin = 8;
   /// That root finder visits each member several times.
@@ -43,6 +51,8 @@ class GroupSolver {
 
   QuadraticSolver inner_;
   Vector damping_;
+  GroupSweep sweeps_;
+  GroupLengths lengths_;
   double hessian_budget_ = 0;
 };
 

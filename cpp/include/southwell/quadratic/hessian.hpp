@@ -18,6 +18,9 @@ class Hessian {
   virtual Index image_size() const = 0;
   /// d_j += step.
   virtual void add(Index j, double step, Vector& image) const = 0;
+  /// The same for each of a few coordinates.
+  virtual void add_all(const Indices& listed, const Vector& steps, Vector& image,
+                       Threads& threads) const;
   /// (H d)_j.
   virtual double read(Index j, const Vector& image) const = 0;
   /// For a `step` and its image, the vector whose product with the image of any d is step' H d.
@@ -42,6 +45,14 @@ class Hessian {
   /// Moves to a form with cheaper sweeps if there is one that costs at most `budget`, and deducts
   /// its cost. Returns true if it did, which voids all images.
   virtual bool improve(double& /*budget*/, Threads& /*threads*/) { return false; }
+
+  /// Whether the next two are quicker than one coordinate and one image at a time.
+  virtual bool has_block_products() const { return false; }
+  /// `entries` and `add_all` for several images. Tables have a row for each image.
+  virtual Dense read_block(const Indices& listed, std::span<const Vector> images,
+                           Threads& threads) const;
+  virtual void add_block(const Indices& listed, const Dense& steps, std::span<Vector> images,
+                         Threads& threads) const;
 
   /// The image of the vector that has `steps` at the listed coordinates.
   virtual Vector image(const Indices& listed, const Vector& steps, Threads& threads) const;

@@ -24,6 +24,16 @@ struct Quadratic {
     x[j] = to;
   }
 
+  /// Both of those for a few coordinates together.
+  Vector partials(const Indices& listed, Threads& threads) const {
+    return gather(slope, listed) + hessian.entries(listed, image, threads);
+  }
+  void move(const Indices& listed, const Vector& to, Threads& threads) {
+    const Vector steps = to - gather(x, listed);
+    if (!steps.isZero(0)) hessian.add_all(listed, steps, image, threads);
+    scatter(to, listed, x);
+  }
+
   /// Whether coordinate j is at neither a kink nor a bound.
   bool is_free(Index j) const { return penalties[j].is_smooth_at(x[j]); }
 

@@ -15,7 +15,7 @@ struct Accuracy {
   double wanted = 0;
   double budget = 0;
   /// A Newton step whose model gives a dual point with this gap is the last; see
-  /// `Point::model_slopes`.
+  /// `Point::model_slopes`. With groups, the model's solve may end there too; see `GroupLengths`.
   double gap = 0;
   /// The error to which such a model is solved, over the gap and the root of the loss.
   double model_share = 1;

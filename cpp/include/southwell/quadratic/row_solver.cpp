@@ -2,6 +2,7 @@
 
 #include "southwell/matrix/block_products.hpp"
 #include "southwell/quadratic/dense_hessian.hpp"
+#include "southwell/quadratic/group_lengths.hpp"
 
 namespace southwell::detail {
 
@@ -19,16 +20,21 @@ SOUTHWELL_INLINE RowSolver::RowSolver(Hessian& H, const std::vector<NormPenalty>
       slopes_(std::move(slopes)),
       images_(x.rows(), Vector::Zero(H.image_size())),
       run_(run),
-      to_(x.rows()) {}
+      to_(x.rows()),
+      pulls_(x.cols()) {}
 
-SOUTHWELL_INLINE void RowSolver::minimise(const Accuracy& reduction, double& budget) {
+SOUTHWELL_INLINE void RowSolver::minimise(const Accuracy& reduction, Memory& memory) {
+  double& budget = memory.budget;
   constexpr Index most_cycles = 200;
   constexpr double overdraft = 4;  // Newton's step nearly ends the work
   const Accuracy accuracy = accuracy_for(reduction);
   const Indices all = all_indices(x.cols());
   double work = 0, sweep_work = 0;
   const auto count = [&](const Indices& order) {
-    const double spent = static_cast<double>(x.rows()) * H_.sweep_cost(order);
+    const auto tasks = static_cast<double>(x.rows());
+    const double vectors =
+        H_.has_block_products() ? std::min(tasks, 3 + 2 * cost::blocked * tasks) : tasks;
+    const double spent = vectors * H_.sweep_cost(order);
     for (double* sum : {&work, &sweep_work, &budget}) *sum += spent;
     run_.counts.updates += x.rows() * std::ssize(order);
     run_.threads.spend(spent);
@@ -41,11 +47,13 @@ SOUTHWELL_INLINE void RowSolver::minimise(const Accuracy& reduction, double& bud
     const double first = sweep(order);
     double spent = count(order), error = first;
     if (accuracy.is_met(error, work) || !std::isfinite(error)) return;
+    if (finish_on_lengths(reduction, work, memory)) return;
     std::erase_if(order, [&](Index j) { return x.col(j).isZero(0); });
     Index sweeps = 0;
     for (remember(0); sweeps < depth && !accuracy.is_met(error, work); remember(++sweeps)) {
       error = sweep(order);
       spent = count(order);
+      if (finish_on_lengths(reduction, work, memory)) return;
     }
     if (sweeps < depth) continue;
     extrapolate();
@@ -128,23 +136,80 @@ SOUTHWELL_INLINE void RowSolver::read_slopes(Index j) {
 }
 
 SOUTHWELL_INLINE double RowSolver::sweep(const Indices& order) {
-  double sum = 0;
-  for (const Index j : order) {
-    read_slopes(j);
-    step_row(j);
-    const double move = squared_move(j);
-    if (to_ == x.col(j)) continue;
-    sum += move;
-    for (Index k = 0; k < x.rows(); ++k) H_.add(j, to_[k] - x(k, j), images_[k]);
-    x.col(j) = to_;
+  // Within a block, the rows meet through its Gram matrix. The rest is then matrix products.
+  constexpr Index least_tasks = 4, least_rows = 24, most_rows = 64;
+  const bool is_blocked = H_.has_block_products() && x.rows() >= least_tasks;
+  const Index each = is_blocked ? std::clamp(x.rows(), least_rows, most_rows) : 1;
+  double sum = skew_ = 0;
+  Indices block, moved;
+  for (Index first = 0; first < std::ssize(order); first += each) {
+    block.assign(order.begin() + first, order.begin() + std::min(first + each, std::ssize(order)));
+    Dense table = H_.read_block(block, images_, run_.threads);
+    const Dense gram = is_blocked ? H_.block(block, 0, run_.threads) : Dense();
+    moved.clear();
+    Indices places;
+    // The steps take the place of the slopes, from the left.
+    for (Index a = 0; a < table.cols(); ++a) {
+      const Index j = block[a], count = std::ssize(moved);
+      to_ = slopes_.col(j) + table.col(a);
+      if (count > 0) to_.noalias() += table.leftCols(count) * gather(gram.col(a), places);
+      observe(j);
+      step_row(j);
+      if (to_ == x.col(j)) continue;
+      sum += squared_move(j);
+      table.col(count) = to_ - x.col(j);
+      x.col(j) = to_;
+      moved.push_back(j);
+      places.push_back(a);
+    }
+    if (!moved.empty())
+      H_.add_block(moved, table.leftCols(std::ssize(moved)), images_, run_.threads);
   }
   return std::sqrt(sum);
 }
 
+SOUTHWELL_INLINE void RowSolver::observe(Index j) {
+  const double squares = x.col(j).squaredNorm(), pull = to_.squaredNorm();
+  pulls_[j] = std::sqrt(pull);
+  if (squares == 0) return;
+  const double across = std::sqrt(std::max(pull - square(to_.dot(x.col(j))) / squares, 0.0));
+  skew_ = std::max(skew_, penalties_[j].weight > 0 ? across / penalties_[j].weight : infinity);
+}
+
+SOUTHWELL_INLINE bool RowSolver::finish_on_lengths(const Accuracy& reduction, double work,
+                                                   Memory& memory) {
+  double penalty = 0;
+  Indices listed;
+  for (Index j = 0; j < x.cols(); ++j) {
+    const double length = x.col(j).norm();
+    if (length > 0) penalty += penalties_[j].weight * length;
+    // The lengths move a slope by about the skew.
+    if (length > 0 || pulls_[j] > (1 - 2 * skew_) * penalties_[j].weight) listed.push_back(j);
+  }
+  if (!needs_only_lengths(penalty, skew_, reduction) || !H_.has_block_products() ||
+      listed.empty() || !memory.lengths.enlist(H_, listed, memory.budget + work, run_.threads))
+    return false;
+  const Indices& members = memory.lengths.members();
+  Dense directions = H_.read_block(members, images_, run_.threads);
+  Vector lengths(directions.cols()), slopes(directions.cols());
+  std::vector<ScalarPenalty> penalties;
+  for (Index a = 0; const Index j : members) {
+    to_ = slopes_.col(j) + directions.col(a);
+    lengths[a] = x.col(j).norm();
+    directions.col(a) = lengths[a] > 0 ? x.col(j).normalized() : (-to_).normalized();
+    slopes[a] = to_.dot(directions.col(a));
+    penalties.push_back({penalties_[j].weight, penalties_[j].l2, {0, infinity}});
+    ++a;
+  }
+  lengths = memory.lengths.minimiser(H_, directions, std::move(penalties), lengths, slopes,
+                                     reduction.gap, run_);
+  for (Index a = 0; a < lengths.size(); ++a) x.col(members[a]) = lengths[a] * directions.col(a);
+  return true;
+}
+
 SOUTHWELL_INLINE void RowSolver::renew_images() {
-  const Indices all = all_indices(x.cols());
-  for (Index k = 0; k < x.rows(); ++k)
-    images_[k] = H_.image(all, (x.row(k) - origin_.row(k)).transpose(), run_.threads);
+  for (Vector& image : images_) image.setZero(H_.image_size());
+  H_.add_block(all_indices(x.cols()), x - origin_, images_, run_.threads);
 }
 
 SOUTHWELL_INLINE Indices RowSolver::free_rows() const {
@@ -243,7 +308,7 @@ SOUTHWELL_INLINE Vector RowSolver::length_step(const Indices& face, const Vector
   }
   if (!curvature.allFinite() || !(curvature.diagonal().array() > 0 || slopes.array() == 0).all())
     return Vector::Zero(size);
-  DenseHessian H(std::move(curvature));
+  DenseHessian<double> H(curvature);
   Quadratic model{H, std::vector(size, ScalarPenalty{.box = {-1, infinity}}), Vector::Zero(size),
                   slopes};
   const double error = model.error_at_origin();

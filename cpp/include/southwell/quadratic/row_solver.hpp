@@ -5,7 +5,7 @@
 
 #include "southwell/matrix/block_kernels.hpp"
 #include "southwell/quadratic/quadratic_solver.hpp"
-#include "southwell/quadratic/sweep.hpp"
+#include "southwell/quadratic/row_lengths.hpp"
 
 namespace southwell::detail {
 
@@ -29,9 +29,14 @@ class RowSolver {
 
   Dense x;
 
-  /// Lowers the error by the factors in `reduction`. `budget` is the work that may go on a better
-  /// form of H, and carries over.
-  void minimise(const Accuracy& reduction, double& budget);
+  /// What carries over from one call to the next.
+  struct Memory {
+    double budget = 0;  // the work that may go on a better form of H
+    RowLengths lengths;
+  };
+
+  /// Lowers the error by the factors in `reduction`, or until its gap is met.
+  void minimise(const Accuracy& reduction, Memory& memory);
 
  private:
   static constexpr Index depth = 4;  // of the sweeps in one order that are extrapolated
@@ -50,6 +55,10 @@ class RowSolver {
   Accuracy accuracy_for(const Accuracy& reduction);
   void read_slopes(Index j);
   double sweep(const Indices& order);
+  /// Given its slopes in `to_`; see `GroupSweep::skew`.
+  void observe(Index j);
+  /// False if the lengths alone cannot meet the gap, or cost too much. They void the images.
+  bool finish_on_lengths(const Accuracy& reduction, double work, Memory& memory);
   void renew_images();
 
   /// The rows without a norm come first.
@@ -84,6 +93,8 @@ class RowSolver {
   Dense trail_;
   Run& run_;
   Vector to_;
+  Vector pulls_;  // the norm of the slopes of each row, at its last visit
+  double skew_ = 0;
 };
 
 }  // namespace southwell::detail

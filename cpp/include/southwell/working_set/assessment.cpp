@@ -102,7 +102,7 @@ SOUTHWELL_INLINE void Assessment::complete_residual(const Problem& problem, cons
                 imbalance * std::abs(problem.shift(j));
   }
   const Indices listed = problem.groups().empty() ? find_unsettled(problem, point.x, -bounds)
-                                                  : all_indices(problem.cols());
+                                                  : places_near(problem, point.x, bounds, 1);
   residual = std::max(
       imbalance,
       natural_residual(problem, point.x, point.plain_gradient(problem, listed, threads), listed));

@@ -95,9 +95,11 @@ SOUTHWELL_INLINE Plan::Plan(const Problem& problem, Index solves) {
       problem.step_policy().interpolating_width * static_cast<double>(problem.rows());
   continues = static_cast<double>(problem.cols()) >= width && problem.linear().is_uniform();
   // A tiny problem goes on to rounding, which costs next to nothing.
-  has_model_dual = problem.loss().is_exponential() && problem.loss().has_conjugate() &&
-                   problem.loss().coupling() != Coupling::rows &&
-                   problem.matrix().pass_cost() >= least_smooth_pass;
+  const Loss& loss = problem.loss();
+  const bool has_model_dual =
+      loss.is_exponential() && loss.has_conjugate() && loss.coupling() != Coupling::rows;
+  spares_gap = (has_model_dual || (loss.is_quadratic() && !problem.groups().empty())) &&
+               problem.matrix().pass_cost() >= least_smooth_pass;
   compresses = solves > 1 && suits_compression(problem, solves);
   // Otherwise each change of the working set gathers columns, and no pass is screened.
   constexpr Index least_solves = 10, most_entries = Index{1} << 24;

@@ -17,7 +17,7 @@ struct Plan {
   bool shares_hessian = false;    // among the tasks; see `TaskSubproblem`
   bool starts_from_dual = false;  // see `start_from_hinge_dual`
   bool continues = false;         // from a cold start; see `Continuation`
-  bool has_model_dual = false;    // see `Point::model_slopes`
+  bool spares_gap = false;        // see `Accuracy::gap`
   bool compresses = false;        // see `Compression`
   bool copies_columns = false;    // of data that are stored by rows
 

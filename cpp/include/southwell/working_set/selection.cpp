@@ -31,6 +31,13 @@ SOUTHWELL_INLINE void WorkingSet::update(const Problem& problem, const Point& po
   replace(std::ssize(whole) > costs.capacity ? best_part(scores, whole, costs.capacity) : whole);
 }
 
+SOUTHWELL_INLINE bool WorkingSet::holds(const Indices& listed) {
+  for (const Index j : members) is_chosen_[j] = true;
+  const bool has_all = std::ranges::all_of(listed, [&](Index j) { return is_chosen_[j]; });
+  for (const Index j : members) is_chosen_[j] = false;
+  return has_all;
+}
+
 SOUTHWELL_INLINE void WorkingSet::append(Coordinates listed, Indices& to) {
   for (const Index j : listed) to.push_back(j);
 }

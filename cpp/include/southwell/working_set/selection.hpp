@@ -21,6 +21,8 @@ class WorkingSet {
   void update(const Problem& problem, const Point& point, const Vector& gradient,
               const Indices& unsettled);
 
+  bool holds(const Indices& listed);
+
  private:
   /// The fewest violators to take in: fewer where the Hessian is rebuilt at each step.
   static constexpr Index least_growth = 50, wary_growth = 30;

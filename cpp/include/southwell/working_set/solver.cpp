@@ -73,6 +73,9 @@ SOUTHWELL_INLINE Result WorkingSetSolver::solve_next(const Problem& problem, con
     if (take_smooth_steps(problem, stopping, run)) return;
     set_.update(guide, point_, assessment_.gradient,
                 find_unsettled(guide, point_.x, assessment_.gradient));
+    // The rule is a cautious one, and most of what it lists never moves.
+    if (set_.leaves_violators)
+      set_.leaves_violators = !set_.holds(find_unsettled(problem, point_.x, assessment_.gradient));
     subproblem_->set_members(problem, set_.members, set_.kept, run.threads);
     if (stride < longest_stride && earlier.x)
       subproblem_->try_beyond(problem, earlier, stride, run);
@@ -191,11 +194,12 @@ SOUTHWELL_INLINE void WorkingSetSolver::descend(const Problem& problem, Stopping
   RaySearch& rays = stopping.rays;
   Subproblem::RayWatch watch;
   if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
-  if (plan_.has_model_dual && !rays.is_active() && !set_.leaves_violators &&
+  if (plan_.spares_gap && !rays.is_active() && !set_.leaves_violators &&
       !continuation_.is_under_way())
     reduction.gap = stopping.spare_gap(assessment_);
-  if (assessment_.is_of_model()) {
-    gradient.reset();
+  if (assessment_.is_of_model()) gradient.reset();
+  if (assessment_.is_of_model() ||
+      std::exchange(has_spared_, reduction.gap > 0 && problem.loss().is_quadratic())) {
     // The gap is linear in the error of the model, by a factor that the last one shows. A far
     // larger gap is that of columns which were left out.
     const double excess = assessment_.likely_gap / (run.tol() * std::abs(assessment_.objective));

@@ -76,6 +76,7 @@ class WorkingSetSolver final : public PathSolver {
   std::unique_ptr<SubproblemMethod> subproblem_;
   std::unique_ptr<SmoothMethod> smooth_;  // null once working sets have taken over
   double model_share_ = 0.5;              // see `Accuracy`
+  bool has_spared_ = false;               // a gap in the last round, of least squares
   Start last_;  // the solution before this one on a path, with its shifted intercept
 };
 

@@ -15,7 +15,10 @@ SOUTHWELL_INLINE Subproblem::Subproblem(const Problem& problem, Point& point)
 SOUTHWELL_INLINE void Subproblem::set_members(const Problem& problem, const Indices& members,
                                               const Indices& kept, Threads& threads) {
   rows_->select(problem, members, kept, threads);
-  if (members != members_) solver_.newton.renumber(kept);
+  if (members != members_) {
+    solver_.newton.renumber(kept);
+    group_solver_.renumber(kept);
+  }
   for (Index k = 0; k < std::ssize(kept); ++k) {  // the factor has the l2 weights built in
     if (penalties_[kept[k]].l2 != problem.penalty()[members[k]].l2) solver_.newton.reset();
   }
@@ -80,10 +83,12 @@ SOUTHWELL_INLINE void Subproblem::descend(const Problem& problem, std::optional<
     trust_.impose_radius(problem, members_, model);
     // A model that is solved in full can give the dual point, once its own error is small.
     constexpr double likely_contraction = 0.05;
-    const bool may_be_last = square(likely_contraction * error) < reduction.gap;
+    const bool may_be_last =
+        !policy_.is_model_exact && square(likely_contraction * error) < reduction.gap;
     const double fine = reduction.model_share * reduction.gap / std::sqrt(std::abs(point_.loss()));
-    const Accuracy inner =
-        may_be_last ? Accuracy{fine, fine, 0} : model_accuracy(accuracy, error, work);
+    Accuracy inner = may_be_last ? Accuracy{fine, fine, 0} : model_accuracy(accuracy, error, work);
+    inner.gap = may_be_last || policy_.is_model_exact ? reduction.gap : 0;
+    inner.model_share = reduction.model_share;
     work += minimise(model, inner, run) + rows_->step_cost();
     const Step step{model.origin, model.x,
                     intercept_step(imbalance) - H.means().dot(model.x - model.origin)};
@@ -122,7 +127,9 @@ SOUTHWELL_INLINE void Subproblem::extend(const Problem& problem, const Vector& e
 SOUTHWELL_INLINE void Subproblem::update_hessian(const Problem& problem, double allowed_drift,
                                                  Run& run) {
   is_fresh_ = rows_->update_hessian(problem, trust_.damping(), allowed_drift, run.threads);
-  if (is_fresh_) solver_.reset();
+  if (!is_fresh_) return;
+  solver_.reset();
+  group_solver_.reset();
 }
 
 SOUTHWELL_INLINE double Subproblem::allowed_drift(double need) const {

@@ -27,6 +27,7 @@ SOUTHWELL_INLINE void TaskSubproblem::set_members(const Problem& problem, const 
   if (!B_ || columns != columns_) {
     columns_ = std::move(columns);
     H_->release(stayed);
+    memory_.lengths.keep(stayed);
     B_ = problem.design()->reselect(columns_, std::move(B_), stayed, threads);
     H_->set_columns(B_);
   }
@@ -70,7 +71,7 @@ SOUTHWELL_INLINE void TaskSubproblem::descend(const Problem& problem,
   run.counts.derivatives += slopes.size();
   const Dense from = rows_of(point_.x);
   RowSolver solver(*H_, penalties_, from, std::move(slopes), run);
-  solver.minimise(reduction, budget_);
+  solver.minimise(reduction, memory_);
   const Vector steps = -sums / H_->total_weight() - (solver.x - from).lazyProduct(H_->means());
   try_move(problem, from, solver.x, steps.head(problem.class_intercepts()), run);
 }

@@ -39,7 +39,7 @@ class TaskSubproblem final : public SubproblemMethod {
   MatrixPtr B_;
   std::vector<NormPenalty> penalties_;
   Fit trial_;
-  double budget_ = 0;
+  RowSolver::Memory memory_;
 };
 
 }  // namespace southwell::detail
