@@ -135,7 +135,7 @@ HELD_OUT: Jobs = {
     "cv_logistic_collinear": lambda: drawn("logistic", factors(60_000, 80, 0.95), 25, **SEARCH),
     "cv_poisson_broad": lambda: drawn("poisson", factors(20_000, 300, 0.8), 100, **SEARCH),
     "cv_cox_tall": lambda: drawn("cox", factors(20_000, 60), 20, divisor=1e3, folds=10),
-    "group_logistic": lambda: grouped("logistic", factors(1500, 8000, 0.7), 4, 50, divisor=50),
+    "group_poisson": lambda: grouped("poisson", factors(2500, 7000, 0.6), 7, 25, divisor=40),
     "multitask_few": lambda: drawn("multitask", chain(1000, 8000), 150, 12, divisor=30),
     "logistic_text": lambda: ridge_on_text("logistic", 100_000, 400_000, C=10),
 }

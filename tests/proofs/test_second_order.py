@@ -7,6 +7,8 @@ from scipy import special
 import southwell as sw
 from southwell import losses
 
+WORKING_SETS = {"max_iter": 20}  # too few for the lockstep
+
 
 def problem_of(name, intercept):
     rng = np.random.default_rng(0)
@@ -27,21 +29,22 @@ def problem_of(name, intercept):
 @pytest.mark.parametrize("intercept", [False, True])
 def test_a_path(name, intercept):
     problem, _ = problem_of(name, intercept)
-    path = sw.path(problem, n_alphas=40)
+    path = sw.path(problem, n_alphas=40, **WORKING_SETS)
     exact = sw.path(problem, path.alphas, tol=1e-12)
     assert path.success
     assert np.all(path.objective - path.gap <= exact.objective)
     assert np.all(path.objective <= exact.objective * (1 + 1e-6))
     # A tighter `tol` takes the gradient for its dual point.
-    first_order = sw.path(problem, path.alphas, tol=0.99e-7)
+    first_order = sw.path(problem, path.alphas, tol=0.99e-7, **WORKING_SETS)
     steps = [sum(point.counts["line_searches"] for point in each) for each in (path, first_order)]
     assert steps[0] < 0.8 * steps[1]
 
 
 @pytest.mark.parametrize("name", ["Logistic", "Poisson", "Multinomial"])
-def test_the_residual_is_still_that_of_the_gradient(name):
+@pytest.mark.parametrize("options", [WORKING_SETS, {}], ids=["working sets", "lockstep"])
+def test_the_residual_is_still_that_of_the_gradient(name, options):
     problem, A = problem_of(name, True)
-    path = sw.path(problem, n_alphas=20)
+    path = sw.path(problem, n_alphas=20, **options)
     for k in (5, 12, 19):
         scaled = sw.Problem(A, problem.loss, l1=path.alphas[k], intercept=True)
         found = sw.certify(scaled, path[k], max_iter=0)

@@ -147,4 +147,32 @@ SOUTHWELL_INLINE Bound PenaltySums::with_loss(const Loss& loss, const Inexact& f
           .negligible = negligible_objective(size + std::abs(fit.value), squared)};
 }
 
+SOUTHWELL_INLINE Bound objective_bound(const Problem& problem, const Vector& at, double intercept,
+                                       double value, const RowSums& own, const Indices& listed) {
+  const Loss& loss = problem.loss();
+  const double root_weight = std::sqrt(loss.total_weight());
+  double terms = 2 * std::abs(intercept), absorbed = 0, constant = 0;
+  Index count = 4;
+  for (const Index j : listed) {
+    const double x = std::abs(at[j]);
+    if (x == 0) continue;
+    ++count;
+    terms += 2 * x * problem.norm(j) / root_weight;  // once more for the offset that cancels it
+    (problem.norm(j) > 0 ? absorbed : constant) += x * std::abs(problem.shift(j));
+  }
+  // A prediction's error has the root mean square `error`, beside the ulp of z itself. The
+  // intercept's moves all rows alike.
+  const double error = 0.5 * sum_error(count) * terms + 2 * data_rounding * constant;
+  const double shift = epsilon * absorbed;
+  const double first = error * root_weight * std::sqrt(own.uu_over_w) + 4 * epsilon * own.abs_uz +
+                       shift * std::abs(own.u);
+  // The error may take a row out of a flat part.
+  const double h = own.h + (loss.has_flat_parts() ? 2 * loss.total_weight() : 0);
+  const double second = h * square(error + shift) + 4 * square(epsilon) * own.hzz;
+  const double inner = loss.rounding({value, own.abs_u, own.abs_uz, own.h, own.hzz});
+  PenaltySums others(problem, at, listed);
+  others.squared_terms += square(intercept) + square(absorbed);
+  return others.with_loss(loss, {value, inner + first + second}, own.h, own.hzz);
+}
+
 }  // namespace southwell::detail

@@ -6,6 +6,7 @@
 
 #include "southwell/checkers/bound.hpp"
 #include "southwell/linear_model/problem.hpp"
+#include "southwell/linear_model/row_sums.hpp"
 
 namespace southwell::detail {
 
@@ -151,5 +152,10 @@ struct PenaltySums {
   /// so large that the predictions lose half their digits are the fault of x, and do not count.
   Bound with_loss(const Loss& loss, const Inexact& fit, double h, double hzz) const;
 };
+
+/// The objective at a point as it is returned, where plain arithmetic gave the loss this `value`.
+/// The intercept goes with the shifted columns, and `listed` includes the support.
+Bound objective_bound(const Problem& problem, const Vector& at, double intercept, double value,
+                      const RowSums& own, const Indices& listed);
 
 }  // namespace southwell::detail

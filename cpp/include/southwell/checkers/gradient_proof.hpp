@@ -7,11 +7,6 @@
 
 namespace southwell::detail {
 
-/// The objective at a point as it is returned, where plain arithmetic gave the loss this `value`.
-/// The intercept goes with the shifted columns, and `listed` includes the support.
-Bound objective_bound(const Problem& problem, const Vector& at, double intercept, double value,
-                      const RowSums& own, const Indices& listed);
-
 /// The fast entry to `DualityGap`: a dual point near the gradient of the loss, with the products of
 /// one pass in plain arithmetic. It is enough unless a penalty is missing or lost in rounding.
 ///

@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "southwell/checkers/gradient_proof.hpp"
 #include "southwell/checkers/strong_convexity.hpp"
 #include "southwell/matrix/dense.hpp"
 

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "southwell/checkers/gap.hpp"
-#include "southwell/linear_model/point.hpp"
 
 namespace southwell::detail {
 

@@ -35,11 +35,6 @@ struct Interval {
   bool surrounds(double x) const { return lower < x && x < upper; }
 };
 
-inline double tune(const char* name, double value) {
-  const char* given = std::getenv(name);
-  return given ? std::atof(given) : value;
-}
-
 inline double square(double x) { return x * x; }
 
 /// 0, 1, ..., count - 1.

@@ -18,7 +18,7 @@ SOUTHWELL_INLINE LocalModel::LocalModel(const Problem& problem, const SharedRows
       proof_(problem, rows.shifts(), matrix_, std::move(model.errors), rows.largest()) {}
 
 SOUTHWELL_INLINE Vector LocalModel::minimiser(const Problem& problem, const Evaluation& at,
-                                              const Vector& near, bool is_for_proof, Run& run) {
+                                              const Vector& earlier, bool is_for_proof, Run& run) {
   constexpr double spare_share = 0.2;   // of the gap, that the weaker penalties may cost
   constexpr double guess_share = 1e-3;  // of the error that the gap allows
   constexpr double most_sweeps = 30;    // that a first Newton step may be worth
@@ -38,8 +38,8 @@ SOUTHWELL_INLINE Vector LocalModel::minimiser(const Problem& problem, const Eval
     ScalarPenalty& penalty = model.penalties[j] = problem.penalty()[j];
     ridges[j] = penalty.l2;
     if (is_for_proof) penalty.l1 -= std::min(slack[j], penalty.l1 / 2);
-    if (problem.norm(j) == 0 || proof_.is_implied(j)) penalty.box = {near[j], near[j]};
-    const double held = penalty.smooth_piece(near[j]).clip(at.x[j]);
+    if (problem.norm(j) == 0 || proof_.is_implied(j)) penalty.box = {earlier[j], earlier[j]};
+    const double held = penalty.smooth_piece(earlier[j]).clip(at.x[j]);
     if (held != at.x[j]) model.move(j, held);
   }
   if (ridges_.size() == 0 || ridges != ridges_) solver_.newton.reset();

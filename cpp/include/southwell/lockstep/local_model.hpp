@@ -21,9 +21,9 @@ class LocalModel {
   const ModelProof& proof() const { return proof_; }
 
   /// The minimiser of the model that has this gradient at x, under the penalties of `problem`. The
-  /// search starts on the face of `near`. With `is_for_proof` the penalties are a little weaker, so
-  /// that the slopes there are strictly within the true ones.
-  Vector minimiser(const Problem& problem, const Evaluation& at, const Vector& near,
+  /// search starts on the face of `earlier`. With `is_for_proof` the penalties are a little weaker,
+  /// so that the slopes there are strictly within the true ones.
+  Vector minimiser(const Problem& problem, const Evaluation& at, const Vector& earlier,
                    bool is_for_proof, Run& run);
 
  private:

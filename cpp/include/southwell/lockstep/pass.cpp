@@ -20,7 +20,7 @@ struct Totals {
                             double* z) {
     using kernels::Lanes, kernels::load, kernels::width;
     Lanes values = Lanes::Zero(), balance = values, sizes = values, slopes = values, bends = values,
-          far = values, ratios = values;
+          extent = values, ratios = values;
     const auto add_lanes = [&](const std::array<const double*, 6>& in) -> Lanes {
       const Lanes w = load(in[0]), s = load(in[1]), h = load(in[2]), ws = w * s;
       values += w * load(in[3]);
@@ -28,7 +28,7 @@ struct Totals {
       sizes += ws.abs();
       slopes += ws * s;
       bends += w * h * h;
-      far = far.max(load(in[4]).abs());
+      extent = extent.max(load(in[4]).abs());
       ratios = ratios.max(w * load(in[5]) / (w * h + std::numeric_limits<double>::min()));
       return ws;
     };
@@ -50,7 +50,7 @@ struct Totals {
     abs_u += sizes.sum();
     uu += slopes.sum();
     hh += bends.sum();
-    largest_z = std::max(largest_z, far.maxCoeff());
+    largest_z = std::max(largest_z, extent.maxCoeff());
     drift = std::max(drift, ratios.maxCoeff());
   }
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "southwell/checkers/model_proof.hpp"
+#include "southwell/linear_model/start.hpp"
 #include "southwell/matrix/block_products.hpp"
 
 namespace southwell::detail {

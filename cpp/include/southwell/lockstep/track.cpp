@@ -72,7 +72,7 @@ SOUTHWELL_INLINE std::optional<Result> Track::take(const Run& whole) {
     incumbent.offer(std::move(found));
     if (incumbent.record(++n_iter)) break;
   }
-  run.counts = std::exchange(run_.counts, {});
+  run.counts = lane.counts;
   passed_.push_back({alphas_[lane.place], std::move(lane.base)});
   if (std::ssize(passed_) > remembered) passed_.pop_front();
   lanes_.pop_front();
@@ -112,16 +112,15 @@ SOUTHWELL_INLINE void Track::guess(Lane& lane) {
     }
     break;
   }
-  lane.trial.x =
-      model_->minimiser(lane.problem, at, lane.base.x, !problem_.loss().is_self_concordant(), run_);
+  lane.trial.x = minimiser(lane, at, !problem_.loss().is_self_concordant());
 }
 
 SOUTHWELL_INLINE void Track::judge(Lane& lane) {
   constexpr double sufficient_decrease = 1e-2;
   constexpr double negligible_share = 1e-3;  // of `tol`; it covers the rounding of the objective
   ++lane.attempts;
-  ++run_.counts.functions;
-  run_.counts.derivatives += problem_.cols();
+  ++lane.counts.functions;
+  lane.counts.derivatives += problem_.cols();
   const double before = objective_at(lane.problem, lane.base),
                after = objective_at(lane.problem, lane.trial);
   const double allowed = sufficient_decrease * lane.length * lane.promise +
@@ -157,11 +156,17 @@ SOUTHWELL_INLINE Bound Track::prove(Lane& lane) {
 }
 
 SOUTHWELL_INLINE void Track::find_step(Lane& lane) {
-  Evaluation next{model_->minimiser(lane.problem, lane.base, lane.base.x, true, run_)};
+  Evaluation next{minimiser(lane, lane.base, true)};
   lane.step = next.x - lane.base.x;
   next.loss = lane.base.loss + lane.base.gradient.dot(lane.step);
   lane.promise =
       std::min(objective_at(lane.problem, next) - objective_at(lane.problem, lane.base), 0.0);
+}
+
+SOUTHWELL_INLINE Vector Track::minimiser(Lane& lane, const Evaluation& at, bool is_for_proof) {
+  Vector x = model_->minimiser(lane.problem, at, lane.base.x, is_for_proof, run_);
+  lane.counts.updates += std::exchange(run_.counts.updates, 0);
+  return x;
 }
 
 SOUTHWELL_INLINE Answer Track::answer(const Lane& lane, const Bound& bound) const {

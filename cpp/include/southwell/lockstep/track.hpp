@@ -25,6 +25,7 @@ struct Lane {
   double promise = 0;          // the change of the objective that the whole step has to first order
   double length = 1;           // the share of it that the trial takes
   Index attempts = 0;
+  Counts counts{};
   std::vector<Answer> answers{};  // the last alone, unless the run is watched
   bool is_proven = false;
 };
@@ -72,6 +73,7 @@ class Track {
   /// Finds the step from the base, and checks the dual point that it gives.
   Bound prove(Lane& lane);
   void find_step(Lane& lane);
+  Vector minimiser(Lane& lane, const Evaluation& at, bool is_for_proof);
   Answer answer(const Lane& lane, const Bound& bound) const;
 
   const Problem& problem_;

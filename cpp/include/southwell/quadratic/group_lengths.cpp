@@ -3,8 +3,7 @@
 #include <utility>
 #include <vector>
 
-#include "southwell/matrix/block_products.hpp"
-#include "southwell/matrix/dense.hpp"
+#include "southwell/matrix/kernels.hpp"
 
 namespace southwell::detail {
 
@@ -41,7 +40,6 @@ inline Line line_of(const Quadratic& model, const Group& group, const Vector& le
   return line;
 }
 
-/// In the order of their first coordinates.
 inline std::vector<Line> lines_of(const Quadratic& model, const Groups& groups,
                                   const Vector& leads) {
   std::vector<Line> lines;
@@ -62,12 +60,15 @@ class LineHessian final : public Hessian {
   LineHessian(const Quadratic& model, const std::vector<Line>& lines, Eigen::MatrixXf& memory,
               Threads& threads)
       : slopes(std::ssize(lines)),
+        H_(model.hessian),
+        lines_(lines),
         memory_(memory),
         diagonal_(slopes.size()),
         units_(2 * slopes.size()) {
     const Hessian& H = model.hessian;
     if (memory.rows() != H.image_size() || memory.cols() < units_.size())
       memory.resize(H.image_size(), units_.size() + units_.size() / 4);
+    H.pairing(model.x - model.origin, model.image);  // the first may change H, so it goes alone
     const double work = H.sweep_cost(all_indices(model.size()));
     threads.for_ranges(slopes.size(), 16, work, [&](Index first, Index count) {
       Threads serial;
@@ -105,27 +106,27 @@ class LineHessian final : public Hessian {
     return units_[2 * g + 1] * kernels::dot(&memory_(0, 2 * g + 1), image.data(), image_size());
   }
 
+  Vector pairing(const Vector& step, const Vector& image) const override {
+    Vector spread = Vector::Zero(H_.diagonal().size());
+    for (Index g = 0; const Line& line : lines_) {
+      for (Index k = 0; const Index j : line.members) spread[j] = step[g] * line.direction[k++];
+      ++g;
+    }
+    return H_.pairing(spread, image);
+  }
+
   double sweep_cost(const Indices& listed) const override {
     return static_cast<double>(std::ssize(listed) * image_size());
   }
 
-  double entry_cost() const override { return cost::blocked * static_cast<double>(image_size()); }
+  double entry_cost() const override { return static_cast<double>(image_size()) / 2; }
 
   Dense block(const Indices& listed, Index first, Threads& threads) const override {
-    constexpr Index panel = 96;
-    const Index size = std::ssize(listed);
-    Indices places = listed;
-    for (Index& g : places) g = 2 * g + 1;
-    Dense product = Dense::Zero(size, size - first), images;
-    for (Index left = first; left < size; left += panel) {
-      const Index end = std::min(left + panel, size);
-      images.resize(image_size(), end - left);
-      for (Index k = left; k < end; ++k)
-        images.col(k - left) = units_[2 * listed[k]] * memory_.col(2 * listed[k]).cast<double>();
-      const Indices above(places.begin(), places.begin() + end);
-      product.block(0, left - first, end, end - left) =
-          gather(units_, above).asDiagonal() *
-          multiply_block(*view(memory_)->select(above, {}, threads), images, true, threads);
+    Dense product = Dense::Zero(std::ssize(listed), std::ssize(listed) - first);
+    for (Index k = first; k < product.rows(); ++k) {
+      const Vector own = image({listed[k]}, Vector::Ones(1), threads);
+      for (Index r = 0; r <= k; ++r) product(r, k - first) = read(listed[r], own);
+      threads.spend(entry_cost() * static_cast<double>(k));
     }
     return product;
   }
@@ -136,6 +137,8 @@ class LineHessian final : public Hessian {
     memory_.col(place) = ((1 / units_[place]) * v).cast<float>();
   }
 
+  const Hessian& H_;
+  const std::vector<Line>& lines_;
   Eigen::MatrixXf& memory_;  // the image of each line, and then its pairing
   Vector diagonal_, units_;
 };
@@ -166,18 +169,6 @@ SOUTHWELL_INLINE bool GroupLengths::suits(const Quadratic& model, const Groups& 
   return sweep >= least_sweep && 2.5 * lines * static_cast<double>(model.image.size()) <= sweep;
 }
 
-SOUTHWELL_INLINE void GroupLengths::renumber(const Indices& kept) {
-  Indices stayed, firsts;
-  for (Index g = 0; g < std::ssize(firsts_); ++g) {
-    const auto place = std::ranges::lower_bound(kept, firsts_[g]);
-    if (place == kept.end() || *place != firsts_[g]) continue;
-    stayed.push_back(g);
-    firsts.push_back(place - kept.begin());
-  }
-  solver_.newton.renumber(stayed);
-  firsts_ = std::move(firsts);
-}
-
 SOUTHWELL_INLINE double GroupLengths::minimise(Quadratic& model, const Groups& groups,
                                                const Vector& leads, double gap, Run& run) {
   using namespace group_lengths_detail;
@@ -186,20 +177,12 @@ SOUTHWELL_INLINE double GroupLengths::minimise(Quadratic& model, const Groups& g
   if (count == 0) return 0;
   LineHessian H(model, lines, memory_, run.threads);
   Quadratic lengths{H, {}, Vector(count), H.slopes};
-  firsts_.clear();
   for (Index g = 0; const Line& line : lines) {
     lengths.penalties.push_back(line.penalty);
     lengths.origin[g++] = line.t;
-    firsts_.push_back(line.members[0]);
   }
   lengths.x = lengths.origin;
-  constexpr double lifetime = 3;  // of a factor, in the work of making it
-  if (work_ > lifetime * solver_.newton.renewal_cost(H)) {
-    solver_.newton = {};
-    work_ = 0;
-  }
-  const double work = solver_.minimise(lengths, length_accuracy(lengths, gap), run);
-  work_ += work;
+  const double work = QuadraticSolver().minimise(lengths, length_accuracy(lengths, gap), run);
   for (Index g = 0; const auto& [members, direction, t, penalty] : lines) {
     for (Index k = 0; const Index j : members)
       model.x[j] = model.penalties[j].box.clip(lengths.x[g] * direction[k++]);

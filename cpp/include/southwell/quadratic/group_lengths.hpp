@@ -20,15 +20,10 @@ Accuracy length_accuracy(const Quadratic& lengths, double gap);
 /// A norm is flat along x, so these are the directions in which sweeps are slow. They are also the
 /// only ones that count to first order in the gap: a slope that misses by the share e across its
 /// group's direction is too long by e^2 / 2.
-///
-/// The directions turn slowly, so a factor of their Hessian serves many calls as a preconditioner.
 class GroupLengths {
  public:
   /// Whether a vector for each group takes much less room than the columns behind H.
   static bool suits(const Quadratic& model, const Groups& groups);
-
-  /// Follows a renumbering in which coordinate kept[k] (rising) becomes k and the rest are gone.
-  void renumber(const Indices& kept);
 
   /// Returns the work. A group at 0 may move along its `leads`. The lengths leave about `gap`,
   /// which may be infinite.
@@ -36,10 +31,7 @@ class GroupLengths {
                   Run& run);
 
  private:
-  QuadraticSolver solver_;
-  Indices firsts_;  // the first coordinate of each length that the solver knows
   Eigen::MatrixXf memory_;
-  double work_ = 0;  // since the factor was last dropped
 };
 
 }  // namespace southwell::detail

@@ -22,11 +22,6 @@ SOUTHWELL_INLINE double GroupSolver::error_at_origin(const Quadratic& model, con
   return std::sqrt(sum);
 }
 
-SOUTHWELL_INLINE void GroupSolver::renumber(const Indices& kept) {
-  sweeps_.renumber(kept);
-  lengths_.renumber(kept);
-}
-
 SOUTHWELL_INLINE double GroupSolver::minimise(Quadratic& model, const Groups& groups,
                                               Accuracy accuracy, Run& run) {
   accuracy.wanted =

@@ -17,7 +17,7 @@ class GroupSolver {
  public:
   /// See `GroupSweep`.
   void reset() { sweeps_.reset(); }
-  void renumber(const Indices& kept);
+  void renumber(const Indices& kept) { sweeps_.renumber(kept); }
 
   /// `Quadratic::error_at_origin`, with a group as one coordinate.
   static double error_at_origin(const Quadratic& model, const Groups& groups);

@@ -24,7 +24,7 @@ class Hessian {
   /// (H d)_j.
   virtual double read(Index j, const Vector& image) const = 0;
   /// For a `step` and its image, the vector whose product with the image of any d is step' H d.
-  /// Where an image is H d itself, that is the step.
+  /// Where an image is H d itself, that is the step. After one call, several threads may call it.
   virtual Vector pairing(const Vector& step, const Vector& /*image*/) const { return step; }
   /// The work of one `read` and one `add` for each listed coordinate.
   virtual double sweep_cost(const Indices& listed) const = 0;

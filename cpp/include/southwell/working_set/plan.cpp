@@ -132,7 +132,6 @@ SOUTHWELL_INLINE Index lockstep_size(const Problem& problem, Index paths, Index 
   if (!applies || options.tol < least_tol ||
       options.max_iter.value_or(most_attempts) < most_attempts)
     return 0;
-  if (tune("LOCK", -1) >= 0) return std::min<Index>(paths, tune("LOCK", 0));
   const Matrix& A = *problem.design();
   // With fewer rows to a column, the folds differ too much in their curvature.
   if (A.pass_cost() < least_smooth_pass || A.rows() < 10 * A.cols()) return 0;
