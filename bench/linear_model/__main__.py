@@ -68,12 +68,9 @@ def compare(case: Case, entrants: list[Peer], args: argparse.Namespace) -> list[
     def error_of(answer: solvers.Answer) -> float:
         return float(np.max(case.objective(*answer) / optimum - 1))
 
-    def gap_of(answer: solvers.Answer) -> float:
-        return float(np.max(case.gap(*answer) / optimum))
-
     timed = partial(race, fit, accuracy=ACCURACY, cap=args.cap)
     ours = timed(peers.DECADES if case.job == "path" else peers.TOLERANCES, error_of)
-    default = timed([1e-6], gap_of)
+    default = timed([1e-6], error_of)
     floor = min(timeit.repeat(lambda: case.A.T @ case.y, number=1, repeat=7))
     outcomes = field(entrants, case, error_of, args.cap)
     # A shared machine has slow spells, so the two who make the ratio run once more, in turn.
@@ -82,7 +79,7 @@ def compare(case: Case, entrants: list[Peer], args: argparse.Namespace) -> list[
         again = field([replace(leader, tolerances=(found.setting,))], case, error_of, args.cap)
         outcomes[leader.name] = min(found, again[leader.name], key=attrgetter("seconds"))
         ours = min(ours, timed([ours.setting], error_of), key=attrgetter("seconds"))
-        default = min(default, timed([1e-6], gap_of), key=attrgetter("seconds"))
+        default = min(default, timed([1e-6], error_of), key=attrgetter("seconds"))
     about = [case.divisor, np.count_nonzero(np.atleast_2d(best[0])[-1])]
     job = ", ".join(filter(None, [case.job, case.variant]))
     rows = [report([case.name, job, *about, default], ours, outcomes, args.cap, floor)]

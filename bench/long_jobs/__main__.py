@@ -79,4 +79,5 @@ def main() -> None:
                 print(f"least {known.min():.1f}, {known.size} of {len(names)} jobs")
 
 
-main()
+if __name__ == "__main__":
+    main()

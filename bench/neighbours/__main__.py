@@ -25,7 +25,8 @@ def timed(call: Call, cap: float) -> tuple[float, str]:
     start = time.process_time()
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = call(max_time=cap, n_threads=1)
-    return time.process_time() - start, "" if found.success else str(caught[-1].message)[:90]
+    seconds = time.process_time() - start
+    return seconds, "" if getattr(found, "path", found).success else str(caught[-1].message)[:90]
 
 
 def findings(family: Family, cap: float) -> Iterator[tuple[str, str, str]]:

@@ -1,5 +1,6 @@
 """Linear models, with each loss on each kind of design."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse, special
 import southwell as sw
 from southwell import losses
 
+from ..long_jobs.jobs import documents
 from .family import Call, Family, Neighbour, between, correlated, pick
 
 LOSSES = ("Squared", "Logistic", "Poisson", "Gamma", "Huber", "SquaredHinge", "Multinomial")
@@ -33,7 +35,7 @@ def targets(rng: np.random.Generator, name: str, z: np.ndarray, outputs: int) ->
 
 def caller(A: Any, name: str, y: tuple[Any, ...], weights: Any = None, **terms: Any) -> Call:
     """The time includes that of building the problem, as a user's does."""
-    solve = sw.path if terms.pop("path", False) else sw.solve
+    solve = terms.pop("solve", sw.solve)
 
     def call(**options: Any) -> Any:
         loss = getattr(losses, name)(*y, sample_weight=weights)
@@ -88,7 +90,9 @@ def lasso(rng: np.random.Generator) -> Family:
     weight = 1.0 if is_path else pick(rng, 0.01, 0.03)
 
     def call(A: Any, **changes: Any) -> Call:
-        inner = caller(A, name, y, **{"l1": weight, "path": is_path} | changes)
+        inner = caller(
+            A, name, y, **{"l1": weight, "solve": sw.path if is_path else sw.solve} | changes
+        )
         grid = {"n_alphas": 30, "min_ratio": 0.05} if is_path else {}
         return lambda **options: inner(**grid, **options)
 
@@ -128,4 +132,49 @@ def factors(rng: np.random.Generator) -> Family:
     return Family(f"{name}, {rows} rows, levels {levels}", call(frame), neighbours)
 
 
-FAMILIES = [tall, lasso, factors]
+def search(rng: np.random.Generator) -> Family:
+    """A path or folds, on shapes around those at which the plan changes its method."""
+    name, folds = pick(rng, *LOSSES, "Cox"), pick(rng, 0, 5)
+    rows, cols = pick(rng, (1500, 60), (1500, 130), (6000, 20), (130, 13_000), (400, 3500))
+    size = pick(rng, 1, 1, 5)
+    larger = correlated(
+        rng, 3 * rows // 2, cols := size * between(rng, cols / size, 1.3 * cols / size)
+    )
+    y = targets(rng, name, signal(rng, larger), 3)
+    grouping = {"groups": np.arange(cols) // size, "group_weights": 1.0}
+
+    def call(rows: int, count: int = 24, order: Any = "F", **changes: Any) -> Call:
+        A = np.array(larger[:rows], order=order)
+        solve = partial(sw.cross_validate, cv=folds) if folds else sw.path
+        grid = partial(solve, n_alphas=count, min_ratio=0.01 if rows > cols else 0.2, **changes)
+        terms = grouping if size > 1 else {"l1": 1.0}
+        return caller(A, name, tuple(each[:rows] for each in y), solve=grid, **terms)
+
+    neighbours = {
+        "half as many rows again": Neighbour(call(len(larger)), 2),
+        "two thirds of the rows": Neighbour(call(2 * rows // 3), 2),
+        "fewer alphas": Neighbour(call(rows, 16), 1.5),
+        "C order": Neighbour(call(rows, order="C")),
+        "a tighter tol": Neighbour(call(rows, tol=1e-8), 1.5),
+    }
+    kind = f"{'folds' if folds else 'a path'}{f', groups of {size}' * (size > 1)}"
+    return Family(f"{name}, {rows} x {cols}, {kind}", call(rows), neighbours)
+
+
+def ridge(rng: np.random.Generator) -> Family:
+    """On words, of which a few are frequent."""
+    name, rows = pick(rng, "Squared", "Huber", "SquaredHinge", "Logistic"), between(rng, 3000, 2e4)
+    A = documents(rows, cols := between(rng, 2000, 50_000), 40)[0]
+    y = targets(rng, name, signal(rng, A), 1)
+    l2 = between(rng, 1, 100) / 30 / rows
+    neighbours = {
+        "a third of the ridge": Neighbour(caller(A, name, y, l2=l2 / 3), 1.7),
+        "by columns": Neighbour(caller(A.tocsc(), name, y, l2=l2)),
+        "uneven weights": Neighbour(caller(A, name, y, rng.exponential(size=rows), l2=l2)),
+    }
+    return Family(
+        f"{name}, {rows} x {cols} words, l2 = {l2:.1g}", caller(A, name, y, l2=l2), neighbours
+    )
+
+
+FAMILIES = [tall, lasso, factors, search, ridge]

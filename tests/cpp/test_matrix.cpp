@@ -4,6 +4,7 @@
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linalg/gram_factor.hpp"
 #include "southwell/linalg/whitening.hpp"
+#include "southwell/matrix/block_products.hpp"
 #include "southwell/matrix/compensated.hpp"
 #include "southwell/matrix/dense.hpp"
 #include "southwell/matrix/entries.hpp"
@@ -166,6 +167,23 @@ TEST(gram_matrices_of_many_blocks_and_bands) {
       const Dense gram = A->gram(all_indices(83), first, weights, threads);
       for (Index j = first; j < 83; ++j)
         CHECK(close(gram.col(j - first).head(j + 1), expected.col(j).head(j + 1)));
+    }
+  }
+}
+
+TEST(products_with_blocks_of_any_shape) {
+  Threads threads;
+  for (const auto& [rows, cols] : {std::pair(1, 1), {5, 51}, {1024, 13}, {387, 389}}) {
+    const Dense A = check::random_matrix(rows, cols).cast<float>().cast<double>();
+    const Eigen::Matrix<double, -1, -1, Eigen::RowMajor> by_rows = A;
+    const Eigen::MatrixXf single = A.cast<float>();
+    for (const Index count : {2, 3, 7, 13}) {
+      const Dense X = check::random_matrix(cols, count, 1),
+                  U = check::random_matrix(rows, count, 2);
+      for (const MatrixPtr& stored : {view(A), view(by_rows), view(single)}) {
+        CHECK(multiply_block(*stored, X, false, threads).isApprox(A.lazyProduct(X)));
+        CHECK(multiply_block(*stored, U, true, threads).isApprox(A.transpose().lazyProduct(U)));
+      }
     }
   }
 }

@@ -43,6 +43,7 @@
 #include "southwell/linalg/whitening.cpp"
 #include "southwell/linear_model/bordered_hessian.cpp"
 #include "southwell/linear_model/chunk.cpp"
+#include "southwell/linear_model/class_block.cpp"
 #include "southwell/linear_model/column_hessian.cpp"
 #include "southwell/linear_model/column_restriction.cpp"
 #include "southwell/linear_model/coupled_hessian.cpp"
@@ -154,6 +155,7 @@
 #include "southwell/working_set/compression.cpp"
 #include "southwell/working_set/concave.cpp"
 #include "southwell/working_set/continuation.cpp"
+#include "southwell/working_set/dual_ascent.cpp"
 #include "southwell/working_set/face_move.cpp"
 #include "southwell/working_set/model_trust.cpp"
 #include "southwell/working_set/newton_cg.cpp"
@@ -168,4 +170,5 @@
 #include "southwell/working_set/subproblem.cpp"
 #include "southwell/working_set/targets.cpp"
 #include "southwell/working_set/task_subproblem.cpp"
+#include "southwell/working_set/tracer.cpp"
 // NOLINTEND(bugprone-suspicious-include)

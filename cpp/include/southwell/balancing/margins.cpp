@@ -7,7 +7,6 @@
 
 #include "southwell/balancing/calibration.hpp"
 #include "southwell/programs/dual_solver.hpp"
-#include "southwell/quadratic/sweep.hpp"
 
 namespace southwell::detail {
 

@@ -11,6 +11,14 @@ SOUTHWELL_INLINE void ColumnHessian::release(const Indices& kept) {
   diagonal_ = gather(diagonal_, kept);
 }
 
+SOUTHWELL_INLINE void ColumnHessian::set_columns(MatrixPtr B) {
+  B_ = std::move(B);
+  costs_.resize(B_->cols());
+  for (Index j = 0; j < B_->cols(); ++j)
+    costs_[j] = cost::visit + cost::sparse * static_cast<double>(B_->stored(j));
+  costs_ *= B_->pass_cost() / costs_.sum();
+}
+
 SOUTHWELL_INLINE bool ColumnHessian::update(const Problem& problem, const Fit& fit, double damping,
                                             double allowed_drift, Threads& threads) {
   if (problem.loss().is_quadratic() && has_weights()) {
@@ -127,8 +135,19 @@ SOUTHWELL_INLINE Vector ColumnHessian::pairing(const Vector& step, const Vector&
 }
 
 SOUTHWELL_INLINE double ColumnHessian::sweep_cost(const Indices& listed) const {
-  const auto count = static_cast<double>(listed.size()), size = static_cast<double>(B_->cols());
-  return has_gram() ? count * (size + cost::visit) : 1.5 * B_->pass_cost() * count / size;
+  if (has_gram())
+    return static_cast<double>(listed.size()) * (static_cast<double>(B_->cols()) + cost::visit);
+  double sum = 0;
+  for (const Index j : listed) sum += costs_[j];
+  return 1.5 * sum;
+}
+
+SOUTHWELL_INLINE Indices ColumnHessian::without_costly(Indices listed) const {
+  constexpr double excess = 3;  // over the mean
+  if (has_gram()) return listed;
+  const double most = excess * gather(costs_, listed).sum() / static_cast<double>(listed.size());
+  std::erase_if(listed, [&](Index j) { return costs_[j] > most; });
+  return listed;
 }
 
 SOUTHWELL_INLINE Dense ColumnHessian::block(const Indices& listed, Index first,

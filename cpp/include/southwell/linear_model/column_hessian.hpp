@@ -20,7 +20,7 @@ class ColumnHessian : public CentredHessian {
   virtual void release(const Indices& kept);
 
   /// The columns that were kept come first.
-  virtual void set_columns(MatrixPtr B) { B_ = std::move(B); }
+  virtual void set_columns(MatrixPtr B);
 
   /// See `Restriction::update_hessian`.
   virtual bool update(const Problem& problem, const Fit& fit, double damping, double allowed_drift,
@@ -30,6 +30,8 @@ class ColumnHessian : public CentredHessian {
   /// than the share `allowed_drift`: the step is then nearly Newton's at a fraction of the cost.
   /// Returns true if H changed.
   bool set_weights(Vector weights, double allowed_drift, Threads& threads);
+  /// The next weights may be for other rows.
+  void forget_weights(bool centre);
   const Vector& weights() const { return weights_; }
   bool has_weights() const { return weights_.size() > 0; }
 
@@ -56,7 +58,11 @@ class ColumnHessian : public CentredHessian {
   void add_block(const Indices& listed, const Dense& steps, std::span<Vector> images,
                  Threads& threads) const override;
   Vector pairing(const Vector& step, const Vector& image) const override;
+  void prefetch(Index j) const override {
+    if (!has_gram()) B_->prefetch(j);
+  }
   double sweep_cost(const Indices& listed) const override;
+  Indices without_costly(Indices listed) const override;
 
   Dense block(const Indices& listed, Index first, Threads& threads) const override;
   double entry_cost() const override { return has_gram() ? 2 : B_->gram_entry_cost(); }
@@ -71,8 +77,6 @@ class ColumnHessian : public CentredHessian {
  protected:
   const Matrix& columns() const { return *B_; }
 
-  /// The next weights may be for other rows.
-  void forget_weights(bool centre);
   bool centres() const { return centre_ && total_ > 0; }
   /// Whether residual updates are out of the question.
   virtual bool needs_gram() const { return !B_->has_fast_columns(); }
@@ -83,9 +87,9 @@ class ColumnHessian : public CentredHessian {
     return 1 / std::max(weight, std::numeric_limits<double>::min());
   }
 
- private:
   bool has_gram() const { return gram_.size() == B_->cols(); }
 
+ private:
   static constexpr double optimism = 2;  // more sweeps are to come than have been paid for
 
   double gram_cost() const {
@@ -110,6 +114,7 @@ class ColumnHessian : public CentredHessian {
 
   bool centre_;
   MatrixPtr B_;
+  Vector costs_;  // of a product with each column
   Vector weights_;
   mutable Vector inverse_weights_;  // made when first needed
   bool uniform_ = false;

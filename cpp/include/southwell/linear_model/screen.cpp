@@ -1,6 +1,9 @@
 #include "southwell/linear_model/screen.hpp"
 
+#include <vector>
+
 #include "southwell/linalg/cholesky.hpp"
+#include "southwell/matrix/block_products.hpp"
 
 namespace southwell::detail {
 
@@ -35,7 +38,27 @@ SOUTHWELL_INLINE Vector Screen::products(const Problem& problem, const Vector& x
   if (!suits) return A.multiply_transposed(u, threads);
   if (auto found = count_ > 0 ? screened(problem, x, u, threads) : std::nullopt)
     return std::move(*found);
+  work_ += A.pass_cost();
   return remember(std::make_shared<Product>(Product{u, A.multiply_transposed(u, threads)}));
+}
+
+SOUTHWELL_INLINE void Screen::share_pass(const Matrix& A, std::span<Screen* const> screens,
+                                         Threads& threads) {
+  constexpr double eagerness = 0.3;  // stale passes cost more with every alpha
+  std::vector<Screen*> waiting;
+  double work = 0;
+  for (Screen* screen : screens) {
+    work += screen->work_;
+    if (screen->last_.size() > 0) waiting.push_back(screen);
+  }
+  const Index count = std::ssize(waiting);
+  if (count < 2 || work < eagerness * block_cost(A, count)) return;
+  Dense slopes(A.rows(), count);
+  for (Index k = 0; k < count; ++k) slopes.col(k) = waiting[k]->last_;
+  const Dense products = multiply_block(A, slopes, true, threads);
+  for (Index k = 0; k < count; ++k)
+    waiting[k]->remember(std::make_shared<Product>(Product{slopes.col(k), products.col(k)}));
+  for (Screen* screen : screens) screen->work_ = 0;
 }
 
 SOUTHWELL_INLINE bool Screen::agree(const Loss& loss, const Vector& u, const Vector& v) {
@@ -45,7 +68,7 @@ SOUTHWELL_INLINE bool Screen::agree(const Loss& loss, const Vector& u, const Vec
 }
 
 SOUTHWELL_INLINE std::optional<Vector> Screen::screened(const Problem& problem, const Vector& x,
-                                                        const Vector& u, Threads& threads) const {
+                                                        const Vector& u, Threads& threads) {
   const Matrix& A = problem.matrix();
   const Index known = std::min(count_, depth);
   const Vector inverse =
@@ -83,6 +106,8 @@ SOUTHWELL_INLINE std::optional<Vector> Screen::screened(const Problem& problem, 
   const MatrixPtr B = A.select(suspects, {}, threads);
   if (B->pass_cost() > most_suspects * A.pass_cost()) return std::nullopt;
   scatter(B->multiply_transposed(u, threads), suspects, bounds);
+  last_ = u;
+  work_ += B->pass_cost();
   return bounds;
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <memory>
 #include <optional>
+#include <span>
 #include <utility>
 
 #include "southwell/linear_model/problem.hpp"
@@ -23,6 +24,10 @@ class Screen {
   /// the product's size that stays below that weight, so it serves for these penalties only.
   Vector products(const Problem& problem, const Vector& x, const Vector& u, Threads& threads);
 
+  /// Gives each screen the products of its last u, in one pass for all, once their own reading of A
+  /// has cost as much as that.
+  static void share_pass(const Matrix& A, std::span<Screen* const> screens, Threads& threads);
+
  private:
   static constexpr Index depth = 3;  // passes remembered; a path's products are nearly quadratic
   /// With fewer or shorter columns, the bounds cost as much as the products.
@@ -41,14 +46,17 @@ class Screen {
   static bool agree(const Loss& loss, const Vector& u, const Vector& v);
 
   const Vector& remember(std::shared_ptr<const Product> pass) {
+    last_.resize(0);
     return (passes_[count_++ % depth] = std::move(pass))->products;
   }
 
   std::optional<Vector> screened(const Problem& problem, const Vector& x, const Vector& u,
-                                 Threads& threads) const;
+                                 Threads& threads);
 
   std::array<std::shared_ptr<const Product>, depth> passes_;
   Index count_ = 0;
+  Vector last_;      // u, unless it is remembered
+  double work_ = 0;  // on products since the last shared pass
 };
 
 }  // namespace southwell::detail

@@ -1,6 +1,53 @@
 #include "southwell/linear_model/softmax_hessian.hpp"
 
+#include <utility>
+
 namespace southwell::detail {
+
+SOUTHWELL_INLINE void SoftmaxHessian::release(const Indices& kept) {
+  for (ClassBlock& block : blocks_) block.release();
+  has_new_blocks_ = false;
+  ColumnHessian::release(kept);
+}
+
+SOUTHWELL_INLINE std::optional<Swept> SoftmaxHessian::sweep_blocks(Quadratic& model, Run& run) {
+  if (has_gram()) return std::nullopt;
+  if (!has_new_blocks_) assign_blocks(run.threads);
+  if (!std::ranges::all_of(blocks_, [&](const ClassBlock& block) { return block.suits(model); }))
+    return std::nullopt;
+  const Index height = stacked().height();
+  Swept all{4 * static_cast<double>(stacked().rows()), 0};
+  Vector rows;
+  // In a fixed order, which suits the subspace search.
+  for (Index k = 0; k < stacked().outputs(); ++k) {
+    auto image = model.image.segment(k * height, height), sums = model.image.tail(height);
+    rows = image - shares_.segment(k * height, height).cwiseProduct(sums);
+    const Swept own = blocks_[k].visit(model, rows, run);
+    rows.array() *= weights().segment(k * height, height).array();
+    image += rows;
+    sums += rows;
+    all = {all.work + own.work, std::hypot(all.error, own.error)};
+  }
+  return all;
+}
+
+SOUTHWELL_INLINE double SoftmaxHessian::renewal_cost() const {
+  double work = ColumnHessian::renewal_cost();
+  for (const ClassBlock& block : blocks_) work += block.renewal_cost();
+  return work;
+}
+
+SOUTHWELL_INLINE void SoftmaxHessian::assign_blocks(Threads& threads) {
+  const Index height = stacked().height();
+  std::vector<Indices> members(stacked().outputs());
+  for (Index j = 0; j < stacked().cols(); ++j) members[stacked().output(j)].push_back(j);
+  blocks_.resize(members.size());
+  for (Index k = 0; ClassBlock& block : blocks_) {
+    block.assign(stacked(), std::move(members[k]), variances_.segment(k * height, height), threads);
+    ++k;
+  }
+  has_new_blocks_ = true;
+}
 
 SOUTHWELL_INLINE void SoftmaxHessian::add_residual(Index j, double step, double* image,
                                                    double* sums) const {
@@ -29,6 +76,7 @@ SOUTHWELL_INLINE void SoftmaxHessian::measure(Vector& means, Vector& diagonal, T
       variances_[place] = weights()[place] * std::max(1 - shares_[place], 8 * epsilon);
     }
   }
+  has_new_blocks_ = false;
   means.setZero(stacked().cols());
   diagonal = stacked().moments(variances_, threads).squares;
 }

@@ -1,7 +1,8 @@
 #pragma once
 
-#include "southwell/linear_model/column_hessian.hpp"
-#include "southwell/matrix/stacked.hpp"
+#include <vector>
+
+#include "southwell/linear_model/class_block.hpp"
 
 namespace southwell::detail {
 
@@ -13,7 +14,15 @@ class SoftmaxHessian final : public ColumnHessian {
  public:
   SoftmaxHessian() : ColumnHessian(false) {}
 
+  void release(const Indices& kept) override;
+
+  /// Class by class. Columns are far more alike within a class than across classes.
+  std::optional<Swept> sweep_blocks(Quadratic& model, Run& run) override;
+  double renewal_cost() const override;
+
  private:
+  void assign_blocks(Threads& threads);
+
   const StackedMatrix& stacked() const { return static_cast<const StackedMatrix&>(columns()); }
   Index top(Index j) const { return stacked().output(j) * stacked().height(); }
 
@@ -27,6 +36,8 @@ class SoftmaxHessian final : public ColumnHessian {
   Dense products(const Indices& listed, Index first, Threads& threads) const override;
 
   Vector totals_, shares_, variances_;  // w, p and w p (1 - p)
+  std::vector<ClassBlock> blocks_;
+  bool has_new_blocks_ = false;  // whether they are of these columns and weights
 };
 
 }  // namespace southwell::detail

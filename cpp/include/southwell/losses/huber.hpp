@@ -17,6 +17,7 @@ class Huber final : public Loss {
   Batch tilted_conjugates(const Rows& rows, const Batch& s, const Batch& z) const override;
   Interval slopes(Index /*row*/) const override { return {-delta_, delta_}; }
 
+  Parabolas parabolas() const override { return {1, &y_}; }
   bool has_flat_parts() const override { return true; }
   double best_shift(const Vector& z) const override;
 

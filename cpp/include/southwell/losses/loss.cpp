@@ -25,6 +25,7 @@ class ReweightedLoss final : public Loss {
   }
   Interval slopes(Index row) const override { return own_.slopes(row); }
   bool is_quadratic() const override { return own_.is_quadratic(); }
+  Parabolas parabolas() const override { return own_.parabolas(); }
   bool has_flat_parts() const override { return own_.has_flat_parts(); }
   bool is_exponential() const override { return own_.is_exponential(); }
   bool is_self_concordant() const override { return own_.is_self_concordant(); }

@@ -71,6 +71,12 @@ struct InterceptBalance {
   double shrinkage = 0, shift = infinity, cost = 0;
 };
 
+/// The slope phi_i' is `curvature` times z - centres_i, clipped to `Loss::slopes`.
+struct Parabolas {
+  double curvature = 0;
+  const Vector* centres = nullptr;  // null if the loss has no such form
+};
+
 /// g(z) = sum_i w_i phi_i(z_i), with each phi_i convex and smooth on an open interval.
 ///
 /// A new loss overrides `terms`; with `conjugates` it also gets a duality gap.
@@ -99,6 +105,7 @@ class Loss {
   virtual Interval slopes(Index /*row*/) const { return {}; }
 
   virtual bool is_quadratic() const { return false; }
+  virtual Parabolas parabolas() const { return {}; }
   /// Whether the curvature can be exactly 0. Newton steps then need damping, and a row whose slope
   /// tends to 0 reaches its floor.
   virtual bool has_flat_parts() const { return false; }

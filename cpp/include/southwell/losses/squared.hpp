@@ -21,6 +21,7 @@ class Squared final : public Loss {
   LossPtr with_target(Vector y) const;
 
   bool is_quadratic() const override { return true; }
+  Parabolas parabolas() const override { return {1, &y_}; }
   double best_shift(const Vector& z) const override;
 
   LossPtr reweighted(const Vector& factors) const override { return copy_of(*this, factors); }

@@ -16,6 +16,7 @@ class SquaredHinge final : public Loss {
   Batch conjugates(const Rows& rows, const Batch& s) const override;
   Interval slopes(Index row) const override;
 
+  Parabolas parabolas() const override { return {2, &signs_}; }
   bool has_flat_parts() const override { return true; }
   double best_shift(const Vector& z) const override;
 

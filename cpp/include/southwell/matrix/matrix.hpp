@@ -100,6 +100,11 @@ class Matrix {
   /// Whether no working set would be much cheaper than all columns.
   bool has_cheap_gram() const;
 
+  /// A' with fast columns, if that takes no copy.
+  virtual const Matrix* transpose() const { return nullptr; }
+
+  /// A hint that column j is read soon.
+  virtual void prefetch(Index /*j*/) const {}
   /// a_j' v.
   virtual double dot(Index j, const double* v) const;
   /// a_j' (weights .* v).

@@ -101,6 +101,8 @@ class SparseMatrix final : public Matrix {
   }
   double gram_entry_cost() const override { return sparse_gram_entry_cost(entries_, cols()); }
 
+  void prefetch(Index j) const override { line(j).prefetch(); }
+
   [[gnu::flatten]] double dot(Index j, const double* v) const override { return line(j).dot(v); }
 
   [[gnu::flatten]] double weighted_dot(Index j, const double* weights,

@@ -19,6 +19,14 @@ struct SparseLine {
 
   Index size() const { return end - start; }
 
+  /// The processor finds the rest of a long line by itself.
+  EIGEN_ALWAYS_INLINE void prefetch() const {
+    const auto count = static_cast<std::size_t>(std::min(size(), Index{128}));
+    for (std::size_t k = 0; k < count * sizeof(Scalar) + 32; k += 64)
+      fetch_ahead(values + start, k);
+    for (std::size_t k = 0; k < count * sizeof(Int) + 32; k += 64) fetch_ahead(indices + start, k);
+  }
+
   /// The product with v, or with weights .* v.
   template <class... Weights>
   double dot(const double* v, const Weights*... weights) const {

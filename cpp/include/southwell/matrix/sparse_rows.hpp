@@ -35,6 +35,8 @@ class SparseRows final : public Matrix {
     return sparse_gram_entry_cost(starts_[rows()], cols());
   }
 
+  const Matrix* transpose() const override { return &transposed_; }
+
   Vector multiply(const VectorView& x, Threads& threads) const override {
     return transposed_.multiply_transposed(x, threads);
   }

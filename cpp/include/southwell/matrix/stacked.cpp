@@ -145,15 +145,20 @@ SOUTHWELL_INLINE void StackedMatrix::add_compensated(const VectorView& v, bool t
 
 SOUTHWELL_INLINE Moments StackedMatrix::moments(const VectorView& weights, const Vector& probe,
                                                 Threads& threads) const {
-  std::vector<Moments> parts;
-  parts.reserve(outputs());
-  for (Index k = 0; k < outputs(); ++k)
-    parts.push_back(A_->moments(weights.segment(k * height_, height_), threads));
+  std::vector<Indices> by_output(outputs());
   Moments out{Vector(cols()), Vector(cols())};
   for (Index j = 0; j < cols(); ++j) {
-    const bool constant = origins_[j].source == ones;
-    out.sums[j] = constant ? dot(j, weights.data()) : parts[output(j)].sums[source(j)];
-    out.squares[j] = constant ? out.sums[j] : parts[output(j)].squares[source(j)];
+    if (is_ones(j)) out.sums[j] = out.squares[j] = dot(j, weights.data());
+    if (!is_ones(j)) by_output[output(j)].push_back(j);
+  }
+  for (Index k = 0; const Indices& own : by_output) {
+    const MatrixPtr part = has_fast_columns() ? folded(own, threads) : A_;
+    const Moments found = part->moments(weights.segment(k++ * height_, height_), threads);
+    for (Index place = 0; place < std::ssize(own); ++place) {
+      const Index from = has_fast_columns() ? place : source(own[place]);
+      out.sums[own[place]] = found.sums[from];
+      out.squares[own[place]] = found.squares[from];
+    }
   }
   if (probe.size() > 0) out.products = multiply_transposed(probe, threads);
   return out;

@@ -26,6 +26,14 @@ class StackedMatrix final : public Matrix {
   Index height() const { return height_; }
   Index output(Index j) const { return origins_[j].output; }
 
+  bool is_ones(Index j) const { return origins_[j].source == ones; }
+
+  /// The listed columns, of which none is ones, over the rows of one output.
+  MatrixPtr folded(Indices columns, Threads& threads) const {
+    for (Index& j : columns) j = source(j);
+    return A_->select(columns, {}, threads);
+  }
+
   /// v += step * weights .* column j, where the vectors span the rows of one output.
   void add_folded(Index j, double step, const double* weights, double* v) const {
     holder(j).add_column(source(j), step, weights, v);
@@ -44,6 +52,7 @@ class StackedMatrix final : public Matrix {
   double gram_entry_cost() const override { return 2 * A_->gram_entry_cost(); }
   Indices disjoint_columns() const override;
 
+  void prefetch(Index j) const override { holder(j).prefetch(source(j)); }
   double dot(Index j, const double* v) const override;
   double weighted_dot(Index j, const double* weights, const double* v) const override;
   void add_column(Index j, double step, const double* weights, double* v) const override;

@@ -11,7 +11,6 @@
 #include "southwell/proofs/witness.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 #include "southwell/quadratic/quadratic_solver.hpp"
-#include "southwell/quadratic/sweep.hpp"
 
 namespace southwell::detail {
 
@@ -79,7 +78,7 @@ class BoxQpSolver {
   Vector improved(const Bound& now) {
     Quadratic model{P_, boxes_, x_, gradient_};
     if (cyclic_) {
-      sweep(model, all_indices(x_.size()));
+      model.sweep(all_indices(x_.size()));
       run_.counts.updates += x_.size();
     } else {
       const double shortfall = run_.tol() * std::abs(now.objective) / now.gap;

@@ -4,7 +4,6 @@
 
 #include "southwell/penalties/concave.hpp"
 #include "southwell/quadratic/quadratic_solver.hpp"
-#include "southwell/quadratic/sweep.hpp"
 
 namespace southwell::detail {
 

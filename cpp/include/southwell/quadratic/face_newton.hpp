@@ -13,6 +13,8 @@ namespace southwell::detail {
 /// null space, which the search cuts short where a coordinate leaves: a simplex pivot.
 class FaceNewton {
  public:
+  static constexpr Index largest_face = 6000;  // a factor of 450 MB with its room to grow
+
   /// Call when H or the l2 weights change.
   void reset() {
     members_.clear();
@@ -36,7 +38,6 @@ class FaceNewton {
 
  private:
   static constexpr Index gone = -1;
-  static constexpr Index largest_face = 6000;  // a factor of 450 MB with its room to grow
   static constexpr double ridge_growth = 100;  // seven failed factors at most take it past 1
 
   /// The members from place `keep` on are factored afresh; leavers before it are rotated out.

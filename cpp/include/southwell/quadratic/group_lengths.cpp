@@ -1,5 +1,6 @@
 #include "southwell/quadratic/group_lengths.hpp"
 
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -17,16 +18,30 @@ struct Line {
   ScalarPenalty penalty;
 };
 
-/// The direction has a norm of 1, or is 0 if the group stays at 0.
+/// A bound on weight * hypot(held, t) for t >= 0, which touches it at 0 and at `length`.
+inline ScalarPenalty norm_along(double weight, double held, double length) {
+  if (held == 0) return {weight, 0, {0, infinity}};
+  const double norm = std::hypot(held, length), unit = weight / norm / (norm + held);
+  return {unit * length * (norm - held), 2 * unit * held, {0, infinity}};
+}
+
+/// The direction has a norm of 1, or is 0 if the group stays as it is. Members on a bound stay
+/// there, or they would stop the rest.
 inline Line line_of(const Quadratic& model, const Group& group, const Vector& leads) {
-  const double length = group.norm(model.x);
-  const Vector& along = length > 0 ? model.x : leads;
-  Line line{{group.members.begin(), group.members.end()},
-            gather(along, group.members),
-            length,
-            {group.weight, 0, {0, infinity}}};
-  if (const double norm = group.norm(along); norm > 0) line.direction /= norm;
-  for (Index k = 0; const Index j : group.members) {
+  const Vector& along = group.norm(model.x) > 0 ? model.x : leads;
+  const auto is_held = [&](Index j) {
+    return model.x[j] != 0 && !model.penalties[j].box.surrounds(model.x[j]);
+  };
+  const auto norm = [&](const Vector& v, bool of_held) {
+    return group.norm_of(
+        [&](Index k) { return is_held(group.members[k]) == of_held ? v[group.members[k]] : 0; });
+  };
+  const double length = norm(model.x, false);
+  Line line{{}, {}, length, norm_along(group.weight, norm(model.x, true), length)};
+  std::ranges::remove_copy_if(group.members, std::back_inserter(line.members), is_held);
+  line.direction = gather(along, line.members);
+  if (const double size = norm(along, false); size > 0) line.direction /= size;
+  for (Index k = 0; const Index j : line.members) {
     const double share = line.direction[k++];
     if (share == 0) continue;
     const auto& [l1, l2, box] = model.penalties[j];

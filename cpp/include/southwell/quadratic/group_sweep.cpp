@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "southwell/quadratic/sweep.hpp"
-
 namespace southwell::detail {
 
 SOUTHWELL_INLINE void GroupSweep::renumber(const Indices& kept) {
@@ -24,7 +22,7 @@ SOUTHWELL_INLINE void GroupSweep::begin(const Quadratic& model, const Groups& gr
 
 SOUTHWELL_INLINE double GroupSweep::sweep(Quadratic& model, const Groups& groups, Run& run) {
   skew_ = 0;
-  double sum = square(detail::sweep(model, lone_));
+  double sum = square(model.sweep(lone_));
   for (const Index g : order_) sum += visit(model, groups[g], stiffness_[g], run.threads);
   return std::sqrt(sum);
 }

@@ -1,8 +1,18 @@
 #pragma once
 
+#include <optional>
+
 #include "southwell/linalg/gram.hpp"
 
 namespace southwell::detail {
+
+struct Quadratic;
+class Run;
+
+/// The work of some sweeps, and the error that they met.
+struct Swept {
+  double work, error;
+};
 
 /// A positive semidefinite H, used one column at a time.
 ///
@@ -26,8 +36,16 @@ class Hessian {
   /// For a `step` and its image, the vector whose product with the image of any d is step' H d.
   /// Where an image is H d itself, that is the step. After one call, several threads may call it.
   virtual Vector pairing(const Vector& step, const Vector& /*image*/) const { return step; }
+  /// A hint that coordinate j is read soon.
+  virtual void prefetch(Index /*j*/) const {}
+  /// A sweep over whole blocks of a model of this H, if it has blocks that are better solved so.
+  virtual std::optional<Swept> sweep_blocks(Quadratic& /*model*/, Run& /*run*/) { return {}; }
   /// The work of one `read` and one `add` for each listed coordinate.
   virtual double sweep_cost(const Indices& listed) const = 0;
+
+  /// The listed coordinates, but for a few that make much of a sweep's work. Those, such as
+  /// frequent words, are well determined and can do with fewer visits.
+  virtual Indices without_costly(Indices listed) const { return listed; }
 
   /// Columns `first` onwards of H[listed, listed], down to the diagonal.
   virtual Dense block(const Indices& listed, Index first, Threads& threads) const = 0;

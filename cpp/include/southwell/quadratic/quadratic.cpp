@@ -2,6 +2,20 @@
 
 namespace southwell::detail {
 
+SOUTHWELL_INLINE double Quadratic::sweep(const Indices& order) {
+  const Vector& diagonal = hessian.diagonal();
+  double sum = 0;
+  for (Index k = 0; k < std::ssize(order); ++k) {
+    if (k + 2 < std::ssize(order)) hessian.prefetch(order[k + 2]);
+    const Index j = order[k];
+    const double to = penalties[j].minimiser(x[j], partial(j), diagonal[j]);
+    if (to == x[j] || !std::isfinite(to)) continue;
+    sum += (diagonal[j] + penalties[j].l2) * square(to - x[j]);
+    move(j, to);
+  }
+  return std::sqrt(sum);
+}
+
 SOUTHWELL_INLINE Indices Quadratic::face() const {
   const Vector& diagonal = hessian.diagonal();
   Indices smooth(size());

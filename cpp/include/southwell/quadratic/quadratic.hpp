@@ -34,6 +34,10 @@ struct Quadratic {
     scatter(to, listed, x);
   }
 
+  /// Minimises exactly along each listed coordinate in turn (Luo and Tseng 1992, eq. 8). Returns
+  /// the length of the steps in the norm of H's diagonal.
+  double sweep(const Indices& order);
+
   /// Whether coordinate j is at neither a kink nor a bound.
   bool is_free(Index j) const { return penalties[j].is_smooth_at(x[j]); }
 

@@ -1,11 +1,12 @@
 #include "southwell/quadratic/quadratic_solver.hpp"
 
-#include "southwell/quadratic/sweep.hpp"
+#include <utility>
 
 namespace southwell::detail {
 
 SOUTHWELL_INLINE void QuadraticSolver::reset() {
   newton.reset();
+  regret_ = 0;
   constexpr double kept = 0.3;
   factor_budget_ *= kept;
   hessian_budget_ *= kept;
@@ -23,22 +24,28 @@ SOUTHWELL_INLINE double QuadraticSolver::minimise(Quadratic& model, Accuracy acc
   for (Index k = 0; k < most_sweeps && finishes < most_finishes && !run.out_of_time(); ++k) {
     improve_hessian(model, run);
     const bool whole = faces_only-- <= 0;
+    // That blurs the pace of the sweeps, which matters only where a factor is an option.
+    if (!whole && std::ssize(face) > FaceNewton::largest_face)
+      face = model.hessian.without_costly(std::move(face));
     const double error = accelerated_sweep(model, whole ? all : face, accuracy, run);
     const bool met = accuracy.is_met(error, work_);
     if ((whole && met) || !std::isfinite(error)) break;
     face = model.face();
-    if (whole) faces_only = sweeps_on_face(face, all);
+    if (whole) faces_only = has_blocks_ ? 0 : sweeps_on_face(face, all);
     if (met || face.empty()) {
       faces_only = 0;
     } else if (try_newton(model, face, remaining_work(error, accuracy), run)) {
       faces_only = 0;
       ++finishes;
       if (is_receding(model)) break;
-    } else if (are_sweeps_slow(model, face)) {
+    } else if (!has_blocks_ && are_sweeps_slow(model, face)) {
       take_conjugate_gradients(model, face, accuracy, run);
       faces_only = 0;
     }
   }
+  constexpr double finishing_sweeps = 15;  // that a few Newton steps and their updates are worth
+  if (!face.empty() && finishes == 0)
+    regret_ += std::max(work_ - finishing_sweeps * accelerated_sweep_cost(model, face), 0.0);
   return work_;
 }
 
@@ -76,8 +83,12 @@ SOUTHWELL_INLINE double QuadraticSolver::accelerated_sweep(Quadratic& model, Ind
     subspace_.forget();
   }
   run.random.shuffle(order);
-  const double error = sweep(model, order);
-  double work = model.hessian.sweep_cost(order);
+  std::optional<Swept> blocks;
+  if (has_blocks_ || std::ssize(trail_) >= first_patience - 1)
+    blocks = model.hessian.sweep_blocks(model, run);
+  has_blocks_ = blocks.has_value();
+  auto [work, error] =
+      blocks ? *blocks : Swept{model.hessian.sweep_cost(order), model.sweep(order)};
   if (accelerates && !accuracy.is_met(error, work_ + work)) {
     subspace_.search(model);
     work += SubspaceSearch::cost(model);
@@ -145,7 +156,7 @@ SOUTHWELL_INLINE double QuadraticSolver::remaining_work(double error, const Accu
   constexpr Index least_sweeps = 4;    // the first two gain more than the rest will
   constexpr double least_gain = 0.05;  // in the log of the error, which need not fall
   if (std::ssize(trail_) >= least_sweeps) {
-    const Mark& earlier = trail_[trail_.size() / 2 - 1];
+    const Swept& earlier = trail_[trail_.size() / 2 - 1];
     pace_ = (work_ - earlier.work) / std::max(std::log(earlier.error / error), least_gain);
   }
   return pace_ * std::log(error / accuracy.wanted);
@@ -156,10 +167,11 @@ SOUTHWELL_INLINE bool QuadraticSolver::try_newton(Quadratic& model, const Indice
   constexpr double certain_sweeps = 6;  // sweeps alone would rarely finish in fewer
   constexpr double overdraft = 2;       // a factor also serves later calls
   const double planned = newton.cost(model, face);
-  if (planned > std::min(overdraft * factor_budget_, remaining) +
+  if (planned > std::min(overdraft * factor_budget_, remaining + regret_) +
                     certain_sweeps * accelerated_sweep_cost(model, face))
     return false;
   factor_budget_ = std::max(factor_budget_ - planned, 0.0);
+  regret_ = 0;
   hessian_budget_ += planned;  // much of that is for entries of the Gram matrix
   improve_hessian(model, run);
   const double work = newton.minimise(model, face, run);

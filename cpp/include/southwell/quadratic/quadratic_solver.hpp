@@ -50,11 +50,6 @@ class QuadraticSolver {
   /// search to show its pace, and fewer once they have proved useful.
   static constexpr Index first_patience = 16, least_patience = 6;
 
-  /// The work and the error after a sweep.
-  struct Mark {
-    double work, error;
-  };
-
   /// Between sweeps over all coordinates. A face that is nearly all of them would save nothing.
   static Index sweeps_on_face(const Indices& face, const Indices& all);
 
@@ -91,11 +86,13 @@ class QuadraticSolver {
   bool try_newton(Quadratic& model, const Indices& face, double remaining, Run& run);
 
   SubspaceSearch subspace_;
-  std::vector<Mark> trail_;  // of the sweeps since anything else was done
+  std::vector<Swept> trail_;  // up to each sweep since anything else was done
+  bool has_blocks_ = false;   // in the last sweep. They start once plain ones have been slow
   double work_ = 0;
   Index patience_ = 0;  // the sweeps in a row after which their pace is judged
   double factor_budget_ = 0, hessian_budget_ = 0, next_sparse_try_ = 0;
-  double pace_ = 0;  // the work that sweeps take to cut the error by a factor of e
+  double regret_ = 0;  // the work that a factor would have saved in the earlier calls on this H
+  double pace_ = 0;    // the work that sweeps take to cut the error by a factor of e
 };
 
 }  // namespace southwell::detail

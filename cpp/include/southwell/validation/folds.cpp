@@ -12,6 +12,7 @@
 #include "southwell/losses/squared_hinge.hpp"
 #include "southwell/working_set/goal.hpp"
 #include "southwell/working_set/plan.hpp"
+#include "southwell/working_set/tracer.hpp"
 
 namespace southwell::detail {
 
@@ -178,7 +179,9 @@ SOUTHWELL_INLINE std::vector<std::vector<PathPoint>> Folds::begin_together(
     const Problem& whole = problems_.at(jobs[first].problem);
     const Index alphas = (jobs[first].alphas.array() > 0).count();
     while (end < count && jobs[end].problem == jobs[first].problem) ++end;
-    const Index most = lockstep_size(whole, end - first, alphas, options);
+    const Index tall = lockstep_size(whole, end - first, alphas, options);
+    const Index wide = A_->has_fast_columns() ? abreast_size(whole, end - first, alphas) : 0;
+    const Index most = std::max(tall, wide);
     if (most < 2) continue;
     const Index batches = (end - first + most - 1) / most;
     end = first + (end - first + batches - 1) / batches;
@@ -189,15 +192,17 @@ SOUTHWELL_INLINE std::vector<std::vector<PathPoint>> Folds::begin_together(
       const Training training = training_of(jobs[k]);
       if (!training.fault.empty()) continue;
       owners.emplace_back(k, training.scale);
-      courses.push_back({on_rows(jobs[k], training, true, run.threads),
+      courses.push_back({on_rows(jobs[k], training, tall > 0, run.threads),
                          training.scale * jobs[k].alphas.head(alphas), jobs[k].start});
     }
     if (courses.empty()) continue;
-    trace_in_lockstep(whole, courses, options, run, [&](Index course, Result result) {
+    const auto keep = [&](Index course, Result result) {
       const auto [k, scale] = owners[course];
       folds_detail::append(courses[course].problem, jobs[k], scale, std::move(result), points[k]);
       return true;
-    });
+    };
+    if (tall > 0) trace_in_lockstep(whole, courses, options, run, keep);
+    if (wide > 0) trace_abreast(courses, options, run, keep);
   }
   return points;
 }

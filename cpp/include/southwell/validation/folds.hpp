@@ -68,7 +68,8 @@ class Folds {
   /// If it `is_lean`, it holds as little as it can beside its weights.
   Problem on_rows(const Job& job, const Training& training, bool is_lean, Threads& threads) const;
 
-  /// The first points of each job, and often all, where they suit `trace_in_lockstep`.
+  /// The first points of each job, and often all, where they suit `trace_in_lockstep` or
+  /// `trace_abreast`.
   std::vector<std::vector<PathPoint>> begin_together(const std::vector<Job>& jobs, Run& run) const;
   FoldPath trace(const Job& job, std::vector<PathPoint> begun, const Options& options) const;
   /// Empty unless sums can stand in for the rows.

@@ -32,6 +32,8 @@ class ConcaveMethod final : public PathSolver {
   static Certificate measure(const Problem& problem, const Problem& tangent, const Point& point,
                              Assessment& assessment, Threads& threads);
 
+  Screen& screen() override { return screen_; }
+
  private:
   static constexpr Index patience = 8;  // rounds without progress, before a stall
 

@@ -5,10 +5,20 @@ namespace southwell::detail {
 SOUTHWELL_INLINE double ModelTrust::allowed_drift(double need, double renewal) {
   constexpr double error_per_drift = 3;  // that a step under an old Hessian leaves
   constexpr double fresh_digits = 3;     // that a step under a fresh one gains
-  constexpr double most_digits = 12, most_drift = 0.1;
+  constexpr double most_digits = 12;
   const double digits = Interval{0, most_digits}.clip(-std::log10(need));
   const double steps = 1 + digits / fresh_digits + renewal;
-  return std::min(most_drift, std::pow(10, -digits / steps) / error_per_drift);
+  return std::pow(10, -digits / steps) / error_per_drift;
+}
+
+SOUTHWELL_INLINE void ModelTrust::note_last(bool was_last, double error, double gap, double steps) {
+  constexpr double costly = 4;  // below it, a further rough step costs as much as a vain hope
+  constexpr double caution = 3, recovery = 0.8;
+  if (was_last || steps < costly) {
+    untruth_ = std::max(recovery * untruth_, least_untruth);
+  } else {
+    untruth_ = caution * std::sqrt(gap) / error;
+  }
 }
 
 SOUTHWELL_INLINE void ModelTrust::impose_radius(const Problem& problem, const Indices& members,

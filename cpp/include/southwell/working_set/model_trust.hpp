@@ -34,6 +34,11 @@ class ModelTrust {
   /// A model is always solved at least this well.
   static constexpr double largest_forcing = 0.3;
 
+  /// Whether the model is likely to be true within this gap, over a step that removes this error.
+  bool may_be_last(double error, double gap) const { return square(untruth_ * error) < gap; }
+  /// Learns from a model that was solved in full in that hope, with the work of so many steps.
+  void note_last(bool was_last, double error, double gap, double steps);
+
   /// Rows that are fitted well have next to no curvature, so the model would let a penalty undo
   /// their fit in one step. A coordinate may go towards 0 only so far as changes its typical row by
   /// the trust radius, or by the log of what it asks for, which is exact for one exponential.
@@ -51,6 +56,8 @@ class ModelTrust {
  private:
   static constexpr double first_damping = 0.1;  // the first point is usually far from the solution
 
+  static constexpr double least_untruth = 0.05;
+
   /// The damping shrinks while full steps succeed (Marquardt 1963). Where kinks cut one step short
   /// after another, more of it would only slow them all.
   void adapt_damping(double length);
@@ -59,6 +66,7 @@ class ModelTrust {
   double damping_ = first_damping;
   double contraction_ = 0;  // of the error, by the last step that was measured
   double short_steps_ = 0;
+  double untruth_ = least_untruth;  // the root of the gap that a step leaves, over the error
 };
 
 }  // namespace southwell::detail

@@ -1,15 +1,11 @@
 #include "southwell/working_set/path.hpp"
 
 #include <map>
-#include <memory>
-#include <optional>
 #include <utility>
 
 #include "southwell/lockstep/lockstep.hpp"
-#include "southwell/losses/squared.hpp"
-#include "southwell/working_set/solve.hpp"
 #include "southwell/working_set/solver.hpp"
-#include "southwell/working_set/targets.hpp"
+#include "southwell/working_set/tracer.hpp"
 
 namespace southwell::detail {
 
@@ -80,63 +76,6 @@ inline void take_scales(const Problem& problem, const Point& point, bool is_ridg
   // The trace of the Hessian bounds its largest eigenvalue. Correlation lowers the least.
   origin.alpha = 100 * std::accumulate(alphas.begin(), alphas.end(), 0.0);
   origin.min_ratio = (is_tall(problem) ? 1e-6 : 1e-4) * origin.holding / origin.alpha;
-}
-
-/// For the points after a callback has asked to stop.
-inline Options stopped(Options options) {
-  options.callback = [](const Progress&) { return true; };
-  options.max_iter = 0;
-  return options;
-}
-
-/// Hands the result at each alpha in turn to `visit`, until that returns false.
-inline void trace(Course course, Options options, Run& whole,
-                  const std::function<bool(Result)>& visit) {
-  auto& [problem, alphas, start] = course;
-  const Plan plan(problem, alphas.size());
-  std::optional<Compression> compression;
-  if (plan.compresses && options.tol >= Compression::least_tol && alphas.minCoeff() > 0)
-    compression =
-        Compression::of(problem, dynamic_cast<const Squared&>(problem.loss()).y(), whole.threads);
-  if (compression && !compression->serves(0)) compression.reset();
-  const Problem posed = compression           ? compression->problem(0)
-                        : plan.copies_columns ? problem.by_columns(whole.threads)
-                                              : problem;
-  const Options asked = options;
-  if (compression) {
-    start.intercept.reset();
-    options.tol *= Compression::share_of_tol;
-    if (asked.callback) {
-      options.callback = [&](Progress now) {
-        now.intercept = compression->intercept(0, now.x);
-        return asked.callback(now);
-      };
-    }
-  }
-
-  const std::unique_ptr<PathSolver> solver =
-      make_solver(posed.scaled(alphas[0]), start, whole.threads);
-  double last = not_a_number, before_last = not_a_number;
-  for (const double alpha : alphas) {
-    const Problem now = posed.scaled(alpha);
-    Run run(options, most_rounds, whole.start());
-    std::swap(run.threads, whole.threads);
-    Result result =
-        std::isnan(last)
-            ? solver->solve(now, {}, run)
-            // The strong rule (Tibshirani et al. 2012) takes in what would move at 2 alpha - last.
-            : solver->solve_next(now, posed.scaled(std::max(2 * alpha - last, 0.5 * alpha)),
-                                 (alpha - last) / (last - before_last), 1 - alpha / last, run);
-    std::swap(run.threads, whole.threads);
-    if (compression) {
-      const Problem full = problem.scaled(alpha);
-      if (!restore(*compression, 0, full, asked.tol, run, result))
-        result = solve(full, asked, {std::move(result.x)});
-    }
-    if (result.status == Status::stopped) options = stopped(options);
-    before_last = std::exchange(last, alpha);
-    if (!visit(std::move(result))) return;
-  }
 }
 
 }  // namespace path_detail
@@ -242,10 +181,10 @@ SOUTHWELL_INLINE void path(const Problem& problem, Grid grid, Options options,
                         return hand_over(std::move(result)) && !is_stopped;
                       });
   }
-  if (is_stopped) options = path_detail::stopped(options);
-  if (!is_cut && done < alphas.size())
-    path_detail::trace({problem, alphas.tail(alphas.size() - done), start}, options, whole,
-                       hand_over);
+  if (is_cut || done == alphas.size()) return;
+  Tracer tracer({problem, alphas.tail(alphas.size() - done), start}, options, whole);
+  if (is_stopped) tracer.stop();
+  while (!is_cut && !tracer.is_over()) hand_over(tracer.next(whole.threads));
 }
 
 SOUTHWELL_INLINE PathPoint PathPoint::of(const Problem& problem, double alpha, Result result) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "southwell/core/run.hpp"
-#include "southwell/linear_model/problem.hpp"
+#include "southwell/linear_model/screen.hpp"
 #include "southwell/working_set/goal.hpp"
 
 namespace southwell::detail {
@@ -21,6 +21,8 @@ class PathSolver {
   /// times its length. Often that round is the only one.
   virtual Result solve_next(const Problem& problem, const Problem& guide, double stride,
                             double change, Run& run) = 0;
+
+  virtual Screen& screen() = 0;
 };
 
 }  // namespace southwell::detail

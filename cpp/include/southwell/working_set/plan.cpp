@@ -5,7 +5,6 @@
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/linear_model/scaled_design.hpp"
 #include "southwell/lockstep/lockstep.hpp"
-#include "southwell/losses/huber.hpp"
 #include "southwell/losses/squared.hpp"
 #include "southwell/losses/squared_hinge.hpp"
 #include "southwell/matrix/tiled.hpp"
@@ -69,6 +68,24 @@ inline bool suits_hinge_dual(const Problem& problem) {
   return 2 * useful >= problem.rows() && least < trace && trace < 2 / epsilon;
 }
 
+/// A row's curvature over its ridge is about the number of epochs for each digit, unless there are
+/// columns enough to tell the rows apart.
+inline bool suits_dual_ascent(const Problem& problem) {
+  const Matrix& A = problem.matrix();
+  const double curvature = problem.loss().parabolas().curvature;
+  if (curvature == 0 || as_tiled(A) || problem.has_shifts() || !suits_newton_cg(problem))
+    return false;
+  const double most = A.cols() - A.empty_columns() >= A.rows() ? 30 : 5;
+  return curvature * trace_over_ridges(problem) <= most * static_cast<double>(A.rows());
+}
+
+/// Of some paths that each hold so many numbers.
+inline Index paths_that_fit(const Matrix& A, Index paths, double each) {
+  constexpr double most_paths = 12, small_memory = 1 << 23;
+  const double room = std::max(A.pass_cost(), small_memory) / each;
+  return std::min(paths, static_cast<Index>(std::min(room, most_paths)));
+}
+
 inline bool suits_compression(const Problem& problem, Index solves) {
   if (problem.is_concave() || !dynamic_cast<const Squared*>(&problem.loss()) ||
       !problem.linear().is_uniform())
@@ -89,7 +106,8 @@ SOUTHWELL_INLINE Plan::Plan(const Problem& problem, Index solves) {
     if (suits_newton_cg(problem)) rounds = Rounds::newton_cg;
   }
   shares_hessian = has_like_tasks(problem);
-  starts_from_dual = ridges == Ridges::all && suits_hinge_dual(problem);
+  ascends_dual = ridges == Ridges::all && suits_dual_ascent(problem);
+  starts_from_dual = ridges == Ridges::all && !ascends_dual && suits_hinge_dual(problem);
   // It trades pivots for rounds.
   const double width =
       problem.step_policy().interpolating_width * static_cast<double>(problem.rows());
@@ -124,8 +142,7 @@ SOUTHWELL_INLINE Index lockstep_size(const Problem& problem, Index paths, Index 
                                      const Options& options) {
   constexpr double least_tol = 1e-9;  // below it, plain sums over many rows prove nothing
   const Loss& loss = problem.loss();
-  const bool has_kinks =
-      dynamic_cast<const Huber*>(&loss) || dynamic_cast<const SquaredHinge*>(&loss);
+  const bool has_kinks = loss.parabolas().centres && loss.has_flat_parts();
   const bool applies =
       problem.has_matrix() && !problem.is_concave() && problem.linear().is_uniform() &&
       (loss.is_self_concordant() || (has_kinks && problem.free_coordinates().empty()));
@@ -136,15 +153,25 @@ SOUTHWELL_INLINE Index lockstep_size(const Problem& problem, Index paths, Index 
   // With fewer rows to a column, the folds differ too much in their curvature.
   if (A.pass_cost() < least_smooth_pass || A.rows() < 10 * A.cols()) return 0;
   // Each path holds a Hessian, its factor and a part of the next.
-  constexpr double most_paths = 12, small_memory = 1 << 23;
   const double entries = square(static_cast<double>(problem.cols()));
-  const double room = std::max(A.pass_cost(), small_memory) / (3 * entries);
-  const Index together = std::min(paths, static_cast<Index>(std::min(room, most_paths)));
+  const Index together = paths_that_fit(A, paths, 3 * entries);
   // Working sets take some four passes for each point, and a path takes some six anchors.
   const double saved = 4 * static_cast<double>(together * alphas) * problem.matrix().pass_cost();
   const bool pays = together * alphas >= 20 && 3 * entries <= evaluation_cost(problem) &&
                     6 * row_hessian_cost(problem, A.rows()) <= saved;
   return pays ? together : 0;
+}
+
+SOUTHWELL_INLINE Index abreast_size(const Problem& problem, Index paths, Index alphas) {
+  constexpr double least_pass = 2e6;  // smaller data stay in the cache
+  const Matrix& A = problem.matrix();
+  // With fewer columns, the working sets take most of the time.
+  if (!as_tiled(A) || A.pass_cost() < least_pass || A.cols() < 10 * A.rows() || alphas < 10 ||
+      ridges_of(problem) != Ridges::not_smooth)
+    return 0;
+  // Each path holds a Gram matrix and a factor, and some vectors over the columns.
+  const auto rows = static_cast<double>(A.rows()), cols = static_cast<double>(A.cols());
+  return paths_that_fit(A, paths, 2 * rows * rows + 12 * cols);
 }
 
 SOUTHWELL_INLINE Ridges ridges_of(const Problem& problem) {

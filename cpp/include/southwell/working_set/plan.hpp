@@ -14,6 +14,7 @@ struct Plan {
   enum class Rounds : std::uint8_t { working_sets, newton_cg, row_space };
   Rounds rounds = Rounds::working_sets;
 
+  bool ascends_dual = false;      // before those; see `DualAscent`
   bool shares_hessian = false;    // among the tasks; see `TaskSubproblem`
   bool starts_from_dual = false;  // see `start_from_hinge_dual`
   bool continues = false;         // from a cold start; see `Continuation`
@@ -35,6 +36,9 @@ bool suits_fold_sums(const Problem& problem, Index folds);
 /// How many paths of so many alphas each should go through `trace_in_lockstep` together, at most:
 /// 0 if working sets are better.
 Index lockstep_size(const Problem& problem, Index paths, Index alphas, const Options& options);
+
+/// The same for `trace_abreast`.
+Index abreast_size(const Problem& problem, Index paths, Index alphas);
 
 /// The weakest kind of penalty that any coefficient has, among the kinds that are smooth.
 enum class Ridges : std::uint8_t { not_smooth, some_missing, all };

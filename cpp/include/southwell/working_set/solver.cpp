@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "southwell/linear_model/remote_point.hpp"
+#include "southwell/working_set/dual_ascent.hpp"
 #include "southwell/working_set/newton_cg.hpp"
 #include "southwell/working_set/row_space.hpp"
 #include "southwell/working_set/solve.hpp"
@@ -29,7 +30,7 @@ SOUTHWELL_INLINE WorkingSetSolver::WorkingSetSolver(const Problem& problem, cons
       continuation_(plan_.continues && !start.x),
       assessment_(problem, point_, threads, &screen_),
       subproblem_(subproblem_method(problem)),
-      smooth_(smooth_method()) {}
+      smooth_(smooth_methods()) {}
 
 SOUTHWELL_INLINE StoppingRule WorkingSetSolver::stopping_rule(const Problem& problem,
                                                               const Goal& goal, Run& run) const {
@@ -71,8 +72,8 @@ SOUTHWELL_INLINE Result WorkingSetSolver::solve_next(const Problem& problem, con
   }
   advance(problem, run, [&] {
     if (take_smooth_steps(problem, stopping, run)) return;
-    set_.update(guide, point_, assessment_.gradient,
-                find_unsettled(guide, point_.x, assessment_.gradient));
+    set_.update(guide, point_, assessment_.gradient, candidates(problem, guide, stride, change));
+    last_gradient_ = assessment_.gradient;
     // The rule is a cautious one, and most of what it lists never moves.
     if (set_.leaves_violators)
       set_.leaves_violators = !set_.holds(find_unsettled(problem, point_.x, assessment_.gradient));
@@ -84,6 +85,24 @@ SOUTHWELL_INLINE Result WorkingSetSolver::solve_next(const Problem& problem, con
     descend(problem, stopping, std::nullopt, {reduction, reduction, 0}, run);
   });
   return iterate(problem, stopping, run, 1);
+}
+
+SOUTHWELL_INLINE Indices WorkingSetSolver::candidates(const Problem& problem, const Problem& guide,
+                                                      double stride, double change) const {
+  constexpr double caution = 0.3;  // of the change
+  const Vector& gradient = assessment_.gradient;
+  Indices listed = find_unsettled(guide, point_.x, gradient);
+  if (last_gradient_.size() == 0 || !(stride < longest_stride) || !problem.linear().is_uniform() ||
+      !problem.groups().empty())
+    return listed;
+  // A slope that was screened out is known by its size alone.
+  std::erase_if(listed, [&](Index j) {
+    const double size = std::abs(gradient[j]);
+    const double foreseen = size + stride * (size - std::abs(last_gradient_[j]));
+    return point_.x[j] == 0 &&
+           std::abs(foreseen) < (1 - caution * change) * problem.penalty().l1[j];
+  });
+  return listed;
 }
 
 SOUTHWELL_INLINE void WorkingSetSolver::advance(const Problem& problem, Run& run,
@@ -114,24 +133,31 @@ SOUTHWELL_INLINE std::unique_ptr<SubproblemMethod> WorkingSetSolver::subproblem_
   return std::make_unique<TaskSubproblem>(problem, static_cast<Iterate&>(point_));
 }
 
-SOUTHWELL_INLINE std::unique_ptr<SmoothMethod> WorkingSetSolver::smooth_method() const {
-  if (plan_.rounds == Plan::Rounds::working_sets) return nullptr;
+SOUTHWELL_INLINE std::vector<std::unique_ptr<SmoothMethod>> WorkingSetSolver::smooth_methods()
+    const {
+  std::vector<std::unique_ptr<SmoothMethod>> methods;
+  if (plan_.rounds == Plan::Rounds::working_sets) return methods;
   auto& local = static_cast<Iterate&>(point_);
   const auto solve = [](const Problem& square, double tol, const Start& start, Run& run) {
     return propose(square, run.auxiliary(tol, auxiliary_max_iter), start);
   };
-  if (plan_.rounds == Plan::Rounds::row_space) return std::make_unique<RowSpace>(local, solve);
-  return std::make_unique<NewtonCg>(local);
+  if (plan_.rounds == Plan::Rounds::row_space) {
+    methods.push_back(std::make_unique<RowSpace>(local, solve));
+  } else {
+    methods.push_back(std::make_unique<NewtonCg>(local));
+  }
+  if (plan_.ascends_dual) methods.push_back(std::make_unique<DualAscent>(local));
+  return methods;
 }
 
 SOUTHWELL_INLINE bool WorkingSetSolver::take_smooth_steps(const Problem& problem,
                                                           StoppingRule& stopping, Run& run) {
-  if (!smooth_) return false;
+  if (smooth_.empty()) return false;
   const auto outcome = stopping.rays.found()
                            ? SmoothMethod::Outcome::refused
-                           : smooth_->descend(problem, assessment_, run.tol(), run);
-  if (outcome != SmoothMethod::Outcome::moved) smooth_ = nullptr;
-  if (outcome == SmoothMethod::Outcome::refused) return false;
+                           : smooth_.back()->descend(problem, assessment_, run.tol(), run);
+  if (outcome != SmoothMethod::Outcome::moved) smooth_.pop_back();
+  if (outcome == SmoothMethod::Outcome::refused) return take_smooth_steps(problem, stopping, run);
   settle(problem);
   if (outcome == SmoothMethod::Outcome::receding) assess(problem, run);
   return outcome != SmoothMethod::Outcome::receding;
@@ -172,7 +198,7 @@ SOUTHWELL_INLINE Accuracy WorkingSetSolver::reduction(const Problem& problem,
   constexpr double margin = 0.2;                        // so that the next round is the last
   constexpr double settled_share = 0.98;                // of the members that are old ones
   constexpr double spare_passes = 2;                    // that may be spent to save a round
-  constexpr double tiny_pass = 2e4, tiny_budget = 1e6;  // microseconds, and a millisecond
+  constexpr double tiny_pass = 3e4, tiny_budget = 3e6;  // microseconds, and a millisecond
   const RowCosts costs = point_.costs(problem);
   const auto size = static_cast<double>(set_.members.size());
   const auto kept = static_cast<double>(set_.kept.size());

@@ -3,6 +3,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "southwell/working_set/continuation.hpp"
 #include "southwell/working_set/path_solver.hpp"
@@ -37,6 +38,8 @@ class WorkingSetSolver final : public PathSolver {
   Result solve_next(const Problem& problem, const Problem& guide, double stride, double change,
                     Run& run) override;
 
+  Screen& screen() override { return screen_; }
+
  private:
   /// Reductions of the error: on a working set that is still changing; where coordinates that were
   /// left out, or weaker weights, will undo any more; and on a set that has settled.
@@ -44,7 +47,12 @@ class WorkingSetSolver final : public PathSolver {
 
   static std::unique_ptr<Point> first_point(const Problem& problem, Start start, Threads& threads);
   std::unique_ptr<SubproblemMethod> subproblem_method(const Problem& problem) const;
-  std::unique_ptr<SmoothMethod> smooth_method() const;
+  std::vector<std::unique_ptr<SmoothMethod>> smooth_methods() const;
+
+  /// For the first working set of `solve_next`: what would move under `guide`, but for what stays
+  /// at rest if the slopes go on as they did along the path.
+  Indices candidates(const Problem& problem, const Problem& guide, double stride,
+                     double change) const;
 
   /// Takes a round, as far as `max_time` allows, and assesses the point.
   void advance(const Problem& problem, Run& run, const std::function<void()>& round);
@@ -74,10 +82,11 @@ class WorkingSetSolver final : public PathSolver {
   Assessment assessment_;
   WorkingSet set_;
   std::unique_ptr<SubproblemMethod> subproblem_;
-  std::unique_ptr<SmoothMethod> smooth_;  // null once working sets have taken over
-  double model_share_ = 0.5;              // see `Accuracy`
-  bool has_spared_ = false;               // a gap in the last round, of least squares
-  Start last_;  // the solution before this one on a path, with its shifted intercept
+  std::vector<std::unique_ptr<SmoothMethod>> smooth_;  // that are left, with the next one last
+  double model_share_ = 0.5;                           // see `Accuracy`
+  bool has_spared_ = false;                            // a gap in the last round, of least squares
+  Start last_;            // the solution before this one on a path, with its shifted intercept
+  Vector last_gradient_;  // there
 };
 
 }  // namespace southwell::detail

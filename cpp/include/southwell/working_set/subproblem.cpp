@@ -82,14 +82,14 @@ SOUTHWELL_INLINE void Subproblem::descend(const Problem& problem, std::optional<
 
     trust_.impose_radius(problem, members_, model);
     // A model that is solved in full can give the dual point, once its own error is small.
-    constexpr double likely_contraction = 0.05;
-    const bool may_be_last =
-        !policy_.is_model_exact && square(likely_contraction * error) < reduction.gap;
+    const bool may_be_last = !policy_.is_model_exact && trust_.may_be_last(error, reduction.gap);
     const double fine = reduction.model_share * reduction.gap / std::sqrt(std::abs(point_.loss()));
     Accuracy inner = may_be_last ? Accuracy{fine, fine, 0} : model_accuracy(accuracy, error, work);
     inner.gap = may_be_last || policy_.is_model_exact ? reduction.gap : 0;
     inner.model_share = reduction.model_share;
-    work += minimise(model, inner, run) + rows_->step_cost();
+    const double solving = minimise(model, inner, run);
+    solving_ = {solving, solving_[0]};
+    work += solving + rows_->step_cost();
     const Step step{model.origin, model.x,
                     intercept_step(imbalance) - H.means().dot(model.x - model.origin)};
     const double noise = rounding(problem, model.origin, sums);
@@ -97,7 +97,9 @@ SOUTHWELL_INLINE void Subproblem::descend(const Problem& problem, std::optional<
     trust_.learn(outcome, model, penalties_);
     if (may_be_last && outcome.length == 1)
       point_.model_slopes = rows_->model_slopes(problem, reduction.gap);
-    if (point_.model_slopes.size() > 0) return;
+    const bool is_last = point_.model_slopes.size() > 0;
+    if (may_be_last) trust_.note_last(is_last, error, reduction.gap, solving / rows_->step_cost());
+    if (is_last) return;
     if (watch && shows_ray(problem, step, watch, run)) return;
     // A step that leaps a hump of the penalty cannot be shortened. One on its tangents can.
     majorises_ = outcome.length < 1 && takes_exact_steps();
@@ -135,7 +137,9 @@ SOUTHWELL_INLINE void Subproblem::update_hessian(const Problem& problem, double 
 SOUTHWELL_INLINE double Subproblem::allowed_drift(double need) const {
   const CentredHessian& H = rows_->hessian();
   const double renewal = H.renewal_cost() + solver_.newton.renewal_cost(H);
-  return ModelTrust::allowed_drift(need, renewal / rows_->step_cost());
+  // The dearer of two solves may have paid for a factor.
+  return ModelTrust::allowed_drift(need,
+                                   renewal / (rows_->step_cost() + std::ranges::min(solving_)));
 }
 
 SOUTHWELL_INLINE double Subproblem::rounding(const Problem& problem, const Vector& x,

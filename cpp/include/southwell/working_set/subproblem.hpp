@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -115,8 +116,9 @@ class Subproblem final : public SubproblemMethod {
   QuadraticSolver solver_;
   GroupSolver group_solver_;
   ModelTrust trust_;
-  bool is_fresh_ = false;  // whether the Hessian is that of the point
-  double gain_ = 0;        // of the last step, or 0 if that was within rounding
+  bool is_fresh_ = false;            // whether the Hessian is that of the point
+  std::array<double, 2> solving_{};  // the work on the last two models
+  double gain_ = 0;                  // of the last step, or 0 if that was within rounding
 };
 
 }  // namespace southwell::detail
