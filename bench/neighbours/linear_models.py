@@ -137,18 +137,18 @@ def search(rng: np.random.Generator) -> Family:
     name, folds = pick(rng, *LOSSES, "Cox"), pick(rng, 0, 5)
     rows, cols = pick(rng, (1500, 60), (1500, 130), (6000, 20), (130, 13_000), (400, 3500))
     size = pick(rng, 1, 1, 5)
-    larger = correlated(
-        rng, 3 * rows // 2, cols := size * between(rng, cols / size, 1.3 * cols / size)
-    )
+    cols = size * between(rng, cols / size, 1.3 * cols / size)
+    larger = correlated(rng, 3 * rows // 2, cols)
     y = targets(rng, name, signal(rng, larger), 3)
     grouping = {"groups": np.arange(cols) // size, "group_weights": 1.0}
+    terms = grouping if size > 1 else {"l1": 1.0}
+    top = caller(larger, name, y, solve=sw.path, **terms)(n_alphas=1).alphas[0]
+    solve = partial(sw.cross_validate, cv=folds) if folds else sw.path
 
-    def call(rows: int, count: int = 24, order: Any = "F", **changes: Any) -> Call:
-        A = np.array(larger[:rows], order=order)
-        solve = partial(sw.cross_validate, cv=folds) if folds else sw.path
-        grid = partial(solve, n_alphas=count, min_ratio=0.01 if rows > cols else 0.2, **changes)
-        terms = grouping if size > 1 else {"l1": 1.0}
-        return caller(A, name, tuple(each[:rows] for each in y), solve=grid, **terms)
+    def call(kept: int, count: int = 24, order: Any = "F", **options: Any) -> Call:
+        alphas = top * np.geomspace(1, 0.01 if rows > cols else 0.2, count)
+        A, own = np.array(larger[:kept], order=order), tuple(each[:kept] for each in y)
+        return caller(A, name, own, solve=partial(solve, alphas=alphas, **options), **terms)
 
     neighbours = {
         "half as many rows again": Neighbour(call(len(larger)), 2),

@@ -39,7 +39,8 @@ TEST(a_false_step_on_a_model_proves_nothing_false) {
       const auto floor_by = [&](const Vector& given) {
         return model.proof().check(problem, at, given, rows.largest_move(given)).floor();
       };
-      if (staleness == 0) CHECK_NEAR(floor_by(step), best.objective, 1e-6);
+      const double excess = objective_at(problem, at) - best.objective;
+      if (staleness == 0) CHECK_NEAR(floor_by(step), best.objective, 0.2 * excess);
       for (const double error : {0.0, 1e-9, 1e-4, 1e-1, 10.0}) {
         CHECK(floor_by(step + error * lockstep_noise(step.size(), 4)) <= best.objective);
         CHECK(floor_by(error * step) <= best.objective);

@@ -1,6 +1,7 @@
 #include <vector>
 
 #include "check.hpp"
+#include "southwell/linear_model/softmax_hessian.hpp"
 #include "southwell/quadratic/group_solver.hpp"
 #include "southwell/quadratic/matrix_hessian.hpp"
 
@@ -137,6 +138,46 @@ TEST(the_group_solver_meets_the_optimality_conditions) {
   of_norms.head(3) = 0.1 * x.head(3).normalized();
   of_norms.segment(6, 2) = 0.3 * x.segment(6, 2).normalized();
   CHECK(fit.violation({0, 1, 2, 6, 7, 8}, of_norms) < 1e-10);
+}
+
+TEST(the_lengths_of_groups_become_optimal_along_their_directions) {
+  for (const double upper : {infinity, 0.02}) {
+    LeastSquaresModel fit(40, 12, 2, {0, 0, {-infinity, upper}});
+    const Groups groups({0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2}, Vector::Constant(3, 0.3), 1.0);
+    GroupSolver().minimise(fit.model, groups, {}, fit.run);
+    const Vector best = fit.model.x;
+    CHECK((best.maxCoeff() == upper) == (upper < infinity));
+    const Vector shorter = (best.array() < upper).select(0.99 * best, best);
+    fit.model.move(all_indices(12), shorter, fit.run.threads);
+    for (int count = 0; count < 20; ++count)
+      GroupLengths().minimise(fit.model, groups, best, 1e-12, fit.run);
+    CHECK(fit.model.x.isApprox(best, 1e-6));
+  }
+}
+
+TEST(sweeps_over_classes_reach_the_minimiser_of_their_model) {
+  Run run({}, 1);
+  const Dense A = check::random_matrix(50, 30).array() + 3;
+  for (const bool intercepts : {false, true}) {
+    const MatrixPtr B = StackedMatrix::repeat(view(A), 4, intercepts);
+    SoftmaxHessian H;
+    H.set_columns(B);
+    H.set_weights(check::random_matrix(200, 1, 1).array() + 1.1, 0, run.threads);
+    const Indices all = all_indices(B->cols());
+    Quadratic model{
+        H, std::vector(B->cols(), ScalarPenalty{0.1, 1, {}}), Vector::Zero(B->cols()), {}};
+    std::fill(model.penalties.begin() + 120, model.penalties.end(), ScalarPenalty{});
+    const Hessian& plain = H;
+    model.slope = plain.entries(
+        all, plain.image(all, check::random_matrix(B->cols(), 1, 2), run.threads), run.threads);
+    Quadratic other = model;
+    for (int count = 0; count < 50; ++count) CHECK(H.sweep_blocks(model, run).has_value());
+    CHECK(model.image.isApprox(plain.image(all, model.x, run.threads), 1e-10));
+    const double error =
+        Quadratic{H, model.penalties, model.x, model.partials(all, run.threads)}.error_at_origin();
+    for (int count = 0; count < 50; ++count) other.sweep(all);
+    CHECK(error < 0.1 * other.sweep(all));
+  }
 }
 
 TEST(an_indefinite_matrix_may_be_asymmetric_by_rounding) {

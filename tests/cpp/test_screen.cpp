@@ -1,3 +1,4 @@
+#include <array>
 #include <memory>
 
 #include "check.hpp"
@@ -57,4 +58,16 @@ TEST(the_screen_combines_its_latest_passes) {
   for (Index k = 0; k < 4; ++k) CHECK(lasso.skipped(U.col(k)) == 0);
   CHECK(lasso.skipped(U.col(1) - 0.5 * U.col(2) + U.col(3)) > 64);
   CHECK(lasso.skipped(U.col(0)) == 0);
+}
+
+TEST(screens_take_their_last_slopes_from_a_shared_pass) {
+  std::array<ScreenedLasso, 2> folds;
+  const std::array screens{&folds[0].screen, &folds[1].screen};
+  const Dense U = check::random_matrix(64, 4, 3);
+  for (Index k = 0; k < 2; ++k) {
+    CHECK(folds[k].skipped(U.col(k)) == 0);
+    CHECK(folds[k].skipped(U.col(k) + 0.05 * U.col(2 + k)) > 0);
+  }
+  Screen::share_pass(folds[0].problem.matrix(), screens, folds[0].threads);
+  for (Index k = 0; k < 2; ++k) CHECK(folds[k].skipped(U.col(2 + k)) > 128);
 }
