@@ -39,7 +39,7 @@ def parabolas(name, y, weights):
     return getattr(sw.losses, name)(y, weights, **given), terms
 
 
-@for_all(0.01, loss=["Squared", "Huber", "SquaredHinge"], cols=[1500, 9000], intercept=[0, 1])
+@for_all(0.01, loss=["Squared", "Huber", "SquaredHinge"], cols=[9000, 40_000], intercept=[0, 1])
 def test_the_dual_method_proves_ridges_on_text(case, rng):
     rows, scale = 2500, units(rng)
     A = scale * text(rng, rows, case.cols, 25)
@@ -70,7 +70,8 @@ def test_the_dual_method_proves_ridges_on_text(case, rng):
 @pytest.mark.parametrize("name", ["Squared", "Huber", "SquaredHinge"])
 def test_a_weakening_ridge_passes_from_the_dual_method_to_others(name):
     rng = np.random.default_rng(0)
-    A, y = text(rng, 3000, 2000, 25), rng.standard_normal(3000)
+    # Rows that come twice are far from orthogonal.
+    A, y = text(rng, 1500, 30_000, 25)[np.arange(3000) // 2], rng.standard_normal(3000)
     problem = sw.Problem(A, parabolas(name, y, None)[0], l2=1 / 3000, intercept=True)
     path = sw.path(problem, np.geomspace(100, 1e-3, 11))
     assert path.success

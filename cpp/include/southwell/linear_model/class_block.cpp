@@ -16,6 +16,11 @@ SOUTHWELL_INLINE void ClassBlock::assign(const StackedMatrix& B, Indices listed,
   solver_.reset();
 }
 
+SOUTHWELL_INLINE void ClassBlock::release() {
+  H_.release({});
+  B_ = nullptr;
+}
+
 SOUTHWELL_INLINE bool ClassBlock::suits(const Quadratic& model) const {
   return intercept_ == none ||
          (model.penalties[intercept_].is_plain() && model.penalties[intercept_].l1 == 0);

@@ -13,10 +13,7 @@ class ClassBlock {
   /// Takes the listed columns of B, with these weights for their rows.
   void assign(const StackedMatrix& B, Indices listed, Vector weights, Threads& threads);
   /// Lets go of the columns.
-  void release() {
-    H_.release({});
-    B_ = nullptr;
-  }
+  void release();
 
   /// Whether the intercept, if it has one, is free in this model.
   bool suits(const Quadratic& model) const;

@@ -25,7 +25,7 @@ class Screen {
   Vector products(const Problem& problem, const Vector& x, const Vector& u, Threads& threads);
 
   /// Gives each screen the products of its last u, in one pass for all, once their own reading of A
-  /// has cost as much as that.
+  /// has cost enough to pay for it.
   static void share_pass(const Matrix& A, std::span<Screen* const> screens, Threads& threads);
 
  private:

@@ -12,6 +12,10 @@ SOUTHWELL_INLINE void SoftmaxHessian::release(const Indices& kept) {
 
 SOUTHWELL_INLINE std::optional<Swept> SoftmaxHessian::sweep_blocks(Quadratic& model, Run& run) {
   if (has_gram()) return std::nullopt;
+  // Their factors together may take the room of the largest single one.
+  Vector faces = Vector::Zero(stacked().outputs());
+  for (const Index j : model.face()) ++faces[stacked().output(j)];
+  if (faces.norm() > FaceNewton::largest_face) return std::nullopt;
   if (!has_new_blocks_) assign_blocks(run.threads);
   if (!std::ranges::all_of(blocks_, [&](const ClassBlock& block) { return block.suits(model); }))
     return std::nullopt;

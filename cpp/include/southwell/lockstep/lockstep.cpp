@@ -1,5 +1,6 @@
 #include "southwell/lockstep/lockstep.hpp"
 
+#include <memory>
 #include <utility>
 
 namespace southwell::detail {
@@ -118,8 +119,10 @@ class Lockstep {
 SOUTHWELL_INLINE void trace_in_lockstep(const Problem& whole, const std::vector<Course>& courses,
                                         const Options& options, Run& run,
                                         const std::function<bool(Index, Result)>& visit) {
-  std::optional<lockstep_detail::Lockstep> all;
-  if (!run.threads.attempt([&] { all.emplace(whole, courses, options, run); })) return;
+  std::unique_ptr<lockstep_detail::Lockstep> all;
+  run.threads.attempt(
+      [&] { all = std::make_unique<lockstep_detail::Lockstep>(whole, courses, options, run); });
+  if (!all) return;
   while (!all->is_over() && !run.out_of_time() && run.threads.attempt([&] { all->take_round(); }))
     all->hand_over(visit);
 }

@@ -25,7 +25,8 @@ SOUTHWELL_INLINE void Track::abandon() {
 
 SOUTHWELL_INLINE void Track::set_model(SharedRows::Model model) {
   if (is_over()) return;
-  model_.emplace(problem_, rows_, std::move(model));
+  model_ = nullptr;  // so that two are never held
+  model_ = std::make_unique<LocalModel>(problem_, rows_, std::move(model));
   if (!model_->proof().holds()) return abandon();
   for (Lane& lane : lanes_) {
     lane.step.resize(0);
@@ -81,6 +82,7 @@ SOUTHWELL_INLINE std::optional<Result> Track::take(const Run& whole) {
 
 SOUTHWELL_INLINE void Track::guess(Lane& lane) {
   std::vector<std::pair<double, const Evaluation*>> known;
+  known.reserve(passed_.size() + lanes_.size());
   for (const Node& node : passed_) known.emplace_back(node.alpha, &node.at);
   for (const Lane& other : lanes_) {
     if (other.attempts > 0) known.emplace_back(alphas_[other.place], &other.base);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -83,7 +84,7 @@ class Track {
   Run run_;  // of the model's solves
   Vector origin_;
 
-  std::optional<LocalModel> model_;
+  std::unique_ptr<LocalModel> model_;
 
   std::deque<Lane> lanes_;
   std::deque<Node> passed_;  // of the last lanes that left

@@ -78,7 +78,7 @@ SOUTHWELL_INLINE Vector GroupSweep::exact_minimiser(const Quadratic& model, cons
   const auto scales = Vector::Map(group.scales.data(), size);
   const Vector x = gather(model.x, members).cwiseProduct(scales);
   Vector pull = -slopes.cwiseQuotient(scales);
-  if (x.isZero(0) && pull.norm() <= group.weight) return x;
+  if (x.isZero(0) && pull.norm() <= group.weight) return Vector::Zero(size);
   Dense& gram = grams_[members[0]];
   if (gram.size() == 0) {
     gram = model.hessian.block(members, 0, threads).selfadjointView<Eigen::Upper>();

@@ -140,7 +140,7 @@ SOUTHWELL_INLINE Vector geometric_alphas(const PathOrigin& origin, const Grid& g
   return alphas;
 }
 
-SOUTHWELL_INLINE void path(const Problem& problem, Grid grid, Options options,
+SOUTHWELL_INLINE void path(const Problem& problem, Grid grid, const Options& options,
                            const std::function<void(Index, double, Result)>& visit, Start start) {
   require(grid.max_nonzeros >= 0, "max_nonzeros is ", grid.max_nonzeros, "; it must be at least 0");
   Run whole(options, 0);

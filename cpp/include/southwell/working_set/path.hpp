@@ -40,7 +40,7 @@ Vector geometric_alphas(const PathOrigin& origin, const Grid& grid);
 /// result to visit(place in the grid, alpha, result). `max_iter` limits each point and `max_time`
 /// all together. Once the callback asks to stop, the remaining points are certified but not
 /// improved.
-void path(const Problem& problem, Grid grid, Options options,
+void path(const Problem& problem, Grid grid, const Options& options,
           const std::function<void(Index, double, Result)>& visit, Start start = {});
 
 /// A point of a path. A wide x is mostly zeros, so `result.x` has only the entries at `places`.

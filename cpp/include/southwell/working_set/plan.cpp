@@ -68,15 +68,17 @@ inline bool suits_hinge_dual(const Problem& problem) {
   return 2 * useful >= problem.rows() && least < trace && trace < 2 / epsilon;
 }
 
-/// A row's curvature over its ridge is about the number of epochs for each digit, unless there are
-/// columns enough to tell the rows apart.
+/// Sparse rows are nearly orthogonal if they have columns enough. Otherwise each digit takes about
+/// as many epochs as a row's curvature is over the ridge, which pays only where Newton's steps are
+/// cut short.
 inline bool suits_dual_ascent(const Problem& problem) {
   const Matrix& A = problem.matrix();
   const double curvature = problem.loss().parabolas().curvature;
   if (curvature == 0 || as_tiled(A) || problem.has_shifts() || !suits_newton_cg(problem))
     return false;
-  const double most = A.cols() - A.empty_columns() >= A.rows() ? 30 : 5;
-  return curvature * trace_over_ridges(problem) <= most * static_cast<double>(A.rows());
+  const double hardness = curvature * trace_over_ridges(problem) / static_cast<double>(A.rows());
+  if (suits_hinge_dual(problem)) return hardness <= 150;
+  return 2 * (A.cols() - A.empty_columns()) >= 3 * A.rows() && hardness <= 1e4;
 }
 
 /// Of some paths that each hold so many numbers.
