@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,7 @@ def main() -> None:
     parser.add_argument("--alone", action="store_true", help="without the peers")
     parser.add_argument("--cap", type=float, default=90, help="seconds allowed for one run")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "The score is still improving")  # the grids are fixed
     print(describe_machine("scikit-learn", "skglm"))
     tuned, held_out = jobs.real(arguments.folder)
     titles = "equal accuracy", "defaults", "two threads"

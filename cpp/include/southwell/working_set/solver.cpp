@@ -82,7 +82,7 @@ SOUTHWELL_INLINE Result WorkingSetSolver::solve_next(const Problem& problem, con
       subproblem_->try_beyond(problem, earlier, stride, run);
     const double reduction =
         set_.leaves_violators ? provisional : std::min(run.tol() / change, rough);
-    descend(problem, stopping, std::nullopt, {reduction, reduction, 0}, run);
+    descend(problem, stopping, std::nullopt, {reduction, reduction, 0}, true, run);
   });
   return iterate(problem, stopping, run, 1);
 }
@@ -187,10 +187,15 @@ SOUTHWELL_INLINE void WorkingSetSolver::improve(const Problem& problem, Stopping
   Vector gradient = gather(assessment_.gradient, set_.members);
   const auto stronger = continuation_.next(problem, point_.x, assessment_.gradient, set_.members);
   subproblem_->set_members(stronger ? *stronger : problem, set_.members, set_.kept, run.threads);
+  // Without a factor a full solve is dear, and any coordinate that enters later undoes it.
+  constexpr Index settled = 500;  // members for each newcomer
+  const Index size = std::ssize(set_.members);
+  const bool is_early =
+      size > FaceNewton::largest_face && settled * (size - std::ssize(set_.kept)) > size;
   descend(stronger ? *stronger : problem, stopping, std::move(gradient),
           stronger ? Accuracy{provisional, provisional, 0}
                    : reduction(problem, stopping.shortfall(assessment_)),
-          run);
+          !continuation_.is_under_way() && !is_early, run);
 }
 
 SOUTHWELL_INLINE Accuracy WorkingSetSolver::reduction(const Problem& problem,
@@ -216,12 +221,11 @@ SOUTHWELL_INLINE Accuracy WorkingSetSolver::reduction(const Problem& problem,
 
 SOUTHWELL_INLINE void WorkingSetSolver::descend(const Problem& problem, StoppingRule& stopping,
                                                 std::optional<Vector> gradient, Accuracy reduction,
-                                                Run& run) {
+                                                bool may_be_last, Run& run) {
   RaySearch& rays = stopping.rays;
   Subproblem::RayWatch watch;
   if (rays.is_active()) watch = [&](const RayCandidate& step) { return rays.offer_step(step); };
-  if (plan_.spares_gap && !rays.is_active() && !set_.leaves_violators &&
-      !continuation_.is_under_way())
+  if (plan_.spares_gap && may_be_last && !rays.is_active() && !set_.leaves_violators)
     reduction.gap = stopping.spare_gap(assessment_);
   if (assessment_.is_of_model()) gradient.reset();
   if (assessment_.is_of_model() ||

@@ -72,7 +72,7 @@ class WorkingSetSolver final : public PathSolver {
   Accuracy reduction(const Problem& problem, double shortfall) const;
 
   void descend(const Problem& problem, StoppingRule& stopping, std::optional<Vector> gradient,
-               Accuracy reduction, Run& run);
+               Accuracy reduction, bool may_be_last, Run& run);
 
   Plan plan_;
   std::unique_ptr<Point> held_;
