@@ -93,9 +93,9 @@ def test_classes_that_nearly_separate_on_text(case, rng):
         bounds=(lower, np.inf),
         intercept=bool(case.intercept),
     )
-    found = sw.solve(problem, tol=1e-8, n_threads=1)
+    found = sw.solve(problem, tol=1e-10, n_threads=1)
     assert found.success
-    assert np.array_equal(found.x, sw.solve(problem, tol=1e-8, n_threads=3).x)
+    assert np.array_equal(found.x, sw.solve(problem, tol=1e-10, n_threads=3).x)
     X = np.reshape(found.x, (case.classes, cols)).T
     slopes = special.softmax(A @ X + found.intercept, axis=1) - np.eye(case.classes)[y]
     pull = -A.T @ (shares[:, None] * slopes) / alpha - case.l2 * X
