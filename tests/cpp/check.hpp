@@ -49,6 +49,10 @@ inline southwell::detail::Dense random_matrix(southwell::detail::Index rows,
   return A;
 }
 
+inline southwell::detail::Vector noise(southwell::detail::Index size, std::uint64_t seed) {
+  return random_matrix(size, 1, seed);
+}
+
 }  // namespace check
 
 #define TEST(name)                                                                            \

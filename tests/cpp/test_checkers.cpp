@@ -19,7 +19,7 @@ using namespace southwell::detail;
 
 namespace {
 
-Vector noise(Index size, std::uint64_t seed) { return check::random_matrix(size, 1, seed); }
+using check::noise;
 
 constexpr std::array witness_errors{1e-9, 1e-4, 1e-1, 10.0};
 

@@ -7,12 +7,8 @@ using namespace southwell::detail;
 
 namespace {
 
-Vector lockstep_noise(Index size, std::uint64_t seed) {
-  return check::random_matrix(size, 1, seed);
-}
-
 std::vector<LossPtr> curved_losses(const Dense& A) {
-  const Vector z = A.col(0) - A.col(1) + lockstep_noise(A.rows(), 2),
+  const Vector z = A.col(0) - A.col(1) + check::noise(A.rows(), 2),
                counts = (z.array() + 3).floor();
   return {std::make_shared<Logistic>((z.array() > 0).cast<double>()),
           std::make_shared<Poisson>(counts),
@@ -42,10 +38,10 @@ TEST(a_false_step_on_a_model_proves_nothing_false) {
       const double excess = objective_at(problem, at) - best.objective;
       if (staleness == 0) CHECK_NEAR(floor_by(step), best.objective, 0.2 * excess);
       for (const double error : {0.0, 1e-9, 1e-4, 1e-1, 10.0}) {
-        CHECK(floor_by(step + error * lockstep_noise(step.size(), 4)) <= best.objective);
+        CHECK(floor_by(step + error * check::noise(step.size(), 4)) <= best.objective);
         CHECK(floor_by(error * step) <= best.objective);
       }
-      CHECK(floor_by(step + 0.1 * lockstep_noise(step.size(), 4)) < best.objective - 1e-4);
+      CHECK(floor_by(step + 0.1 * check::noise(step.size(), 4)) < best.objective - 1e-4);
     }
   }
 }
@@ -63,7 +59,7 @@ TEST(a_pass_for_many_points_agrees_with_one_for_each) {
         std::vector<Evaluation> points(count);
         std::vector<SharedRows::Request> requests;
         for (Evaluation& at : points) {
-          at.x = lockstep_noise(rows.size(), requests.size());
+          at.x = check::noise(rows.size(), requests.size());
           requests.push_back({0, &at});
         }
         rows.evaluate(requests, threads);
