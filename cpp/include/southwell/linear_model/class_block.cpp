@@ -35,13 +35,7 @@ SOUTHWELL_INLINE Swept ClassBlock::visit(Quadratic& model, Vector& rows, Run& ru
                 gather(model.x, members_),
                 gather(model.slope, members_) + B_->multiply_transposed(rows, run.threads) -
                     imbalance * H_.means()};
-  Vector ridges(own.size());
-  for (Index k = 0; const Index j : members_) {
-    own.penalties.push_back(model.penalties[j]);
-    ridges[k++] = model.penalties[j].l2;
-  }
-  if (ridges.size() != ridges_.size() || ridges != ridges_) solver_.newton.reset();
-  ridges_ = std::move(ridges);
+  for (const Index j : members_) own.penalties.push_back(model.penalties[j]);
   const double error = own.error_at_origin();
   const double work =
       error > 0 ? solver_.minimise(own, {reduction * error, reduction * error, 0}, run) : 0;

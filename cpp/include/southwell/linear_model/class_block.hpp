@@ -35,7 +35,6 @@ class ClassBlock {
   MatrixPtr B_;
   ColumnHessian H_{false};
   QuadraticSolver solver_;
-  Vector ridges_;  // that the solver's factor has built in
 };
 
 }  // namespace southwell::detail

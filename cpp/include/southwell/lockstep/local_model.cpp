@@ -33,17 +33,13 @@ SOUTHWELL_INLINE Vector LocalModel::minimiser(const Problem& problem, const Eval
   by_class.colwise() = Vector(by_class.rowwise().mean());
 
   Quadratic model{H_, std::vector<ScalarPenalty>(size), at.x, at.gradient};
-  Vector ridges = Vector::Zero(cols);
   for (Index j = 0; j < cols; ++j) {
     ScalarPenalty& penalty = model.penalties[j] = problem.penalty()[j];
-    ridges[j] = penalty.l2;
     if (is_for_proof) penalty.l1 -= std::min(slack[j], penalty.l1 / 2);
     if (problem.norm(j) == 0 || proof_.is_implied(j)) penalty.box = {earlier[j], earlier[j]};
     const double held = penalty.smooth_piece(earlier[j]).clip(at.x[j]);
     if (held != at.x[j]) model.move(j, held);
   }
-  if (ridges_.size() == 0 || ridges != ridges_) solver_.newton.reset();
-  ridges_ = std::move(ridges);
 
   const double error = is_for_proof ? room / (4 + 4 * proof_.magnification())
                                     : std::max(room, guess_share * std::sqrt(spare));

@@ -32,7 +32,6 @@ class LocalModel {
   ModelProof proof_;
   QuadraticSolver solver_;
   GroupSolver group_solver_;
-  Vector ridges_;  // that the solver's factor has built in
 };
 
 }  // namespace southwell::detail

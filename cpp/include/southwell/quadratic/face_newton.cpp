@@ -59,7 +59,8 @@ SOUTHWELL_INLINE Indices FaceNewton::leavers(const Quadratic& model, const Indic
   for (const Index j : face) in_face[j] = true;
   Indices places;
   for (Index k = 0; k < std::ssize(members_); ++k) {
-    if (members_[k] == gone || !in_face[members_[k]]) places.push_back(k);
+    const Index j = members_[k];
+    if (j == gone || !in_face[j] || model.penalties[j].l2 != l2_[k]) places.push_back(k);
   }
   return places;
 }
@@ -108,6 +109,8 @@ SOUTHWELL_INLINE void FaceNewton::enlist(const Quadratic& model, const Indices& 
   }
   std::sort(newcomers.begin(), newcomers.end());
   for (const auto& newcomer : newcomers) members_.push_back(newcomer.second);
+  l2_.clear();
+  for (const Index j : members_) l2_.push_back(model.penalties[j].l2);
 }
 
 SOUTHWELL_INLINE bool FaceNewton::extend(const Quadratic& model, Threads& threads) {

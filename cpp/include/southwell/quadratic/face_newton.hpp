@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "southwell/core/run.hpp"
 #include "southwell/linalg/cholesky.hpp"
 #include "southwell/quadratic/face_search.hpp"
@@ -15,7 +17,7 @@ class FaceNewton {
  public:
   static constexpr Index largest_face = 6000;  // a factor of 450 MB with its room to grow
 
-  /// Call when H or the l2 weights change.
+  /// Call when H changes.
   void reset() {
     members_.clear();
     factor_.truncate(0);
@@ -52,7 +54,7 @@ class FaceNewton {
 
   static Indices without(const Indices& list, const Indices& places);
 
-  /// The places of the members that are not in `face`.
+  /// The places of the members that are not in `face`, or have another l2 weight now.
   Indices leavers(const Quadratic& model, const Indices& face) const;
 
   Plan plan(const Quadratic& model, const Indices& leaving, Index size) const;
@@ -64,6 +66,7 @@ class FaceNewton {
   bool extend(const Quadratic& model, Threads& threads);
 
   Indices members_;
+  std::vector<double> l2_;  // of each member, as the factor has it built in
   Cholesky factor_;
   double ridge_ = face_ridge;  // relative to the diagonal
 };

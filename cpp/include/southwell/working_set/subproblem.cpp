@@ -19,9 +19,6 @@ SOUTHWELL_INLINE void Subproblem::set_members(const Problem& problem, const Indi
     solver_.newton.renumber(kept);
     group_solver_.renumber(kept);
   }
-  for (Index k = 0; k < std::ssize(kept); ++k) {  // the factor has the l2 weights built in
-    if (penalties_[kept[k]].l2 != problem.penalty()[members[k]].l2) solver_.newton.reset();
-  }
   members_ = members;
   penalties_.clear();
   linear_.resize(std::ssize(members));
