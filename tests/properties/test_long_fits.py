@@ -68,14 +68,60 @@ def test_the_dual_method_proves_ridges_on_text(case, rng):
 
 
 @pytest.mark.parametrize("name", ["Squared", "Huber", "SquaredHinge"])
-def test_a_weakening_ridge_passes_from_the_dual_method_to_others(name):
+def test_the_dual_method_follows_a_weakening_ridge_on_rows_that_come_twice(name):
     rng = np.random.default_rng(0)
-    # Rows that come twice are far from orthogonal.
     A, y = text(rng, 1500, 30_000, 25)[np.arange(3000) // 2], rng.standard_normal(3000)
     problem = sw.Problem(A, parabolas(name, y, None)[0], l2=1 / 3000, intercept=True)
     path = sw.path(problem, np.geomspace(100, 1e-3, 11))
     assert path.success
-    assert is_of_dual_ascent(path[3]) and not is_of_dual_ascent(path[-1])
+    assert all(map(is_of_dual_ascent, path))
+
+
+@for_all(0.003, loss=["Squared", "Huber"], intercept=[0, 1])
+def test_a_faint_ridge_on_text_gives_the_shortest_exact_fit(case, rng):
+    rows, cols = 1200, 1800
+    A, y = text(rng, rows, cols, 60), rng.standard_normal(rows)
+    l2 = 10 ** rng.uniform(-9, -5) / rows
+    problem = sw.Problem(A, parabolas(case.loss, y, None)[0], l2=l2, intercept=bool(case.intercept))
+    found = sw.solve(problem)
+    assert found.success and is_of_dual_ascent(found)
+    assert found.counts["updates"] < 1000 * rows
+
+    B, z = A.toarray(), y - case.intercept * y.mean()
+    B -= case.intercept * B.mean(axis=0)
+    optimum = l2 / 2 * z @ np.linalg.solve(B @ B.T + rows * l2 * np.eye(rows), z)
+    assert found.objective == pytest.approx(optimum, rel=1.1e-6)
+    assert found.objective - found.gap <= optimum * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("name", ["Squared", "Huber", "SquaredHinge"])
+def test_a_few_repeated_documents_cost_the_dual_method_few_epochs(name):
+    rng = np.random.default_rng(0)
+    A, y = text(rng, 3000, 60_000, 40), rng.standard_normal(3000)
+    twins = A[np.arange(3000) % 2995]
+    y[-5:] = -y[:5]
+    plain, found = (
+        sw.solve(sw.Problem(B, parabolas(name, y, None)[0], l2=1e-6, intercept=True))
+        for B in (A, twins)
+    )
+    assert found.success and is_of_dual_ascent(found)
+    assert found.counts["updates"] <= 2 * plain.counts["updates"]
+
+
+def test_rows_that_crowd_on_the_bends_of_hubers_loss_take_few_epochs():
+    rng = np.random.default_rng(0)
+    A, y = text(rng, 2500, 4500, 30), rng.standard_normal(2500)
+    found = sw.solve(sw.Problem(A, sw.losses.Huber(y, delta=1e-3), l2=4e-8, intercept=True))
+    assert found.success and is_of_dual_ascent(found)
+    assert found.counts["updates"] < 1000 * len(y)
+
+
+def test_the_dual_method_ends_at_rounding_if_tol_is_beyond_it():
+    rng = np.random.default_rng(0)
+    A, y = text(rng, 700, 1200, 120), rng.standard_normal(700)
+    with pytest.warns(sw.ConvergenceWarning):
+        found = sw.solve(sw.Problem(A, sw.losses.Squared(y), l2=1e-5, intercept=True), tol=0)
+    assert found.status == "stalled" and found.gap < 1e-12 * found.objective
 
 
 @for_all(0.003, classes=[3, 12], intercept=[0, 1], l2=[0, 0.1])

@@ -21,6 +21,7 @@ class DualAscent final : public SmoothMethod {
                   Run& run) override;
 
  private:
+  static constexpr double margin = 0.6;  // of `tol`, so that the exact gap meets it too
   /// Of a row's own hardness. More would make the intercept noisy, and less would make it lag.
   static constexpr double share_of_give = 0.01;
   static constexpr double updates_of_level = 4;  // in an epoch
@@ -33,14 +34,25 @@ class DualAscent final : public SmoothMethod {
     Interval range;    // of its slope
     double slope = 0;
     double lag = 0;  // of the mean slope over the last epoch
+    double gap = 0;  // that it showed at its last visit
   };
 
   void prepare(const Problem& problem, Threads& threads);
   /// From the best multiple of the dual point of `assessment`.
   void start(const Problem& problem, const Assessment& assessment);
 
-  /// Returns the gap that the rows showed as they were visited.
-  double epoch(Run& run);
+  /// Takes epochs until the gap is within `tol`. False if they stall, or the time is up.
+  bool ascend(const Problem& problem, double tol, Run& run);
+  /// On the rows that are within their ranges, until one meets an end. Unlike those on the columns,
+  /// they take no longer under a faint ridge.
+  void take_conjugate_gradients(const Problem& problem, double tol, Run& run);
+  Vector change_of_x(const Vector& steps, Threads& threads) const;
+
+  /// Visits the first `count` rows in a new order, and returns the gap that they showed.
+  double sweep(Index count, Run& run);
+  /// Sweeps a few rows by themselves, if they showed most of the `gap`. Rows that are nearly equal
+  /// undo each other's steps, and need many.
+  void focus(double gap, Run& run);
   /// The dual objective.
   double value(const Problem& problem) const;
 

@@ -15,6 +15,9 @@ SOUTHWELL_INLINE SmoothMethod::Outcome NewtonCg::descend(const Problem& problem,
   constexpr double least_gain = 0.25;   // of the gap, in a round that is worth another
   constexpr Index most_receding =
       8;  // steps that each change some curvature by a factor of e or so
+  // The slopes of a dual method do not give the gradient.
+  if (assessment.is_of_model())
+    return descend(problem, Assessment(problem, point_, run.threads), tol, run);
   const bool has_free = ridges_of(problem) != Ridges::all;
   if ((has_free && !is_tall(problem)) || !prepare(problem, run)) return Outcome::refused;
   work_ = 0;

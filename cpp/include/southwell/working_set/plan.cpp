@@ -68,17 +68,21 @@ inline bool suits_hinge_dual(const Problem& problem) {
   return 2 * useful >= problem.rows() && least < trace && trace < 2 / epsilon;
 }
 
-/// Sparse rows are nearly orthogonal if they have columns enough. Otherwise each digit takes about
-/// as many epochs as a row's curvature is over the ridge, which pays only where Newton's steps are
-/// cut short.
+/// Sparse rows are nearly orthogonal if they have columns enough. With fewer it pays only where
+/// Newton's steps are cut short. The hardness is a row's curvature over the ridge.
 inline bool suits_dual_ascent(const Problem& problem) {
   const Matrix& A = problem.matrix();
   const double curvature = problem.loss().parabolas().curvature;
   if (curvature == 0 || as_tiled(A) || problem.has_shifts() || !suits_newton_cg(problem))
     return false;
   const double hardness = curvature * trace_over_ridges(problem) / static_cast<double>(A.rows());
-  if (suits_hinge_dual(problem)) return hardness <= 150;
-  return 2 * (A.cols() - A.empty_columns()) >= 3 * A.rows() && hardness <= 1e4;
+  // Under a faint ridge, any null space of the columns slows Newton's steps down.
+  const double least_width = hardness > 1e3 ? 1 : 1.5;
+  const auto width =
+      static_cast<double>(A.cols() - A.empty_columns()) / static_cast<double>(A.rows());
+  constexpr Index few_rows = 200;  // whose factor costs about ten passes, and ends the dual exactly
+  const bool suits = suits_hinge_dual(problem) ? A.rows() > few_rows : width >= least_width;
+  return suits && hardness < 1 / epsilon;
 }
 
 /// Of some paths that each hold so many numbers.
