@@ -32,12 +32,18 @@ SOUTHWELL_INLINE double GroupSweep::visit(Quadratic& model, const Group& group, 
   const Indices members(group.members.begin(), group.members.end());
   const Vector slopes = model.partials(members, threads);
   observe(model, group, slopes);
-  const Vector to = exact_minimiser(model, group, slopes, threads);
+  Vector to = exact_minimiser(model, group, slopes, threads);
   if (to.size() == 0) return proximal_step(model, group, slopes, stiffness, threads);
-  const double length =
-      (to - gather(model.x, members)).cwiseAbs2().dot(gather(model.hessian.diagonal(), members));
+  // Among more columns than rows, x creeps along the null space. A norm is nearly quadratic over a
+  // short step, so a longer one still descends.
+  constexpr double relaxation = 1.3, short_step = 0.2;
+  const Vector step = to - gather(model.x, members);
+  const auto along = [&](Index k) { return step[k]; };
+  if (model.size() > model.hessian.rank() &&
+      group.norm_of(along) < short_step * group.norm(model.x))
+    to += (relaxation - 1) * step;
   model.move(members, to, threads);
-  return length;
+  return step.cwiseAbs2().dot(gather(model.hessian.diagonal(), members));
 }
 
 SOUTHWELL_INLINE double GroupSweep::proximal_step(Quadratic& model, const Group& group,

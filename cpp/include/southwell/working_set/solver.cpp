@@ -90,19 +90,19 @@ SOUTHWELL_INLINE Result WorkingSetSolver::solve_next(const Problem& problem, con
 SOUTHWELL_INLINE Indices WorkingSetSolver::candidates(const Problem& problem, const Problem& guide,
                                                       double stride, double change) const {
   constexpr double caution = 0.3;  // of the change
-  const Vector& gradient = assessment_.gradient;
-  Indices listed = find_unsettled(guide, point_.x, gradient);
-  if (last_gradient_.size() == 0 || !(stride < longest_stride) || !problem.linear().is_uniform() ||
-      !problem.groups().empty())
-    return listed;
+  Indices listed = find_unsettled(guide, point_.x, assessment_.gradient), likely;
+  if (last_gradient_.size() == 0 || !(stride < longest_stride)) return listed;
+  const auto now = problem.slope(assessment_.gradient), last = problem.slope(last_gradient_);
   // A slope that was screened out is known by its size alone.
-  std::erase_if(listed, [&](Index j) {
-    const double size = std::abs(gradient[j]);
-    const double foreseen = size + stride * (size - std::abs(last_gradient_[j]));
-    return point_.x[j] == 0 &&
-           std::abs(foreseen) < (1 - caution * change) * problem.penalty().l1[j];
+  const auto foreseen = [&](Index j) {
+    const double size = std::abs(now(j)) + stride * (std::abs(now(j)) - std::abs(last(j)));
+    return std::copysign(size / (1 - caution * change), now(j));
+  };
+  problem.for_blocks(listed, [&](const auto& block) {
+    if (block.is_active(point_.x) || !(block.score(foreseen, problem.norms()) < 0))
+      likely.insert(likely.end(), block.members().begin(), block.members().end());
   });
-  return listed;
+  return likely;
 }
 
 SOUTHWELL_INLINE void WorkingSetSolver::advance(const Problem& problem, Run& run,
