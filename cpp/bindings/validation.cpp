@@ -91,6 +91,7 @@ void bind_validation(py::module_& module) {
                      {static_cast<Metric>(metric), std::move(weights)}, sums_loss, options);
       }))
       .def("trace", &trace, WithoutGil())
+      .def("has_stand_ins", &Folds::has_stand_ins)
       .def(
           "predict",
           [](const Folds& folds, Index fold, const PointFields& point) {

@@ -224,6 +224,7 @@ class Folds:
         options: Options,
         /,
     ) -> None: ...
+    def has_stand_ins(self, /) -> bool: ...
     def trace(
         self,
         jobs: Sequence[_Job],

@@ -84,6 +84,9 @@ class ClusterFolds(Folds):
     def prepare(self, options: Options) -> None:
         pass
 
+    def certifies_all_rows(self, options: Options) -> bool:
+        return False
+
     def trace(self, jobs: Sequence[Job], options: Options, done: Done) -> None:
         began, rows = time.monotonic(), self._rows
         for job in jobs:

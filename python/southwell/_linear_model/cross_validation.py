@@ -147,9 +147,15 @@ def cross_validate(
     with problem._names.in_errors():
         grid = Grid.of(alphas, n_alphas)
         examiner = _examiner(problem, cv, scoring, options.get("random_state"))
-        search = Search(examiner, grid, options, weighs_folds=True)
+        # Beside the folds, the path on all rows shares their passes.
+        is_beside = examiner.folds.certifies_all_rows(options)
+        search = Search(
+            examiner, grid, time_left(options, began), weighs_folds=True, traces_all_rows=is_beside
+        )
         found, curve, options["progress"] = search.traces[0], search.curve, False
-        points = trace(problem, Grid.of(found.alphas), time_left(options, began), found.origin)
+        points = search.whole or trace(
+            problem, Grid.of(found.alphas), time_left(options, began), found.origin
+        )
     message = search.report()
     if shortfall := shortfall_of(problem, points):
         warn(shortfall, problem._names.warning)

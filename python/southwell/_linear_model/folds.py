@@ -124,6 +124,13 @@ class Folds:
                 problems = [problem._native for problem in self.problems]
                 self._native = engine.Folds(problems, self.sides, *self._settings, native)
 
+    def certifies_all_rows(self, options: Options) -> bool:
+        """Whether a job on all rows gives what `path` would, with these options."""
+        self.prepare(options)
+        return not (
+            self._native.has_stand_ins() or options.get("callback") or options.get("history")
+        )
+
     def trace(self, jobs: Sequence[Job], options: Options, done: Done) -> None:
         """Calls `done` in order, and on this thread."""
 

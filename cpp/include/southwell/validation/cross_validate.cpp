@@ -10,7 +10,7 @@ namespace southwell::detail {
 
 namespace cross_validate_detail {
 
-/// `paths` has those of the folds.
+/// `paths` has those of the folds, and then any on all rows.
 inline std::string remarks(const GridSearch& search,
                            const std::vector<std::vector<PathPoint>>& paths) {
   std::string all;
@@ -52,13 +52,20 @@ SOUTHWELL_INLINE CrossValidation cross_validate(const Problem& problem, const Gr
                rows);
   const Folds folds({problem}, parts, {validation.metric}, false, rest());
   GridSearch search({problem}, std::ssize(parts), grid, {}, rest());
-  std::vector<std::vector<PathPoint>> paths(parts.size());
+  // Beside the folds, the path on all rows shares their passes.
+  const bool is_beside = !folds.has_stand_ins() && !whole.is_watched();
+  const Index all = std::ssize(parts);
+  std::vector<std::vector<PathPoint>> paths(all + 1);
   for (std::vector<Job> jobs; !(jobs = search.next()).empty();) {
+    if (const Index first = jobs[0].first; is_beside && first >= 0) {
+      const Start start = first > 0 ? paths[all][first - 1].start(problem) : search.trace(0).origin;
+      jobs.push_back({0, all, jobs[0].alphas, start, first});
+    }
     folds.trace(jobs, rest(), true, [&](Index k, FoldPath found) {
       std::vector<PathPoint>& own = paths[jobs[k].fold];
       if (jobs[k].first >= 0 && !found.points.empty())
         own.insert(own.begin() + jobs[k].first, found.points.begin(), found.points.end());
-      search.record(0, jobs[k].fold, std::move(found));
+      if (jobs[k].fold < all) search.record(0, jobs[k].fold, std::move(found));
     });
   }
 
@@ -89,7 +96,11 @@ SOUTHWELL_INLINE CrossValidation cross_validate(const Problem& problem, const Gr
     found.path.alphas.push_back(alpha);
     found.path.results.push_back(std::move(result));
   };
-  path(problem, {trace.alphas}, last, keep, trace.origin);
+  if (!is_beside) path(problem, {trace.alphas}, last, keep, trace.origin);
+  for (PathPoint& point : paths[all]) {
+    point.result.x = point.start(problem).x.value_or(Vector());
+    keep(0, point.alpha, std::move(point.result));
+  }
   return found;
 }
 

@@ -202,7 +202,7 @@ SOUTHWELL_INLINE std::vector<std::vector<PathPoint>> Folds::begin_together(
       return true;
     };
     if (tall > 0) trace_in_lockstep(whole, courses, options, run, keep);
-    if (wide > 0) trace_abreast(courses, options, run, keep);
+    if (wide > 0) trace_abreast(courses, run, keep);
   }
   return points;
 }

@@ -54,6 +54,9 @@ class Folds {
   void trace(const std::vector<Job>& jobs, const Options& options, bool side_by_side,
              const std::function<void(Index, FoldPath)>& done) const;
 
+  /// Whether sums may take the place of the rows. The points are then good, but not certified.
+  bool has_stand_ins() const { return sums_.has_value(); }
+
   /// The predictions of a point for the test rows of a fold, for each output in turn.
   Vector predict(Index fold, const PathPoint& point, Threads& threads) const;
 

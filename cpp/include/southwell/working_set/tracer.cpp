@@ -16,6 +16,7 @@ SOUTHWELL_INLINE Tracer::Tracer(Course course, const Options& options, Run& whol
       options_(options),
       start_(whole.start()),
       posed_(course_.problem) {
+  options_.max_time = whole.max_time();
   auto& [problem, alphas, start] = course_;
   const Plan plan(problem, alphas.size());
   if (plan.compresses && options.tol >= Compression::least_tol && alphas.minCoeff() > 0)
@@ -66,13 +67,12 @@ SOUTHWELL_INLINE void Tracer::stop() {
   options_.max_iter = 0;
 }
 
-SOUTHWELL_INLINE void trace_abreast(const std::vector<Course>& courses, const Options& options,
-                                    Run& run, const std::function<void(Index, Result)>& visit) {
+SOUTHWELL_INLINE void trace_abreast(const std::vector<Course>& courses, Run& run,
+                                    const std::function<void(Index, Result)>& visit) {
   const Matrix& A = courses.at(0).problem.matrix();
   const Index count = std::ssize(courses);
-  Options serial = options;
-  serial.interrupt = nullptr;
-  serial.n_threads = 1;
+  Options serial = run.side_by_side(run.tol());
+  serial.interrupt = nullptr;  // any thread may take a tracer
   std::deque<Tracer> tracers;
   std::vector<Screen*> screens;
   screens.reserve(count);
@@ -81,7 +81,7 @@ SOUTHWELL_INLINE void trace_abreast(const std::vector<Course>& courses, const Op
   std::vector<Result> results(count);
   while (std::ranges::none_of(tracers, &Tracer::is_over) && !run.out_of_time()) {
     run.threads.for_each(count, static_cast<double>(count) * A.pass_cost(), [&](Index k) {
-      Run own(run.side_by_side(options.tol), 0);
+      Run own(run.side_by_side(run.tol()), 0);
       results[k] = tracers[k].next(own.threads);
     });
     for (Index k = 0; k < count; ++k) visit(k, std::move(results[k]));

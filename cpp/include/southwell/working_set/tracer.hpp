@@ -14,7 +14,7 @@ namespace southwell::detail {
 /// Follows a course by working sets, one alpha at a time.
 class Tracer {
  public:
-  /// `max_time` counts from the start of `whole`.
+  /// It keeps to the time of `whole`.
   Tracer(Course course, const Options& options, Run& whole);
   Tracer(const Tracer&) = delete;
   Tracer& operator=(const Tracer&) = delete;
@@ -39,7 +39,7 @@ class Tracer {
 
 /// Follows several courses on the same wide data alpha by alpha, so that their screens can share
 /// passes. Each point goes to visit(course, result).
-void trace_abreast(const std::vector<Course>& courses, const Options& options, Run& run,
+void trace_abreast(const std::vector<Course>& courses, Run& run,
                    const std::function<void(Index, Result)>& visit);
 
 }  // namespace southwell::detail
