@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..comparison import ACCURACY
+from ..linear_model.resources import extra_memory, size
 from ..timing import Outcome, describe_machine, geometric_mean, print_header, print_row, race
 from . import jobs, solvers
 from .job import Job
@@ -33,6 +34,13 @@ def fastest_peers(job: Job, error_of: Any, cap: float) -> tuple[tuple[float, str
     return tuple(min(listed[1:] or listed) for listed in (accurate, usual))
 
 
+def memory_share(job: Job) -> float:
+    """The extra memory, over that of the data and of all coefficients as dense arrays."""
+    data = size(job.A if job.given is None else job.given) + job.y.nbytes
+    result = 8 * job.points * job.outputs * job.A.shape[1]
+    return extra_memory(lambda: solvers.southwell(job)(None)) / (data + result)
+
+
 def run(name: str, job: Job, arguments: argparse.Namespace) -> tuple[float, ...]:
     """Prints a row, and returns the three ratios."""
     best = job.objective(*solvers.southwell(job, 2)(ACCURACY / 100))
@@ -52,7 +60,8 @@ def run(name: str, job: Job, arguments: argparse.Namespace) -> tuple[float, ...]
     cells = [f"{seconds:.3g} ({peer})" for seconds, peer in peers]
     shape = " x ".join(map(str, job.A.shape))
     over_floor = f"{one / job.floor:.0f}" if job.points > 1 else "-"
-    print_row(name, shape, f"{one:.3g}", *cells, *(f"{r:.1f}" for r in ratios), over_floor)
+    cells += [f"{ratio:.1f}" for ratio in ratios]
+    print_row(name, shape, f"{one:.3g}", *cells, over_floor, f"{memory_share(job):.1f}")
     return ratios
 
 
@@ -72,7 +81,8 @@ def main() -> None:
         if not names:
             continue
         print(f"\n{part}\n")
-        print_header("job", "shape", "ours, s", "peer, s", "at defaults, s", *titles, "over floor")
+        times = "ours, s", "peer, s", "at defaults, s"
+        print_header("job", "shape", *times, *titles, "over floor", "memory")
         table = np.array([run(name, listed[name](), arguments) for name in names])
         print()
         for title, column in zip(titles, table.T, strict=True):
