@@ -126,10 +126,10 @@ class Folds:
 
     def certifies_all_rows(self, options: Options) -> bool:
         """Whether a job on all rows gives what `path` would, with these options."""
-        self.prepare(options)
-        return not (
-            self._native.has_stand_ins() or options.get("callback") or options.get("history")
-        )
+        if options.get("callback") or options.get("history"):
+            return False
+        self.prepare({**options, "progress": False})
+        return not self._native.has_stand_ins()
 
     def trace(self, jobs: Sequence[Job], options: Options, done: Done) -> None:
         """Calls `done` in order, and on this thread."""

@@ -10,7 +10,7 @@ namespace southwell::detail {
 
 namespace cross_validate_detail {
 
-/// `paths` has those of the folds, and then any on all rows.
+/// `paths` has those of the folds.
 inline std::string remarks(const GridSearch& search,
                            const std::vector<std::vector<PathPoint>>& paths) {
   std::string all;
@@ -69,6 +69,9 @@ SOUTHWELL_INLINE CrossValidation cross_validate(const Problem& problem, const Gr
     });
   }
 
+  std::vector<PathPoint> beside = std::move(paths[all]);
+  paths.pop_back();
+
   const GridSearch::Trace& trace = search.trace(search.winner());
   const Curve curve(trace.scores, search.fold_weights());
   const auto held_out = [&](Index place) {
@@ -97,7 +100,7 @@ SOUTHWELL_INLINE CrossValidation cross_validate(const Problem& problem, const Gr
     found.path.results.push_back(std::move(result));
   };
   if (!is_beside) path(problem, {trace.alphas}, last, keep, trace.origin);
-  for (PathPoint& point : paths[all]) {
+  for (PathPoint& point : beside) {
     point.result.x = point.start(problem).x.value_or(Vector());
     keep(0, point.alpha, std::move(point.result));
   }
