@@ -63,6 +63,7 @@ nav:
       - The default method: default-method.md
       - Clusters: cluster.md
       - Benchmarks: benchmarks.md
+      - Long jobs: long-jobs.md
   - Smooth functions:
       - Minimize: minimize.md
       - Choosing a method: methods.md
