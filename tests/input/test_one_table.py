@@ -146,3 +146,9 @@ def test_any_library_for_any_argument(case, rng):
         assert found == pytest.approx(expected, rel=1e-4, abs=1e-5)
     else:
         assert found == expected
+
+
+def test_the_row_numbers_of_a_dataset_are_not_targets():
+    targets = xr.Dataset.from_dataframe(pd.DataFrame({"level": ["a", "b"], "n": [6, 1]}))
+    found = sw.rake(pd.DataFrame({"level": ["a", "b", "a"]}), {"level": targets})
+    assert list(found.x) == pytest.approx([3, 1, 3])

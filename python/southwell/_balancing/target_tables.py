@@ -123,7 +123,8 @@ def _columns(table: Any, keeps_index: bool = False) -> Cells:
     columns: Cells = {}
     if is_pandas(table, "DataFrame"):
         index = table.index
-        if keeps_index or index.nlevels > 1 or index.name is not None or index.dtype.kind != "i":
+        is_named = index.name not in (None, "index")  # xarray gives row numbers that name
+        if keeps_index or index.nlevels > 1 or is_named or index.dtype.kind != "i":
             for k, name in enumerate(index.names):
                 head = f"Unnamed: level {k}" if name is None else name
                 columns[head] = list(index.get_level_values(k))
