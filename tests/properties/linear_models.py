@@ -1,5 +1,6 @@
 """Random penalised linear models, with their objective in plain NumPy."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,6 +86,12 @@ class Model:
         return [value for value in vars(self).values() if isinstance(value, np.ndarray)]
 
     def problem(self, store):
+        with warnings.catch_warnings():
+            # A few whole numbers can look like one by chance.
+            warnings.filterwarnings("ignore", ".* looks like a code for a missing value")
+            return self._problem(store)
+
+    def _problem(self, store):
         return sw.Problem(
             store(self.A),
             make_loss(self.loss, self.y, self.weights),
